@@ -1,0 +1,26 @@
+"""What each request that changes the state does."""
+
+import time
+from dataclasses import replace
+
+from flight.app.screening import screen
+from flight.app.state import State
+from flight.guidance.ladder import guide
+from interfaces.messages import Ack, Command, Estimate, LoadTable
+
+
+def reset() -> tuple[State, Ack]:
+    state = State()
+    return state, Ack(mode=state.mode)
+
+
+def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
+    state = replace(state, tables=state.tables.with_loaded(load))
+    return state, Ack(mode=state.mode)
+
+
+def estimate(state: State, request: Estimate) -> tuple[State, Command]:
+    started = time.perf_counter()
+    command, plan = guide(screen(state, request), request, state.plan)
+    command = replace(command, solve_ms=1e3 * (time.perf_counter() - started))
+    return replace(state, plan=plan, command=command), command

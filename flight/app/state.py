@@ -1,0 +1,28 @@
+"""Everything that the app remembers between requests."""
+
+from dataclasses import dataclass, field
+
+from flight.app.tables import Tables
+from flight.guidance.guess import DatedPlan
+from interfaces.codec import Address
+from interfaces.messages import Command, Mode, Status
+
+
+@dataclass(frozen=True)
+class State:
+    """A handler returns a new state, so a request that fails part way changes nothing."""
+
+    address: Address | None = None  # of the last request carried out
+    request_digest: bytes = b""
+    reply_frame: bytes = b""
+    tables: Tables = field(default_factory=Tables)
+    plan: DatedPlan | None = None
+    command: Command | None = None
+
+    @property
+    def mode(self) -> Mode:
+        if self.tables.missing():
+            return Mode.STANDBY
+        if self.command is None:
+            return Mode.READY
+        return Mode.GUIDING if self.command.status is Status.CONVERGED else Mode.DEGRADED

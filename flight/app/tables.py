@@ -1,0 +1,141 @@
+"""The active tables, and the rules that a table must meet to become one."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from flight.dynamics.model import Model
+from flight.guidance.guess import SAME_NODE_S, node_index
+from flight.guidance.horizon import Horizon
+from flight.guidance.plan import norm
+from interfaces import codec, limits
+from interfaces.messages import LoadTable, RefusalCode, RefusedError
+from interfaces.tables import BaselineTable, EphemerisTable, ParameterTable, Table, TableName
+
+MIN_STEPS_PER_LEG = 8
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Never changed in place, so a refused table cannot be half active."""
+
+    loads: dict[TableName, LoadTable] = field(default_factory=dict)
+    contents: dict[TableName, Table] = field(default_factory=dict)
+
+    def with_loaded(self, load: LoadTable) -> "Tables":
+        _within(load.name, "size in bytes", len(load.content), 1, limits.MAX_TABLE_BYTES)
+        table = codec.unpack_table(load)
+        if isinstance(table, ParameterTable):
+            _validate_parameters(table)
+        elif isinstance(table, EphemerisTable):
+            _validate_ephemeris(table)
+        else:
+            _validate_baseline(table)
+        return Tables({**self.loads, load.name: load}, {**self.contents, load.name: table})
+
+    def missing(self) -> list[TableName]:
+        return [name for name in TableName if name not in self.contents]
+
+    def horizon_at(self, et_s: float) -> Horizon:
+        parameters, ephemeris, baseline = self._agreeing
+        nodes = baseline.node_et_s
+        first = node_index(nodes, et_s)
+        if first is None:
+            raise RefusedError(
+                RefusalCode.OFF_NODE,
+                f"et_s {et_s!r} is no node of the baseline table ({nodes[0]} to {nodes[-1]})",
+            )
+        last = first + parameters.horizon_nodes - 1
+        if last >= len(nodes):
+            _not_ready(f"the horizon needs {last + 1} baseline nodes; the table has {len(nodes)}")
+        end_et_s = ephemeris.start_et_s + ephemeris.span_s * len(ephemeris.earth_km)
+        if not ephemeris.start_et_s <= nodes[first] <= nodes[last] <= end_et_s:
+            _not_ready(
+                f"the horizon spans {nodes[first]} to {nodes[last]}; "
+                f"the ephemeris only {ephemeris.start_et_s} to {end_et_s}"
+            )
+        return Horizon.starting_at(first, parameters, baseline, self._model)
+
+    @cached_property
+    def _agreeing(self) -> tuple[ParameterTable, EphemerisTable, BaselineTable]:
+        """Tables arrive one by one, so they are held against each other only when they are used."""
+        if self.missing():
+            _not_ready(f"tables not loaded: {', '.join(self.missing())}")
+        parameters, ephemeris, baseline = (self.contents[name] for name in TableName)
+        assert isinstance(parameters, ParameterTable)
+        assert isinstance(ephemeris, EphemerisTable)
+        assert isinstance(baseline, BaselineTable)
+        if len(baseline.reference_states) != len(parameters.vehicles):
+            _not_ready(
+                f"the parameters have {len(parameters.vehicles)} vehicles "
+                f"and the baseline {len(baseline.reference_states)}"
+            )
+        for burn in baseline.fixed_burns:
+            size_m_s = norm(burn.burn_m_s)
+            if size_m_s and not parameters.min_burn_m_s <= size_m_s <= parameters.max_burn_m_s:
+                _not_ready(f"a fixed burn of {size_m_s:g} m/s is outside the thruster's limits")
+        return parameters, ephemeris, baseline
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model.from_tables(*self._agreeing)
+
+
+def _not_ready(detail: str) -> NoReturn:
+    raise RefusedError(RefusalCode.NOT_READY, detail)
+
+
+def _require(holds: bool | np.bool_, table: str, rule: str) -> None:
+    if not holds:
+        raise RefusedError(RefusalCode.BAD_TABLE, f"{table}: {rule}")
+
+
+def _within(table: str, what: str, actual: float, low: float, high: float) -> None:
+    _require(low <= actual <= high, table, f"{what} must be {low} to {high}, got {actual}")
+
+
+def _validate_parameters(table: ParameterTable) -> None:
+    name = TableName.PARAMETERS
+    _within(name, "number of vehicles", len(table.vehicles), 1, limits.MAX_VEHICLES)
+    _within(name, "min_burn_m_s", table.min_burn_m_s, 0, table.max_burn_m_s)
+    lowest_km = table.min_range_km + table.min_range_buffer_km
+    highest_km = table.max_range_km - table.max_range_buffer_km
+    _require(
+        lowest_km < highest_km,
+        name,
+        f"the buffered minimum range ({lowest_km:g}) must be below the maximum ({highest_km:g})",
+    )
+
+
+def _validate_ephemeris(table: EphemerisTable) -> None:
+    spans, _, terms = table.earth_km.shape
+    _within(TableName.EPHEMERIS, "number of spans", spans, 1, limits.MAX_EPHEMERIS_SPANS)
+    _within(TableName.EPHEMERIS, "number of terms", terms, 1, limits.MAX_CHEBYSHEV_TERMS)
+
+
+def _validate_baseline(table: BaselineTable) -> None:
+    name = TableName.BASELINE
+    vehicles, nodes, _ = table.reference_states.shape
+    legs, points = table.grid_s.shape
+    _within(name, "number of vehicles", vehicles, 1, limits.MAX_VEHICLES)
+    _within(name, "number of nodes", nodes, 2, limits.MAX_TABLE_NODES)
+    _require(legs == nodes - 1, name, f"grid_s must have {nodes - 1} legs, got {legs}")
+    _within(name, "steps in a leg", points - 1, MIN_STEPS_PER_LEG, limits.MAX_STEPS_PER_LEG)
+    _require((np.diff(table.grid_s) > 0).all(), name, "each leg of grid_s must increase")
+    ends_s = table.grid_s[:, -1] - np.diff(table.node_et_s)
+    _require(
+        not table.grid_s[:, 0].any() and np.abs(ends_s).max() <= SAME_NODE_S,
+        name,
+        "each leg of grid_s must run from 0 to the time between its nodes",
+    )
+    _within(name, "number of fixed burns", len(table.fixed_burns), 0, vehicles * nodes)
+    for burn in table.fixed_burns:
+        _within(name, "a fixed burn's vehicle", burn.vehicle, 0, vehicles - 1)
+        _within(name, "a fixed burn's node", burn.node, 0, nodes - 1)
+    if (arrival := table.arrival) is not None:
+        _within(name, "arrival.node", arrival.node, 0, nodes - 1)
+        _within(name, "arrival.chaser", arrival.chaser, 0, vehicles - 1)
+        _within(name, "arrival.target", arrival.target, 0, vehicles - 1)
+        _require(arrival.chaser != arrival.target, name, "arrival.chaser must not be its target")

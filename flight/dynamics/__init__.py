@@ -1,0 +1,1 @@
+"""The onboard force model and its transition matrix, on a grid that the ground supplies."""

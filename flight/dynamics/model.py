@@ -1,0 +1,53 @@
+"""The onboard model over a run of legs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flight.dynamics.environment import tabulate
+from flight.dynamics.propagation import propagate
+from interfaces.schema import Array
+from interfaces.tables import BaselineTable, EphemerisTable, ParameterTable
+
+
+@dataclass(frozen=True)
+class Model:
+    grid_s: Array  # [leg, grid point]
+    environment: Array  # [leg, step, stage, row]
+    gm_km3_s2: Array  # Moon, Earth, Sun
+    srp_km_s2: Array  # [vehicle]
+
+    @classmethod
+    def from_tables(
+        cls, parameters: ParameterTable, ephemeris: EphemerisTable, baseline: BaselineTable
+    ) -> "Model":
+        gm = np.array(
+            [parameters.gm_moon_km3_s2, parameters.gm_earth_km3_s2, parameters.gm_sun_km3_s2]
+        )
+        series = np.concatenate([ephemeris.earth_km, ephemeris.sun_km], axis=1)
+        environment = tabulate(
+            baseline.node_et_s[:-1] - ephemeris.start_et_s,
+            baseline.grid_s,
+            ephemeris.span_s,
+            np.ascontiguousarray(series.transpose(0, 2, 1)),
+            gm,
+        )
+        srp = np.array([vehicle.srp_km_s2 for vehicle in parameters.vehicles])
+        return cls(baseline.grid_s, environment, gm, srp)
+
+    def legs(self, first: int, count: int) -> "Model":
+        span = slice(first, first + count)
+        return replace(self, grid_s=self.grid_s[span], environment=self.environment[span])
+
+    def only(self, vehicles: list[int]) -> "Model":
+        return replace(self, srp_km_s2=self.srp_km_s2[vehicles])
+
+    def flow(self, starts: Array) -> Array:
+        """The flow from `starts` [vehicle, leg, 6], which are states just after the burns."""
+        return propagate(
+            np.ascontiguousarray(starts),
+            self.grid_s,
+            self.environment,
+            self.gm_km3_s2,
+            self.srp_km_s2,
+        )

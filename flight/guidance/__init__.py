@@ -1,0 +1,1 @@
+"""The multi-vehicle guidance problem and its solution. See docs/guidance.md."""

@@ -1,0 +1,46 @@
+"""A plan, and the units in which the optimiser sees it: km and cm/s."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from interfaces.schema import Array
+from interfaces.support.compiled import kernel
+
+CM_PER_KM = 1e5
+CM_PER_M = 100.0
+SCALE = np.array([1.0, 1.0, 1.0, CM_PER_KM, CM_PER_KM, CM_PER_KM])  # state to optimiser units
+
+
+class Plan(NamedTuple):
+    states: Array  # [vehicle, node, 6] just before each burn; km and km/s
+    burns_cm_s: Array  # [vehicle, node, 3]
+
+    def after_burns(self) -> Array:
+        states = self.states.copy()
+        states[:, :, 3:] += self.burns_cm_s / CM_PER_KM
+        return states
+
+    def cost_cm_s(self) -> float:
+        return _sum_of_norms(self.burns_cm_s.reshape(-1, 3))
+
+
+def norm(vector: Array) -> float:
+    """Length of a 3-vector. NumPy's goes through BLAS, whose bits depend on the processor."""
+    x, y, z = vector.tolist()
+    return math.sqrt(x * x + y * y + z * z)
+
+
+def clipped(vector: Array, radius: float) -> Array:
+    """The nearest point of a ball about the origin."""
+    length = norm(vector)
+    return vector if length <= radius else vector * (radius / length)
+
+
+@kernel
+def _sum_of_norms(vectors: Array) -> float:
+    total = 0.0
+    for v in vectors:
+        total += math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
+    return total

@@ -1,0 +1,67 @@
+"""A baseline: states at knots, and the force model that carries one knot to the next."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ground_sim.errors import InputError
+from ground_sim.world.arc import Arc
+from ground_sim.world.epochs import to_utc
+from ground_sim.world.truth import ForceModel, Truth
+from interfaces.schema import Array
+
+
+@dataclass(frozen=True)
+class Baseline:
+    description: str
+    knot_et_s: Array  # never decreasing; an epoch repeats at a burn
+    knot_states: Array  # [knot, 6], Moon-centred J2000
+    model: ForceModel
+    srp_km_s2: float
+
+    @cached_property
+    def span_et_s(self) -> tuple[float, float]:
+        return float(self.knot_et_s[0]), float(self.knot_et_s[-1])
+
+    def span_text(self) -> str:
+        return " to ".join(map(to_utc, self.span_et_s))
+
+    def require_epoch(self, et_s: float, name: str = "epoch") -> None:
+        if not self.span_et_s[0] <= et_s <= self.span_et_s[1]:
+            raise InputError(
+                f"{name} {to_utc(et_s)} is outside the baseline, which covers {self.span_text()}"
+            )
+
+    def state(self, et_s: float) -> Array:
+        self.require_epoch(et_s)
+        return self.arc(et_s, et_s).states(np.array([et_s]))[0, 0]
+
+    def arc(self, first_et_s: float, last_et_s: float) -> Arc:
+        """A continuous arc over as much of that span as the baseline covers."""
+        return Arc.joined([_bent(arc, miss) for arc, miss in self.coasts(first_et_s, last_et_s)])
+
+    def coasts(self, first_et_s: float, last_et_s: float) -> list[tuple[Arc, Array]]:
+        """The coast from each knot, and by how much it misses the next."""
+        et_s, states = self.knot_et_s, self.knot_states
+        first, last = np.clip(
+            np.searchsorted(et_s, [first_et_s, last_et_s], "right") - 1, 0, len(et_s) - 2
+        )
+        truth, srp = Truth(self.model, et_s[first], et_s[last + 1]), np.array([self.srp_km_s2])
+        coasts = []
+        for knot in range(first, last + 1):
+            if (duration_s := et_s[knot + 1] - et_s[knot]) > 0.0:
+                arc = truth.propagate(et_s[knot], states[knot : knot + 1], duration_s, srp)
+                coasts.append((arc, states[knot + 1] - arc.points[-1, 0, :6]))
+        return coasts
+
+
+def _bent(arc: Arc, miss: Array) -> Arc:
+    """Spread a coast's miss over it as a cubic, so that it ends on the next knot."""
+    h = arc.times_s[-1]
+    t = arc.times_s[:, None]
+    square, cube = (3 * miss[:3] - h * miss[3:]) / h**2, (h * miss[3:] - 2 * miss[:3]) / h**3
+    bend = np.hstack(
+        [(square + cube * t) * t * t, (2 * square + 3 * cube * t) * t, 2 * square + 6 * cube * t]
+    )
+    return arc._replace(points=arc.points + bend[:, None])

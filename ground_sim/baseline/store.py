@@ -1,0 +1,70 @@
+"""Baseline files: NumPy `.npz` archives, described in docs/outputs.md."""
+
+import io
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from ground_sim.baseline.baseline import Baseline
+from ground_sim.errors import InputError
+from ground_sim.world.gravity_field import GravityField
+from ground_sim.world.truth import ForceModel
+from interfaces.support.files import write_atomically
+
+FORMAT_VERSION = 1
+_DATA = Path(__file__).parents[1] / "data"
+BUILT_IN = {"default": _DATA / "baseline.npz"}
+
+
+def save_baseline(baseline: Baseline, path: Path) -> None:
+    archive = io.BytesIO()
+    np.savez(
+        archive,
+        nrho_baseline_version=FORMAT_VERSION,
+        description=baseline.description,
+        knot_et_s=baseline.knot_et_s,
+        knot_states=baseline.knot_states,
+        srp_km_s2=baseline.srp_km_s2,
+        gravity_radius_km=baseline.model.gravity.radius_km,
+        gravity_coefficients=baseline.model.gravity.coefficients,
+        jupiter=baseline.model.jupiter,
+        shadows=baseline.model.shadows,
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, archive.getvalue())
+
+
+def load_baseline(name: str | Path) -> Baseline:
+    """A built-in baseline by name, or a file that `save_baseline` wrote."""
+    path = BUILT_IN.get(str(name), Path(name))
+    if not path.is_file():
+        raise InputError(f"baseline {name}: no such file; the built-in ones are {', '.join(BUILT_IN)}")
+    try:
+        with path.open("rb") as stream, np.load(stream) as archive:
+            version = int(archive["nrho_baseline_version"])
+            baseline = _read(archive) if version == FORMAT_VERSION else None
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(
+            f"baseline {path}: damaged, or not a file from `nrho-sim baseline`"
+        ) from None
+    if baseline is None:
+        raise InputError(
+            f"baseline {path}: format version {version}; this release reads {FORMAT_VERSION}"
+        )
+    return baseline
+
+
+def _read(archive: np.lib.npyio.NpzFile) -> Baseline:
+    et_s, states = (archive[key].astype(float) for key in ("knot_et_s", "knot_states"))
+    if not (
+        states.shape == (et_s.size, 6)
+        and et_s.size > 1
+        and np.isfinite(states).all()
+        and (np.diff(et_s) >= 0).all()
+    ):
+        raise ValueError("the knots are not a trajectory")
+    gravity = GravityField(float(archive["gravity_radius_km"]), archive["gravity_coefficients"])
+    model = ForceModel(gravity, bool(archive["jupiter"]), bool(archive["shadows"]))
+    return Baseline(str(archive["description"]), et_s, states, model, float(archive["srp_km_s2"]))

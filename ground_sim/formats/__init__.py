@@ -1,0 +1,1 @@
+"""Files that users bring, and files that they take to their own tools."""

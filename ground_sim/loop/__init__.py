@@ -1,0 +1,1 @@
+"""The closed loop: what is prepared for it, one flight of it, and what it leaves."""

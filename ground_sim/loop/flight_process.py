@@ -1,0 +1,90 @@
+"""A flight app as a child process that never outlives its parent."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from types import TracebackType
+
+from ground_sim.errors import RunError
+
+START_TIMEOUT_S = 300.0  # the first start compiles its kernels
+ANY_PORT = "tcp://127.0.0.1:*"
+# -P keeps a folder named `flight` in the user's directory from being taken for ours.
+OWN_APP = (sys.executable, "-P", "-m", "flight")
+
+
+class FlightProcess:
+    def __init__(self, *options: str, app: Sequence[str] = OWN_APP, bind: str = ANY_PORT) -> None:
+        """Start the app. It gets ready while the caller goes on, until `endpoint` is read."""
+        self._command = [*app, "--exit-with-stdin", *options]
+        self._stderr = tempfile.TemporaryFile()  # noqa: SIM115 - closed in `stop`
+        self._start(bind)
+
+    def __enter__(self) -> "FlightProcess":
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.stop()
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def endpoint(self) -> str:
+        if self._endpoint is None:
+            assert self._process.stdout is not None
+            timer = threading.Timer(START_TIMEOUT_S, self._process.kill)
+            timer.daemon = True
+            timer.start()
+            words = self._process.stdout.readline().decode(errors="replace").split()
+            timer.cancel()
+            if words[:1] != ["ready"]:
+                self._process.kill()
+                self._process.wait()
+                raise RunError(f"the flight process never got ready{self._last_words()}")
+            self._endpoint = words[1]
+        return self._endpoint
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def require_alive(self) -> None:
+        if not self.is_alive():
+            raise RunError(f"the flight process died{self._last_words()}")
+
+    def stop(self) -> None:
+        self._kill()
+        self._stderr.close()
+
+    def _start(self, bind: str) -> None:
+        self._endpoint: str | None = None
+        root = str(Path(__file__).parents[2])  # where `flight` is, installed or not
+        path = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), root)))
+        self._process = subprocess.Popen(
+            [*self._command, "--bind", bind],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._stderr,
+            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+        )
+
+    def _kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in (self._process.stdin, self._process.stdout):
+            assert pipe is not None
+            pipe.close()
+
+    def _last_words(self) -> str:
+        code = self._process.returncode
+        self._stderr.seek(0)
+        lines = self._stderr.read().decode(errors="replace").strip().splitlines()
+        how = f"signal {-code}" if code < 0 else f"exit status {code}"
+        return f" ({how})" + (f": {lines[-1]}" if lines else "")

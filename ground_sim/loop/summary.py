@@ -1,0 +1,74 @@
+"""The figures that sum up one sample. None of them depends on a clock."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.mission import Mission
+from interfaces.messages import Status
+
+RESULT_VERSION = 1
+
+
+def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> dict[str, Any]:
+    scenario, guidance = mission.scenario, mission.scenario.guidance
+    extremes_km = np.concatenate([cycle.range_extremes_km for cycle in cycles])
+    least_km = float(extremes_km.min()) if extremes_km.size else None
+    greatest_km = float(extremes_km.max()) if extremes_km.size else None
+    statuses = [cycle.command.status for cycle in cycles]
+    executed_m_s = np.array([cycle.executed_m_s for cycle in cycles])
+    miss_km = _arrival_miss_km(mission, cycles)
+    return {
+        "version": RESULT_VERSION,
+        "seed": seed,
+        "sample": sample,
+        "start_et_s": cycles[0].et_s,
+        "cycles": len(cycles),
+        "dv_total_m_s": math.fsum(np.linalg.norm(executed_m_s, axis=2).flat),
+        "min_range_km": least_km,
+        "max_range_km": greatest_km,
+        "range_violated": bool(
+            ((extremes_km < guidance.min_range_km) | (extremes_km > guidance.max_range_km)).any()
+        ),
+        "arrival_miss_km": miss_km,
+        "arrival_missed": bool(
+            scenario.rendezvous and miss_km and miss_km > scenario.rendezvous.tolerance_km
+        ),
+        "converged_cycles": statuses.count(Status.CONVERGED),
+        "fallback_cycles": len(cycles) - statuses.count(Status.CONVERGED),
+        "infeasible_cycles": statuses.count(Status.INFEASIBLE),
+        "iterations": sum(cycle.command.iterations for cycle in cycles),
+        "command_digest": command_digest(cycles),
+    }
+
+
+def command_digest(cycles: list[Cycle]) -> str:
+    """SHA-256 over each cycle's epoch and burns, as big-endian doubles."""
+    rows = [np.append(cycle.command.et_s, cycle.command.burns_m_s) for cycle in cycles]
+    return hashlib.sha256(np.array(rows, dtype=">f8").tobytes()).hexdigest()
+
+
+def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> list[str]:
+    """What went wrong in a sample, with its cause."""
+    guidance = mission.scenario.guidance
+    found = [
+        f"cycle {index} {cycle.command.status} (flew {cycle.command.rung}): {cycle.command.detail}"
+        for index, cycle in enumerate(cycles)
+        if cycle.command.status is not Status.CONVERGED
+    ]
+    if summary["arrival_missed"]:
+        found.insert(0, f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
+    if summary["range_violated"]:
+        found.insert(0, f"the range left {guidance.min_range_km:g} to {guidance.max_range_km:g} km")
+    return found
+
+
+def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:
+    if (meeting := mission.scenario.rendezvous) is None:
+        return None
+    positions_km = cycles[meeting.arrival_node - 1].arc.end_states[:, :3]
+    apart_km = positions_km[meeting.chaser] - positions_km[meeting.target]
+    return float(np.linalg.norm(apart_km - mission.hold_point_km()))

@@ -1,0 +1,1 @@
+"""Scenarios: what may be asked for, how it is read, and what is refused."""

@@ -1,0 +1,65 @@
+"""A validation error, in words that name the key and what it allows."""
+
+import difflib
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from ground_sim.scenario.model import Scenario
+
+_BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most"}
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """The table type inside a key's annotation, if it has one."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_of, get_args(annotation))), None)
+
+
+def all_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    for name, field in section.model_fields.items():
+        yield prefix + name, field
+        if inner := section_of(field.annotation):
+            yield from all_keys(inner, f"{prefix}{name}.")
+
+
+def allowed_range(field: FieldInfo) -> str:
+    return " and ".join(
+        f"{word} {getattr(bound, name):g}"
+        for bound in field.metadata
+        for name, word in _BOUND_WORDS.items()
+        if hasattr(bound, name)
+    )
+
+
+def first_complaint(error: ValidationError) -> tuple[str, str]:
+    """The key at fault, and what is wrong with it."""
+    fault = error.errors()[0]
+    key = ".".join(map(str, fault["loc"]))
+    general = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    fields = dict(all_keys())
+    if fault["type"] == "extra_forbidden":
+        return key, f"unknown key; {_suggestion(general, list(fields))}"
+    if fault["type"] == "value_error":
+        return key, str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return key, "this key is required"
+    given = repr(fault["input"])[:60]
+    if fault["type"] == "model_type":
+        return key, f"expected a table of keys, got {given}"
+    if fault["type"].startswith(("greater", "less")) and allowed_range(fields[general]):
+        return key, f"must be {allowed_range(fields[general])}, got {given}"
+    return key, f"{fault['msg'].replace('Input should', 'must')}, got {given}"
+
+
+def _suggestion(key: str, known: list[str]) -> str:
+    table, _, name = key.rpartition(".")
+    siblings = {other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == table}
+    misplaced = [other for other in known if other.rpartition(".")[2] == name.lower()]
+    near = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, 1)]
+    if guesses := misplaced or near or difflib.get_close_matches(key, known, 1, 0.7):
+        return f"did you mean {guesses[0]}?"
+    return f"the keys here are {', '.join(siblings)}"

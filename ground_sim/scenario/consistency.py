@@ -1,0 +1,95 @@
+"""Refusing a scenario whose keys are each allowed but cannot hold together."""
+
+import math
+
+from ground_sim.errors import InputError
+from ground_sim.scenario.model import Scenario
+
+# The greatest least distance between n points in a unit ball: a diameter, a triangle,
+# a tetrahedron, and five or six corners of an octahedron.
+_WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2), 6: math.sqrt(2)}
+_ZETA_UNIT_KM = 1e5
+
+
+def check_consistency(scenario: Scenario) -> None:
+    _check_bounds(scenario)
+    _check_burns(scenario)
+    if scenario.guidance.path_constraints != "none":
+        _check_room(scenario)
+    if scenario.rendezvous is not None:
+        _check_rendezvous(scenario)
+
+
+def _check_bounds(scenario: Scenario) -> None:
+    guidance = scenario.guidance
+    if guidance.min_range_km >= guidance.max_range_km:
+        raise InputError(
+            f"guidance.min_range_km ({guidance.min_range_km:g}) must be below "
+            f"guidance.max_range_km ({guidance.max_range_km:g})"
+        )
+    buffers_km = guidance.min_range_buffer_km + guidance.max_range_buffer_km
+    if buffers_km >= guidance.max_range_km - guidance.min_range_km:
+        raise InputError(
+            f"guidance.min_range_buffer_km and guidance.max_range_buffer_km ({buffers_km:g} km "
+            "together) leave no room between guidance.min_range_km and guidance.max_range_km"
+        )
+
+
+def _check_burns(scenario: Scenario) -> None:
+    least_m_s, most_m_s = scenario.thruster.min_burn_m_s, scenario.thruster.max_burn_m_s
+    if least_m_s > most_m_s:
+        raise InputError(
+            f"thruster.min_burn_m_s ({least_m_s:g}) must not be above "
+            f"thruster.max_burn_m_s ({most_m_s:g})"
+        )
+    for index, vehicle in enumerate(scenario.vehicles):
+        nodes = [burn.node for burn in vehicle.burns]
+        for burn in vehicle.burns:
+            where, size_m_s = f"vehicles.{index}.burns", math.hypot(*burn.dv_m_s)
+            if nodes.count(burn.node) > 1:
+                raise InputError(f"{where}: node {burn.node} has more than one burn")
+            if size_m_s and not least_m_s <= size_m_s <= most_m_s:
+                raise InputError(
+                    f"{where}: the burn at node {burn.node} is {size_m_s:g} m/s; the thruster "
+                    f"makes {least_m_s:g} to {most_m_s:g} m/s, or none"
+                )
+
+
+def _check_room(scenario: Scenario) -> None:
+    """The vehicles must fit between their range bounds, and in a terminal ball that they share."""
+    guidance, count = scenario.guidance, len(scenario.vehicles)
+    grown = guidance.kappa * guidance.min_range_buffer_km / _ZETA_UNIT_KM
+    apart_km = guidance.min_range_km + guidance.min_range_buffer_km * grown / (1 + grown)
+    if guidance.reference == "baseline":
+        count = sum(vehicle.baseline is None for vehicle in scenario.vehicles)
+        if count > 1 and _WIDEST_SPACING[count] * guidance.terminal_position_km < apart_km:
+            raise InputError(
+                f"{count} vehicles {apart_km:.1f} km apart cannot fit one terminal ball of "
+                f"{guidance.terminal_position_km:g} km; raise guidance.terminal_position_km above "
+                f'{apart_km / _WIDEST_SPACING[count]:.1f}, or set guidance.reference = "designed"'
+            )
+
+
+def _check_rendezvous(scenario: Scenario) -> None:
+    meeting, guidance = scenario.rendezvous, scenario.guidance
+    assert meeting is not None
+    count = len(scenario.vehicles)
+    if meeting.chaser == meeting.target or max(meeting.chaser, meeting.target) >= count:
+        raise InputError(
+            f"rendezvous.chaser and rendezvous.target must be two of the {count} vehicles, "
+            f"counted from 0; got {meeting.chaser} and {meeting.target}"
+        )
+    if scenario.vehicles[meeting.chaser].leads:
+        raise InputError(f"vehicles.{meeting.chaser}.leads: a chaser cannot plan alone")
+    if meeting.arrival_node > scenario.revolutions:
+        raise InputError(
+            f"rendezvous.arrival_node ({meeting.arrival_node}) must be at most "
+            f"revolutions ({scenario.revolutions})"
+        )
+    hold_km = math.hypot(*meeting.hold_point_km)
+    if not guidance.min_range_km < hold_km < guidance.max_range_km:
+        raise InputError(
+            f"rendezvous.hold_point_km is {hold_km:g} km from the target; it must lie outside the "
+            f"keep-out sphere and within the maximum range: {guidance.min_range_km:g} to "
+            f"{guidance.max_range_km:g} km"
+        )

@@ -1,0 +1,153 @@
+"""From a built-in name or a TOML file, and overrides, to a validated scenario."""
+
+import copy
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from pydantic import ValidationError
+
+from ground_sim.baseline.store import BUILT_IN as BUILT_IN_BASELINES
+from ground_sim.errors import InputError
+from ground_sim.formats.text import read_text
+from ground_sim.scenario.complaints import first_complaint
+from ground_sim.scenario.consistency import check_consistency
+from ground_sim.scenario.model import Scenario
+from interfaces import limits
+
+DEFAULT = "formation"
+MAX_SCENARIO_BYTES = 2**20
+_BUILT_IN = Path(__file__).parent / "builtin"
+_PATH_KEYS = {"baseline", "gravity_file", "kernels"}
+
+Tree = dict[str, Any]
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_scenario(
+    source: str | Path | Scenario = DEFAULT, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a built-in scenario or a TOML file, and apply overrides such as `{"truth.srp": False}`.
+
+    Raises `InputError`, which names the key at fault.
+    """
+    if isinstance(source, Scenario):
+        tree, origin = source.model_dump(exclude_none=True), source.name
+    else:
+        tree, origin = _read(str(source)), str(source)
+    overrides = overrides or {}
+    for key, value in overrides.items():
+        change = _with_paths_from(Path.cwd(), _plain(value), key.rpartition(".")[2])
+        _override(tree, key, change)
+    try:
+        scenario = Scenario.model_validate(tree)
+    except ValidationError as error:
+        key, complaint = first_complaint(error)
+        was_set = any(f"{name}.".startswith(f"{key}.") or key.startswith(name) for name in overrides)
+        raise InputError(f"{'' if was_set else f'{origin}: '}{key}: {complaint}") from None
+    try:
+        check_consistency(scenario)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    return scenario
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML or else plain text."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {setting}: expected KEY=VALUE, such as revolutions=20")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text.lower() in ("true", "false"):
+            return key, text.lower() == "true"
+        try:
+            return key, float(text)
+        except ValueError:
+            return key, text
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Every key, so that the file means the same whatever the defaults become."""
+    return tomli_w.dumps(scenario.model_dump(exclude_none=True))
+
+
+def _read(source: str) -> Tree:
+    names = built_in_names()
+    path = _BUILT_IN / f"{source}.toml" if source in names else Path(source)
+    if not path.exists():
+        near = difflib.get_close_matches(source, names, 1)
+        hint = f"did you mean {near[0]}?" if near else f"the built-in ones are {', '.join(names)}"
+        raise InputError(f"scenario {source}: no such file or built-in name; {hint}")
+    try:
+        tree = tomllib.loads(read_text(path, MAX_SCENARIO_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source}: not valid TOML: {error}") from None
+    tree = {"name": path.stem, **_with_paths_from(path.parent, tree)}
+    base = tree.pop("base", None)
+    if base is None:
+        return tree
+    if base not in names:
+        raise InputError(f"{source}: base: must be one of {', '.join(names)}, got {base!r}")
+    return _merged(_read(base), tree)
+
+
+def _merged(base: Tree, changes: Tree) -> Tree:
+    return base | {
+        key: _merged(base[key], value)
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+        else value
+        for key, value in changes.items()
+    }
+
+
+def _with_paths_from(folder: Path, value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _with_paths_from(folder, item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_with_paths_from(folder, item, key) for item in value]
+    if key in _PATH_KEYS and isinstance(value, str) and value not in BUILT_IN_BASELINES:
+        return str((folder / Path(value).expanduser()).absolute())
+    return value
+
+
+def _plain(value: Any) -> Any:
+    """What scripts pass, as TOML would have given it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return str(value) if isinstance(value, Path) else copy.copy(value)
+
+
+def _override(tree: Tree, key: str, value: Any) -> None:
+    *path, last = key.split(".")
+    if path[:1] == ["vehicles"]:
+        count = tree.get("vehicles", len(Scenario().vehicles))
+        if type(count) is int and count <= limits.MAX_VEHICLES:
+            tree["vehicles"] = [{} for _ in range(count)]
+    node: Any = tree
+    for part in path:
+        index = _index(node, part, key)
+        node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
+    node[_index(node, last, key)] = value
+
+
+def _index(node: Any, part: str, key: str) -> str | int:
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"{key}: {part!r} is under a key that holds a value, not a table")
+    if not (part.isdecimal() and int(part) < len(node)):
+        raise InputError(f"{key}: expected an index from 0 to {len(node) - 1}, got {part!r}")
+    return int(part)

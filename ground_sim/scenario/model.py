@@ -1,0 +1,179 @@
+"""Every scenario key, with its default and its range. The defaults are the `formation` scenario."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from ground_sim.world import constants
+from ground_sim.world.epochs import to_et
+from interfaces import limits
+
+FORMAT_VERSION = 1
+MAX_REVOLUTIONS = 3000
+
+
+def _key(default: Any, description: str, **bounds: Any) -> Any:
+    return Field(default, description=description, **bounds)
+
+
+def _epoch(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float | dt.date):
+        raise ValueError("expected a date and time, or a number of TDB seconds past J2000")
+    to_et(value)
+    return value.isoformat() if isinstance(value, dt.date) else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _fleet(value: Any) -> Any:
+    if type(value) is int:
+        if not 1 <= value <= limits.MAX_VEHICLES:
+            raise ValueError(f"expected 1 to {limits.MAX_VEHICLES} vehicles, got {value}")
+        return [{}] * value
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Vector = Annotated[list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=3, max_length=3)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class GivenBurn(Section):
+    node: Whole = _key(..., "The cycle in which it is made, from 0", ge=0)
+    dv_m_s: Vector = _key(..., "The burn, in J2000")
+
+
+class Vehicle(Section):
+    name: str | None = _key(None, "Shown in reports; `vehicle N` if left out", max_length=60)
+    offset_km: Vector | None = _key(
+        None,
+        "Start from the baseline, in J2000. If left out, the vehicles start on a ring in the "
+        "y-z plane, 1.5 minimum ranges apart: for two, the paper's ±z",
+    )
+    offset_m_s: Vector = _key([0.0, 0.0, 0.0], "Start velocity from the baseline's, in J2000")
+    cr: float = _key(constants.DEFAULT_CR, "Radiation pressure coefficient", ge=0, le=5)
+    area_to_mass_m2_kg: float = _key(constants.DEFAULT_AREA_TO_MASS_M2_KG, "For SRP", ge=0, le=10)
+    baseline: str | None = _key(None, "A baseline for this vehicle to start on and keep to")
+    leads: bool = _key(False, "Its burns are computed alone, and the others plan around them")
+    burns: list[GivenBurn] = _key([], "Burns that are commanded exactly as given")
+
+
+class Guidance(Section):
+    maneuver_anomaly_deg: float = _key(
+        180.0, "θ_man: the baseline's true anomaly at each burn", ge=-180, le=360
+    )
+    horizon_nodes: Whole = _key(6, "N: burns in a plan", ge=2, le=limits.MAX_HORIZON_NODES)
+    reference: Literal["designed", "baseline"] = _key(
+        "designed", "What the terminal balls are centred on"
+    )
+    terminal_position_km: float = _key(8.0, "ε_r: radius of the terminal ball", ge=1e-3, le=1e4)
+    terminal_velocity_m_s: float = _key(0.05, "ε_v: the same in velocity", ge=1e-5, le=1e3)
+    path_constraints: Literal["none", "nodes", "continuous"] = _key(
+        "continuous", "Where the range bounds are enforced"
+    )
+    continuous_form: Literal["pointwise", "integral"] = _key(
+        "pointwise", "`integral` is the paper's isoperimetric form"
+    )
+    min_range_km: float = _key(10.0, "Δr_min", ge=0, le=1e5)
+    max_range_km: float = _key(200.0, "Δr_max", gt=0, le=1e5)
+    min_range_buffer_km: float = _key(10.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
+    max_range_buffer_km: float = _key(25.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
+    kappa: float = _key(1e5, "κ: how fast ζ grows, with DU = 1e5 km", ge=0, le=1e12)
+    violation_km2_rev: float = _key(
+        0.01, "ε_LICQ: squared violation that the integral form allows in a leg", ge=1e-6, le=1e4
+    )
+    risk: float = _key(
+        1e-6,
+        "Chance allowed of being past a bound at any one instant; 0.5 gives no margin",
+        ge=1e-15,
+        le=0.5,
+    )
+    margin_growth: float = _key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
+    steps_per_revolution: Whole = _key(
+        60, "Fixed steps of the onboard integrator", ge=30, le=limits.MAX_STEPS_PER_LEG
+    )
+
+
+class Solver(Section):
+    scp_iterations: Whole = _key(100, "Cap for one solve", ge=1, le=limits.MAX_SCP_ITERATIONS)
+    clarabel_iterations: Whole = _key(
+        60, "Cap for one subproblem", ge=1, le=limits.MAX_CLARABEL_ITERATIONS
+    )
+    initial_weight: float = _key(200.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
+    trust_radius: float = _key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
+    tolerance: float = _key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)
+
+
+class Design(Section):
+    starts: Whole = _key(8, "Starting formations that the design tries", ge=1, le=64)
+    slack_km: float = _key(
+        4.0, "Room that the design leaves inside flight's bounds", ge=0, le=1e3
+    )
+
+
+class Thruster(Section):
+    min_burn_m_s: float = _key(0.0, "A smaller burn does not fire", ge=0, le=1e3)
+    max_burn_m_s: float = _key(20.0, "No larger burn is commanded", ge=1e-6, le=1e3)
+
+
+class Errors(Section):
+    insertion_position_3sigma_km: float = _key(1.0, "Per axis", ge=0, le=1e3)
+    insertion_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=1e3)
+    navigation_position_3sigma_km: float = _key(0.1, "Per axis", ge=0, le=100)
+    navigation_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=100)
+    burn_relative_3sigma_percent: float = _key(1.5, "Gates: of the magnitude", ge=0, le=100)
+    burn_absolute_3sigma_mm_s: float = _key(1.42, "Gates: fixed, per axis", ge=0, le=1e3)
+    burn_direction_3sigma_deg: float = _key(0.5, "Gates: about a random axis", ge=0, le=90)
+
+
+class TruthForces(Section):
+    srp: bool = _key(True, "Solar radiation pressure, in the truth and in the onboard model")
+    lunar_degree: Whole = _key(0, "Degree and order of the Moon's gravity", ge=0, le=8)
+
+
+class Rendezvous(Section):
+    chaser: Whole = _key(1, "Index of the vehicle that approaches", ge=0)
+    target: Whole = _key(0, "Index of the vehicle that it meets", ge=0)
+    arrival_node: Whole = _key(6, "Revolutions from the start to the arrival", ge=1, le=30)
+    hold_point_km: Vector = _key(
+        [0.0, 0.0, -40.0], "From the target, in the Earth-Moon rotating frame"
+    )
+    tolerance_km: float = _key(15.0, "True miss allowed at the arrival", gt=0, le=1e4)
+    arrival_speed_m_s: float = _key(0.5, "Relative speed planned at most", ge=1e-4, le=1e3)
+
+
+class LinkTiming(Section):
+    timeout_s: float = _key(15.0, "A request unanswered for this long ends the run", gt=0, le=1e5)
+    retry_s: float = _key(2.0, "A request is sent again after this long", ge=1e-3, le=1e5)
+
+
+class Scenario(Section):
+    """A validated scenario. Make one with `load_scenario`."""
+
+    version: Literal[1] = _key(FORMAT_VERSION, "Version of the scenario format")
+    name: str = _key("formation", "Shown in reports; a file's is its own name", max_length=255)
+    start_epoch: Annotated[str | float, BeforeValidator(_epoch)] = _key(
+        "2027-01-01T00:00:00", "The first maneuver is at the next node at or after it"
+    )
+    revolutions: Whole = _key(10, "Cycles to fly", ge=1, le=MAX_REVOLUTIONS)
+    baseline: str = _key("default", "A built-in baseline, or a file")
+    vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = _key(
+        [Vehicle(), Vehicle()],
+        "How many, or a `[[vehicles]]` table for each",
+        min_length=1,
+        max_length=limits.MAX_VEHICLES,
+    )
+    guidance: Guidance = Guidance()
+    solver: Solver = Solver()
+    design: Design = Design()
+    thruster: Thruster = Thruster()
+    errors: Errors = Errors()
+    truth: TruthForces = TruthForces()
+    rendezvous: Rendezvous | None = None
+    link: LinkTiming = LinkTiming()

@@ -1,0 +1,125 @@
+"""A stretch of trajectory that can be read at any time, and the range extremes along it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from interfaces.schema import Array
+from interfaces.support.compiled import inline_kernel, kernel
+
+_LOOKS_PER_STEP = 3
+_HALVINGS = 30
+
+
+class Arc(NamedTuple):
+    """The integrator's own steps, joined by quintic polynomials. A time repeats at a burn."""
+
+    start_et_s: float
+    times_s: Array  # [point], from the start
+    points: Array  # [point, vehicle, 9]: position, velocity and acceleration
+
+    @classmethod
+    def joined(cls, arcs: "list[Arc]") -> "Arc":
+        if len(arcs) == 1:
+            return arcs[0]
+        start_et_s = arcs[0].start_et_s
+        times_s = np.concatenate([arc.times_s + (arc.start_et_s - start_et_s) for arc in arcs])
+        points = np.concatenate([arc.points for arc in arcs])
+        return cls(start_et_s, np.maximum.accumulate(times_s), points)
+
+    @property
+    def et_s(self) -> Array:
+        return self.start_et_s + self.times_s
+
+    @property
+    def end_states(self) -> Array:
+        return self.points[-1, :, :6].copy()
+
+    def states(self, et_s: Array) -> Array:
+        """[epoch, vehicle, 6]. At a burn, the state after it."""
+        return _states(self.times_s, self.points, et_s - self.start_et_s)
+
+    def range_extremes_km(self) -> Array:
+        """[pair, least and greatest] in continuous time, with pairs in the order 01, 02, 12…"""
+        return _range_extremes(self.times_s, self.points)
+
+
+@inline_kernel
+def _quintic(
+    h: float, x: float, p0: float, v0: float, a0: float, p1: float, v1: float, a1: float
+) -> tuple[float, float]:
+    """Value and rate at fraction x of a step, from both ends' value, rate and acceleration."""
+    c1, c2 = v0 * h, 0.5 * a0 * h * h
+    p, v, a = p1 - p0 - c1 - c2, (v1 - v0 - a0 * h) * h, (a1 - a0) * h * h
+    c3, c4, c5 = 10 * p - 4 * v + 0.5 * a, -15 * p + 7 * v - a, 6 * p - 3 * v + 0.5 * a
+    return (
+        p0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * c5)))),
+        v0 + x * (2 * c2 + x * (3 * c3 + x * (4 * c4 + x * 5 * c5))) / h,
+    )
+
+
+@kernel
+def _states(times_s: Array, points: Array, at_s: Array) -> Array:
+    states = np.empty((at_s.size, points.shape[1], 6))
+    for index in range(at_s.size):
+        step = min(max(np.searchsorted(times_s, at_s[index], "right") - 1, 0), times_s.size - 2)
+        h = max(times_s[step + 1] - times_s[step], 1e-300)
+        x = (at_s[index] - times_s[step]) / h
+        for vehicle in range(points.shape[1]):
+            for i in range(3):
+                states[index, vehicle, i], states[index, vehicle, 3 + i] = _quintic(
+                    h, x,
+                    points[step, vehicle, i], points[step, vehicle, 3 + i],
+                    points[step, vehicle, 6 + i], points[step + 1, vehicle, i],
+                    points[step + 1, vehicle, 3 + i], points[step + 1, vehicle, 6 + i],
+                )  # fmt: skip
+    return states
+
+
+@inline_kernel
+def _square_and_trend(apart: Array, step: int, h: float, x: float) -> tuple[float, float]:
+    """Range squared, and a number with the sign of the range rate."""
+    square = trend = 0.0
+    for i in range(3):
+        position, velocity = _quintic(
+            h, x, apart[step, i], apart[step, 3 + i], apart[step, 6 + i],
+            apart[step + 1, i], apart[step + 1, 3 + i], apart[step + 1, 6 + i],
+        )  # fmt: skip
+        square, trend = square + position * position, trend + position * velocity
+    return square, trend
+
+
+@kernel
+def _pair_extremes(times_s: Array, apart: Array) -> tuple[float, float]:
+    least, greatest = math.inf, 0.0
+    for step in range(times_s.size - 1):
+        h = times_s[step + 1] - times_s[step]
+        if h < 1e-3:  # a burn: the position does not change
+            continue
+        previous_trend = 0.0
+        for look in range(_LOOKS_PER_STEP + 1):
+            square, trend = _square_and_trend(apart, step, h, look / _LOOKS_PER_STEP)
+            least, greatest = min(least, square), max(greatest, square)
+            if trend * previous_trend < 0.0:
+                low, high = (look - 1) / _LOOKS_PER_STEP, look / _LOOKS_PER_STEP
+                for _ in range(_HALVINGS):
+                    middle = 0.5 * (low + high)
+                    square, middle_trend = _square_and_trend(apart, step, h, middle)
+                    low, high = (low, middle) if middle_trend * trend > 0.0 else (middle, high)
+                least, greatest = min(least, square), max(greatest, square)
+            previous_trend = trend
+    return math.sqrt(least), math.sqrt(greatest)
+
+
+@kernel
+def _range_extremes(times_s: Array, points: Array) -> Array:
+    vehicles = points.shape[1]
+    extremes = np.empty((vehicles * (vehicles - 1) // 2, 2))
+    pair = 0
+    for first in range(vehicles):
+        for second in range(first + 1, vehicles):
+            apart = points[:, first] - points[:, second]
+            extremes[pair, 0], extremes[pair, 1] = _pair_extremes(times_s, apart)
+            pair += 1
+    return extremes

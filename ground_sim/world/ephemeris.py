@@ -1,0 +1,80 @@
+"""SPICE's ephemeris as Chebyshev series, which compiled code can evaluate.
+
+The spans are DE440's own four-day records of the Moon, with as many terms, so the fit is exact
+to rounding.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import spiceypy
+from numpy.polynomial import chebyshev
+
+from ground_sim.world import spice
+from ground_sim.world.constants import DAY_S
+from ground_sim.world.epochs import to_utc
+from ground_sim.world.orientation import j2000_to_moon
+from interfaces.schema import Array
+
+SPAN_S = 4 * DAY_S
+TERMS = 13
+_ORIGIN_ET_S = -0.5 * DAY_S
+_POINTS = chebyshev.chebpts1(TERMS)
+_FIT = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1))
+
+# Where each quantity starts among the channels. The last two are there only on request.
+EARTH, SUN, JUPITER, ORIENTATION = 0, 3, 6, 9
+_NAIF_IDS, _MOON_ID = (399, 10, 5), 301
+
+
+class Ephemeris(NamedTuple):
+    start_et_s: float
+    series: Array  # [span, term, channel]; positions are from the Moon, in J2000 and km
+
+    @classmethod
+    def covering(
+        cls, first_et_s: float, last_et_s: float, *, full: bool, kernels: tuple[str, ...] = ()
+    ) -> "Ephemeris":
+        first, last = (math.floor((et - _ORIGIN_ET_S) / SPAN_S) for et in (first_et_s, last_et_s))
+        doing = f"no ephemeris for {to_utc(first_et_s)} to {to_utc(last_et_s)}"
+        with spice.pool(doing, kernels):
+            fit = _fit if kernels else _remembered_fit  # a user's file may change
+            fit(last, full)  # fail before the long part
+            series = np.array([fit(index, full) for index in range(first, last + 1)])
+        return cls(_ORIGIN_ET_S + first * SPAN_S, series)
+
+    def window(self, first_et_s: float, last_et_s: float) -> "Ephemeris":
+        first, last = (int((et - self.start_et_s) // SPAN_S) for et in (first_et_s, last_et_s))
+        return Ephemeris(self.start_et_s + first * SPAN_S, self.series[first : last + 1])
+
+    def earth_moon_frame(self, et_s: Array) -> tuple[Array, Array]:
+        """The rotating frame's axes as rows [epoch, 3, 3], and its rate about z in rad/s.
+
+        x points from the Earth to the Moon, and z along the Moon's orbital momentum.
+        """
+        span, into_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        series = -self.series[span.astype(int), :, EARTH : EARTH + 3].transpose(1, 0, 2)
+        x = (2.0 * into_s / SPAN_S - 1.0)[:, None]
+        position = chebyshev.chebval(x, series, tensor=False)
+        velocity = chebyshev.chebval(x, chebyshev.chebder(series), tensor=False) * 2.0 / SPAN_S
+        momentum = np.cross(position, velocity)
+        distance, spin = (np.linalg.norm(v, axis=1, keepdims=True) for v in (position, momentum))
+        x_axis, z_axis = position / distance, momentum / spin
+        axes = np.stack([x_axis, np.cross(z_axis, x_axis), z_axis], axis=1)
+        return axes, (spin / distance**2)[:, 0]
+
+
+def _fit(index: int, full: bool) -> Array:
+    et_s = _ORIGIN_ET_S + (index + 0.5 * (_POINTS + 1.0)) * SPAN_S
+    columns = [
+        np.array([spiceypy.spkgps(body, et, "J2000", _MOON_ID)[0] for et in et_s.tolist()])
+        for body in (_NAIF_IDS if full else _NAIF_IDS[:2])
+    ]
+    if full:
+        columns.append(j2000_to_moon(et_s).reshape(TERMS, 9))
+    return _FIT @ np.hstack(columns)
+
+
+_remembered_fit = lru_cache(maxsize=4096)(_fit)

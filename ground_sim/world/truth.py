@@ -1,0 +1,57 @@
+"""A choice of forces, made ready for a span of time."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ground_sim.errors import RunError
+from ground_sim.world import harmonics, integrator
+from ground_sim.world.arc import Arc
+from ground_sim.world.ephemeris import SPAN_S, Ephemeris
+from ground_sim.world.epochs import to_utc
+from ground_sim.world.forces import Forces
+from ground_sim.world.gravity_field import GravityField
+from interfaces.schema import Array
+
+
+@dataclass(frozen=True)
+class ForceModel:
+    """The Moon, the Earth, the Sun and SRP, and what is added to them."""
+
+    gravity: GravityField = field(default_factory=GravityField.point_mass)
+    jupiter: bool = False
+    shadows: bool = False
+    kernels: tuple[str, ...] = ()
+
+
+class Truth:
+    """It holds its ephemeris, so it needs no SPICE once made and can be sent to a worker."""
+
+    def __init__(self, model: ForceModel, first_et_s: float, last_et_s: float) -> None:
+        full = model.jupiter or model.gravity.degree > 0
+        self.ephemeris = Ephemeris.covering(
+            *sorted((first_et_s, last_et_s)), full=full, kernels=model.kernels
+        )
+        self._forces = Forces(
+            self.ephemeris.series,
+            harmonics.prepare(model.gravity.coefficients),
+            model.gravity.radius_km,
+            model.jupiter,
+            model.shadows,
+        )
+
+    def propagate(self, et_s: float, states: Array, duration_s: float, srp_km_s2: Array) -> Arc:
+        """Fly `states` [vehicle, 6] together. Of a backward arc, only the end may be read."""
+        start_s = et_s - self.ephemeris.start_et_s
+        covered_s = len(self.ephemeris.series) * SPAN_S
+        assert all(-1 <= at <= covered_s + 1 for at in (start_s, start_s + duration_s))
+        ending, rows = integrator.integrate(
+            self._forces, srp_km_s2, start_s, states.ravel(), float(duration_s)
+        )
+        if ending != integrator.FINISHED:
+            what = "hits the Moon" if ending == integrator.HIT_THE_MOON else "cannot be integrated"
+            when = to_utc(et_s + (rows[-1, 0] if len(rows) else 0.0))
+            raise RunError(f"the trajectory {what} at {when}")
+        both = rows[:, 1:].reshape(len(rows), 2, len(states), 6)
+        points = np.concatenate([both[:, 0], both[:, 1, :, 3:]], axis=2)
+        return Arc(float(et_s), rows[:, 0].copy(), points)

@@ -1,0 +1,127 @@
+"""The ground's end of the link: numbered requests, sent again until they are answered."""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import zmq
+
+from interfaces import codec
+from interfaces.messages import Ack, Refusal, RefusedError, Reply, Request, Reset
+
+Expected = TypeVar("Expected")
+_WATCH_INTERVAL_S = 0.1
+_MAX_PROMPT_RESENDS = 20  # a peer that answers only noise must not be flooded
+
+
+class LinkError(Exception):
+    """Flight cannot be reached, or does not keep to the protocol."""
+
+
+class Channel(Protocol):
+    """Carries frames, and may lose, repeat, delay or damage them."""
+
+    endpoint: str
+
+    def send(self, frame: bytes) -> None: ...
+    def receive(self, timeout_s: float) -> bytes | None: ...
+    def close(self) -> None: ...
+
+
+class ZmqChannel:
+    """A DEALER socket, because a REQ socket is stuck after a lost reply."""
+
+    def __init__(self, endpoint: str) -> None:
+        self.endpoint = endpoint
+        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket.linger = 0
+        self._socket.reconnect_ivl = 20
+        try:
+            self._socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise ValueError(
+                f"cannot connect to {endpoint!r} ({zmq.strerror(error.errno or 0)}); "
+                "an endpoint looks like tcp://127.0.0.1:5555"
+            ) from None
+
+    def send(self, frame: bytes) -> None:
+        if self._socket.poll(0, zmq.POLLOUT):  # a full queue is one more way to lose a frame
+            self._socket.send(b"", zmq.SNDMORE)
+            self._socket.send(frame)
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        if not self._socket.poll(max(1, round(timeout_s * 1e3))):
+            return None
+        return self._socket.recv_multipart()[-1]
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class Link:
+    """One request at a time. `watch` is called while waiting, and may raise to end the wait."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        *,
+        timeout_s: float = 20.0,
+        retry_s: float = 2.0,
+        watch: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._channel, self._timeout_s, self._retry_s = channel, timeout_s, retry_s
+        self._watch = watch
+        self._address = codec.Address(_new_session(), 0)
+
+    def reset(self) -> None:
+        """Start a new session, in which flight remembers nothing."""
+        self._address = codec.Address(_new_session(), 0)
+        self.expect(Reset(), Ack)
+
+    def expect(self, request: Request, reply_type: type[Expected]) -> Expected:
+        """Like `ask`, but raise `RefusedError` for a refusal."""
+        reply = self.ask(request)
+        if isinstance(reply, reply_type):
+            return reply
+        if isinstance(reply, Refusal):
+            raise RefusedError(reply.code, reply.detail)
+        raise LinkError(
+            f"flight answered {type(request).__name__} with {type(reply).__name__}, "
+            f"not {reply_type.__name__}"
+        )
+
+    def ask(self, request: Request) -> Reply:
+        self._address = self._address._replace(seq=self._address.seq + 1)
+        frame = codec.encode(self._address, request)
+        resend_at = time.monotonic()
+        give_up_at, damaged = resend_at + self._timeout_s, 0
+        while (now := time.monotonic()) < give_up_at:
+            if now >= resend_at:
+                self._channel.send(frame)
+                resend_at = now + self._retry_s
+            answer = self._channel.receive(min(resend_at - now, _WATCH_INTERVAL_S))
+            if answer is None:
+                self._watch()
+                continue
+            try:
+                address, envelope = codec.open_frame(answer)
+            except RefusedError:
+                address, envelope = codec.UNREADABLE, {}
+            if address == self._address:
+                try:
+                    return codec.read_reply(envelope)
+                except RefusedError as error:
+                    raise LinkError(f"flight's reply breaks the interface: {error}") from None
+            if address == codec.UNREADABLE and (damaged := damaged + 1) <= _MAX_PROMPT_RESENDS:
+                resend_at = now
+        heard = f"only {damaged} unreadable replies" if damaged else "no answer"
+        raise LinkError(
+            f"{heard} from flight at {self._channel.endpoint} in {self._timeout_s:g} s; "
+            "check that it is running there"
+        )
+
+
+def _new_session() -> int:
+    return 1 + secrets.randbits(48)

@@ -1,0 +1,169 @@
+"""The requests that the ground sends and the replies that flight gives.
+
+Vectors are Moon-centred J2000. Epochs (`et_s`) are TDB seconds past J2000.
+M is the number of vehicles.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated
+
+from interfaces.schema import Array, Spec
+from interfaces.tables import TableName
+
+PROTOCOL_VERSION = 1
+
+
+class Mode(StrEnum):
+    STANDBY = "standby"
+    READY = "ready"
+    GUIDING = "guiding"
+    DEGRADED = "degraded"
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    FALLBACK = "fallback"
+    INFEASIBLE = "infeasible"
+
+
+class Rung(StrEnum):
+    SCVX = "scvx"
+    LAST_PLAN = "last_plan"
+    NO_BURN = "no_burn"
+
+
+class Cause(StrEnum):
+    NONE = "none"
+    ITERATION_CAP = "iteration_cap"
+    SOLVER_FAILURE = "solver_failure"
+    CONSTRAINTS_UNMET = "constraints_unmet"
+    CHECK_FAILED = "check_failed"
+
+
+class RefusalCode(StrEnum):
+    TOO_LARGE = "too_large"
+    BAD_CHECKSUM = "bad_checksum"
+    MALFORMED = "malformed"
+    BAD_VERSION = "bad_version"
+    UNKNOWN_TYPE = "unknown_type"
+    BAD_FIELD = "bad_field"
+    NON_FINITE = "non_finite"
+    WRONG_SESSION = "wrong_session"
+    OUT_OF_ORDER = "out_of_order"
+    BAD_TABLE = "bad_table"
+    NOT_READY = "not_ready"
+    OFF_NODE = "off_node"
+    STALE = "stale"
+    VEHICLE_COUNT = "vehicle_count"
+    BAD_COVARIANCE = "bad_covariance"
+    IMPLAUSIBLE = "implausible"
+    INTERNAL = "internal"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reset:
+    """Forget all tables, plans and counters, and adopt the sender's session."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadTable:
+    """Validate a table and activate it whole."""
+
+    name: Annotated[TableName, Spec("Which table")]
+    version: Annotated[int, Spec("Version of the table format", low=0)]
+    content: Annotated[bytes, Spec("The table's fields as a msgpack map")]
+    crc32: Annotated[int, Spec("CRC-32 of `content`", "", 0, 2**32 - 1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """The navigation solution at a maneuver node. It asks for a command."""
+
+    et_s: Annotated[float, Spec("Epoch of the node", "s")]
+    states: Annotated[Array, Spec("Position and velocity", "km, km/s", shape=("M", 6))]
+    covariances: Annotated[
+        Array, Spec("Of each vehicle's state error", "products of km, km/s", shape=("M", 6, 6))
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GetHousekeeping:
+    """Ask how the app is. It changes nothing, so any session may ask."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ack:
+    """A reset or a table was accepted."""
+
+    mode: Annotated[Mode, Spec("The mode that follows")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangeForecast:
+    """The extremes of one pair's range before the next node, and how well they are known."""
+
+    first: Annotated[int, Spec("Index of one vehicle", low=0)]
+    second: Annotated[int, Spec("Index of the other", low=0)]
+    min_km: Annotated[float, Spec("Least range", "km", 0)]
+    min_sigma_km: Annotated[float, Spec("Its 1σ", "km", 0)]
+    max_km: Annotated[float, Spec("Greatest range", "km", 0)]
+    max_sigma_km: Annotated[float, Spec("Its 1σ", "km", 0)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    """The burns to make at the estimate's epoch."""
+
+    et_s: Annotated[float, Spec("Epoch of the burns: the estimate's", "s")]
+    burns_m_s: Annotated[Array, Spec("Impulse of each vehicle", "m/s", shape=("M", 3))]
+    status: Annotated[Status, Spec("How far the command can be trusted")]
+    rung: Annotated[Rung, Spec("What produced the burns")]
+    cause: Annotated[Cause, Spec("Why the first rung was not used")]
+    detail: Annotated[str, Spec("The cause in words")]
+    iterations: Annotated[int, Spec("Convex subproblems solved", low=0)]
+    defects: Annotated[Array, Spec("Largest defect after each", "km, cm/s", 0, shape=("I",))]
+    forecasts: Annotated[tuple[RangeForecast, ...], Spec("One for each pair")]
+    solve_ms: Annotated[float, Spec("Wall time of guidance; it affects nothing else", "ms", 0)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Housekeeping:
+    """The app's mode, counters and health."""
+
+    mode: Annotated[Mode, Spec("The present mode")]
+    counters: Annotated[dict[str, int], Spec("Counts since the reset; an absent one is 0", low=0)]
+    table_crc32: Annotated[dict[str, int], Spec("CRC-32 of each active table", low=0)]
+    last_solve_ms: Annotated[float, Spec("Wall time of the last command", "ms", 0)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refusal:
+    """The request was not carried out, and changed nothing but a counter."""
+
+    code: Annotated[RefusalCode, Spec("The kind of fault")]
+    detail: Annotated[str, Spec("What was received and what was expected")]
+
+
+class RefusedError(Exception):
+    """Raised where a request is found faulty; it travels as a `Refusal`."""
+
+    def __init__(self, code: RefusalCode, detail: str) -> None:
+        super().__init__(f"{code}: {detail}")
+        self.refusal = Refusal(code=code, detail=detail)
+
+
+Request = Reset | LoadTable | Estimate | GetHousekeeping
+Reply = Ack | Command | Housekeeping | Refusal
+REQUEST_TYPES: dict[str, type[Request]] = {
+    "reset": Reset,
+    "load_table": LoadTable,
+    "estimate": Estimate,
+    "get_housekeeping": GetHousekeeping,
+}
+REPLY_TYPES: dict[str, type[Reply]] = {
+    "ack": Ack,
+    "command": Command,
+    "housekeeping": Housekeeping,
+    "refusal": Refusal,
+}

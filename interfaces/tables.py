@@ -1,0 +1,133 @@
+"""The tables that the ground uploads: all that flight knows of the world.
+
+States are Moon-centred J2000. Epochs (`et_s`) are TDB seconds past J2000.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated
+
+from interfaces import limits
+from interfaces.schema import Array, Spec
+
+TABLE_VERSION = 1
+
+
+class TableName(StrEnum):
+    PARAMETERS = "parameters"
+    EPHEMERIS = "ephemeris"
+    BASELINE = "baseline"
+
+
+class PathConstraints(StrEnum):
+    NONE = "none"
+    NODES = "nodes"
+    CONTINUOUS = "continuous"
+
+
+class ContinuousForm(StrEnum):
+    INTEGRAL = "integral"
+    POINTWISE = "pointwise"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vehicle:
+    """One spacecraft, as guidance models it."""
+
+    srp_km_s2: Annotated[float, Spec("SRP acceleration at 1 AU (149.6e6 km)", "km/s²", 0, 1e-6)]
+    leads: Annotated[bool, Spec("Plans its burns alone; the others plan around it")] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterTable:
+    """The force model's constants, the guidance problem and the solver's settings."""
+
+    vehicles: Annotated[tuple[Vehicle, ...], Spec("The formation, in the order of every array")]
+    gm_moon_km3_s2: Annotated[float, Spec("GM of the Moon", "km³/s²", 1, 1e6)]
+    gm_earth_km3_s2: Annotated[float, Spec("GM of the Earth", "km³/s²", 0, 1e7)]
+    gm_sun_km3_s2: Annotated[float, Spec("GM of the Sun", "km³/s²", 0, 1e12)]
+    horizon_nodes: Annotated[int, Spec("Burns in a plan, N", "", 2, limits.MAX_HORIZON_NODES)]
+    terminal_position_km: Annotated[float, Spec("Terminal ball, ε_r", "km", 1e-3, 1e4)]
+    terminal_velocity_m_s: Annotated[float, Spec("Terminal ball, ε_v", "m/s", 1e-5, 1e3)]
+    path_constraints: Annotated[PathConstraints, Spec("Where the range bounds apply")]
+    continuous_form: Annotated[ContinuousForm, Spec("How continuous bounds are stated")]
+    min_range_km: Annotated[float, Spec("Least range of any pair", "km", 0, 1e5)]
+    max_range_km: Annotated[float, Spec("Greatest range of any pair", "km", 0, 1e5)]
+    min_range_buffer_km: Annotated[float, Spec("Limit of the tightening ζ", "km", 0, 1e5)]
+    max_range_buffer_km: Annotated[float, Spec("Limit of the tightening ζ", "km", 0, 1e5)]
+    kappa: Annotated[float, Spec("Rate of the tightening ζ, with DU = 1e5 km", "", 0, 1e12)]
+    violation_km2_rev: Annotated[
+        float, Spec("ε_LICQ: squared violation allowed over a leg", "km²·rev", 1e-6, 1e4)
+    ]
+    margin_sigmas: Annotated[float, Spec("Bounds tighten by this many σ of range", "", 0, 10)]
+    margin_growth: Annotated[float, Spec("Factor on that margin after the first leg", "", 1, 5)]
+    burn_relative_sigma: Annotated[float, Spec("Gates magnitude error, 1σ", "", 0, 1)]
+    burn_absolute_sigma_m_s: Annotated[float, Spec("Gates fixed error per axis, 1σ", "m/s", 0, 10)]
+    burn_pointing_sigma_rad: Annotated[float, Spec("Gates rotation angle, 1σ", "rad", 0, 1)]
+    min_burn_m_s: Annotated[float, Spec("No smaller burn is commanded", "m/s", 0, 1e3)]
+    max_burn_m_s: Annotated[float, Spec("No larger burn is commanded", "m/s", 1e-6, 1e3)]
+    scp_iterations: Annotated[int, Spec("Cap for one solve", "", 1, limits.MAX_SCP_ITERATIONS)]
+    clarabel_iterations: Annotated[
+        int, Spec("Cap for one subproblem", "", 1, limits.MAX_CLARABEL_ITERATIONS)
+    ]
+    initial_weight: Annotated[float, Spec("SCvx* w at the start, for km and cm/s", "", 1e-3, 1e6)]
+    trust_radius: Annotated[float, Spec("SCvx* radius at the start", "km, cm/s", 1e-3, 1e4)]
+    tolerance: Annotated[float, Spec("On cost change and defects", "km, cm/s", 1e-6, 1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EphemerisTable:
+    """Positions from the Moon as Chebyshev series on G equal spans, K terms each, T₀ first."""
+
+    start_et_s: Annotated[float, Spec("Start of the first span", "s", -1e11, 1e11)]
+    span_s: Annotated[float, Spec("Length of each span, mapped to −1…1", "s", 1, 1e8)]
+    earth_km: Annotated[Array, Spec("The Earth", "km", -1e7, 1e7, ("G", 3, "K"))]
+    sun_km: Annotated[Array, Spec("The Sun", "km", -1e9, 1e9, ("G", 3, "K"))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedBurn:
+    """A burn that is commanded as given."""
+
+    vehicle: Annotated[int, Spec("Index of the vehicle", low=0)]
+    node: Annotated[int, Spec("Index into this table's nodes", low=0)]
+    burn_m_s: Annotated[Array, Spec("The burn", "m/s", -1e3, 1e3, (3,))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arrival:
+    """A hold point, relative to a target, that a chaser must reach at a node."""
+
+    chaser: Annotated[int, Spec("Index of the vehicle that arrives", low=0)]
+    target: Annotated[int, Spec("Index of the vehicle that it meets", low=0)]
+    node: Annotated[int, Spec("Index into this table's nodes", low=0)]
+    hold_point_km: Annotated[Array, Spec("Chaser less target", "km", -1e4, 1e4, (3,))]
+    radius_km: Annotated[float, Spec("Planned miss allowed", "km", 1e-3, 1e4)]
+    speed_m_s: Annotated[float, Spec("Relative speed allowed on arrival", "m/s", 1e-5, 1e3)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaselineTable:
+    """A window of N maneuver nodes, the N − 1 legs between them, and what M vehicles track."""
+
+    node_et_s: Annotated[Array, Spec("Maneuver epochs, increasing", "s", -1e11, 1e11, ("N",))]
+    grid_s: Annotated[
+        Array,
+        Spec("Integration times of each leg, from 0 to its duration", "s", 0, 1e7, ("N−1", "S+1")),
+    ]
+    reference_states: Annotated[
+        Array, Spec("Reference just before each burn", "km, km/s", -1e6, 1e6, ("M", "N", 6))
+    ]
+    reference_burns_m_s: Annotated[
+        Array, Spec("The reference's own burns", "m/s", -1e3, 1e3, ("M", "N", 3))
+    ]
+    fixed_burns: Annotated[tuple[FixedBurn, ...], Spec("Burns given beforehand")] = ()
+    arrival: Annotated[Arrival | None, Spec("A rendezvous inside this window")] = None
+
+
+Table = ParameterTable | EphemerisTable | BaselineTable
+TABLE_TYPES: dict[TableName, type[Table]] = {
+    TableName.PARAMETERS: ParameterTable,
+    TableName.EPHEMERIS: EphemerisTable,
+    TableName.BASELINE: BaselineTable,
+}

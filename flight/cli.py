@@ -4,37 +4,55 @@ import argparse
 import os
 import sys
 import threading
+from pathlib import Path
 
-import zmq
-
-from flight.app.server import Server
+from flight.app.server import Server, is_local
 
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    if arguments.exit_with_stdin:
-        threading.Thread(target=_exit_at_end_of_stdin, daemon=True).start()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # flight uses none, and each takes memory
     try:
-        server = Server(arguments.bind)
-    except zmq.ZMQError as error:
-        reason = zmq.strerror(error.errno or 0)
-        print(
-            f"nrho-flight: cannot bind {arguments.bind!r} ({reason}); "
-            "give a free endpoint such as tcp://127.0.0.1:5555",
-            file=sys.stderr,
-        )
+        _run(arguments)
+    except ValueError as error:
+        print(f"nrho-flight: {error}", file=sys.stderr)
         return 2
-    try:
-        # Loading numba is slow, so it waits until the arguments are known to be good.
-        from flight.app.dispatch import App
-        from flight.app.warm_up import warm_up
-
-        warm_up()
-        print(f"ready {server.endpoint}", flush=True)
-        server.serve(App().answer)
     except KeyboardInterrupt:
         pass
     return 0
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    if "://" not in arguments.bind:
+        raise ValueError(f"--bind {arguments.bind}: an endpoint looks like tcp://127.0.0.1:5555")
+    if not (is_local(arguments.bind) or arguments.keys or arguments.insecure):
+        raise ValueError(
+            f"--bind {arguments.bind} is not loopback, so it needs --keys DIR "
+            "(`nrho-hil keys` makes them) or --insecure"
+        )
+    Server(arguments.bind, arguments.keys).close()  # fail before the slow part
+
+    # Loading numba is slow, so it waits until the arguments are known to be good.
+    from flight.app.checkpoint import Checkpoint
+    from flight.app.dispatch import App
+    from flight.app.warm_up import compile_in_a_child, warm_up
+
+    def watch_stdin() -> None:
+        if arguments.exit_with_stdin:
+            threading.Thread(target=_exit_at_end_of_stdin, daemon=True).start()
+
+    try:
+        if arguments.state_dir:
+            Checkpoint(arguments.state_dir).close()  # the same
+        compile_in_a_child(watch_stdin)
+        app = App(Checkpoint(arguments.state_dir) if arguments.state_dir else None)
+    except OSError as error:
+        raise ValueError(f"--state-dir {arguments.state_dir}: {error.strerror}") from None
+    watch_stdin()
+    warm_up()
+    server = Server(arguments.bind, arguments.keys)
+    print(f"ready {server.endpoint}", flush=True)
+    server.serve(app.answer)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -47,6 +65,16 @@ def _parser() -> argparse.ArgumentParser:
         default="tcp://127.0.0.1:5555",
         metavar="ENDPOINT",
         help="ZeroMQ endpoint; port * takes a free one (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--state-dir", type=Path, metavar="DIR", help="keep a checkpoint here, and resume from it"
+    )
+    access = parser.add_mutually_exclusive_group()
+    access.add_argument(
+        "--keys", type=Path, metavar="DIR", help="the board folder from `nrho-hil keys`"
+    )
+    access.add_argument(
+        "--insecure", action="store_true", help="let anyone who can reach the endpoint command it"
     )
     parser.add_argument(
         "--exit-with-stdin",

@@ -3,11 +3,13 @@
 import secrets
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Protocol, TypeVar
 
 import zmq
 
-from interfaces import codec
+from interfaces import codec, keys
+from interfaces.link_log import Exchange
 from interfaces.messages import Ack, Refusal, RefusedError, Reply, Request, Reset
 
 Expected = TypeVar("Expected")
@@ -32,12 +34,15 @@ class Channel(Protocol):
 class ZmqChannel:
     """A DEALER socket, because a REQ socket is stuck after a lost reply."""
 
-    def __init__(self, endpoint: str) -> None:
+    def __init__(self, endpoint: str, key_folder: Path | None = None) -> None:
         self.endpoint = endpoint
         self._socket = zmq.Context.instance().socket(zmq.DEALER)
         self._socket.linger = 0
         self._socket.reconnect_ivl = 20
+        self._socket.ipv6 = "[" in endpoint
         try:
+            if key_folder is not None:
+                keys.secure_client(self._socket, key_folder)
             self._socket.connect(endpoint)
         except zmq.ZMQError as error:
             self.close()
@@ -73,11 +78,12 @@ class Link:
     ) -> None:
         self._channel, self._timeout_s, self._retry_s = channel, timeout_s, retry_s
         self._watch = watch
+        self.log: list[Exchange] = []  # of the present session
         self._address = codec.Address(_new_session(), 0)
 
     def reset(self) -> None:
         """Start a new session, in which flight remembers nothing."""
-        self._address = codec.Address(_new_session(), 0)
+        self._address, self.log = codec.Address(_new_session(), 0), []
         self.expect(Reset(), Ack)
 
     def expect(self, request: Request, reply_type: type[Expected]) -> Expected:
@@ -110,6 +116,7 @@ class Link:
             except RefusedError:
                 address, envelope = codec.UNREADABLE, {}
             if address == self._address:
+                self.log.append(Exchange(frame, answer))
                 try:
                     return codec.read_reply(envelope)
                 except RefusedError as error:
@@ -119,7 +126,7 @@ class Link:
         heard = f"only {damaged} unreadable replies" if damaged else "no answer"
         raise LinkError(
             f"{heard} from flight at {self._channel.endpoint} in {self._timeout_s:g} s; "
-            "check that it is running there"
+            "check that it is running there, and that any keys are its own"
         )
 
 

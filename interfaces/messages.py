@@ -29,6 +29,7 @@ class Status(StrEnum):
 
 class Rung(StrEnum):
     SCVX = "scvx"
+    QP = "qp"
     LAST_PLAN = "last_plan"
     NO_BURN = "no_burn"
 
@@ -39,6 +40,15 @@ class Cause(StrEnum):
     SOLVER_FAILURE = "solver_failure"
     CONSTRAINTS_UNMET = "constraints_unmet"
     CHECK_FAILED = "check_failed"
+
+
+class EventKind(StrEnum):
+    RESTORED = "restored"
+    CHECKPOINT_DAMAGED = "checkpoint_damaged"
+    CHECKPOINT_FAILED = "checkpoint_failed"
+    MODE_CHANGED = "mode_changed"
+    FELL_BACK = "fell_back"
+    REFUSED = "refused"
 
 
 class RefusalCode(StrEnum):
@@ -85,6 +95,7 @@ class Estimate:
     covariances: Annotated[
         Array, Spec("Of each vehicle's state error", "products of km, km/s", shape=("M", 6, 6))
     ]
+    confirmed: Annotated[bool, Spec("The ground vouches for a jump")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +139,26 @@ class Command:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Event:
+    """Something that an operator would want to know."""
+
+    kind: Annotated[EventKind, Spec("What happened")]
+    detail: Annotated[str, Spec("In words")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """The most that one cycle can take with the active tables."""
+
+    legs: Annotated[int, Spec("Legs propagated with their transition matrix", low=0)]
+    force_evaluations: Annotated[int, Spec("In those legs", low=0)]
+    clarabel_solves: Annotated[int, Spec("Cone programs", low=0)]
+    clarabel_iterations: Annotated[int, Spec("In those", low=0)]
+    osqp_solves: Annotated[int, Spec("Quadratic programs", low=0)]
+    osqp_iterations: Annotated[int, Spec("In those", low=0)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Housekeeping:
     """The app's mode, counters and health."""
 
@@ -135,6 +166,10 @@ class Housekeeping:
     counters: Annotated[dict[str, int], Spec("Counts since the reset; an absent one is 0", low=0)]
     table_crc32: Annotated[dict[str, int], Spec("CRC-32 of each active table", low=0)]
     last_solve_ms: Annotated[float, Spec("Wall time of the last command", "ms", 0)]
+    resident_bytes: Annotated[int, Spec("Memory in use; 0 if unknown", "B", 0)]
+    peak_resident_bytes: Annotated[int, Spec("The most since the start; 0 if unknown", "B", 0)]
+    events: Annotated[tuple[Event, ...], Spec("The latest, oldest first")]
+    worst_case: Annotated[Work | None, Spec("Nil in standby")] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ class TableName(StrEnum):
     PARAMETERS = "parameters"
     EPHEMERIS = "ephemeris"
     BASELINE = "baseline"
+    GRAVITY = "gravity"
 
 
 class PathConstraints(StrEnum):
@@ -28,6 +29,11 @@ class PathConstraints(StrEnum):
 class ContinuousForm(StrEnum):
     INTEGRAL = "integral"
     POINTWISE = "pointwise"
+
+
+class SolverName(StrEnum):
+    CLARABEL = "clarabel"
+    OSQP = "osqp"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +79,14 @@ class ParameterTable:
     initial_weight: Annotated[float, Spec("SCvx* w at the start, for km and cm/s", "", 1e-3, 1e6)]
     trust_radius: Annotated[float, Spec("SCvx* radius at the start", "km, cm/s", 1e-3, 1e4)]
     tolerance: Annotated[float, Spec("On cost change and defects", "km, cm/s", 1e-6, 1)]
+    solver: Annotated[SolverName, Spec("Of the first rung")] = SolverName.CLARABEL
+    osqp_iterations: Annotated[int, Spec("Cap for one QP", "", 1, limits.MAX_OSQP_ITERATIONS)] = 4000
+    feedback_gain: Annotated[float, Spec("Share of a small correction made at once", "", 0.5, 1)] = 1.0
+    unmodelled_km_s2: Annotated[
+        float, Spec("Acceleration that the margins allow for, 1σ per axis", "km/s²", 0, 1e-6)
+    ] = 0.0
+    jump_km: Annotated[float, Spec("Unexplained jump that is refused", "km", 1e-3, 1e6)] = 100.0
+    jump_m_s: Annotated[float, Spec("The same in velocity", "m/s", 1e-5, 1e6)] = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +97,21 @@ class EphemerisTable:
     span_s: Annotated[float, Spec("Length of each span, mapped to −1…1", "s", 1, 1e8)]
     earth_km: Annotated[Array, Spec("The Earth", "km", -1e7, 1e7, ("G", 3, "K"))]
     sun_km: Annotated[Array, Spec("The Sun", "km", -1e9, 1e9, ("G", 3, "K"))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GravityTable:
+    """The Moon's shape to degree D, and its orientation as series like the ephemeris. Optional."""
+
+    radius_km: Annotated[float, Spec("Reference radius", "km", 1, 1e4)]
+    coefficients: Annotated[
+        Array, Spec("Normalised C, then S, by degree and order", "", -1, 1, (2, "D+1", "D+1"))
+    ]
+    start_et_s: Annotated[float, Spec("Start of the first span", "s", -1e11, 1e11)]
+    span_s: Annotated[float, Spec("Length of each span, mapped to −1…1", "s", 1, 1e8)]
+    orientation: Annotated[
+        Array, Spec("The matrix from J2000 to Moon-fixed axes, by rows", "", -2, 2, ("G", 9, "K"))
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,9 +154,10 @@ class BaselineTable:
     arrival: Annotated[Arrival | None, Spec("A rendezvous inside this window")] = None
 
 
-Table = ParameterTable | EphemerisTable | BaselineTable
+Table = ParameterTable | EphemerisTable | BaselineTable | GravityTable
 TABLE_TYPES: dict[TableName, type[Table]] = {
     TableName.PARAMETERS: ParameterTable,
     TableName.EPHEMERIS: EphemerisTable,
     TableName.BASELINE: BaselineTable,
+    TableName.GRAVITY: GravityTable,
 }

@@ -1,31 +1,37 @@
-"""From a received frame to its reply: check, carry out once, and count."""
+"""From a received frame to its reply: check, carry out once, save, and count."""
 
 import hashlib
-from collections import Counter
+import sys
 from dataclasses import replace
 
 from flight.app import handlers
+from flight.app.checkpoint import Checkpoint, DamagedError
+from flight.app.health import Health
 from flight.app.state import State
 from interfaces import codec
 from interfaces.codec import Address
 from interfaces.messages import (
     Command,
     Estimate,
+    EventKind,
     GetHousekeeping,
-    Housekeeping,
     LoadTable,
     Refusal,
     RefusalCode,
     RefusedError,
     Reply,
     Reset,
+    Status,
 )
 
 
 class App:
-    def __init__(self) -> None:
+    def __init__(self, checkpoint: Checkpoint | None = None) -> None:
         self.state = State()
-        self._counters: Counter[str] = Counter()
+        self._health = Health()
+        self._checkpoint = checkpoint
+        if checkpoint is not None:
+            self._restore(checkpoint)
 
     def answer(self, frame: bytes) -> bytes:
         """Every frame gets a reply."""
@@ -34,35 +40,38 @@ class App:
             address, envelope = codec.open_frame(frame)
             request = codec.read_request(envelope)
             if isinstance(request, GetHousekeeping):
-                return codec.encode(address, self._housekeeping())
+                return codec.encode(address, self._health.report(self.state))
             return self._carry_out_once(address, request, hashlib.sha256(frame).digest())
         except RefusedError as error:
             refusal = error.refusal
         except Exception as error:  # a fault of ours must not leave the ground without an answer
             refusal = Refusal(code=RefusalCode.INTERNAL, detail=repr(error)[:200])
-        self._counters[f"refused_{refusal.code}"] += 1
+        self._health.counters[f"refused_{refusal.code}"] += 1
+        self._health.note(EventKind.REFUSED, f"{refusal.code}: {refusal.detail}")
         return codec.encode(address, refusal)
 
     def _carry_out_once(
         self, address: Address, request: Reset | LoadTable | Estimate, digest: bytes
     ) -> bytes:
         if digest == self.state.request_digest:
-            self._counters["repeats"] += 1
+            self._health.counters["repeats"] += 1
             return self.state.reply_frame
         self._check_order(address, starts_session=isinstance(request, Reset))
         reply: Reply
         if isinstance(request, Reset):
             state, reply = handlers.reset()
-            self._counters.clear()
+            self._health.counters.clear()
         elif isinstance(request, LoadTable):
             state, reply = handlers.load_table(self.state, request)
-            self._counters["tables"] += 1
+            self._health.counters["tables"] += 1
         else:
             state, reply = handlers.estimate(self.state, request)
-        if isinstance(reply, Command):
-            self._counters.update(("commands", f"rung_{reply.rung}"))
+            self._count(reply)
+        if state.mode is not self.state.mode:
+            self._health.note(EventKind.MODE_CHANGED, f"{self.state.mode} to {state.mode}")
         reply_frame = codec.encode(address, reply)
         self.state = replace(state, address=address, request_digest=digest, reply_frame=reply_frame)
+        self._save()
         return reply_frame
 
     def _check_order(self, address: Address, *, starts_session: bool) -> None:
@@ -78,11 +87,25 @@ class App:
                 RefusalCode.OUT_OF_ORDER, f"expected seq above {last.seq}, got {address.seq}"
             )
 
-    def _housekeeping(self) -> Housekeeping:
-        state = self.state
-        return Housekeeping(
-            mode=state.mode,
-            counters=dict(self._counters),
-            table_crc32={name.value: load.crc32 for name, load in state.tables.loads.items()},
-            last_solve_ms=state.command.solve_ms if state.command else 0.0,
-        )
+    def _count(self, command: Command) -> None:
+        self._health.counters.update(("commands", f"rung_{command.rung}"))
+        if command.status is not Status.CONVERGED:
+            self._health.note(EventKind.FELL_BACK, f"to {command.rung}: {command.detail}")
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        try:
+            if (saved := checkpoint.load()) is not None:
+                self.state = saved[0]
+                self._health.counters.update(saved[1])
+                self._health.note(EventKind.RESTORED, f"in mode {self.state.mode}")
+        except DamagedError as error:
+            self._health.note(EventKind.CHECKPOINT_DAMAGED, str(error))
+            print(f"nrho-flight: damaged checkpoint: {error}", file=sys.stderr, flush=True)
+
+    def _save(self) -> None:
+        """A full disk must not cost a maneuver, so the reply goes out all the same."""
+        if self._checkpoint is not None:
+            try:
+                self._checkpoint.save(self.state, dict(self._health.counters))
+            except OSError as error:
+                self._health.note(EventKind.CHECKPOINT_FAILED, str(error))

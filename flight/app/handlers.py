@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from flight.app.screening import screen
+from flight.app.screening import expectation, screen
 from flight.app.state import State
 from flight.guidance.ladder import guide
 from interfaces.messages import Ack, Command, Estimate, LoadTable
@@ -21,6 +21,8 @@ def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
 
 def estimate(state: State, request: Estimate) -> tuple[State, Command]:
     started = time.perf_counter()
-    command, plan = guide(screen(state, request), request, state.plan)
-    command = replace(command, solve_ms=1e3 * (time.perf_counter() - started))
-    return replace(state, plan=plan, command=command), command
+    horizon = screen(state, request)
+    decision = guide(horizon, request, state.plan)
+    expected = expectation(horizon, request, decision)
+    command = replace(decision.command, solve_ms=1e3 * (time.perf_counter() - started))
+    return replace(state, plan=decision.plan, command=command, expectation=expected), command

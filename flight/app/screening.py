@@ -1,9 +1,22 @@
 """The checks that an estimate must pass before guidance sees it."""
 
-from flight.app.state import State
+import math
+
+import numpy as np
+
+from flight.app.state import Expectation, State
+from flight.dynamics.propagation import STATE
 from flight.guidance.guess import SAME_NODE_S
 from flight.guidance.horizon import Horizon
+from flight.guidance.ladder import Decision
 from interfaces.messages import Estimate, RefusalCode, RefusedError
+from interfaces.schema import Array
+from interfaces.support.compiled import kernel
+
+AXES = ("x", "y", "z", "vx", "vy", "vz")
+FARTHEST = np.array([2e4] * 3 + [0.5] * 3)  # km and km/s: from the reference, and for a σ
+JUMP_SIGMAS = 6.0
+_ROUNDING = 1e-6  # of a correlation: a covariance may have passed through single precision
 
 
 def screen(state: State, estimate: Estimate) -> Horizon:
@@ -14,9 +27,76 @@ def screen(state: State, estimate: Estimate) -> Horizon:
             f"et_s {estimate.et_s!r} is not after the last command's, {state.command.et_s!r}",
         )
     horizon = state.tables.horizon_at(estimate.et_s)
-    if len(estimate.states) != len(horizon.parameters.vehicles):
+    parameters = horizon.parameters
+    if len(estimate.states) != len(parameters.vehicles):
         raise RefusedError(
             RefusalCode.VEHICLE_COUNT,
-            f"expected {len(horizon.parameters.vehicles)} vehicles, got {len(estimate.states)}",
+            f"expected {len(parameters.vehicles)} vehicles, got {len(estimate.states)}",
         )
+    for vehicle, covariance in enumerate(estimate.covariances):
+        if not _is_covariance(covariance):
+            raise RefusedError(
+                RefusalCode.BAD_COVARIANCE,
+                f"vehicle {vehicle}: expected a symmetric, positive semi-definite matrix "
+                f"with σ up to {FARTHEST[0]:g} km and {FARTHEST[3]:g} km/s",
+            )
+    _require_near(estimate, horizon.reference.states[:, 0], FARTHEST, "the reference")
+    expected = state.expectation
+    # Only the very next node is held to the prediction, so a real upset costs one cycle at most.
+    if (
+        expected is not None
+        and not estimate.confirmed
+        and abs(expected.et_s - estimate.et_s) <= SAME_NODE_S
+        and expected.states.shape == estimate.states.shape
+    ):
+        jump = np.repeat([parameters.jump_km, parameters.jump_m_s / 1e3], 3)
+        allowed = jump + expected.leeway + JUMP_SIGMAS * _sigmas(estimate)
+        _require_near(estimate, expected.states, allowed, "the last command's prediction")
     return horizon
+
+
+def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Expectation | None:
+    """Where the next estimate should be. Navigation error or a missed burn is no jump."""
+    ends = decision.flow[:, 0, -1]
+    doubt = JUMP_SIGMAS * _sigmas(estimate)
+    doubt[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
+    leeway = (np.abs(ends[:, :, :STATE]) * doubt[:, None]).sum(axis=2)
+    if not np.isfinite(ends).all():
+        return None
+    return Expectation(et_s=float(horizon.node_et_s[1]), states=ends[:, :, STATE], leeway=leeway)
+
+
+def _sigmas(estimate: Estimate) -> Array:
+    return np.sqrt(estimate.covariances.diagonal(axis1=1, axis2=2))
+
+
+def _require_near(estimate: Estimate, states: Array, allowed: Array, what: str) -> None:
+    apart = np.abs(estimate.states - states)
+    if (beyond := apart > allowed).any():
+        vehicle, axis = np.argwhere(beyond)[0]
+        raise RefusedError(
+            RefusalCode.IMPLAUSIBLE,
+            f"vehicle {vehicle}: {AXES[axis]} is {apart[vehicle, axis]:.4g} "
+            f"{'km' if axis < 3 else 'km/s'} from {what}; expected at most "
+            f"{np.broadcast_to(allowed, apart.shape)[vehicle, axis]:.4g}",
+        )
+
+
+@kernel
+def _is_covariance(matrix: Array) -> bool:
+    """Cholesky's method on the correlations, which are free of units."""
+    work = np.zeros((6, 6))
+    for i, j in np.ndindex(work.shape):
+        if not 0.0 <= matrix[i, i] <= FARTHEST[i] * FARTHEST[i]:
+            return False
+        scale = math.sqrt(matrix[i, i]) * math.sqrt(abs(matrix[j, j]))
+        if not abs(matrix[i, j] - matrix[j, i]) <= _ROUNDING * scale:
+            return False
+        work[i, j] = (matrix[i, j] / scale if matrix[i, j] else 0.0) + (i == j) * _ROUNDING
+    for pivot in range(6):
+        if not work[pivot, pivot] > 0.0:
+            return False
+        for i in range(pivot + 1, 6):
+            for j in range(pivot + 1, 6):
+                work[i, j] -= work[i, pivot] * work[pivot, j] / work[pivot, pivot]
+    return True

@@ -1,11 +1,20 @@
 """Everything that the app remembers between requests."""
 
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from flight.app.tables import Tables
 from flight.guidance.guess import DatedPlan
 from interfaces.codec import Address
 from interfaces.messages import Command, Mode, Status
+from interfaces.schema import Array, Spec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    et_s: Annotated[float, Spec("The node after the last command", "s")]
+    states: Annotated[Array, Spec("Predicted there", "km, km/s", shape=("M", 6))]
+    leeway: Annotated[Array, Spec("What known errors could add", "km, km/s", shape=("M", 6))]
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,7 @@ class State:
     tables: Tables = field(default_factory=Tables)
     plan: DatedPlan | None = None
     command: Command | None = None
+    expectation: Expectation | None = None
 
     @property
     def mode(self) -> Mode:

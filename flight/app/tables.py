@@ -10,11 +10,14 @@ from flight.dynamics.model import Model
 from flight.guidance.guess import SAME_NODE_S, node_index
 from flight.guidance.horizon import Horizon
 from flight.guidance.plan import norm
+from flight.guidance.work import worst_case_work
 from interfaces import codec, limits
-from interfaces.messages import LoadTable, RefusalCode, RefusedError
-from interfaces.tables import BaselineTable, EphemerisTable, ParameterTable, Table, TableName
+from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
+from interfaces.schema import Array
+from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable, Table, TableName
 
 MIN_STEPS_PER_LEG = 8
+_REQUIRED = (TableName.PARAMETERS, TableName.EPHEMERIS, TableName.BASELINE)
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,25 @@ class Tables:
         if isinstance(table, ParameterTable):
             _validate_parameters(table)
         elif isinstance(table, EphemerisTable):
-            _validate_ephemeris(table)
+            _validate_series(load.name, table.earth_km)
+        elif isinstance(table, GravityTable):
+            _validate_series(load.name, table.orientation)
+            _within(load.name, "degree", table.coefficients.shape[1] - 1, 2, limits.MAX_LUNAR_DEGREE)
         else:
             _validate_baseline(table)
         return Tables({**self.loads, load.name: load}, {**self.contents, load.name: table})
 
     def missing(self) -> list[TableName]:
-        return [name for name in TableName if name not in self.contents]
+        return [name for name in _REQUIRED if name not in self.contents]
+
+    def worst_case(self) -> Work | None:
+        parameters, _, baseline = map(self.contents.get, _REQUIRED)
+        if isinstance(parameters, ParameterTable) and isinstance(baseline, BaselineTable):
+            return worst_case_work(parameters, baseline.grid_s.shape[1] - 1)
+        return None
 
     def horizon_at(self, et_s: float) -> Horizon:
-        parameters, ephemeris, baseline = self._agreeing
+        parameters, ephemeris, baseline, gravity = self._agreeing
         nodes = baseline.node_et_s
         first = node_index(nodes, et_s)
         if first is None:
@@ -50,23 +62,21 @@ class Tables:
         last = first + parameters.horizon_nodes - 1
         if last >= len(nodes):
             _not_ready(f"the horizon needs {last + 1} baseline nodes; the table has {len(nodes)}")
-        end_et_s = ephemeris.start_et_s + ephemeris.span_s * len(ephemeris.earth_km)
-        if not ephemeris.start_et_s <= nodes[first] <= nodes[last] <= end_et_s:
-            _not_ready(
-                f"the horizon spans {nodes[first]} to {nodes[last]}; "
-                f"the ephemeris only {ephemeris.start_et_s} to {end_et_s}"
-            )
+        _require_cover(ephemeris, len(ephemeris.earth_km), nodes[[first, last]])
+        if gravity is not None:
+            _require_cover(gravity, len(gravity.orientation), nodes[[first, last]])
         return Horizon.starting_at(first, parameters, baseline, self._model)
 
     @cached_property
-    def _agreeing(self) -> tuple[ParameterTable, EphemerisTable, BaselineTable]:
+    def _agreeing(self) -> tuple[ParameterTable, EphemerisTable, BaselineTable, GravityTable | None]:
         """Tables arrive one by one, so they are held against each other only when they are used."""
         if self.missing():
             _not_ready(f"tables not loaded: {', '.join(self.missing())}")
-        parameters, ephemeris, baseline = (self.contents[name] for name in TableName)
+        parameters, ephemeris, baseline, gravity = map(self.contents.get, TableName)
         assert isinstance(parameters, ParameterTable)
         assert isinstance(ephemeris, EphemerisTable)
         assert isinstance(baseline, BaselineTable)
+        assert isinstance(gravity, GravityTable | None)
         if len(baseline.reference_states) != len(parameters.vehicles):
             _not_ready(
                 f"the parameters have {len(parameters.vehicles)} vehicles "
@@ -76,11 +86,21 @@ class Tables:
             size_m_s = norm(burn.burn_m_s)
             if size_m_s and not parameters.min_burn_m_s <= size_m_s <= parameters.max_burn_m_s:
                 _not_ready(f"a fixed burn of {size_m_s:g} m/s is outside the thruster's limits")
-        return parameters, ephemeris, baseline
+        return parameters, ephemeris, baseline, gravity
 
     @cached_property
     def _model(self) -> Model:
         return Model.from_tables(*self._agreeing)
+
+
+def _require_cover(table: EphemerisTable | GravityTable, spans: int, ends_et_s: Array) -> None:
+    end_et_s = table.start_et_s + table.span_s * spans
+    if not table.start_et_s <= ends_et_s[0] <= ends_et_s[1] <= end_et_s:
+        name = TableName.GRAVITY if isinstance(table, GravityTable) else TableName.EPHEMERIS
+        _not_ready(
+            f"the horizon spans {ends_et_s[0]} to {ends_et_s[1]}; "
+            f"the {name} table only {table.start_et_s} to {end_et_s}"
+        )
 
 
 def _not_ready(detail: str) -> NoReturn:
@@ -109,10 +129,10 @@ def _validate_parameters(table: ParameterTable) -> None:
     )
 
 
-def _validate_ephemeris(table: EphemerisTable) -> None:
-    spans, _, terms = table.earth_km.shape
-    _within(TableName.EPHEMERIS, "number of spans", spans, 1, limits.MAX_EPHEMERIS_SPANS)
-    _within(TableName.EPHEMERIS, "number of terms", terms, 1, limits.MAX_CHEBYSHEV_TERMS)
+def _validate_series(name: TableName, series: Array) -> None:
+    spans, _, terms = series.shape
+    _within(name, "number of spans", spans, 1, limits.MAX_EPHEMERIS_SPANS)
+    _within(name, "number of terms", terms, 1, limits.MAX_CHEBYSHEV_TERMS)
 
 
 def _validate_baseline(table: BaselineTable) -> None:

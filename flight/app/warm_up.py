@@ -1,25 +1,45 @@
 """Compiling every kernel before the app says that it is ready."""
 
+import os
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from flight.dynamics.model import Model
-from flight.guidance.horizon import Horizon
-from flight.guidance.ladder import guide
+from flight.app import handlers
+from flight.app.state import State
+from interfaces import codec
 from interfaces.messages import Estimate
+from interfaces.support.compiled import kernel_cache
 from interfaces.tables import (
     BaselineTable,
     ContinuousForm,
     EphemerisTable,
     ParameterTable,
     PathConstraints,
+    SolverName,
     Vehicle,
 )
 
 
+def compile_in_a_child(on_start: Callable[[], None]) -> None:
+    """Fill a cold cache from another process: the compiler never gives its memory back."""
+    folder = kernel_cache("flight")
+    if folder is None or (folder / "complete").exists():
+        return
+    if child := os.fork():
+        os.waitpid(child, 0)
+        return
+    try:
+        on_start()
+        warm_up()
+        (folder / "complete").touch()
+    finally:
+        os._exit(0)
+
+
 def warm_up() -> None:
-    """Guide two vehicles through a made-up world, with each form of path constraint."""
+    """Guide two vehicles through a made-up world, with each solver and form of path constraint."""
     parameters = ParameterTable(
         vehicles=(Vehicle(srp_km_s2=0.0),) * 2,
         gm_moon_km3_s2=1.0, gm_earth_km3_s2=0.0, gm_sun_km3_s2=0.0,
@@ -42,8 +62,10 @@ def warm_up() -> None:
         reference_states=states,
         reference_burns_m_s=np.zeros((2, 3, 3)),
     )
-    model = Model.from_tables(parameters, ephemeris, baseline)
     estimate = Estimate(et_s=0.0, states=states[:, 0].copy(), covariances=np.zeros((2, 6, 6)))
-    for form in ContinuousForm:
-        horizon = Horizon.starting_at(0, replace(parameters, continuous_form=form), baseline, model)
-        guide(horizon, estimate, None)
+    pointwise = replace(parameters, continuous_form=ContinuousForm.POINTWISE)
+    for variant in (parameters, pointwise, replace(pointwise, solver=SolverName.OSQP)):
+        state = State()
+        for table in (variant, ephemeris, baseline):
+            state, _ = handlers.load_table(state, codec.pack_table(table))
+        handlers.estimate(state, estimate)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flight.dynamics import harmonics
 from flight.dynamics.environment import tabulate
 from flight.dynamics.propagation import propagate
 from interfaces.schema import Array
-from interfaces.tables import BaselineTable, EphemerisTable, ParameterTable
+from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable
 
 
 @dataclass(frozen=True)
@@ -16,24 +17,22 @@ class Model:
     environment: Array  # [leg, step, stage, row]
     gm_km3_s2: Array  # Moon, Earth, Sun
     srp_km_s2: Array  # [vehicle]
+    shape: Array  # the Moon's, from `harmonics.prepare`
 
     @classmethod
     def from_tables(
-        cls, parameters: ParameterTable, ephemeris: EphemerisTable, baseline: BaselineTable
+        cls, parameters: ParameterTable, ephemeris: EphemerisTable, baseline: BaselineTable, gravity: GravityTable | None,
     ) -> "Model":
         gm = np.array(
             [parameters.gm_moon_km3_s2, parameters.gm_earth_km3_s2, parameters.gm_sun_km3_s2]
         )
-        series = np.concatenate([ephemeris.earth_km, ephemeris.sun_km], axis=1)
-        environment = tabulate(
-            baseline.node_et_s[:-1] - ephemeris.start_et_s,
+        return cls(
             baseline.grid_s,
-            ephemeris.span_s,
-            np.ascontiguousarray(series.transpose(0, 2, 1)),
+            tabulate(baseline, ephemeris, gravity, gm),
             gm,
+            np.array([vehicle.srp_km_s2 for vehicle in parameters.vehicles]),
+            harmonics.prepare(gravity, parameters.gm_moon_km3_s2),
         )
-        srp = np.array([vehicle.srp_km_s2 for vehicle in parameters.vehicles])
-        return cls(baseline.grid_s, environment, gm, srp)
 
     def legs(self, first: int, count: int) -> "Model":
         span = slice(first, first + count)
@@ -50,4 +49,5 @@ class Model:
             self.environment,
             self.gm_km3_s2,
             self.srp_km_s2,
+            self.shape,
         )

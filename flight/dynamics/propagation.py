@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from flight.dynamics.environment import EARTH, MOON_ACCELERATION, SUN
+from flight.dynamics.environment import EARTH, MOON_ACCELERATION, ORIENTATION, SUN
+from flight.dynamics.harmonics import shape_pull
 from flight.dynamics.tableau import (
     POSITION_WEIGHTS,
     STAGE_TIMES,
@@ -64,7 +65,33 @@ def _accelerate(
 
 
 @kernel
-def _propagate_leg(flow: Array, grid_s: Array, rows: Array, gm: tuple[float, ...]) -> None:
+def _add_shape(shape: Array, position: Array, turn: Array, out: Array) -> None:
+    """Add the Moon's harmonics. `turn` takes J2000 to Moon-fixed axes."""
+    x, y, z = _turned(turn, position, STATE)
+    ax, ay, az, xx, yy, zz, xy, xz, yz = shape_pull(shape, x, y, z)
+    for column in range(_COLUMNS):
+        a, b, c = ax, ay, az
+        if column != STATE:
+            x, y, z = _turned(turn, position, column)
+            a, b, c = xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
+        for axis in range(3):
+            out[axis * _COLUMNS + column] += turn[axis] * a + turn[3 + axis] * b + turn[6 + axis] * c
+
+
+@inline_kernel
+def _turned(turn: Array, position: Array, column: int) -> tuple[float, float, float]:
+    x, y, z = position[column], position[_COLUMNS + column], position[2 * _COLUMNS + column]
+    return (
+        turn[0] * x + turn[1] * y + turn[2] * z,
+        turn[3] * x + turn[4] * y + turn[5] * z,
+        turn[6] * x + turn[7] * y + turn[8] * z,
+    )
+
+
+@kernel
+def _propagate_leg(
+    flow: Array, grid_s: Array, rows: Array, gm: tuple[float, ...], shape: Array
+) -> None:
     """Fill a flattened flow [grid point, 42] from its first row."""
     accelerations = np.empty((STAGES, _HALF))
     position = np.empty(_HALF)
@@ -78,7 +105,10 @@ def _propagate_leg(flow: Array, grid_s: Array, rows: Array, gm: tuple[float, ...
                 if weight != 0.0:
                     for i in range(_HALF):
                         position[i] += weight * accelerations[earlier, i]
-            _accelerate(position, rows, step * STAGES + stage, gm, accelerations, stage)
+            at = step * STAGES + stage
+            _accelerate(position, rows, at, gm, accelerations, stage)
+            if shape.size:
+                _add_shape(shape, position, rows[at, ORIENTATION:], accelerations[stage])
         for i in range(_HALF):
             moved, gained = 0.0, 0.0
             for stage in range(STAGES):
@@ -90,7 +120,7 @@ def _propagate_leg(flow: Array, grid_s: Array, rows: Array, gm: tuple[float, ...
 
 @kernel
 def propagate(
-    starts: Array, grid_s: Array, environment: Array, gm_km3_s2: Array, srp_km_s2: Array
+    starts: Array, grid_s: Array, environment: Array, gm_km3_s2: Array, srp_km_s2: Array, shape: Array
 ) -> Array:
     """The flow from `starts` [vehicle, leg, 6]."""
     vehicles, legs, points = starts.shape[0], starts.shape[1], grid_s.shape[1]
@@ -104,5 +134,5 @@ def propagate(
                     flow[vehicle, leg, 0, row, column] = 1.0 if row == column else 0.0
                 flow[vehicle, leg, 0, row, STATE] = starts[vehicle, leg, row]
             rows = environment[leg].reshape(-1, environment.shape[3])
-            _propagate_leg(flow[vehicle, leg].reshape(points, 2 * _HALF), grid_s[leg], rows, gm)
+            _propagate_leg(flow[vehicle, leg].reshape(points, 2 * _HALF), grid_s[leg], rows, gm, shape)
     return flow

@@ -32,6 +32,8 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
     burns_m_s = np.array(
         [clipped(burn / CM_PER_M, parameters.max_burn_m_s) for burn in plan.burns_cm_s[:, 0]]
     )
+    # A burn that the solver cannot tell from zero would only add execution error.
+    burns_m_s[[norm(burn) < parameters.tolerance for burn in plan.burns_cm_s[:, 0]]] = 0.0
     given = horizon.fixed[:, 0]
     burns_m_s[given] = horizon.fixed_burns_m_s[given, 0]
     for vehicle in np.flatnonzero(~given):
@@ -43,6 +45,10 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
         return Trial(burns_m_s, flow, math.inf, math.inf)
     violation = _violation(problem, problem.corridor.untightened(), flow)
     return Trial(burns_m_s, flow, violation, max(misses_km))
+
+
+def keeps_margins(problem: GuidanceProblem, trial: Trial, tolerance: float) -> bool:
+    return _violation(problem, problem.corridor, trial.flow) <= tolerance
 
 
 def _drop_or_raise(

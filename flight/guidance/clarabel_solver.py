@@ -1,13 +1,14 @@
 """The call to Clarabel, and distrust of what comes back."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from interfaces.schema import Array
+from interfaces.support.compiled import kernel
 
 
 class ConeProgram(NamedTuple):
@@ -26,30 +27,64 @@ class ConeProgram(NamedTuple):
     inequalities: int
 
 
-def solve(program: ConeProgram, max_iterations: int) -> Array | None:
+class _Csc(NamedTuple):
+    """All that Clarabel reads of a SciPy matrix, at a fraction of the cost of making one."""
+
+    data: list[float]
+    indices: list[int]
+    indptr: list[int]
+    shape: tuple[int, int]
+    has_canonical_format: bool = True
+
+
+def solve(program: ConeProgram, max_iterations: int, *, careful: bool) -> Array | None:
     """The optimum, or None. A new solver each time keeps the result free of history."""
-    if not all(np.isfinite(data).all() for data in (program.linear, program.a_values, program.b)):
+    if not _all_finite(program.linear, program.a_values, program.b):
         return None  # Clarabel can return a finite x for NaN data
     size, rows = program.linear.size, program.b.size
-    cones = [clarabel.ZeroConeT(program.equalities), clarabel.NonnegativeConeT(program.inequalities)]
-    cones += [clarabel.SecondOrderConeT(4)] * ((rows - program.equalities - program.inequalities) // 4)
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_iter = max_iterations
-    settings.direct_solve_method = "qdldl"
-    settings.max_threads = 1
-    diagonal = np.arange(size + 1)
-    p = sparse.csc_matrix((program.curvature, diagonal[:-1], diagonal), shape=(size, size))
-    a = sparse.csc_matrix((program.a_values, program.a_rows, program.a_starts), shape=(rows, size))
+    cones = [
+        clarabel.ZeroConeT(program.equalities),
+        clarabel.NonnegativeConeT(program.inequalities),
+        *[clarabel.SecondOrderConeT(4)] * ((rows - program.equalities - program.inequalities) // 4),
+    ]
+    diagonal = list(range(size + 1))
+    p = _Csc(program.curvature.tolist(), diagonal[:-1], diagonal, (size, size))
+    a = _Csc(
+        program.a_values.tolist(), program.a_rows.tolist(), program.a_starts.tolist(), (rows, size)
+    )
+    linear, b = program.linear.tolist(), program.b.tolist()
     try:
-        solution = clarabel.DefaultSolver(p, program.linear, a, program.b, cones, settings).solve()
+        solution = _run(p, linear, a, b, cones, _settings(max_iterations, careful))
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a Rust panic is not an Exception
         return None
-    almost = solution.status == clarabel.SolverStatus.AlmostSolved
+    almost = careful and solution.status == clarabel.SolverStatus.AlmostSolved
     if solution.status == clarabel.SolverStatus.Solved or (
         almost and solution.iterations < max_iterations  # AlmostSolved can hide a hit cap
     ):
         return np.array(solution.x)
     return None
+
+
+def _run(*problem: Any) -> Any:
+    return clarabel.DefaultSolver(*problem).solve()
+
+
+@lru_cache(maxsize=4)
+def _settings(max_iterations: int, careful: bool) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_iter = max_iterations
+    settings.direct_solve_method = "qdldl"
+    settings.max_threads = 1
+    if not careful:  # twice as fast, and km and cm/s are well scaled already
+        settings.iterative_refinement_enable = settings.equilibrate_enable = False
+        settings.presolve_enable = False
+        settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-5, 1e-6, 1e-6
+    return settings
+
+
+@kernel
+def _all_finite(linear: Array, a_values: Array, b: Array) -> bool:
+    return bool(np.isfinite(linear).all() and np.isfinite(a_values).all() and np.isfinite(b).all())

@@ -1,4 +1,4 @@
-"""How far the truth may be from a plan: navigation and execution errors, carried along a leg."""
+"""How far the truth may be from a plan: navigation, execution and model errors, carried along a leg."""
 
 import math
 from typing import NamedTuple
@@ -16,14 +16,16 @@ class Uncertainty(NamedTuple):
     relative_sigma: float
     absolute_sigma_km_s: float
     pointing_sigma_rad: float
+    unmodelled_km_s2: float
 
     def position_covariances_km2(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> Array:
         """[vehicle, leg, sample, 3, 3], as if each leg began with today's navigation error."""
-        return _carry(flow, grid_s, _after_burns(burns_cm_s, *self))
+        starts = _after_burns(burns_cm_s, *self[:4])
+        return _carry(flow, grid_s, starts, self.unmodelled_km_s2)
 
     def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
         """Total velocity variance after the first burns: what sizes the first leg's margins."""
-        first = _after_burns(burns_cm_s, *self)[:, 0]
+        first = _after_burns(burns_cm_s, *self[:4])[:, 0]
         return math.fsum(first.diagonal(axis1=1, axis2=2)[:, 3:].flat)
 
 
@@ -50,27 +52,54 @@ def _after_burns(
 
 
 @kernel
-def _carry(flow: Array, grid_s: Array, start_covariances: Array) -> Array:
-    """Φ P Φᵀ for the position rows of Φ, at every sample."""
+def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s2: float) -> Array:
+    """Position covariance at every sample: exact at the grid points, and cubic between them."""
     covariances = np.empty((flow.shape[0], flow.shape[1], sample_count(grid_s), 3, 3))
-    rows, product = np.empty((3, 6)), np.empty((3, 6))
-    for vehicle in range(flow.shape[0]):
-        for leg in range(flow.shape[1]):
-            leg_flow, start = flow[vehicle, leg], start_covariances[vehicle, leg]
-            for sample in range(covariances.shape[2]):
-                step, weights = locate(grid_s, leg, sample)
-                for i in range(3):
-                    for k in range(6):
-                        rows[i, k] = interpolate(leg_flow, step, weights, i, k)
-                    for j in range(6):
-                        total = 0.0
-                        for k in range(6):
-                            total += rows[i, k] * start[k, j]
-                        product[i, j] = total
-                    for j in range(i + 1):
-                        total = 0.0
-                        for k in range(6):
-                            total += product[i, k] * rows[j, k]
-                        covariances[vehicle, leg, sample, i, j] = total
-                        covariances[vehicle, leg, sample, j, i] = total
+    at_points = np.empty((flow.shape[2], 6, 3))
+    for vehicle, leg in np.ndindex(flow.shape[:2]):
+        start = start_covariances[vehicle, leg]
+        _at_grid_points(flow[vehicle, leg], grid_s[leg], start, unmodelled_km_s2, at_points)
+        for sample in range(covariances.shape[2]):
+            step, weights = locate(grid_s, leg, sample)
+            for i in range(3):
+                for j in range(3):
+                    covariances[vehicle, leg, sample, i, j] = interpolate(at_points, step, weights, i, j)
     return covariances
+
+
+@kernel
+def _at_grid_points(
+    leg_flow: Array, grid_s: Array, start: Array, unmodelled_km_s2: float, out: Array
+) -> None:
+    """The position block of Φ (P + σ² G Gᵀ) Φᵀ, and below it its rate.
+
+    G = ∫ Φ⁻¹ E dt carries a steady acceleration back to the start. Φ is symplectic, so the
+    inverse is only a transpose.
+    """
+    pushed, total, product = np.zeros((6, 3)), start.copy(), np.empty(6)
+    for point in range(leg_flow.shape[0]):
+        if point > 0 and unmodelled_km_s2 > 0.0:
+            h = grid_s[point] - grid_s[point - 1]
+            for i, axis in np.ndindex(pushed.shape):
+                before, after = leg_flow[point - 1, :, (i + 3) % 6], leg_flow[point, :, (i + 3) % 6]
+                area = 0.5 * h * (before[axis] + after[axis] + h / 6 * (before[3 + axis] - after[3 + axis]))
+                pushed[i, axis] += unmodelled_km_s2 * (area if i >= 3 else -area)
+            for i, j in np.ndindex(total.shape):
+                total[i, j] = start[i, j]
+                for axis in range(3):
+                    total[i, j] += pushed[i, axis] * pushed[j, axis]
+        for j in range(3):
+            for i in range(6):
+                value = 0.0
+                for k in range(6):
+                    value += total[i, k] * leg_flow[point, j, k]
+                product[i] = value
+            for i in range(6):
+                value = 0.0
+                for k in range(6):
+                    value += leg_flow[point, i, k] * product[k]
+                out[point, i, j] = value
+        for i in range(3):
+            for j in range(i + 1):
+                rate = out[point, 3 + i, j] + out[point, 3 + j, i]
+                out[point, 3 + i, j] = out[point, 3 + j, i] = rate

@@ -15,8 +15,11 @@ class DatedPlan(NamedTuple):
     node_et_s: Array
     plan: Plan
 
-    def index_of(self, et_s: float) -> int | None:
-        return node_index(self.node_et_s, et_s)
+    def index_in(self, horizon: Horizon) -> int | None:
+        """Of the horizon's first node, if this plan is of any use there."""
+        if len(self.plan.states) != len(horizon.fixed):
+            return None
+        return node_index(self.node_et_s, horizon.node_et_s[0])
 
 
 def node_index(node_et_s: Array, et_s: float) -> int | None:
@@ -29,7 +32,7 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
     reference = horizon.reference
     states, burns_cm_s = reference.states.copy(), reference.burns_cm_s.copy()
     known = 1
-    if previous is not None and (shift := previous.index_of(horizon.node_et_s[0])) is not None:
+    if previous is not None and (shift := previous.index_in(horizon)) is not None:
         known = min(len(previous.node_et_s) - shift, len(horizon.node_et_s))
         states[:, :known] = previous.plan.states[:, shift : shift + known]
         burns_cm_s[:, :known] = previous.plan.burns_cm_s[:, shift : shift + known]

@@ -90,13 +90,14 @@ class Horizon:
             self.parameters.burn_relative_sigma,
             self.parameters.burn_absolute_sigma_m_s / 1e3,
             self.parameters.burn_pointing_sigma_rad,
+            self.parameters.unmodelled_km_s2,
         )
 
     def problem(self) -> GuidanceProblem:
         """The problem before margins are added."""
         parameters = self.parameters
-        targets = Targets(
-            (*self._terminal_balls(), *self._arrival_balls()),
+        targets = Targets.of(
+            self._terminal_balls() + self._arrival_balls(),
             self.fixed,
             self.fixed_burns_m_s * CM_PER_M,
             parameters.max_burn_m_s * CM_PER_M,
@@ -108,19 +109,20 @@ class Horizon:
 
     def _terminal_balls(self) -> list[Ball]:
         last = len(self.node_et_s) - 1
-        ends = self.reference.after_burns()[:, last]
+        states, burns_cm_s = self.reference.states[:, last], self.reference.burns_cm_s[:, last]
+        velocities_cm_s = states[:, 3:] * CM_PER_KM + burns_cm_s
         balls = []
-        for vehicle, end in enumerate(ends):
+        for vehicle, steers in enumerate((~self.fixed[:, :last]).any(axis=1).tolist()):
             # A vehicle needs a free burn to steer with. One that is about to arrive has a target.
             arriving = self.arrival and (self.arrival.chaser, self.arrival.node) == (vehicle, last)
-            if not self.fixed[vehicle, :last].all() and not arriving:
+            if steers and not arriving:
                 position_km = self.parameters.terminal_position_km
-                velocity_cm_s = self.parameters.terminal_velocity_m_s * CM_PER_M
+                speed_cm_s = self.parameters.terminal_velocity_m_s * CM_PER_M
+                where = (vehicle, ALONE, last)
                 balls += [
-                    Ball(Quantity.POSITION, vehicle, ALONE, last, end[:3], position_km),
-                    Ball(Quantity.VELOCITY_AFTER_BURN, vehicle, ALONE, last, end[3:] * CM_PER_KM,
-                         velocity_cm_s),
-                ]  # fmt: skip
+                    Ball(Quantity.POSITION, *where, states[vehicle, :3], position_km),
+                    Ball(Quantity.VELOCITY_AFTER_BURN, *where, velocities_cm_s[vehicle], speed_cm_s),
+                ]
         return balls
 
     def _arrival_balls(self) -> list[Ball]:

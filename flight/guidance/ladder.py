@@ -2,26 +2,36 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from flight.guidance import scvx
+from flight.guidance import least_energy, scvx
 from flight.guidance.check import Trial, try_first_burns
+from flight.guidance.damping import damped_first_burns
 from flight.guidance.forecast import forecast_ranges
 from flight.guidance.guess import DatedPlan, initial_plan
 from flight.guidance.horizon import Horizon
 from flight.guidance.plan import CM_PER_M, Plan
-from flight.guidance.planner import Solution, plan_horizon
-from flight.guidance.problem import GuidanceProblem
+from flight.guidance.planner import Solution, Solver, plan_horizon
 from interfaces.messages import Cause, Command, Estimate, Rung, Status
+from interfaces.schema import Array
+from interfaces.tables import ParameterTable, SolverName
 
+JOINED = 0.5  # km and cm/s: a plan whose legs meet this well keeps the orbit, converged or not
 _CAUSES = {
     scvx.Ending.CONVERGED: Cause.NONE,
     scvx.Ending.ITERATION_CAP: Cause.ITERATION_CAP,
     scvx.Ending.SOLVER_FAILURE: Cause.SOLVER_FAILURE,
     scvx.Ending.INFEASIBLE: Cause.CONSTRAINTS_UNMET,
 }
+
+
+class Decision(NamedTuple):
+    command: Command  # the caller fills in its `solve_ms`
+    plan: DatedPlan | None  # to remember
+    flow: Array  # of the leg that the command starts
 
 
 class _Attempt(NamedTuple):
@@ -31,21 +41,17 @@ class _Attempt(NamedTuple):
     cause: Cause  # NONE if it may be used
     detail: str
     defects: list[float]
+    joined: bool = False
 
 
-def guide(
-    horizon: Horizon, estimate: Estimate, previous: DatedPlan | None
-) -> tuple[Command, DatedPlan | None]:
-    """The command, and the plan to remember. The caller fills in the command's `solve_ms`."""
-    attempts = []
+def guide(horizon: Horizon, estimate: Estimate, previous: DatedPlan | None) -> Decision:
+    attempts, tolerance = [], horizon.parameters.tolerance
     for attempt in _attempts(horizon, estimate, previous):
         attempts.append(attempt)
         if attempt.cause is Cause.NONE:
-            status = Status.CONVERGED if len(attempts) == 1 else Status.FALLBACK
             break
     else:
-        status = Status.INFEASIBLE
-        attempt = min(attempts, key=lambda one: (one.trial.violation, one.trial.drift_km))
+        attempt = min(attempts, key=_rank)
     trial, grid_s = attempt.trial, horizon.model.grid_s
     spread = horizon.uncertainty(estimate.covariances).position_covariances_km2(
         trial.flow, grid_s, trial.burns_m_s[:, None] * CM_PER_M
@@ -54,7 +60,7 @@ def guide(
     command = Command(
         et_s=estimate.et_s,
         burns_m_s=trial.burns_m_s,
-        status=status,
+        status=_status(attempts, attempt, tolerance),
         rung=attempt.rung,
         cause=attempts[0].cause,
         detail="; ".join(f"{one.rung}: {one.detail}" for one in attempts if one.detail),
@@ -63,34 +69,67 @@ def guide(
         forecasts=forecast_ranges(trial.flow, grid_s, spread) if trial.drift_km < math.inf else (),
         solve_ms=0.0,
     )
-    if attempt.defects and status is not Status.INFEASIBLE:
-        previous = DatedPlan(horizon.node_et_s, attempt.plan)
-    return command, previous
+    plan = DatedPlan(horizon.node_et_s, attempt.plan) if attempt.joined else previous
+    return Decision(command, plan, trial.flow)
+
+
+def _rank(attempt: _Attempt) -> tuple[bool, float, float]:
+    """Where none may be used: keep the orbit first, then break the bounds least."""
+    return not attempt.joined, attempt.trial.violation, attempt.trial.drift_km
+
+
+def _status(attempts: list[_Attempt], used: _Attempt, tolerance: float) -> Status:
+    if used.joined and used.cause is Cause.NONE:
+        return Status.CONVERGED if used is attempts[0] else Status.FALLBACK
+    unmet = any(one.cause is Cause.CONSTRAINTS_UNMET for one in attempts)
+    return Status.INFEASIBLE if unmet or not used.trial.passes(tolerance) else Status.FALLBACK
 
 
 def _attempts(
     horizon: Horizon, estimate: Estimate, previous: DatedPlan | None
 ) -> Iterator[_Attempt]:
-    guess = initial_plan(horizon, estimate.states, previous)
-    solution = plan_horizon(horizon, guess, estimate.covariances, scvx.solve)
-    yield _solved(Rung.SCVX, horizon, solution)
-    if previous is not None and previous.index_of(estimate.et_s) is not None:
-        yield _checked(Rung.LAST_PLAN, horizon, solution.problem, guess)
+    guess, solved = initial_plan(horizon, estimate.states, previous), []
+    for rung, solver in _solvers(horizon.parameters):
+        solution = plan_horizon(horizon, guess, estimate.covariances, solver)
+        solved.append(_solved(rung, horizon, solution, guess, estimate.covariances))
+        yield solved[-1]
+    if any(one.joined and one.trial.passes(horizon.parameters.tolerance) for one in solved):
+        return  # it misses a margin, but an old plan or a coast would ignore the estimate
+    if previous is not None and previous.index_in(horizon) is not None:
+        trial = try_first_burns(horizon, solution.problem, guess)
+        yield _checked(Rung.LAST_PLAN, horizon, guess, trial)
     coast = Plan(guess.states, np.zeros_like(guess.burns_cm_s))
-    yield _checked(Rung.NO_BURN, horizon, solution.problem, coast)
+    yield _checked(Rung.NO_BURN, horizon, coast, try_first_burns(horizon, solution.problem, coast))
 
 
-def _solved(rung: Rung, horizon: Horizon, solution: Solution) -> _Attempt:
-    attempt = _checked(rung, horizon, solution.problem, solution.trajectory.plan)
-    attempt = attempt._replace(defects=solution.defects)
-    if solution.ending is scvx.Ending.CONVERGED:
+def _solvers(parameters: ParameterTable) -> Iterator[tuple[Rung, Solver]]:
+    if parameters.solver is SolverName.CLARABEL:
+        yield Rung.SCVX, scvx.solve
+    yield Rung.QP, partial(least_energy.solve, osqp_iterations=parameters.osqp_iterations)
+
+
+def _solved(
+    rung: Rung, horizon: Horizon, solution: Solution, guess: Plan, covariances: Array
+) -> _Attempt:
+    problem, trajectory = solution.problem, solution.trajectory
+    plan, cause, trial = trajectory.plan, _CAUSES[solution.ending], None
+    if cause is Cause.NONE:
+        trial = damped_first_burns(horizon, problem, plan, guess, covariances)
+    attempt = _checked(rung, horizon, plan, trial or try_first_burns(horizon, problem, plan))
+    gap = float(np.abs(trajectory.gaps).max())
+    joined = cause is Cause.NONE or (bool(solution.defects) and gap <= JOINED)
+    attempt = attempt._replace(defects=solution.defects, joined=joined)
+    if cause is Cause.NONE:
         return attempt
-    cause = _CAUSES[solution.ending]
-    return attempt._replace(cause=cause, detail=f"{cause} {_unmet(solution)}")
+    detail = (
+        f"{cause} after {len(solution.defects)} iterations, with legs up to {gap:.3g} km or cm/s "
+        f"apart and a range up to {trajectory.excess.km.max(initial=0.0):.3g} km past its "
+        "tightened bound"
+    )
+    return attempt._replace(cause=cause, detail=detail)
 
 
-def _checked(rung: Rung, horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> _Attempt:
-    trial = try_first_burns(horizon, problem, plan)
+def _checked(rung: Rung, horizon: Horizon, plan: Plan, trial: Trial) -> _Attempt:
     if trial.passes(horizon.parameters.tolerance):
         return _Attempt(rung, plan, trial, Cause.NONE, "", [])
     detail = (
@@ -98,12 +137,3 @@ def _checked(rung: Rung, horizon: Horizon, problem: GuidanceProblem, plan: Plan)
         f"and ends {trial.drift_km:.3g} km from its plan"
     )
     return _Attempt(rung, plan, trial, Cause.CHECK_FAILED, detail, [])
-
-
-def _unmet(solution: Solution) -> str:
-    gap = np.abs(solution.trajectory.gaps).max()
-    excess_km = solution.trajectory.excess.km.max(initial=0.0)
-    return (
-        f"after {len(solution.defects)} iterations, with legs up to {gap:.3g} km or cm/s apart "
-        f"and a range up to {excess_km:.3g} km past its tightened bound"
-    )

@@ -17,10 +17,9 @@ class Plan(NamedTuple):
     states: Array  # [vehicle, node, 6] just before each burn; km and km/s
     burns_cm_s: Array  # [vehicle, node, 3]
 
-    def after_burns(self) -> Array:
-        states = self.states.copy()
-        states[:, :, 3:] += self.burns_cm_s / CM_PER_KM
-        return states
+    def departures(self) -> Array:
+        """[vehicle, leg, 6]: the states just after each burn but the last."""
+        return _departures(*self)
 
     def cost_cm_s(self) -> float:
         return _sum_of_norms(self.burns_cm_s.reshape(-1, 3))
@@ -36,6 +35,14 @@ def clipped(vector: Array, radius: float) -> Array:
     """The nearest point of a ball about the origin."""
     length = norm(vector)
     return vector if length <= radius else vector * (radius / length)
+
+
+@kernel
+def _departures(states: Array, burns_cm_s: Array) -> Array:
+    departures = states[:, :-1].copy()
+    for vehicle, leg, i in np.ndindex((departures.shape[0], departures.shape[1], 3)):
+        departures[vehicle, leg, 3 + i] += burns_cm_s[vehicle, leg, i] / CM_PER_KM
+    return departures
 
 
 @kernel

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from flight.guidance import scvx
 from flight.guidance.horizon import Horizon
 from flight.guidance.plan import Plan
-from flight.guidance.problem import GuidanceProblem, Trajectory
+from flight.guidance.linearisation import Trajectory
+from flight.guidance.problem import GuidanceProblem
+from interfaces import limits
 from interfaces.schema import Array
 
 Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Outcome[Trajectory]]
 
-MARGIN_PASSES = 2
 STALE_MARGIN = 1.1  # first burns that raise the variance by more than this are solved again
 
 
@@ -52,10 +53,10 @@ def _solve(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) ->
     uncertainty = horizon.uncertainty(covariances)
     has_margins = parameters.margin_sigmas > 0.0 and len(covariances) > 1
     defects: list[float] = []
-    for _ in range(MARGIN_PASSES):
+    for _ in range(limits.MARGIN_PASSES):
         guess = problem.targets.satisfied_by_moving(guess)
         if has_margins:
-            flow = problem.model.flow(guess.after_burns()[:, :-1])
+            flow = problem.model.flow(guess.departures())
             spread = uncertainty.position_covariances_km2(flow, problem.model.grid_s, guess.burns_cm_s)
             problem = replace(problem, corridor=problem.corridor.with_margins(spread))
         outcome = solver(problem, guess, settings)

@@ -1,28 +1,18 @@
 """The paper's multi-vehicle guidance problem, in the shape that SCvx* asks for."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from flight.dynamics.model import Model
-from flight.dynamics.propagation import STATE
 from flight.guidance import clarabel_solver, subproblem
 from flight.guidance.constraints.form import Form, linearise
-from flight.guidance.corridor import Corridor, Excess
-from flight.guidance.plan import SCALE, Plan
-from flight.guidance.scvx import Penalty, Values
+from flight.guidance.corridor import Corridor
+from flight.guidance.linearisation import Linearisation, Trajectory, leg_ends
+from flight.guidance.plan import Plan
+from flight.guidance.scvx import Penalty, Step, Values
 from flight.guidance.targets import Targets
-from interfaces.schema import Array
 
-_TRANSITION_SCALE = SCALE[:, None] / SCALE[None, :]
-
-
-class Trajectory(NamedTuple):
-    """A plan, and what the nonlinear model makes of it."""
-
-    plan: Plan
-    flow: Array
-    gaps: Array  # [vehicle, leg, 6] in km and cm/s
-    excess: Excess
+WIDE_RADIUS = 20.0
 
 
 @dataclass(frozen=True)
@@ -34,25 +24,27 @@ class GuidanceProblem:
     clarabel_iterations: int
 
     def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
-        flow = self.model.flow(plan.after_burns()[:, :-1])
-        gaps = (plan.states[:, 1:] - flow[:, :, -1, :, STATE]) * SCALE
+        flow = self.model.flow(plan.departures())
+        transitions, gaps = leg_ends(plan.states, flow)
         excess = self.corridor.excess(flow, self.model.grid_s)
         inequalities = self.form.values(excess, self.corridor.times_s)
         values = Values(plan.cost_cm_s(), gaps.ravel(), inequalities.ravel())
-        return Trajectory(plan, flow, gaps, excess), values
+        return Trajectory(plan, flow, transitions, gaps, excess), values
 
-    def linearise(self, about: Trajectory) -> subproblem.Linearisation:
+    def linearise(self, about: Trajectory) -> Linearisation:
         terms = self.form.terms(about.excess, self.corridor.times_s)
         rows = linearise(terms, about.excess, about.flow, self.model.grid_s, self.corridor.pairs)
-        transitions = about.flow[:, :, -1, :, :STATE] * _TRANSITION_SCALE
-        return subproblem.Linearisation(about.plan, transitions, about.gaps, rows)
+        return Linearisation(about.plan, about.transitions, about.gaps, rows)
 
-    def convex_step(
-        self, point: Trajectory, penalty: Penalty, radius: float
-    ) -> tuple[Plan, Values] | None:
+    def convex_step(self, point: Trajectory, penalty: Penalty, radius: float) -> Step[Plan] | None:
+        """A quick try comes first. It leaves out a wide trust region, which seldom binds."""
         about = self.linearise(point)
-        program = subproblem.build(about, self.targets, penalty, radius)
-        solution = clarabel_solver.solve(program, self.clarabel_iterations)
-        if solution is None:
-            return None
-        return subproblem.read(solution, about, penalty.inequality_multipliers.size)
+        for careful in (False, True):
+            stated = radius if careful or radius < WIDE_RADIUS else math.inf
+            program = subproblem.build(about, self.targets, penalty, stated)
+            solution = clarabel_solver.solve(program, self.clarabel_iterations, careful=careful)
+            if solution is not None:
+                step = subproblem.read(solution, about, penalty.inequality_multipliers.size)
+                if stated == radius or step.length <= radius:
+                    return step
+        return None

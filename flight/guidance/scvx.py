@@ -18,8 +18,9 @@ SHRINK_BELOW, GROW_ABOVE = 0.25, 0.7
 SHRINK, GROW = 0.5, 3.0
 WEIGHT_GROWTH, THRESHOLD_DECAY = 2.0, 0.9
 MAX_WEIGHT = 1e6
+STALLED = 1e-6  # at the largest weight, a smaller share of the merit is no progress
 MIN_RADIUS, MAX_RADIUS = 1e-6, 1e4
-NO_DECREASE = 1e-9  # below this, the ratio of two decreases is solver noise
+NOISE = 0.01  # of the tolerance: the ratio of two smaller changes means nothing
 
 Variables = TypeVar("Variables")
 Point = TypeVar("Point")
@@ -52,14 +53,21 @@ class Penalty(NamedTuple):
         )
 
 
+@dataclass(frozen=True)
+class Step(Generic[Variables]):
+    """The optimum of a subproblem."""
+
+    variables: Variables
+    expected: Values
+    length: float  # in the norm of the trust region
+
+
 class Problem(Protocol[Variables, Point]):
     def evaluate(self, variables: Variables) -> tuple[Point, Values]:
         """The true values, and whatever `convex_step` needs to linearise there."""
 
-    def convex_step(
-        self, point: Point, penalty: Penalty, radius: float
-    ) -> tuple[Variables, Values] | None:
-        """The optimum of the subproblem about `point`, or None if its solver failed."""
+    def convex_step(self, point: Point, penalty: Penalty, radius: float) -> Step[Variables] | None:
+        """Solve the subproblem about `point`. None means that its solver failed."""
 
 
 class Settings(NamedTuple):
@@ -97,17 +105,19 @@ def solve(
         step = problem.convex_step(point, penalty, radius)
         if step is None:
             return Outcome(Ending.SOLVER_FAILURE, point, values, defects)
-        trial, trial_values = problem.evaluate(step[0])
+        trial, trial_values = problem.evaluate(step.variables)
         merit = penalty.merit(values)
-        actual, predicted = merit - penalty.merit(trial_values), merit - penalty.merit(step[1])
-        ratio = actual / max(predicted, NO_DECREASE)
+        actual = merit - penalty.merit(trial_values)
+        predicted = merit - penalty.merit(step.expected)
+        noise = NOISE * settings.tolerance
+        ratio = 1.0 if abs(actual) <= noise else actual / max(predicted, noise)
         defects.append(trial_values.defect())
 
-        if abs(actual) <= settings.tolerance:
-            if defects[-1] <= settings.tolerance:
-                return Outcome(Ending.CONVERGED, trial, trial_values, defects)
-            if penalty.weight == MAX_WEIGHT and radius == MIN_RADIUS:
-                return Outcome(Ending.INFEASIBLE, point, values, defects)
+        if abs(actual) <= settings.tolerance and defects[-1] <= settings.tolerance:
+            return Outcome(Ending.CONVERGED, trial, trial_values, defects)
+        stalled = penalty.weight == MAX_WEIGHT and predicted <= STALLED * merit
+        if stalled and values.defect() > settings.tolerance:
+            return Outcome(Ending.INFEASIBLE, point, values, defects)
         if ratio >= 0.0:
             point, values = trial, trial_values
             if abs(actual) < threshold:
@@ -116,7 +126,8 @@ def solve(
         if ratio >= GROW_ABOVE:
             radius = min(GROW * radius, MAX_RADIUS)
         elif not ratio >= SHRINK_BELOW:  # NaN shrinks too
-            radius = max(SHRINK * radius, MIN_RADIUS)
+            # A radius that is still longer than the step would only give the same step again.
+            radius = max(SHRINK * min(radius, step.length), MIN_RADIUS)
     return Outcome(Ending.ITERATION_CAP, point, values, defects)
 
 

@@ -40,6 +40,9 @@ class Sigmas(NamedTuple):
             math.radians(errors.burn_direction_3sigma_deg) / 3,
         )
 
+    def navigation_covariances(self, vehicles: int) -> Array:
+        return np.tile(np.diag(self.navigation**2), (vehicles, 1, 1))
+
 
 class Noise:
     """Every error of one sample. A draw depends on its cycle, not on what was drawn before."""
@@ -55,7 +58,7 @@ class Noise:
         self._sigmas = sigmas = Sigmas.of(errors)
         self.insertion = draw(Source.INSERTION, 6) * sigmas.insertion
         self.navigation = draw(Source.NAVIGATION, cycles, 6).transpose(1, 0, 2) * sigmas.navigation
-        self.navigation_covariances = np.tile(np.diag(sigmas.navigation**2), (vehicles, 1, 1))
+        self.navigation_covariances = sigmas.navigation_covariances(vehicles)
         self._execution = draw(Source.EXECUTION, cycles, 8)
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:

@@ -5,6 +5,8 @@ few iterations. It also stays in the family of formations that it starts in, so 
 designed reference.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,31 +15,33 @@ from flight.guidance.corridor import Excess
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
-WINDOWS = 24  # a leg gives at most this many rows for a bound: the worst sample of each window
-REACH_KM = (5.0, 20.0)  # a window farther than this inside its bound gives no row
 
+class Pointwise(NamedTuple):
+    """A leg gives at most `windows` rows for a bound: the worst sample of each window."""
 
-class Pointwise:
+    windows: int = 24
+    reach_km: tuple[float, float] = (8.0, 25.0)  # a sample farther inside its bound gives no row
+
     def values(self, excess: Excess, times_s: Array) -> Array:
         return excess.km.max(axis=3)
 
     def terms(self, excess: Excess, times_s: Array) -> Terms:
-        inequality, value, sample = _worst_samples(excess.km.reshape(-1, times_s.shape[1]))
+        inequality, value, sample = _worst_samples(excess.km.reshape(-1, times_s.shape[1]), *self)
         return Terms(inequality, value, np.arange(value.size), sample, np.ones(value.size))
 
 
 @kernel
-def _worst_samples(excess_km: Array) -> tuple[NDArray[np.int64], Array, NDArray[np.int64]]:
-    most, samples = excess_km.shape[0] * WINDOWS, excess_km.shape[1]
+def _worst_samples(excess_km: Array, windows: int, reach_km: tuple[float, float]) -> tuple[NDArray[np.int64], Array, NDArray[np.int64]]:
+    most, samples = excess_km.shape[0] * windows, excess_km.shape[1]
     inequalities, values, worst = np.empty(most, np.int64), np.empty(most), np.empty(most, np.int64)
     rows = 0
     for inequality in range(excess_km.shape[0]):
-        for window in range(WINDOWS):
-            at = window * samples // WINDOWS
-            for sample in range(at + 1, (window + 1) * samples // WINDOWS):
+        for window in range(windows):
+            at = window * samples // windows
+            for sample in range(at + 1, (window + 1) * samples // windows):
                 if excess_km[inequality, sample] > excess_km[inequality, at]:
                     at = sample
-            if excess_km[inequality, at] > -REACH_KM[inequality % 2]:
+            if excess_km[inequality, at] > -reach_km[inequality % 2]:
                 inequalities[rows], worst[rows] = inequality, at
                 values[rows] = excess_km[inequality, at]
                 rows += 1

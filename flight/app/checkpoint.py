@@ -1,0 +1,110 @@
+"""The state on disk, so that the app comes back from a power cut where it was."""
+
+import fcntl
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from flight.app.state import Expectation, State
+from flight.app.tables import Tables
+from flight.guidance.guess import DatedPlan
+from flight.guidance.plan import Plan
+from interfaces import codec, limits
+from interfaces.messages import Command, LoadTable, RefusedError
+from interfaces.schema import Array, FieldError, Spec, describe, from_plain, to_plain
+from interfaces.support.files import write_atomically
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 8 * limits.MAX_MESSAGE_BYTES
+
+
+class DamagedError(Exception):
+    """The checkpoint cannot be trusted. It has been set aside."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _StoredPlan:
+    node_et_s: Annotated[Array, Spec("", shape=("N",))]
+    states: Annotated[Array, Spec("", shape=("M", "N", 6))]
+    burns_cm_s: Annotated[Array, Spec("", shape=("M", "N", 3))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stored:
+    session: Annotated[int, Spec("")]
+    seq: Annotated[int, Spec("")]
+    request_digest: Annotated[bytes, Spec("")]
+    reply_frame: Annotated[bytes, Spec("")]
+    tables: Annotated[tuple[LoadTable, ...], Spec("")]
+    plan: Annotated[_StoredPlan | None, Spec("")]
+    command: Annotated[Command | None, Spec("")]
+    expectation: Annotated[Expectation | None, Spec("")]
+    counters: Annotated[dict[str, int], Spec("")]
+
+
+class Checkpoint:
+    def __init__(self, folder: Path) -> None:
+        """Raises `OSError` if the folder cannot be written, or another app is using it."""
+        folder.mkdir(parents=True, exist_ok=True)
+        self.path = folder / "checkpoint"
+        self._lock = os.open(folder / "lock", os.O_CREAT | os.O_WRONLY)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise OSError(0, "another flight app is using it") from None
+        for draft in folder.glob(".checkpoint.*.part"):  # left by a power cut
+            draft.unlink()
+
+    def close(self) -> None:
+        os.close(self._lock)
+
+    def save(self, state: State, counters: dict[str, int]) -> None:
+        assert state.address is not None
+        plan = None
+        if state.plan is not None:
+            plan = _StoredPlan(node_et_s=state.plan.node_et_s, **state.plan.plan._asdict())
+        stored = _Stored(
+            session=state.address.session,
+            seq=state.address.seq,
+            request_digest=state.request_digest,
+            reply_frame=state.reply_frame,
+            tables=tuple(state.tables.loads.values()),
+            plan=plan,
+            command=state.command,
+            expectation=state.expectation,
+            counters=counters,
+        )
+        content = codec.seal({"nrho_checkpoint_version": FORMAT_VERSION, "state": to_plain(stored)})
+        write_atomically(self.path, content, durable=True)
+
+    def load(self) -> tuple[State, dict[str, int]] | None:
+        if not self.path.exists():
+            return None
+        try:
+            return self._read()
+        except (RefusedError, FieldError, OSError) as error:
+            aside = self.path.replace(self.path.with_suffix(".damaged"))
+            raise DamagedError(f"{self.path} is not used ({error}); it is now {aside.name}") from None
+
+    def _read(self) -> tuple[State, dict[str, int]]:
+        with self.path.open("rb") as stream:
+            plain = codec.unseal(stream.read(_MAX_BYTES))
+        if (version := plain.get("nrho_checkpoint_version")) != FORMAT_VERSION:
+            raise FieldError(f"format version {describe(version)}; this release reads {FORMAT_VERSION}")
+        stored = from_plain(_Stored, plain.get("state"), "state")
+        tables = Tables()
+        for load in stored.tables:
+            tables = tables.with_loaded(load)
+        plan = stored.plan
+        state = State(
+            codec.Address(stored.session, stored.seq),
+            stored.request_digest,
+            stored.reply_frame,
+            tables,
+            DatedPlan(plan.node_et_s, Plan(plan.states, plan.burns_cm_s)) if plan else None,
+            stored.command,
+            stored.expectation,
+        )
+        return state, stored.counters

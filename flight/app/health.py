@@ -1,0 +1,39 @@
+"""Counters, events and memory. None of them affects a command."""
+
+from collections import Counter, deque
+from pathlib import Path
+
+from flight.app.state import State
+from interfaces import limits
+from interfaces.messages import Event, EventKind, Housekeeping
+
+
+class Health:
+    def __init__(self) -> None:
+        self.counters: Counter[str] = Counter()
+        self._events: deque[Event] = deque(maxlen=limits.MAX_EVENTS)
+
+    def note(self, kind: EventKind, detail: str) -> None:
+        self._events.append(Event(kind=kind, detail=detail[:300]))
+        self.counters[kind.value] += 1
+
+    def report(self, state: State) -> Housekeeping:
+        memory = _memory_bytes()
+        return Housekeeping(
+            mode=state.mode,
+            counters=dict(self.counters),
+            table_crc32={name.value: load.crc32 for name, load in state.tables.loads.items()},
+            last_solve_ms=state.command.solve_ms if state.command else 0.0,
+            resident_bytes=memory.get("VmRSS:", 0),
+            peak_resident_bytes=memory.get("VmHWM:", 0),
+            events=tuple(self._events),
+            worst_case=state.tables.worst_case(),
+        )
+
+
+def _memory_bytes() -> dict[str, int]:
+    try:
+        lines = [line.split() for line in Path("/proc/self/status").read_text().splitlines()]
+    except OSError:  # not Linux
+        return {}
+    return {words[0]: 1024 * int(words[1]) for words in lines if words[-1:] == ["kB"]}

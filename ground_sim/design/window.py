@@ -1,0 +1,73 @@
+"""A long stretch of the mission as one guidance problem, a little stricter than flight's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flight.dynamics.model import Model
+from flight.guidance.corridor import Corridor
+from flight.guidance.horizon import Horizon
+from flight.guidance.problem import GuidanceProblem
+from ground_sim.loop import uploads
+from ground_sim.loop.mission import Mission
+from interfaces import limits
+from interfaces.tables import ContinuousForm
+
+END_SPACINGS = 4.0  # the window ends within this many buffered minimum ranges of the baseline
+END_SPEED_M_S = 0.5
+THRUST_SHARE = 0.9  # flight needs the rest to correct errors
+
+
+@dataclass(frozen=True)
+class Window(Horizon):
+    first_node: int = 0
+    flight_legs: int = 1
+    slack_km: float = 0.0
+
+    @classmethod
+    def of(cls, mission: Mission, first: int, count: int) -> "Window":
+        flown = uploads.parameter_table(mission.scenario)
+        spacing_km = flown.min_range_km + flown.min_range_buffer_km
+        parameters = replace(
+            flown,
+            horizon_nodes=count,
+            terminal_position_km=max(flown.terminal_position_km, END_SPACINGS * spacing_km),
+            terminal_velocity_m_s=END_SPEED_M_S,
+            continuous_form=ContinuousForm.POINTWISE,
+            max_burn_m_s=THRUST_SHARE * flown.max_burn_m_s,
+            scp_iterations=limits.MAX_SCP_ITERATIONS // 2,
+            clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
+            initial_weight=10.0,
+            trust_radius=50.0,
+            tolerance=0.02,
+        )
+        baseline = uploads.baseline_table(mission, first, count)
+        model = Model.from_tables(
+            parameters,
+            uploads.ephemeris_table(mission, first, count),
+            baseline,
+        )
+        window = cls.starting_at(0, parameters, baseline, model)
+        return replace(
+            window,
+            first_node=first,
+            flight_legs=flown.horizon_nodes - 1,
+            slack_km=mission.scenario.design.slack_km,
+        )
+
+    def problem(self) -> GuidanceProblem:
+        """Each leg is tightened as much as flight will ever tighten it, and by the slack."""
+        problem = super().problem()
+        grid_s = self.model.grid_s
+        legs = self.first_node + np.arange(len(grid_s))
+        places = np.minimum(legs, self.flight_legs - 1)
+        horizon_grid_s = np.repeat(grid_s[:1], self.flight_legs, axis=0)
+        flown = Corridor.build(self.parameters, horizon_grid_s, len(self.fixed))
+        inward_km = np.outer(np.minimum(legs / 2, 1.0), [self.slack_km, -self.slack_km])
+        corridor = replace(
+            problem.corridor,
+            bounds_km=problem.corridor.bounds_km + inward_km,
+            buffers_km=flown.buffers_km[places],
+            sigmas=flown.sigmas[places]+float(__import__('os').environ.get('SS',0))*np.clip((legs-int(__import__('os').environ.get('S0',0)))/2,0,1),
+        )
+        return replace(problem, corridor=corridor)

@@ -1,5 +1,7 @@
 """The two ways in which a job stops short. Each carries a message for the user."""
 
+from numbers import Integral
+
 
 class InputError(ValueError):
     """What the user gave is wrong or impossible. Exit status 2."""
@@ -7,3 +9,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The job could not be finished. Exit status 1."""
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name}: must be a whole number from {low:,} to {high:,}, got {value!r}")
+    return int(value)

@@ -24,7 +24,10 @@ def make_keys(folder: Path) -> None:
     draft = Path(tempfile.mkdtemp(dir=folder.parent))  # only its owner can enter it
     try:
         board, ground = draft / "board", draft / "ground"
-        for side, name, public_in in ((board, "flight", ground), (ground, "ground", board / "clients")):
+        for side, name, public_in in (
+            (board, "flight", ground),
+            (ground, "ground", board / "clients"),
+        ):
             side.mkdir(mode=0o700, exist_ok=True)
             public_in.mkdir(mode=0o700, exist_ok=True)
             public, secret = map(Path, create_certificates(side, name))

@@ -24,7 +24,9 @@ def unpack_log(content: bytes) -> list[Exchange]:
         plain = codec.unseal(content)
         version = plain["nrho_link_log_version"]
         if version != FORMAT_VERSION:
-            raise ValueError(f"format version {describe(version)}; this release reads {FORMAT_VERSION}")
+            raise ValueError(
+                f"format version {describe(version)}; this release reads {FORMAT_VERSION}"
+            )
         log = [Exchange(*pair) for pair in plain["exchanges"]]
         for exchange in log:
             for frame in exchange:

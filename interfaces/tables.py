@@ -80,8 +80,12 @@ class ParameterTable:
     trust_radius: Annotated[float, Spec("SCvx* radius at the start", "km, cm/s", 1e-3, 1e4)]
     tolerance: Annotated[float, Spec("On cost change and defects", "km, cm/s", 1e-6, 1)]
     solver: Annotated[SolverName, Spec("Of the first rung")] = SolverName.CLARABEL
-    osqp_iterations: Annotated[int, Spec("Cap for one QP", "", 1, limits.MAX_OSQP_ITERATIONS)] = 4000
-    feedback_gain: Annotated[float, Spec("Share of a small correction made at once", "", 0.5, 1)] = 1.0
+    osqp_iterations: Annotated[int, Spec("Cap for one QP", "", 1, limits.MAX_OSQP_ITERATIONS)] = (
+        4000
+    )
+    feedback_gain: Annotated[
+        float, Spec("Share of a small correction made at once", "", 0.5, 1)
+    ] = 1.0
     unmodelled_km_s2: Annotated[
         float, Spec("Acceleration that the margins allow for, 1σ per axis", "km/s²", 0, 1e-6)
     ] = 0.0

@@ -86,13 +86,17 @@ class Checkpoint:
             return self._read()
         except (RefusedError, FieldError, OSError) as error:
             aside = self.path.replace(self.path.with_suffix(".damaged"))
-            raise DamagedError(f"{self.path} is not used ({error}); it is now {aside.name}") from None
+            raise DamagedError(
+                f"{self.path} is not used ({error}); it is now {aside.name}"
+            ) from None
 
     def _read(self) -> tuple[State, dict[str, int]]:
         with self.path.open("rb") as stream:
             plain = codec.unseal(stream.read(_MAX_BYTES))
         if (version := plain.get("nrho_checkpoint_version")) != FORMAT_VERSION:
-            raise FieldError(f"format version {describe(version)}; this release reads {FORMAT_VERSION}")
+            raise FieldError(
+                f"format version {describe(version)}; this release reads {FORMAT_VERSION}"
+            )
         stored = from_plain(_Stored, plain.get("state"), "state")
         tables = Tables()
         for load in stored.tables:

@@ -14,7 +14,14 @@ from flight.guidance.work import worst_case_work
 from interfaces import codec, limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
 from interfaces.schema import Array
-from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable, Table, TableName
+from interfaces.tables import (
+    BaselineTable,
+    EphemerisTable,
+    GravityTable,
+    ParameterTable,
+    Table,
+    TableName,
+)
 
 MIN_STEPS_PER_LEG = 8
 _REQUIRED = (TableName.PARAMETERS, TableName.EPHEMERIS, TableName.BASELINE)
@@ -36,7 +43,9 @@ class Tables:
             _validate_series(load.name, table.earth_km)
         elif isinstance(table, GravityTable):
             _validate_series(load.name, table.orientation)
-            _within(load.name, "degree", table.coefficients.shape[1] - 1, 2, limits.MAX_LUNAR_DEGREE)
+            _within(
+                load.name, "degree", table.coefficients.shape[1] - 1, 2, limits.MAX_LUNAR_DEGREE
+            )
         else:
             _validate_baseline(table)
         return Tables({**self.loads, load.name: load}, {**self.contents, load.name: table})
@@ -68,7 +77,9 @@ class Tables:
         return Horizon.starting_at(first, parameters, baseline, self._model)
 
     @cached_property
-    def _agreeing(self) -> tuple[ParameterTable, EphemerisTable, BaselineTable, GravityTable | None]:
+    def _agreeing(
+        self,
+    ) -> tuple[ParameterTable, EphemerisTable, BaselineTable, GravityTable | None]:
         """Tables arrive one by one, so they are held against each other only when they are used."""
         if self.missing():
             _not_ready(f"tables not loaded: {', '.join(self.missing())}")

@@ -21,7 +21,11 @@ class Model:
 
     @classmethod
     def from_tables(
-        cls, parameters: ParameterTable, ephemeris: EphemerisTable, baseline: BaselineTable, gravity: GravityTable | None,
+        cls,
+        parameters: ParameterTable,
+        ephemeris: EphemerisTable,
+        baseline: BaselineTable,
+        gravity: GravityTable | None,
     ) -> "Model":
         gm = np.array(
             [parameters.gm_moon_km3_s2, parameters.gm_earth_km3_s2, parameters.gm_sun_km3_s2]

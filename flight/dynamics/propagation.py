@@ -50,8 +50,16 @@ def _accelerate(
         gm[1], x - rows[at, EARTH], y - rows[at, EARTH + 1], z - rows[at, EARTH + 2]
     )
     sun = _point_mass(gm[2], x - rows[at, SUN], y - rows[at, SUN + 1], z - rows[at, SUN + 2])
-    xx, yy, zz = moon[3] + earth[3] + sun[3], moon[4] + earth[4] + sun[4], moon[5] + earth[5] + sun[5]
-    xy, xz, yz = moon[6] + earth[6] + sun[6], moon[7] + earth[7] + sun[7], moon[8] + earth[8] + sun[8]
+    xx, yy, zz = (
+        moon[3] + earth[3] + sun[3],
+        moon[4] + earth[4] + sun[4],
+        moon[5] + earth[5] + sun[5],
+    )
+    xy, xz, yz = (
+        moon[6] + earth[6] + sun[6],
+        moon[7] + earth[7] + sun[7],
+        moon[8] + earth[8] + sun[8],
+    )
     for column in range(6):
         dx, dy, dz = position[column], position[_COLUMNS + column], position[2 * _COLUMNS + column]
         out[stage, column] = xx * dx + xy * dy + xz * dz
@@ -75,7 +83,9 @@ def _add_shape(shape: Array, position: Array, turn: Array, out: Array) -> None:
             x, y, z = _turned(turn, position, column)
             a, b, c = xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
         for axis in range(3):
-            out[axis * _COLUMNS + column] += turn[axis] * a + turn[3 + axis] * b + turn[6 + axis] * c
+            out[axis * _COLUMNS + column] += (
+                turn[axis] * a + turn[3 + axis] * b + turn[6 + axis] * c
+            )
 
 
 @inline_kernel
@@ -120,7 +130,12 @@ def _propagate_leg(
 
 @kernel
 def propagate(
-    starts: Array, grid_s: Array, environment: Array, gm_km3_s2: Array, srp_km_s2: Array, shape: Array
+    starts: Array,
+    grid_s: Array,
+    environment: Array,
+    gm_km3_s2: Array,
+    srp_km_s2: Array,
+    shape: Array,
 ) -> Array:
     """The flow from `starts` [vehicle, leg, 6]."""
     vehicles, legs, points = starts.shape[0], starts.shape[1], grid_s.shape[1]
@@ -134,5 +149,7 @@ def propagate(
                     flow[vehicle, leg, 0, row, column] = 1.0 if row == column else 0.0
                 flow[vehicle, leg, 0, row, STATE] = starts[vehicle, leg, row]
             rows = environment[leg].reshape(-1, environment.shape[3])
-            _propagate_leg(flow[vehicle, leg].reshape(points, 2 * _HALF), grid_s[leg], rows, gm, shape)
+            _propagate_leg(
+                flow[vehicle, leg].reshape(points, 2 * _HALF), grid_s[leg], rows, gm, shape
+            )
     return flow

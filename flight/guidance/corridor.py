@@ -115,7 +115,9 @@ def _excess(
             for sample in range(samples):
                 for i in range(3):
                     sight[i] = positions_km[a, leg, sample, i] - positions_km[b, leg, sample, i]
-                range_km = math.sqrt(sight[0] * sight[0] + sight[1] * sight[1] + sight[2] * sight[2])
+                range_km = math.sqrt(
+                    sight[0] * sight[0] + sight[1] * sight[1] + sight[2] * sight[2]
+                )
                 if range_km < 1e-9:  # together, any direction leads apart
                     sight[2] = range_km = 1e-9
                 variance = 0.0

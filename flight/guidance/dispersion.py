@@ -63,7 +63,9 @@ def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s
             step, weights = locate(grid_s, leg, sample)
             for i in range(3):
                 for j in range(3):
-                    covariances[vehicle, leg, sample, i, j] = interpolate(at_points, step, weights, i, j)
+                    covariances[vehicle, leg, sample, i, j] = interpolate(
+                        at_points, step, weights, i, j
+                    )
     return covariances
 
 
@@ -82,7 +84,11 @@ def _at_grid_points(
             h = grid_s[point] - grid_s[point - 1]
             for i, axis in np.ndindex(pushed.shape):
                 before, after = leg_flow[point - 1, :, (i + 3) % 6], leg_flow[point, :, (i + 3) % 6]
-                area = 0.5 * h * (before[axis] + after[axis] + h / 6 * (before[3 + axis] - after[3 + axis]))
+                area = (
+                    0.5
+                    * h
+                    * (before[axis] + after[axis] + h / 6 * (before[3 + axis] - after[3 + axis]))
+                )
                 pushed[i, axis] += unmodelled_km_s2 * (area if i >= 3 else -area)
             for i, j in np.ndindex(total.shape):
                 total[i, j] = start[i, j]

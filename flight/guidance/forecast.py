@@ -15,7 +15,9 @@ from interfaces.support.compiled import kernel
 _HALVINGS = 8
 
 
-def forecast_ranges(flow: Array, grid_s: Array, covariances_km2: Array) -> tuple[RangeForecast, ...]:
+def forecast_ranges(
+    flow: Array, grid_s: Array, covariances_km2: Array
+) -> tuple[RangeForecast, ...]:
     pairs = pairs_of(len(flow))
     return tuple(
         RangeForecast(
@@ -40,7 +42,9 @@ def _sight(flow: Array, grid_s: Array, a: int, b: int, sample: float, out: Array
 
 
 @kernel
-def _extremes(flow: Array, grid_s: Array, covariances_km2: Array, pairs: NDArray[np.int64]) -> Array:
+def _extremes(
+    flow: Array, grid_s: Array, covariances_km2: Array, pairs: NDArray[np.int64]
+) -> Array:
     """[pair, least and greatest, range and σ]."""
     extremes = np.empty((pairs.shape[0], 2, 2))
     offset, ranges = np.empty(3), np.empty(sample_count(grid_s))
@@ -63,7 +67,9 @@ def _extremes(flow: Array, grid_s: Array, covariances_km2: Array, pairs: NDArray
             variance = 0.0
             for i in range(3):
                 for j in range(3):
-                    both = covariances_km2[a, 0, nearest, i, j] + covariances_km2[b, 0, nearest, i, j]
+                    both = (
+                        covariances_km2[a, 0, nearest, i, j] + covariances_km2[b, 0, nearest, i, j]
+                    )
                     variance += offset[i] * both * offset[j]
             extremes[pair, side, 0] = best_km
             extremes[pair, side, 1] = math.sqrt(max(variance, 0.0)) / range_km

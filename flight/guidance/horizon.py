@@ -121,7 +121,9 @@ class Horizon:
                 where = (vehicle, ALONE, last)
                 balls += [
                     Ball(Quantity.POSITION, *where, states[vehicle, :3], position_km),
-                    Ball(Quantity.VELOCITY_AFTER_BURN, *where, velocities_cm_s[vehicle], speed_cm_s),
+                    Ball(
+                        Quantity.VELOCITY_AFTER_BURN, *where, velocities_cm_s[vehicle], speed_cm_s
+                    ),
                 ]
         return balls
 

@@ -65,7 +65,9 @@ class _Program:
         legs = np.broadcast_to(self._columns[:, :-1, None], (vehicles, nodes - 1, 6, 9))
         self._add(
             np.concatenate([legs, self._columns[:, 1:, :6, None]], axis=3),
-            np.concatenate([_with_burn(about.transitions), -np.ones((*about.gaps.shape, 1))], axis=3),
+            np.concatenate(
+                [_with_burn(about.transitions), -np.ones((*about.gaps.shape, 1))], axis=3
+            ),
             about.gaps,
             about.gaps,
         )
@@ -118,9 +120,13 @@ class _Program:
         self.gave_way = bool(result.x[self._slacks].max(initial=0.0) > PAD_KM)
         change = result.x[self._columns]
         change[:, 0, :6] = 0.0
-        return Plan(self._plan.states + change[..., :6] / SCALE, self._plan.burns_cm_s + change[..., 6:])
+        return Plan(
+            self._plan.states + change[..., :6] / SCALE, self._plan.burns_cm_s + change[..., 6:]
+        )
 
-    def _add(self, columns: Array, values: Array | float, low: Array | float, high: Array | float) -> None:
+    def _add(
+        self, columns: Array, values: Array | float, low: Array | float, high: Array | float
+    ) -> None:
         """A row for each index of `columns` but the last."""
         rows = columns.shape[:-1]
         parts = (

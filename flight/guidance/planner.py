@@ -57,7 +57,9 @@ def _solve(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) ->
         guess = problem.targets.satisfied_by_moving(guess)
         if has_margins:
             flow = problem.model.flow(guess.departures())
-            spread = uncertainty.position_covariances_km2(flow, problem.model.grid_s, guess.burns_cm_s)
+            spread = uncertainty.position_covariances_km2(
+                flow, problem.model.grid_s, guess.burns_cm_s
+            )
             problem = replace(problem, corridor=problem.corridor.with_margins(spread))
         outcome = solver(problem, guess, settings)
         defects += outcome.defects

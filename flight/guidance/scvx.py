@@ -97,7 +97,9 @@ def solve(
 ) -> Outcome[Point]:
     point, values = problem.evaluate(start)
     penalty = Penalty(
-        settings.initial_weight, np.zeros_like(values.equalities), np.zeros_like(values.inequalities)
+        settings.initial_weight,
+        np.zeros_like(values.equalities),
+        np.zeros_like(values.inequalities),
     )
     radius, threshold = settings.trust_radius, math.inf
     defects: list[float] = []

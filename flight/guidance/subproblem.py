@@ -101,7 +101,9 @@ def _assemble(
     for row in range(rows.value.size):
         linear[layout.slacks[row]] = mus[rows.inequality[row]]
 
-    matrix = with_room_for(targets.fixed.size * 120 + rows.value.size * 20 + targets.radii.size * 16)
+    matrix = with_room_for(
+        targets.fixed.size * 120 + rows.value.size * 20 + targets.radii.size * 16
+    )
     _continuity(matrix, layout, transitions, gaps, burns_cm_s)
     _fixed_burns(matrix, layout, targets)
     equalities = matrix.used[0]

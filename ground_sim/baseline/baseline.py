@@ -39,7 +39,11 @@ class Baseline:
 
     def arc(self, first_et_s: float, last_et_s: float) -> Arc:
         """A continuous arc over as much of that span as the baseline covers."""
-        return Arc.joined([_bent(arc, miss) for arc, miss in self.coasts(first_et_s, last_et_s)])
+        return self.joined(self.coasts(first_et_s, last_et_s))
+
+    @staticmethod
+    def joined(coasts: list[tuple[Arc, Array]]) -> Arc:
+        return Arc.joined([_bent(arc, miss) for arc, miss in coasts])
 
     def coasts(self, first_et_s: float, last_et_s: float) -> list[tuple[Arc, Array]]:
         """The coast from each knot, and by how much it misses the next."""

@@ -1,4 +1,4 @@
-"""Baseline files: NumPy `.npz` archives, described in docs/outputs.md."""
+"""Baseline files: NumPy `.npz` archives, described in docs/baselines.md."""
 
 import io
 import zipfile
@@ -11,14 +11,13 @@ from ground_sim.baseline.baseline import Baseline
 from ground_sim.errors import InputError
 from ground_sim.world.gravity_field import GravityField
 from ground_sim.world.truth import ForceModel
-from interfaces.support.files import write_atomically
 
 FORMAT_VERSION = 1
 _DATA = Path(__file__).parents[1] / "data"
-BUILT_IN = {"default": _DATA / "baseline.npz"}
+BUILT_IN = {"default": _DATA / "baseline.npz", "degree8": _DATA / "baseline_degree8.npz"}
 
 
-def save_baseline(baseline: Baseline, path: Path) -> None:
+def pack_baseline(baseline: Baseline) -> bytes:
     archive = io.BytesIO()
     np.savez(
         archive,
@@ -32,15 +31,10 @@ def save_baseline(baseline: Baseline, path: Path) -> None:
         jupiter=baseline.model.jupiter,
         shadows=baseline.model.shadows,
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, archive.getvalue())
+    return archive.getvalue()
 
 
-def load_baseline(name: str | Path) -> Baseline:
-    """A built-in baseline by name, or a file that `save_baseline` wrote."""
-    path = BUILT_IN.get(str(name), Path(name))
-    if not path.is_file():
-        raise InputError(f"baseline {name}: no such file; the built-in ones are {', '.join(BUILT_IN)}")
+def load_baseline(path: Path) -> Baseline:
     try:
         with path.open("rb") as stream, np.load(stream) as archive:
             version = int(archive["nrho_baseline_version"])

@@ -1,13 +1,13 @@
 """The design of a whole mission: search the first window, then carry the best one forward."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from flight.guidance import scvx
 from flight.guidance.guess import DatedPlan, initial_plan
-from flight.guidance.plan import CM_PER_M, Plan
+from flight.guidance.plan import CM_PER_M
 from flight.guidance.planner import Solution, plan_horizon
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
@@ -25,38 +25,82 @@ def design(mission: Mission, *, progress: bool) -> Mission:
     """The mission with designed references, or `InputError` if none can be found."""
     scenario, nodes = mission.scenario, len(mission.node_et_s)
     states, burns_m_s = mission.reference_states.copy(), mission.reference_burns_m_s.copy()
-    covariances = Sigmas.of(scenario.errors).navigation_covariances(len(states))
-    constrained = len(states) > 1 and scenario.guidance.path_constraints != "none"
-    starts = scenario.design.starts if constrained else 0
     length = WINDOW_NODES + (scenario.rendezvous.arrival_node if scenario.rendezvous else 0)
-    firsts = range(0, max(nodes - length + length - OVERLAP_NODES, 1), length - OVERLAP_NODES)
-    firsts = firsts[: max(1, -(-(nodes - OVERLAP_NODES) // firsts.step))]
+    firsts = range(0, max(nodes - OVERLAP_NODES, 1), length - OVERLAP_NODES)
     states[:, 0], previous = mission.start_states, None
-    with progress_bar("designing", starts + len(firsts), "solve", progress) as bar:
+    with progress_bar("designing", _starts(mission) + len(firsts), "solve", progress) as bar:
         for first in firsts:
             window = Window.of(mission, first, min(length, nodes - first))
-            best = _cheapest(window, [initial_plan(window, states[:, first], previous)], covariances)
-            bar.update()
-            if previous is None or best.ending is not scvx.Ending.CONVERGED:
-                plans = starting_plans(window, states[:, first], starts)
-                counted = (plan for plan in plans if previous is not None or bar.update() or True)
-                best = _cheapest(window, counted, covariances, best)
-            if best.ending is not scvx.Ending.CONVERGED:
+            best = _search(mission, window, states[:, first], previous, bar.update)
+            if not _converged(best):
                 raise InputError(_why_infeasible(mission, window, best))
-            plan = best.trajectory.plan
-            span = slice(first, first + len(window.node_et_s))
+            plan, span = best.trajectory.plan, slice(first, first + length)
             states[:, span], burns_m_s[:, span] = plan.states, plan.burns_cm_s / CM_PER_M
             previous = DatedPlan(window.node_et_s, plan)
     return replace(mission, reference_states=states, reference_burns_m_s=burns_m_s)
 
 
-def _cheapest(window: Window, plans: Iterable[Plan], covariances: Array, *known: Solution) -> Solution:
-    solved = (plan_horizon(window, plan, covariances, scvx.solve) for plan in plans)
-    r = [*known, *solved]
-    import os
-    if os.environ.get("V"): print(np.round(sorted(s.trajectory.plan.cost_cm_s() for s in r if s.ending is scvx.Ending.CONVERGED),1), len(r))
-    return min(r, key=lambda s: (s.ending is not scvx.Ending.CONVERGED, s.trajectory.plan.cost_cm_s()+Plan(s.trajectory.plan.states,s.trajectory.plan.burns_cm_s[:,:10].copy()).cost_cm_s()))
+def _starts(mission: Mission) -> int:
+    """Without range bounds the problem is nearly convex, and one solve finds its minimum."""
+    scenario = mission.scenario
+    constrained = len(scenario.vehicles) > 1 and scenario.guidance.path_constraints != "none"
+    return scenario.design.starts if constrained else 0
 
 
-def _why_infeasible(mission, window, best):
-    return "infeasible"
+def _search(
+    mission: Mission,
+    window: Window,
+    start_states: Array,
+    previous: DatedPlan | None,
+    on_solve: Callable[[], object],
+) -> Solution:
+    """A later window is searched only if the plan that leads into it cannot be continued."""
+    covariances = Sigmas.of(mission.scenario.errors).navigation_covariances(len(start_states))
+    flown = mission.scenario.revolutions - window.first_node
+
+    def rank(solution: Solution) -> tuple[bool, float]:
+        if not _converged(solution):
+            return True, float(np.abs(solution.trajectory.gaps).max())
+        burns_cm_s = np.linalg.norm(solution.trajectory.plan.burns_cm_s, axis=2)
+        return False, burns_cm_s.sum() + burns_cm_s[:, :flown].sum()  # flown ones count twice
+
+    continued = initial_plan(window, start_states, previous)
+    best = plan_horizon(window, continued, covariances, scvx.solve)
+    on_solve()
+    if previous is None or not _converged(best):
+        for plan in starting_plans(window, start_states, _starts(mission)):
+            best = min(best, plan_horizon(window, plan, covariances, scvx.solve), key=rank)
+            if previous is None:
+                on_solve()
+    return best
+
+
+def _converged(solution: Solution) -> bool:
+    return solution.ending is scvx.Ending.CONVERGED
+
+
+def _why_infeasible(mission: Mission, window: Window, nearest: Solution) -> str:
+    """Name the limits that the nearest plan presses against."""
+    scenario, trajectory = mission.scenario, nearest.trajectory
+    guidance, causes = scenario.guidance, []
+    burns_m_s = np.linalg.norm(trajectory.plan.burns_cm_s, axis=2) / CM_PER_M
+    if (burns_m_s[~window.fixed] > 0.99 * window.parameters.max_burn_m_s).any():
+        causes.append(f"thruster.max_burn_m_s ({scenario.thruster.max_burn_m_s:g}) is too little")
+    if _starts(mission):
+        past_km = trajectory.excess.km.max(axis=(0, 1, 3))
+        for key, excess_km in zip(("min_range_km", "max_range_km"), past_km, strict=True):
+            if excess_km > window.parameters.tolerance:
+                causes.append(
+                    f"guidance.{key} ({getattr(guidance, key):g}) with its margin is missed by "
+                    f"{excess_km:.3g} km"
+                )
+    if not causes:
+        given = any(vehicle.burns for vehicle in scenario.vehicles)
+        causes.append(
+            f"the {'given burns' if given else 'start offsets'} lead too far from the orbit"
+        )
+    goal = "reaches the hold point" if window.arrival else "keeps the formation"
+    return (
+        f"{scenario.name} is infeasible: no plan from cycle {window.first_node} {goal} "
+        f"({_starts(mission) + 1} starts tried). In the nearest, {', and '.join(causes)}"
+    )

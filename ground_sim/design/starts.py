@@ -5,8 +5,8 @@ near relative motions that need no burn, so the starts are drawn from those.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import os
 import numpy as np
 from scipy import linalg
 
@@ -19,29 +19,37 @@ _SEED = 0
 _CANDIDATES = 400
 _SWEEPS = 6
 _LOOK_EVERY = 2  # grid points
-_SETTLING_LEGS = 1
+_SETTLING_LEGS = 1  # in which the range of a start is not judged
+_TRANSFER_LEGS = 2
+_TRANSFER_PRICE = 0.02  # per cm/s, against the squared share by which a bound is missed
+
+
+class _FreeMotions(NamedTuple):
+    """Six ballistic motions about the reference, in km and cm/s."""
+
+    offsets: Array  # [motion, node, 6]
+    positions_km: Array  # [motion, time, 3]
+    transfer: Array  # from an offset at the first node to the least burns that take it up
 
 
 def starting_plans(window: Window, start_states: Array, count: int) -> Iterator[Plan]:
-    reference = window.reference
-    offsets, positions_km, transfer = _free_motions(window)
+    reference, motions = window.reference, _free_motions(window)
     corridor = window.problem().corridor
     bounds_km = corridor.bounds_km[-1] + [1.5, -1.5] * corridor.buffers_km[-1, :, -1]
+    bounds_km[0] = max(bounds_km[0], 1.0)
     bounds_km[1] = np.clip(bounds_km[1], 2 * bounds_km[0], 20 * bounds_km[0])
     apart = (start_states - reference.states[:, 0]) * SCALE
     leads = np.array([vehicle.leads for vehicle in window.parameters.vehicles])
     for index in range(count):
-        rng = np.random.default_rng([_SEED, index])
-        mix = _spread(positions_km, transfer, apart, bounds_km, rng)
+        mix = _spread(motions, apart, bounds_km, np.random.default_rng([_SEED, index]))
         mix -= mix[leads if leads.any() else slice(None)].mean(axis=0)
         # Rounding keeps the start the same whatever BLAS found it.
-        states = reference.states + np.round(np.tensordot(mix, offsets, 1), 3) / SCALE
+        states = reference.states + np.round(np.tensordot(mix, motions.offsets, 1), 3) / SCALE
         states[:, 0] = start_states
         yield Plan(states, reference.burns_cm_s.copy())
 
 
-def _free_motions(window: Window) -> tuple[Array, Array]:
-    """Six ballistic motions about the reference: [motion, node, 6] and [motion, time, 3]."""
+def _free_motions(window: Window) -> _FreeMotions:
     flow = window.model.only([0]).flow(window.reference.states[:1, :-1])[0]
     legs = len(flow)
     continuity = np.zeros((legs, 6, legs + 1, 6))
@@ -55,23 +63,20 @@ def _free_motions(window: Window) -> tuple[Array, Array]:
     offsets = basis.T.reshape(6, legs + 1, 6) * np.sqrt(legs)
     positions_km = np.einsum(
         "ltij,mlj->mlti", flow[:, ::_LOOK_EVERY, :3, :STATE], offsets[:, :-1] / SCALE
-    )
-    n = min(int(os.environ.get('N',2)), legs - 1)
+    )[:, min(_SETTLING_LEGS, legs - 1) :]
     back = [np.eye(6)]
-    for leg in range(n):
+    for leg in range(min(_TRANSFER_LEGS, legs - 1)):
         back.append(back[-1] @ np.linalg.inv(continuity[leg, :, leg]))
     effect = np.hstack([matrix[:, 3:] for matrix in back])
-    transfer = np.linalg.pinv(effect), offsets[:, 0]
-    return offsets, positions_km[:, min(int(os.environ.get('S',1)), legs - 1) :].reshape(6, -1, 3), transfer
+    return _FreeMotions(offsets, positions_km.reshape(6, -1, 3), np.linalg.pinv(effect))
 
 
 def _spread(
-    positions_km: Array, transfer, start, bounds_km: Array, rng: np.random.Generator
+    motions: _FreeMotions, start: Array, bounds_km: Array, rng: np.random.Generator
 ) -> Array:
     """[vehicle, motion] amounts that keep the pairs near their bounds, by random descent."""
-    vehicles=len(start)
     upper = np.triu_indices(6)
-    gram = np.einsum("ati,bti->abt", positions_km, positions_km)
+    gram = np.einsum("ati,bti->abt", motions.positions_km, motions.positions_km)
     gram = ((2 - np.eye(6))[:, :, None] * gram)[upper]
 
     def badness(apart: Array) -> Array:
@@ -80,13 +85,14 @@ def _spread(
         high = np.maximum(np.sqrt(squares.max(axis=1)) / bounds_km[1] - 1, 0.0)
         return low**2 + high**2
 
-    mix = rng.standard_normal((vehicles, 6)) * bounds_km[0]
+    mix = rng.standard_normal((len(start), 6)) * bounds_km[0]
     for sweep in range(_SWEEPS):
-        for vehicle in range(1, vehicles):
+        for vehicle in range(1, len(start)):
             moves = rng.standard_normal((_CANDIDATES, 6)) * bounds_km[0] * 0.7**sweep
             trials = mix[vehicle] + np.vstack([np.zeros(6), moves])
             scores = sum(badness(trials - other) for other in np.delete(mix, vehicle, axis=0))
-            burns = (trials-mix[0]) @ transfer[1] - (start[vehicle]-start[0])
-            scores = scores + float(os.environ.get('W',0))*np.linalg.norm((burns @ transfer[0].T).reshape(len(trials),-1,3),axis=2).sum(1)
+            to_go = (trials - mix[0]) @ motions.offsets[:, 0] - (start[vehicle] - start[0])
+            burns_cm_s = (to_go @ motions.transfer.T).reshape(len(trials), -1, 3)
+            scores = scores + _TRANSFER_PRICE * np.linalg.norm(burns_cm_s, axis=2).sum(axis=1)
             mix[vehicle] = trials[np.argmin(scores)]
     return mix

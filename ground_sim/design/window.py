@@ -22,7 +22,6 @@ THRUST_SHARE = 0.9  # flight needs the rest to correct errors
 class Window(Horizon):
     first_node: int = 0
     flight_legs: int = 1
-    slack_km: float = 0.0
 
     @classmethod
     def of(cls, mission: Mission, first: int, count: int) -> "Window":
@@ -46,28 +45,26 @@ class Window(Horizon):
             parameters,
             uploads.ephemeris_table(mission, first, count),
             baseline,
+            uploads.gravity_table(mission, first, count),
         )
         window = cls.starting_at(0, parameters, baseline, model)
         return replace(
             window,
             first_node=first,
             flight_legs=flown.horizon_nodes - 1,
-            slack_km=mission.scenario.design.slack_km,
         )
 
     def problem(self) -> GuidanceProblem:
-        """Each leg is tightened as much as flight will ever tighten it, and by the slack."""
+        """Each leg is tightened as much as flight will ever tighten it."""
         problem = super().problem()
         grid_s = self.model.grid_s
         legs = self.first_node + np.arange(len(grid_s))
         places = np.minimum(legs, self.flight_legs - 1)
         horizon_grid_s = np.repeat(grid_s[:1], self.flight_legs, axis=0)
         flown = Corridor.build(self.parameters, horizon_grid_s, len(self.fixed))
-        inward_km = np.outer(np.minimum(legs / 2, 1.0), [self.slack_km, -self.slack_km])
         corridor = replace(
             problem.corridor,
-            bounds_km=problem.corridor.bounds_km + inward_km,
             buffers_km=flown.buffers_km[places],
-            sigmas=flown.sigmas[places]+float(__import__('os').environ.get('SS',0))*np.clip((legs-int(__import__('os').environ.get('S0',0)))/2,0,1),
+            sigmas=flown.sigmas[places],
         )
         return replace(problem, corridor=corridor)

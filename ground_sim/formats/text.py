@@ -1,6 +1,7 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from ground_sim.errors import InputError
@@ -10,23 +11,49 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_log = logging.getLogger(__name__)
 
 
-def require_file(path: Path, max_bytes: int) -> None:
-    if not path.is_file():
-        raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
-    if (size := path.stat().st_size) > max_bytes:
-        raise InputError(f"{path}: {size:,} bytes; the limit is {max_bytes:,}")
+def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
+    """The whole file, or its `first` bytes."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+        if (size := path.stat().st_size) > max_bytes:
+            raise InputError(f"{path}: {size:,} bytes; the limit is {max_bytes:,}")
+        with path.open("rb") as stream:
+            return stream.read(first)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with plain line ends, from UTF-8, UTF-16 or UTF-32."""
-    require_file(path, max_bytes)
-    content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    """The file's text, with plain line ends and spaces."""
+    content = read_bytes(path, max_bytes)
+    encoding = _marked_encoding(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: not {encoding} text at byte {error.start}") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        if encoding is not None:
+            raise InputError(f"{path}: not {encoding} text at byte {error.start}") from None
+        # Keys and numbers are ASCII in every code page; only comments and names can differ.
+        text = content.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            _log.warning("%s is not UTF-8, so it is read as Windows-1252", path)
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.translate(_SPACES).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    zeros = [byte == 0 for byte in content[:4]]  # UTF-16 with no mark still starts with ASCII
+    if zeros in ([False, True] * 2, [True, False] * 2):
+        return "utf-16-be" if zeros[0] else "utf-16-le"
+    return None

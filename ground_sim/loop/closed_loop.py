@@ -1,58 +1,65 @@
 """One sample of a mission: estimate, command, burn and coast, once a revolution."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ground_sim.errors import RunError
+from ground_sim.loop.connection import Connection
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import Noise
-from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.derived import dump_fractions, nominal_srp_km_s2
+from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from interfaces.link import Link, LinkError
-from interfaces.messages import Ack, Command, Estimate, LoadTable, RefusedError
+from interfaces.link_log import Exchange
+from interfaces.messages import Ack, Command, Estimate, LoadTable, RefusalCode, RefusedError
 from interfaces.schema import Array
+
+
+class Prepared(NamedTuple):
+    mission: Mission
+    uploads: dict[int, list[LoadTable]]  # by the cycle that they precede
 
 
 class Cycle(NamedTuple):
     et_s: float
     states: Array  # [vehicle, 6]: true, before the burn
-    command: Command
+    command: Command | None  # None in a navigation outage
     executed_m_s: Array  # [vehicle, 3]
     arc: Arc  # true, up to the next node
     range_extremes_km: Array  # [pair, least and greatest] on that arc
 
 
 def fly(
-    mission: Mission,
-    uploads: dict[int, list[LoadTable]],
-    link: Link,
+    prepared: Prepared,
+    connection: Connection,
     seed: int,
     sample: int,
     on_cycle: Callable[[], object] = lambda: None,
-) -> list[Cycle]:
-    scenario = mission.scenario
-    noise = Noise(scenario.errors, seed, sample, len(scenario.vehicles), scenario.revolutions)
-    srp_km_s2 = nominal_srp_km_s2(scenario)
+) -> tuple[list[Cycle], list[Exchange]]:
+    mission, scenario = prepared.mission, prepared.mission.scenario
+    noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
+    srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
     cycles: list[Cycle] = []
     try:
         link.reset()
         for index, et_s in enumerate(mission.node_et_s[: scenario.revolutions].tolist()):
-            for table in uploads.get(index, ()):
+            if index in scenario.faults.restarts and connection.process is not None:
+                connection.process.restart()
+            for table in prepared.uploads.get(index, ()):
                 link.expect(table, Ack)
-            estimate = Estimate(
-                et_s=et_s,
-                states=states + noise.navigation[index],
-                covariances=noise.navigation_covariances,
-            )
-            command = _command_for(link, estimate)
-            executed_m_s = _fire(mission, noise, index, command)
-            departures = states.copy()
-            departures[:, 3:] += executed_m_s / 1e3
-            duration_s = mission.node_et_s[index + 1] - et_s
-            arc = mission.truth.propagate(et_s, departures, duration_s, srp_km_s2)
+            command, executed_m_s = None, np.zeros((len(states), 3))
+            if index not in scenario.faults.outages:
+                seen, covariances = states + noise.navigation[index], noise.navigation_covariances
+                command = _ask(link, Estimate(et_s=et_s, states=seen, covariances=covariances))
+                executed_m_s = _fire(scenario, noise, index, command)
+            kicks_m_s = [executed_m_s, *noise.dumps_m_s[index]]
+            arc = _coast(mission, index, states, kicks_m_s, srp_km_s2)
             cycles.append(Cycle(et_s, states, command, executed_m_s, arc, arc.range_extremes_km()))
             states = arc.end_states
             on_cycle()
@@ -60,11 +67,16 @@ def fly(
         raise RunError(f"cycle {len(cycles)}: flight refused a request: {error}") from None
     except (LinkError, RunError) as error:
         raise RunError(f"cycle {len(cycles)}: {error}") from None
-    return cycles
+    return cycles, link.log
 
 
-def _command_for(link: Link, estimate: Estimate) -> Command:
-    command = link.expect(estimate, Command)
+def _ask(link: Link, estimate: Estimate) -> Command:
+    try:
+        command = link.expect(estimate, Command)
+    except RefusedError as error:
+        if error.refusal.code is not RefusalCode.IMPLAUSIBLE:
+            raise
+        command = link.expect(replace(estimate, confirmed=True), Command)  # the upset is real
     if command.et_s != estimate.et_s or len(command.burns_m_s) != len(estimate.states):
         raise RunError(
             f"flight commanded {len(command.burns_m_s)} vehicles at et_s {command.et_s!r}; "
@@ -73,13 +85,32 @@ def _command_for(link: Link, estimate: Estimate) -> Command:
     return command
 
 
-def _fire(mission: Mission, noise: Noise, cycle: int, command: Command) -> Array:
+def _fire(scenario: Scenario, noise: Noise, cycle: int, command: Command) -> Array:
     """Below the thruster's smallest burn nothing fires; above its largest, it saturates."""
-    thruster = mission.scenario.thruster
     executed_m_s = np.zeros_like(command.burns_m_s)
     for vehicle, burn_m_s in enumerate(command.burns_m_s):
-        size_m_s = float(np.linalg.norm(burn_m_s))
-        if size_m_s > 0.0 and size_m_s >= thruster.min_burn_m_s:
-            delivered_m_s = burn_m_s * min(1.0, thruster.max_burn_m_s / size_m_s)
+        size_m_s = math.hypot(*burn_m_s.tolist())
+        if size_m_s > 0.0 and size_m_s >= scenario.thruster.min_burn_m_s:
+            delivered_m_s = burn_m_s * min(1.0, scenario.thruster.max_burn_m_s / size_m_s)
             executed_m_s[vehicle] = noise.executed_m_s(cycle, vehicle, delivered_m_s)
+    for fault in scenario.faults.burns:
+        if fault.cycle == cycle:
+            executed_m_s[fault.vehicle] *= fault.share
     return executed_m_s
+
+
+def _coast(
+    mission: Mission, leg: int, states: Array, kicks_m_s: list[Array], srp_km_s2: Array
+) -> Arc:
+    """From just before the burn to the next node, with a kick at the start and at each dump."""
+    start_et_s, end_et_s = mission.node_et_s[leg : leg + 2].tolist()
+    dumps_et_s = [
+        round(start_et_s + fraction * (end_et_s - start_et_s), 3)
+        for fraction in dump_fractions(mission.scenario)
+    ]
+    arcs, states = [], states.copy()
+    for kick_m_s, until_et_s in zip(kicks_m_s, [*dumps_et_s, end_et_s], strict=True):
+        states[:, 3:] += kick_m_s / 1e3
+        arcs.append(mission.truth.propagate(start_et_s, states, until_et_s - start_et_s, srp_km_s2))
+        start_et_s, states = until_et_s, arcs[-1].end_states
+    return Arc.joined(arcs)

@@ -38,19 +38,7 @@ class FlightProcess:
 
     @property
     def endpoint(self) -> str:
-        if self._endpoint is None:
-            assert self._process.stdout is not None
-            timer = threading.Timer(START_TIMEOUT_S, self._process.kill)
-            timer.daemon = True
-            timer.start()
-            words = self._process.stdout.readline().decode(errors="replace").split()
-            timer.cancel()
-            if words[:1] != ["ready"]:
-                self._process.kill()
-                self._process.wait()
-                raise RunError(f"the flight process never got ready{self._last_words()}")
-            self._endpoint = words[1]
-        return self._endpoint
+        return self._endpoint or self._wait_until_ready()
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
@@ -58,6 +46,13 @@ class FlightProcess:
     def require_alive(self) -> None:
         if not self.is_alive():
             raise RunError(f"the flight process died{self._last_words()}")
+
+    def restart(self) -> None:
+        """SIGKILL, then a new process at the same endpoint."""
+        endpoint = self.endpoint
+        self._kill()
+        self._start(endpoint)
+        self._wait_until_ready()
 
     def stop(self) -> None:
         self._kill()
@@ -74,6 +69,19 @@ class FlightProcess:
             stderr=self._stderr,
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
         )
+
+    def _wait_until_ready(self) -> str:
+        assert self._process.stdout is not None
+        timer = threading.Timer(START_TIMEOUT_S, self._process.kill)
+        timer.daemon = True
+        timer.start()
+        words = self._process.stdout.readline().decode(errors="replace").split()
+        timer.cancel()
+        if words[:1] != ["ready"]:
+            self._kill()
+            raise RunError(f"the flight process never got ready{self._last_words()}")
+        self._endpoint = words[1]
+        return words[1]
 
     def _kill(self) -> None:
         self._process.kill()

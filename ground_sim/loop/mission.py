@@ -7,13 +7,13 @@ import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.nodes import anomaly_epochs, integration_grid_s
-from ground_sim.baseline.store import load_baseline
+from ground_sim.baseline.sources import open_baseline
 from ground_sim.errors import InputError
-from ground_sim.scenario.derived import force_model, start_offsets
+from ground_sim.scenario.derived import onboard_forces, start_offsets, true_forces
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.epochs import to_et, to_utc
-from ground_sim.world.truth import Truth
+from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
 SPARE_NODES = 6  # past the last horizon, so that a designed reference does not end in a rush
@@ -27,6 +27,7 @@ class Mission:
 
     scenario: Scenario
     truth: Truth
+    onboard: ForceModel
     node_et_s: Array
     grid_s: Array  # [leg, step]
     start_states: Array  # [vehicle, 6], before the insertion error
@@ -44,7 +45,8 @@ class Mission:
 
 def lay_out(scenario: Scenario) -> Mission:
     """The mission with each vehicle's baseline as its reference."""
-    baseline = load_baseline(scenario.baseline)
+    forces, onboard = true_forces(scenario), onboard_forces(scenario)
+    baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
     node_et_s = _node_epochs(scenario, baseline)
     arc = baseline.arc(node_et_s[0], node_et_s[-1])
     grid_s = integration_grid_s(arc, node_et_s, scenario.guidance.steps_per_revolution)
@@ -52,13 +54,14 @@ def lay_out(scenario: Scenario) -> Mission:
     references = np.repeat(arc.states(node_et_s).transpose(1, 0, 2), len(scenario.vehicles), 0)
     for index, vehicle in enumerate(scenario.vehicles):
         if vehicle.baseline is not None:
-            own = load_baseline(vehicle.baseline)
+            own = open_baseline(vehicle.baseline, None, forces.kernels)
             for et_s in node_et_s[[0, -1]]:
                 own.require_epoch(et_s, f"vehicles.{index}.baseline: the node at")
             references[index] = own.arc(node_et_s[0], node_et_s[-1]).states(node_et_s)[:, 0]
     return Mission(
         scenario,
-        Truth(force_model(scenario.truth), node_et_s[0], node_et_s[-1]),
+        Truth(forces, node_et_s[0], node_et_s[-1], oriented=onboard.gravity.degree > 0),
+        onboard,
         node_et_s,
         grid_s,
         references[:, 0] + start_offsets(scenario),
@@ -84,6 +87,7 @@ def _node_epochs(scenario: Scenario, baseline: Baseline) -> Array:
         raise InputError(
             f"revolutions: {scenario.revolutions} from start_epoch {to_utc(start_et_s)} and their "
             f"last horizon need {needed} nodes, but the baseline has only {len(epochs)} from "
-            f"there; it covers {baseline.span_text()}"
+            f"there; it covers {baseline.span_text()}. `nrho-sim baseline import --extend` "
+            "makes a longer one"
         )
     return epochs[: needed + SPARE_NODES]

@@ -1,4 +1,4 @@
-"""Insertion, navigation and Gates execution errors, as the paper defines them."""
+"""The paper's insertion, navigation and Gates errors; and SRP errors and momentum dumps."""
 
 import math
 from enum import IntEnum
@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.scenario.model import Errors
+from ground_sim.scenario.derived import dump_fractions
+from ground_sim.scenario.model import Errors, Scenario
 from interfaces.schema import Array
+
+MAX_SEED = 2**64 - 1
 
 
 class Source(IntEnum):
@@ -16,6 +19,13 @@ class Source(IntEnum):
     INSERTION = 0
     NAVIGATION = 1
     EXECUTION = 2
+    SRP = 3
+    DUMPS = 4
+    LINK = 5
+
+
+def stream(seed: int, sample: int, vehicle: int, source: Source) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, vehicle, source)))
 
 
 class Sigmas(NamedTuple):
@@ -47,19 +57,21 @@ class Sigmas(NamedTuple):
 class Noise:
     """Every error of one sample. A draw depends on its cycle, not on what was drawn before."""
 
-    def __init__(self, errors: Errors, seed: int, sample: int, vehicles: int, cycles: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, sample: int) -> None:
+        errors, vehicles, cycles = scenario.errors, len(scenario.vehicles), scenario.revolutions
+
         def draw(source: Source, *shape: int) -> Array:
-            streams = (
-                np.random.SeedSequence(seed, spawn_key=(sample, vehicle, source))
-                for vehicle in range(vehicles)
-            )
-            return np.array([np.random.default_rng(one).standard_normal(shape) for one in streams])
+            streams = (stream(seed, sample, vehicle, source) for vehicle in range(vehicles))
+            return np.array([one.standard_normal(shape) for one in streams])
 
         self._sigmas = sigmas = Sigmas.of(errors)
         self.insertion = draw(Source.INSERTION, 6) * sigmas.insertion
         self.navigation = draw(Source.NAVIGATION, cycles, 6).transpose(1, 0, 2) * sigmas.navigation
         self.navigation_covariances = sigmas.navigation_covariances(vehicles)
         self._execution = draw(Source.EXECUTION, cycles, 8)
+        self.srp_factors = np.maximum(1 + draw(Source.SRP) * errors.srp_3sigma_percent / 300, 0.0)
+        dumps = draw(Source.DUMPS, cycles, len(dump_fractions(scenario)), 3)
+        self.dumps_m_s = dumps.transpose(1, 2, 0, 3) * errors.dump_3sigma_mm_s / 3e3
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:
         """Gates: T(δφ) (u (1 + δ_rel) + δ_abs), where T turns about a random axis."""

@@ -2,15 +2,37 @@
 
 import hashlib
 import math
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
-from interfaces.messages import Status
+from interfaces.messages import Command, Status
 
 RESULT_VERSION = 1
+
+
+class Summary(TypedDict):
+    version: int
+    seed: int
+    sample: int
+    start_et_s: float
+    cycles: int
+    dv_total_m_s: float
+    min_range_km: float | None
+    max_range_km: float | None
+    range_violated: bool
+    arrival_miss_km: float | None
+    arrival_missed: bool
+    converged_cycles: int
+    fallback_cycles: int
+    infeasible_cycles: int
+    iterations: int
+    command_digest: str
+
+
+SUMMARY_KEYS = tuple(Summary.__annotations__)
 
 
 def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> dict[str, Any]:
@@ -18,10 +40,11 @@ def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> 
     extremes_km = np.concatenate([cycle.range_extremes_km for cycle in cycles])
     least_km = float(extremes_km.min()) if extremes_km.size else None
     greatest_km = float(extremes_km.max()) if extremes_km.size else None
-    statuses = [cycle.command.status for cycle in cycles]
+    commands = [cycle.command for cycle in cycles if cycle.command is not None]
+    statuses = [command.status for command in commands]
     executed_m_s = np.array([cycle.executed_m_s for cycle in cycles])
     miss_km = _arrival_miss_km(mission, cycles)
-    return {
+    summary: Summary = {
         "version": RESULT_VERSION,
         "seed": seed,
         "sample": sample,
@@ -38,16 +61,17 @@ def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> 
             scenario.rendezvous and miss_km and miss_km > scenario.rendezvous.tolerance_km
         ),
         "converged_cycles": statuses.count(Status.CONVERGED),
-        "fallback_cycles": len(cycles) - statuses.count(Status.CONVERGED),
+        "fallback_cycles": len(commands) - statuses.count(Status.CONVERGED),
         "infeasible_cycles": statuses.count(Status.INFEASIBLE),
-        "iterations": sum(cycle.command.iterations for cycle in cycles),
-        "command_digest": command_digest(cycles),
+        "iterations": sum(command.iterations for command in commands),
+        "command_digest": command_digest(commands),
     }
+    return dict(summary)
 
 
-def command_digest(cycles: list[Cycle]) -> str:
+def command_digest(commands: list[Command]) -> str:
     """SHA-256 over each cycle's epoch and burns, as big-endian doubles."""
-    rows = [np.append(cycle.command.et_s, cycle.command.burns_m_s) for cycle in cycles]
+    rows = [np.append(command.et_s, command.burns_m_s) for command in commands]
     return hashlib.sha256(np.array(rows, dtype=">f8").tobytes()).hexdigest()
 
 
@@ -57,7 +81,7 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     found = [
         f"cycle {index} {cycle.command.status} (flew {cycle.command.rung}): {cycle.command.detail}"
         for index, cycle in enumerate(cycles)
-        if cycle.command.status is not Status.CONVERGED
+        if cycle.command is not None and cycle.command.status is not Status.CONVERGED
     ]
     if summary["arrival_missed"]:
         found.insert(0, f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")

@@ -6,11 +6,12 @@ import numpy as np
 
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import Sigmas
-from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.derived import nominal_srp_km_s2, unmodelled_km_s2
 from ground_sim.scenario.model import Scenario
 from ground_sim.world import constants, ephemeris
 from interfaces import codec, tables
 from interfaces.messages import LoadTable
+from interfaces.schema import Array
 
 CYCLES_PER_WINDOW = 16
 ARRIVAL_AIM = 0.1  # of the tolerance; the rest is left to the errors of the last leg
@@ -26,6 +27,7 @@ def upload_schedule(mission: Mission) -> dict[int, list[LoadTable]]:
         schedule[first] = [
             ephemeris_table(mission, first, count),
             baseline_table(mission, first, count),
+            *filter(None, [gravity_table(mission, first, count)]),
         ]
     schedule[0].insert(0, parameter_table(scenario))
     return {cycle: list(map(codec.pack_table, due)) for cycle, due in schedule.items()}
@@ -64,18 +66,42 @@ def parameter_table(scenario: Scenario) -> tables.ParameterTable:
         initial_weight=solver.initial_weight,
         trust_radius=solver.trust_radius,
         tolerance=solver.tolerance,
+        solver=tables.SolverName(solver.name),
+        osqp_iterations=solver.osqp_iterations,
+        feedback_gain=guidance.feedback_gain,
+        unmodelled_km_s2=unmodelled_km_s2(scenario),
+        jump_km=guidance.jump_km,
+        jump_m_s=guidance.jump_m_s,
     )
 
 
 def ephemeris_table(mission: Mission, first: int, count: int) -> tables.EphemerisTable:
-    window = mission.truth.ephemeris.window(*mission.node_et_s[[first, first + count - 1]])
-    series = window.series.transpose(0, 2, 1)
+    start_et_s, series = _sky(mission, first, count)
     return tables.EphemerisTable(
-        start_et_s=window.start_et_s,
+        start_et_s=start_et_s,
         span_s=ephemeris.SPAN_S,
         earth_km=series[:, ephemeris.EARTH : ephemeris.EARTH + 3],
         sun_km=series[:, ephemeris.SUN : ephemeris.SUN + 3],
     )
+
+
+def gravity_table(mission: Mission, first: int, count: int) -> tables.GravityTable | None:
+    gravity = mission.onboard.gravity
+    if gravity.degree == 0:
+        return None
+    start_et_s, series = _sky(mission, first, count)
+    return tables.GravityTable(
+        radius_km=gravity.radius_km,
+        coefficients=gravity.coefficients,
+        start_et_s=start_et_s,
+        span_s=ephemeris.SPAN_S,
+        orientation=series[:, ephemeris.ORIENTATION :],
+    )
+
+
+def _sky(mission: Mission, first: int, count: int) -> tuple[float, Array]:
+    window = mission.truth.ephemeris.window(*mission.node_et_s[[first, first + count - 1]])
+    return window.start_et_s, window.series.transpose(0, 2, 1)
 
 
 def baseline_table(mission: Mission, first: int, count: int) -> tables.BaselineTable:

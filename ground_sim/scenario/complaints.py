@@ -19,7 +19,9 @@ def section_of(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(section_of, get_args(annotation))), None)
 
 
-def all_keys(section: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+def all_keys(
+    section: type[BaseModel] = Scenario, prefix: str = ""
+) -> Iterator[tuple[str, FieldInfo]]:
     for name, field in section.model_fields.items():
         yield prefix + name, field
         if inner := section_of(field.annotation):
@@ -57,7 +59,9 @@ def first_complaint(error: ValidationError) -> tuple[str, str]:
 
 def _suggestion(key: str, known: list[str]) -> str:
     table, _, name = key.rpartition(".")
-    siblings = {other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == table}
+    siblings = {
+        other.rpartition(".")[2]: other for other in known if other.rpartition(".")[0] == table
+    }
     misplaced = [other for other in known if other.rpartition(".")[2] == name.lower()]
     near = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, 1)]
     if guesses := misplaced or near or difflib.get_close_matches(key, known, 1, 0.7):

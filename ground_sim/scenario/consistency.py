@@ -3,17 +3,20 @@
 import math
 
 from ground_sim.errors import InputError
+from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 
 # The greatest least distance between n points in a unit ball: a diameter, a triangle,
 # a tetrahedron, and five or six corners of an octahedron.
 _WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2), 6: math.sqrt(2)}
-_ZETA_UNIT_KM = 1e5
 
 
 def check_consistency(scenario: Scenario) -> None:
     _check_bounds(scenario)
     _check_burns(scenario)
+    _check_gravity(scenario)
+    _check_faults(scenario)
     if scenario.guidance.path_constraints != "none":
         _check_room(scenario)
     if scenario.rendezvous is not None:
@@ -55,11 +58,36 @@ def _check_burns(scenario: Scenario) -> None:
                 )
 
 
+def _check_gravity(scenario: Scenario) -> None:
+    truth = scenario.truth
+    if truth.lunar_degree > BUILT_IN_DEGREE and truth.gravity_file is None:
+        raise InputError(
+            f"truth.lunar_degree: must be at most {BUILT_IN_DEGREE} unless truth.gravity_file "
+            f"names a coefficient file, got {truth.lunar_degree}"
+        )
+
+
+def _check_faults(scenario: Scenario) -> None:
+    """A fault that could never happen would pass for one that was survived."""
+    faults, cycles = scenario.faults, scenario.revolutions
+    for key, indices, count in (
+        ("restarts", faults.restarts, cycles),
+        ("outages", faults.outages, cycles),
+        ("burns.cycle", [burn.cycle for burn in faults.burns], cycles),
+        ("burns.vehicle", [burn.vehicle for burn in faults.burns], len(scenario.vehicles)),
+    ):
+        if indices and max(indices) >= count:
+            raise InputError(f"faults.{key}: must be 0 to {count - 1}, got {max(indices)}")
+    if faults.lost + faults.repeated + faults.late + faults.corrupted > 1:
+        raise InputError("faults.lost, repeated, late and corrupted must add up to at most 1")
+
+
 def _check_room(scenario: Scenario) -> None:
     """The vehicles must fit between their range bounds, and in a terminal ball that they share."""
     guidance, count = scenario.guidance, len(scenario.vehicles)
-    grown = guidance.kappa * guidance.min_range_buffer_km / _ZETA_UNIT_KM
-    apart_km = guidance.min_range_km + guidance.min_range_buffer_km * grown / (1 + grown)
+    apart_km = guidance.min_range_km + tightening_km(
+        guidance.min_range_buffer_km, guidance.kappa, 1.0
+    )
     if guidance.reference == "baseline":
         count = sum(vehicle.baseline is None for vehicle in scenario.vehicles)
         if count > 1 and _WIDEST_SPACING[count] * guidance.terminal_position_km < apart_km:

@@ -50,7 +50,9 @@ def load_scenario(
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
         key, complaint = first_complaint(error)
-        was_set = any(f"{name}.".startswith(f"{key}.") or key.startswith(name) for name in overrides)
+        was_set = any(
+            f"{name}.".startswith(f"{key}.") or key.startswith(name) for name in overrides
+        )
         raise InputError(f"{'' if was_set else f'{origin}: '}{key}: {complaint}") from None
     try:
         check_consistency(scenario)
@@ -91,7 +93,10 @@ def _read(source: str) -> Tree:
         tree = tomllib.loads(read_text(path, MAX_SCENARIO_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}") from None
-    tree = {"name": path.stem, **_with_paths_from(path.parent, tree)}
+    tree = {
+        "name": path.stem.encode(errors="replace").decode(),
+        **_with_paths_from(path.parent, tree),
+    }
     base = tree.pop("base", None)
     if base is None:
         return tree

@@ -11,6 +11,8 @@ from interfaces import limits
 
 FORMAT_VERSION = 1
 MAX_REVOLUTIONS = 3000
+MAX_TRUTH_DEGREE = 200
+ONBOARD_DEGREE = 4
 
 
 def _key(default: Any, description: str, **bounds: Any) -> Any:
@@ -37,7 +39,10 @@ def _fleet(value: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
-Vector = Annotated[list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=3, max_length=3)]
+Index = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Vector = Annotated[
+    list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=3, max_length=3)
+]
 
 
 class Section(BaseModel):
@@ -72,8 +77,8 @@ class Guidance(Section):
     reference: Literal["designed", "baseline"] = _key(
         "designed", "What the terminal balls are centred on"
     )
-    terminal_position_km: float = _key(8.0, "ε_r: radius of the terminal ball", ge=1e-3, le=1e4)
-    terminal_velocity_m_s: float = _key(0.05, "ε_v: the same in velocity", ge=1e-5, le=1e3)
+    terminal_position_km: float = _key(2.0, "ε_r: radius of the terminal ball", ge=1e-3, le=1e4)
+    terminal_velocity_m_s: float = _key(0.005, "ε_v: the same in velocity", ge=1e-5, le=1e3)
     path_constraints: Literal["none", "nodes", "continuous"] = _key(
         "continuous", "Where the range bounds are enforced"
     )
@@ -82,39 +87,54 @@ class Guidance(Section):
     )
     min_range_km: float = _key(10.0, "Δr_min", ge=0, le=1e5)
     max_range_km: float = _key(200.0, "Δr_max", gt=0, le=1e5)
-    min_range_buffer_km: float = _key(10.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
-    max_range_buffer_km: float = _key(25.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
+    min_range_buffer_km: float = _key(2.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
+    max_range_buffer_km: float = _key(5.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
     kappa: float = _key(1e5, "κ: how fast ζ grows, with DU = 1e5 km", ge=0, le=1e12)
     violation_km2_rev: float = _key(
         0.01, "ε_LICQ: squared violation that the integral form allows in a leg", ge=1e-6, le=1e4
     )
     risk: float = _key(
-        1e-6,
+        1e-5,
         "Chance allowed of being past a bound at any one instant; 0.5 gives no margin",
         ge=1e-15,
         le=0.5,
     )
-    margin_growth: float = _key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
+    margin_growth: float = _key(1.1, "Factor on the margin after the first leg", ge=1, le=5)
+    feedback_gain: float = _key(0.6, "Share of a small correction made at once", ge=0.5, le=1)
+    lunar_degree: Whole | None = _key(
+        None,
+        f"Of the onboard gravity field. If left out, the truth's, up to {ONBOARD_DEGREE}",
+        ge=0,
+        le=limits.MAX_LUNAR_DEGREE,
+    )
+    unmodelled_km_s2: float | None = _key(
+        None,
+        "Acceleration that the margins allow for, 1σ per axis. If left out, enough for the SRP "
+        "error and the momentum dumps",
+        ge=0,
+        le=1e-6,
+    )
+    jump_km: float = _key(100.0, "Unexplained jump of an estimate that is refused", ge=1e-3, le=1e6)
+    jump_m_s: float = _key(1.0, "The same in velocity", ge=1e-5, le=1e6)
     steps_per_revolution: Whole = _key(
         60, "Fixed steps of the onboard integrator", ge=30, le=limits.MAX_STEPS_PER_LEG
     )
 
 
 class Solver(Section):
+    name: Literal["clarabel", "osqp"] = _key("clarabel", "`osqp` makes the QP the only solver")
     scp_iterations: Whole = _key(100, "Cap for one solve", ge=1, le=limits.MAX_SCP_ITERATIONS)
     clarabel_iterations: Whole = _key(
         60, "Cap for one subproblem", ge=1, le=limits.MAX_CLARABEL_ITERATIONS
     )
-    initial_weight: float = _key(200.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
+    osqp_iterations: Whole = _key(4000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
+    initial_weight: float = _key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
     trust_radius: float = _key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
     tolerance: float = _key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)
 
 
 class Design(Section):
-    starts: Whole = _key(8, "Starting formations that the design tries", ge=1, le=64)
-    slack_km: float = _key(
-        4.0, "Room that the design leaves inside flight's bounds", ge=0, le=1e3
-    )
+    starts: Whole = _key(12, "Starting formations that the design tries", ge=1, le=64)
 
 
 class Thruster(Section):
@@ -130,11 +150,22 @@ class Errors(Section):
     burn_relative_3sigma_percent: float = _key(1.5, "Gates: of the magnitude", ge=0, le=100)
     burn_absolute_3sigma_mm_s: float = _key(1.42, "Gates: fixed, per axis", ge=0, le=1e3)
     burn_direction_3sigma_deg: float = _key(0.5, "Gates: about a random axis", ge=0, le=90)
+    srp_3sigma_percent: float = _key(0.0, "Of each vehicle's SRP; drawn once a run", ge=0, le=100)
+    dump_3sigma_mm_s: float = _key(0.0, "Kick of a momentum dump, per axis", ge=0, le=1e3)
 
 
 class TruthForces(Section):
     srp: bool = _key(True, "Solar radiation pressure, in the truth and in the onboard model")
-    lunar_degree: Whole = _key(0, "Degree and order of the Moon's gravity", ge=0, le=8)
+    lunar_degree: Whole = _key(
+        0, "Degree and order of the Moon's gravity", ge=0, le=MAX_TRUTH_DEGREE
+    )
+    gravity_file: str | None = _key(None, "Coefficients for a degree above 8, in SHADR text")
+    jupiter: bool = _key(False, "Jupiter's pull")
+    shadows: bool = _key(False, "The Moon and the Earth shade the vehicles")
+    dumps: list[Annotated[float, Field(ge=0.01, le=0.99)]] = _key(
+        [0.25, 0.75], "When momentum is dumped, as fractions of each revolution", max_length=20
+    )
+    kernels: list[str] = _key([], "Planetary SPK files, which take precedence over DE440")
 
 
 class Rendezvous(Section):
@@ -153,6 +184,22 @@ class LinkTiming(Section):
     retry_s: float = _key(2.0, "A request is sent again after this long", ge=1e-3, le=1e5)
 
 
+class BurnFault(Section):
+    cycle: Whole = _key(..., "Counted from 0", ge=0)
+    vehicle: Whole = _key(0, "Counted from 0", ge=0)
+    share: float = _key(0.0, "Of the commanded burn that is made; 0 is a missed burn", ge=0, le=2)
+
+
+class Faults(Section):
+    lost: float = _key(0.0, "Chance that a message is lost, each way", ge=0, le=0.5)
+    repeated: float = _key(0.0, "Chance that it comes twice", ge=0, le=0.5)
+    late: float = _key(0.0, "Chance that it comes only after the next", ge=0, le=0.5)
+    corrupted: float = _key(0.0, "Chance that one of its bits is flipped", ge=0, le=0.5)
+    restarts: list[Index] = _key([], "Cycles before which flight is killed and started again")
+    outages: list[Index] = _key([], "Cycles with no navigation estimate, and so no burn")
+    burns: list[BurnFault] = _key([], "Missed or partial burns")
+
+
 class Scenario(Section):
     """A validated scenario. Make one with `load_scenario`."""
 
@@ -162,7 +209,10 @@ class Scenario(Section):
         "2027-01-01T00:00:00", "The first maneuver is at the next node at or after it"
     )
     revolutions: Whole = _key(10, "Cycles to fly", ge=1, le=MAX_REVOLUTIONS)
-    baseline: str = _key("default", "A built-in baseline, or a file")
+    baseline: str = _key(
+        "default", "`default`, `degree8`, or a file: our own, SPK, OEM or a Horizons table"
+    )
+    baseline_body: Whole | None = _key(None, "NAIF ID, if that file is an SPK of several bodies")
     vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = _key(
         [Vehicle(), Vehicle()],
         "How many, or a `[[vehicles]]` table for each",
@@ -175,5 +225,6 @@ class Scenario(Section):
     thruster: Thruster = Thruster()
     errors: Errors = Errors()
     truth: TruthForces = TruthForces()
-    rendezvous: Rendezvous | None = None
+    rendezvous: Rendezvous | None = _key(None, "With this table, a chaser flies to a hold point")
+    faults: Faults = Faults()
     link: LinkTiming = LinkTiming()

@@ -13,7 +13,7 @@ import spiceypy
 from numpy.polynomial import chebyshev
 
 from ground_sim.world import spice
-from ground_sim.world.constants import DAY_S
+from ground_sim.world.constants import DAY_S, MOON_ID
 from ground_sim.world.epochs import to_utc
 from ground_sim.world.orientation import j2000_to_moon
 from interfaces.schema import Array
@@ -26,7 +26,7 @@ _FIT = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1))
 
 # Where each quantity starts among the channels. The last two are there only on request.
 EARTH, SUN, JUPITER, ORIENTATION = 0, 3, 6, 9
-_NAIF_IDS, _MOON_ID = (399, 10, 5), 301
+_NAIF_IDS = (399, 10, 5)
 
 
 class Ephemeris(NamedTuple):
@@ -69,7 +69,7 @@ class Ephemeris(NamedTuple):
 def _fit(index: int, full: bool) -> Array:
     et_s = _ORIGIN_ET_S + (index + 0.5 * (_POINTS + 1.0)) * SPAN_S
     columns = [
-        np.array([spiceypy.spkgps(body, et, "J2000", _MOON_ID)[0] for et in et_s.tolist()])
+        np.array([spiceypy.spkgps(body, et, "J2000", MOON_ID)[0] for et in et_s.tolist()])
         for body in (_NAIF_IDS if full else _NAIF_IDS[:2])
     ]
     if full:

@@ -4,11 +4,14 @@ import calendar
 import datetime as dt
 import math
 import re
+from collections.abc import Iterable
 
+import numpy as np
 import spiceypy
 
 from ground_sim.errors import InputError
 from ground_sim.world import spice
+from interfaces.schema import Array
 
 Epoch = str | float | dt.date
 
@@ -30,6 +33,9 @@ _DATES = [
         r"(?P<m>[A-Z]{3,9})\.? +(?P<d>\d\d?)[, ]+(?P<y>\d{4})",
     )
 ]
+_CCSDS = re.compile(
+    r"(\d{4}-(?:\d\d-\d\d|\d{3}))T([01]\d|2[0-3]):([0-5]\d):((?:[0-5]\d|60)(?:\.\d*)?)Z?"
+)
 _FORMS = (
     "write 2027-01-07T15:30:00, 2027-007T15:30:00 or 2027 JAN 07 15:30:00 (UTC unless it ends "
     "in TDB), or a number of TDB seconds past J2000"
@@ -50,6 +56,26 @@ def to_et(epoch: Epoch) -> float:
     if not (math.isfinite(et_s) and abs(et_s) < _LARGEST_S):
         raise InputError(f"{text!r} is not an epoch; {_FORMS}")
     return et_s
+
+
+def from_ccsds(epochs: list[str], scale: str) -> Array:
+    """Many epochs in CCSDS's two forms, much faster than `to_et` would read them."""
+    days_s: dict[str, float] = {}
+    minutes_s, seconds = [], []
+    for epoch in epochs:
+        if not (found := _CCSDS.fullmatch(epoch.strip())):
+            raise InputError(f"expected an epoch such as 2027-01-07T15:30:00, got {epoch!r}")
+        if found[1] not in days_s:
+            days_s[found[1]] = to_et(f"{found[1]} TDB")
+        minutes_s.append(days_s[found[1]] + 3600 * int(found[2]) + 60 * int(found[3]))
+        seconds.append(float(found[4]))
+    return (np.array(minutes_s) if scale == "TDB" else from_utc_seconds(minutes_s)) + seconds
+
+
+def from_utc_seconds(calendar_s: Iterable[float]) -> Array:
+    """From UTC, counted in 86,400 s days from J2000."""
+    with spice.pool("converting an epoch"):
+        return np.array([one + spiceypy.deltet(one, "UTC") for one in calendar_s])
 
 
 def to_utc(et_s: float) -> str:
@@ -119,7 +145,4 @@ def _month(name: str) -> int:
 
 def _on_scale(calendar_s: float, seconds: float, scale: str) -> float:
     """`calendar_s` counts 86,400 s days from J2000; `seconds` may reach into a leap second."""
-    if scale == "TDB":
-        return calendar_s + seconds
-    with spice.pool("converting an epoch"):
-        return calendar_s + seconds + spiceypy.deltet(calendar_s, "UTC")
+    return seconds + (calendar_s if scale == "TDB" else float(from_utc_seconds([calendar_s])[0]))

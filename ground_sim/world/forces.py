@@ -62,7 +62,9 @@ def _add_third_body(gm: float, sky: Array, at: int, states: Array, rates: Array)
 
 
 @kernel
-def _add_harmonics(field: Array, radius_km: float, turn: Array, states: Array, rates: Array) -> None:
+def _add_harmonics(
+    field: Array, radius_km: float, turn: Array, states: Array, rates: Array
+) -> None:
     for i in range(0, states.size, 6):
         x, y, z = states[i], states[i + 1], states[i + 2]
         fixed = harmonic_acceleration(

@@ -12,7 +12,9 @@ Vector = tuple[float, float, float]
 def sunlit_fraction(to_sun_km: Vector, to_body_km: Vector, body_radius_km: float) -> float:
     sun_km = math.sqrt(to_sun_km[0] ** 2 + to_sun_km[1] ** 2 + to_sun_km[2] ** 2)
     body_km = math.sqrt(to_body_km[0] ** 2 + to_body_km[1] ** 2 + to_body_km[2] ** 2)
-    along = to_sun_km[0] * to_body_km[0] + to_sun_km[1] * to_body_km[1] + to_sun_km[2] * to_body_km[2]
+    along = (
+        to_sun_km[0] * to_body_km[0] + to_sun_km[1] * to_body_km[1] + to_sun_km[2] * to_body_km[2]
+    )
     if along <= 0.0:
         return 1.0
     apart = math.acos(min(along / (sun_km * body_km), 1.0))

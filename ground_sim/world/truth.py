@@ -27,8 +27,10 @@ class ForceModel:
 class Truth:
     """It holds its ephemeris, so it needs no SPICE once made and can be sent to a worker."""
 
-    def __init__(self, model: ForceModel, first_et_s: float, last_et_s: float) -> None:
-        full = model.jupiter or model.gravity.degree > 0
+    def __init__(
+        self, model: ForceModel, first_et_s: float, last_et_s: float, *, oriented: bool = False
+    ) -> None:
+        full = oriented or model.jupiter or model.gravity.degree > 0
         self.ephemeris = Ephemeris.covering(
             *sorted((first_et_s, last_et_s)), full=full, kernels=model.kernels
         )

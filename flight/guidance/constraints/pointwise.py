@@ -31,7 +31,9 @@ class Pointwise(NamedTuple):
 
 
 @kernel
-def _worst_samples(excess_km: Array, windows: int, reach_km: tuple[float, float]) -> tuple[NDArray[np.int64], Array, NDArray[np.int64]]:
+def _worst_samples(
+    excess_km: Array, windows: int, reach_km: tuple[float, float]
+) -> tuple[NDArray[np.int64], Array, NDArray[np.int64]]:
     most, samples = excess_km.shape[0] * windows, excess_km.shape[1]
     inequalities, values, worst = np.empty(most, np.int64), np.empty(most), np.empty(most, np.int64)
     rows = 0

@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns: many samples, on many workers, with one result."""

@@ -1,0 +1,60 @@
+"""What is kept of one sample: its row, and the little that the report needs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.mission import Mission
+from ground_sim.loop.summary import RESULT_VERSION, summarise, warnings
+from ground_sim.results.tables import RANGE_COLUMNS, range_rows
+from ground_sim.results.traces import ranges_km
+from interfaces.schema import Array
+
+
+class Record(NamedTuple):
+    """Plain values only, so that it can be stored as it is."""
+
+    row: dict[str, Any]  # of samples.csv
+    warning: str = ""
+    burns_cm_s: tuple[float, ...] = ()  # of all vehicles, in each cycle
+    iterations: tuple[int, ...] = ()
+    solve_ms: tuple[float, ...] = ()
+    squares_km2: tuple[float, ...] = ()  # sums of forecast error² and σ²: at least, at greatest
+    envelope: bytes = b""
+
+    @classmethod
+    def of(cls, mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> "Record":
+        summary = summarise(mission, cycles, seed, sample)
+        commands = [cycle.command for cycle in cycles if cycle.command is not None]
+        burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2).sum(axis=1)
+        ranges = ranges_km(mission, cycles)
+        return cls(
+            summary | {"error": ""},
+            "; ".join(warnings(mission, cycles, summary)[:2]),
+            tuple((100 * burns_m_s).tolist()),
+            tuple(command.iterations for command in commands),
+            tuple(command.solve_ms for command in commands),
+            _squares_km2(cycles),
+            np.array([ranges.min(2, initial=np.inf), ranges.max(2, initial=0)], "<f4").tobytes(),
+        )
+
+    @classmethod
+    def failed(cls, mission: Mission, seed: int, sample: int, error: str) -> "Record":
+        row = {"version": RESULT_VERSION, "seed": seed, "sample": sample, "error": error}
+        return cls(row | {"start_et_s": float(mission.node_et_s[0])}, f"failed: {error}")
+
+    def envelope_km(self) -> Array:
+        """[least and greatest over the pairs, cycle, point]."""
+        return (
+            np.frombuffer(self.envelope, "<f4").astype(float).reshape(2, len(self.burns_cm_s), -1)
+        )
+
+
+def _squares_km2(cycles: list[Cycle]) -> tuple[float, ...]:
+    table = np.array([list(row.values()) for row in range_rows(cycles)], float)
+    least, most, seen_least, least_sigma, seen_most, most_sigma = table.reshape(
+        -1, len(RANGE_COLUMNS)
+    ).T[3:]
+    parts = (least - seen_least, least_sigma, most - seen_most, most_sigma)
+    return tuple(np.nansum(np.square(parts), axis=1).tolist())

@@ -1,0 +1,115 @@
+"""What every command shares: the scenario arguments, and how a command ends."""
+
+import argparse
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ground_sim.errors import InputError, RunError
+from ground_sim.scenario.loader import DEFAULT, built_in_names, load_scenario, parse_setting
+from ground_sim.scenario.model import Scenario
+
+EPOCH_HELP = "a calendar time (UTC unless it says TDB), or TDB seconds past J2000"
+_MOST_WARNINGS = 5
+
+Handler = Callable[[argparse.Namespace], int | None]
+Commands = Any  # argparse keeps the type private
+
+
+def make_parser(program: str, description: str) -> tuple[argparse.ArgumentParser, Commands]:
+    parser = argparse.ArgumentParser(prog=program, description=description)
+    parser.add_argument("--version", action="version", version=version("nrho-guidance"))
+    return parser, parser.add_subparsers(required=True, metavar="COMMAND")
+
+
+def add_command(commands: Commands, name: str, handler: Handler) -> argparse.ArgumentParser:
+    """The handler's docstring is the command's help."""
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=handler.__doc__, description=handler.__doc__, allow_abbrev=False
+    )
+    parser.set_defaults(handler=handler)
+    return parser
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    names = ", ".join(built_in_names())
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        default=DEFAULT,
+        metavar="SCENARIO",
+        help=f"a TOML file, or one of {names} (default: %(default)s)",
+    )
+    add_settings(parser)
+    add_seed(parser)
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="of all errors (default: 0)"
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a scenario key, such as revolutions=20; `nrho-sim scenario` lists them",
+    )
+
+
+def add_out(parser: argparse.ArgumentParser, default: str, metavar: str = "DIR") -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path(default), metavar=metavar, help="(default: %(default)s)"
+    )
+
+
+def add_keys(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--keys", type=Path, metavar="DIR", help="the ground folder from `nrho-hil keys`"
+    )
+
+
+def scenario_from(arguments: argparse.Namespace, more: Mapping[str, Any] | None = None) -> Scenario:
+    given = {key: value for key, value in (more or {}).items() if value is not None}
+    settings = dict(map(parse_setting, arguments.set)) | given
+    return load_scenario(getattr(arguments, "scenario", DEFAULT), settings)
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings[:_MOST_WARNINGS]:
+        print(f"warning: {warning}", file=sys.stderr)
+    if warnings[_MOST_WARNINGS:]:
+        print("warning: and more; see the report", file=sys.stderr)
+
+
+def carry_out(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
+    """The exit status: 0 the job ran, 1 it failed, 2 the input was bad."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = parser.parse_args(argv)
+    logging.basicConfig(format="warning: %(message)s")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = arguments.handler(arguments) or 0
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, RunError, OSError) as error:
+        print(f"{parser.prog}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print(f"{parser.prog}: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,168 @@
+"""The commands about single trajectories: `propagate` and `baseline`."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ground_sim import queries
+from ground_sim.baseline.baseline import Baseline
+from ground_sim.baseline.build import DEFAULT_SPAN, build_baseline
+from ground_sim.baseline.info import describe
+from ground_sim.baseline.refit import farthest_apart_km, refit
+from ground_sim.baseline.store import pack_baseline
+from ground_sim.cli import common
+from ground_sim.errors import InputError
+from ground_sim.progress import progress_bar
+from ground_sim.results.folder import require_writable, write_files
+from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
+from ground_sim.scenario.model import Scenario
+from ground_sim.world.constants import NRHO_PERIOD_S
+from ground_sim.world.epochs import to_et
+from interfaces.schema import Array
+
+_SOURCE_HELP = "one of our files, an SPK, an OEM, a Horizons table, `default` or `degree8`"
+
+
+def add_commands(commands: common.Commands) -> None:
+    parser = common.add_command(commands, "propagate", _propagate)
+    parser.add_argument("--epoch", required=True, help=common.EPOCH_HELP)
+    parser.add_argument(
+        "--state",
+        required=True,
+        metavar="X,Y,Z,VX,VY,VZ",
+        help="Moon-centred J2000, in km and km/s; write --state=-1,... if it starts with a minus",
+    )
+    parser.add_argument("--seconds", type=float, required=True, metavar="S", help="may be negative")
+    common.add_settings(parser)
+
+    baseline = commands.add_parser("baseline", help="build, import or inspect the orbit to keep to")
+    commands = baseline.add_subparsers(required=True, metavar="ACTION")
+
+    parser = common.add_command(commands, "build", _build)
+    for flag, default in zip(("--start", "--end"), DEFAULT_SPAN, strict=True):
+        parser.add_argument(flag, default=default, metavar="EPOCH", help="(default: %(default)s)")
+    parser.add_argument(
+        "--lag",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="pass apolune this long after NASA's orbit",
+    )
+    common.add_settings(parser)
+    common.add_out(parser, "out/baseline.npz", "FILE")
+
+    parser = common.add_command(commands, "import", _import)
+    _add_source(parser, None)
+    parser.add_argument(
+        "--reconverge", action="store_true", help="make it ballistic in the truth model"
+    )
+    parser.add_argument(
+        "--extend",
+        type=int,
+        nargs="?",
+        const=30,
+        default=0,
+        metavar="N",
+        help="re-converge it with N more revolutions (30 if N is left out)",
+    )
+    common.add_out(parser, "out/baseline.npz", "FILE")
+
+    _add_source(common.add_command(commands, "info", _info), "?")
+
+    parser = common.add_command(commands, "state", _state)
+    parser.add_argument("--epoch", required=True, help=common.EPOCH_HELP)
+    _add_source(parser, "?")
+
+
+def _add_source(parser: argparse.ArgumentParser, nargs: str | None) -> None:
+    parser.add_argument("file", nargs=nargs, metavar="FILE", help=_SOURCE_HELP)
+    parser.add_argument(
+        "--body", type=int, metavar="ID", help="NAIF ID, in an SPK of several bodies"
+    )
+    common.add_settings(parser)
+
+
+def _propagate(arguments: argparse.Namespace) -> None:
+    """carry a state through the truth model, and print where it ends"""
+    state = arguments.state.replace(",", " ").split()
+    scenario = common.scenario_from(arguments)
+    _print_state(queries.propagate(arguments.epoch, state, arguments.seconds, scenario))
+
+
+def _build(arguments: argparse.Namespace) -> None:
+    """compute a 9:2 southern NRHO that is ballistic in the truth model"""
+    scenario = common.scenario_from(arguments)
+    _require_target(arguments)
+    if not abs(arguments.lag) <= NRHO_PERIOD_S:
+        raise InputError(
+            f"--lag: must be within a period, {NRHO_PERIOD_S:.0f} s; got {arguments.lag}"
+        )
+    with _newton_progress() as on_step:
+        baseline = build_baseline(
+            to_et(arguments.start),
+            to_et(arguments.end),
+            true_forces(scenario),
+            nominal_srp_km_s2(scenario)[0],
+            phase_s=arguments.lag,
+            on_step=on_step,
+        )
+    _save(baseline, scenario, arguments)
+
+
+def _import(arguments: argparse.Namespace) -> None:
+    """turn a trajectory file into a baseline"""
+    scenario = _with_source(arguments)
+    _require_target(arguments)
+    if arguments.out.exists() and arguments.out.resolve() == Path(scenario.baseline).resolve():
+        raise InputError(f"--out {arguments.out} is the file to import; name another")
+    baseline = source = queries.baseline_of(scenario)
+    if arguments.reconverge or arguments.extend:
+        forces, srp_km_s2 = true_forces(scenario), nominal_srp_km_s2(scenario)[0]
+        with _newton_progress() as on_step:
+            baseline = refit(source, forces, srp_km_s2, arguments.extend, on_step)
+        print(f"{'moved':<16} {farthest_apart_km(source, baseline):,.1f} km at most from the file")
+    _save(baseline, scenario, arguments)
+
+
+def _info(arguments: argparse.Namespace) -> None:
+    """show a baseline's span, apses and period, and how far from ballistic it is onboard"""
+    print(queries.baseline_info(_with_source(arguments)))
+
+
+def _state(arguments: argparse.Namespace) -> None:
+    """print a baseline's state: Moon-centred J2000, in km and km/s"""
+    _print_state(queries.baseline_state(arguments.epoch, _with_source(arguments)))
+
+
+def _with_source(arguments: argparse.Namespace) -> Scenario:
+    return common.scenario_from(
+        arguments, {"baseline": arguments.file, "baseline_body": arguments.body}
+    )
+
+
+def _require_target(arguments: argparse.Namespace) -> None:
+    if arguments.out.is_dir():
+        raise InputError(f"--out {arguments.out} is a folder; name a file, such as baseline.npz")
+    require_writable(arguments.out.parent)
+
+
+def _save(baseline: Baseline, scenario: Scenario, arguments: argparse.Namespace) -> None:
+    info = describe(baseline, onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
+    write_files(arguments.out.parent, {arguments.out.name: pack_baseline(baseline)})
+    print(f"{info}\n{'written to':<16} {arguments.out}")
+
+
+@contextmanager
+def _newton_progress() -> Iterator[Callable[[float], None]]:
+    with progress_bar("converging", None, "step", True) as bar:
+
+        def on_step(gap_km: float) -> None:
+            bar.set_postfix_str(f"largest gap {gap_km:.3g} km", refresh=False)
+            bar.update()
+
+        yield on_step
+
+
+def _print_state(state: Array) -> None:
+    print(*state.tolist())

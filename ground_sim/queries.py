@@ -1,0 +1,60 @@
+"""Questions that need no flight app: where a state goes, and what a baseline is."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ground_sim.baseline.baseline import Baseline
+from ground_sim.baseline.info import BaselineInfo, describe
+from ground_sim.baseline.sources import open_baseline
+from ground_sim.errors import InputError
+from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
+from ground_sim.scenario.loader import DEFAULT, load_scenario
+from ground_sim.scenario.model import Scenario
+from ground_sim.world.constants import MOON_RADIUS_KM
+from ground_sim.world.epochs import Epoch, to_et
+from ground_sim.world.truth import Truth
+from interfaces.schema import Array
+
+MAX_SECONDS = 2e9
+
+
+def propagate(
+    epoch: Epoch, state: ArrayLike, seconds: float, scenario: str | Path | Scenario = DEFAULT
+) -> Array:
+    """The state `seconds` later, under the scenario's true forces and its first vehicle's SRP.
+
+    States are Moon-centred J2000, in km and km/s.
+    """
+    scenario, et_s = load_scenario(scenario), to_et(epoch)
+    try:
+        start = np.array(state, dtype=float).reshape(1, 6)
+    except (ValueError, TypeError):
+        start = np.full((1, 6), np.nan)
+    if not (np.abs(start) < 1e12).all():
+        raise InputError("state: expected six finite numbers: X,Y,Z in km and VX,VY,VZ in km/s")
+    if math.hypot(*start[0, :3]) <= MOON_RADIUS_KM:
+        raise InputError(f"state: the position is inside the Moon ({MOON_RADIUS_KM} km)")
+    if not abs(seconds) <= MAX_SECONDS:
+        raise InputError(
+            f"seconds: must be from -{MAX_SECONDS:g} to {MAX_SECONDS:g}, got {seconds}"
+        )
+    truth = Truth(true_forces(scenario), et_s, et_s + seconds)
+    return truth.propagate(et_s, start, seconds, nominal_srp_km_s2(scenario)[:1]).end_states[0]
+
+
+def baseline_state(epoch: Epoch, scenario: str | Path | Scenario = DEFAULT) -> Array:
+    """The state of the scenario's baseline: Moon-centred J2000, in km and km/s."""
+    return baseline_of(load_scenario(scenario)).state(to_et(epoch))
+
+
+def baseline_info(scenario: str | Path | Scenario = DEFAULT) -> BaselineInfo:
+    """Span, apses and period of the scenario's baseline, and its misses in the onboard model."""
+    scenario = load_scenario(scenario)
+    return describe(baseline_of(scenario), onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
+
+
+def baseline_of(scenario: Scenario) -> Baseline:
+    return open_baseline(scenario.baseline, scenario.baseline_body, true_forces(scenario).kernels)

@@ -1,0 +1,72 @@
+"""What the figures share: their look, and the panels that more than one page draws."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ground_sim.scenario.model import Guidance
+from interfaces.schema import Array
+
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")  # Okabe and Ito's
+ALARM = "#d55e00"
+Axes = Any
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 3.4, **sharing: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(10, height), layout="constrained")
+    axes = figure.subplots(rows, columns, **sharing)
+    for one in np.ravel(axes):
+        one.grid(alpha=0.25)
+        one.set_axisbelow(True)
+        one.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def legend(axes: Axes, columns: int = 6) -> None:
+    """Above the panel, and with no reading of `$` in a name as mathematics."""
+    shown = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
+    for text in shown.get_texts():
+        text.set_parse_math(False)
+
+
+def by_revolution(axes: Axes, label: str) -> None:
+    axes.set(xlabel="revolution", ylabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def range_bounds(axes: Axes, guidance: Guidance) -> None:
+    axes.axhline(guidance.min_range_km, color=ALARM, linestyle="--", label="bounds")
+    axes.axhline(guidance.max_range_km, color=ALARM, linestyle="--")
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.margins(x=0)
+    by_revolution(axes, "true range, km")
+
+
+def relative_motion(row: list[Axes], offsets_km: Array, names: list[str]) -> None:
+    """Three views of [point, vehicle, 3], with a dot at each start."""
+    for axes, (across, up) in zip(row, ((0, 1), (0, 2), (1, 2)), strict=True):
+        for vehicle, name in enumerate(names):
+            path = offsets_km[:, vehicle, [across, up]].T
+            axes.plot(*path, color=COLOURS[vehicle], linewidth=0.8, label=f" {name}")
+            axes.plot(*path[:, 0], "o", color=COLOURS[vehicle], markeredgecolor="black", zorder=3)
+        axes.set(xlabel=f"{'xyz'[across]}, km", ylabel=f"{'xyz'[up]}, km")
+        axes.set_aspect("equal", adjustable="datalim")
+
+
+def burn_spread(axes: Axes, percentiles_cm_s: Array) -> None:
+    """From [5th, 25th, 50th, 75th and 95th percentile, cycle]."""
+    cycles = np.arange(percentiles_cm_s.shape[1])
+    low, lower, median, upper, high = percentiles_cm_s
+    axes.bar(cycles, high - low, 0.25, low, color=COLOURS[4], label="5% to 95%")
+    axes.bar(cycles, upper - lower, 0.6, lower, color=COLOURS[0], label="25% to 75%")
+    axes.hlines(median, cycles - 0.3, cycles + 0.3, color="black", label="median")
+    axes.use_sticky_edges = False
+    axes.set_ylim(bottom=0, auto=None)
+    by_revolution(axes, "ΔV of all vehicles, cm/s")

@@ -1,0 +1,46 @@
+"""Each vehicle's true trajectory as OEM and SPK, in segments that end at burns and dumps."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ground_sim.formats.oem import format_oem
+from ground_sim.formats.segment import Segment
+from ground_sim.formats.spk import format_spk
+from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.mission import Mission
+from ground_sim.scenario.derived import vehicle_names
+from ground_sim.world.arc import Arc
+from ground_sim.world.constants import MOON_ID
+from interfaces.schema import Array
+
+FORMATS = ("oem", "spk")
+FIRST_NAIF_ID = -60001  # beside the Gateway's -60000
+_DEGREE = 7
+_POINTS_PER_STEP = 2  # enough for a reader that uses Lagrange's method on positions alone
+
+
+def exported(mission: Mission, cycles: list[Cycle], formats: Sequence[str]) -> dict[str, bytes]:
+    files = {}
+    coasts = [coast for cycle in cycles for coast in _coasts(cycle.arc)] if formats else []
+    for index, name in enumerate(vehicle_names(mission.scenario)):
+        segments = [Segment(et_s, states[:, index].copy(), MOON_ID) for et_s, states in coasts]
+        naif_id = FIRST_NAIF_ID - index
+        if "oem" in formats:
+            files[f"vehicle_{index}.oem"] = format_oem(name, naif_id, segments, _DEGREE).encode()
+        if "spk" in formats:
+            files[f"vehicle_{index}.bsp"] = format_spk(naif_id, segments, _DEGREE)
+    return files
+
+
+def _coasts(arc: Arc) -> Iterator[tuple[Array, Array]]:
+    """Epochs that follow the integrator's steps, and the states there."""
+    kicks = np.flatnonzero(np.diff(arc.times_s) < 1e-6) + 1
+    for times_s, points in zip(
+        np.split(arc.times_s, kicks), np.split(arc.points, kicks), strict=True
+    ):
+        # The last step may be a sliver, and points that close would spoil an interpolation.
+        steps_s = np.delete(times_s, -2) if len(times_s) > 2 else times_s
+        places = np.linspace(0, len(steps_s) - 1, max(_POINTS_PER_STEP * len(steps_s), _DEGREE + 1))
+        et_s = np.round(arc.start_et_s + np.interp(places, np.arange(len(steps_s)), steps_s), 3)
+        yield et_s, Arc(arc.start_et_s, times_s, points).states(et_s)

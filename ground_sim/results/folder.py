@@ -1,0 +1,40 @@
+"""Writing an output folder so that no file in it is ever half written."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ground_sim.errors import InputError, RunError
+
+
+def require_writable(folder: Path) -> None:
+    """Find out before the long part, and without making the folder."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"--out {folder}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: {nearest} cannot be written")
+
+
+def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> None:
+    """All are written under other names first, so a full disk leaves the old results whole."""
+    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            for name, content in files.items():
+                with drafts[name].open("wb") as stream:
+                    stream.writelines([content] if isinstance(content, bytes) else content)
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def json_bytes(content: Any) -> bytes:
+    return json.dumps(content, indent=2, allow_nan=False).encode() + b"\n"

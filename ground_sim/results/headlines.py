@@ -1,0 +1,84 @@
+"""The few lines that sum up a run or a campaign, for the terminal and for the report."""
+
+from typing import Any
+
+from ground_sim.scenario.model import Scenario
+from ground_sim.world.epochs import to_utc
+
+Lines = dict[str, str]
+
+
+def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    commands = summary["converged_cycles"] + summary["fallback_cycles"]
+    lines = {
+        "scenario": f"{_flown(scenario)} from {to_utc(summary['start_et_s'])}",
+        "seed": f"{summary['seed']}, sample {summary['sample']}",
+        "ΔV": f"{100 * summary['dv_total_m_s']:.2f} cm/s executed, all vehicles",
+        **_range(scenario, summary),
+        "solves": f"{summary['converged_cycles']} of {commands} converged",
+        "digest": summary["command_digest"],
+    }
+    if scenario.rendezvous is not None:
+        lines["arrival"] = (
+            f"{summary['arrival_miss_km']:.2f} km from the hold point "
+            f"(tolerance {scenario.rendezvous.tolerance_km:g} km)"
+        )
+    return lines
+
+
+def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    epochs = len(summary["start_epochs"])
+    lines = {
+        "scenario": _flown(scenario),
+        "samples": f"{summary['samples']:,} at {epochs} epoch{'s' * (epochs > 1)}, "
+        f"seed {summary['seed']}; {summary['failed_samples']:,} failed",
+    }
+    if summary["failed_samples"] == summary["samples"]:
+        return lines
+    cost = {name: f"{100 * value:.1f}" for name, value in summary["dv_total_m_s"].items()}
+    lines["ΔV"] = (
+        f"mean {cost['mean']} cm/s; 5%, 50%, 95% and 99% under {cost['p5']}, {cost['p50']}, "
+        f"{cost['p95']} and {cost['p99']}; at most {cost['max']}"
+    )
+    lines |= _range(scenario, summary)
+    lines["violations"] = (
+        f"{summary['violated_samples']:,} samples; the rate of violation or failure is below "
+        f"{summary['violation_rate_bound_95']:.2%} with 95% confidence"
+    )
+    if scenario.rendezvous is not None:
+        lines["arrival"] = (
+            f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point; "
+            f"{summary['arrival_missed_samples']} samples beyond {scenario.rendezvous.tolerance_km:g} km"
+        )
+    if summary["solves"]:
+        lines["solves"] = (
+            f"{summary['converged_solves']:,} of {summary['solves']:,} converged; median "
+            f"{summary['iterations']['p50']:g} iterations and {summary['solve_ms']['p50']:.1f} ms, "
+            f"99% under {summary['solve_ms']['p99']:.1f} ms"
+        )
+    if None not in (ratios := summary["spread_over_sigma"]).values():
+        lines["range σ"] = (
+            f"true spread over predicted σ: {ratios['min_range']:.2f} at the least range, "
+            f"{ratios['max_range']:.2f} at the greatest"
+        )
+    return lines
+
+
+def as_text(lines: Lines) -> str:
+    return "\n".join(f"{name:<11} {value}" for name, value in lines.items())
+
+
+def _flown(scenario: Scenario) -> str:
+    count = len(scenario.vehicles)
+    return (
+        f"{scenario.name}: {count} vehicle{'s' * (count > 1)}, {scenario.revolutions} revolutions"
+    )
+
+
+def _range(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    if summary["min_range_km"] is None:
+        return {}
+    return {
+        "true range": f"{summary['min_range_km']:.2f} to {summary['max_range_km']:.2f} km (bounds "
+        f"{scenario.guidance.min_range_km:g} to {scenario.guidance.max_range_km:g} km)"
+    }

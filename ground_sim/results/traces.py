@@ -1,0 +1,42 @@
+"""A run as curves to draw, sampled on the integration grid, which is densest at perilune."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.mission import Mission
+from interfaces.schema import Array
+
+
+def revolutions_axis(mission: Mission) -> Array:
+    """[cycle, point]: when each point is, in revolutions from the start."""
+    grid_s = mission.grid_s[: mission.scenario.revolutions]
+    return np.arange(len(grid_s))[:, None] + grid_s / grid_s[:, -1:]
+
+
+def ranges_km(mission: Mission, cycles: list[Cycle]) -> Array:
+    """[cycle, point, pair]. In each cycle the extreme points carry the exact extremes."""
+    positions_km = _positions_km(mission, cycles)
+    first, second = (
+        np.array(list(combinations(range(positions_km.shape[2]), 2)), int).reshape(-1, 2).T
+    )
+    ranges = np.linalg.norm(positions_km[:, :, first] - positions_km[:, :, second], axis=3)
+    exact_km = np.array([cycle.range_extremes_km for cycle in cycles])
+    for side, nearest in enumerate((ranges.argmin(axis=1), ranges.argmax(axis=1))):
+        np.put_along_axis(ranges, nearest[:, None], exact_km[:, None, :, side], axis=1)
+    return ranges
+
+
+def rotating_offsets_km(mission: Mission, cycles: list[Cycle]) -> Array:
+    """[point, vehicle, 3] from the baseline, in the Earth-Moon rotating frame."""
+    count = len(cycles)
+    offsets_km = _positions_km(mission, cycles) - mission.centre_km[:count, :, None]
+    et_s = mission.node_et_s[:count, None] + mission.grid_s[:count]
+    axes, _ = mission.truth.ephemeris.earth_moon_frame(et_s.ravel())
+    return np.einsum("pij,pvj->pvi", axes, offsets_km.reshape(len(axes), -1, 3))
+
+
+def _positions_km(mission: Mission, cycles: list[Cycle]) -> Array:
+    legs = zip(cycles, mission.grid_s, strict=False)
+    return np.array([cycle.arc.states(cycle.et_s + grid_s)[..., :3] for cycle, grid_s in legs])

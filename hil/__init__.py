@@ -1,0 +1,1 @@
+"""Tools for testing a flight app, ours or anyone's, on the desk or on a board."""

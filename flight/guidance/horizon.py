@@ -131,10 +131,11 @@ class Horizon:
         if (arrival := self.arrival) is None:
             return []
         where = (arrival.chaser, arrival.target, arrival.node)
-        return [
+        balls = [
             Ball(Quantity.POSITION, *where, arrival.hold_point_km, arrival.radius_km),
             Ball(Quantity.VELOCITY_BEFORE_BURN, *where, np.zeros(3), arrival.speed_m_s * CM_PER_M),
         ]
+        return balls[: arrival.node]  # the last burn before it can set only the position
 
 
 def _form(parameters: ParameterTable) -> Form:

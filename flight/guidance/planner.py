@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from flight.guidance import scvx
 from flight.guidance.horizon import Horizon
-from flight.guidance.plan import Plan
 from flight.guidance.linearisation import Trajectory
+from flight.guidance.plan import Plan
 from flight.guidance.problem import GuidanceProblem
 from interfaces import limits
 from interfaces.schema import Array

@@ -14,7 +14,7 @@ from ground_sim.baseline.store import pack_baseline
 from ground_sim.cli import common
 from ground_sim.errors import InputError
 from ground_sim.progress import progress_bar
-from ground_sim.results.folder import require_writable, write_files
+from ground_sim.results.folder import require_file_target, write_files
 from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import NRHO_PERIOD_S
@@ -93,7 +93,7 @@ def _propagate(arguments: argparse.Namespace) -> None:
 def _build(arguments: argparse.Namespace) -> None:
     """compute a 9:2 southern NRHO that is ballistic in the truth model"""
     scenario = common.scenario_from(arguments)
-    _require_target(arguments)
+    require_file_target(arguments.out)
     if not abs(arguments.lag) <= NRHO_PERIOD_S:
         raise InputError(
             f"--lag: must be within a period, {NRHO_PERIOD_S:.0f} s; got {arguments.lag}"
@@ -113,7 +113,7 @@ def _build(arguments: argparse.Namespace) -> None:
 def _import(arguments: argparse.Namespace) -> None:
     """turn a trajectory file into a baseline"""
     scenario = _with_source(arguments)
-    _require_target(arguments)
+    require_file_target(arguments.out)
     if arguments.out.exists() and arguments.out.resolve() == Path(scenario.baseline).resolve():
         raise InputError(f"--out {arguments.out} is the file to import; name another")
     baseline = source = queries.baseline_of(scenario)
@@ -139,12 +139,6 @@ def _with_source(arguments: argparse.Namespace) -> Scenario:
     return common.scenario_from(
         arguments, {"baseline": arguments.file, "baseline_body": arguments.body}
     )
-
-
-def _require_target(arguments: argparse.Namespace) -> None:
-    if arguments.out.is_dir():
-        raise InputError(f"--out {arguments.out} is a folder; name a file, such as baseline.npz")
-    require_writable(arguments.out.parent)
 
 
 def _save(baseline: Baseline, scenario: Scenario, arguments: argparse.Namespace) -> None:

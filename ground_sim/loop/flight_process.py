@@ -18,11 +18,14 @@ OWN_APP = (sys.executable, "-P", "-m", "flight")
 
 
 class FlightProcess:
-    def __init__(self, *options: str, app: Sequence[str] = OWN_APP, bind: str = ANY_PORT) -> None:
+    def __init__(
+        self, *options: str, app: Sequence[str] = OWN_APP, start_timeout_s: float = START_TIMEOUT_S
+    ) -> None:
         """Start the app. It gets ready while the caller goes on, until `endpoint` is read."""
         self._command = [*app, "--exit-with-stdin", *options]
+        self._start_timeout_s = start_timeout_s
         self._stderr = tempfile.TemporaryFile()  # noqa: SIM115 - closed in `stop`
-        self._start(bind)
+        self._start(ANY_PORT)
 
     def __enter__(self) -> "FlightProcess":
         return self
@@ -72,7 +75,7 @@ class FlightProcess:
 
     def _wait_until_ready(self) -> str:
         assert self._process.stdout is not None
-        timer = threading.Timer(START_TIMEOUT_S, self._process.kill)
+        timer = threading.Timer(self._start_timeout_s, self._process.kill)
         timer.daemon = True
         timer.start()
         words = self._process.stdout.readline().decode(errors="replace").split()

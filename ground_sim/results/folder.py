@@ -13,9 +13,15 @@ def require_writable(folder: Path) -> None:
     """Find out before the long part, and without making the folder."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
-        raise InputError(f"--out {folder}: {nearest} is not a folder")
+        raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"--out {folder}: {nearest} cannot be written")
+        raise InputError(f"cannot write to {folder}: no permission in {nearest}")
+
+
+def require_file_target(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file to write")
+    require_writable(path.parent)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> None:

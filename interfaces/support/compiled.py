@@ -1,6 +1,7 @@
 """The one way a numba kernel is compiled and cached."""
 
 import hashlib
+import platform
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -20,7 +21,7 @@ def kernel_cache(package: str) -> Path | None:
 
     numba watches only a kernel's own file, so it would miss an edit to a callee elsewhere.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(f"{platform.machine()} {sys.version} {numba.__version__}".encode())
     for path in sorted(Path(sys.modules[package].__path__[0]).rglob("*.py")):
         source = path.read_bytes()
         if b"support.compiled" in source:

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test test-arm lint bench docs
+
+demo: .venv/.has-core
+	$(BIN)/nrho-sim run --out out/demo
+
+test: .venv/.has-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-arm: .venv/.has-test
+	tests/arm/make_root.sh build/arm-root
+	NRHO_ARM_ROOT=build/arm-root $(BIN)/pytest -s tests/arm
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# ONLY="solve memory" picks some of the benchmarks.
+bench: .venv/.has-core
+	$(BIN)/pip install --quiet --only-binary heyoka --editable '.[bench]'
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Rewrite the generated parts of docs/.
+docs: .venv/.has-test
+	NRHO_REWRITE_DOCS=1 $(BIN)/pytest -q tests/test_docs.py
+
+.venv/.has-core: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-core
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

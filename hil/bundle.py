@@ -1,0 +1,63 @@
+"""An offline install of flight for 64-bit ARM Linux."""
+
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from ground_sim.errors import RunError
+
+PYTHON_VERSIONS = ("3.11", "3.12", "3.13", "3.14")
+# Pinned to the versions on the desk, because the same bits come only from the same code.
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "clarabel", "osqp", "pyzmq", "msgpack")
+_PLATFORMS = ("manylinux2014_aarch64", *(f"manylinux_2_{n}_aarch64" for n in range(17, 37)))
+_HERE = Path(__file__).parent
+
+
+def build_bundle(target: Path, python: str) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".bundle-") as draft:
+        top = Path(draft, "nrho-flight")
+        _install_libraries(top / "lib", python)
+        for package in ("flight", "interfaces"):
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(_HERE.parent / package, top / "lib" / package, ignore=ignored)
+        for name in ("install.sh", "nrho-flight", "nrho-flight.service"):
+            (top / name).write_text(
+                (_HERE / "board" / name).read_text().replace("@PYTHON@", python)
+            )
+            (top / name).chmod(0o644 if name.endswith(".service") else 0o755)
+        archive = Path(draft, "bundle.tar.gz")
+        with tarfile.open(archive, "w:gz", compresslevel=3) as tar:
+            tar.add(top, top.name, filter=_as_roots)
+        archive.replace(target)
+
+
+def _install_libraries(folder: Path, python: str) -> None:
+    command = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--target",
+        str(folder),
+    ]
+    command += ["--only-binary=:all:", "--python-version", python, "--implementation", "cp"]
+    command += [f"--platform={platform}" for platform in _PLATFORMS]
+    command += [f"{name}=={version(name)}" for name in _LIBRARIES]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        reason = (done.stderr.strip().splitlines() or ["no reason given"])[-1]
+        raise RunError(f"pip could not fetch the aarch64 wheels for Python {python}: {reason}")
+    shutil.rmtree(folder / "bin", ignore_errors=True)  # scripts that name this machine's Python
+
+
+def _as_roots(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    member.uid, member.gid, member.uname, member.gname = 0, 0, "root", "root"
+    member.mode = member.mode & 0o755 | (0o555 if member.isdir() else 0o444)
+    return member

@@ -1,0 +1,142 @@
+"""The suite's hold on an app: a small mission, and requests that may be as wrong as a check likes."""
+
+import secrets
+import time
+from dataclasses import replace
+from functools import cache
+from typing import Any, TypeVar
+
+from ground_sim.loop.mission import Mission, lay_out
+from ground_sim.loop.noise import Sigmas
+from ground_sim.loop.uploads import baseline_table, ephemeris_table, parameter_table
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.loader import load_scenario
+from ground_sim.world.arc import Arc
+from interfaces import codec
+from interfaces.link import Channel
+from interfaces.messages import (
+    Ack,
+    Command,
+    Estimate,
+    GetHousekeeping,
+    Housekeeping,
+    Refusal,
+    RefusalCode,
+    RefusedError,
+    Reply,
+    Request,
+    Reset,
+)
+from interfaces.tables import Table
+
+CYCLES = 4
+Expected = TypeVar("Expected")
+
+
+class UnmetError(Exception):
+    """The app did not do what a requirement asks."""
+
+
+class SilenceError(UnmetError):
+    """It did not answer at all."""
+
+
+def require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise UnmetError(otherwise)
+
+
+@cache
+def _mission() -> Mission:
+    return lay_out(load_scenario("paper", {"revolutions": CYCLES}))
+
+
+class Probe:
+    def __init__(self, channel: Channel, timeout_s: float) -> None:
+        self._channel, self._timeout_s = channel, timeout_s
+        self.address = codec.Address(1 + secrets.randbits(48), 0)
+        self.mission = _mission()
+        whole = (self.mission, 0, len(self.mission.node_et_s))
+        self.parameters = parameter_table(self.mission.scenario)
+        self.ephemeris, self.baseline = ephemeris_table(*whole), baseline_table(*whole)
+
+    def frame(self, request: Request, **changes: Any) -> bytes:
+        """The next request's frame, with any of its envelope's entries replaced."""
+        self.address = self.address._replace(seq=self.address.seq + 1)
+        envelope = codec.unseal(codec.encode(self.address, request))
+        del envelope["crc32"]
+        return codec.seal(envelope | changes)
+
+    def exchange(self, frame: bytes, address: codec.Address | None = None) -> tuple[Reply, bytes]:
+        """The reply and its frame, which must bear `address`, or else the latest request's."""
+        expected, others = address or self.address, []
+        self._channel.send(frame)
+        give_up_at = time.monotonic() + self._timeout_s
+        while (answer := self._channel.receive(give_up_at - time.monotonic())) is not None:
+            try:
+                answered, envelope = codec.open_frame(answer)
+                if answered == expected:
+                    return codec.read_reply(envelope), answer
+            except RefusedError as error:
+                raise UnmetError(f"the reply breaks the interface: {error}") from None
+            if answered.session in (self.address.session, 0) or time.monotonic() > give_up_at:
+                others.append(answered)
+                break  # any other is late for an earlier check
+        require(not others, f"expected a reply to {expected}, got one to {others}")
+        raise SilenceError(f"no reply in {self._timeout_s:g} s")
+
+    def expect(self, request: Request, kind: type[Expected]) -> Expected:
+        reply, _ = self.exchange(self.frame(request))
+        if not isinstance(reply, kind):
+            raise UnmetError(
+                f"expected {kind.__name__} for {type(request).__name__}, got {_told(reply)}"
+            )
+        return reply
+
+    def refuses(
+        self, request: Request | bytes, code: RefusalCode, address: codec.Address | None = None
+    ) -> None:
+        reply, _ = self.exchange(
+            request if isinstance(request, bytes) else self.frame(request), address
+        )
+        require(
+            isinstance(reply, Refusal) and reply.code is code,
+            f"expected {code}, got {_told(reply)}",
+        )
+
+    def start(self, *instead: Table) -> None:
+        """Reset the app and load the mission's tables, with any of them replaced."""
+        self.expect(Reset(), Ack)
+        tables = (self.parameters, self.ephemeris, self.baseline, *instead)
+        for table in {type(one): one for one in tables}.values():
+            self.expect(codec.pack_table(table), Ack)
+
+    def housekeeping(self) -> Housekeeping:
+        return self.expect(GetHousekeeping(), Housekeeping)
+
+    def first_estimate(self) -> Estimate:
+        states = self.mission.start_states
+        covariances = Sigmas.of(self.mission.scenario.errors).navigation_covariances(len(states))
+        return Estimate(
+            et_s=self.mission.node_et_s[0], states=states.copy(), covariances=covariances
+        )
+
+    def follow(self, estimate: Estimate, command: Command | None) -> tuple[Estimate, Arc]:
+        """The next estimate and the true way there, without errors."""
+        nodes, states = self.mission.node_et_s, estimate.states.copy()
+        if command is not None:
+            require(command.burns_m_s.shape == (len(states), 3), "expected a burn for each vehicle")
+            states[:, 3:] += command.burns_m_s / 1e3
+        et_s, srp_km_s2 = nodes[nodes > estimate.et_s][0], nominal_srp_km_s2(self.mission.scenario)
+        arc = self.mission.truth.propagate(estimate.et_s, states, et_s - estimate.et_s, srp_km_s2)
+        return replace(estimate, et_s=et_s, states=arc.end_states), arc
+
+    def second_estimate(self) -> Estimate:
+        """Start, fly the first cycle, and give the estimate that is then due."""
+        self.start()
+        first = self.first_estimate()
+        return self.follow(first, self.expect(first, Command))[0]
+
+
+def _told(reply: Reply) -> str:
+    return f"{reply.code} ({reply.detail})" if isinstance(reply, Refusal) else type(reply).__name__

@@ -1,0 +1,75 @@
+"""The numbered requirements, a verdict for each, and the verdicts as JUnit XML."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from ground_sim.errors import RunError
+from hil.conformance import guidance_checks, link_checks, screening_checks
+from hil.conformance.probe import Probe, SilenceError, UnmetError
+from interfaces.link import Channel
+
+
+class Requirement(NamedTuple):
+    number: str
+    check: Callable[[Probe], None]
+
+    @property
+    def text(self) -> str:
+        return " ".join((self.check.__doc__ or "").split())
+
+
+class Verdict(NamedTuple):
+    requirement: Requirement
+    failure: str | None
+    seconds: float
+
+
+# Numbers follow the order of each module's checks, so a new check goes at the end.
+REQUIREMENTS = tuple(
+    Requirement(f"{group}-{index:02}", check)
+    for group, module in (("LNK", link_checks), ("SCR", screening_checks), ("CMD", guidance_checks))
+    for index, check in enumerate(module.CHECKS, start=1)
+)
+
+
+def conform(channel: Channel, timeout_s: float) -> Iterator[Verdict]:
+    """Once the app has stopped answering altogether, the rest fail without the wait."""
+    gone = False
+    for requirement in REQUIREMENTS:
+        started, failure = time.monotonic(), None
+        try:
+            if gone:
+                raise UnmetError("not tried: the app does not answer")
+            requirement.check(Probe(channel, timeout_s))
+        except (UnmetError, RunError) as error:
+            failure = re.sub(r"[\x00-\x1f\x7f]", " ", str(error))  # it may quote the app
+            if isinstance(error, SilenceError):
+                gone = requirement is REQUIREMENTS[0] or not _answers(Probe(channel, timeout_s))
+        yield Verdict(requirement, failure, time.monotonic() - started)
+
+
+def _answers(probe: Probe) -> bool:
+    try:
+        probe.housekeeping()
+    except UnmetError as error:
+        return not isinstance(error, SilenceError)
+    return True
+
+
+def junit_xml(verdicts: list[Verdict]) -> bytes:
+    failures = sum(verdict.failure is not None for verdict in verdicts)
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root, "testsuite", name="nrho-hil conform", tests=str(len(verdicts)), failures=str(failures)
+    )
+    for requirement, failure, seconds in verdicts:
+        name = f"{requirement.number} {requirement.check.__name__}"
+        case = ElementTree.SubElement(suite, "testcase", classname="conformance", name=name)
+        case.set("time", f"{seconds:.3f}")
+        if failure is not None:
+            ElementTree.SubElement(case, "failure", message=failure).text = requirement.text
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n"

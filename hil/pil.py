@@ -1,0 +1,87 @@
+"""Processor in the loop: one scenario on a target and on the desk, and how they compare."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ground_sim.errors import RunError
+from ground_sim.loop.connection import open_channel
+from ground_sim.results.folder import json_bytes, write_files
+from ground_sim.scenario.model import Scenario
+from ground_sim.single_run import Run, run
+from interfaces.link import Link, LinkError
+from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
+
+FORMAT_VERSION = 1
+
+
+def compare(
+    scenario: Scenario,
+    endpoint: str,
+    *,
+    keys: Path | None,
+    seed: int,
+    deadline_ms: float,
+    tolerance_m_s: float,
+    emulated: bool,
+    out: Path,
+) -> dict[str, Any]:
+    """Write the target's run and pil.json into `out`, and return the contents of pil.json."""
+    target = run(scenario, seed=seed, connect=endpoint, keys=keys, out=out, progress=True)
+    health = _housekeeping(endpoint, keys, scenario.link.timeout_s)
+    desk = run(scenario, seed=seed)
+    solves_ms, apart_m_s = _solves_ms(target), float(np.abs(_burns(target) - _burns(desk)).max())
+    late = sum(solve_ms > deadline_ms for solve_ms in solves_ms)
+    report = {
+        "version": FORMAT_VERSION,
+        "emulated": emulated,
+        "passed": not late and apart_m_s <= tolerance_m_s,
+        "deadline_ms": deadline_ms,
+        "late_solves": late,
+        "median_solve_ms": float(np.median(solves_ms)),
+        "worst_solve_ms": max(solves_ms),
+        "desk_median_solve_ms": float(np.median(_solves_ms(desk))),
+        "resident_bytes": health.resident_bytes,
+        "peak_resident_bytes": health.peak_resident_bytes,
+        "command_digest": target.summary["command_digest"],
+        "desk_command_digest": desk.summary["command_digest"],
+        "largest_burn_difference_m_s": apart_m_s,
+    }
+    write_files(out, {"pil.json": json_bytes(report)})
+    return report
+
+
+def headlines(report: dict[str, Any]) -> dict[str, str]:
+    same = report["command_digest"] == report["desk_command_digest"]
+    return {
+        "target": "emulated ARM: its times and memory are the emulator's"
+        if report["emulated"]
+        else "board",
+        "solve": f"median {report['median_solve_ms']:.1f} ms (desk {report['desk_median_solve_ms']:.1f}), "
+        f"worst {report['worst_solve_ms']:.1f} ms; {report['late_solves']} past the deadline of "
+        f"{report['deadline_ms']:g} ms",
+        "memory": f"{report['resident_bytes'] / 1e6:.0f} MB resident, "
+        f"{report['peak_resident_bytes'] / 1e6:.0f} MB at the peak",
+        "agreement": f"the same digest as on the desk, {report['command_digest']}"
+        if same
+        else f"burns differ from the desk's by up to {report['largest_burn_difference_m_s']:.3g} m/s",
+        "verdict": "passed" if report["passed"] else "FAILED",
+    }
+
+
+def _housekeeping(endpoint: str, keys: Path | None, timeout_s: float) -> Housekeeping:
+    with closing(open_channel(endpoint, keys)) as channel:
+        try:
+            return Link(channel, timeout_s=timeout_s).expect(GetHousekeeping(), Housekeeping)
+        except (LinkError, RefusedError) as error:
+            raise RunError(f"housekeeping: {error}") from None
+
+
+def _solves_ms(flown: Run) -> list[float]:
+    return [row["solve_ms"] for row in flown.cycles if row["vehicle"] == 0]
+
+
+def _burns(flown: Run) -> Any:
+    return np.array([[row[f"cmd_dv{axis}_m_s"] for axis in "xyz"] for row in flown.cycles])

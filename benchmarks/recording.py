@@ -1,0 +1,30 @@
+"""Real requests to benchmark with, recorded from closed-loop runs."""
+
+from typing import Any, NamedTuple
+
+from ground_sim.loop.closed_loop import Cycle, fly
+from ground_sim.loop.connection import connected
+from ground_sim.preparation import prepare
+from ground_sim.scenario.loader import load_scenario
+
+EPOCHS = ("2020-06-01", "2023-05-10", "2027-01-01", "2029-11-20", "2033-03-03")
+
+
+class Recording(NamedTuple):
+    cycles: list[Cycle]
+    requests: list[bytes]
+
+    @property
+    def solves_ms(self) -> list[float]:
+        return [cycle.command.solve_ms for cycle in self.cycles if cycle.command]
+
+
+def record(samples: int, overrides: dict[str, Any] | None = None, name: str = "formation") -> Recording:
+    scenario = load_scenario(name, overrides)
+    prepared, recording = prepare(scenario), Recording([], [])
+    with connected(scenario) as connection:
+        for sample in range(samples):
+            cycles, log = fly(prepared, connection, 0, sample)
+            recording.cycles.extend(cycles)
+            recording.requests.extend(exchange.request for exchange in log)
+    return recording

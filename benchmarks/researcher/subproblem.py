@@ -1,0 +1,83 @@
+"""The convex subproblem in CVXPY, stated from the paper and sharing no code with flight's."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy
+import numpy as np
+
+from flight.guidance.linearisation import Linearisation, Trajectory
+from flight.guidance.plan import SCALE, Plan
+from flight.guidance.problem import GuidanceProblem
+from flight.guidance.scvx import Penalty, Step, Values
+from flight.guidance.targets import ALONE, Quantity, Targets
+
+cp: Any = cvxpy
+
+
+def solve_subproblem(
+    about: Linearisation, targets: Targets, penalty: Penalty, radius: float
+) -> Step[Plan] | None:
+    (states, burns), rows = about.plan, about.rows
+    vehicles, nodes = range(len(states)), states.shape[1]
+    dx = [cp.Variable((nodes, 6)) for _ in vehicles]
+    u = [cp.Variable((nodes, 3)) for _ in vehicles]
+    xi = cp.Variable(about.gaps.size)
+    z = cp.Variable(penalty.inequality_multipliers.size, nonneg=True)
+    after_burn = [dx[v] + (u[v] - burns[v]) @ np.eye(3, 6, 3) for v in vehicles]
+
+    joins = [
+        about.gaps[v, leg] + dx[v][leg + 1] - about.transitions[v, leg] @ after_burn[v][leg]
+        for v in vehicles
+        for leg in range(nodes - 1)
+    ]
+    constraints = [cp.hstack(joins) == xi]
+    for v in vehicles:
+        constraints += [dx[v][0] == 0]
+        if radius < math.inf:
+            constraints += [cp.abs(dx[v]) <= radius, cp.abs(u[v] - burns[v]) <= radius]
+        if (fixed := targets.fixed[v]).any():
+            constraints += [u[v][fixed] == targets.fixed_burns_cm_s[v, fixed]]
+        if not fixed.all():
+            constraints += [cp.norm(u[v][~fixed], axis=1) <= targets.max_burn_cm_s]
+    for inequality in np.unique(rows.inequality):
+        own = np.flatnonzero(rows.inequality == inequality)
+        leg, pair = rows.leg[own[0]], rows.vehicles[own[0]]
+        change = sum(rows.gradient[own, side] @ after_burn[v][leg] for side, v in enumerate(pair))
+        constraints += [rows.value[own] + change <= z[inequality]]
+
+    def quantity(kind: int, v: int, node: int) -> Any:
+        if v == ALONE:
+            return 0
+        state = states[v, node] * SCALE + dx[v][node]
+        if kind == Quantity.POSITION:
+            return state[:3]
+        return state[3:] + (u[v][node] if kind == Quantity.VELOCITY_AFTER_BURN else 0)
+
+    for (kind, v, other, node), centre, size in zip(*targets[:3], strict=True):
+        apart = quantity(kind, v, node) - quantity(kind, other, node)
+        constraints += [cp.norm(apart - centre) <= size]
+
+    cost = sum(cp.sum(cp.norm(one, axis=1)) for one in u)
+    merit = cost + penalty.equality_multipliers @ xi + penalty.inequality_multipliers @ z
+    merit += penalty.weight / 2 * (cp.sum_squares(xi) + cp.sum_squares(z))
+    cp.Problem(cp.Minimize(merit), constraints).solve(cp.CLARABEL)
+    if xi.value is None:
+        return None
+    moves, new_burns = np.array([one.value for one in dx]), np.array([one.value for one in u])
+    length = max(np.abs(moves).max(), np.abs(new_burns - burns).max())
+    return Step(Plan(states + moves / SCALE, new_burns), Values(cost.value, xi.value, z.value), length)
+
+
+@dataclass(frozen=True)
+class CvxpyProblem:
+    """Flight's problem, with CVXPY for its subproblem."""
+
+    inner: GuidanceProblem
+
+    def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
+        return self.inner.evaluate(plan)
+
+    def convex_step(self, point: Trajectory, penalty: Penalty, radius: float) -> Step[Plan] | None:
+        return solve_subproblem(self.inner.linearise(point), self.inner.targets, penalty, radius)

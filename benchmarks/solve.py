@@ -1,0 +1,69 @@
+"""A guidance solve beside the researcher's, from the same start."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.recording import EPOCHS, record
+from benchmarks.researcher.dynamics import ScipyModel
+from benchmarks.researcher.subproblem import CvxpyProblem
+from flight.app.dispatch import App
+from flight.app.screening import screen
+from flight.app.state import State
+from flight.app.warm_up import warm_up
+from flight.guidance import scvx
+from flight.guidance.guess import initial_plan
+from flight.guidance.planner import plan_horizon
+from interfaces import codec
+from interfaces.messages import Estimate
+
+_SAMPLES_PER_EPOCH = 40
+
+
+def measure() -> dict[str, str]:
+    solves_ms = [
+        solve_ms
+        for epoch in EPOCHS
+        for solve_ms in record(_SAMPLES_PER_EPOCH, {"start_epoch": epoch}).solves_ms
+    ]
+    median, p99, worst = np.percentile(solves_ms, [50, 99, 100])
+    warm_up()
+    app, races = App(), []
+    for frame in record(1).requests:
+        request, before = codec.read_request(codec.unseal(frame)), app.state
+        app.answer(frame)
+        if isinstance(request, Estimate):
+            races.append(_race(before, request, app.state))
+    ours_ms, theirs_ms, linearisation_ms, _ = np.median(races, axis=0)
+    return {
+        f"solve, of {len(solves_ms):,} at {len(EPOCHS)} epochs": f"median {median:.1f} ms, "
+        f"99th percentile {p99:.1f} ms ({p99 / median:.1f} times), worst {worst:.1f} ms",
+        f"side by side, median of {len(races)} cycles": f"ours {ours_ms:.1f} ms",
+        "the researcher's solve": f"{theirs_ms:,.0f} ms ({theirs_ms / ours_ms:.0f} times ours)",
+        "one linearisation of theirs": f"{linearisation_ms:,.0f} ms "
+        f"({linearisation_ms / ours_ms:.0f} times our solve)",
+        "largest difference in cost": f"{max(race[3] for race in races):.3%}; all converged",
+    }
+
+
+def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
+    horizon = screen(before, estimate)
+    guess = initial_plan(horizon, estimate.states, before.plan)
+    model: Any = ScipyModel(horizon.node_et_s, horizon.model.grid_s, horizon.model.srp_km_s2)
+    started = time.perf_counter()
+    model.flow(guess.departures())
+    linearised = time.perf_counter()
+    theirs = plan_horizon(
+        replace(horizon, model=model),
+        guess,
+        estimate.covariances,
+        lambda problem, start, settings: scvx.solve(CvxpyProblem(problem), start, settings),
+    )
+    solved = time.perf_counter()
+    assert after.command is not None and after.plan is not None
+    if theirs.ending is not scvx.Ending.CONVERGED or after.command.status != "converged":
+        raise SystemExit("a solve did not converge, so the two cannot be compared")
+    apart = abs(theirs.trajectory.plan.cost_cm_s() / after.plan.plan.cost_cm_s() - 1)
+    return after.command.solve_ms, 1e3 * (solved - linearised), 1e3 * (linearised - started), apart

@@ -68,4 +68,5 @@ def warm_up() -> None:
         state = State()
         for table in (variant, ephemeris, baseline):
             state, _ = handlers.load_table(state, codec.pack_table(table))
-        handlers.estimate(state, estimate)
+        state, _ = handlers.estimate(state, estimate)
+        handlers.estimate(replace(state, command=None), estimate)  # now with a previous plan

@@ -1,12 +1,13 @@
-"""How far the truth may be from a plan: navigation, execution and model errors, carried along a leg."""
+"""How far the truth may be from a plan: its errors, carried along each leg."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from flight.guidance.corridor import RECOVERY_LEGS
 from flight.guidance.plan import CM_PER_KM
-from flight.guidance.samples import interpolate, locate, sample_count
+from flight.guidance.samples import interpolate, locate, sample_count, sample_times_s
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
@@ -21,7 +22,9 @@ class Uncertainty(NamedTuple):
     def position_covariances_km2(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> Array:
         """[vehicle, leg, sample, 3, 3], as if each leg began with today's navigation error."""
         starts = _after_burns(burns_cm_s, *self[:4])
-        return _carry(flow, grid_s, starts, self.unmodelled_km_s2)
+        covariances = _carry(flow, grid_s, starts, self.unmodelled_km_s2)
+        _add_arrival_errors(covariances, sample_times_s(grid_s))
+        return covariances
 
     def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
         """Total velocity variance after the first burns: what sizes the first leg's margins."""
@@ -67,6 +70,17 @@ def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s
                         at_points, step, weights, i, j
                     )
     return covariances
+
+
+@kernel
+def _add_arrival_errors(covariances: Array, times_s: Array) -> None:
+    """A leg starts with the error that the last one ended on, and its burn needs time to undo it."""
+    for vehicle, leg, sample in np.ndindex(covariances.shape[:3]):
+        left = 1.0 - times_s[leg, sample] / (RECOVERY_LEGS * times_s[leg, -1])
+        if leg > 0 and left > 0.0:
+            for i, j in np.ndindex((3, 3)):
+                arrived = covariances[vehicle, leg - 1, -1, i, j]
+                covariances[vehicle, leg, sample, i, j] += left * left * arrived
 
 
 @kernel

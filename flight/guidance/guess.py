@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.guidance.horizon import Horizon
-from flight.guidance.plan import Plan
+from flight.guidance.plan import CM_PER_KM, Plan
 from interfaces.schema import Array
+from interfaces.support.compiled import kernel
 
 SAME_NODE_S = 1e-3
 
@@ -39,3 +40,39 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
     states[:, 0] = estimates
     states[:, known:] += (states[:, known - 1] - reference.states[:, known - 1])[:, None]
     return Plan(states, burns_cm_s)
+
+
+def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> Plan:
+    """The guess, with first burns that bring its first leg closest to the previous plan's.
+
+    A node error of a few km is tens of km at perilune. That can put one vehicle on the other
+    side of its neighbour, where bounds that are linearised point by point would keep it.
+    """
+    if previous is None or (shift := previous.index_in(horizon)) is None:
+        return guess
+    flow = horizon.model.flow(guess.departures()[:, :1])
+    burns_cm_s = guess.burns_cm_s.copy()
+    errors = guess.states[:, 0] - previous.plan.states[:, shift]
+    burns_cm_s[:, 0] += CM_PER_KM * _nearest_return_km_s(flow, errors)
+    return Plan(guess.states, burns_cm_s)
+
+
+@kernel
+def _nearest_return_km_s(flow: Array, errors: Array) -> Array:
+    """Least squares over the grid points, by elimination on the normal equations."""
+    burns = np.zeros((flow.shape[0], 3))
+    for vehicle in range(flow.shape[0]):
+        normal = np.zeros((3, 4))
+        for point, axis in np.ndindex((flow.shape[2], 3)):
+            row, apart = flow[vehicle, 0, point, axis], 0.0
+            for j in range(6):
+                apart += row[j] * errors[vehicle, j]
+            for i, j in np.ndindex(normal.shape):
+                normal[i, j] += row[3 + i] * (row[3 + j] if j < 3 else -apart)
+        for pivot, i in np.ndindex((3, 3)):
+            factor = 0.0 if i == pivot else normal[i, pivot] / normal[pivot, pivot]
+            for j in range(4):
+                normal[i, j] -= factor * normal[pivot, j]
+        for i in range(3):
+            burns[vehicle, i] = normal[i, 3] / normal[i, i]
+    return burns

@@ -1,6 +1,7 @@
 """One cycle's share of the tables, and the guidance problem that it poses."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ class Horizon:
     @classmethod
     def starting_at(
         cls, first: int, parameters: ParameterTable, baseline: BaselineTable, model: Model
-    ) -> "Horizon":
+    ) -> Self:
         count = parameters.horizon_nodes
         span = slice(first, first + count)
         fixed = np.zeros((len(parameters.vehicles), count), dtype=np.bool_)

@@ -11,13 +11,13 @@ from flight.guidance import least_energy, scvx
 from flight.guidance.check import Trial, try_first_burns
 from flight.guidance.damping import damped_first_burns
 from flight.guidance.forecast import forecast_ranges
-from flight.guidance.guess import DatedPlan, initial_plan
+from flight.guidance.guess import DatedPlan, initial_plan, steered_back
 from flight.guidance.horizon import Horizon
 from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.planner import Solution, Solver, plan_horizon
 from interfaces.messages import Cause, Command, Estimate, Rung, Status
 from interfaces.schema import Array
-from interfaces.tables import ParameterTable, SolverName
+from interfaces.tables import ContinuousForm, ParameterTable, SolverName
 
 JOINED = 0.5  # km and cm/s: a plan whose legs meet this well keeps the orbit, converged or not
 _CAUSES = {
@@ -89,8 +89,10 @@ def _attempts(
     horizon: Horizon, estimate: Estimate, previous: DatedPlan | None
 ) -> Iterator[_Attempt]:
     guess, solved = initial_plan(horizon, estimate.states, previous), []
+    pointwise = horizon.parameters.continuous_form is ContinuousForm.POINTWISE
+    start = steered_back(horizon, guess, previous) if pointwise else guess
     for rung, solver in _solvers(horizon.parameters):
-        solution = plan_horizon(horizon, guess, estimate.covariances, solver)
+        solution = plan_horizon(horizon, start, estimate.covariances, solver)
         solved.append(_solved(rung, horizon, solution, guess, estimate.covariances))
         yield solved[-1]
     if any(one.joined and one.trial.passes(horizon.parameters.tolerance) for one in solved):

@@ -1,4 +1,4 @@
-"""The design of a whole mission: search the first window, then carry the best one forward."""
+"""The design of a whole mission: a search from several starts, in overlapping windows."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,8 +17,10 @@ from ground_sim.loop.noise import Sigmas
 from ground_sim.progress import progress_bar
 from interfaces.schema import Array
 
-WINDOW_NODES = 24
-OVERLAP_NODES = 12  # a window's end is shaped by its terminal ball, so it is solved again
+WINDOW_NODES = 32
+OVERLAP_NODES = 16  # a window's end is shaped by its terminal ball, so it is solved again
+_LEAST_STARTS = 3
+_SAME_COST = 1.03
 
 
 def design(mission: Mission, *, progress: bool) -> Mission:
@@ -28,10 +30,11 @@ def design(mission: Mission, *, progress: bool) -> Mission:
     length = WINDOW_NODES + (scenario.rendezvous.arrival_node if scenario.rendezvous else 0)
     firsts = range(0, max(nodes - OVERLAP_NODES, 1), length - OVERLAP_NODES)
     states[:, 0], previous = mission.start_states, None
-    with progress_bar("designing", _starts(mission) + len(firsts), "solve", progress) as bar:
+    with progress_bar("designing", max(_starts(mission), 1) * len(firsts), "start", progress) as bar:
         for first in firsts:
             window = Window.of(mission, first, min(length, nodes - first))
             best = _search(mission, window, states[:, first], previous, bar.update)
+            bar.update(bar.total * (firsts.index(first) + 1) // len(firsts) - bar.n if progress else 0)
             if not _converged(best):
                 raise InputError(_why_infeasible(mission, window, best))
             plan, span = best.trajectory.plan, slice(first, first + length)
@@ -41,7 +44,7 @@ def design(mission: Mission, *, progress: bool) -> Mission:
 
 
 def _starts(mission: Mission) -> int:
-    """Without range bounds the problem is nearly convex, and one solve finds its minimum."""
+    """Without range bounds the problem is nearly convex, and needs no search."""
     scenario = mission.scenario
     constrained = len(scenario.vehicles) > 1 and scenario.guidance.path_constraints != "none"
     return scenario.design.starts if constrained else 0
@@ -54,7 +57,6 @@ def _search(
     previous: DatedPlan | None,
     on_solve: Callable[[], object],
 ) -> Solution:
-    """A later window is searched only if the plan that leads into it cannot be continued."""
     covariances = Sigmas.of(mission.scenario.errors).navigation_covariances(len(start_states))
     flown = mission.scenario.revolutions - window.first_node
 
@@ -64,15 +66,18 @@ def _search(
         burns_cm_s = np.linalg.norm(solution.trajectory.plan.burns_cm_s, axis=2)
         return False, burns_cm_s.sum() + burns_cm_s[:, :flown].sum()  # flown ones count twice
 
-    continued = initial_plan(window, start_states, previous)
-    best = plan_horizon(window, continued, covariances, scvx.solve)
-    on_solve()
-    if previous is None or not _converged(best):
-        for plan in starting_plans(window, start_states, _starts(mission)):
-            best = min(best, plan_horizon(window, plan, covariances, scvx.solve), key=rank)
-            if previous is None:
-                on_solve()
-    return best
+    solved: list[Solution] = []
+    for plan in starting_plans(window, start_states, _starts(mission)):
+        solved = sorted([*solved, plan_horizon(window, plan, covariances, scvx.solve)], key=rank)
+        on_solve()
+        # A later window starts inside a formation, so its best is soon found twice.
+        enough = previous is not None and len(solved) >= _LEAST_STARTS and _converged(solved[1])
+        if enough and rank(solved[1])[1] <= _SAME_COST * rank(solved[0])[1]:
+            break
+    if not solved or not _converged(solved[0]) or window.arrival is not None:
+        plan = initial_plan(window, start_states, previous)
+        solved.append(plan_horizon(window, plan, covariances, scvx.solve))
+    return min(solved, key=rank)
 
 
 def _converged(solution: Solution) -> bool:

@@ -17,6 +17,7 @@ from interfaces.schema import Array
 
 _SEED = 0
 _CANDIDATES = 400
+_DRAWS_PER_START = 3
 _SWEEPS = 6
 _LOOK_EVERY = 2  # grid points
 _SETTLING_LEGS = 1  # in which the range of a start is not judged
@@ -33,15 +34,19 @@ class _FreeMotions(NamedTuple):
 
 
 def starting_plans(window: Window, start_states: Array, count: int) -> Iterator[Plan]:
+    """The most promising first."""
+    if count == 0:
+        return
     reference, motions = window.reference, _free_motions(window)
     corridor = window.problem().corridor
-    bounds_km = corridor.bounds_km[-1] + [1.5, -1.5] * corridor.buffers_km[-1, :, -1]
+    bounds_km = corridor.bounds_km[-1] + np.array([1.5, -1.5]) * corridor.buffers_km[-1, :, -1]
     bounds_km[0] = max(bounds_km[0], 1.0)
     bounds_km[1] = np.clip(bounds_km[1], 2 * bounds_km[0], 20 * bounds_km[0])
     apart = (start_states - reference.states[:, 0]) * SCALE
     leads = np.array([vehicle.leads for vehicle in window.parameters.vehicles])
-    for index in range(count):
-        mix = _spread(motions, apart, bounds_km, np.random.default_rng([_SEED, index]))
+    streams = (np.random.default_rng([_SEED, index]) for index in range(_DRAWS_PER_START * count))
+    drawn = [_spread(motions, apart, bounds_km, rng) for rng in streams]
+    for _, mix in sorted(drawn, key=lambda one: one[0])[:count]:
         mix -= mix[leads if leads.any() else slice(None)].mean(axis=0)
         # Rounding keeps the start the same whatever BLAS found it.
         states = reference.states + np.round(np.tensordot(mix, motions.offsets, 1), 3) / SCALE
@@ -68,13 +73,13 @@ def _free_motions(window: Window) -> _FreeMotions:
     for leg in range(min(_TRANSFER_LEGS, legs - 1)):
         back.append(back[-1] @ np.linalg.inv(continuity[leg, :, leg]))
     effect = np.hstack([matrix[:, 3:] for matrix in back])
-    return _FreeMotions(offsets, positions_km.reshape(6, -1, 3), np.linalg.pinv(effect))
+    return _FreeMotions(offsets, positions_km.reshape(6, -1, 3), linalg.pinv(effect))
 
 
 def _spread(
     motions: _FreeMotions, start: Array, bounds_km: Array, rng: np.random.Generator
-) -> Array:
-    """[vehicle, motion] amounts that keep the pairs near their bounds, by random descent."""
+) -> tuple[float, Array]:
+    """A score, and [vehicle, motion] amounts that keep the pairs in bounds, by random descent."""
     upper = np.triu_indices(6)
     gram = np.einsum("ati,bti->abt", motions.positions_km, motions.positions_km)
     gram = ((2 - np.eye(6))[:, :, None] * gram)[upper]
@@ -86,6 +91,7 @@ def _spread(
         return low**2 + high**2
 
     mix = rng.standard_normal((len(start), 6)) * bounds_km[0]
+    score = np.zeros(len(start))
     for sweep in range(_SWEEPS):
         for vehicle in range(1, len(start)):
             moves = rng.standard_normal((_CANDIDATES, 6)) * bounds_km[0] * 0.7**sweep
@@ -94,5 +100,5 @@ def _spread(
             to_go = (trials - mix[0]) @ motions.offsets[:, 0] - (start[vehicle] - start[0])
             burns_cm_s = (to_go @ motions.transfer.T).reshape(len(trials), -1, 3)
             scores = scores + _TRANSFER_PRICE * np.linalg.norm(burns_cm_s, axis=2).sum(axis=1)
-            mix[vehicle] = trials[np.argmin(scores)]
-    return mix
+            score[vehicle], mix[vehicle] = scores.min(), trials[scores.argmin()]
+    return score.sum(), mix

@@ -1,5 +1,6 @@
 """A long stretch of the mission as one guidance problem, a little stricter than flight's."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +11,11 @@ from flight.guidance.horizon import Horizon
 from flight.guidance.problem import GuidanceProblem
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
+from ground_sim.loop.noise import Sigmas
 from interfaces import limits
 from interfaces.tables import ContinuousForm
 
-END_SPACINGS = 4.0  # the window ends within this many buffered minimum ranges of the baseline
+END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
 END_SPEED_M_S = 0.5
 THRUST_SHARE = 0.9  # flight needs the rest to correct errors
 
@@ -22,6 +24,7 @@ THRUST_SHARE = 0.9  # flight needs the rest to correct errors
 class Window(Horizon):
     first_node: int = 0
     flight_legs: int = 1
+    insertion_sigma_km: float = 0.0  # of a range
 
     @classmethod
     def of(cls, mission: Mission, first: int, count: int) -> "Window":
@@ -52,6 +55,7 @@ class Window(Horizon):
             window,
             first_node=first,
             flight_legs=flown.horizon_nodes - 1,
+            insertion_sigma_km=math.sqrt(2) * Sigmas.of(mission.scenario.errors).insertion[0],
         )
 
     def problem(self) -> GuidanceProblem:
@@ -62,9 +66,11 @@ class Window(Horizon):
         places = np.minimum(legs, self.flight_legs - 1)
         horizon_grid_s = np.repeat(grid_s[:1], self.flight_legs, axis=0)
         flown = Corridor.build(self.parameters, horizon_grid_s, len(self.fixed))
+        buffers_km = flown.buffers_km[places]
+        buffers_km[legs == 0] += self.parameters.margin_sigmas * self.insertion_sigma_km
         corridor = replace(
             problem.corridor,
-            buffers_km=flown.buffers_km[places],
+            buffers_km=buffers_km,
             sigmas=flown.sigmas[places],
         )
         return replace(problem, corridor=corridor)

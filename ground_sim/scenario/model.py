@@ -99,7 +99,7 @@ class Guidance(Section):
         ge=1e-15,
         le=0.5,
     )
-    margin_growth: float = _key(1.1, "Factor on the margin after the first leg", ge=1, le=5)
+    margin_growth: float = _key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
     feedback_gain: float = _key(0.6, "Share of a small correction made at once", ge=0.5, le=1)
     lunar_degree: Whole | None = _key(
         None,

@@ -27,7 +27,9 @@ def measure() -> dict[str, str]:
 
     def grown(timing: _Timing) -> str:
         ratio = (timing.wall_s - fixed.wall_s) / (tenth.wall_s - fixed.wall_s)
-        return f"{timing.wall_s:.1f} s and {timing.peak_mb:.0f} MB: {ratio:.1f} times, less start-up"
+        return (
+            f"{timing.wall_s:.1f} s and {timing.peak_mb:.0f} MB: {ratio:.1f} times, less start-up"
+        )
 
     return {
         f"{_SAMPLES:,} samples, one worker": f"{_SAMPLES / one.wall_s:.1f} samples/s, "
@@ -36,7 +38,7 @@ def measure() -> dict[str, str]:
         f"{2 * two.wall_s / two.solves_s:.2f} times its solves per worker; "
         f"{one.wall_s / two.wall_s:.2f} times as fast as one",
         "start-up and report": f"{fixed.wall_s:.1f} s",
-        f"{_SAMPLES // 10} samples of 10 revolutions": f"{tenth.wall_s:.1f} s and {tenth.peak_mb:.0f} MB",
+        f"{_SAMPLES // 10} samples": f"{tenth.wall_s:.1f} s and {tenth.peak_mb:.0f} MB",
         "ten times the samples": grown(one),
         "ten times the revolutions": grown(longer),
     }
@@ -47,7 +49,9 @@ def _campaign(samples: int, workers: int, revolutions: int = 10) -> _Timing:
         command = [sys.executable, "-m", "ground_sim", "campaign", f"--samples={samples}"]
         command += [f"--workers={workers}", f"--set=revolutions={revolutions}", f"--out={out}"]
         started = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as process:
             usage = os.wait4(process.pid, 0)[2]
         wall_s = time.perf_counter() - started
         summary = json.loads(Path(out, "summary.json").read_text())

@@ -53,10 +53,11 @@ def _long_session() -> dict[str, str]:
             if cycles in (_SETTLED, _CYCLES):
                 health[cycles] = link.expect(GetHousekeeping(), Housekeeping)
     early, late = health[_SETTLED], health[_CYCLES]
+    grown_mb = (late.resident_bytes - early.resident_bytes) / 1e6
     return {
         "memory, two vehicles": f"{late.resident_bytes / 1e6:.0f} MB resident, "
         f"{late.peak_resident_bytes / 1e6:.0f} MB at the peak",
-        f"growth from cycle {_SETTLED} to {_CYCLES:,}": f"{(late.resident_bytes - early.resident_bytes) / 1e6:.2f} MB, "
+        f"growth from cycle {_SETTLED} to {_CYCLES:,}": f"{grown_mb:.2f} MB, "
         f"with {late.counters['tables']} table loads",
     }
 
@@ -85,6 +86,6 @@ def _at_the_limits() -> dict[str, str]:
     assert cycle.command is not None
     return {
         "a cycle at the limits": f"{cycle.command.solve_ms / 1e3:.1f} s for "
-        f"{cycle.command.iterations} iterations, {health.peak_resident_bytes / 1e6:.0f} MB at the peak",
+        f"{cycle.command.iterations} iterations; peak {health.peak_resident_bytes / 1e6:.0f} MB",
         "its bound on work": str(health.worst_case),
     }

@@ -75,9 +75,15 @@ def _heyoka(mission: Mission, srp_km_s2: float, tolerance: float) -> Callable[[]
         times = np.cos(np.linspace(0, np.pi, 60))
         with spice.pool("fitting"):
             epochs = mission.node_et_s[0] + (times + 1) * unit_s
-            values = np.array([spiceypy.spkgps(body, et, "J2000", 301)[0] for et in epochs]) / unit_km
-        fits = (Chebyshev.fit(times, axis, _DEGREE).convert(kind=Polynomial).coef for axis in values.T)
-        return [heyoka.sum([c * power for c, power in zip(fit, powers, strict=True)]) for fit in fits]
+            values = (
+                np.array([spiceypy.spkgps(body, et, "J2000", 301)[0] for et in epochs]) / unit_km
+            )
+        fits = (
+            Chebyshev.fit(times, axis, _DEGREE).convert(kind=Polynomial).coef for axis in values.T
+        )
+        return [
+            heyoka.sum([c * power for c, power in zip(fit, powers, strict=True)]) for fit in fits
+        ]
 
     def pull(gm: float, offset: list[Any]) -> Any:
         strength = -gm * heyoka.sum([one * one for one in offset]) ** -1.5
@@ -95,7 +101,9 @@ def _heyoka(mission: Mission, srp_km_s2: float, tolerance: float) -> Callable[[]
     system = list(zip([*position, *velocity], [*velocity, *acceleration], strict=True))
     units = np.repeat([unit_km, unit_km / unit_s], 3)
     variational = heyoka.var_ode_sys(system, heyoka.var_args.vars)
-    taylor = heyoka.taylor_adaptive(variational, mission.start_states[0] / units, tol=tolerance, compact_mode=False)
+    taylor = heyoka.taylor_adaptive(
+        variational, mission.start_states[0] / units, tol=tolerance, compact_mode=False
+    )
     start = taylor.state.copy()
 
     def fly() -> Array:

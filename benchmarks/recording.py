@@ -19,7 +19,9 @@ class Recording(NamedTuple):
         return [cycle.command.solve_ms for cycle in self.cycles if cycle.command]
 
 
-def record(samples: int, overrides: dict[str, Any] | None = None, name: str = "formation") -> Recording:
+def record(
+    samples: int, overrides: dict[str, Any] | None = None, name: str = "formation"
+) -> Recording:
     scenario = load_scenario(name, overrides)
     prepared, recording = prepare(scenario), Recording([], [])
     with connected(scenario) as connection:

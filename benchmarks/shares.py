@@ -36,7 +36,9 @@ def measure() -> dict[str, str]:
             for name, value in list(vars(module).items()):
                 if isinstance(value, Dispatcher):
                     stack.enter_context(patch.object(module, name, timed(name, value)))
-        stack.enter_context(patch.object(clarabel_solver, "_run", timed("Clarabel", clarabel_solver._run)))
+        stack.enter_context(
+            patch.object(clarabel_solver, "_run", timed("Clarabel", clarabel_solver._run))
+        )
         stack.enter_context(patch.object(handlers, "estimate", timed("solve", handlers.estimate)))
         for frame in requests:
             app.answer(frame)

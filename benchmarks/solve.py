@@ -53,7 +53,7 @@ def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
     guess = initial_plan(horizon, estimate.states, before.plan)
     model: Any = ScipyModel(horizon.node_et_s, horizon.model.grid_s, horizon.model.srp_km_s2)
     started = time.perf_counter()
-    model.flow(guess.departures())
+    replace(model, grid_s=model.grid_s[:, [0, -1]]).flow(guess.departures())  # no dense output
     linearised = time.perf_counter()
     theirs = plan_horizon(
         replace(horizon, model=model),

@@ -124,9 +124,7 @@ def _bundle(arguments: argparse.Namespace) -> None:
     """make an offline install of flight for 64-bit ARM Linux; this fetches wheels with pip"""
     require_file_target(arguments.out)
     build_bundle(arguments.out, arguments.python)
-    print(
-        f"{arguments.out} ({arguments.out.stat().st_size / 1e6:.0f} MB): unpack it, and run install.sh"
-    )
+    print(f"{arguments.out}: unpack it on the board, and run its install.sh")
 
 
 def _pil(arguments: argparse.Namespace) -> int:

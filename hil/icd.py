@@ -114,7 +114,8 @@ def _meaning(field: Field) -> str:
 def _vector(address: codec.Address, message: messages.Request | messages.Reply) -> str:
     frame = codec.encode(address, message)
     plain = {key: value for key, value in codec.unseal(frame).items() if key != "crc32"}
-    return f"```json\n{textwrap.fill(json.dumps(plain), 96)}\n```\n```hex\n{textwrap.fill(frame.hex(), 96)}\n```\n"
+    text, digits = (textwrap.fill(one, 96) for one in (json.dumps(plain), frame.hex()))
+    return f"```json\n{text}\n```\n```hex\n{digits}\n```\n"
 
 
 def _table(heads: tuple[str, ...], rows: list[Any]) -> str:

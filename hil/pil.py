@@ -55,18 +55,18 @@ def compare(
 
 def headlines(report: dict[str, Any]) -> dict[str, str]:
     same = report["command_digest"] == report["desk_command_digest"]
+    apart_m_s = report["largest_burn_difference_m_s"]
     return {
-        "target": "emulated ARM: its times and memory are the emulator's"
-        if report["emulated"]
-        else "board",
-        "solve": f"median {report['median_solve_ms']:.1f} ms (desk {report['desk_median_solve_ms']:.1f}), "
-        f"worst {report['worst_solve_ms']:.1f} ms; {report['late_solves']} past the deadline of "
-        f"{report['deadline_ms']:g} ms",
+        "target": "emulated ARM: times and memory are qemu's" if report["emulated"] else "endpoint",
+        "solve": f"median {report['median_solve_ms']:.1f} ms, "
+        f"worst {report['worst_solve_ms']:.1f} ms; "
+        f"{report['late_solves']} past the deadline of {report['deadline_ms']:g} ms",
+        "on the desk": f"median {report['desk_median_solve_ms']:.1f} ms",
         "memory": f"{report['resident_bytes'] / 1e6:.0f} MB resident, "
         f"{report['peak_resident_bytes'] / 1e6:.0f} MB at the peak",
         "agreement": f"the same digest as on the desk, {report['command_digest']}"
         if same
-        else f"burns differ from the desk's by up to {report['largest_burn_difference_m_s']:.3g} m/s",
+        else f"burns differ from the desk's by up to {apart_m_s:.3g} m/s",
         "verdict": "passed" if report["passed"] else "FAILED",
     }
 

@@ -4,7 +4,7 @@ import secrets
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import zmq
 
@@ -36,7 +36,8 @@ class ZmqChannel:
 
     def __init__(self, endpoint: str, key_folder: Path | None = None) -> None:
         self.endpoint = endpoint
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        context: Any = zmq.Context.instance()
+        self._socket = context.socket(zmq.DEALER)
         self._socket.linger = 0
         self._socket.reconnect_ivl = 20
         self._socket.ipv6 = "[" in endpoint

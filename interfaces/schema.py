@@ -131,7 +131,8 @@ def _value(kind: Any, value: Any, spec: Spec, where: str, strict: bool) -> Any:
 
 
 def _array(value: Any, spec: Spec, where: str, axes: dict[str, int]) -> Array:
-    items, shape = [value], []
+    items: list[Any] = [value]
+    shape: list[int] = []
     for axis in spec.shape:
         if not set(map(type, items)) <= {list} or len(lengths := set(map(len, items))) > 1:
             raise FieldError(f"{where}: expected nested lists of shape {list(spec.shape)}")

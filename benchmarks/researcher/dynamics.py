@@ -32,7 +32,9 @@ def rates(time_s: float, y: Array, et_s: float, srp_km_s2: float) -> Array:
     return np.concatenate([y[3:6], acceleration, variation.ravel()])
 
 
-def integrate(et_s: float, start: Array, times_s: Array, srp_km_s2: float, tolerance: float) -> Array:
+def integrate(
+    et_s: float, start: Array, times_s: Array, srp_km_s2: float, tolerance: float
+) -> Array:
     """[time, as `start`]."""
     with spice.pool("integrating"):
         return solve_ivp(

@@ -67,7 +67,9 @@ def solve_subproblem(
         return None
     moves, new_burns = np.array([one.value for one in dx]), np.array([one.value for one in u])
     length = max(np.abs(moves).max(), np.abs(new_burns - burns).max())
-    return Step(Plan(states + moves / SCALE, new_burns), Values(cost.value, xi.value, z.value), length)
+    return Step(
+        Plan(states + moves / SCALE, new_burns), Values(cost.value, xi.value, z.value), length
+    )
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
     burns_m_s[[norm(burn) < parameters.tolerance for burn in plan.burns_cm_s[:, 0]]] = 0.0
     given = horizon.fixed[:, 0]
     burns_m_s[given] = horizon.fixed_burns_m_s[given, 0]
-    for vehicle in np.flatnonzero(~given):
+    for vehicle in np.flatnonzero(~given).tolist():
         if 0.0 < norm(burns_m_s[vehicle]) < parameters.min_burn_m_s:
             burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, parameters.min_burn_m_s)
     flow = _first_leg(problem, plan, burns_m_s)

@@ -74,7 +74,7 @@ def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s
 
 @kernel
 def _add_arrival_errors(covariances: Array, times_s: Array) -> None:
-    """A leg starts with the error that the last one ended on, and its burn needs time to undo it."""
+    """A leg starts with the error that the last ended on, and a burn needs time to undo it."""
     for vehicle, leg, sample in np.ndindex(covariances.shape[:3]):
         left = 1.0 - times_s[leg, sample] / (RECOVERY_LEGS * times_s[leg, -1])
         if leg > 0 and left > 0.0:

@@ -113,10 +113,10 @@ class Horizon:
         states, burns_cm_s = self.reference.states[:, last], self.reference.burns_cm_s[:, last]
         velocities_cm_s = states[:, 3:] * CM_PER_KM + burns_cm_s
         balls = []
-        for vehicle, steers in enumerate((~self.fixed[:, :last]).any(axis=1).tolist()):
+        for vehicle, fixed in enumerate(self.fixed[:, :last].tolist()):
             # A vehicle needs a free burn to steer with. One that is about to arrive has a target.
             arriving = self.arrival and (self.arrival.chaser, self.arrival.node) == (vehicle, last)
-            if steers and not arriving:
+            if not all(fixed) and not arriving:
                 position_km = self.parameters.terminal_position_km
                 speed_cm_s = self.parameters.terminal_velocity_m_s * CM_PER_M
                 where = (vehicle, ALONE, last)

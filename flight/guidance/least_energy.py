@@ -9,6 +9,7 @@ import contextlib
 import io
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import osqp
@@ -20,6 +21,7 @@ from flight.guidance.linearisation import Linearisation, Trajectory
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.problem import GuidanceProblem
 from flight.guidance.scvx import Ending, Outcome, Settings
+from flight.guidance.sparse_rows import Integers
 from flight.guidance.targets import ALONE, Quantity, Targets, ball_offset
 from interfaces import limits
 from interfaces.schema import Array
@@ -58,7 +60,7 @@ class _Program:
         self._plan = about.plan
         vehicles, nodes = targets.fixed.shape
         self._columns = np.arange(vehicles * nodes * 9).reshape(vehicles, nodes, 9)
-        self._blocks: list[tuple[Array, ...]] = []
+        self._blocks: list[tuple[Any, ...]] = []
         self.gave_way = False
 
         self._add(self._columns[:, 0, :6, None], 1.0, 0.0, 0.0)
@@ -125,7 +127,7 @@ class _Program:
         )
 
     def _add(
-        self, columns: Array, values: Array | float, low: Array | float, high: Array | float
+        self, columns: Integers, values: Array | float, low: Array | float, high: Array | float
     ) -> None:
         """A row for each index of `columns` but the last."""
         rows = columns.shape[:-1]

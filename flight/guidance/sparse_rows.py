@@ -33,7 +33,7 @@ def put(matrix: Matrix, column: int, value: float) -> None:
 
 
 @inline_kernel
-def end_row(matrix: Matrix, b: float) -> None:
+def end_row(matrix: Matrix, b: float | Array) -> None:
     matrix.b[matrix.used[0]] = b
     matrix.used[0] += 1
 

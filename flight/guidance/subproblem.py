@@ -31,7 +31,7 @@ def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: floa
     return ConeProgram(
         *_assemble(
             *about.plan, about.transitions, about.gaps,
-            tuple(about.rows), tuple(targets), *penalty, radius,
+            tuple(about.rows), tuple(targets), tuple(penalty), radius,
         )
     )  # fmt: skip
 
@@ -86,12 +86,11 @@ def _assemble(
     gaps: Array,
     row_fields: Any,
     target_fields: Any,
-    weight: float,
-    lambdas: Array,
-    mus: Array,
+    penalty_fields: Any,
     radius: float,
 ) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int]:
     rows, targets = Rows(*row_fields), Targets(*target_fields)
+    weight, lambdas, mus = penalty_fields
     layout = _lay_out(states.shape[0], states.shape[1], rows.inequality)
     curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
     linear[layout.t : layout.x] = 1.0
@@ -131,7 +130,7 @@ def _split(
             length = max(length, abs(change))
         if i < 3:
             burns[vehicle, node, i] = solution[_burn_column(layout, vehicle, node) + i]
-            length = max(length, abs(burns[vehicle, node, i] - burns_cm_s[vehicle, node, i]))
+            length = max(length, math.fabs(burns[vehicle, node, i] - burns_cm_s[vehicle, node, i]))
     inequalities = np.zeros(count)
     for row in range(row_inequality.size):
         inequalities[row_inequality[row]] = solution[layout.slacks[row]]

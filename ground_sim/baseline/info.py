@@ -26,7 +26,7 @@ class BaselineInfo:
     onboard_misses_km: Array  # of a coast in the onboard model from each apolune to the next
 
     def __str__(self) -> str:
-        periods = self.periods_days
+        periods, misses_km = self.periods_days, self.onboard_misses_km
         rows = {
             "baseline": self.description,
             "span": " to ".join(map(to_utc, self.span_et_s))
@@ -38,8 +38,8 @@ class BaselineInfo:
             if periods.size
             else "too short to tell",
             "largest gap": f"{1e3 * self.largest_gap_km:,.3f} m between knots",
-            "from ballistic": f"the onboard model misses by {np.median(self.onboard_misses_km):.3f} km "
-            f"a revolution (median), {self.onboard_misses_km.max():.3f} km at most",
+            "from ballistic": f"the onboard model misses by {np.median(misses_km):.3f} km "
+            f"a revolution (median), {misses_km.max():.3f} km at most",
         }
         return "\n".join(f"{name:<16} {value}" for name, value in rows.items())
 

@@ -89,8 +89,9 @@ def _joined(pieces: list[list[Knot]]) -> tuple[Array, Array]:
                 pull = -GM_MOON_KM3_S2 * state[:3] / math.hypot(*state[:3]) ** 3
                 knots[-1] = piece[0][0], state + gap_s * np.append(state[3:], pull)
             elif not 0 < gap_s <= LONGEST_GAP_S:
+                fault = "leave a gap of" if gap_s > 0 else "overlap by"
                 raise InputError(
-                    f"at {to_utc(et_s)} its segments {'leave a gap of' if gap_s > 0 else 'overlap by'} "
+                    f"at {to_utc(et_s)} its segments {fault} "
                     f"{abs(gap_s):,.1f} s; only a gap of up to {LONGEST_GAP_S:,.0f} s is bridged"
                 )
         knots += piece

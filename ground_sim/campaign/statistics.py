@@ -80,7 +80,7 @@ class Statistics:
 
     def summary(self) -> dict[str, Any]:
         counts, costs, shares = self._counts, self.costs_m_s, list(_PERCENTILES.values())
-        solves, squares = self.iterations.total(), self._squares_km2.tolist()
+        solves, squares = self.iterations.total(), self._squares_km2.reshape(2, 2).tolist()
         cost = iterations = solve_ms = None
         if costs:
             cost = {"mean": math.fsum(costs) / len(costs), **_named(np.percentile(costs, shares))}
@@ -109,10 +109,7 @@ class Statistics:
             "solve_total_s": self._solve_s,
             "spread_over_sigma": {
                 name: math.sqrt(error / variance) if variance else None
-                for name, error, variance in (
-                    ("min_range", *squares[:2]),
-                    ("max_range", *squares[2:]),
-                )
+                for name, (error, variance) in zip(("min_range", "max_range"), squares, strict=True)
             },
         }
 

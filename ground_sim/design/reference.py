@@ -30,11 +30,15 @@ def design(mission: Mission, *, progress: bool) -> Mission:
     length = WINDOW_NODES + (scenario.rendezvous.arrival_node if scenario.rendezvous else 0)
     firsts = range(0, max(nodes - OVERLAP_NODES, 1), length - OVERLAP_NODES)
     states[:, 0], previous = mission.start_states, None
-    with progress_bar("designing", max(_starts(mission), 1) * len(firsts), "start", progress) as bar:
+    with progress_bar(
+        "designing", max(_starts(mission), 1) * len(firsts), "start", progress
+    ) as bar:
         for first in firsts:
             window = Window.of(mission, first, min(length, nodes - first))
             best = _search(mission, window, states[:, first], previous, bar.update)
-            bar.update(bar.total * (firsts.index(first) + 1) // len(firsts) - bar.n if progress else 0)
+            bar.update(
+                bar.total * (firsts.index(first) + 1) // len(firsts) - bar.n if progress else 0
+            )
             if not _converged(best):
                 raise InputError(_why_infeasible(mission, window, best))
             plan, span = best.trajectory.plan, slice(first, first + length)

@@ -34,7 +34,7 @@ class _FreeMotions(NamedTuple):
 
 
 def starting_plans(window: Window, start_states: Array, count: int) -> Iterator[Plan]:
-    """The most promising first."""
+    """The most promising first. Only the first window, with its transfer, gains by variety."""
     if count == 0:
         return
     reference, motions = window.reference, _free_motions(window)
@@ -44,7 +44,8 @@ def starting_plans(window: Window, start_states: Array, count: int) -> Iterator[
     bounds_km[1] = np.clip(bounds_km[1], 2 * bounds_km[0], 20 * bounds_km[0])
     apart = (start_states - reference.states[:, 0]) * SCALE
     leads = np.array([vehicle.leads for vehicle in window.parameters.vehicles])
-    streams = (np.random.default_rng([_SEED, index]) for index in range(_DRAWS_PER_START * count))
+    draws = count * (_DRAWS_PER_START if window.first_node else 1)
+    streams = (np.random.default_rng([_SEED, index]) for index in range(draws))
     drawn = [_spread(motions, apart, bounds_km, rng) for rng in streams]
     for _, mix in sorted(drawn, key=lambda one: one[0])[:count]:
         mix -= mix[leads if leads.any() else slice(None)].mean(axis=0)

@@ -16,7 +16,6 @@ from ground_sim.world.epochs import to_et, to_utc
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
-SPARE_NODES = 6  # past the last horizon, so that a designed reference does not end in a rush
 _LONGEST_REVOLUTION_S = 16 * DAY_S
 _SAME_EPOCH_S = 1e-3
 
@@ -76,12 +75,12 @@ def _node_epochs(scenario: Scenario, baseline: Baseline) -> Array:
     baseline.require_epoch(start_et_s, "start_epoch")
     needed = scenario.revolutions + scenario.guidance.horizon_nodes - 1
     anomaly_rad = math.radians(scenario.guidance.maneuver_anomaly_deg)
-    end_et_s = start_et_s + (needed + SPARE_NODES + 1) * _LONGEST_REVOLUTION_S
+    end_et_s = start_et_s + (needed + 2) * _LONGEST_REVOLUTION_S
     for share in (0.45, 1.0):  # the shorter span is enough for a 9:2 orbit
         arc = baseline.arc(start_et_s - DAY_S, start_et_s + share * (end_et_s - start_et_s))
         epochs = anomaly_epochs(arc, anomaly_rad)
         epochs = epochs[epochs >= start_et_s - _SAME_EPOCH_S]
-        if len(epochs) >= needed + SPARE_NODES:
+        if len(epochs) >= needed:
             break
     if len(epochs) < needed:
         raise InputError(
@@ -90,4 +89,4 @@ def _node_epochs(scenario: Scenario, baseline: Baseline) -> Array:
             f"there; it covers {baseline.span_text()}. `nrho-sim baseline import --extend` "
             "makes a longer one"
         )
-    return epochs[: needed + SPARE_NODES]
+    return epochs[:needed]

@@ -48,7 +48,7 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     if scenario.rendezvous is not None:
         lines["arrival"] = (
             f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point; "
-            f"{summary['arrival_missed_samples']} samples beyond {scenario.rendezvous.tolerance_km:g} km"
+            f"{summary['arrival_missed_samples']} samples beyond the tolerance"
         )
     if summary["solves"]:
         lines["solves"] = (

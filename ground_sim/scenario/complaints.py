@@ -1,6 +1,7 @@
 """A validation error, in words that name the key and what it allows."""
 
 import difflib
+import re
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -9,6 +10,13 @@ from pydantic.fields import FieldInfo
 
 from ground_sim.scenario.model import Scenario
 
+_SLIPS = (
+    (r"[‘’“”]", "use straight quotes"),
+    (r'".*\\', "put a path with backslashes in single quotes"),
+    (r"=\s*-?\d+,\d", "write a number with a decimal point and no commas"),
+    (r"=\s*(True|False|TRUE|FALSE)", "write true or false in small letters"),
+    (r"=\s*[^\s\"'\[{]", "text and most epochs go in quotes, and a number has no unit"),
+)
 _BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most"}
 
 
@@ -55,6 +63,14 @@ def first_complaint(error: ValidationError) -> tuple[str, str]:
     if fault["type"].startswith(("greater", "less")) and allowed_range(fields[general]):
         return key, f"must be {allowed_range(fields[general])}, got {given}"
     return key, f"{fault['msg'].replace('Input should', 'must')}, got {given}"
+
+
+def toml_complaint(error: Exception, text: str) -> str:
+    """The parser's reason, with the line and the likely slip."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
+    hint = next((f"; {hint}" for slip, hint in _SLIPS if re.search(slip, line)), "")
+    return f"not valid TOML: {error}: {line[:80]!r}{hint}"
 
 
 def _suggestion(key: str, known: list[str]) -> str:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from ground_sim.baseline.store import BUILT_IN as BUILT_IN_BASELINES
 from ground_sim.errors import InputError
 from ground_sim.formats.text import read_text
-from ground_sim.scenario.complaints import first_complaint
+from ground_sim.scenario.complaints import first_complaint, toml_complaint
 from ground_sim.scenario.consistency import check_consistency
 from ground_sim.scenario.model import Scenario
 from interfaces import limits
@@ -68,7 +68,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         raise InputError(f"--set {setting}: expected KEY=VALUE, such as revolutions=20")
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         if text.lower() in ("true", "false"):
             return key, text.lower() == "true"
         try:
@@ -89,10 +89,11 @@ def _read(source: str) -> Tree:
         near = difflib.get_close_matches(source, names, 1)
         hint = f"did you mean {near[0]}?" if near else f"the built-in ones are {', '.join(names)}"
         raise InputError(f"scenario {source}: no such file or built-in name; {hint}")
+    text = read_text(path, MAX_SCENARIO_BYTES)
     try:
-        tree = tomllib.loads(read_text(path, MAX_SCENARIO_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from None
+        tree = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: {toml_complaint(error, text)}") from None
     tree = {
         "name": path.stem.encode(errors="replace").decode(),
         **_with_paths_from(path.parent, tree),

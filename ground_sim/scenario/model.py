@@ -134,7 +134,7 @@ class Solver(Section):
 
 
 class Design(Section):
-    starts: Whole = _key(12, "Starting formations that the design tries", ge=1, le=64)
+    starts: Whole = _key(16, "Starting formations that the design tries", ge=1, le=64)
 
 
 class Thruster(Section):

@@ -49,6 +49,10 @@ def to_et(epoch: Epoch) -> float:
     """TDB seconds past J2000 for a calendar time (UTC unless it says TDB) or for such a number."""
     text = epoch.isoformat() if isinstance(epoch, dt.date) else str(epoch)
     body = " ".join(text.upper().split())
+    if re.fullmatch(r"20[1-9]\d((0[1-9]|1[0-2])[0-3]\d)?|24[56]\d{4}(\.\d*)?", body):
+        raise InputError(
+            f"epoch {text} is ambiguous: it looks like a date, but a number is seconds; {_FORMS}"
+        )
     try:
         et_s = float(body)
     except ValueError:

@@ -45,7 +45,13 @@ def fields(app: Probe) -> None:
     app.start()
     estimate = app.first_estimate()
     body = codec.unseal(app.frame(estimate))["body"]
-    for wrong in ({}, body | {"extra": 1}, body | {"et_s": "now"}, body | {"states": [[1.0]] * 2}):
+    for wrong in (
+        None,
+        {"et_s": 0.0},
+        body | {"extra": 1},
+        body | {"et_s": "now"},
+        body | {"states": [[1.0]] * 2},
+    ):
         app.refuses(app.frame(estimate, body=wrong), RefusalCode.BAD_FIELD)
 
 
@@ -58,7 +64,7 @@ def session(app: Probe) -> None:
 
 
 def order(app: Probe) -> None:
-    """A new request whose `seq` is not above the last one carried out is refused as `out_of_order`."""
+    """A new request whose `seq` is not above the last carried out is refused as `out_of_order`."""
     app.start()
     for request in (app.first_estimate(), Reset()):
         app.address = app.address._replace(seq=1)
@@ -77,7 +83,7 @@ def repeat(app: Probe) -> None:
 def tables(app: Probe) -> None:
     """With its three required tables the app is `ready`, and housekeeping gives each one's CRC."""
     app.start()
-    loads = map(codec.pack_table, (app.parameters, app.ephemeris, app.baseline))
+    loads = map(codec.pack_table, app.tables)
     state = app.housekeeping()
     require(state.mode is Mode.READY, f"the mode is {state.mode}")
     require(state.table_crc32 == {load.name: load.crc32 for load in loads}, "the CRCs are wrong")

@@ -1,4 +1,4 @@
-"""The suite's hold on an app: a small mission, and requests that may be as wrong as a check likes."""
+"""The suite's hold on an app: a small mission, and requests as wrong as a check likes."""
 
 import secrets
 import time
@@ -59,6 +59,7 @@ class Probe:
         whole = (self.mission, 0, len(self.mission.node_et_s))
         self.parameters = parameter_table(self.mission.scenario)
         self.ephemeris, self.baseline = ephemeris_table(*whole), baseline_table(*whole)
+        self.tables: tuple[Table, ...] = (self.parameters, self.ephemeris, self.baseline)
 
     def frame(self, request: Request, **changes: Any) -> bytes:
         """The next request's frame, with any of its envelope's entries replaced."""
@@ -107,8 +108,7 @@ class Probe:
     def start(self, *instead: Table) -> None:
         """Reset the app and load the mission's tables, with any of them replaced."""
         self.expect(Reset(), Ack)
-        tables = (self.parameters, self.ephemeris, self.baseline, *instead)
-        for table in {type(one): one for one in tables}.values():
+        for table in {type(one): one for one in (*self.tables, *instead)}.values():
             self.expect(codec.pack_table(table), Ack)
 
     def housekeeping(self) -> Housekeeping:

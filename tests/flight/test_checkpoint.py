@@ -1,0 +1,86 @@
+import os
+import random
+import signal
+import threading
+from contextlib import closing
+
+import pytest
+
+from flight.app.checkpoint import Checkpoint
+from flight.app.dispatch import App
+from ground_sim import load_scenario
+from ground_sim.loop.closed_loop import fly
+from ground_sim.loop.connection import Connection
+from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.loop.summary import summarise
+from ground_sim.preparation import prepare
+from interfaces.link import ZmqChannel
+from interfaces.messages import EventKind, Mode
+from tests.support import body, flown, probe, requests_of
+
+KILLS = int(os.environ.get("NRHO_KILLS", 6))
+
+
+def answer_after_a_restart(folder, frame):
+    with closing(Checkpoint(folder)) as checkpoint:
+        return App(checkpoint).answer(frame)
+
+
+def test_a_restart_between_any_two_requests_changes_no_reply(tmp_path):
+    steady = App()
+    for frame in requests_of("formation"):
+        reply = answer_after_a_restart(tmp_path, frame)
+        assert body(reply) | {"solve_ms": 0} == body(steady.answer(frame)) | {"solve_ms": 0}
+        assert answer_after_a_restart(tmp_path, frame) == reply
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[:-50], lambda b: b[:99] + b"\xc1" + b[100:], lambda b: b""]
+)
+def test_a_damaged_checkpoint_is_reported_kept_and_not_used(tmp_path, damage, capsys):
+    for frame in requests_of("formation")[:5]:
+        answer_after_a_restart(tmp_path, frame)
+    path = tmp_path / "checkpoint"
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with closing(Checkpoint(tmp_path)) as checkpoint:
+        health = probe(App(checkpoint)).housekeeping()
+    assert health.mode is Mode.STANDBY
+    assert [event.kind for event in health.events] == [EventKind.CHECKPOINT_DAMAGED]
+    assert "damaged checkpoint" in capsys.readouterr().err
+    assert path.with_suffix(".damaged").read_bytes() == damaged
+
+
+def test_two_apps_cannot_share_a_folder(tmp_path):
+    with closing(Checkpoint(tmp_path)), pytest.raises(OSError, match="another flight app"):
+        Checkpoint(tmp_path)
+
+
+class KillingChannel(ZmqChannel):
+    """It kills flight a random time after some sends, and starts it again."""
+
+    def __init__(self, flight):
+        super().__init__(flight.endpoint)
+        self.flight, self.rng, self.kills = flight, random.Random(6), 0
+
+    def send(self, frame):
+        super().send(frame)
+        if self.kills < KILLS and self.rng.random() < 0.5:
+            threading.Event().wait(self.rng.uniform(0, 0.03))
+            os.kill(self.flight.pid, signal.SIGKILL)
+            self.kills += 1
+            self.flight.restart()
+
+
+def test_kills_and_a_bad_link_leave_the_digest_unchanged(tmp_path):
+    clean = {"revolutions": max(10, KILLS), "design.starts": 4}
+    faults = {"lost": 0.05, "repeated": 0.05, "late": 0.05, "corrupted": 0.05}
+    link = {"retry_s": 0.1, "timeout_s": 600}
+    prepared = prepare(load_scenario("formation", clean | {"faults": faults, "link": link}))
+    with (
+        FlightProcess("--state-dir", str(tmp_path)) as flight,
+        closing(KillingChannel(flight)) as channel,
+    ):
+        cycles, _ = fly(prepared, Connection(channel), 0, 0)
+    assert channel.kills == KILLS
+    digest = summarise(prepared.mission, cycles, 0, 0)["command_digest"]
+    assert digest == flown(overrides=clean)[0][0]["command_digest"]

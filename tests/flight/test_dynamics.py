@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from flight.dynamics.model import Model
+from flight.dynamics.propagation import STATE
+from ground_sim import load_scenario
+from ground_sim.loop import uploads
+from ground_sim.loop.mission import lay_out
+
+
+@pytest.fixture(
+    scope="module", params=[("2021-03-01", 0, 180), ("2027-01-01", 8, 180), ("2033-08-15", 4, 140)]
+)
+def world(request):
+    epoch, degree, anomaly = request.param
+    keys = {"start_epoch": epoch, "truth.lunar_degree": degree, "guidance.lunar_degree": degree}
+    keys |= {"guidance.maneuver_anomaly_deg": anomaly, "vehicles.1.area_to_mass_m2_kg": 0.03}
+    mission = lay_out(load_scenario("paper", keys))
+    tables = (uploads.ephemeris_table, uploads.baseline_table, uploads.gravity_table)
+    parameters = uploads.parameter_table(mission.scenario)
+    return mission, Model.from_tables(parameters, *(table(mission, 0, 2) for table in tables))
+
+
+def test_a_revolution_agrees_with_the_truth_to_5_m(world):
+    mission, model = world
+    start = mission.start_states
+    arc = mission.truth.propagate(mission.node_et_s[0], start, model.grid_s[0, -1], model.srp_km_s2)
+    ends = model.flow(start[:, None])[:, 0, -1, :, STATE]
+    assert np.linalg.norm((ends - arc.end_states)[:, :3], axis=1).max() < 5e-3
+
+
+def test_the_transition_matrix_matches_finite_differences(world):
+    mission, model = world
+    start, steps = mission.start_states[:, None], np.repeat([0.1, 1e-6], 3)
+    transition = model.flow(start)[0, 0, -1, :, :STATE]
+    ends = [
+        model.flow(start + nudge)[0, 0, -1, :, STATE]
+        - model.flow(start - nudge)[0, 0, -1, :, STATE]
+        for nudge in np.diag(steps)
+    ]
+    differences = np.transpose(ends) / (2 * steps)
+    scale = steps / steps[:, None]
+    np.testing.assert_allclose(transition * scale, differences * scale, atol=1e-6)

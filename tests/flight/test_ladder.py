@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from flight.dynamics.model import Model
+from flight.guidance import clarabel_solver
+from interfaces import codec
+from interfaces.messages import Ack, Cause, Command, Mode, Rung, Status
+from tests.support import flown, probe
+
+BOTH_FAIL = {"clarabel_iterations": 1, "osqp_iterations": 1}
+
+
+def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):
+    flown(overrides={"design.starts": 4})  # the design needs Clarabel, and is cached
+
+    def panic(*problem):
+        raise BaseException("a Rust panic")
+
+    monkeypatch.setattr(clarabel_solver, "_run", panic)
+    for summary, cycles in flown(overrides={"design.starts": 4}, samples=5):
+        told = {(one.command.status, one.command.rung, one.command.cause) for one in cycles}
+        assert told == {(Status.FALLBACK, Rung.QP, Cause.SOLVER_FAILURE)}
+        assert not summary["range_violated"] and summary["dv_total_m_s"] < 0.6
+
+
+def test_osqp_can_be_the_only_solver(monkeypatch):
+    keys = {"design.starts": 4, "solver.name": "osqp"}
+    flown(overrides=keys)
+    monkeypatch.setattr(clarabel_solver, "solve", lambda *_, **__: pytest.fail("Clarabel ran"))
+    ((summary, cycles),) = flown(overrides=keys)
+    assert {one.command.rung for one in cycles} == {Rung.QP}
+    assert summary["fallback_cycles"] == 0 and not summary["range_violated"]
+
+
+def test_with_no_solver_the_last_plan_is_flown():
+    app = probe()
+    estimate = app.second_estimate()
+    app.expect(codec.pack_table(replace(app.parameters, **BOTH_FAIL)), Ack)
+    command = app.expect(estimate, Command)
+    assert (command.status, command.rung) == (Status.FALLBACK, Rung.LAST_PLAN)
+    assert app.housekeeping().mode is Mode.DEGRADED
+    assert app.follow(estimate, command)[1].range_extremes_km().min() >= 10
+
+
+def test_with_no_solver_and_no_plan_nothing_burns():
+    app = probe()
+    app.start(replace(app.parameters, **BOTH_FAIL))
+    command = app.expect(app.first_estimate(), Command)
+    assert (command.rung, command.cause) == (Rung.NO_BURN, Cause.SOLVER_FAILURE)
+    assert not command.burns_m_s.any()
+
+
+def test_a_solve_that_hits_its_cap_is_not_called_converged():
+    app = probe()
+    app.start(replace(app.parameters, scp_iterations=2))
+    command = app.expect(app.first_estimate(), Command)
+    assert command.status is not Status.CONVERGED and command.cause is Cause.ITERATION_CAP
+
+
+def test_the_work_stays_within_its_stated_bound(monkeypatch):
+    legs, flow = [], Model.flow
+    monkeypatch.setattr(Model, "flow", lambda self, at: legs.append(at.size // 6) or flow(self, at))
+    app = probe()
+    keys = {"scp_iterations": 3, "tolerance": 1e-6, "margin_sigmas": 4.0, "min_burn_m_s": 0.5}
+    app.start(replace(app.parameters, **keys))
+    command, bound = app.expect(app.first_estimate(), Command), app.housekeeping().worst_case
+    assert 0 < sum(legs) <= bound.legs
+    assert command.iterations <= bound.clarabel_solves + bound.osqp_solves
+
+
+@pytest.mark.parametrize("cycle", [0, 1, 4])
+def test_three_revolutions_after_a_missed_burn_the_bounds_hold(cycle):
+    missed = [{"cycle": cycle, "vehicle": 0}]
+    for _, cycles in flown(overrides={"design.starts": 4, "faults.burns": missed}, samples=3):
+        assert not cycles[cycle].executed_m_s[0].any()
+        later_km = np.array([one.range_extremes_km for one in cycles[cycle + 3 :]])
+        assert later_km.min() >= 10 and later_km.max() <= 200
+
+
+@pytest.mark.parametrize("name", ["paper", "formation"])
+def test_vehicles_that_start_too_close_are_led_apart(name):
+    keys = {
+        "revolutions": 3,
+        "design.starts": 4,
+        "vehicles": [{"offset_km": [0, 0, z]} for z in (2, -2)],
+    }
+    ((_, cycles),) = flown(name, keys)
+    assert cycles[0].range_extremes_km.min() < 6
+    assert min(one.range_extremes_km.min() for one in cycles[1:]) >= 10

@@ -1,0 +1,118 @@
+"""The guidance problem's pieces, against finite differences, CVXPY and sampling."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.researcher.subproblem import solve_subproblem
+from flight.app.dispatch import App
+from flight.app.screening import screen
+from flight.dynamics.propagation import STATE
+from flight.guidance.constraints.integral import Integral
+from flight.guidance.constraints.nodes import AtNodes
+from flight.guidance.constraints.pointwise import Pointwise
+from flight.guidance.guess import initial_plan
+from flight.guidance.plan import SCALE, Plan
+from flight.guidance.samples import sample_positions_km
+from flight.guidance.scvx import Penalty
+from interfaces import codec
+from tests.support import requests_of
+
+
+def first_cycle(name, **overrides):
+    """The horizon, the problem with its margins, and a start that is off in every node."""
+    app, frames = App(), requests_of(name, **overrides)
+    for frame in frames[:4]:
+        app.answer(frame)
+    estimate = codec.read_request(codec.unseal(frames[4]))
+    horizon = screen(app.state, estimate)
+    problem, plan = horizon.problem(), initial_plan(horizon, estimate.states, None)
+    rng = np.random.default_rng(3)
+    plan = Plan(
+        *(
+            part + rng.normal(size=part.shape) / unit
+            for part, unit in zip(plan, (SCALE, 1), strict=True)
+        )
+    )
+    plan = problem.targets.satisfied_by_moving(plan)
+    spread = horizon.uncertainty(estimate.covariances).position_covariances_km2(
+        problem.model.flow(plan.departures()), problem.model.grid_s, plan.burns_cm_s
+    )
+    return horizon, replace(problem, corridor=problem.corridor.with_margins(spread)), plan
+
+
+@pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, (1e9, 1e9))])
+@pytest.mark.parametrize("name", ["paper", "formation"])
+def test_constraint_gradients_match_finite_differences(name, form):
+    _, problem, plan = first_cycle(name)
+    problem = replace(problem, form=form)
+    rows = problem.linearise(problem.evaluate(plan)[0]).rows
+    assert len(rows.value) >= 2
+    for row in np.flatnonzero(rows.leg > 0):  # the first leg's relief is held fixed on purpose
+        for member, axis in np.ndindex(2, 6):
+            nudge = np.zeros_like(plan.states)
+            nudge[rows.vehicles[row, member], rows.leg[row], axis] = 1e-4 / SCALE[axis]
+            up, down = (
+                problem.evaluate(plan._replace(states=plan.states + sign * nudge))[1].inequalities
+                for sign in (1, -1)
+            )
+            slope = (up - down)[rows.inequality[row]] / 2e-4
+            size = np.abs(rows.gradient[row]).max()
+            assert rows.gradient[row, member, axis] == pytest.approx(slope, abs=1e-4 * size)
+
+
+@pytest.mark.parametrize("radius", [0.5, 50.0])
+@pytest.mark.parametrize(
+    ("name", "keys"), [("paper", {}), ("trio", {}), ("rendezvous", {"rendezvous.arrival_node": 3})]
+)
+def test_the_subproblem_has_the_optimum_that_cvxpy_finds(name, keys, radius):
+    _, problem, plan = first_cycle(name, **keys)
+    point, values = problem.evaluate(plan)
+    rng = np.random.default_rng(4)
+    penalty = Penalty(
+        2.0, rng.normal(size=values.equalities.size), rng.random(values.inequalities.size)
+    )
+    ours = problem.convex_step(point, penalty, radius)
+    theirs = solve_subproblem(problem.linearise(point), problem.targets, penalty, radius)
+    assert penalty.merit(ours.expected) == pytest.approx(penalty.merit(theirs.expected), rel=1e-5)
+    np.testing.assert_allclose(ours.expected.equalities, theirs.expected.equalities, atol=0.03)
+
+
+def test_the_tightening_is_the_papers():
+    corridor = first_cycle("paper")[1].corridor
+    share = np.cumsum(corridor.times_s[:, -1]) / corridor.times_s[:, -1].sum()
+    zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))
+    np.testing.assert_allclose(corridor.buffers_km[:, 0, -1], zeta_km, rtol=1e-9)
+    assert corridor.buffers_km[0, 0, -1] == pytest.approx(6.7, abs=0.1)
+
+
+def test_the_position_covariance_matches_sampled_flights():
+    horizon, problem, plan = first_cycle("formation")
+    model, rng, start = problem.model, np.random.default_rng(5), plan.departures()[:1, :1]
+    sigmas = np.repeat([0.03, 3e-6], 3)
+    uncertainty = horizon.uncertainty(np.diag(sigmas**2)[None])._replace(absolute_sigma_km_s=0.0)
+    told = uncertainty.position_covariances_km2(
+        model.flow(start), model.grid_s, np.zeros((1, 1, 3))
+    )
+    flows = (model.flow(start + sigmas * rng.normal(size=6)) for _ in range(1500))
+    positions_km = np.array([sample_positions_km(flow, model.grid_s)[0, 0] for flow in flows])
+    told_km = np.sqrt(told[0, 0].diagonal(axis1=1, axis2=2))
+    np.testing.assert_allclose(positions_km.std(axis=0), told_km, rtol=0.08)
+
+
+def test_an_unmodelled_acceleration_spreads_as_a_steady_push_would():
+    horizon, problem, plan = first_cycle("formation")
+    model, start, push_km_s2 = problem.model, plan.departures()[:1, :1], 1e-12
+    uncertainty = horizon.uncertainty(np.zeros((1, 6, 6)))
+    uncertainty = uncertainty._replace(absolute_sigma_km_s=0.0, unmodelled_km_s2=push_km_s2)
+    flow = model.flow(start)
+    told = uncertainty.position_covariances_km2(flow, model.grid_s, np.zeros((1, 1, 3)))[0, 0, -1]
+    moves = []
+    for axis in range(3):
+        environment = model.environment.copy()
+        environment[..., 6 + axis] -= push_km_s2
+        moves.append(
+            (replace(model, environment=environment).flow(start) - flow)[0, 0, -1, :3, STATE]
+        )
+    np.testing.assert_allclose(told, np.transpose(moves) @ moves, atol=0.01 * told.max())

@@ -1,0 +1,54 @@
+"""SCvx* on a problem with no spacecraft in it."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from flight.guidance import scvx
+
+SETTINGS = scvx.Settings(max_iterations=100, initial_weight=1.0, trust_radius=0.5, tolerance=1e-5)
+
+
+class Circle:
+    """min x + y on the unit circle, with x² ≤ `most`."""
+
+    def __init__(self, most):
+        self.most = most
+
+    def evaluate(self, point):
+        x, y = point
+        return point, scvx.Values(
+            x + y, np.array([x * x + y * y - 1]), np.array([x * x - self.most])
+        )
+
+    def convex_step(self, point, penalty, radius):
+        step, values = cp.Variable(2), self.evaluate(point)[1]
+        xi = values.equalities + 2 * point @ step
+        z = cp.pos(values.inequalities + 2 * point[0] * step[0])
+        merit = (
+            cp.sum(step) + penalty.equality_multipliers @ xi + penalty.inequality_multipliers @ z
+        )
+        merit += penalty.weight / 2 * (cp.sum_squares(xi) + cp.sum_squares(z))
+        cp.Problem(cp.Minimize(merit / penalty.weight), [cp.abs(step) <= radius]).solve(cp.CLARABEL)
+        expected = scvx.Values((point + step.value).sum(), xi.value, z.value)
+        return scvx.Step(point + step.value, expected, np.abs(step.value).max())
+
+
+@pytest.mark.parametrize(
+    ("most", "optimum"), [(4.0, [-(0.5**0.5)] * 2), (0.25, [-0.5, -(0.75**0.5)])]
+)
+def test_it_finds_the_known_optimum(most, optimum):
+    outcome = scvx.solve(Circle(most), np.array([0.3, -1.5]), SETTINGS)
+    assert outcome.ending is scvx.Ending.CONVERGED
+    assert outcome.values.cost == pytest.approx(sum(optimum), abs=1e-4)
+    np.testing.assert_allclose(outcome.point, optimum, atol=1e-2)
+
+
+def test_it_never_calls_an_impossible_problem_converged():
+    outcome = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), SETTINGS)
+    assert outcome.ending in (scvx.Ending.INFEASIBLE, scvx.Ending.ITERATION_CAP)
+
+
+def test_it_stops_at_its_cap():
+    outcome = scvx.solve(Circle(4.0), np.array([3.0, 4.0]), SETTINGS._replace(max_iterations=3))
+    assert (outcome.ending, len(outcome.defects)) == (scvx.Ending.ITERATION_CAP, 3)

@@ -13,6 +13,9 @@ from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
 _HALVINGS = 8
+# The normal distribution, as the binomial one that approaches it: it needs no exponential.
+_DEVIATES = (np.arange(37) - 18) / 3
+_CHANCES = np.array([math.comb(36, k) / 2**36 for k in range(37)])
 
 
 def forecast_ranges(
@@ -48,10 +51,16 @@ def _extremes(
     """[pair, least and greatest, range and σ]."""
     extremes = np.empty((pairs.shape[0], 2, 2))
     offset, ranges = np.empty(3), np.empty(sample_count(grid_s))
+    sigmas = np.empty_like(ranges)
     for pair in range(pairs.shape[0]):
         a, b = pairs[pair, 0], pairs[pair, 1]
         for sample in range(ranges.size):
             ranges[sample] = _sight(flow, grid_s, a, b, float(sample), offset)
+            variance = 0.0
+            for i, j in np.ndindex((3, 3)):
+                both = covariances_km2[a, 0, sample, i, j] + covariances_km2[b, 0, sample, i, j]
+                variance += offset[i] * both * offset[j]
+            sigmas[sample] = math.sqrt(max(variance, 0.0)) / ranges[sample]
         for side in range(2):
             sign = 2.0 * side - 1.0
             nearest = ranges.argmax() if side else ranges.argmin()
@@ -62,15 +71,22 @@ def _extremes(
                     if sign * trial_km > sign * best_km:
                         best, best_km = trial, trial_km
                 reach *= 0.5
-            # σ turns quickly at perilune, so the sight line is taken where the covariance is.
-            range_km = _sight(flow, grid_s, a, b, float(nearest), offset)
-            variance = 0.0
-            for i in range(3):
-                for j in range(3):
-                    both = (
-                        covariances_km2[a, 0, nearest, i, j] + covariances_km2[b, 0, nearest, i, j]
-                    )
-                    variance += offset[i] * both * offset[j]
             extremes[pair, side, 0] = best_km
-            extremes[pair, side, 1] = math.sqrt(max(variance, 0.0)) / range_km
+            extremes[pair, side, 1] = _sigma_of_extreme(ranges, sigmas, sign, ranges[nearest])
     return extremes
+
+
+@kernel
+def _sigma_of_extreme(ranges: Array, sigmas: Array, sign: float, extreme_km: float) -> float:
+    """An error can move the extreme to another time, whose range is less well known.
+
+    The errors of all times are taken to rise and fall together.
+    """
+    variance = 0.0
+    for k in range(_DEVIATES.size):
+        farthest = -math.inf
+        for sample in range(ranges.size):
+            farthest = max(farthest, sign * ranges[sample] + _DEVIATES[k] * sigmas[sample])
+        miss_km = farthest - sign * extreme_km
+        variance += _CHANCES[k] * miss_km * miss_km
+    return math.sqrt(variance)

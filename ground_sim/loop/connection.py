@@ -14,16 +14,16 @@ from interfaces.link import Channel, Link, ZmqChannel
 
 
 class Connection:
-    def __init__(self, app: FlightProcess | ZmqChannel) -> None:
+    def __init__(self, app: FlightProcess | Channel) -> None:
         self.process = app if isinstance(app, FlightProcess) else None
-        self._channel = app if isinstance(app, ZmqChannel) else None
+        self._channel = None if isinstance(app, FlightProcess) else app
 
     def link(self, scenario: Scenario, seed: int, sample: int) -> Link:
         """For one sample, with the scenario's link faults."""
         if self._channel is None:
             assert self.process is not None
             self._channel = ZmqChannel(self.process.endpoint)
-        channel: Channel = self._channel
+        channel = self._channel
         faults = scenario.faults
         if faults.lost or faults.repeated or faults.late or faults.corrupted:
             channel = FaultyChannel(channel, faults, stream(seed, sample, 0, Source.LINK))

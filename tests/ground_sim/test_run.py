@@ -122,9 +122,9 @@ def test_a_flight_that_never_answers_ends_the_run(sim, tmp_path):
 
 
 def test_a_flight_that_never_gets_ready_is_reported_with_its_last_words():
-    with FlightProcess(app=[sys.executable, "-c", "exit('no luck')"]) as flight:
-        with pytest.raises(RunError, match="never got ready.*no luck"):
-            assert flight.endpoint
+    flight = FlightProcess(app=[sys.executable, "-c", "exit('no luck')"])
+    with flight, pytest.raises(RunError, match=r"never got ready.*no luck"):
+        assert flight.endpoint
 
 
 @pytest.mark.parametrize("victim", ["flight", "ground"])

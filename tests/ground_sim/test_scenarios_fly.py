@@ -100,7 +100,7 @@ def test_a_vehicle_keeps_to_its_own_baseline(sim):
 
 def test_a_rendezvous_with_too_little_thrust_is_refused_with_the_cause():
     scenario = load_scenario("rendezvous", {"thruster.max_burn_m_s": 0.01, "design.starts": 1})
-    with pytest.raises(InputError, match="infeasible.*thruster.max_burn_m_s"):
+    with pytest.raises(InputError, match=r"infeasible.*thruster.max_burn_m_s"):
         prepare(scenario)
 
 

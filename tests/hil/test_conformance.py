@@ -10,7 +10,7 @@ from hil.cli import main
 from hil.conformance.suite import REQUIREMENTS, conform
 from interfaces import codec
 from interfaces.link import ZmqChannel
-from tests.support import serving
+from tests.support import body, serving
 
 
 def rewriting(kind, change):
@@ -44,7 +44,9 @@ def solving_repeats_again(app, monkeypatch):
 
 
 def silent_on_damage(app, monkeypatch):
-    return lambda frame: None if b"bad_checksum" in (reply := app.answer(frame)) else reply
+    return lambda frame: (
+        None if body(reply := app.answer(frame)).get("code") == "bad_checksum" else reply
+    )
 
 
 BROKEN = {

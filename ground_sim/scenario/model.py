@@ -180,7 +180,7 @@ class Rendezvous(Section):
 
 
 class LinkTiming(Section):
-    timeout_s: float = _key(15.0, "A request unanswered for this long ends the run", gt=0, le=1e5)
+    timeout_s: float = _key(30.0, "A request unanswered for this long ends the run", gt=0, le=1e5)
     retry_s: float = _key(2.0, "A request is sent again after this long", ge=1e-3, le=1e5)
 
 

@@ -29,6 +29,8 @@ from interfaces.schema import Array
 REACH_KM = (25.0, 60.0)  # no trust region holds a step back, so bounds are seen from afar
 PAD_KM = 0.1  # covers OSQP's tolerance, and the curvature that a half-space leaves out
 SLACK_PRICE = 100.0  # per km, and per km²
+# OSQP's last bits depend on the processor. Rounding to this, in km and cm/s, takes them off.
+_GRAIN = 1 / 65536
 _BOX = 1.0 / math.sqrt(3.0)
 
 
@@ -120,7 +122,7 @@ class _Program:
         if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
             return Ending.SOLVER_FAILURE
         self.gave_way = bool(result.x[self._slacks].max(initial=0.0) > PAD_KM)
-        change = result.x[self._columns]
+        change = np.round(result.x[self._columns] / _GRAIN) * _GRAIN
         change[:, 0, :6] = 0.0
         return Plan(
             self._plan.states + change[..., :6] / SCALE, self._plan.burns_cm_s + change[..., 6:]

@@ -1,6 +1,7 @@
 """Questions that need no flight app: where a state goes, and what a baseline is."""
 
 import math
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -37,9 +38,9 @@ def propagate(
         raise InputError("state: expected six finite numbers: X,Y,Z in km and VX,VY,VZ in km/s")
     if math.hypot(*start[0, :3]) <= MOON_RADIUS_KM:
         raise InputError(f"state: the position is inside the Moon ({MOON_RADIUS_KM} km)")
-    if not abs(seconds) <= MAX_SECONDS:
+    if not isinstance(seconds, Real) or not abs(float(seconds)) <= MAX_SECONDS:
         raise InputError(
-            f"seconds: must be from -{MAX_SECONDS:g} to {MAX_SECONDS:g}, got {seconds}"
+            f"seconds: must be a number from -{MAX_SECONDS:g} to {MAX_SECONDS:g}, got {seconds}"
         )
     truth = Truth(true_forces(scenario), et_s, et_s + seconds)
     return truth.propagate(et_s, start, seconds, nominal_srp_km_s2(scenario)[:1]).end_states[0]

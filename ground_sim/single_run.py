@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ground_sim.errors import InputError, whole_number
-from ground_sim.loop.closed_loop import Cycle, fly
+from ground_sim.campaign import journal
+from ground_sim.errors import InputError, RunError, whole_number
+from ground_sim.loop.closed_loop import CutShortError, Cycle, fly
 from ground_sim.loop.connection import connected
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED
@@ -15,7 +16,7 @@ from ground_sim.preparation import prepare
 from ground_sim.progress import progress_bar
 from ground_sim.results import tables
 from ground_sim.results.exports import FORMATS, exported
-from ground_sim.results.folder import json_bytes, require_writable, write_files
+from ground_sim.results.folder import json_bytes, require_results_folder, write_files
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from interfaces.link_log import Exchange, pack_log
@@ -52,16 +53,24 @@ def run(
         whole_number("sample", sample, 0, MAX_SEED),
     )
     export = [export] if isinstance(export, str) else export
-    if export and (out is None or not set(export) <= set(FORMATS)):
-        raise InputError(
-            f"export: expected {' or '.join(FORMATS)} and a folder in `out`, got {export}"
-        )
+    if not set(export) <= set(FORMATS):
+        raise InputError(f"export: expected {' or '.join(FORMATS)}, got {export}")
     if out is not None:
-        require_writable(Path(out))
+        require_results_folder(Path(out))
+        if Path(out, journal.FILE_NAME).exists():
+            raise InputError(f"{out} holds a campaign; choose another --out")
+    elif export:
+        raise InputError("export: it needs a folder in `out`")
     with connected(scenario, connect, Path(keys) if keys else None) as connection:
         prepared = prepare(scenario, progress=progress)
-        with progress_bar("flying", scenario.revolutions, "rev", progress) as bar:
-            cycles, log = fly(prepared, connection, seed, sample, bar.update)
+        try:
+            with progress_bar("flying", scenario.revolutions, "rev", progress) as bar:
+                cycles, log = fly(prepared, connection, seed, sample, bar.update)
+        except CutShortError as error:
+            if out is None or not error.log:
+                raise
+            write_files(Path(out), {"failed.link.log": pack_log(error.log)})
+            raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
     mission = prepared.mission
     summary = summarise(mission, cycles, seed, sample)
     rows = tables.cycle_rows(cycles), tables.range_rows(cycles)

@@ -80,7 +80,7 @@ def _housekeeping(endpoint: str, keys: Path | None, timeout_s: float) -> Houseke
 
 
 def _solves_ms(flown: Run) -> list[float]:
-    return [row["solve_ms"] for row in flown.cycles if row["vehicle"] == 0]
+    return [row["solve_ms"] for row in flown.cycles if row["vehicle"] == 0 and row["rung"]] or [0.0]
 
 
 def _burns(flown: Run) -> Any:

@@ -66,5 +66,8 @@ def _read(path: Path) -> tuple[bytes, bytes | None]:
     except (OSError, ValueError, IndexError):
         keys = (b"", None)
     if any(key is not None and len(key) != _Z85_KEY_LENGTH for key in keys):
-        raise ValueError(f"{path} is missing or is no key; `nrho-hil keys` makes a set")
+        raise ValueError(
+            f"{path} is missing or is no key; flight takes the board folder that "
+            "`nrho-hil keys` makes, and a client takes the ground folder"
+        )
     return keys

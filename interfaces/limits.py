@@ -13,5 +13,6 @@ MAX_CLARABEL_ITERATIONS = 100
 MAX_OSQP_ITERATIONS = 20000
 MAX_LUNAR_DEGREE = 8
 MAX_EVENTS = 16
+MAX_PAST_SESSIONS = 16
 MARGIN_PASSES = 2  # solves of one horizon, as its margins follow its burns
 QP_ITERATIONS = 12  # linearisations in one solve of the second rung

@@ -169,7 +169,7 @@ class Housekeeping:
     resident_bytes: Annotated[int, Spec("Memory in use; 0 if unknown", "B", 0)]
     peak_resident_bytes: Annotated[int, Spec("The most since the start; 0 if unknown", "B", 0)]
     events: Annotated[tuple[Event, ...], Spec("The latest, oldest first")]
-    worst_case: Annotated[Work | None, Spec("Nil in standby")] = None
+    worst_case: Annotated[Work | None, Spec("Nil until parameters and baseline are loaded")] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -52,7 +52,7 @@ class ParameterTable:
     gm_moon_km3_s2: Annotated[float, Spec("GM of the Moon", "km³/s²", 1, 1e6)]
     gm_earth_km3_s2: Annotated[float, Spec("GM of the Earth", "km³/s²", 0, 1e7)]
     gm_sun_km3_s2: Annotated[float, Spec("GM of the Sun", "km³/s²", 0, 1e12)]
-    horizon_nodes: Annotated[int, Spec("Burns in a plan, N", "", 2, limits.MAX_HORIZON_NODES)]
+    horizon_nodes: Annotated[int, Spec("Burns in a plan", "", 2, limits.MAX_HORIZON_NODES)]
     terminal_position_km: Annotated[float, Spec("Terminal ball, ε_r", "km", 1e-3, 1e4)]
     terminal_velocity_m_s: Annotated[float, Spec("Terminal ball, ε_v", "m/s", 1e-5, 1e3)]
     path_constraints: Annotated[PathConstraints, Spec("Where the range bounds apply")]

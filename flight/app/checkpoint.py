@@ -34,6 +34,7 @@ class _StoredPlan:
 class _Stored:
     session: Annotated[int, Spec("")]
     seq: Annotated[int, Spec("")]
+    past_sessions: Annotated[tuple[int, ...], Spec("")]
     request_digest: Annotated[bytes, Spec("")]
     reply_frame: Annotated[bytes, Spec("")]
     tables: Annotated[tuple[LoadTable, ...], Spec("")]
@@ -68,6 +69,7 @@ class Checkpoint:
         stored = _Stored(
             session=state.address.session,
             seq=state.address.seq,
+            past_sessions=state.past_sessions,
             request_digest=state.request_digest,
             reply_frame=state.reply_frame,
             tables=tuple(state.tables.loads.values()),
@@ -77,7 +79,11 @@ class Checkpoint:
             counters=counters,
         )
         content = codec.seal({"nrho_checkpoint_version": FORMAT_VERSION, "state": to_plain(stored)})
-        write_atomically(self.path, content, durable=True)
+        try:
+            write_atomically(self.path, content, durable=True)
+        except OSError:
+            self.path.unlink(missing_ok=True)  # it knows nothing of this burn, and could repeat it
+            raise
 
     def load(self) -> tuple[State, dict[str, int]] | None:
         if not self.path.exists():
@@ -104,6 +110,7 @@ class Checkpoint:
         plan = stored.plan
         state = State(
             codec.Address(stored.session, stored.seq),
+            stored.past_sessions,
             stored.request_digest,
             stored.reply_frame,
             tables,

@@ -59,7 +59,7 @@ class App:
         self._check_order(address, starts_session=isinstance(request, Reset))
         reply: Reply
         if isinstance(request, Reset):
-            state, reply = handlers.reset()
+            state, reply = handlers.reset(self.state, address.session)
             self._health.counters.clear()
         elif isinstance(request, LoadTable):
             state, reply = handlers.load_table(self.state, request)
@@ -77,10 +77,10 @@ class App:
     def _check_order(self, address: Address, *, starts_session: bool) -> None:
         last = self.state.address
         if last is None or address.session != last.session:
-            if not starts_session:
+            if not starts_session or address.session in self.state.past_sessions:
                 raise RefusedError(
                     RefusalCode.WRONG_SESSION,
-                    f"session {address.session} is not the active one; a session starts with reset",
+                    f"session {address.session} is not the active one; reset starts a new one",
                 )
         elif address.seq <= last.seq:
             raise RefusedError(

@@ -6,11 +6,13 @@ from dataclasses import replace
 from flight.app.screening import expectation, screen
 from flight.app.state import State
 from flight.guidance.ladder import guide
+from interfaces import limits
 from interfaces.messages import Ack, Command, Estimate, LoadTable
 
 
-def reset() -> tuple[State, Ack]:
-    state = State()
+def reset(old: State, session: int) -> tuple[State, Ack]:
+    ended = (old.address.session,) if old.address and old.address.session != session else ()
+    state = State(past_sessions=(old.past_sessions + ended)[-limits.MAX_PAST_SESSIONS :])
     return state, Ack(mode=state.mode)
 
 

@@ -22,6 +22,7 @@ class State:
     """A handler returns a new state, so a request that fails part way changes nothing."""
 
     address: Address | None = None  # of the last request carried out
+    past_sessions: tuple[int, ...] = ()  # so that a late reset cannot wipe the present one
     request_digest: bytes = b""
     reply_frame: bytes = b""
     tables: Tables = field(default_factory=Tables)

@@ -136,7 +136,7 @@ class Horizon:
             Ball(Quantity.POSITION, *where, arrival.hold_point_km, arrival.radius_km),
             Ball(Quantity.VELOCITY_BEFORE_BURN, *where, np.zeros(3), arrival.speed_m_s * CM_PER_M),
         ]
-        return balls[: arrival.node]  # the last burn before it can set only the position
+        return balls if arrival.node > 1 else balls[:1]  # one burn can set only the position
 
 
 def _form(parameters: ParameterTable) -> Form:

@@ -13,7 +13,7 @@ from flight.guidance.damping import damped_first_burns
 from flight.guidance.forecast import forecast_ranges
 from flight.guidance.guess import DatedPlan, initial_plan, steered_back
 from flight.guidance.horizon import Horizon
-from flight.guidance.plan import CM_PER_M, Plan
+from flight.guidance.plan import CM_PER_M, Plan, norm
 from flight.guidance.planner import Solution, Solver, plan_horizon
 from interfaces.messages import Cause, Command, Estimate, Rung, Status
 from interfaces.schema import Array
@@ -82,7 +82,8 @@ def _status(attempts: list[_Attempt], used: _Attempt, tolerance: float) -> Statu
     if used.joined and used.cause is Cause.NONE:
         return Status.CONVERGED if used is attempts[0] else Status.FALLBACK
     unmet = any(one.cause is Cause.CONSTRAINTS_UNMET for one in attempts)
-    return Status.INFEASIBLE if unmet or not used.trial.passes(tolerance) else Status.FALLBACK
+    usable = used.cause is Cause.NONE or (used.joined and used.trial.passes(tolerance))
+    return Status.FALLBACK if usable and not unmet else Status.INFEASIBLE
 
 
 def _attempts(
@@ -123,19 +124,19 @@ def _solved(
     attempt = attempt._replace(defects=solution.defects, joined=joined)
     if cause is Cause.NONE:
         return attempt
-    detail = (
-        f"{cause} after {len(solution.defects)} iterations, with legs up to {gap:.3g} km or cm/s "
-        f"apart and a range up to {trajectory.excess.km.max(initial=0.0):.3g} km past its "
-        "tightened bound"
-    )
+    shortfalls = [f"legs up to {gap:.3g} km or cm/s apart"] * (gap > horizon.parameters.tolerance)
+    if (past_km := trajectory.excess.km.max(initial=0.0)) > horizon.parameters.tolerance:
+        shortfalls.append(f"a range {past_km:.3g} km past its tightened bound")
+    if max(map(norm, plan.burns_cm_s.reshape(-1, 3))) > 0.99 * problem.targets.max_burn_cm_s:
+        shortfalls.append("a burn at max_burn_m_s")
+    detail = ", with ".join([f"{cause} after {len(solution.defects)} iterations", *shortfalls])
     return attempt._replace(cause=cause, detail=detail)
 
 
 def _checked(rung: Rung, horizon: Horizon, plan: Plan, trial: Trial) -> _Attempt:
     if trial.passes(horizon.parameters.tolerance):
         return _Attempt(rung, plan, trial, Cause.NONE, "", [])
-    detail = (
-        f"its first leg breaks a range bound by {trial.violation:.3g} "
-        f"and ends {trial.drift_km:.3g} km from its plan"
-    )
+    detail = f"its first leg ends {trial.drift_km:.3g} km from its plan"
+    if trial.violation > horizon.parameters.tolerance:
+        detail += " and breaks a range bound"
     return _Attempt(rung, plan, trial, Cause.CHECK_FAILED, detail, [])

@@ -20,7 +20,7 @@ LONGEST_GAP_S = 3600.0
 _LONGEST_LOW_S = 5 * DAY_S
 _STEP_S = 0.046  # times the distance in km to the power 1.25
 _INSIDE_S = 1e-5  # at a boundary SPICE answers from either segment
-_SAME_EPOCH_S = 1e-3
+_LONGEST_SEAM_S = 1e-3
 
 Knot = tuple[float, Array]
 
@@ -85,7 +85,7 @@ def _joined(pieces: list[list[Knot]]) -> tuple[Array, Array]:
     for piece in sorted(pieces, key=lambda one: (one[0][0], one[-1][0])):
         if knots:
             (et_s, state), gap_s = knots[-1], piece[0][0] - knots[-1][0]
-            if abs(gap_s) <= _SAME_EPOCH_S:  # closed, it is a plain burn
+            if abs(gap_s) <= _LONGEST_SEAM_S:  # closed, it is a plain burn
                 pull = -GM_MOON_KM3_S2 * state[:3] / math.hypot(*state[:3]) ** 3
                 knots[-1] = piece[0][0], state + gap_s * np.append(state[3:], pull)
             elif not 0 < gap_s <= LONGEST_GAP_S:

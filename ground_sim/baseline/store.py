@@ -1,14 +1,14 @@
 """Baseline files: NumPy `.npz` archives, described in docs/baselines.md."""
 
 import io
-import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
+from ground_sim.baseline.knots import FARTHEST_KM
 from ground_sim.errors import InputError
+from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.gravity_field import GravityField
 from ground_sim.world.truth import ForceModel
 
@@ -39,7 +39,7 @@ def load_baseline(path: Path) -> Baseline:
         with path.open("rb") as stream, np.load(stream) as archive:
             version = int(archive["nrho_baseline_version"])
             baseline = _read(archive) if version == FORMAT_VERSION else None
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+    except Exception:  # a damaged zip raises errors of many kinds
         raise InputError(
             f"baseline {path}: damaged, or not a file from `nrho-sim baseline`"
         ) from None
@@ -60,5 +60,11 @@ def _read(archive: np.lib.npyio.NpzFile) -> Baseline:
     ):
         raise ValueError("the knots are not a trajectory")
     gravity = GravityField(float(archive["gravity_radius_km"]), archive["gravity_coefficients"])
+    distances_km = np.linalg.norm(states[:, :3], axis=1)
+    if not (
+        gravity.coefficients.shape == (2, gravity.degree + 1, gravity.degree + 1)
+        and MOON_RADIUS_KM < distances_km.min() <= distances_km.max() < 2 * FARTHEST_KM
+    ):
+        raise ValueError("it is not about the Moon")
     model = ForceModel(gravity, bool(archive["jupiter"]), bool(archive["shadows"]))
     return Baseline(str(archive["description"]), et_s, states, model, float(archive["srp_km_s2"]))

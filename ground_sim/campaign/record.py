@@ -7,7 +7,7 @@ import numpy as np
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.summary import RESULT_VERSION, summarise, warnings
-from ground_sim.results.tables import RANGE_COLUMNS, range_rows
+from ground_sim.results.tables import range_rows
 from ground_sim.results.traces import ranges_km
 from interfaces.schema import Array
 
@@ -52,9 +52,10 @@ class Record(NamedTuple):
 
 
 def _squares_km2(cycles: list[Cycle]) -> tuple[float, ...]:
-    table = np.array([list(row.values()) for row in range_rows(cycles)], float)
-    least, most, seen_least, least_sigma, seen_most, most_sigma = table.reshape(
-        -1, len(RANGE_COLUMNS)
-    ).T[3:]
-    parts = (least - seen_least, least_sigma, most - seen_most, most_sigma)
-    return tuple(np.nansum(np.square(parts), axis=1).tolist())
+    rows = [row for row in range_rows(cycles) if row["predicted_min_km"] is not None]
+    sums: list[float] = []
+    for side in ("min", "max"):
+        errors_km = (row[f"{side}_range_km"] - row[f"predicted_{side}_km"] for row in rows)
+        sums.append(sum(error * error for error in errors_km))
+        sums.append(sum(row[f"predicted_{side}_sigma_km"] ** 2 for row in rows))
+    return tuple(sums)

@@ -17,7 +17,7 @@ from ground_sim.loop.noise import MAX_SEED
 from ground_sim.loop.summary import RESULT_VERSION, SUMMARY_KEYS
 from ground_sim.preparation import input_digests, prepare
 from ground_sim.progress import progress_bar
-from ground_sim.results.folder import json_bytes, require_writable, write_files
+from ground_sim.results.folder import json_bytes, require_results_folder, write_files
 from ground_sim.results.tables import csv_lines
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
@@ -68,7 +68,7 @@ def run_campaign(
     }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        require_writable(folder)
+        require_results_folder(folder)
         client = stack.enter_context(engines.dask_client(scheduler)) if scheduler else None
         missions = [prepare(one, progress=progress) for one in scenarios[:samples]]
         journal = stack.enter_context(closing(Journal(folder, identity, overwrite=overwrite)))

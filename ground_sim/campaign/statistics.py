@@ -51,7 +51,9 @@ class Statistics:
 
     def add(self, record: Record) -> None:
         row = record.row
-        self._counts.update(samples=1, failed=bool(row["error"]), warned=bool(record.warning))
+        self._counts.update(
+            samples=1, failed=int(row["error"] != ""), warned=int(record.warning != "")
+        )
         if record.warning and len(self._warnings) < _MOST_WARNINGS:
             self._warnings.append(f"sample {row['sample']}: {record.warning}")
         if row["error"]:

@@ -4,6 +4,7 @@ import argparse
 import io
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -33,6 +34,7 @@ def add_command(commands: Commands, name: str, handler: Handler) -> argparse.Arg
     parser: argparse.ArgumentParser = commands.add_parser(
         name, help=handler.__doc__, description=handler.__doc__, allow_abbrev=False
     )
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # so -1e5 and -1,2 are values
     parser.set_defaults(handler=handler)
     return parser
 

@@ -31,7 +31,7 @@ def add_commands(commands: common.Commands) -> None:
         "--state",
         required=True,
         metavar="X,Y,Z,VX,VY,VZ",
-        help="Moon-centred J2000, in km and km/s; write --state=-1,... if it starts with a minus",
+        help="Moon-centred J2000, in km and km/s",
     )
     parser.add_argument("--seconds", type=float, required=True, metavar="S", help="may be negative")
     common.add_settings(parser)

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import io
-import zipfile
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -23,11 +22,8 @@ def designed(mission: Mission, *, progress: bool) -> Mission:
     folder = cache_folder("designs")
     path = folder / f"{_digest(mission)}.npz" if folder else None
     if path is not None:
-        missing_or_damaged = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
-        with (
-            contextlib.suppress(*missing_or_damaged),
-            np.load(io.BytesIO(path.read_bytes())) as kept,
-        ):
+        # It may be missing, and a damaged zip raises errors of many kinds.
+        with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as kept:
             return replace(mission, **{name: kept[name] for name in _FIELDS})
 
     from ground_sim.design.reference import design  # it loads flight's solver, which takes time

@@ -33,9 +33,9 @@ class _FreeMotions(NamedTuple):
     transfer: Array  # from an offset at the first node to the least burns that take it up
 
 
-def starting_plans(window: Window, start_states: Array, count: int) -> Iterator[Plan]:
+def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
     """The most promising first. Only the first window, with its transfer, gains by variety."""
-    if count == 0:
+    if (count := window.starts) == 0:
         return
     reference, motions = window.reference, _free_motions(window)
     corridor = window.problem().corridor

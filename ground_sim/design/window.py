@@ -13,7 +13,7 @@ from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import Sigmas
 from interfaces import limits
-from interfaces.tables import ContinuousForm
+from interfaces.tables import ContinuousForm, PathConstraints
 
 END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
 END_SPEED_M_S = 0.5
@@ -23,6 +23,8 @@ THRUST_SHARE = 0.9  # flight needs the rest to correct errors
 @dataclass(frozen=True)
 class Window(Horizon):
     first_node: int = 0
+    flown_nodes: int = 0
+    starts: int = 0  # without range bounds the problem is nearly convex, and needs no search
     flight_legs: int = 1
     insertion_sigma_km: float = 0.0  # of a range
 
@@ -51,9 +53,12 @@ class Window(Horizon):
             uploads.gravity_table(mission, first, count),
         )
         window = cls.starting_at(0, parameters, baseline, model)
+        bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathConstraints.NONE
         return replace(
             window,
             first_node=first,
+            flown_nodes=max(mission.scenario.revolutions - first, 0),
+            starts=mission.scenario.design.starts if bounded else 0,
             flight_legs=flown.horizon_nodes - 1,
             insertion_sigma_km=math.sqrt(2) * Sigmas.of(mission.scenario.errors).insertion[0],
         )

@@ -15,7 +15,7 @@ from ground_sim.world.epochs import from_ccsds, to_tdb
 
 _FRAMES = ("EME2000", "ICRF", "GCRF", "J2000")  # SPICE too takes these as one
 _TIME_SYSTEMS = ("UTC", "TDB")
-_SAME_EPOCH_S = 1.0  # headers often round their epochs
+_HEADER_ROUNDING_S = 1.0
 _UNITS = re.compile(r"<([XYZ](?:_DOT)?)\s+units\s*=\s*[\"']([^\"']*)")
 
 
@@ -63,12 +63,12 @@ def _segment(metadata: Any, data: Any) -> Segment:
     start_et_s, stop_et_s = from_ccsds(
         [metadata.useable_start_time or metadata.start_time, stop], scale
     )
-    if et_s[-1] < stop_et_s - _SAME_EPOCH_S:
+    if et_s[-1] < stop_et_s - _HEADER_ROUNDING_S:
         raise InputError(
             f"cut short: a segment stops at {stop}, but its states end at "
             f"{data.state_vector_epochs[-1]}"
         )
-    usable = (et_s >= start_et_s - _SAME_EPOCH_S) & (et_s <= stop_et_s + _SAME_EPOCH_S)
+    usable = (et_s >= start_et_s - _HEADER_ROUNDING_S) & (et_s <= stop_et_s + _HEADER_ROUNDING_S)
     return Segment(et_s[usable], whole.states[usable], centre)
 
 

@@ -20,6 +20,12 @@ from interfaces.messages import Ack, Command, Estimate, LoadTable, RefusalCode, 
 from interfaces.schema import Array
 
 
+class CutShortError(RunError):
+    def __init__(self, reason: str, log: list[Exchange]) -> None:
+        super().__init__(reason)
+        self.log = log
+
+
 class Prepared(NamedTuple):
     mission: Mission
     uploads: dict[int, list[LoadTable]]  # by the cycle that they precede
@@ -64,9 +70,9 @@ def fly(
             states = arc.end_states
             on_cycle()
     except RefusedError as error:
-        raise RunError(f"cycle {len(cycles)}: flight refused a request: {error}") from None
+        raise CutShortError(f"cycle {len(cycles)}: flight refused: {error}", link.log) from None
     except (LinkError, RunError) as error:
-        raise RunError(f"cycle {len(cycles)}: {error}") from None
+        raise CutShortError(f"cycle {len(cycles)}: {error}", link.log) from None
     return cycles, link.log
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, RunError
+from ground_sim.scenario.loader import RESOLVED_MARK
 
 
 def require_writable(folder: Path) -> None:
@@ -16,6 +17,14 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write to {folder}: no permission in {nearest}")
+
+
+def require_results_folder(folder: Path) -> None:
+    """Results may replace earlier results, but not a scenario that a user wrote."""
+    require_writable(folder)
+    path = folder / "scenario.toml"
+    if path.is_file() and not path.read_bytes().startswith(RESOLVED_MARK.encode()):
+        raise InputError(f"results would replace your {path}; choose another --out")
 
 
 def require_file_target(path: Path) -> None:

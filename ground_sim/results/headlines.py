@@ -27,10 +27,10 @@ def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
 
 
 def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
-    epochs = len(summary["start_epochs"])
+    epochs = _counted(len(summary["start_epochs"]), "epoch")
     lines = {
         "scenario": _flown(scenario),
-        "samples": f"{summary['samples']:,} at {epochs} epoch{'s' * (epochs > 1)}, "
+        "samples": f"{summary['samples']:,} at {epochs}, "
         f"seed {summary['seed']}; {summary['failed_samples']:,} failed",
     }
     if summary["failed_samples"] == summary["samples"]:
@@ -69,10 +69,12 @@ def as_text(lines: Lines) -> str:
 
 
 def _flown(scenario: Scenario) -> str:
-    count = len(scenario.vehicles)
-    return (
-        f"{scenario.name}: {count} vehicle{'s' * (count > 1)}, {scenario.revolutions} revolutions"
-    )
+    fleet = _counted(len(scenario.vehicles), "vehicle")
+    return f"{scenario.name}: {fleet}, {_counted(scenario.revolutions, 'revolution')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _range(scenario: Scenario, summary: dict[str, Any]) -> Lines:

@@ -80,6 +80,8 @@ def _suggestion(key: str, known: list[str]) -> str:
     }
     misplaced = [other for other in known if other.rpartition(".")[2] == name.lower()]
     near = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, 1)]
+    if misplaced and misplaced[0] == name:
+        return f"{name} belongs above the first [table]"
     if guesses := misplaced or near or difflib.get_close_matches(key, known, 1, 0.7):
         return f"did you mean {guesses[0]}?"
     return f"the keys here are {', '.join(siblings)}"

@@ -14,6 +14,10 @@ _WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2)
 
 def check_consistency(scenario: Scenario) -> None:
     _check_bounds(scenario)
+    if len(scenario.vehicles) > 1 and all(vehicle.leads for vehicle in scenario.vehicles):
+        raise InputError(
+            "vehicles.leads: if every vehicle plans alone, none keeps the range bounds"
+        )
     _check_burns(scenario)
     _check_gravity(scenario)
     _check_faults(scenario)
@@ -83,7 +87,7 @@ def _check_faults(scenario: Scenario) -> None:
 
 
 def _check_room(scenario: Scenario) -> None:
-    """The vehicles must fit between their range bounds, and in a terminal ball that they share."""
+    """Vehicles that share a terminal ball must fit in it."""
     guidance, count = scenario.guidance, len(scenario.vehicles)
     apart_km = guidance.min_range_km + tightening_km(
         guidance.min_range_buffer_km, guidance.kappa, 1.0

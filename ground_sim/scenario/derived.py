@@ -38,7 +38,7 @@ def start_offsets(scenario: Scenario) -> Array:
 
 
 def tightening_km(buffer_km: float, kappa: float, share_of_horizon: Any) -> Any:
-    """The paper's ζ."""
+    """The paper's ζ, as flight's corridor has it."""
     grown = kappa * share_of_horizon * buffer_km / _ZETA_UNIT_KM
     return buffer_km * grown / (1 + grown)
 

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,6 +21,7 @@ from ground_sim.scenario.model import Scenario
 from interfaces import limits
 
 DEFAULT = "formation"
+RESOLVED_MARK = "# Written by nrho-sim: every key as it was flown.\n"
 MAX_SCENARIO_BYTES = 2**20
 _BUILT_IN = Path(__file__).parent / "builtin"
 _PATH_KEYS = {"baseline", "gravity_file", "kernels"}
@@ -43,6 +45,8 @@ def load_scenario(
     else:
         tree, origin = _read(str(source)), str(source)
     overrides = overrides or {}
+    if not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
+        raise InputError('overrides: expected a dict such as {"revolutions": 20}')
     for key, value in overrides.items():
         change = _with_paths_from(Path.cwd(), _plain(value), key.rpartition(".")[2])
         _override(tree, key, change)
@@ -79,7 +83,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 def to_toml(scenario: Scenario) -> str:
     """Every key, so that the file means the same whatever the defaults become."""
-    return tomli_w.dumps(scenario.model_dump(exclude_none=True))
+    return RESOLVED_MARK + tomli_w.dumps(scenario.model_dump(exclude_none=True))
 
 
 def _read(source: str) -> Tree:
@@ -121,7 +125,7 @@ def _with_paths_from(folder: Path, value: Any, key: str = "") -> Any:
     if isinstance(value, list):
         return [_with_paths_from(folder, item, key) for item in value]
     if key in _PATH_KEYS and isinstance(value, str) and value not in BUILT_IN_BASELINES:
-        return str((folder / Path(value).expanduser()).absolute())
+        return str((folder / os.path.expanduser(value)).absolute())  # noqa: PTH111 - it never raises
     return value
 
 
@@ -146,7 +150,11 @@ def _override(tree: Tree, key: str, value: Any) -> None:
     for part in path:
         index = _index(node, part, key)
         node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
-    node[_index(node, last, key)] = value
+    index = _index(node, last, key)
+    old = node.get(index) if isinstance(node, dict) else node[index]
+    node[index] = (
+        _merged(old, value) if isinstance(old, dict) and isinstance(value, dict) else value
+    )
 
 
 def _index(node: Any, part: str, key: str) -> str | int:

@@ -50,7 +50,7 @@ class Section(BaseModel):
 
 
 class GivenBurn(Section):
-    node: Whole = _key(..., "The cycle in which it is made, from 0", ge=0)
+    node: Whole = _key(..., "The cycle in which it is made, from 0, if the run gets there", ge=0)
     dv_m_s: Vector = _key(..., "The burn, in J2000")
 
 
@@ -91,7 +91,7 @@ class Guidance(Section):
     max_range_buffer_km: float = _key(5.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
     kappa: float = _key(1e5, "κ: how fast ζ grows, with DU = 1e5 km", ge=0, le=1e12)
     violation_km2_rev: float = _key(
-        0.01, "ε_LICQ: squared violation that the integral form allows in a leg", ge=1e-6, le=1e4
+        0.01, "ε_LICQ: squared violation in a leg, to within `solver.tolerance`", ge=1e-6, le=1e4
     )
     risk: float = _key(
         1e-5,

@@ -56,11 +56,15 @@ def fields(app: Probe) -> None:
 
 
 def session(app: Probe) -> None:
-    """A table or an estimate from another session is refused as `wrong_session`."""
+    """A table or estimate of another session, or a reset of an ended one, is `wrong_session`."""
     app.start()
+    ended = app.address
     app.address = app.address._replace(session=app.address.session + 1)
     app.refuses(app.first_estimate(), RefusalCode.WRONG_SESSION)
     app.refuses(codec.pack_table(app.parameters), RefusalCode.WRONG_SESSION)
+    app.expect(Reset(), Ack)
+    app.address = ended
+    app.refuses(Reset(), RefusalCode.WRONG_SESSION)
 
 
 def order(app: Probe) -> None:

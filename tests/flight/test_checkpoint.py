@@ -3,6 +3,7 @@ import random
 import signal
 import threading
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 
@@ -84,3 +85,13 @@ def test_kills_and_a_bad_link_leave_the_digest_unchanged(tmp_path):
     assert channel.kills == KILLS
     digest = summarise(prepared.mission, cycles, 0, 0)["command_digest"]
     assert digest == flown(overrides=clean)[0][0]["command_digest"]
+
+
+def test_a_failed_save_leaves_no_old_checkpoint_to_burn_again_from(tmp_path, monkeypatch):
+    frames = requests_of("formation")
+    for frame in frames[:4]:
+        answer_after_a_restart(tmp_path, frame)
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr(os, "fsync", Mock(side_effect=OSError(28, "No space left")))
+        assert "burns_m_s" in body(answer_after_a_restart(tmp_path, frames[4]))
+    assert body(answer_after_a_restart(tmp_path, frames[4]))["code"] == "wrong_session"

@@ -89,3 +89,9 @@ def test_vehicles_that_start_too_close_are_led_apart(name):
     ((_, cycles),) = flown(name, keys)
     assert cycles[0].range_extremes_km.min() < 6
     assert min(one.range_extremes_km.min() for one in cycles[1:]) >= 10
+
+
+def test_a_plan_whose_legs_do_not_join_is_never_a_mere_fallback():
+    keys = {"solver": {"scp_iterations": 2, "osqp_iterations": 1}, "revolutions": 1}
+    ((_, (cycle,)),) = flown("single", keys | {"vehicles.0.offset_km": [300, 0, 0]})
+    assert cycle.command.status is Status.INFEASIBLE

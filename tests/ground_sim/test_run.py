@@ -138,3 +138,18 @@ def test_neither_process_outlives_the_other(tmp_path, victim):
     wait_until(lambda: has_ended(flight))
     if victim == "flight":
         assert ground.returncode == 1 and "the flight process" in error and "Traceback" not in error
+
+
+def test_results_replace_neither_a_users_scenario_nor_a_campaign(sim, tmp_path):
+    (tmp_path / "scenario.toml").write_text("# notes")
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/campaign.journal").touch()
+    assert [sim("run", "single", "--out", out)[0] for out in (".", "study")] == [2, 2]
+    assert (tmp_path / "scenario.toml").read_text() == "# notes"
+
+
+def test_a_run_that_is_cut_short_leaves_its_link_log(sim, tmp_path, endpoint):
+    flags = ["--set=vehicles.0.offset_km=[3e4,0,0]", "--connect", endpoint, "--out=o"]
+    status, _, error = sim("run", "single", *flags)
+    assert status == 1 and "implausible" in error
+    assert [path.name for path in (tmp_path / "o").iterdir()] == ["failed.link.log"]

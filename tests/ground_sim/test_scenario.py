@@ -87,3 +87,8 @@ def test_the_template_and_the_resolved_file_mean_their_scenario(tmp_path, name):
     for text in (template, every_key, to_toml(scenario)):
         path.write_text(text, "utf-8")
         assert load_scenario(path) == scenario
+
+
+def test_a_table_as_an_override_changes_only_its_own_keys():
+    nested = load_scenario("paper", {"guidance": {"min_range_km": 12}})
+    assert nested == load_scenario("paper", {"guidance.min_range_km": 12})

@@ -3,6 +3,7 @@
 import codecs
 import logging
 from pathlib import Path
+from typing import Any
 
 from ground_sim.errors import InputError
 
@@ -14,7 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_AS_CODE_PAGE = "nrho-cp1252"
 _log = logging.getLogger(__name__)
+
+
+def _as_code_page(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_CODE_PAGE, _as_code_page)
 
 
 def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
@@ -40,9 +49,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         if encoding is not None:
             raise InputError(f"{path}: not {encoding} text at byte {error.start}") from None
         # Keys and numbers are ASCII in every code page; only comments and names can differ.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors=_AS_CODE_PAGE)
         if "\0" not in text:
-            _log.warning("%s is not UTF-8, so it is read as Windows-1252", path)
+            _log.warning("%s is not all UTF-8; the other bytes are read as Windows-1252", path)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import logging
 import os
 import tomllib
 from collections.abc import Mapping
@@ -94,6 +95,8 @@ def _read(source: str) -> Tree:
         hint = f"did you mean {near[0]}?" if near else f"the built-in ones are {', '.join(names)}"
         raise InputError(f"scenario {source}: no such file or built-in name; {hint}")
     text = read_text(path, MAX_SCENARIO_BYTES)
+    if not text.strip():
+        logging.getLogger(__name__).warning("%s is empty, so it is the default scenario", source)
     try:
         tree = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -92,3 +92,8 @@ def test_the_template_and_the_resolved_file_mean_their_scenario(tmp_path, name):
 def test_a_table_as_an_override_changes_only_its_own_keys():
     nested = load_scenario("paper", {"guidance": {"min_range_km": 12}})
     assert nested == load_scenario("paper", {"guidance.min_range_km": 12})
+
+
+def test_one_stray_byte_does_not_garble_the_rest(tmp_path, caplog):
+    (tmp_path / "a.toml").write_bytes(TYPED.encode() + b"# 5\xb0")
+    assert load_scenario(tmp_path / "a.toml").name == "Zoë" and "Windows-1252" in caplog.text

@@ -42,6 +42,7 @@ class _Attempt(NamedTuple):
     detail: str
     defects: list[float]
     joined: bool = False
+    past_margin_km: float = 0.0  # on the first leg
 
 
 def guide(horizon: Horizon, estimate: Estimate, previous: DatedPlan | None) -> Decision:
@@ -73,9 +74,14 @@ def guide(horizon: Horizon, estimate: Estimate, previous: DatedPlan | None) -> D
     return Decision(command, plan, trial.flow)
 
 
-def _rank(attempt: _Attempt) -> tuple[bool, float, float]:
-    """Where none may be used: keep the orbit first, then break the bounds least."""
-    return not attempt.joined, attempt.trial.violation, attempt.trial.drift_km
+def _rank(attempt: _Attempt) -> tuple[bool, float, float, float]:
+    """Where none may be used: keep the orbit first, then the bounds, then the margins."""
+    return (
+        not attempt.joined,
+        attempt.trial.violation,
+        attempt.past_margin_km,
+        attempt.trial.drift_km,
+    )
 
 
 def _status(attempts: list[_Attempt], used: _Attempt, tolerance: float) -> Status:
@@ -130,7 +136,8 @@ def _solved(
     if max(map(norm, plan.burns_cm_s.reshape(-1, 3))) > 0.99 * problem.targets.max_burn_cm_s:
         shortfalls.append("a burn at max_burn_m_s")
     detail = ", with ".join([f"{cause} after {len(solution.defects)} iterations", *shortfalls])
-    return attempt._replace(cause=cause, detail=detail)
+    past_margin_km = float(trajectory.excess.km[0].max(initial=0.0))
+    return attempt._replace(cause=cause, detail=detail, past_margin_km=past_margin_km)
 
 
 def _checked(rung: Rung, horizon: Horizon, plan: Plan, trial: Trial) -> _Attempt:

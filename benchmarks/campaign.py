@@ -1,7 +1,6 @@
 """Whole campaign commands, with start-up and report, on a cached design."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,6 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 _SAMPLES = 1000
+# The child reports its own peak, because the one that `wait4` gives starts from its parent's.
+_COMMAND = "from ground_sim.cli.main import main; main(); print(open('/proc/self/status').read())"
 
 
 class _Timing(NamedTuple):
@@ -46,13 +47,11 @@ def measure() -> dict[str, str]:
 
 def _campaign(samples: int, workers: int, revolutions: int = 10) -> _Timing:
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "ground_sim", "campaign", f"--samples={samples}"]
+        command = [sys.executable, "-c", _COMMAND, "campaign", f"--samples={samples}"]
         command += [f"--workers={workers}", f"--set=revolutions={revolutions}", f"--out={out}"]
         started = time.perf_counter()
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ) as process:
-            usage = os.wait4(process.pid, 0)[2]
+        printed = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
         wall_s = time.perf_counter() - started
         summary = json.loads(Path(out, "summary.json").read_text())
-    return _Timing(wall_s, summary["solve_total_s"], usage.ru_maxrss * 1024 / 1e6)
+    peak_kb = int(printed.partition("VmHWM:")[2].split()[0])
+    return _Timing(wall_s, summary["solve_total_s"], peak_kb * 1024 / 1e6)

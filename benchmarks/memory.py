@@ -26,7 +26,7 @@ _AT_THE_LIMITS = {
     "guidance.lunar_degree": limits.MAX_LUNAR_DEGREE,
     "guidance.horizon_nodes": limits.MAX_HORIZON_NODES,
     "guidance.steps_per_revolution": limits.MAX_STEPS_PER_LEG,
-    "guidance.reference": "baseline",  # with no design to start from, the solvers run to their caps
+    "guidance.reference": "baseline",  # with no design to start from, the solve is long
     "guidance.terminal_position_km": 30.0,
     "solver.scp_iterations": limits.MAX_SCP_ITERATIONS,
     "solver.clarabel_iterations": limits.MAX_CLARABEL_ITERATIONS,

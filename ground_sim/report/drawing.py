@@ -38,6 +38,12 @@ def by_revolution(axes: Axes, label: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
+def keep_bars_visible(axes: Axes) -> None:
+    """In a long run a bar is under a pixel wide, and without an edge it may not be drawn."""
+    for bar in axes.patches:
+        bar.set(edgecolor=bar.get_facecolor(), linewidth=0.4)
+
+
 def range_bounds(axes: Axes, guidance: Guidance) -> None:
     axes.axhline(guidance.min_range_km, color=ALARM, linestyle="--", label="bounds")
     axes.axhline(guidance.max_range_km, color=ALARM, linestyle="--")
@@ -66,6 +72,7 @@ def burn_spread(axes: Axes, percentiles_cm_s: Array) -> None:
     low, lower, median, upper, high = percentiles_cm_s
     axes.bar(cycles, high - low, 0.25, low, color=COLOURS[4], label="5% to 95%")
     axes.bar(cycles, upper - lower, 0.6, lower, color=COLOURS[0], label="25% to 75%")
+    keep_bars_visible(axes)
     axes.hlines(median, cycles - 0.3, cycles + 0.3, color="black", label="median")
     axes.use_sticky_edges = False
     axes.set_ylim(bottom=0, auto=None)

@@ -57,6 +57,7 @@ def _burns(cycles: list[Cycle], names: list[str]) -> Figure:
         axes.bar(
             places, burns_cm_s[:, vehicle], width, color=drawing.COLOURS[vehicle], label=f" {name}"
         )
+    drawing.keep_bars_visible(axes)
     drawing.by_revolution(axes, "executed ΔV, cm/s")
     drawing.legend(axes)
     return figure
@@ -84,5 +85,6 @@ def _convergence(cycles: list[Cycle], tolerance: float) -> Figure:
     left.set(xlabel="iteration", yscale="log")
     drawing.legend(left)
     right.bar(list(commands), [command.iterations for command in commands.values()], color=colours)
+    drawing.keep_bars_visible(right)
     drawing.by_revolution(right, "iterations (red: not converged)")
     return figure

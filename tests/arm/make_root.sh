@@ -1,5 +1,5 @@
 #!/bin/sh
-# Unpack Debian's arm64 Python into a folder, for qemu to run. It needs apt, but not root.
+# Unpack Debian's arm64 Python into a folder, for qemu to run.
 set -eu
 mkdir -p "$1"
 root=$(cd "$1" && pwd)

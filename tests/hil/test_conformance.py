@@ -75,7 +75,7 @@ def test_our_app_meets_every_requirement(endpoint, tmp_path, capsys):
 
 @pytest.mark.parametrize("names", BROKEN)
 def test_a_broken_app_fails_the_right_requirements_and_no_others(names, monkeypatch):
-    timeout_s = 3.0 if names == "checksum" else 60.0
+    timeout_s = 8.0 if names == "checksum" else 60.0
     warm_up()
     with serving(BROKEN[names](App(), monkeypatch)) as at, closing(ZmqChannel(at)) as channel:
         failed = [

@@ -215,7 +215,7 @@ class Scenario(Section):
     baseline_body: Whole | None = _key(None, "NAIF ID, if that file is an SPK of several bodies")
     vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = _key(
         [Vehicle(), Vehicle()],
-        "How many, or a `[[vehicles]]` table for each",
+        "How many, or a `[[vehicles]]` table for each; they replace all of the base's",
         min_length=1,
         max_length=limits.MAX_VEHICLES,
     )

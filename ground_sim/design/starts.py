@@ -23,13 +23,14 @@ _LOOK_EVERY = 2  # grid points
 _SETTLING_LEGS = 1  # in which the range of a start is not judged
 _TRANSFER_LEGS = 2
 _TRANSFER_PRICE = 0.02  # per cm/s, against the squared share by which a bound is missed
+_UPPER = np.triu_indices(6)
 
 
 class _FreeMotions(NamedTuple):
     """Six ballistic motions about the reference, in km and cm/s."""
 
     offsets: Array  # [motion, node, 6]
-    positions_km: Array  # [motion, time, 3]
+    gram_km2: Array  # [pair of motions, time]: gives the squared range of any mix of them
     transfer: Array  # from an offset at the first node to the least burns that take it up
 
 
@@ -69,24 +70,22 @@ def _free_motions(window: Window) -> _FreeMotions:
     offsets = basis.T.reshape(6, legs + 1, 6) * np.sqrt(legs)
     positions_km = np.einsum(
         "ltij,mlj->mlti", flow[:, ::_LOOK_EVERY, :3, :STATE], offsets[:, :-1] / SCALE
-    )[:, min(_SETTLING_LEGS, legs - 1) :]
+    )[:, min(_SETTLING_LEGS, legs - 1) :].reshape(6, -1, 3)
+    gram_km2 = (2 - np.eye(6))[:, :, None] * np.einsum("ati,bti->abt", positions_km, positions_km)
     back = [np.eye(6)]
     for leg in range(min(_TRANSFER_LEGS, legs - 1)):
         back.append(back[-1] @ np.linalg.inv(continuity[leg, :, leg]))
     effect = np.hstack([matrix[:, 3:] for matrix in back])
-    return _FreeMotions(offsets, positions_km.reshape(6, -1, 3), linalg.pinv(effect))
+    return _FreeMotions(offsets, gram_km2[_UPPER], linalg.pinv(effect))
 
 
 def _spread(
     motions: _FreeMotions, start: Array, bounds_km: Array, rng: np.random.Generator
 ) -> tuple[float, Array]:
     """A score, and [vehicle, motion] amounts that keep the pairs in bounds, by random descent."""
-    upper = np.triu_indices(6)
-    gram = np.einsum("ati,bti->abt", motions.positions_km, motions.positions_km)
-    gram = ((2 - np.eye(6))[:, :, None] * gram)[upper]
 
     def badness(apart: Array) -> Array:
-        squares = (apart[:, upper[0]] * apart[:, upper[1]]) @ gram
+        squares = (apart[:, _UPPER[0]] * apart[:, _UPPER[1]]) @ motions.gram_km2
         low = np.maximum(1 - np.sqrt(np.abs(squares.min(axis=1))) / bounds_km[0], 0.0)
         high = np.maximum(np.sqrt(squares.max(axis=1)) / bounds_km[1] - 1, 0.0)
         return low**2 + high**2

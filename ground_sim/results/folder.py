@@ -3,11 +3,13 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, RunError
 from ground_sim.scenario.loader import RESOLVED_MARK
+from interfaces.support.files import drafted
 
 
 def require_writable(folder: Path) -> None:
@@ -35,18 +37,12 @@ def require_file_target(path: Path) -> None:
 
 def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> None:
     """All are written under other names first, so a full disk leaves the old results whole."""
-    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        try:
-            for name, content in files.items():
-                with drafts[name].open("wb") as stream:
+        with ExitStack() as drafts:
+            for name, content in reversed(list(files.items())):  # the last given lands last
+                with drafts.enter_context(drafted(folder / name)).open("wb") as stream:
                     stream.writelines([content] if isinstance(content, bytes) else content)
-            for name, draft in drafts.items():
-                draft.replace(folder / name)
-        finally:
-            for draft in drafts.values():
-                draft.unlink(missing_ok=True)
     except OSError as error:
         raise RunError(f"cannot write to {folder}: {error.strerror}") from None
 

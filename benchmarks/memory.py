@@ -9,8 +9,8 @@ from benchmarks.recording import record
 from ground_sim.loop.closed_loop import fly
 from ground_sim.loop.connection import connected
 from ground_sim.loop.flight_process import FlightProcess
-from ground_sim.preparation import prepare
 from ground_sim.scenario.loader import load_scenario
+from ground_sim.studies.preparation import prepare
 from interfaces import codec, limits
 from interfaces.link import Link, ZmqChannel
 from interfaces.messages import Ack, Command, Estimate, GetHousekeeping, Housekeeping, LoadTable

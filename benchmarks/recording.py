@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from ground_sim.loop.closed_loop import Cycle, fly
 from ground_sim.loop.connection import connected
-from ground_sim.preparation import prepare
 from ground_sim.scenario.loader import load_scenario
+from ground_sim.studies.preparation import prepare
 
 EPOCHS = ("2020-06-01", "2023-05-10", "2027-01-01", "2029-11-20", "2033-03-03")
 

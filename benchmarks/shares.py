@@ -14,7 +14,7 @@ from benchmarks.recording import record
 from flight.app import handlers
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
-from flight.guidance import clarabel_solver
+from flight.guidance.optimiser import clarabel_solver
 
 
 def measure() -> dict[str, str]:

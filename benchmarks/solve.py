@@ -13,9 +13,9 @@ from flight.app.dispatch import App
 from flight.app.screening import screen
 from flight.app.state import State
 from flight.app.warm_up import warm_up
-from flight.guidance import scvx
-from flight.guidance.guess import initial_plan
-from flight.guidance.planner import plan_horizon
+from flight.guidance.optimiser import scvx
+from flight.guidance.policy.guess import initial_plan
+from flight.guidance.policy.planner import plan_horizon
 from interfaces import codec
 from interfaces.messages import Estimate
 

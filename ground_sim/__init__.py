@@ -1,10 +1,10 @@
 """The truth simulation that flies nrho-guidance. These names are its whole Python API."""
 
-from ground_sim.campaign.runner import Campaign, run_campaign
 from ground_sim.errors import InputError, RunError
 from ground_sim.queries import baseline_info, baseline_state, propagate
 from ground_sim.scenario.loader import load_scenario
-from ground_sim.single_run import Run, run
+from ground_sim.studies.campaign.runner import Campaign, run_campaign
+from ground_sim.studies.single_run import Run, run
 
 __all__ = [
     "Campaign",

@@ -10,7 +10,7 @@ from ground_sim.errors import RunError
 from ground_sim.loop.connection import open_channel
 from ground_sim.results.folder import json_bytes, write_files
 from ground_sim.scenario.model import Scenario
-from ground_sim.single_run import Run, run
+from ground_sim.studies.single_run import Run, run
 from interfaces.link import Link, LinkError
 from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
 

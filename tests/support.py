@@ -16,7 +16,7 @@ from ground_sim import load_scenario
 from ground_sim.loop.closed_loop import fly
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.summary import summarise
-from ground_sim.preparation import prepare
+from ground_sim.studies.preparation import prepare
 from hil.conformance.probe import Probe
 from interfaces import codec
 

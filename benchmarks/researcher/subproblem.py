@@ -7,11 +7,11 @@ from typing import Any
 import cvxpy
 import numpy as np
 
-from flight.guidance.linearisation import Linearisation, Trajectory
+from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem import GuidanceProblem
-from flight.guidance.scvx import Penalty, Step, Values
-from flight.guidance.targets import ALONE, Quantity, Targets
+from flight.guidance.problem.linearisation import Linearisation, Trajectory
+from flight.guidance.problem.problem import GuidanceProblem
+from flight.guidance.problem.targets import ALONE, Quantity, Targets
 
 cp: Any = cvxpy
 

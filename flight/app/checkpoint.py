@@ -8,8 +8,8 @@ from typing import Annotated
 
 from flight.app.state import Expectation, State
 from flight.app.tables import Tables
-from flight.guidance.guess import DatedPlan
 from flight.guidance.plan import Plan
+from flight.guidance.policy.guess import DatedPlan
 from interfaces import codec, limits
 from interfaces.messages import Command, LoadTable, RefusedError
 from interfaces.schema import Array, FieldError, Spec, describe, from_plain, to_plain

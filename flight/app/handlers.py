@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from flight.app.screening import expectation, screen
 from flight.app.state import State
-from flight.guidance.ladder import guide
+from flight.guidance.policy.ladder import guide
 from interfaces import limits
 from interfaces.messages import Ack, Command, Estimate, LoadTable
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from flight.app.state import Expectation, State
 from flight.dynamics.propagation import STATE
-from flight.guidance.guess import SAME_NODE_S
-from flight.guidance.horizon import Horizon
-from flight.guidance.ladder import Decision
+from flight.guidance.policy.guess import SAME_NODE_S
+from flight.guidance.policy.ladder import Decision
+from flight.guidance.problem.horizon import Horizon
 from interfaces.messages import Estimate, RefusalCode, RefusedError
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel

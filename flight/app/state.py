@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from flight.app.tables import Tables
-from flight.guidance.guess import DatedPlan
+from flight.guidance.policy.guess import DatedPlan
 from interfaces.codec import Address
 from interfaces.messages import Command, Mode, Status
 from interfaces.schema import Array, Spec

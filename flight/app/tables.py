@@ -7,10 +7,10 @@ from typing import NoReturn
 import numpy as np
 
 from flight.dynamics.model import Model
-from flight.guidance.guess import SAME_NODE_S, node_index
-from flight.guidance.horizon import Horizon
 from flight.guidance.plan import norm
-from flight.guidance.work import worst_case_work
+from flight.guidance.policy.guess import SAME_NODE_S, node_index
+from flight.guidance.policy.work import worst_case_work
+from flight.guidance.problem.horizon import Horizon
 from interfaces import codec, limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
 from interfaces.schema import Array

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ground_sim.campaign.runner import run_campaign
 from ground_sim.cli import common
 from ground_sim.errors import InputError, RunError
 from ground_sim.results.exports import FORMATS
@@ -12,7 +11,8 @@ from ground_sim.results.folder import require_writable, write_files
 from ground_sim.results.headlines import as_text, campaign_headlines, run_headlines
 from ground_sim.scenario.loader import DEFAULT, built_in_names
 from ground_sim.scenario.template import commented_scenario
-from ground_sim.single_run import run
+from ground_sim.studies.campaign.runner import run_campaign
+from ground_sim.studies.single_run import run
 
 
 def add_commands(commands: common.Commands) -> None:
@@ -92,7 +92,9 @@ def _campaign(arguments: argparse.Namespace) -> None:
 
 def _paper(arguments: argparse.Namespace) -> None:
     """run the paper's experiment and draw its four figures"""
-    from ground_sim.paper_experiment import run_experiment  # matplotlib takes a second to load
+    from ground_sim.studies.paper_experiment import (
+        run_experiment,  # matplotlib takes a second to load
+    )
 
     lines = run_experiment(common.scenario_from(arguments), **_campaign_options(arguments))
     _conclude(lines, [], arguments.out)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight.guidance.guess import DatedPlan
 from flight.guidance.plan import CM_PER_M
-from flight.guidance.planner import Solution
+from flight.guidance.policy.guess import DatedPlan
+from flight.guidance.policy.planner import Solution
 from ground_sim.design.search import History, converged, search
 from ground_sim.design.window import Window
 from ground_sim.errors import InputError

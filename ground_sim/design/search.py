@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.guidance import scvx
-from flight.guidance.guess import DatedPlan, initial_plan
-from flight.guidance.planner import Solution, plan_horizon
+from flight.guidance.optimiser import scvx
+from flight.guidance.policy.guess import DatedPlan, initial_plan
+from flight.guidance.policy.planner import Solution, plan_horizon
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
 from interfaces.schema import Array

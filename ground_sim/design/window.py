@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight.dynamics.model import Model
-from flight.guidance.corridor import Corridor
-from flight.guidance.horizon import Horizon
-from flight.guidance.problem import GuidanceProblem
+from flight.guidance.problem.corridor import Corridor
+from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.problem import GuidanceProblem
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import Sigmas

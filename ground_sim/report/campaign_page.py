@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ground_sim.campaign.statistics import Statistics
 from ground_sim.loop.mission import Mission
 from ground_sim.report import drawing
 from ground_sim.report.page import page
 from ground_sim.results.headlines import campaign_headlines
 from ground_sim.results.traces import revolutions_axis
+from ground_sim.studies.campaign.statistics import Statistics
 
 
 def campaign_page(mission: Mission, statistics: Statistics, summary: dict[str, Any]) -> bytes:

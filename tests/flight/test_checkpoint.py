@@ -14,7 +14,7 @@ from ground_sim.loop.closed_loop import fly
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.flight_process import FlightProcess
 from ground_sim.loop.summary import summarise
-from ground_sim.preparation import prepare
+from ground_sim.studies.preparation import prepare
 from interfaces.link import ZmqChannel
 from interfaces.messages import EventKind, Mode
 from tests.support import body, flown, probe, requests_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flight.dynamics.model import Model
-from flight.guidance import clarabel_solver
+from flight.guidance.optimiser import clarabel_solver
 from interfaces import codec
 from interfaces.messages import Ack, Cause, Command, Mode, Rung, Status
 from tests.support import flown, probe

@@ -9,13 +9,13 @@ from benchmarks.researcher.subproblem import solve_subproblem
 from flight.app.dispatch import App
 from flight.app.screening import screen
 from flight.dynamics.propagation import STATE
-from flight.guidance.constraints.integral import Integral
-from flight.guidance.constraints.nodes import AtNodes
-from flight.guidance.constraints.pointwise import Pointwise
-from flight.guidance.guess import initial_plan
+from flight.dynamics.samples import sample_positions_km
+from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.samples import sample_positions_km
-from flight.guidance.scvx import Penalty
+from flight.guidance.policy.guess import initial_plan
+from flight.guidance.problem.forms.integral import Integral
+from flight.guidance.problem.forms.nodes import AtNodes
+from flight.guidance.problem.forms.pointwise import Pointwise
 from interfaces import codec
 from tests.support import requests_of
 

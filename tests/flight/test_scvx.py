@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from flight.guidance import scvx
+from flight.guidance.optimiser import scvx
 
 SETTINGS = scvx.Settings(max_iterations=100, initial_weight=1.0, trust_radius=0.5, tolerance=1e-5)
 

@@ -10,10 +10,10 @@ from distributed import LocalCluster
 from scipy import stats
 
 from ground_sim import InputError, RunError, load_scenario, run, run_campaign
-from ground_sim.campaign import worker
-from ground_sim.campaign.journal import FILE_NAME, read_records
-from ground_sim.campaign.statistics import Histogram, upper_bound_95
 from ground_sim.results.tables import csv_bytes
+from ground_sim.studies.campaign import worker
+from ground_sim.studies.campaign.journal import FILE_NAME, read_records
+from ground_sim.studies.campaign.statistics import Histogram, upper_bound_95
 from tests.support import QUICK, QUICK_FLAGS, has_ended, wait_until
 
 EPOCHS = ["2024-05-01", "2031-02-01"]

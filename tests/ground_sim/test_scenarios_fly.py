@@ -5,7 +5,7 @@ import pytest
 
 from ground_sim import InputError, load_scenario
 from ground_sim.design import reference
-from ground_sim.preparation import prepare
+from ground_sim.studies.preparation import prepare
 from tests.support import QUICK, flown
 
 FEW_STARTS = {"design.starts": 4}

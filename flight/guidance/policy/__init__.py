@@ -1,0 +1,1 @@
+"""What a cycle does: where it starts, what it solves, and which burns it commands."""

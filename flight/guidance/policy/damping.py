@@ -1,0 +1,38 @@
+"""Holding back part of a small correction, because part of it is navigation error.
+
+For an unstable mode that grows λ times in a revolution, and errors that are independent from
+one revolution to the next, the gain that burns least is 1 − 1/λ², not 1. What is held back is
+no larger than the navigation error, and only burns that keep the first leg's margins are used.
+"""
+
+import math
+
+from flight.guidance.plan import CM_PER_KM, Plan, clipped
+from flight.guidance.policy.check import Trial, keeps_margins, try_first_burns
+from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.problem import GuidanceProblem
+from interfaces.schema import Array
+
+SHARES = (1.0, 0.5)  # of what the gain would hold back, tried in this order
+
+
+def damped_first_burns(
+    horizon: Horizon, problem: GuidanceProblem, plan: Plan, expected: Plan, covariances: Array
+) -> Trial | None:
+    """Burns between the plan's and those that were `expected` before the estimate, if any do."""
+    parameters = horizon.parameters
+    if parameters.feedback_gain == 1.0 or horizon.arrival is not None:
+        return None
+    held_cm_s = (1.0 - parameters.feedback_gain) * (plan.burns_cm_s - expected.burns_cm_s)[:, 0]
+    for index, vehicle in enumerate(parameters.vehicles):
+        error_cm_s = CM_PER_KM * math.sqrt(math.fsum(covariances[index].diagonal()[3:].tolist()))
+        held_cm_s[index] = 0.0 if vehicle.leads else clipped(held_cm_s[index], error_cm_s)
+    for share in SHARES:
+        burns_cm_s = plan.burns_cm_s.copy()
+        burns_cm_s[:, 0] -= share * held_cm_s
+        trial = try_first_burns(horizon, problem, Plan(plan.states, burns_cm_s))
+        if trial.passes(parameters.tolerance) and keeps_margins(
+            problem, trial, parameters.tolerance
+        ):
+            return trial
+    return None

@@ -1,0 +1,78 @@
+"""Where a solve starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flight.guidance.plan import CM_PER_KM, Plan
+from flight.guidance.problem.horizon import Horizon
+from interfaces.schema import Array
+from interfaces.support.compiled import kernel
+
+SAME_NODE_S = 1e-3
+
+
+class DatedPlan(NamedTuple):
+    node_et_s: Array
+    plan: Plan
+
+    def index_in(self, horizon: Horizon) -> int | None:
+        """Of the horizon's first node, if this plan is of any use there."""
+        if len(self.plan.states) != len(horizon.fixed):
+            return None
+        return node_index(self.node_et_s, horizon.node_et_s[0])
+
+
+def node_index(node_et_s: Array, et_s: float) -> int | None:
+    index = int(np.searchsorted(node_et_s, et_s - SAME_NODE_S))
+    return index if index < len(node_et_s) and node_et_s[index] - et_s <= SAME_NODE_S else None
+
+
+def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None) -> Plan:
+    """The previous plan, shifted. Beyond its end, the last offset from the reference is held."""
+    reference = horizon.reference
+    states, burns_cm_s = reference.states.copy(), reference.burns_cm_s.copy()
+    known = 1
+    if previous is not None and (shift := previous.index_in(horizon)) is not None:
+        known = min(len(previous.node_et_s) - shift, len(horizon.node_et_s))
+        states[:, :known] = previous.plan.states[:, shift : shift + known]
+        burns_cm_s[:, :known] = previous.plan.burns_cm_s[:, shift : shift + known]
+    states[:, 0] = estimates
+    states[:, known:] += (states[:, known - 1] - reference.states[:, known - 1])[:, None]
+    return Plan(states, burns_cm_s)
+
+
+def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> Plan:
+    """The guess, with first burns that bring its first leg closest to the previous plan's.
+
+    A node error of a few km is tens of km at perilune. That can put one vehicle on the other
+    side of its neighbour, where bounds that are linearised point by point would keep it.
+    """
+    if previous is None or (shift := previous.index_in(horizon)) is None:
+        return guess
+    flow = horizon.model.flow(guess.departures()[:, :1])
+    burns_cm_s = guess.burns_cm_s.copy()
+    errors = guess.states[:, 0] - previous.plan.states[:, shift]
+    burns_cm_s[:, 0] += CM_PER_KM * _nearest_return_km_s(flow, errors)
+    return Plan(guess.states, burns_cm_s)
+
+
+@kernel
+def _nearest_return_km_s(flow: Array, errors: Array) -> Array:
+    """Least squares over the grid points, by elimination on the normal equations."""
+    burns = np.zeros((flow.shape[0], 3))
+    for vehicle in range(flow.shape[0]):
+        normal = np.zeros((3, 4))
+        for point, axis in np.ndindex((flow.shape[2], 3)):
+            row, apart = flow[vehicle, 0, point, axis], 0.0
+            for j in range(6):
+                apart += row[j] * errors[vehicle, j]
+            for i, j in np.ndindex(normal.shape):
+                normal[i, j] += row[3 + i] * (row[3 + j] if j < 3 else -apart)
+        for pivot, i in np.ndindex((3, 3)):
+            factor = 0.0 if i == pivot else normal[i, pivot] / normal[pivot, pivot]
+            for j in range(4):
+                normal[i, j] -= factor * normal[pivot, j]
+        for i in range(3):
+            burns[vehicle, i] = normal[i, 3] / normal[i, i]
+    return burns

@@ -1,0 +1,71 @@
+"""Solving one horizon: leaders first, then everyone, with margins that fit the burns found."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from flight.guidance.optimiser import scvx
+from flight.guidance.plan import Plan
+from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.linearisation import Trajectory
+from flight.guidance.problem.problem import GuidanceProblem
+from interfaces import limits
+from interfaces.schema import Array
+
+Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Outcome[Trajectory]]
+
+STALE_MARGIN = 1.1  # first burns that raise the variance by more than this are solved again
+
+
+class Solution(NamedTuple):
+    ending: scvx.Ending
+    problem: GuidanceProblem  # with its margins, and the leaders' burns fixed
+    trajectory: Trajectory
+    defects: list[float]
+
+
+def plan_horizon(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) -> Solution:
+    guess = Plan(guess.states.copy(), guess.burns_cm_s.copy())
+    leaders = []
+    for index, vehicle in enumerate(horizon.parameters.vehicles):
+        if vehicle.leads:
+            own = Plan(guess.states[[index]], guess.burns_cm_s[[index]])
+            leaders.append(_solve(horizon.alone(index), own, covariances[[index]], solver))
+            plan = leaders[-1].trajectory.plan
+            guess.states[index], guess.burns_cm_s[index] = plan.states[0], plan.burns_cm_s[0]
+            horizon = horizon.with_burns_fixed(index, plan.burns_cm_s[0])
+    parts = [*leaders, _solve(horizon, guess, covariances, solver)]
+    failures = [part.ending for part in parts if part.ending is not scvx.Ending.CONVERGED]
+    return parts[-1]._replace(
+        ending=failures[0] if failures else scvx.Ending.CONVERGED,
+        defects=[defect for part in parts for defect in part.defects],
+    )
+
+
+def _solve(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) -> Solution:
+    parameters, problem = horizon.parameters, horizon.problem()
+    settings = scvx.Settings(
+        parameters.scp_iterations,
+        parameters.initial_weight,
+        parameters.trust_radius,
+        parameters.tolerance,
+    )
+    uncertainty = horizon.uncertainty(covariances)
+    has_margins = parameters.margin_sigmas > 0.0 and len(covariances) > 1
+    defects: list[float] = []
+    for _ in range(limits.MARGIN_PASSES):
+        guess = problem.targets.satisfied_by_moving(guess)
+        if has_margins:
+            flow = problem.model.flow(guess.departures())
+            spread = uncertainty.position_covariances_km2(
+                flow, problem.model.grid_s, guess.burns_cm_s
+            )
+            problem = replace(problem, corridor=problem.corridor.with_margins(spread))
+        outcome = solver(problem, guess, settings)
+        defects += outcome.defects
+        assumed = uncertainty.departure_variance_km2_s2(guess.burns_cm_s)
+        guess = outcome.point.plan
+        stale = uncertainty.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
+        if not (has_margins and stale and outcome.ending is scvx.Ending.CONVERGED):
+            break
+    return Solution(outcome.ending, problem, outcome.point, defects)

@@ -1,0 +1,30 @@
+"""The most work that one cycle can take. Every loop is capped, so it follows from the tables."""
+
+from flight.dynamics.tableau import STAGES
+from flight.guidance.policy.damping import SHARES
+from interfaces import limits
+from interfaces.messages import Work
+from interfaces.tables import ParameterTable, SolverName
+
+
+def worst_case_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
+    vehicles = len(parameters.vehicles)
+    leaders = sum(vehicle.leads for vehicle in parameters.vehicles)
+    scp = parameters.scp_iterations if parameters.solver is SolverName.CLARABEL else 0
+    rungs = 2 if scp else 1
+    solves = limits.MARGIN_PASSES + leaders  # a leader has no margins, so it takes one pass
+    # Each solve flies its start for the margins and again for its defects, then each iterate.
+    sweeps = scp + limits.QP_ITERATIONS + 2 * rungs
+    planned = sweeps * (limits.MARGIN_PASSES * vehicles + leaders) * (parameters.horizon_nodes - 1)
+    checks = rungs * (len(SHARES) + 1) + 2
+    checked = checks * vehicles * (1 + 2 * vehicles)  # a burn that is too small is tried two ways
+    checked += vehicles  # the leg that steers the guess
+    cone_programs, quadratic_programs = 2 * scp * solves, limits.QP_ITERATIONS * solves
+    return Work(
+        legs=planned + checked,
+        force_evaluations=(planned + checked) * steps_per_leg * STAGES,
+        clarabel_solves=cone_programs,
+        clarabel_iterations=cone_programs * parameters.clarabel_iterations,
+        osqp_solves=quadratic_programs,
+        osqp_iterations=quadratic_programs * parameters.osqp_iterations,
+    )

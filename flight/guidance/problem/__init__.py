@@ -1,0 +1,1 @@
+"""The guidance problem of one horizon, and its convex models."""

@@ -1,0 +1,66 @@
+"""Continuous range bounds in isoperimetric form, with α = 2: the paper's case (c)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flight.guidance.problem.corridor import Excess
+from flight.guidance.problem.forms.form import Terms
+from interfaces.schema import Array
+from interfaces.support.compiled import inline_kernel, kernel
+
+
+class Integral(NamedTuple):
+    """∫ |g|₊² dt ≤ ε over each leg, with g in km and t in legs."""
+
+    allowance_km2_rev: float
+
+    def values(self, excess: Excess, times_s: Array) -> Array:
+        return _integrals(excess.km, times_s) - self.allowance_km2_rev
+
+    def terms(self, excess: Excess, times_s: Array) -> Terms:
+        inequality, row, sample, weight = _derivatives(excess.km, times_s)
+        return Terms(
+            inequality, self.values(excess, times_s).ravel()[inequality], row, sample, weight
+        )
+
+
+@inline_kernel
+def _trapezoid(times_s: Array, leg: int, sample: int) -> float:
+    last = times_s.shape[1] - 1
+    width_s = times_s[leg, min(sample + 1, last)] - times_s[leg, max(sample - 1, 0)]
+    return 0.5 * width_s / times_s[leg, last]
+
+
+@kernel
+def _integrals(excess_km: Array, times_s: Array) -> Array:
+    integrals = np.zeros(excess_km.shape[:3])
+    for leg, pair, side, sample in np.ndindex(excess_km.shape):
+        g = excess_km[leg, pair, side, sample]
+        if not g <= 0.0:
+            integrals[leg, pair, side] += _trapezoid(times_s, leg, sample) * g * g
+    return integrals
+
+
+@kernel
+def _derivatives(
+    excess_km: Array, times_s: Array
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], Array]:
+    """A row for each integral that is not zero, and a term for each sample past its bound."""
+    flat = excess_km.reshape(-1, excess_km.shape[3])
+    inequalities = np.empty(flat.shape[0], np.int64)
+    term_rows, samples = np.empty(flat.size, np.int64), np.empty(flat.size, np.int64)
+    weights = np.empty(flat.size)
+    rows = terms = 0
+    for inequality in range(flat.shape[0]):
+        leg, first_term = inequality // (2 * excess_km.shape[1]), terms
+        for sample in range(flat.shape[1]):
+            if flat[inequality, sample] > 0.0:
+                term_rows[terms], samples[terms] = rows, sample
+                weights[terms] = 2.0 * _trapezoid(times_s, leg, sample) * flat[inequality, sample]
+                terms += 1
+        if terms > first_term:
+            inequalities[rows] = inequality
+            rows += 1
+    return inequalities[:rows], term_rows[:terms], samples[:terms], weights[:terms]

@@ -1,0 +1,16 @@
+"""No path constraints: the paper's case (a)."""
+
+import numpy as np
+
+from flight.guidance.problem.corridor import Excess
+from flight.guidance.problem.forms.form import Terms
+from interfaces.schema import Array
+
+
+class Unconstrained:
+    def values(self, excess: Excess, times_s: Array) -> Array:
+        return np.zeros(excess.km.shape[:3])
+
+    def terms(self, excess: Excess, times_s: Array) -> Terms:
+        none = np.empty(0, np.int64)
+        return Terms(none, np.empty(0), none, none, np.empty(0))

@@ -1,0 +1,155 @@
+"""The second rung: a few quadratic programs on OSQP, with no solver code of the first rung's.
+
+It minimises the sum of squared burns. Balls become the boxes inside them and range bounds
+become half-spaces. The half-spaces may give way, at a price, so that there is a plan even where
+no safe one exists.
+"""
+
+import contextlib
+import io
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from flight.guidance.optimiser.scvx import Ending, Outcome, Settings
+from flight.guidance.optimiser.sparse_rows import Integers
+from flight.guidance.plan import SCALE, Plan
+from flight.guidance.problem.forms.integral import Integral
+from flight.guidance.problem.forms.pointwise import Pointwise
+from flight.guidance.problem.linearisation import Linearisation, Trajectory
+from flight.guidance.problem.problem import GuidanceProblem
+from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset
+from interfaces import limits
+from interfaces.schema import Array
+
+REACH_KM = (25.0, 60.0)  # no trust region holds a step back, so bounds are seen from afar
+PAD_KM = 0.1  # covers OSQP's tolerance, and the curvature that a half-space leaves out
+SLACK_PRICE = 100.0  # per km, and per km²
+# OSQP's last bits depend on the processor. Rounding to this, in km and cm/s, takes them off.
+_GRAIN = 1 / 65536
+_BOX = 1.0 / math.sqrt(3.0)
+
+
+def solve(
+    problem: GuidanceProblem, start: Plan, settings: Settings, osqp_iterations: int
+) -> Outcome[Trajectory]:
+    if isinstance(problem.form, Integral | Pointwise):
+        problem = replace(problem, form=Pointwise(reach_km=REACH_KM))
+    point, values = problem.evaluate(start)
+    defects: list[float] = []
+    for iteration in range(limits.QP_ITERATIONS):
+        reluctance = max(iteration - 1, 0) * float(iteration)  # damps a swing between two plans
+        program = _Program(problem.linearise(point), problem.targets)
+        result = program.solve(reluctance, osqp_iterations)
+        if isinstance(result, Ending):
+            return Outcome(result, point, values, defects)
+        point, values = problem.evaluate(result)
+        defects.append(values.defect())
+        if defects[-1] <= settings.tolerance:
+            return Outcome(Ending.CONVERGED, point, values, defects)
+    ending = Ending.INFEASIBLE if program.gave_way else Ending.ITERATION_CAP
+    return Outcome(ending, point, values, defects)
+
+
+class _Program:
+    """low ≤ A x ≤ high, where x is the change of each node's state and burn, then the slacks."""
+
+    def __init__(self, about: Linearisation, targets: Targets) -> None:
+        self._plan = about.plan
+        vehicles, nodes = targets.fixed.shape
+        self._columns = np.arange(vehicles * nodes * 9).reshape(vehicles, nodes, 9)
+        self._blocks: list[tuple[Any, ...]] = []
+        self.gave_way = False
+
+        self._add(self._columns[:, 0, :6, None], 1.0, 0.0, 0.0)
+        legs = np.broadcast_to(self._columns[:, :-1, None], (vehicles, nodes - 1, 6, 9))
+        self._add(
+            np.concatenate([legs, self._columns[:, 1:, :6, None]], axis=3),
+            np.concatenate(
+                [_with_burn(about.transitions), -np.ones((*about.gaps.shape, 1))], axis=3
+            ),
+            about.gaps,
+            about.gaps,
+        )
+        given = np.where(targets.fixed[..., None], targets.fixed_burns_cm_s, 0.0)
+        room = np.where(targets.fixed[..., None], 0.0, _BOX * targets.max_burn_cm_s)
+        change = given - about.plan.burns_cm_s
+        self._add(self._columns[:, :, 6:, None], 1.0, change - room, change + room)
+        for ball in range(targets.radii.size):
+            self._add_box(targets, ball)
+
+        rows = about.rows
+        slacked, slack_of_row = np.unique(rows.inequality, return_inverse=True)
+        self._slacks = self._columns.size + np.arange(slacked.size)
+        self._add(self._slacks[:, None], 1.0, 0.0, math.inf)
+        pair_columns = self._columns[rows.vehicles, rows.leg[:, None]].reshape(-1, 18)
+        gradient = _with_burn(rows.gradient).reshape(-1, 18)
+        self._add(
+            np.column_stack([pair_columns, self._slacks[slack_of_row]]),
+            np.column_stack([gradient, -np.ones(len(gradient))]),
+            -math.inf,
+            -rows.value - PAD_KM * (rows.leg > 0),
+        )
+
+    def solve(self, reluctance: float, max_iterations: int) -> Plan | Ending:
+        columns, values, low, high, lengths = map(np.concatenate, zip(*self._blocks, strict=True))
+        if not (np.isfinite(values).all() and (low <= high).all()):
+            return Ending.SOLVER_FAILURE
+        size = self._columns.size + self._slacks.size
+        starts = np.append(0, np.cumsum(lengths))
+        a = sparse.csr_matrix((values, columns, starts), shape=(low.size, size)).tocsc()
+        curvature, linear = np.full(size, SLACK_PRICE), np.full(size, SLACK_PRICE)
+        curvature[self._columns] = [0.0] * 6 + [1.0 + reluctance] * 3
+        linear[self._columns[..., :6]], linear[self._columns[..., 6:]] = 0.0, self._plan.burns_cm_s
+        solver = osqp.OSQP(algebra="builtin")  # a new one, because its adapted ρ persists
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                solver.setup(
+                    sparse.diags(curvature, format="csc"), linear, a, low, high,
+                    verbose=False, max_iter=max_iterations, eps_abs=1e-3, eps_rel=1e-6,
+                    adaptive_rho_interval=50,  # the default can go by the clock
+                    polishing=True,
+                )  # fmt: skip
+                result = solver.solve(raise_error=False)
+        except (osqp.OSQPException, ValueError):
+            return Ending.SOLVER_FAILURE
+        if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
+            return Ending.INFEASIBLE
+        if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
+            return Ending.SOLVER_FAILURE
+        self.gave_way = bool(result.x[self._slacks].max(initial=0.0) > PAD_KM)
+        change = np.round(result.x[self._columns] / _GRAIN) * _GRAIN
+        change[:, 0, :6] = 0.0
+        return Plan(
+            self._plan.states + change[..., :6] / SCALE, self._plan.burns_cm_s + change[..., 6:]
+        )
+
+    def _add(
+        self, columns: Integers, values: Array | float, low: Array | float, high: Array | float
+    ) -> None:
+        """A row for each index of `columns` but the last."""
+        rows = columns.shape[:-1]
+        parts = (
+            columns,
+            np.broadcast_to(values, columns.shape),
+            *(np.broadcast_to(part, rows) for part in (low, high, columns.shape[-1])),
+        )
+        self._blocks.append(tuple(part.ravel() for part in parts))
+
+    def _add_box(self, targets: Targets, ball: int) -> None:
+        quantity, vehicle, other, node = targets.subjects[ball].tolist()
+        firsts = {Quantity.POSITION: [0], Quantity.VELOCITY_BEFORE_BURN: [3]}.get(quantity, [3, 6])
+        members = [(vehicle, 1.0)] + ([] if other == ALONE else [(other, -1.0)])
+        columns = [self._columns[one, node, at : at + 3] for one, _ in members for at in firsts]
+        signs = np.array([sign for _, sign in members for _ in firsts])
+        offset, room = ball_offset(targets, ball, *self._plan), _BOX * targets.radii[ball]
+        self._add(np.column_stack(columns), signs, -room - offset, room - offset)
+
+
+def _with_burn(by_state: Array) -> Array:
+    """A burn acts as the velocity does."""
+    return np.concatenate([by_state, by_state[..., 3:]], axis=-1)

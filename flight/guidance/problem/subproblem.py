@@ -1,0 +1,245 @@
+"""The convex subproblem of one SCvx* iteration, written as a cone program.
+
+Its variables, in km and cm/s, are in this order:
+
+    u [vehicle, node, 3]   the burns
+    t [vehicle, node]      bounds on their norms
+    x [vehicle, leg, 6]    the change of the state at the end of each leg
+    ξ [vehicle, leg, 6]    the slack of each leg's continuity
+    z                      the slack of each path inequality that has a row
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flight.guidance.optimiser.clarabel_solver import ConeProgram
+from flight.guidance.optimiser.scvx import Penalty, Step, Values
+from flight.guidance.optimiser.sparse_rows import (
+    Integers,
+    Matrix,
+    compress,
+    end_row,
+    put,
+    with_room_for,
+)
+from flight.guidance.plan import SCALE, Plan
+from flight.guidance.problem.forms.form import Rows
+from flight.guidance.problem.linearisation import Linearisation
+from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset
+from interfaces.schema import Array
+from interfaces.support.compiled import inline_kernel, kernel
+
+
+def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: float) -> ConeProgram:
+    """An infinite `radius` leaves the trust region out."""
+    # Spread out, because numba is slow to take a named tuple from Python.
+    return ConeProgram(
+        *_assemble(
+            *about.plan, about.transitions, about.gaps,
+            tuple(about.rows), tuple(targets), tuple(penalty), radius,
+        )
+    )  # fmt: skip
+
+
+def read(solution: Array, about: Linearisation, inequality_count: int) -> Step[Plan]:
+    """The plan that a solution stands for, and the values that the subproblem expects of it."""
+    states, burns_cm_s, equalities, inequalities, length = _split(
+        solution, *about.plan, about.rows.inequality, inequality_count
+    )
+    plan = Plan(states, burns_cm_s)
+    return Step(plan, Values(plan.cost_cm_s(), equalities, inequalities), length)
+
+
+class _Layout(NamedTuple):
+    """The first column of each block of variables after u, and the number of columns."""
+
+    nodes: int
+    t: int
+    x: int
+    xi: int
+    z: int
+    size: int
+    slacks: Integers  # the column of each path row's z
+
+
+@kernel
+def _lay_out(vehicles: int, nodes: int, row_inequality: Integers) -> _Layout:
+    burns, states = vehicles * nodes, 6 * vehicles * (nodes - 1)
+    z = size = 4 * burns + 2 * states
+    slacks = np.empty_like(row_inequality)
+    for row in range(slacks.size):
+        size += int(row == 0 or row_inequality[row] != row_inequality[row - 1])
+        slacks[row] = size - 1
+    return _Layout(nodes, 3 * burns, 4 * burns, 4 * burns + states, z, size, slacks)
+
+
+@inline_kernel
+def _burn_column(layout: _Layout, vehicle: int, node: int) -> int:
+    return 3 * (vehicle * layout.nodes + node)
+
+
+@inline_kernel
+def _state_column(layout: _Layout, vehicle: int, node: int) -> int:
+    return layout.x + 6 * (vehicle * (layout.nodes - 1) + node - 1)
+
+
+@kernel
+def _assemble(
+    states: Array,
+    burns_cm_s: Array,
+    transitions: Array,
+    gaps: Array,
+    row_fields: Any,
+    target_fields: Any,
+    penalty_fields: Any,
+    radius: float,
+) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int]:
+    rows, targets = Rows(*row_fields), Targets(*target_fields)
+    weight, lambdas, mus = penalty_fields
+    layout = _lay_out(states.shape[0], states.shape[1], rows.inequality)
+    curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
+    linear[layout.t : layout.x] = 1.0
+    curvature[layout.xi :] = weight
+    for equality in range(lambdas.size):
+        linear[layout.xi + equality] = lambdas[equality]
+    for row in range(rows.value.size):
+        linear[layout.slacks[row]] = mus[rows.inequality[row]]
+
+    matrix = with_room_for(
+        targets.fixed.size * 120 + rows.value.size * 20 + targets.radii.size * 16
+    )
+    _continuity(matrix, layout, transitions, gaps, burns_cm_s)
+    _fixed_burns(matrix, layout, targets)
+    equalities = matrix.used[0]
+    _path(matrix, layout, rows, burns_cm_s)
+    _largest_burns(matrix, layout, targets)
+    if radius < math.inf:
+        _trust_region(matrix, layout, radius, burns_cm_s.ravel())
+    inequalities = matrix.used[0] - equalities
+    _burn_norms(matrix, layout)
+    _balls(matrix, layout, targets, states, burns_cm_s)
+    values, indices, starts, b = compress(matrix, layout.size)
+    return curvature, linear, values, indices, starts, b, equalities, inequalities
+
+
+@kernel
+def _split(
+    solution: Array, states: Array, burns_cm_s: Array, row_inequality: Integers, count: int
+) -> tuple[Array, Array, Array, Array, float]:
+    layout = _lay_out(states.shape[0], states.shape[1], row_inequality)
+    moved, burns, length = states.copy(), burns_cm_s.copy(), 0.0
+    for vehicle, node, i in np.ndindex(states.shape):
+        if node > 0:
+            change = solution[_state_column(layout, vehicle, node) + i]
+            moved[vehicle, node, i] += change / SCALE[i]
+            length = max(length, abs(change))
+        if i < 3:
+            burns[vehicle, node, i] = solution[_burn_column(layout, vehicle, node) + i]
+            length = max(length, math.fabs(burns[vehicle, node, i] - burns_cm_s[vehicle, node, i]))
+    inequalities = np.zeros(count)
+    for row in range(row_inequality.size):
+        inequalities[row_inequality[row]] = solution[layout.slacks[row]]
+    return moved, burns, solution[layout.xi : layout.z], inequalities, length
+
+
+@kernel
+def _put_departure(
+    matrix: Matrix, layout: _Layout, vehicle: int, node: int, gradient: Array, burns_cm_s: Array
+) -> float:
+    """Write gradient · (change of the state after a burn), and return its share of b."""
+    present = 0.0
+    for i in range(3):
+        put(matrix, _burn_column(layout, vehicle, node) + i, gradient[3 + i])
+        present += gradient[3 + i] * burns_cm_s[vehicle, node, i]
+    if node > 0:
+        for i in range(6):
+            put(matrix, _state_column(layout, vehicle, node) + i, gradient[i])
+    return present
+
+
+@kernel
+def _continuity(
+    matrix: Matrix, layout: _Layout, transitions: Array, gaps: Array, burns_cm_s: Array
+) -> None:
+    """gap + x₊ − Φ (x + E δu) = ξ."""
+    for vehicle, leg, i in np.ndindex(gaps.shape):
+        row = transitions[vehicle, leg, i]
+        present = _put_departure(matrix, layout, vehicle, leg, row, burns_cm_s)
+        column = _state_column(layout, vehicle, leg + 1) + i
+        put(matrix, column, -1.0)
+        put(matrix, column + layout.xi - layout.x, 1.0)
+        end_row(matrix, gaps[vehicle, leg, i] + present)
+
+
+@kernel
+def _fixed_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
+    for vehicle, node, i in np.ndindex(targets.fixed_burns_cm_s.shape):
+        if targets.fixed[vehicle, node]:
+            put(matrix, _burn_column(layout, vehicle, node) + i, 1.0)
+            end_row(matrix, targets.fixed_burns_cm_s[vehicle, node, i])
+
+
+@kernel
+def _path(matrix: Matrix, layout: _Layout, rows: Rows, burns_cm_s: Array) -> None:
+    """value + gradient · change ≤ z, and z ≥ 0."""
+    for row in range(rows.value.size):
+        b = -rows.value[row]
+        for member in range(2):
+            vehicle, gradient = rows.vehicles[row, member], rows.gradient[row, member]
+            b += _put_departure(matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s)
+        put(matrix, layout.slacks[row], -1.0)
+        end_row(matrix, b)
+    for column in range(layout.z, layout.size):
+        put(matrix, column, -1.0)
+        end_row(matrix, 0.0)
+
+
+@kernel
+def _largest_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
+    for burn, fixed in enumerate(targets.fixed.ravel()):
+        if not fixed:
+            put(matrix, layout.t + burn, 1.0)
+            end_row(matrix, targets.max_burn_cm_s)
+
+
+@kernel
+def _trust_region(matrix: Matrix, layout: _Layout, radius: float, burns_cm_s: Array) -> None:
+    """|x| ≤ radius and |δu| ≤ radius. Without the second, a large gap makes every step large."""
+    for sign in (1.0, -1.0):
+        for column in range(layout.t):
+            put(matrix, column, sign)
+            end_row(matrix, radius + sign * burns_cm_s[column])
+        for column in range(layout.x, layout.xi):
+            put(matrix, column, sign)
+            end_row(matrix, radius)
+
+
+@kernel
+def _burn_norms(matrix: Matrix, layout: _Layout) -> None:
+    """‖u‖ ≤ t."""
+    for burn in range(layout.x - layout.t):
+        for column in (layout.t + burn, 3 * burn, 3 * burn + 1, 3 * burn + 2):
+            put(matrix, column, -1.0)
+            end_row(matrix, 0.0)
+
+
+@kernel
+def _balls(
+    matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
+) -> None:
+    """‖offset + its change‖ ≤ radius."""
+    for ball in range(targets.radii.size):
+        quantity, vehicle, other, node = targets.subjects[ball]
+        offset = ball_offset(targets, ball, states, burns_cm_s)
+        first = 0 if quantity == Quantity.POSITION else 3
+        end_row(matrix, targets.radii[ball])
+        for i in range(3):
+            for member, sign in ((vehicle, -1.0), (other, 1.0)):
+                if member != ALONE:
+                    put(matrix, _state_column(layout, member, node) + first + i, sign)
+                    if quantity == Quantity.VELOCITY_AFTER_BURN:
+                        put(matrix, _burn_column(layout, member, node) + i, sign)
+                        offset[i] += sign * burns_cm_s[member, node, i]
+            end_row(matrix, offset[i])

@@ -1,0 +1,1 @@
+"""The jobs that fly a scenario: a run, a campaign, and the paper's experiment."""

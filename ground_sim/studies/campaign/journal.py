@@ -1,0 +1,101 @@
+"""The file that finished samples are appended to, from which a campaign resumes.
+
+It is a row of sealed msgpack maps, each after its length: a header, then the samples in order.
+"""
+
+import fcntl
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ground_sim.errors import InputError, RunError
+from ground_sim.studies.campaign.record import Record
+from interfaces import codec
+from interfaces.messages import RefusedError
+
+FORMAT_VERSION = 1
+FILE_NAME = "campaign.journal"
+_LENGTH_BYTES = 4
+_MAX_ENTRY_BYTES = 2**26
+
+
+class Journal:
+    def __init__(self, folder: Path, identity: dict[str, Any], *, overwrite: bool) -> None:
+        """Whatever follows the last whole sample, as after a kill, is cut off."""
+        self._path = folder / FILE_NAME
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._stream = self._path.open("a+b")
+        except OSError as error:
+            raise InputError(f"--out {folder}: {error.strerror}") from None
+        try:
+            self.count = self._resume(identity, overwrite)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def append(self, record: Record) -> None:
+        self._write(record._asdict())
+        self.count += 1
+
+    def _resume(self, identity: dict[str, Any], overwrite: bool) -> int:
+        try:
+            fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another campaign is running in {self._path.parent}") from None
+        entries = _entries(self._path)
+        header, end = next(entries, ({}, 0))
+        count = 0
+        for _, end in entries:  # noqa: B007 - the last `end` is the one wanted
+            count += 1
+        damaged = not header and self._path.stat().st_size > 0
+        if overwrite or not (count or damaged):
+            self._stream.truncate(0)
+            self._write({"nrho_journal_version": FORMAT_VERSION, "identity": identity})
+            return 0
+        if header.get("nrho_journal_version") != FORMAT_VERSION:
+            fault = f"is damaged, or not of format version {FORMAT_VERSION}"
+        elif changed := _differences(header["identity"], identity):
+            fault = f"holds a campaign with another {', '.join(changed)}"
+        else:
+            self._stream.truncate(end)
+            return count
+        raise InputError(f"{self._path} {fault}; choose another --out, or give --overwrite")
+
+    def _write(self, entry: dict[str, Any]) -> None:
+        sealed = codec.seal(entry)
+        try:
+            self._stream.write(len(sealed).to_bytes(_LENGTH_BYTES) + sealed)
+            self._stream.flush()
+        except OSError as error:
+            raise RunError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+def read_records(folder: Path) -> Iterator[Record]:
+    for entry, _ in islice(_entries(folder / FILE_NAME), 1, None):
+        yield Record(*(entry[name] for name in Record._fields))
+
+
+def _entries(path: Path) -> Iterator[tuple[dict[str, Any], int]]:
+    """Each whole entry, and where it ends."""
+    with path.open("rb") as stream:
+        while 0 < (length := int.from_bytes(stream.read(_LENGTH_BYTES))) <= _MAX_ENTRY_BYTES:
+            try:
+                yield codec.unseal(stream.read(length)), stream.tell()
+            except RefusedError:
+                return
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any], prefix: str = "") -> list[str]:
+    """Only the stored keys count, so that a later release may add some."""
+    changed = []
+    for key, value in stored.items():
+        if isinstance(value, dict) and isinstance(wanted.get(key), dict):
+            changed += _differences(value, wanted[key], f"{prefix}{key}.")
+        elif value != wanted.get(key):
+            changed.append(prefix + key)
+    return changed

@@ -16,6 +16,7 @@ from flight.app.warm_up import warm_up
 from flight.guidance.optimiser import scvx
 from flight.guidance.policy.guess import initial_plan
 from flight.guidance.policy.planner import plan_horizon
+from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces import codec
 from interfaces.messages import Estimate
 
@@ -58,7 +59,7 @@ def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
     theirs = plan_horizon(
         replace(horizon, model=model),
         guess,
-        estimate.covariances,
+        Knowledge.of(horizon.parameters, estimate.states, estimate.covariances),
         lambda problem, start, settings: scvx.solve(CvxpyProblem(problem), start, settings),
     )
     solved = time.perf_counter()

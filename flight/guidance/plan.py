@@ -1,15 +1,18 @@
 """A plan, and the units in which the optimiser sees it: km and cm/s."""
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
 CM_PER_KM = 1e5
 CM_PER_M = 100.0
+RECOVERY_LEGS = 0.25  # how long a burn is given to undo an error in position
 SCALE = np.array([1.0, 1.0, 1.0, CM_PER_KM, CM_PER_KM, CM_PER_KM])  # state to optimiser units
 
 
@@ -23,6 +26,11 @@ class Plan(NamedTuple):
 
     def cost_cm_s(self) -> float:
         return _sum_of_norms(self.burns_cm_s.reshape(-1, 3))
+
+
+def pairs_of(vehicles: int) -> NDArray[np.int64]:
+    """[pair, 2], in the order 01, 02, 12…"""
+    return np.array(list(combinations(range(vehicles), 2)), dtype=np.int64).reshape(-1, 2)
 
 
 def norm(vector: Array) -> float:

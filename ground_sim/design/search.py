@@ -8,6 +8,7 @@ import numpy as np
 from flight.guidance.optimiser import scvx
 from flight.guidance.policy.guess import DatedPlan, initial_plan
 from flight.guidance.policy.planner import Solution, plan_horizon
+from flight.guidance.uncertainty.knowledge import Knowledge
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
 from interfaces.schema import Array
@@ -40,8 +41,9 @@ def search(
         return False, burns_cm_s.sum() + burns_cm_s[:, : window.flown_nodes].sum()  # these twice
 
     solved: list[Solution] = []
+    knowledge = Knowledge.of(window.parameters, start_states, covariances)
     for plan in starting_plans(window, start_states):
-        solved = sorted([*solved, plan_horizon(window, plan, covariances, scvx.solve)], key=rank)
+        solved = sorted([*solved, plan_horizon(window, plan, knowledge, scvx.solve)], key=rank)
         on_solve()
         costs_cm_s = [one.trajectory.plan.cost_cm_s() for one in solved if converged(one)]
         if history is not None and _is_enough(costs_cm_s, history, len(window.node_et_s)):
@@ -51,7 +53,7 @@ def search(
     covered = previous is not None and previous.node_et_s[-1] == window.node_et_s[-1]
     if covered or window.arrival is not None or not any(map(converged, solved)):
         plan = initial_plan(window, start_states, previous)
-        solved.append(plan_horizon(window, plan, covariances, scvx.solve))
+        solved.append(plan_horizon(window, plan, knowledge, scvx.solve))
     return min(solved, key=rank)
 
 

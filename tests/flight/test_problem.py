@@ -16,6 +16,7 @@ from flight.guidance.policy.guess import initial_plan
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
+from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces import codec
 from tests.support import requests_of
 
@@ -36,7 +37,8 @@ def first_cycle(name, **overrides):
         )
     )
     plan = problem.targets.satisfied_by_moving(plan)
-    spread = horizon.uncertainty(estimate.covariances).position_covariances_km2(
+    knowledge = Knowledge.of(horizon.parameters, estimate.states, estimate.covariances)
+    spread = knowledge.position_covariances_km2(
         problem.model.flow(plan.departures()), problem.model.grid_s, plan.burns_cm_s
     )
     return horizon, replace(problem, corridor=problem.corridor.with_margins(spread)), plan
@@ -88,10 +90,10 @@ def test_the_tightening_is_the_papers():
 
 
 def test_the_position_covariance_matches_sampled_flights():
-    horizon, problem, plan = first_cycle("formation")
+    _, problem, plan = first_cycle("formation")
     model, rng, start = problem.model, np.random.default_rng(5), plan.departures()[:1, :1]
     sigmas = np.repeat([0.03, 3e-6], 3)
-    uncertainty = horizon.uncertainty(np.diag(sigmas**2)[None])._replace(absolute_sigma_km_s=0.0)
+    uncertainty = Knowledge(start[0], np.diag(sigmas**2)[None], np.zeros((1, 3)), np.zeros(1))
     told = uncertainty.position_covariances_km2(
         model.flow(start), model.grid_s, np.zeros((1, 1, 3))
     )
@@ -102,10 +104,9 @@ def test_the_position_covariance_matches_sampled_flights():
 
 
 def test_an_unmodelled_acceleration_spreads_as_a_steady_push_would():
-    horizon, problem, plan = first_cycle("formation")
+    _, problem, plan = first_cycle("formation")
     model, start, push_km_s2 = problem.model, plan.departures()[:1, :1], 1e-12
-    uncertainty = horizon.uncertainty(np.zeros((1, 6, 6)))
-    uncertainty = uncertainty._replace(absolute_sigma_km_s=0.0, unmodelled_km_s2=push_km_s2)
+    uncertainty = Knowledge(start[0], np.zeros((1, 6, 6)), np.zeros((1, 3)), np.array([push_km_s2]))
     flow = model.flow(start)
     told = uncertainty.position_covariances_km2(flow, model.grid_s, np.zeros((1, 1, 3)))[0, 0, -1]
     moves = []

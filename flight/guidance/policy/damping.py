@@ -5,19 +5,17 @@ one revolution to the next, the gain that burns least is 1 − 1/λ², not 1. Wh
 no larger than the navigation error, and only burns that keep the first leg's margins are used.
 """
 
-import math
-
-from flight.guidance.plan import CM_PER_KM, Plan, clipped
+from flight.guidance.plan import Plan, clipped
 from flight.guidance.policy.check import Trial, keeps_margins, try_first_burns
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
-from interfaces.schema import Array
+from flight.guidance.uncertainty.knowledge import Knowledge
 
 SHARES = (1.0, 0.5)  # of what the gain would hold back, tried in this order
 
 
 def damped_first_burns(
-    horizon: Horizon, problem: GuidanceProblem, plan: Plan, expected: Plan, covariances: Array
+    horizon: Horizon, problem: GuidanceProblem, plan: Plan, expected: Plan, knowledge: Knowledge
 ) -> Trial | None:
     """Burns between the plan's and those that were `expected` before the estimate, if any do."""
     parameters = horizon.parameters
@@ -25,7 +23,7 @@ def damped_first_burns(
         return None
     held_cm_s = (1.0 - parameters.feedback_gain) * (plan.burns_cm_s - expected.burns_cm_s)[:, 0]
     for index, vehicle in enumerate(parameters.vehicles):
-        error_cm_s = CM_PER_KM * math.sqrt(math.fsum(covariances[index].diagonal()[3:].tolist()))
+        error_cm_s = knowledge.velocity_error_cm_s(index)
         held_cm_s[index] = 0.0 if vehicle.leads else clipped(held_cm_s[index], error_cm_s)
     for share in SHARES:
         burns_cm_s = plan.burns_cm_s.copy()

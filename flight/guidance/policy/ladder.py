@@ -16,6 +16,7 @@ from flight.guidance.policy.planner import Solution, Solver, plan_horizon
 from flight.guidance.problem import least_energy
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.forecast import forecast_ranges
+from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces.messages import Cause, Command, Estimate, Rung, Status
 from interfaces.schema import Array
 from interfaces.tables import ContinuousForm, ParameterTable, SolverName
@@ -48,14 +49,15 @@ class _Attempt(NamedTuple):
 
 def guide(horizon: Horizon, estimate: Estimate, previous: DatedPlan | None) -> Decision:
     attempts, tolerance = [], horizon.parameters.tolerance
-    for attempt in _attempts(horizon, estimate, previous):
+    knowledge = Knowledge.of(horizon.parameters, estimate.states, estimate.covariances)
+    for attempt in _attempts(horizon, knowledge, previous):
         attempts.append(attempt)
         if attempt.cause is Cause.NONE:
             break
     else:
         attempt = min(attempts, key=_rank)
     trial, grid_s = attempt.trial, horizon.model.grid_s
-    spread = horizon.uncertainty(estimate.covariances).position_covariances_km2(
+    spread = knowledge.position_covariances_km2(
         trial.flow, grid_s, trial.burns_m_s[:, None] * CM_PER_M
     )
     defects = [defect for one in attempts for defect in one.defects]
@@ -94,14 +96,14 @@ def _status(attempts: list[_Attempt], used: _Attempt, tolerance: float) -> Statu
 
 
 def _attempts(
-    horizon: Horizon, estimate: Estimate, previous: DatedPlan | None
+    horizon: Horizon, knowledge: Knowledge, previous: DatedPlan | None
 ) -> Iterator[_Attempt]:
-    guess, solved = initial_plan(horizon, estimate.states, previous), []
+    guess, solved = initial_plan(horizon, knowledge.states, previous), []
     pointwise = horizon.parameters.continuous_form is ContinuousForm.POINTWISE
     start = steered_back(horizon, guess, previous) if pointwise else guess
     for rung, solver in _solvers(horizon.parameters):
-        solution = plan_horizon(horizon, start, estimate.covariances, solver)
-        solved.append(_solved(rung, horizon, solution, guess, estimate.covariances))
+        solution = plan_horizon(horizon, start, knowledge, solver)
+        solved.append(_solved(rung, horizon, solution, guess, knowledge))
         yield solved[-1]
     if any(one.joined and one.trial.passes(horizon.parameters.tolerance) for one in solved):
         return  # it misses a margin, but an old plan or a coast would ignore the estimate
@@ -119,12 +121,12 @@ def _solvers(parameters: ParameterTable) -> Iterator[tuple[Rung, Solver]]:
 
 
 def _solved(
-    rung: Rung, horizon: Horizon, solution: Solution, guess: Plan, covariances: Array
+    rung: Rung, horizon: Horizon, solution: Solution, guess: Plan, knowledge: Knowledge
 ) -> _Attempt:
     problem, trajectory = solution.problem, solution.trajectory
     plan, cause, trial = trajectory.plan, _CAUSES[solution.ending], None
     if cause is Cause.NONE:
-        trial = damped_first_burns(horizon, problem, plan, guess, covariances)
+        trial = damped_first_burns(horizon, problem, plan, guess, knowledge)
     attempt = _checked(rung, horizon, plan, trial or try_first_burns(horizon, problem, plan))
     gap = float(np.abs(trajectory.gaps).max())
     joined = cause is Cause.NONE or (bool(solution.defects) and gap <= JOINED)

@@ -9,8 +9,8 @@ from flight.guidance.plan import Plan
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Trajectory
 from flight.guidance.problem.problem import GuidanceProblem
+from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces import limits
-from interfaces.schema import Array
 
 Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Outcome[Trajectory]]
 
@@ -24,17 +24,17 @@ class Solution(NamedTuple):
     defects: list[float]
 
 
-def plan_horizon(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) -> Solution:
+def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) -> Solution:
     guess = Plan(guess.states.copy(), guess.burns_cm_s.copy())
     leaders = []
     for index, vehicle in enumerate(horizon.parameters.vehicles):
         if vehicle.leads:
             own = Plan(guess.states[[index]], guess.burns_cm_s[[index]])
-            leaders.append(_solve(horizon.alone(index), own, covariances[[index]], solver))
+            leaders.append(_solve(horizon.alone(index), own, knowledge.only(index), solver))
             plan = leaders[-1].trajectory.plan
             guess.states[index], guess.burns_cm_s[index] = plan.states[0], plan.burns_cm_s[0]
             horizon = horizon.with_burns_fixed(index, plan.burns_cm_s[0])
-    parts = [*leaders, _solve(horizon, guess, covariances, solver)]
+    parts = [*leaders, _solve(horizon, guess, knowledge, solver)]
     failures = [part.ending for part in parts if part.ending is not scvx.Ending.CONVERGED]
     return parts[-1]._replace(
         ending=failures[0] if failures else scvx.Ending.CONVERGED,
@@ -42,7 +42,7 @@ def plan_horizon(horizon: Horizon, guess: Plan, covariances: Array, solver: Solv
     )
 
 
-def _solve(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) -> Solution:
+def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) -> Solution:
     parameters, problem = horizon.parameters, horizon.problem()
     settings = scvx.Settings(
         parameters.scp_iterations,
@@ -50,22 +50,21 @@ def _solve(horizon: Horizon, guess: Plan, covariances: Array, solver: Solver) ->
         parameters.trust_radius,
         parameters.tolerance,
     )
-    uncertainty = horizon.uncertainty(covariances)
-    has_margins = parameters.margin_sigmas > 0.0 and len(covariances) > 1
+    has_margins = parameters.margin_sigmas > 0.0 and len(knowledge.states) > 1
     defects: list[float] = []
     for _ in range(limits.MARGIN_PASSES):
         guess = problem.targets.satisfied_by_moving(guess)
         if has_margins:
             flow = problem.model.flow(guess.departures())
-            spread = uncertainty.position_covariances_km2(
+            spread = knowledge.position_covariances_km2(
                 flow, problem.model.grid_s, guess.burns_cm_s
             )
             problem = replace(problem, corridor=problem.corridor.with_margins(spread))
         outcome = solver(problem, guess, settings)
         defects += outcome.defects
-        assumed = uncertainty.departure_variance_km2_s2(guess.burns_cm_s)
+        assumed = knowledge.departure_variance_km2_s2(guess.burns_cm_s)
         guess = outcome.point.plan
-        stale = uncertainty.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
+        stale = knowledge.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
         if not (has_margins and stale and outcome.ending is scvx.Ending.CONVERGED):
             break
     return Solution(outcome.ending, problem, outcome.point, defects)

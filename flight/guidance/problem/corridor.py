@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.samples import sample_positions_km, sample_times_s
+from flight.guidance.plan import RECOVERY_LEGS, pairs_of
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 from interfaces.tables import ParameterTable
 
 DISTANCE_UNIT_KM = 1e5  # κ is stated in this unit
-RECOVERY_LEGS = 0.25  # how long a pair that starts out of bounds is given to return
 NO_COVARIANCES = np.empty((0, 0, 0, 3, 3))
 
 
@@ -72,10 +71,6 @@ class Corridor:
                 self.covariances_km2,
             )
         )
-
-
-def pairs_of(vehicles: int) -> NDArray[np.int64]:
-    return np.array(list(combinations(range(vehicles), 2)), dtype=np.int64).reshape(-1, 2)
 
 
 @kernel

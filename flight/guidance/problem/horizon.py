@@ -16,7 +16,6 @@ from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.targets import ALONE, Ball, Quantity, Targets
-from flight.guidance.uncertainty.dispersion import Uncertainty
 from interfaces.schema import Array
 from interfaces.tables import (
     Arrival,
@@ -84,15 +83,6 @@ class Horizon:
         free = ~fixed[vehicle]
         fixed[vehicle], burns_m_s[vehicle, free] = True, burns_cm_s[free] / CM_PER_M
         return replace(self, fixed=fixed, fixed_burns_m_s=burns_m_s)
-
-    def uncertainty(self, navigation_covariances: Array) -> Uncertainty:
-        return Uncertainty(
-            navigation_covariances,
-            self.parameters.burn_relative_sigma,
-            self.parameters.burn_absolute_sigma_m_s / 1e3,
-            self.parameters.burn_pointing_sigma_rad,
-            self.parameters.unmodelled_km_s2,
-        )
 
     def problem(self) -> GuidanceProblem:
         """The problem before margins are added."""

@@ -5,16 +5,14 @@ become half-spaces. The half-spaces may give way, at a price, so that there is a
 no safe one exists.
 """
 
-import contextlib
-import io
 import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import osqp
 from scipy import sparse
 
+from flight.guidance.optimiser import osqp_solver
 from flight.guidance.optimiser.scvx import Ending, Outcome, Settings
 from flight.guidance.optimiser.sparse_rows import Integers
 from flight.guidance.plan import SCALE, Plan
@@ -29,8 +27,6 @@ from interfaces.schema import Array
 REACH_KM = (25.0, 60.0)  # no trust region holds a step back, so bounds are seen from afar
 PAD_KM = 0.1  # covers OSQP's tolerance, and the curvature that a half-space leaves out
 SLACK_PRICE = 100.0  # per km, and per km²
-# OSQP's last bits depend on the processor. Rounding to this, in km and cm/s, takes them off.
-_GRAIN = 1 / 65536
 _BOX = 1.0 / math.sqrt(3.0)
 
 
@@ -97,32 +93,17 @@ class _Program:
 
     def solve(self, reluctance: float, max_iterations: int) -> Plan | Ending:
         columns, values, low, high, lengths = map(np.concatenate, zip(*self._blocks, strict=True))
-        if not (np.isfinite(values).all() and (low <= high).all()):
-            return Ending.SOLVER_FAILURE
         size = self._columns.size + self._slacks.size
         starts = np.append(0, np.cumsum(lengths))
         a = sparse.csr_matrix((values, columns, starts), shape=(low.size, size)).tocsc()
         curvature, linear = np.full(size, SLACK_PRICE), np.full(size, SLACK_PRICE)
         curvature[self._columns] = [0.0] * 6 + [1.0 + reluctance] * 3
         linear[self._columns[..., :6]], linear[self._columns[..., 6:]] = 0.0, self._plan.burns_cm_s
-        solver = osqp.OSQP(algebra="builtin")  # a new one, because its adapted ρ persists
-        try:
-            with contextlib.redirect_stdout(io.StringIO()):
-                solver.setup(
-                    sparse.diags(curvature, format="csc"), linear, a, low, high,
-                    verbose=False, max_iter=max_iterations, eps_abs=1e-3, eps_rel=1e-6,
-                    adaptive_rho_interval=50,  # the default can go by the clock
-                    polishing=True,
-                )  # fmt: skip
-                result = solver.solve(raise_error=False)
-        except (osqp.OSQPException, ValueError):
-            return Ending.SOLVER_FAILURE
-        if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
-            return Ending.INFEASIBLE
-        if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
-            return Ending.SOLVER_FAILURE
-        self.gave_way = bool(result.x[self._slacks].max(initial=0.0) > PAD_KM)
-        change = np.round(result.x[self._columns] / _GRAIN) * _GRAIN
+        program = osqp_solver.QuadraticProgram(curvature, linear, a, low, high)
+        if isinstance(solution := osqp_solver.solve(program, max_iterations), Ending):
+            return solution
+        self.gave_way = bool(solution[self._slacks].max(initial=0.0) > PAD_KM)
+        change = solution[self._columns]
         change[:, 0, :6] = 0.0
         return Plan(
             self._plan.states + change[..., :6] / SCALE, self._plan.burns_cm_s + change[..., 6:]

@@ -1,45 +1,29 @@
 """How far the truth may be from a plan: its errors, carried along each leg."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from flight.dynamics.samples import interpolate, locate, sample_count, sample_times_s
-from flight.guidance.plan import CM_PER_KM
-from flight.guidance.problem.corridor import RECOVERY_LEGS
+from flight.guidance.plan import CM_PER_KM, RECOVERY_LEGS
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
 
-class Uncertainty(NamedTuple):
-    navigation: Array  # [vehicle, 6, 6] covariance in km and km/s
-    relative_sigma: float
-    absolute_sigma_km_s: float
-    pointing_sigma_rad: float
-    unmodelled_km_s2: float
-
-    def position_covariances_km2(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> Array:
-        """[vehicle, leg, sample, 3, 3], as if each leg began with today's navigation error."""
-        starts = _after_burns(burns_cm_s, *self[:4])
-        covariances = _carry(flow, grid_s, starts, self.unmodelled_km_s2)
-        _add_arrival_errors(covariances, sample_times_s(grid_s))
-        return covariances
-
-    def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
-        """Total velocity variance after the first burns: what sizes the first leg's margins."""
-        first = _after_burns(burns_cm_s, *self[:4])[:, 0]
-        return math.fsum(first.diagonal(axis1=1, axis2=2)[:, 3:].flat)
+def along_legs(
+    flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s2: Array
+) -> Array:
+    """Position covariance [vehicle, leg, sample, 3, 3]."""
+    covariances = _carry(flow, grid_s, start_covariances, unmodelled_km_s2)
+    _add_arrival_errors(covariances, sample_times_s(grid_s))
+    return covariances
 
 
 @kernel
-def _after_burns(
-    burns_cm_s: Array, navigation: Array, relative: float, absolute_km_s: float, pointing_rad: float
-) -> Array:
+def after_burns(burns_cm_s: Array, navigation: Array, gates_sigmas: Array) -> Array:
     """State covariance [vehicle, node, 6, 6] with the Gates error of each burn added."""
     covariances = np.empty((burns_cm_s.shape[0], burns_cm_s.shape[1], 6, 6))
-    across = pointing_rad * pointing_rad / 3.0  # the rotation's axis is uniform on the sphere
     for vehicle in range(burns_cm_s.shape[0]):
+        relative, absolute_km_s, pointing_rad = gates_sigmas[vehicle]
+        across = pointing_rad * pointing_rad / 3.0  # the rotation's axis is uniform on the sphere
         for node in range(burns_cm_s.shape[1]):
             u = burns_cm_s[vehicle, node] / CM_PER_KM
             covariance = covariances[vehicle, node]
@@ -55,13 +39,15 @@ def _after_burns(
 
 
 @kernel
-def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s2: float) -> Array:
+def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s2: Array) -> Array:
     """Position covariance at every sample: exact at the grid points, and cubic between them."""
     covariances = np.empty((flow.shape[0], flow.shape[1], sample_count(grid_s), 3, 3))
     at_points = np.empty((flow.shape[2], 6, 3))
     for vehicle, leg in np.ndindex(flow.shape[:2]):
         start = start_covariances[vehicle, leg]
-        _at_grid_points(flow[vehicle, leg], grid_s[leg], start, unmodelled_km_s2, at_points)
+        _at_grid_points(
+            flow[vehicle, leg], grid_s[leg], start, unmodelled_km_s2[vehicle], at_points
+        )
         for sample in range(covariances.shape[2]):
             step, weights = locate(grid_s, leg, sample)
             for i in range(3):

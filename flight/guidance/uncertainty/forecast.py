@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from flight.dynamics.propagation import STATE
 from flight.dynamics.samples import interpolate, locate, sample_count
-from flight.guidance.problem.corridor import pairs_of
+from flight.guidance.plan import pairs_of
 from interfaces.messages import RangeForecast
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel

@@ -48,7 +48,7 @@ def _digest(mission: Mission) -> str:
         uploads.gravity_table(*whole),
     ):
         digest.update(codec.pack_table(table).content if table else b"")
-    for package in ("flight/dynamics", "flight/guidance", "ground_sim/design"):
+    for package in ("flight", "ground_sim/design"):
         for source in sorted((_ROOT / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:32]

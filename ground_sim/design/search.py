@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.guidance.optimiser import scvx
-from flight.guidance.policy.guess import DatedPlan, initial_plan
-from flight.guidance.policy.planner import Solution, plan_horizon
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.planning import DatedPlan, Solved
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
 from interfaces.schema import Array
@@ -28,37 +25,32 @@ class History(NamedTuple):
 def search(
     window: Window,
     start_states: Array,
-    covariances: Array,
     history: History | None,
     on_solve: Callable[[], object],
-) -> Solution:
+) -> Solved:
     """The first window tries every start. A later one stops when more seem of no use."""
 
-    def rank(solution: Solution) -> tuple[bool, float]:
-        if not converged(solution):
-            return True, float(np.abs(solution.trajectory.gaps).max())
-        burns_cm_s = np.linalg.norm(solution.trajectory.plan.burns_cm_s, axis=2)
+    def rank(solution: Solved) -> tuple[bool, float]:
+        if not solution.converged:
+            return True, solution.gap
+        burns_cm_s = np.linalg.norm(solution.plan.burns_cm_s, axis=2)
         return False, burns_cm_s.sum() + burns_cm_s[:, : window.flown_nodes].sum()  # these twice
 
-    solved: list[Solution] = []
-    knowledge = Knowledge.of(window.parameters, start_states, covariances)
+    solved: list[Solved] = []
     for plan in starting_plans(window, start_states):
-        solved = sorted([*solved, plan_horizon(window, plan, knowledge, scvx.solve)], key=rank)
+        solved = sorted([*solved, window.stretch.solve(plan)], key=rank)
         on_solve()
-        costs_cm_s = [one.trajectory.plan.cost_cm_s() for one in solved if converged(one)]
-        if history is not None and _is_enough(costs_cm_s, history, len(window.node_et_s)):
+        costs_cm_s = [one.plan.cost_cm_s() for one in solved if one.converged]
+        if history is not None and _is_enough(costs_cm_s, history, len(window.baseline.node_et_s)):
             break
     # Carried past its end, the previous plan leads into a costly minimum, so it is a last resort.
     previous = history.previous if history else None
-    covered = previous is not None and previous.node_et_s[-1] == window.node_et_s[-1]
-    if covered or window.arrival is not None or not any(map(converged, solved)):
-        plan = initial_plan(window, start_states, previous)
-        solved.append(plan_horizon(window, plan, knowledge, scvx.solve))
+    covered = previous is not None and previous.node_et_s[-1] == window.baseline.node_et_s[-1]
+    arriving = (arrival := window.baseline.arrival) is not None and arrival.node > 0
+    if covered or arriving or not any(one.converged for one in solved):
+        plan = window.stretch.continued(start_states, previous)
+        solved.append(window.stretch.solve(plan))
     return min(solved, key=rank)
-
-
-def converged(solution: Solution) -> bool:
-    return solution.ending is scvx.Ending.CONVERGED
 
 
 def _is_enough(costs_cm_s: list[float], history: History, nodes: int) -> bool:

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from flight.dynamics.propagation import STATE
-from flight.guidance.plan import SCALE, Plan
+from flight.planning import SCALE, Plan
 from ground_sim.design.window import Window
 from interfaces.schema import Array
 
@@ -38,9 +37,8 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
     """The most promising first. Only the first window, with its transfer, gains by variety."""
     if (count := window.starts) == 0:
         return
-    reference, motions = window.reference, _free_motions(window)
-    corridor = window.problem().corridor
-    bounds_km = corridor.bounds_km[-1] + np.array([1.5, -1.5]) * corridor.buffers_km[-1, :, -1]
+    reference, motions = window.stretch.reference, _free_motions(window)
+    bounds_km = window.aim_km.copy()
     bounds_km[0] = max(bounds_km[0], 1.0)
     bounds_km[1] = np.clip(bounds_km[1], 2 * bounds_km[0], 20 * bounds_km[0])
     apart = (start_states - reference.states[:, 0]) * SCALE
@@ -57,11 +55,11 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
 
 
 def _free_motions(window: Window) -> _FreeMotions:
-    flow = window.model.only([0]).flow(window.reference.states[:1, :-1])[0]
-    legs = len(flow)
+    transitions = window.stretch.transitions()
+    legs = len(transitions)
     continuity = np.zeros((legs, 6, legs + 1, 6))
     for leg in range(legs):
-        continuity[leg, :, leg] = flow[leg, -1, :, :STATE] * SCALE[:, None] / SCALE
+        continuity[leg, :, leg] = transitions[leg, -1] * SCALE[:, None] / SCALE
         continuity[leg, :, leg + 1] = -np.eye(6)
     basis = linalg.null_space(continuity.reshape(6 * legs, -1), rcond=0.0)
     # A null space has no basis of its own, so fix one.
@@ -69,7 +67,7 @@ def _free_motions(window: Window) -> _FreeMotions:
     basis = basis @ linalg.polar(basis.T @ probes)[0]
     offsets = basis.T.reshape(6, legs + 1, 6) * np.sqrt(legs)
     positions_km = np.einsum(
-        "ltij,mlj->mlti", flow[:, ::_LOOK_EVERY, :3, :STATE], offsets[:, :-1] / SCALE
+        "ltij,mlj->mlti", transitions[:, ::_LOOK_EVERY, :3], offsets[:, :-1] / SCALE
     )[:, min(_SETTLING_LEGS, legs - 1) :].reshape(6, -1, 3)
     gram_km2 = (2 - np.eye(6))[:, :, None] * np.einsum("ati,bti->abt", positions_km, positions_km)
     back = [np.eye(6)]

@@ -41,14 +41,14 @@ def first_cycle(name, **overrides):
     spread = knowledge.position_covariances_km2(
         problem.model.flow(plan.departures()), problem.model.grid_s, plan.burns_cm_s
     )
-    return horizon, replace(problem, corridor=problem.corridor.with_margins(spread)), plan
+    return horizon, replace(problem, corridor=problem.corridor.with_covariances(spread)), plan
 
 
-@pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, (1e9, 1e9))])
+@pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, trusted=False)])
 @pytest.mark.parametrize("name", ["paper", "formation"])
 def test_constraint_gradients_match_finite_differences(name, form):
     _, problem, plan = first_cycle(name)
-    problem = replace(problem, form=form)
+    problem = replace(problem, corridor=replace(problem.corridor, form=form))
     rows = problem.linearise(problem.evaluate(plan)[0]).rows
     assert len(rows.value) >= 2
     for row in np.flatnonzero(rows.leg > 0):  # the first leg's relief is held fixed on purpose
@@ -82,11 +82,13 @@ def test_the_subproblem_has_the_optimum_that_cvxpy_finds(name, keys, radius):
 
 
 def test_the_tightening_is_the_papers():
-    corridor = first_cycle("paper")[1].corridor
-    share = np.cumsum(corridor.times_s[:, -1]) / corridor.times_s[:, -1].sum()
+    _, problem, plan = first_cycle("paper")
+    corridor, flow = problem.corridor, problem.model.flow(plan.departures())
+    ((tight,), (plain,)) = corridor.excesses(flow), corridor.untightened().excesses(flow)
+    share = np.cumsum(tight.times_s[:, -1]) / tight.times_s[:, -1].sum()
     zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))
-    np.testing.assert_allclose(corridor.buffers_km[:, 0, -1], zeta_km, rtol=1e-9)
-    assert corridor.buffers_km[0, 0, -1] == pytest.approx(6.7, abs=0.1)
+    np.testing.assert_allclose((tight.km - plain.km)[:, 0, -1], zeta_km, rtol=1e-9)
+    assert zeta_km[0] == pytest.approx(6.7, abs=0.1)
 
 
 def test_the_position_covariance_matches_sampled_flights():

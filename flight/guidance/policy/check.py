@@ -7,7 +7,6 @@ import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_M, Plan, clipped, norm
-from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
 from interfaces.schema import Array
@@ -43,12 +42,12 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
     misses_km = [norm(miss) for miss in flow[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]]
     if not all(map(math.isfinite, misses_km)):
         return Trial(burns_m_s, flow, math.inf, math.inf)
-    violation = _violation(problem, problem.corridor.untightened(), flow)
+    violation = problem.corridor.untightened().violation(flow)
     return Trial(burns_m_s, flow, violation, max(misses_km))
 
 
 def keeps_margins(problem: GuidanceProblem, trial: Trial, tolerance: float) -> bool:
-    return _violation(problem, problem.corridor, trial.flow) <= tolerance
+    return problem.corridor.violation(trial.flow) <= tolerance
 
 
 def _drop_or_raise(
@@ -60,7 +59,7 @@ def _drop_or_raise(
     raised[vehicle] *= (1.0 + 1e-12) * min_burn_m_s / norm(burns_m_s[vehicle])
     return min(
         (dropped, raised),
-        key=lambda burns: _violation(problem, problem.corridor, _first_leg(problem, plan, burns)),
+        key=lambda burns: problem.corridor.violation(_first_leg(problem, plan, burns)),
     )
 
 
@@ -68,8 +67,3 @@ def _first_leg(problem: GuidanceProblem, plan: Plan, burns_m_s: Array) -> Array:
     starts = plan.states[:, :1].copy()
     starts[:, 0, 3:] += burns_m_s / 1e3
     return problem.model.flow(starts)
-
-
-def _violation(problem: GuidanceProblem, corridor: Corridor, flow: Array) -> float:
-    excess = corridor.excess(flow, problem.model.grid_s)
-    return float(problem.form.values(excess, corridor.times_s).max(initial=0.0))

@@ -134,12 +134,12 @@ def _solved(
     if cause is Cause.NONE:
         return attempt
     shortfalls = [f"legs up to {gap:.3g} km or cm/s apart"] * (gap > horizon.parameters.tolerance)
-    if (past_km := trajectory.excess.km.max(initial=0.0)) > horizon.parameters.tolerance:
+    if (past_km := trajectory.past_bounds_km()) > horizon.parameters.tolerance:
         shortfalls.append(f"a range {past_km:.3g} km past its tightened bound")
     if max(map(norm, plan.burns_cm_s.reshape(-1, 3))) > 0.99 * problem.targets.max_burn_cm_s:
         shortfalls.append("a burn at max_burn_m_s")
     detail = ", with ".join([f"{cause} after {len(solution.defects)} iterations", *shortfalls])
-    past_margin_km = float(trajectory.excess.km[0].max(initial=0.0))
+    past_margin_km = trajectory.past_bounds_km(slice(1))
     return attempt._replace(cause=cause, detail=detail, past_margin_km=past_margin_km)
 
 

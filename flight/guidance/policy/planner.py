@@ -59,7 +59,7 @@ def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) 
             spread = knowledge.position_covariances_km2(
                 flow, problem.model.grid_s, guess.burns_cm_s
             )
-            problem = replace(problem, corridor=problem.corridor.with_margins(spread))
+            problem = replace(problem, corridor=problem.corridor.with_covariances(spread))
         outcome = solver(problem, guess, settings)
         defects += outcome.defects
         assumed = knowledge.departure_variance_km2_s2(guess.burns_cm_s)

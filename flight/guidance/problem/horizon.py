@@ -9,20 +9,13 @@ from numpy.typing import NDArray
 from flight.dynamics.model import Model
 from flight.guidance.plan import CM_PER_KM, CM_PER_M, Plan
 from flight.guidance.problem.corridor import Corridor
-from flight.guidance.problem.forms.form import Form
-from flight.guidance.problem.forms.integral import Integral
-from flight.guidance.problem.forms.nodes import AtNodes
-from flight.guidance.problem.forms.pointwise import Pointwise
-from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.targets import ALONE, Ball, Quantity, Targets
 from interfaces.schema import Array
 from interfaces.tables import (
     Arrival,
     BaselineTable,
-    ContinuousForm,
     ParameterTable,
-    PathConstraints,
 )
 
 
@@ -35,6 +28,7 @@ class Horizon:
     fixed: NDArray[np.bool_]  # [vehicle, node]
     fixed_burns_m_s: Array  # [vehicle, node, 3]
     arrival: Arrival | None  # its node counts from the horizon's first
+    corridor: Corridor
 
     @classmethod
     def starting_at(
@@ -56,14 +50,16 @@ class Horizon:
         reference = Plan(
             baseline.reference_states[:, span], baseline.reference_burns_m_s[:, span] * CM_PER_M
         )
+        model = model.legs(first, count - 1)
         return cls(
             parameters,
-            model.legs(first, count - 1),
+            model,
             baseline.node_et_s[span],
             reference,
             fixed,
             fixed_burns_m_s,
             arrival,
+            Corridor.of(parameters, model.grid_s, len(fixed)),
         )
 
     def alone(self, vehicle: int) -> "Horizon":
@@ -76,6 +72,7 @@ class Horizon:
             fixed=self.fixed[one],
             fixed_burns_m_s=self.fixed_burns_m_s[one],
             arrival=None,
+            corridor=Corridor.of(self.parameters, self.model.grid_s, 1),
         )
 
     def with_burns_fixed(self, vehicle: int, burns_cm_s: Array) -> "Horizon":
@@ -93,10 +90,7 @@ class Horizon:
             self.fixed_burns_m_s * CM_PER_M,
             parameters.max_burn_m_s * CM_PER_M,
         )
-        corridor = Corridor.build(parameters, self.model.grid_s, len(self.fixed))
-        return GuidanceProblem(
-            self.model, targets, corridor, _form(parameters), parameters.clarabel_iterations
-        )
+        return GuidanceProblem(self.model, targets, self.corridor, parameters.clarabel_iterations)
 
     def _terminal_balls(self) -> list[Ball]:
         last = len(self.node_et_s) - 1
@@ -127,13 +121,3 @@ class Horizon:
             Ball(Quantity.VELOCITY_BEFORE_BURN, *where, np.zeros(3), arrival.speed_m_s * CM_PER_M),
         ]
         return balls if arrival.node > 1 else balls[:1]  # one burn can set only the position
-
-
-def _form(parameters: ParameterTable) -> Form:
-    if parameters.path_constraints is PathConstraints.NONE:
-        return Unconstrained()
-    if parameters.path_constraints is PathConstraints.NODES:
-        return AtNodes()
-    if parameters.continuous_form is ContinuousForm.INTEGRAL:
-        return Integral(parameters.violation_km2_rev)
-    return Pointwise()

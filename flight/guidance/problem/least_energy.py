@@ -1,6 +1,6 @@
 """The second rung: a few quadratic programs on OSQP, with no solver code of the first rung's.
 
-It minimises the sum of squared burns. Balls become the boxes inside them and range bounds
+It minimises the sum of squared burns. Balls become the boxes inside them and path bounds
 become half-spaces. The half-spaces may give way, at a price, so that there is a plan even where
 no safe one exists.
 """
@@ -24,7 +24,6 @@ from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offse
 from interfaces import limits
 from interfaces.schema import Array
 
-REACH_KM = (25.0, 60.0)  # no trust region holds a step back, so bounds are seen from afar
 PAD_KM = 0.1  # covers OSQP's tolerance, and the curvature that a half-space leaves out
 SLACK_PRICE = 100.0  # per km, and per km²
 _BOX = 1.0 / math.sqrt(3.0)
@@ -33,8 +32,10 @@ _BOX = 1.0 / math.sqrt(3.0)
 def solve(
     problem: GuidanceProblem, start: Plan, settings: Settings, osqp_iterations: int
 ) -> Outcome[Trajectory]:
-    if isinstance(problem.form, Integral | Pointwise):
-        problem = replace(problem, form=Pointwise(reach_km=REACH_KM))
+    if isinstance(problem.corridor.form, Integral | Pointwise):
+        problem = replace(
+            problem, corridor=replace(problem.corridor, form=Pointwise(trusted=False))
+        )
     point, values = problem.evaluate(start)
     defects: list[float] = []
     for iteration in range(limits.QP_ITERATIONS):

@@ -6,8 +6,8 @@ import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.corridor import Excess
-from flight.guidance.problem.forms.form import Rows
+from flight.guidance.problem.bounded.quantity import Excess
+from flight.guidance.problem.corridor import Rows
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
@@ -17,7 +17,11 @@ class Trajectory(NamedTuple):
     flow: Array
     transitions: Array  # [vehicle, leg, 6, 6] in km and cm/s
     gaps: Array  # [vehicle, leg, 6] in km and cm/s: each node less the end of the leg before it
-    excess: Excess
+    excesses: list[Excess]
+
+    def past_bounds_km(self, legs: slice = slice(None)) -> float:
+        """How far it is past any tightened bound."""
+        return max(float(excess.km[legs].max(initial=0.0)) for excess in self.excesses)
 
 
 class Linearisation(NamedTuple):

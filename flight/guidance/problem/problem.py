@@ -9,7 +9,6 @@ from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import Plan
 from flight.guidance.problem import subproblem
 from flight.guidance.problem.corridor import Corridor
-from flight.guidance.problem.forms.form import Form, linearise
 from flight.guidance.problem.linearisation import Linearisation, Trajectory, leg_ends
 from flight.guidance.problem.targets import Targets
 
@@ -21,20 +20,17 @@ class GuidanceProblem:
     model: Model
     targets: Targets
     corridor: Corridor
-    form: Form
     clarabel_iterations: int
 
     def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
         flow = self.model.flow(plan.departures())
         transitions, gaps = leg_ends(plan.states, flow)
-        excess = self.corridor.excess(flow, self.model.grid_s)
-        inequalities = self.form.values(excess, self.corridor.times_s)
-        values = Values(plan.cost_cm_s(), gaps.ravel(), inequalities.ravel())
-        return Trajectory(plan, flow, transitions, gaps, excess), values
+        excesses = self.corridor.excesses(flow)
+        values = Values(plan.cost_cm_s(), gaps.ravel(), self.corridor.values(excesses))
+        return Trajectory(plan, flow, transitions, gaps, excesses), values
 
     def linearise(self, about: Trajectory) -> Linearisation:
-        terms = self.form.terms(about.excess, self.corridor.times_s)
-        rows = linearise(terms, about.excess, about.flow, self.model.grid_s, self.corridor.pairs)
+        rows = self.corridor.rows(about.excesses, about.flow)
         return Linearisation(about.plan, about.transitions, about.gaps, rows)
 
     def convex_step(self, point: Trajectory, penalty: Penalty, radius: float) -> Step[Plan] | None:

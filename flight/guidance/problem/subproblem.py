@@ -25,7 +25,7 @@ from flight.guidance.optimiser.sparse_rows import (
     with_room_for,
 )
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.forms.form import Rows
+from flight.guidance.problem.corridor import Rows
 from flight.guidance.problem.linearisation import Linearisation
 from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset
 from interfaces.schema import Array

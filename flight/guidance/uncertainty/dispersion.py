@@ -46,7 +46,7 @@ def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s
     for vehicle, leg in np.ndindex(flow.shape[:2]):
         start = start_covariances[vehicle, leg]
         _at_grid_points(
-            flow[vehicle, leg], grid_s[leg], start, unmodelled_km_s2[vehicle], at_points
+            flow[vehicle, leg], grid_s[leg], start, float(unmodelled_km_s2[vehicle]), at_points
         )
         for sample in range(covariances.shape[2]):
             step, weights = locate(grid_s, leg, sample)

@@ -1,1 +1,1 @@
-"""The forms of the path constraint. A new form is one more module here that fits `Form`."""
+"""How a bound is enforced. A new form is one more module here that fits `Form`."""

@@ -1,11 +1,11 @@
-"""Continuous range bounds in isoperimetric form, with α = 2: the paper's case (c)."""
+"""Continuous bounds in isoperimetric form, with α = 2: the paper's case (c)."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.problem.corridor import Excess
+from flight.guidance.problem.bounded.quantity import Excess
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
@@ -16,14 +16,12 @@ class Integral(NamedTuple):
 
     allowance_km2_rev: float
 
-    def values(self, excess: Excess, times_s: Array) -> Array:
-        return _integrals(excess.km, times_s) - self.allowance_km2_rev
+    def values(self, excess: Excess) -> Array:
+        return _integrals(excess.km, excess.times_s) - self.allowance_km2_rev
 
-    def terms(self, excess: Excess, times_s: Array) -> Terms:
-        inequality, row, sample, weight = _derivatives(excess.km, times_s)
-        return Terms(
-            inequality, self.values(excess, times_s).ravel()[inequality], row, sample, weight
-        )
+    def terms(self, excess: Excess) -> Terms:
+        inequality, row, sample, weight = _derivatives(excess.km, excess.times_s)
+        return Terms(inequality, self.values(excess).ravel()[inequality], row, sample, weight)
 
 
 @inline_kernel
@@ -35,11 +33,11 @@ def _trapezoid(times_s: Array, leg: int, sample: int) -> float:
 
 @kernel
 def _integrals(excess_km: Array, times_s: Array) -> Array:
-    integrals = np.zeros(excess_km.shape[:3])
-    for leg, pair, side, sample in np.ndindex(excess_km.shape):
-        g = excess_km[leg, pair, side, sample]
+    integrals = np.zeros(excess_km.shape[:2])
+    for leg, bound, sample in np.ndindex(excess_km.shape):
+        g = excess_km[leg, bound, sample]
         if not g <= 0.0:
-            integrals[leg, pair, side] += _trapezoid(times_s, leg, sample) * g * g
+            integrals[leg, bound] += _trapezoid(times_s, leg, sample) * g * g
     return integrals
 
 
@@ -48,13 +46,13 @@ def _derivatives(
     excess_km: Array, times_s: Array
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], Array]:
     """A row for each integral that is not zero, and a term for each sample past its bound."""
-    flat = excess_km.reshape(-1, excess_km.shape[3])
+    flat = excess_km.reshape(-1, excess_km.shape[2])
     inequalities = np.empty(flat.shape[0], np.int64)
     term_rows, samples = np.empty(flat.size, np.int64), np.empty(flat.size, np.int64)
     weights = np.empty(flat.size)
     rows = terms = 0
     for inequality in range(flat.shape[0]):
-        leg, first_term = inequality // (2 * excess_km.shape[1]), terms
+        leg, first_term = inequality // excess_km.shape[1], terms
         for sample in range(flat.shape[1]):
             if flat[inequality, sample] > 0.0:
                 term_rows[terms], samples[terms] = rows, sample

@@ -1,8 +1,8 @@
-"""Range bounds at the maneuver nodes only: the paper's case (b)."""
+"""Bounds at the maneuver nodes only: the paper's case (b)."""
 
 import numpy as np
 
-from flight.guidance.problem.corridor import Excess
+from flight.guidance.problem.bounded.quantity import Excess
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 
@@ -10,11 +10,11 @@ from interfaces.schema import Array
 class AtNodes:
     """A node is taken as the end of the leg before it, which it is once the legs join."""
 
-    def values(self, excess: Excess, times_s: Array) -> Array:
+    def values(self, excess: Excess) -> Array:
         return excess.km[..., -1].copy()
 
-    def terms(self, excess: Excess, times_s: Array) -> Terms:
-        values = self.values(excess, times_s).ravel()
+    def terms(self, excess: Excess) -> Terms:
+        values = self.values(excess).ravel()
         each = np.arange(values.size)
-        last = np.full(values.size, times_s.shape[1] - 1)
+        last = np.full(values.size, excess.km.shape[2] - 1)
         return Terms(each, values, each, last, np.ones(values.size))

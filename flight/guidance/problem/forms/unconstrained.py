@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from flight.guidance.problem.corridor import Excess
+from flight.guidance.problem.bounded.quantity import Excess
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 
 
 class Unconstrained:
-    def values(self, excess: Excess, times_s: Array) -> Array:
-        return np.zeros(excess.km.shape[:3])
+    def values(self, excess: Excess) -> Array:
+        return np.zeros(excess.km.shape[:2])
 
-    def terms(self, excess: Excess, times_s: Array) -> Terms:
+    def terms(self, excess: Excess) -> Terms:
         none = np.empty(0, np.int64)
         return Terms(none, np.empty(0), none, none, np.empty(0))

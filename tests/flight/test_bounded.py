@@ -1,0 +1,46 @@
+"""A quantity that flight does not have gets every form and rung, with no code but its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from flight.dynamics.samples import sample_positions_km
+from flight.guidance.plan import pairs_of
+from flight.guidance.problem import corridor
+from flight.guidance.problem.bounded.quantity import Excess
+from tests.support import flown
+
+LIMIT_KM = 30.0
+
+
+class Lead(NamedTuple):
+    """How far a pair's first vehicle is ahead of its second, along x."""
+
+    pairs: np.ndarray
+    names = ("lead_km",)
+
+    @classmethod
+    def of(cls, parameters, vehicles):
+        return cls(pairs_of(vehicles))
+
+    def excess(self, flow, grid_s, margins):
+        x_km = sample_positions_km(flow, grid_s)[..., 0]
+        km = (x_km[self.pairs[:, 0]] - x_km[self.pairs[:, 1]]).transpose(1, 0, 2) - LIMIT_KM
+        slope = np.tile([1.0, 0.0, 0.0], (*km.shape, 1))
+        return Excess(km.copy(), slope, margins.times_s, np.full((len(self.pairs), 2), 100.0))
+
+
+def greatest_lead_km(keys):
+    quiet = {"errors": {"navigation_velocity_3sigma_cm_s": 0, "burn_absolute_3sigma_mm_s": 0}}
+    ((_, cycles),) = flown("paper", {"revolutions": 3, **quiet, **keys})
+    return max(-np.diff(cycle.arc.points[:, :, 0]).min() for cycle in cycles)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"guidance.continuous_form": "pointwise"}, {"solver.name": "osqp"}]
+)
+def test_a_new_quantity_is_enforced(keys, monkeypatch):
+    assert greatest_lead_km(keys) > LIMIT_KM + 5
+    monkeypatch.setattr(corridor, "QUANTITIES", (*corridor.QUANTITIES, Lead))
+    assert greatest_lead_km(keys) < LIMIT_KM + 2

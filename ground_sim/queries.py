@@ -57,5 +57,6 @@ def baseline_info(scenario: str | Path | Scenario = DEFAULT) -> BaselineInfo:
     return describe(baseline_of(scenario), onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
 
 
-def baseline_of(scenario: Scenario) -> Baseline:
-    return open_baseline(scenario.baseline, scenario.baseline_body, true_forces(scenario).kernels)
+def baseline_of(scenario: Scenario, *, rough: bool = False) -> Baseline:
+    kernels = true_forces(scenario).kernels
+    return open_baseline(scenario.baseline, scenario.baseline_body, kernels, rough=rough)

@@ -1,9 +1,11 @@
 """What several test files need."""
 
+import io
 import os
+import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import zmq
 
 from flight.app.dispatch import App
 from ground_sim import load_scenario
+from ground_sim.cli.main import main
 from ground_sim.loop.closed_loop import fly
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.summary import summarise
@@ -28,6 +31,26 @@ NASA_STATE = [
     7515.6206033898, 20208.1270104193, -68140.4636066553,
     -0.0736747576144, -0.0151307748977, -0.0126132987093,
 ]  # fmt: skip
+
+
+ORBITS = {
+    "north 9:2": "--branch north --resonance 9:2",
+    "south 4:1": "--resonance 4:1",
+    "L2 halo": "--point L2 --period-days 14",
+    "L1 halo": "--point L1 --branch north --period-days 12",
+    "DRO": "--family dro --period-days 13.32",
+}
+_SCRATCH = tempfile.TemporaryDirectory()
+
+
+@cache
+def built_baseline(name):
+    """A year of one of the ORBITS."""
+    path = Path(_SCRATCH.name, f"{list(ORBITS).index(name)}.npz")
+    flags = [*ORBITS[name].split(), "--start=2026-12-20", "--end=2027-12-25", f"--out={path}"]
+    with redirect_stdout(io.StringIO()):
+        assert main(["baseline", "build", *flags]) == 0
+    return path
 
 
 def reference_file(name):

@@ -1,15 +1,18 @@
-"""Computing a ballistic 9:2 southern NRHO in the ephemeris model."""
+"""Computing a ballistic orbit in the ephemeris model, from a three-body one."""
 
+import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.cr3bp import halo_states
-from ground_sim.baseline.shooting import converge
-from ground_sim.errors import InputError
-from ground_sim.world.constants import NRHO_PERIOD_S
+from ground_sim.baseline.families import Family, Orbit, knot_fractions
+from ground_sim.baseline.shape import Shape
+from ground_sim.baseline.shooting import Freedom, NotBallisticError, converge
+from ground_sim.errors import InputError, RunError
+from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S
 from ground_sim.world.ephemeris import Ephemeris
 from ground_sim.world.epochs import to_et
 from ground_sim.world.truth import ForceModel
@@ -17,45 +20,88 @@ from interfaces.schema import Array
 
 DEFAULT_SPAN = ("2020-01-01", "2035-07-01")
 NASA_APOLUNE = "2027-01-07T15:30:59.539"  # of the Gateway reference orbit; it sets the phase
-KNOT_FRACTIONS = np.array([0.0, 0.2, 0.35, 0.65, 0.8])  # from apolune; perilune is too sensitive
 SPARE_REVOLUTIONS = 4  # the free ends of a solution wander, so they are solved and cut off
 MAX_REVOLUTIONS = 3000
+_MOST_SWELL = 1.6  # the greatest perilune over the least
+_EASY_DAYS = {
+    Family.L1_HALO: "10.7 to 12.1",
+    Family.L2_HALO: "6.1 to 8.3, or 11.5 to 14.8",
+    Family.DRO: "5.5 to 15",
+}
 
 
 def build_baseline(
-    first_et_s: float,
-    last_et_s: float,
+    orbit: Orbit,
+    span_et_s: tuple[float, float],
     model: ForceModel,
     srp_km_s2: float,
     *,
     phase_s: float = 0.0,
     on_step: Callable[[float], None] = lambda gap_km: None,
 ) -> Baseline:
-    """A baseline that covers the span and passes apolune `phase_s` later than NASA's."""
-    apolune_et_s = to_et(NASA_APOLUNE) + phase_s
-    first = math.floor((first_et_s - apolune_et_s) / NRHO_PERIOD_S)
-    last = math.ceil((last_et_s - apolune_et_s) / NRHO_PERIOD_S)
-    if not (first_et_s < last_et_s and last - first <= MAX_REVOLUTIONS):
+    """A baseline that covers the span, with a revolution that starts `phase_s` after NASA's."""
+    start_et_s = to_et(NASA_APOLUNE) + phase_s
+    first = math.floor((span_et_s[0] - start_et_s) / orbit.period_s)
+    last = math.ceil((span_et_s[1] - start_et_s) / orbit.period_s)
+    if not (span_et_s[0] < span_et_s[1] and last - first <= MAX_REVOLUTIONS):
         raise InputError(
             f"a baseline must end after it starts, and span at most {MAX_REVOLUTIONS} revolutions"
         )
     revolutions = range(first - SPARE_REVOLUTIONS, last + SPARE_REVOLUTIONS + 1)
-    et_s, states = stacked_halo(apolune_et_s, NRHO_PERIOD_S, revolutions)
-    description = "Ballistic 9:2 southern NRHO computed by nrho-guidance; not NASA's file"
-    whole = converge(Baseline(description, et_s, states, model, srp_km_s2), on_step)
-    knots = len(KNOT_FRACTIONS)
-    kept = slice(SPARE_REVOLUTIONS * knots, (SPARE_REVOLUTIONS + last - first) * knots + 1)
-    return Baseline(description, et_s[kept], whole.knot_states[kept], model, srp_km_s2)
+    et_s, states = stacked(orbit, start_et_s, revolutions)
+    description = f"Ballistic {_in_words(orbit)} computed by nrho-guidance; not NASA's file"
+    freedom = Freedom(np.ones(len(et_s)), np.full(len(et_s), not keeps_phase(orbit), float))
+    try:
+        whole = converge(Baseline(description, et_s, states, model, srp_km_s2), freedom, on_step)
+    except NotBallisticError as error:
+        raise RunError(
+            f"the {_in_words(orbit)} did not become ballistic: {error}. At some periods the Moon's "
+            "own eccentricity breaks the orbit up. Try a shorter span, another --lag, or "
+            f"{_EASY_DAYS[orbit.kind.family]} days"
+        ) from None
+    ends_et_s = start_et_s + orbit.period_s * np.array([first, last])
+    baseline = covering(whole, *ends_et_s)
+    _warn_if_broken_up(baseline, orbit)
+    return baseline
 
 
-def stacked_halo(apolune_et_s: float, period_s: float, revolutions: range) -> tuple[Array, Array]:
-    """Knots of the periodic orbit, repeated in the real Earth-Moon frame.
+def keeps_phase(orbit: Orbit) -> bool:
+    """The 9:2 orbit's knots keep their epochs, because its phase is what avoids eclipses."""
+    return orbit.kind.family is Family.L2_HALO and math.isclose(orbit.period_s, NRHO_PERIOD_S)
 
-    The scale is constant: scaling by the Moon's true distance does not converge.
-    """
-    et_s = apolune_et_s + period_s * np.add.outer(np.array(revolutions), KNOT_FRACTIONS).ravel()
-    rotating = np.tile(halo_states(period_s, KNOT_FRACTIONS), (len(revolutions), 1))
+
+def covering(whole: Baseline, first_et_s: float, last_et_s: float) -> Baseline:
+    """The fewest of its knots that cover a span."""
+    et_s = whole.knot_et_s
+    first = max(int(np.searchsorted(et_s, first_et_s + 1e-3, "right")) - 1, 0)
+    kept = slice(first, np.searchsorted(et_s, last_et_s - 1e-3) + 1)
+    return replace(whole, knot_et_s=et_s[kept], knot_states=whole.knot_states[kept])
+
+
+def stacked(orbit: Orbit, start_et_s: float, revolutions: range) -> tuple[Array, Array]:
+    """Knots of the periodic orbit, repeated at a constant scale in the real Earth-Moon frame."""
+    fractions = knot_fractions(orbit.perilune_km)
+    et_s = start_et_s + orbit.period_s * np.add.outer(np.array(revolutions), fractions).ravel()
+    rotating = np.tile(orbit.rotating_states(fractions), (len(revolutions), 1))
     axes, rate = Ephemeris.covering(et_s[0], et_s[-1], full=False).earth_moon_frame(et_s)
     position, velocity = rotating[:, :3], rotating[:, 3:]
     velocity = velocity + rate[:, None] * np.cross([0.0, 0.0, 1.0], position)
     return et_s, np.hstack([np.einsum("ki,kij->kj", v, axes) for v in (position, velocity)])
+
+
+def _warn_if_broken_up(baseline: Baseline, orbit: Orbit) -> None:
+    arc = baseline.arc(*baseline.span_et_s)
+    radii_km = np.linalg.norm(arc.states(Shape.of(arc).perilunes_et_s)[:, 0, :3], axis=1)
+    if radii_km.size and radii_km.max() > _MOST_SWELL * radii_km.min():
+        logging.getLogger(__name__).warning(
+            "it is ballistic, but its revolutions differ widely: perilune runs from %s to %s km. "
+            "Orbits of %s days keep their shape",
+            *(f"{km:,.0f}" for km in (radii_km.min(), radii_km.max())),
+            _EASY_DAYS[orbit.kind.family],
+        )
+
+
+def _in_words(orbit: Orbit) -> str:
+    if keeps_phase(orbit):
+        return f"9:2 {'northern' if orbit.kind.northern else 'southern'} NRHO"
+    return f"{orbit.period_s / DAY_S:.4g}-day {orbit.kind}"

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.nodes import apsis_epochs
+from ground_sim.baseline.shape import Shape
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.epochs import to_utc
 from ground_sim.world.truth import ForceModel, Truth
@@ -24,11 +24,13 @@ class BaselineInfo:
     periods_days: Array  # from perilune to perilune
     largest_gap_km: float  # by which a knot, carried in the baseline's own model, misses the next
     onboard_misses_km: Array  # of a coast in the onboard model from each apolune to the next
+    family: str = ""  # such as "southern L2 halo"
 
     def __str__(self) -> str:
         periods, misses_km = self.periods_days, self.onboard_misses_km
         rows = {
             "baseline": self.description,
+            "family": self.family,
             "span": " to ".join(map(to_utc, self.span_et_s))
             + f" ({np.diff(self.span_et_s)[0] / DAY_S:,.1f} days)",
             "perilunes": str(len(self.perilunes_km)),
@@ -47,7 +49,7 @@ class BaselineInfo:
 def describe(baseline: Baseline, onboard: ForceModel, srp_km_s2: float) -> BaselineInfo:
     coasts = baseline.coasts(*baseline.span_et_s)
     arc = baseline.joined(coasts)
-    perilunes_et_s, apolunes_et_s = apsis_epochs(arc)
+    kind, perilunes_et_s, apolunes_et_s, _ = Shape.of(arc)
     ends_et_s = apolunes_et_s if len(apolunes_et_s) > 1 else np.array(baseline.span_et_s)
     ends, model = arc.states(ends_et_s), Truth(onboard, *baseline.span_et_s)
     reached = [
@@ -62,6 +64,7 @@ def describe(baseline: Baseline, onboard: ForceModel, srp_km_s2: float) -> Basel
         np.diff(perilunes_et_s) / DAY_S,
         max(float(np.linalg.norm(miss[:3])) for _, miss in coasts),
         _radii_km(np.array(reached) - ends[1:]),
+        str(kind or "none: it only circles the Moon"),
     )
 
 

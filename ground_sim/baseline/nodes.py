@@ -1,15 +1,11 @@
 """Where along a baseline the maneuvers fall, and the integration grid between them."""
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import GM_MOON_KM3_S2
 from interfaces.schema import Array
 
-_HALVINGS = 45
 _STEP_EXPONENT = 1.25  # dt ∝ r^1.25 spreads the error of fixed steps about evenly
 _GRID_SAMPLES = 2000
 
@@ -29,33 +25,7 @@ def anomaly_epochs(arc: Arc, anomaly_rad: float) -> Array:
     reached = np.maximum.accumulate(np.unwrap(true_anomaly_rad(arc.points[:, 0, :6])))
     turns = np.floor((reached - anomaly_rad) / (2 * np.pi))
     before = np.flatnonzero(np.diff(turns) > 0)
-    return _crossings(arc, before, lambda states: np.sin(true_anomaly_rad(states) - anomaly_rad))
-
-
-def apsis_epochs(arc: Arc) -> tuple[Array, Array]:
-    """Of each perilune, and of each apolune."""
-
-    def climb(states: Array) -> Array:
-        return (states[:, :3] * states[:, 3:6]).sum(axis=1)
-
-    turns = np.diff((climb(arc.points[:, 0]) >= 0).astype(int))
-    perilunes = _crossings(arc, np.flatnonzero(turns > 0), climb)
-    apolunes = _crossings(arc, np.flatnonzero(turns < 0), lambda states: -climb(states))
-    # A small burn at apolune can turn the climb twice more.
-    distances_km = np.linalg.norm(arc.points[:, 0, :3], axis=1)
-    low = np.linalg.norm(arc.states(perilunes)[:, 0, :3], axis=1) < 0.9 * distances_km.max()
-    firsts = np.unique(np.searchsorted(perilunes[low], apolunes), return_index=True)[1]
-    return perilunes[low], apolunes[firsts]
-
-
-def _crossings(arc: Arc, steps: NDArray[np.intp], rising: Callable[[Array], Array]) -> Array:
-    """When a function of the state rises through zero in each of these steps."""
-    low, high = arc.et_s[steps], arc.et_s[steps + 1]
-    for _ in range(_HALVINGS):
-        middle = 0.5 * (low + high)
-        past = rising(arc.states(middle)[:, 0]) >= 0.0
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    return np.round(high, 3)  # whole milliseconds, whatever arc they were found on
+    return arc.crossings(before, lambda states: np.sin(true_anomaly_rad(states) - anomaly_rad))
 
 
 def integration_grid_s(arc: Arc, node_et_s: Array, steps: int) -> Array:

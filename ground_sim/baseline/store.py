@@ -14,7 +14,11 @@ from ground_sim.world.truth import ForceModel
 
 FORMAT_VERSION = 1
 _DATA = Path(__file__).parents[1] / "data"
-BUILT_IN = {"default": _DATA / "baseline.npz", "degree8": _DATA / "baseline_degree8.npz"}
+BUILT_IN = {
+    "default": _DATA / "baseline.npz",
+    "degree8": _DATA / "baseline_degree8.npz",
+    "l2_halo": _DATA / "baseline_l2_halo.npz",
+}
 
 
 def pack_baseline(baseline: Baseline) -> bytes:

@@ -10,18 +10,19 @@ from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.build import DEFAULT_SPAN, build_baseline
 from ground_sim.baseline.info import describe
 from ground_sim.baseline.refit import farthest_apart_km, refit
-from ground_sim.baseline.store import pack_baseline
-from ground_sim.cli import common
+from ground_sim.baseline.store import BUILT_IN, pack_baseline
+from ground_sim.cli import common, orbit_choice
 from ground_sim.errors import InputError
 from ground_sim.progress import progress_bar
 from ground_sim.results.folder import require_file_target, write_files
 from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
 from ground_sim.scenario.model import Scenario
-from ground_sim.world.constants import NRHO_PERIOD_S
 from ground_sim.world.epochs import to_et
 from interfaces.schema import Array
 
-_SOURCE_HELP = "one of our files, an SPK, an OEM, a Horizons table, `default` or `degree8`"
+_SOURCE_HELP = "one of our files, an SPK, an OEM, a Horizons table, or one of " + ", ".join(
+    BUILT_IN
+)
 
 
 def add_commands(commands: common.Commands) -> None:
@@ -40,6 +41,7 @@ def add_commands(commands: common.Commands) -> None:
     commands = baseline.add_subparsers(required=True, metavar="ACTION")
 
     parser = common.add_command(commands, "build", _build)
+    orbit_choice.add_flags(parser)
     for flag, default in zip(("--start", "--end"), DEFAULT_SPAN, strict=True):
         parser.add_argument(flag, default=default, metavar="EPOCH", help="(default: %(default)s)")
     parser.add_argument(
@@ -47,7 +49,7 @@ def add_commands(commands: common.Commands) -> None:
         type=float,
         default=0.0,
         metavar="S",
-        help="pass apolune this long after NASA's orbit",
+        help="start a revolution this long after an apolune of NASA's orbit",
     )
     common.add_settings(parser)
     common.add_out(parser, "out/baseline.npz", "FILE")
@@ -55,7 +57,9 @@ def add_commands(commands: common.Commands) -> None:
     parser = common.add_command(commands, "import", _import)
     _add_source(parser, None)
     parser.add_argument(
-        "--reconverge", action="store_true", help="make it ballistic in the truth model"
+        "--reconverge",
+        action="store_true",
+        help="make it ballistic in the truth model; it may be a three-body orbit",
     )
     parser.add_argument(
         "--extend",
@@ -91,17 +95,18 @@ def _propagate(arguments: argparse.Namespace) -> None:
 
 
 def _build(arguments: argparse.Namespace) -> None:
-    """compute a 9:2 southern NRHO that is ballistic in the truth model"""
+    """compute a ballistic halo or retrograde orbit; by default the 9:2 southern NRHO"""
     scenario = common.scenario_from(arguments)
     require_file_target(arguments.out)
-    if not abs(arguments.lag) <= NRHO_PERIOD_S:
+    orbit = orbit_choice.orbit_from(arguments)
+    if not abs(arguments.lag) <= orbit.period_s:
         raise InputError(
-            f"--lag: must be within a period, {NRHO_PERIOD_S:.0f} s; got {arguments.lag}"
+            f"--lag: must be within a period, {orbit.period_s:.0f} s; got {arguments.lag}"
         )
     with _newton_progress() as on_step:
         baseline = build_baseline(
-            to_et(arguments.start),
-            to_et(arguments.end),
+            orbit,
+            (to_et(arguments.start), to_et(arguments.end)),
             true_forces(scenario),
             nominal_srp_km_s2(scenario)[0],
             phase_s=arguments.lag,
@@ -116,8 +121,9 @@ def _import(arguments: argparse.Namespace) -> None:
     require_file_target(arguments.out)
     if arguments.out.exists() and arguments.out.resolve() == Path(scenario.baseline).resolve():
         raise InputError(f"--out {arguments.out} is the file to import; name another")
-    baseline = source = queries.baseline_of(scenario)
-    if arguments.reconverge or arguments.extend:
+    refitted = bool(arguments.reconverge or arguments.extend)
+    baseline = source = queries.baseline_of(scenario, rough=refitted)
+    if refitted:
         forces, srp_km_s2 = true_forces(scenario), nominal_srp_km_s2(scenario)[0]
         with _newton_progress() as on_step:
             baseline = refit(source, forces, srp_km_s2, arguments.extend, on_step)

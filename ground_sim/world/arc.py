@@ -1,15 +1,18 @@
 """A stretch of trajectory that can be read at any time, and the range extremes along it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
 _LOOKS_PER_STEP = 3
 _HALVINGS = 30
+_CROSSING_HALVINGS = 45
 
 
 class Arc(NamedTuple):
@@ -39,6 +42,15 @@ class Arc(NamedTuple):
     def states(self, et_s: Array) -> Array:
         """[epoch, vehicle, 6]. At a burn, the state after it."""
         return _states(self.times_s, self.points, et_s - self.start_et_s)
+
+    def crossings(self, steps: NDArray[np.intp], rising: Callable[[Array], Array]) -> Array:
+        """When a function of the first vehicle's state rises through zero in each step given."""
+        low, high = self.et_s[steps], self.et_s[steps + 1]
+        for _ in range(_CROSSING_HALVINGS):
+            middle = 0.5 * (low + high)
+            past = rising(self.states(middle)[:, 0]) >= 0.0
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        return np.round(high, 3)  # whole milliseconds, whatever arc they were found on
 
     def range_extremes_km(self) -> Array:
         """[pair, least and greatest] in continuous time, with pairs in the order 01, 02, 12…"""

@@ -17,6 +17,7 @@ DEFAULT_CR = 1.15
 DEFAULT_AREA_TO_MASS_M2_KG = 0.002
 
 DAY_S = 86400.0
+SYNODIC_MONTH_S = 29.530589 * DAY_S
 NRHO_PERIOD_S = 2 / 9 * 29.530589 * DAY_S  # nine revolutions in two synodic months
 
 

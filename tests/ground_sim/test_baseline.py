@@ -12,7 +12,7 @@ from ground_sim.world.epochs import to_et
 from tests.support import NASA_EPOCH, NASA_STATE
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", ["default", "degree8"])
 def test_a_built_in_baseline_is_the_gateways_orbit_for_15_years(name):
     scenario = load_scenario(overrides={"baseline": name})
     info = baseline_info(scenario)

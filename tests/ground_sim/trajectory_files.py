@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import spiceypy
 
-from ground_sim.baseline.nodes import apsis_epochs
+from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.world import spice
 from ground_sim.world.epochs import to_et
@@ -70,7 +70,7 @@ def write_gateway_spk(path, first_et_s, last_et_s, bodies=(-60000,)):
     baseline, rng = open_baseline("degree8"), np.random.default_rng(11)
     arc = baseline.arc(first_et_s, last_et_s)
     handle = spiceypy.spkopn(str(path), "test", 0)
-    for first, last in pairwise(apsis_epochs(arc)[1]):
+    for first, last in pairwise(Shape.of(arc).apolunes_et_s):
         steps = arc.et_s[(arc.et_s > first + 3000) & (arc.et_s < last - 3000)]
         steps = steps[np.append(np.diff(steps) > 30, True)]
         et_s = np.r_[first + 2e-6, steps, last]

@@ -1,23 +1,34 @@
 """The one door into flight's planner, for the ground's design. The app does not use it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from flight.app.dispatch import App
 from flight.dynamics.model import Model
 from flight.dynamics.propagation import STATE
 from flight.guidance.optimiser import scvx
 from flight.guidance.plan import CM_PER_M, SCALE, Plan
 from flight.guidance.policy.guess import DatedPlan, initial_plan
-from flight.guidance.policy.planner import plan_horizon
+from flight.guidance.policy.planner import Solution, plan_horizon, with_margins
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.margins import Margins
+from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable
 
-__all__ = ["CM_PER_M", "SCALE", "DatedPlan", "Plan", "Shortfall", "Solved", "Stretch"]
+__all__ = ["CM_PER_M", "SCALE", "DatedPlan", "Plan", "Shortfall", "Solved", "Stretch", "new_app"]
+
+_REFITS = 3
+_OWN_MARGIN = 0.9  # flight makes up the rest at little cost
+
+
+def new_app() -> Callable[[bytes], bytes]:
+    """From each frame to its reply, for trial flights."""
+    return App().answer
 
 
 class Shortfall(NamedTuple):
@@ -30,9 +41,10 @@ class Shortfall(NamedTuple):
 
 class Solved(NamedTuple):
     plan: Plan
-    converged: bool
+    flyable: bool
     gap: float  # the largest between its legs, in km and cm/s
     shortfalls: list[Shortfall]
+    iterations: int
 
 
 @dataclass(frozen=True)
@@ -65,12 +77,17 @@ class Stretch:
         grid_s = horizon.model.grid_s
         legs = first_node + np.arange(len(grid_s))
         places = np.minimum(legs, flight_legs - 1)
-        flown = Margins.of(horizon.parameters, np.repeat(grid_s[:1], flight_legs, axis=0))
+        phases = horizon.parameters.nodes_per_revolution
+        by_phase = [
+            Margins.of(horizon.parameters, grid_s[(phase + np.arange(flight_legs)) % phases])
+            for phase in range(phases)
+        ]
+        flown = [(by_phase[(leg - place) % phases], place) for leg, place in enumerate(places)]
         margins = horizon.corridor.margins._replace(
-            ahead_s=flown.ahead_s[places],
-            horizon_s=flown.horizon_s[places],
+            ahead_s=np.array([one.ahead_s[place] for one, place in flown]),
+            horizon_s=np.array([one.horizon_s[place] for one, place in flown]),
             beside_zeta_km=insertion_km * (legs == 0),
-            sigmas=flown.sigmas[places],
+            sigmas=np.array([one.sigmas[place] for one, place in flown]),
         )
         corridor = replace(horizon.corridor, margins=margins)
         return replace(self, _horizon=replace(horizon, corridor=corridor))
@@ -89,19 +106,41 @@ class Stretch:
         return initial_plan(self._horizon, start_states, previous)
 
     def solve(self, start: Plan) -> Solved:
-        horizon = self._horizon
+        """A plan is flyable if its legs join and it keeps the margins that its own burns call for.
+
+        The solver takes its margins from the burns of its start. A plan with far larger burns has
+        far larger errors, and to fly it would take larger burns again.
+        """
+        horizon, iterations = self._horizon, 0
         knowledge = Knowledge.of(horizon.parameters, start.states[:, 0], self._covariances)
-        solution = plan_horizon(horizon, start, knowledge, scvx.solve)
-        trajectory = solution.trajectory
-        shortfalls = [
+        for _ in range(_REFITS):
+            solution = plan_horizon(horizon, start, knowledge, scvx.solve)
+            start, gap = solution.trajectory.plan, float(np.abs(solution.trajectory.gaps).max())
+            iterations += len(solution.defects)
+            shortfalls = self._shortfalls(solution.problem, solution)
+            if shortfalls or not gap <= horizon.parameters.tolerance:
+                return Solved(start, False, gap, shortfalls, iterations)
+            if not (shortfalls := self._shortfalls(self._refitted(solution, knowledge), solution)):
+                break
+        return Solved(start, not shortfalls, gap, shortfalls, iterations)
+
+    def _refitted(self, solution: Solution, knowledge: Knowledge) -> GuidanceProblem:
+        """With the margins that flight will need for each leg when it comes to fly it."""
+        problem = with_margins(solution.problem, solution.trajectory.plan, knowledge)
+        margins, sigmas = problem.corridor.margins, self._horizon.parameters.margin_sigmas
+        margins = margins._replace(sigmas=np.full_like(margins.sigmas, _OWN_MARGIN * sigmas))
+        return replace(problem, corridor=replace(problem.corridor, margins=margins))
+
+    def _shortfalls(self, problem: GuidanceProblem, solution: Solution) -> list[Shortfall]:
+        corridor, flow = problem.corridor, solution.trajectory.flow
+        return [
             Shortfall(name, (first, second), km)
-            for quantity, excess in zip(
-                horizon.corridor.quantities, trajectory.excesses, strict=True
-            )
+            for quantity, excess in zip(corridor.quantities, corridor.excesses(flow), strict=True)
             for name, (first, second), km in zip(
-                quantity.names, quantity.pairs.tolist(), excess.km.max(axis=(0, 2)), strict=True
+                quantity.names,
+                quantity.pairs.tolist(),
+                corridor.form.values(excess).max(axis=0).tolist(),
+                strict=True,
             )
-            if km > horizon.parameters.tolerance
+            if km > self._horizon.parameters.tolerance
         ]
-        converged = solution.ending is scvx.Ending.CONVERGED
-        return Solved(trajectory.plan, converged, float(np.abs(trajectory.gaps).max()), shortfalls)

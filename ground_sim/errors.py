@@ -1,10 +1,14 @@
-"""The two ways in which a job stops short. Each carries a message for the user."""
+"""The ways in which a job stops short. Each carries a message for the user."""
 
 from numbers import Integral
 
 
 class InputError(ValueError):
     """What the user gave is wrong or impossible. Exit status 2."""
+
+
+class NoDesignError(InputError):
+    """The design found no reference that keeps the bounds."""
 
 
 class RunError(RuntimeError):

@@ -99,12 +99,14 @@ def _conform(arguments: argparse.Namespace) -> int:
     with closing(open_channel(arguments.endpoint, arguments.keys)) as channel:
         for verdict in conform(channel, min(arguments.timeout, 1e5)):
             verdicts.append(verdict)
-            requirement, failure, _ = verdict
-            print("FAIL" if failure else "pass", requirement.number, requirement.text, flush=True)
+            requirement, failure, _, skipped = verdict
+            word = "FAIL" if failure else "skip" if skipped else "pass"
+            print(word, requirement.number, requirement.text, flush=True)
             if failure:
                 print(f"     {failure}")
     if arguments.junit:
         write_files(arguments.junit.parent, {arguments.junit.name: junit_xml(verdicts)})
+    verdicts = [verdict for verdict in verdicts if not verdict.skipped]
     met = sum(verdict.failure is None for verdict in verdicts)
     print(f"{met} of {len(verdicts)} requirements met")
     return int(met < len(verdicts))

@@ -108,6 +108,8 @@ def _meaning(field: Field) -> str:
         )
     if field.default is not dataclasses.MISSING:
         parts.append(f"Optional: `{json.dumps(to_plain(field.default)).replace('null', 'nil')}`")
+    if spec.feature:
+        parts.append(f"Feature `{spec.feature}`")
     return ". ".join(parts)
 
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ground_sim.errors import RunError
-from ground_sim.loop.connection import open_channel
+from ground_sim.loop.connection import connected, open_channel
 from ground_sim.results.folder import json_bytes, write_files
 from ground_sim.scenario.model import Scenario
-from ground_sim.studies.single_run import Run, run
+from ground_sim.studies.preparation import prepare
+from ground_sim.studies.single_run import Run, run, run_prepared
+from interfaces.features import Feature
 from interfaces.link import Link, LinkError
 from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
 
@@ -31,7 +33,9 @@ def compare(
     """Write the target's run and pil.json into `out`, and return the contents of pil.json."""
     target = run(scenario, seed=seed, connect=endpoint, keys=keys, out=out, progress=True)
     health = _housekeeping(endpoint, keys, scenario.link.timeout_s)
-    desk = run(scenario, seed=seed)
+    with connected(scenario) as connection:  # held to what the target can do
+        lacking = frozenset(Feature) - set(health.features)
+        desk = run_prepared(prepare(scenario, lacking), connection, seed)
     solves_ms, apart_m_s = _solves_ms(target), float(np.abs(_burns(target) - _burns(desk)).max())
     late = sum(solve_ms > deadline_ms for solve_ms in solves_ms)
     report = {

@@ -170,6 +170,7 @@ class Housekeeping:
     peak_resident_bytes: Annotated[int, Spec("The most since the start; 0 if unknown", "B", 0)]
     events: Annotated[tuple[Event, ...], Spec("The latest, oldest first")]
     worst_case: Annotated[Work | None, Spec("Nil until parameters and baseline are loaded")] = None
+    features: Annotated[tuple[str, ...], Spec("The features that the app offers")] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,7 @@ class Spec(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     shape: tuple[int | str, ...] = ()
+    feature: str = ""  # what an app must offer to be sent this field; at its default it is not sent
 
 
 class Field(NamedTuple):
@@ -62,8 +63,17 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [to_plain(item) for item in value]
     if hasattr(value, "__dataclass_fields__"):
-        return {name: to_plain(getattr(value, name)) for name in value.__dataclass_fields__}
+        return {
+            field.name: to_plain(getattr(value, field.name))
+            for field in fields_of(type(value))  # type: ignore[arg-type]
+            if not (field.spec.feature and is_at_default(value, field))
+        }
     return value
+
+
+def is_at_default(record: Any, field: Field) -> bool:
+    value = getattr(record, field.name)
+    return not isinstance(value, np.ndarray) and value == field.default
 
 
 def from_plain(record_type: type[Record], plain: Any, where: str, *, strict: bool = True) -> Record:

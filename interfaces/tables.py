@@ -3,11 +3,15 @@
 States are Moon-centred J2000. Epochs (`et_s`) are TDB seconds past J2000.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import combinations
 from typing import Annotated
 
+import numpy as np
+
 from interfaces import limits
+from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 
 TABLE_VERSION = 1
@@ -36,12 +40,35 @@ class SolverName(StrEnum):
     OSQP = "osqp"
 
 
+def _own(unit: str, low: float, high: float) -> Spec:
+    doc = "In place of the table's, for this vehicle"
+    return Spec(doc, unit, low, high, feature=Feature.UNLIKE_VEHICLES)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Vehicle:
     """One spacecraft, as guidance models it."""
 
     srp_km_s2: Annotated[float, Spec("SRP acceleration at 1 AU (149.6e6 km)", "km/s²", 0, 1e-6)]
     leads: Annotated[bool, Spec("Plans its burns alone; the others plan around it")] = False
+    burn_relative_sigma: Annotated[float | None, _own("", 0, 1)] = None
+    burn_absolute_sigma_m_s: Annotated[float | None, _own("m/s", 0, 10)] = None
+    burn_pointing_sigma_rad: Annotated[float | None, _own("rad", 0, 1)] = None
+    min_burn_m_s: Annotated[float | None, _own("m/s", 0, 1e3)] = None
+    max_burn_m_s: Annotated[float | None, _own("m/s", 1e-6, 1e3)] = None
+    unmodelled_km_s2: Annotated[float | None, _own("km/s²", 0, 1e-6)] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairBounds:
+    """The bounds of one pair, in place of the table's."""
+
+    first: Annotated[int, Spec("Index of one vehicle", low=0)]
+    second: Annotated[int, Spec("Index of the other, which is the greater", low=1)]
+    min_range_km: Annotated[float, Spec("Least range", "km", 0, 1e5)]
+    max_range_km: Annotated[float, Spec("Greatest range", "km", 0, 1e5)]
+    min_range_buffer_km: Annotated[float, Spec("Limit of the tightening ζ", "km", 0, 1e5)]
+    max_range_buffer_km: Annotated[float, Spec("Limit of the tightening ζ", "km", 0, 1e5)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +118,39 @@ class ParameterTable:
     ] = 0.0
     jump_km: Annotated[float, Spec("Unexplained jump that is refused", "km", 1e-3, 1e6)] = 100.0
     jump_m_s: Annotated[float, Spec("The same in velocity", "m/s", 1e-5, 1e6)] = 1.0
+    nodes_per_revolution: Annotated[
+        int,
+        Spec(
+            "A burn has a quarter of this many legs to undo an error in position",
+            low=1,
+            high=limits.MAX_HORIZON_NODES,
+            feature=Feature.SHORT_LEGS,
+        ),
+    ] = 1
+    damp_leaders: Annotated[
+        bool,
+        Spec(
+            "A leader burns exactly as it would alone, damping too", feature=Feature.DAMPED_LEADERS
+        ),
+    ] = False
+    pairs: Annotated[
+        tuple[PairBounds, ...], Spec("Pairs with bounds of their own", feature=Feature.PAIR_BOUNDS)
+    ] = ()
+
+    def alone(self, vehicle: int) -> "ParameterTable":
+        """As if there were no other vehicle."""
+        return replace(self, vehicles=(replace(self.vehicles[vehicle], leads=False),), pairs=())
+
+    def by_vehicle(self, name: str) -> Array:
+        """A field that each vehicle may have a value of its own for."""
+        own = [getattr(vehicle, name) for vehicle in self.vehicles]
+        return np.array([getattr(self, name) if value is None else value for value in own], float)
+
+    def by_pair(self, name: str) -> Array:
+        """The same for each pair, in the order 01, 02, 12…"""
+        own = {(pair.first, pair.second): pair for pair in self.pairs}
+        pairs = combinations(range(len(self.vehicles)), 2)
+        return np.array([getattr(own.get(pair, self), name) for pair in pairs], float)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from flight.app.screening import expectation, screen
 from flight.app.state import State
-from flight.guidance.policy.ladder import guide
+from flight.guidance.policy.cycle import guide
+from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces import limits
 from interfaces.messages import Ack, Command, Estimate, LoadTable
 
@@ -24,7 +25,9 @@ def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
 def estimate(state: State, request: Estimate) -> tuple[State, Command]:
     started = time.perf_counter()
     horizon = screen(state, request)
-    decision = guide(horizon, request, state.plan)
+    knowledge = Knowledge.of(horizon.parameters, request.states, request.covariances)
+    decision = guide(horizon, knowledge, state.plan)
     expected = expectation(horizon, request, decision)
-    command = replace(decision.command, solve_ms=1e3 * (time.perf_counter() - started))
+    solve_ms = 1e3 * (time.perf_counter() - started)
+    command = replace(decision.command, et_s=request.et_s, solve_ms=solve_ms)
     return replace(state, plan=decision.plan, command=command, expectation=expected), command

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from flight.app.state import State
 from interfaces import limits
+from interfaces.features import Feature
 from interfaces.messages import Event, EventKind, Housekeeping
 
 
@@ -28,6 +29,7 @@ class Health:
             peak_resident_bytes=memory.get("VmHWM:", 0),
             events=tuple(self._events),
             worst_case=state.tables.worst_case(),
+            features=tuple(Feature),
         )
 
 

@@ -18,12 +18,12 @@ from interfaces.tables import (
     BaselineTable,
     EphemerisTable,
     GravityTable,
+    PairBounds,
     ParameterTable,
     Table,
     TableName,
 )
 
-MIN_STEPS_PER_LEG = 8
 _REQUIRED = (TableName.PARAMETERS, TableName.EPHEMERIS, TableName.BASELINE)
 
 
@@ -93,9 +93,10 @@ class Tables:
                 f"the parameters have {len(parameters.vehicles)} vehicles "
                 f"and the baseline {len(baseline.reference_states)}"
             )
+        least_m_s, most_m_s = map(parameters.by_vehicle, ("min_burn_m_s", "max_burn_m_s"))
         for burn in baseline.fixed_burns:
             size_m_s = norm(burn.burn_m_s)
-            if size_m_s and not parameters.min_burn_m_s <= size_m_s <= parameters.max_burn_m_s:
+            if size_m_s and not least_m_s[burn.vehicle] <= size_m_s <= most_m_s[burn.vehicle]:
                 _not_ready(f"a fixed burn of {size_m_s:g} m/s is outside the thruster's limits")
         return parameters, ephemeris, baseline, gravity
 
@@ -131,13 +132,23 @@ def _validate_parameters(table: ParameterTable) -> None:
     name = TableName.PARAMETERS
     _within(name, "number of vehicles", len(table.vehicles), 1, limits.MAX_VEHICLES)
     _within(name, "min_burn_m_s", table.min_burn_m_s, 0, table.max_burn_m_s)
-    lowest_km = table.min_range_km + table.min_range_buffer_km
-    highest_km = table.max_range_km - table.max_range_buffer_km
-    _require(
-        lowest_km < highest_km,
-        name,
-        f"the buffered minimum range ({lowest_km:g}) must be below the maximum ({highest_km:g})",
-    )
+    for least_m_s, most_m_s in zip(
+        table.by_vehicle("min_burn_m_s"), table.by_vehicle("max_burn_m_s"), strict=True
+    ):
+        _within(name, "a vehicle's min_burn_m_s", least_m_s, 0, most_m_s)
+    for pair in table.pairs:
+        _within(name, "a pair's second", pair.second, pair.first + 1, len(table.vehicles) - 1)
+    listed = {(pair.first, pair.second) for pair in table.pairs}
+    _require(len(listed) == len(table.pairs), name, "a pair must be listed once")
+    each: list[ParameterTable | PairBounds] = [table, *table.pairs]
+    for bounds in each:
+        low_km = bounds.min_range_km + bounds.min_range_buffer_km
+        high_km = bounds.max_range_km - bounds.max_range_buffer_km
+        _require(
+            low_km < high_km,
+            name,
+            f"the buffered minimum range ({low_km:g}) must be below the maximum ({high_km:g})",
+        )
 
 
 def _validate_series(name: TableName, series: Array) -> None:
@@ -153,7 +164,7 @@ def _validate_baseline(table: BaselineTable) -> None:
     _within(name, "number of vehicles", vehicles, 1, limits.MAX_VEHICLES)
     _within(name, "number of nodes", nodes, 2, limits.MAX_TABLE_NODES)
     _require(legs == nodes - 1, name, f"grid_s must have {nodes - 1} legs, got {legs}")
-    _within(name, "steps in a leg", points - 1, MIN_STEPS_PER_LEG, limits.MAX_STEPS_PER_LEG)
+    _within(name, "steps in a leg", points - 1, limits.MIN_STEPS_PER_LEG, limits.MAX_STEPS_PER_LEG)
     _require((np.diff(table.grid_s) > 0).all(), name, "each leg of grid_s must increase")
     ends_s = table.grid_s[:, -1] - np.diff(table.node_et_s)
     _require(

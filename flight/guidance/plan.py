@@ -12,7 +12,6 @@ from interfaces.support.compiled import kernel
 
 CM_PER_KM = 1e5
 CM_PER_M = 100.0
-RECOVERY_LEGS = 0.25  # how long a burn is given to undo an error in position
 SCALE = np.array([1.0, 1.0, 1.0, CM_PER_KM, CM_PER_KM, CM_PER_KM])  # state to optimiser units
 
 
@@ -23,6 +22,9 @@ class Plan(NamedTuple):
     def departures(self) -> Array:
         """[vehicle, leg, 6]: the states just after each burn but the last."""
         return _departures(*self)
+
+    def only(self, vehicle: int) -> "Plan":
+        return Plan(self.states[[vehicle]], self.burns_cm_s[[vehicle]])
 
     def cost_cm_s(self) -> float:
         return _sum_of_norms(self.burns_cm_s.reshape(-1, 3))

@@ -18,7 +18,14 @@ _ROOT = Path(__file__).parents[2]
 _FIELDS = ("reference_states", "reference_burns_m_s")
 
 
-def designed(mission: Mission, *, progress: bool) -> Mission:
+def accepted(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool) -> Mission:
+    """The mission with its references, or `NoDesignError`.
+
+    One that is `doubted` is given up sooner, and one that is `on_trial` is flown first.
+    """
+    designed = mission.scenario.guidance.reference == "designed"
+    if not (designed or on_trial):
+        return mission
     folder = cache_folder("designs")
     path = folder / f"{_digest(mission)}.npz" if folder else None
     if path is not None:
@@ -26,9 +33,14 @@ def designed(mission: Mission, *, progress: bool) -> Mission:
         with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as kept:
             return replace(mission, **{name: kept[name] for name in _FIELDS})
 
-    from ground_sim.design.reference import design  # it loads flight's solver, which takes time
+    # These load flight's solver, which takes time.
+    from ground_sim.design.reference import design
+    from ground_sim.design.trial import require_flyable
 
-    mission = design(mission, progress=progress)
+    if designed:
+        mission = design(mission, doubted=doubted, progress=progress)
+    if on_trial:
+        require_flyable(mission)
     if path is not None:
         archive = io.BytesIO()
         np.savez(archive, **{name: getattr(mission, name) for name in _FIELDS})
@@ -40,15 +52,15 @@ def designed(mission: Mission, *, progress: bool) -> Mission:
 def _digest(mission: Mission) -> str:
     scenario, whole = mission.scenario, (mission, 0, len(mission.node_et_s))
     digest = hashlib.sha256(mission.start_states.tobytes() + version("clarabel").encode())
-    digest.update(scenario.model_dump_json(include={"design", "errors", "revolutions"}).encode())
+    digest.update(scenario.model_dump_json(exclude={"name", "faults", "link"}).encode())
     for table in (
-        uploads.parameter_table(scenario),
+        uploads.parameter_table(scenario, mission.traits),
         uploads.ephemeris_table(*whole),
         uploads.baseline_table(*whole),
         uploads.gravity_table(*whole),
     ):
         digest.update(codec.pack_table(table).content if table else b"")
-    for package in ("flight", "ground_sim/design"):
+    for package in ("flight", "ground_sim/design", "ground_sim/analysis"):
         for source in sorted((_ROOT / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:32]

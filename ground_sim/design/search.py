@@ -12,6 +12,7 @@ from interfaces.schema import Array
 
 _SAME_COST = 1.03
 _LEAST_TO_AGREE = 3
+_DOUBTED_ITERATIONS = 600
 _USUAL = 1.25  # times the cost of a node so far
 
 
@@ -27,11 +28,16 @@ def search(
     start_states: Array,
     history: History | None,
     on_solve: Callable[[], object],
+    *,
+    doubted: bool,
 ) -> Solved:
-    """The first window tries every start. A later one stops when more seem of no use."""
+    """The first window tries every start. A later one stops when more seem of no use.
+
+    A mission that is `doubted` gets only its most promising starts.
+    """
 
     def rank(solution: Solved) -> tuple[bool, float]:
-        if not solution.converged:
+        if not solution.flyable:
             return True, solution.gap
         burns_cm_s = np.linalg.norm(solution.plan.burns_cm_s, axis=2)
         return False, burns_cm_s.sum() + burns_cm_s[:, : window.flown_nodes].sum()  # these twice
@@ -40,14 +46,16 @@ def search(
     for plan in starting_plans(window, start_states):
         solved = sorted([*solved, window.stretch.solve(plan)], key=rank)
         on_solve()
-        costs_cm_s = [one.plan.cost_cm_s() for one in solved if one.converged]
+        costs_cm_s = [one.plan.cost_cm_s() for one in solved if one.flyable]
+        if doubted and sum(one.iterations for one in solved) > _DOUBTED_ITERATIONS:
+            return solved[0]
         if history is not None and _is_enough(costs_cm_s, history, len(window.baseline.node_et_s)):
             break
     # Carried past its end, the previous plan leads into a costly minimum, so it is a last resort.
     previous = history.previous if history else None
     covered = previous is not None and previous.node_et_s[-1] == window.baseline.node_et_s[-1]
     arriving = (arrival := window.baseline.arrival) is not None and arrival.node > 0
-    if covered or arriving or not any(one.converged for one in solved):
+    if covered or arriving or not any(one.flyable for one in solved):
         plan = window.stretch.continued(start_states, previous)
         solved.append(window.stretch.solve(plan))
     return min(solved, key=rank)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import squareform
 
 from flight.planning import SCALE, Plan
 from ground_sim.design.window import Window
@@ -19,8 +20,8 @@ _CANDIDATES = 400
 _DRAWS_PER_START = 3
 _SWEEPS = 6
 _LOOK_EVERY = 2  # grid points
-_SETTLING_LEGS = 1  # in which the range of a start is not judged
-_TRANSFER_LEGS = 2
+_SETTLING_REVOLUTIONS = 1  # in which the range of a start is not judged
+_TRANSFER_REVOLUTIONS = 2
 _TRANSFER_PRICE = 0.02  # per cm/s, against the squared share by which a bound is missed
 _UPPER = np.triu_indices(6)
 
@@ -38,9 +39,9 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
     if (count := window.starts) == 0:
         return
     reference, motions = window.stretch.reference, _free_motions(window)
-    bounds_km = window.aim_km.copy()
-    bounds_km[0] = max(bounds_km[0], 1.0)
-    bounds_km[1] = np.clip(bounds_km[1], 2 * bounds_km[0], 20 * bounds_km[0])
+    least_km = np.maximum(window.aim_km[:, 0], 1.0)
+    most_km = np.clip(window.aim_km[:, 1], 2 * least_km, 20 * least_km.max())
+    bounds_km = np.stack([squareform(least_km), squareform(most_km)], axis=2)
     apart = (start_states - reference.states[:, 0]) * SCALE
     leads = np.array([vehicle.leads for vehicle in window.parameters.vehicles])
     draws = count * (_DRAWS_PER_START if window.first_node else 1)
@@ -56,7 +57,7 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
 
 def _free_motions(window: Window) -> _FreeMotions:
     transitions = window.stretch.transitions()
-    legs = len(transitions)
+    legs, each = len(transitions), window.parameters.nodes_per_revolution
     continuity = np.zeros((legs, 6, legs + 1, 6))
     for leg in range(legs):
         continuity[leg, :, leg] = transitions[leg, -1] * SCALE[:, None] / SCALE
@@ -68,10 +69,10 @@ def _free_motions(window: Window) -> _FreeMotions:
     offsets = basis.T.reshape(6, legs + 1, 6) * np.sqrt(legs)
     positions_km = np.einsum(
         "ltij,mlj->mlti", transitions[:, ::_LOOK_EVERY, :3], offsets[:, :-1] / SCALE
-    )[:, min(_SETTLING_LEGS, legs - 1) :].reshape(6, -1, 3)
+    )[:, min(_SETTLING_REVOLUTIONS * each, legs - 1) :].reshape(6, -1, 3)
     gram_km2 = (2 - np.eye(6))[:, :, None] * np.einsum("ati,bti->abt", positions_km, positions_km)
     back = [np.eye(6)]
-    for leg in range(min(_TRANSFER_LEGS, legs - 1)):
+    for leg in range(min(_TRANSFER_REVOLUTIONS * each, legs - 1)):
         back.append(back[-1] @ np.linalg.inv(continuity[leg, :, leg]))
     effect = np.hstack([matrix[:, 3:] for matrix in back])
     return _FreeMotions(offsets, gram_km2[_UPPER], linalg.pinv(effect))
@@ -80,21 +81,29 @@ def _free_motions(window: Window) -> _FreeMotions:
 def _spread(
     motions: _FreeMotions, start: Array, bounds_km: Array, rng: np.random.Generator
 ) -> tuple[float, Array]:
-    """A score, and [vehicle, motion] amounts that keep the pairs in bounds, by random descent."""
+    """A score, and [vehicle, motion] amounts that keep the pairs in bounds, by random descent.
 
-    def badness(apart: Array) -> Array:
+    `bounds_km` is [vehicle, vehicle, least and greatest].
+    """
+
+    def badness(apart: Array, bounds_km: Array) -> Array:
         squares = (apart[:, _UPPER[0]] * apart[:, _UPPER[1]]) @ motions.gram_km2
         low = np.maximum(1 - np.sqrt(np.abs(squares.min(axis=1))) / bounds_km[0], 0.0)
         high = np.maximum(np.sqrt(squares.max(axis=1)) / bounds_km[1] - 1, 0.0)
         return low**2 + high**2
 
-    mix = rng.standard_normal((len(start), 6)) * bounds_km[0]
+    sizes_km = bounds_km[..., 0].max(axis=1)
+    mix = rng.standard_normal((len(start), 6)) * sizes_km[:, None]
     score = np.zeros(len(start))
     for sweep in range(_SWEEPS):
         for vehicle in range(1, len(start)):
-            moves = rng.standard_normal((_CANDIDATES, 6)) * bounds_km[0] * 0.7**sweep
+            moves = rng.standard_normal((_CANDIDATES, 6)) * sizes_km[vehicle] * 0.7**sweep
             trials = mix[vehicle] + np.vstack([np.zeros(6), moves])
-            scores = sum(badness(trials - other) for other in np.delete(mix, vehicle, axis=0))
+            scores = sum(
+                badness(trials - mix[other], bounds_km[vehicle, other])
+                for other in range(len(start))
+                if other != vehicle
+            )
             to_go = (trials - mix[0]) @ motions.offsets[:, 0] - (start[vehicle] - start[0])
             burns_cm_s = (to_go @ motions.transfer.T).reshape(len(trials), -1, 3)
             scores = scores + _TRANSFER_PRICE * np.linalg.norm(burns_cm_s, axis=2).sum(axis=1)

@@ -10,6 +10,7 @@ from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import Sigmas
 from ground_sim.scenario.derived import tightening_km
+from ground_sim.scenario.fleet import Bounds, vehicle_errors
 from interfaces import limits
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, ContinuousForm, ParameterTable, PathConstraints
@@ -27,18 +28,25 @@ class Window:
     first_node: int
     flown_nodes: int
     starts: int  # without range bounds the problem is nearly convex, and needs no search
-    aim_km: Array  # a least and a greatest range that leave room for the margins
+    aim_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
 
     @classmethod
     def of(cls, mission: Mission, first: int, count: int) -> "Window":
-        flown = uploads.parameter_table(mission.scenario)
-        spacing_km = flown.min_range_km + flown.min_range_buffer_km
+        scenario = mission.scenario
+        flown = uploads.parameter_table(scenario, mission.traits)
+        least_km, most_km, near_km, far_km = map(flown.by_pair, Bounds._fields)
+        spacing_km = max(least_km + near_km, default=flown.min_range_km + flown.min_range_buffer_km)
         parameters = replace(
             flown,
             terminal_position_km=max(flown.terminal_position_km, END_SPACINGS * spacing_km),
             terminal_velocity_m_s=END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
-            max_burn_m_s=THRUST_SHARE * flown.max_burn_m_s,
+            vehicles=tuple(
+                replace(vehicle, max_burn_m_s=THRUST_SHARE * most_m_s)
+                for vehicle, most_m_s in zip(
+                    flown.vehicles, flown.by_vehicle("max_burn_m_s").tolist(), strict=True
+                )
+            ),
             scp_iterations=limits.MAX_SCP_ITERATIONS // 2,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
             initial_weight=10.0,
@@ -46,24 +54,23 @@ class Window:
             tolerance=0.02,
         )
         baseline = uploads.baseline_table(mission, first, count)
-        sigmas = Sigmas.of(mission.scenario.errors)
-        insertion_km = flown.margin_sigmas * (math.sqrt(2) * sigmas.insertion[0])
+        sigmas = Sigmas.of(vehicle_errors(scenario))
+        insertion_km = flown.margin_sigmas * (math.sqrt(2) * sigmas.insertion[:, 0].max())
         stretch = Stretch.of(
             parameters,
             uploads.ephemeris_table(mission, first, count),
             baseline,
             uploads.gravity_table(mission, first, count),
-            sigmas.navigation_covariances(len(flown.vehicles)),
+            sigmas.navigation_covariances(),
         ).as_flown(first, flown.horizon_nodes - 1, insertion_km)
         bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathConstraints.NONE
-        near_km = tightening_km(flown.min_range_buffer_km, flown.kappa, 1.0)
-        far_km = tightening_km(flown.max_range_buffer_km, flown.kappa, 1.0)
+        near_km, far_km = (tightening_km(one, flown.kappa, 1.0) for one in (near_km, far_km))
         return cls(
             stretch,
             parameters,
             baseline,
             first,
-            max(mission.scenario.revolutions - first, 0),
-            mission.scenario.design.starts if bounded else 0,
-            np.array([flown.min_range_km + 1.5 * near_km, flown.max_range_km - 1.5 * far_km]),
+            max(mission.cycles - first, 0),
+            scenario.design.starts if bounded else 0,
+            np.column_stack([least_km + 1.5 * near_km, most_km - 1.5 * far_km]),
         )

@@ -1,8 +1,9 @@
-"""One sample of a mission: estimate, command, burn and coast, once a revolution."""
+"""One sample of a mission: estimate, command, burn and coast, at each node."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from ground_sim.errors import RunError
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import Noise
-from ground_sim.scenario.derived import dump_fractions, nominal_srp_km_s2
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.fleet import vehicle_thrusters
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
+from ground_sim.world.truth import Truth
 from interfaces.link import Link, LinkError
 from interfaces.link_log import Exchange
 from interfaces.messages import Ack, Command, Estimate, LoadTable, RefusalCode, RefusedError
@@ -29,6 +32,7 @@ class CutShortError(RunError):
 class Prepared(NamedTuple):
     mission: Mission
     uploads: dict[int, list[LoadTable]]  # by the cycle that they precede
+    notes: tuple[str, ...] = ()  # what a user should know before relying on the results
 
 
 class Cycle(NamedTuple):
@@ -45,16 +49,17 @@ def fly(
     connection: Connection,
     seed: int,
     sample: int,
-    on_cycle: Callable[[], object] = lambda: None,
+    on_cycle: Callable[[Cycle], object] = lambda cycle: None,
 ) -> tuple[list[Cycle], list[Exchange]]:
     mission, scenario = prepared.mission, prepared.mission.scenario
     noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
+    dump_et_s = mission.dump_et_s()
     cycles: list[Cycle] = []
     try:
         link.reset()
-        for index, et_s in enumerate(mission.node_et_s[: scenario.revolutions].tolist()):
+        for index, et_s in enumerate(mission.node_et_s[: mission.cycles].tolist()):
             if index in scenario.faults.restarts and connection.process is not None:
                 connection.process.restart()
             for table in prepared.uploads.get(index, ()):
@@ -64,11 +69,14 @@ def fly(
                 seen, covariances = states + noise.navigation[index], noise.navigation_covariances
                 command = _ask(link, Estimate(et_s=et_s, states=seen, covariances=covariances))
                 executed_m_s = _fire(scenario, noise, index, command)
-            kicks_m_s = [executed_m_s, *noise.dumps_m_s[index]]
-            arc = _coast(mission, index, states, kicks_m_s, srp_km_s2)
+            end_et_s = float(mission.node_et_s[index + 1])
+            due = slice(*np.searchsorted(dump_et_s, [et_s, end_et_s]))
+            kicks_m_s = [executed_m_s, *noise.dumps_m_s[due]]
+            epochs = [et_s, *dump_et_s[due].tolist(), end_et_s]
+            arc = _coast(mission.truth, states, kicks_m_s, epochs, srp_km_s2)
             cycles.append(Cycle(et_s, states, command, executed_m_s, arc, arc.range_extremes_km()))
             states = arc.end_states
-            on_cycle()
+            on_cycle(cycles[-1])
     except RefusedError as error:
         raise CutShortError(f"cycle {len(cycles)}: flight refused: {error}", link.log) from None
     except (LinkError, RunError) as error:
@@ -94,10 +102,11 @@ def _ask(link: Link, estimate: Estimate) -> Command:
 def _fire(scenario: Scenario, noise: Noise, cycle: int, command: Command) -> Array:
     """Below the thruster's smallest burn nothing fires; above its largest, it saturates."""
     executed_m_s = np.zeros_like(command.burns_m_s)
-    for vehicle, burn_m_s in enumerate(command.burns_m_s):
+    for vehicle, thruster in enumerate(vehicle_thrusters(scenario)):
+        burn_m_s = command.burns_m_s[vehicle]
         size_m_s = math.hypot(*burn_m_s.tolist())
-        if size_m_s > 0.0 and size_m_s >= scenario.thruster.min_burn_m_s:
-            delivered_m_s = burn_m_s * min(1.0, scenario.thruster.max_burn_m_s / size_m_s)
+        if size_m_s > 0.0 and size_m_s >= thruster.min_burn_m_s:
+            delivered_m_s = burn_m_s * min(1.0, thruster.max_burn_m_s / size_m_s)
             executed_m_s[vehicle] = noise.executed_m_s(cycle, vehicle, delivered_m_s)
     for fault in scenario.faults.burns:
         if fault.cycle == cycle:
@@ -106,17 +115,13 @@ def _fire(scenario: Scenario, noise: Noise, cycle: int, command: Command) -> Arr
 
 
 def _coast(
-    mission: Mission, leg: int, states: Array, kicks_m_s: list[Array], srp_km_s2: Array
+    truth: Truth, states: Array, kicks_m_s: list[Array], epochs: list[float], srp_km_s2: Array
 ) -> Arc:
-    """From just before the burn to the next node, with a kick at the start and at each dump."""
-    start_et_s, end_et_s = mission.node_et_s[leg : leg + 2].tolist()
-    dumps_et_s = [
-        round(start_et_s + fraction * (end_et_s - start_et_s), 3)
-        for fraction in dump_fractions(mission.scenario)
-    ]
+    """From just before the burn to the next node, with a kick at each epoch but the last."""
     arcs, states = [], states.copy()
-    for kick_m_s, until_et_s in zip(kicks_m_s, [*dumps_et_s, end_et_s], strict=True):
+    for kick_m_s, (start_et_s, end_et_s) in zip(kicks_m_s, pairwise(epochs), strict=True):
         states[:, 3:] += kick_m_s / 1e3
-        arcs.append(mission.truth.propagate(start_et_s, states, until_et_s - start_et_s, srp_km_s2))
-        start_et_s, states = until_et_s, arcs[-1].end_states
+        if end_et_s > start_et_s:  # a dump may fall on a node
+            arcs.append(truth.propagate(start_et_s, states, end_et_s - start_et_s, srp_km_s2))
+            states = arcs[-1].end_states
     return Arc.joined(arcs)

@@ -1,23 +1,24 @@
 """All that the samples of a scenario share: nodes, grids, references and the true forces."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.nodes import anomaly_epochs, integration_grid_s
+from ground_sim.baseline.nodes import integration_grid_s
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.errors import InputError
-from ground_sim.scenario.derived import onboard_forces, start_offsets, true_forces
+from ground_sim.baseline.transitions import Traits
+from ground_sim.loop.schedule import node_epochs
+from ground_sim.scenario.derived import (
+    cycle_count,
+    dump_fractions,
+    nodes_per_revolution,
+    onboard_forces,
+    true_forces,
+)
+from ground_sim.scenario.fleet import start_offsets
 from ground_sim.scenario.model import Scenario
-from ground_sim.world.constants import DAY_S
-from ground_sim.world.epochs import to_et, to_utc
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
-
-_LONGEST_REVOLUTION_S = 16 * DAY_S
-_SAME_EPOCH_S = 1e-3
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,28 @@ class Mission:
     scenario: Scenario
     truth: Truth
     onboard: ForceModel
+    traits: Traits
     node_et_s: Array
     grid_s: Array  # [leg, step]
     start_states: Array  # [vehicle, 6], before the insertion error
     centre_km: Array  # [leg, step, 3]: the baseline at the grid times
     reference_states: Array  # [vehicle, node, 6]
     reference_burns_m_s: Array  # [vehicle, node, 3]
+
+    @property
+    def cycles(self) -> int:
+        return cycle_count(self.scenario)
+
+    @property
+    def revolution_et_s(self) -> Array:
+        """When each revolution that is flown starts, and when the last ends."""
+        return self.node_et_s[: self.cycles + 1 : nodes_per_revolution(self.scenario)]
+
+    def dump_et_s(self) -> Array:
+        """When momentum is dumped, in order."""
+        starts_et_s, fractions = self.revolution_et_s, dump_fractions(self.scenario)
+        epochs = starts_et_s[:-1, None] + np.outer(np.diff(starts_et_s), fractions)
+        return np.array([round(et_s, 3) for et_s in epochs.ravel().tolist()])
 
     def hold_point_km(self) -> Array:
         """The rendezvous hold point, in J2000 at the arrival."""
@@ -46,9 +63,11 @@ def lay_out(scenario: Scenario) -> Mission:
     """The mission with each vehicle's baseline as its reference."""
     forces, onboard = true_forces(scenario), onboard_forces(scenario)
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
-    node_et_s = _node_epochs(scenario, baseline)
+    node_et_s, traits = node_epochs(scenario, baseline)
     arc = baseline.arc(node_et_s[0], node_et_s[-1])
-    grid_s = integration_grid_s(arc, node_et_s, scenario.guidance.steps_per_revolution)
+    grid_s = integration_grid_s(
+        arc, node_et_s, scenario.guidance.steps_per_revolution, nodes_per_revolution(scenario)
+    )
     centre = arc.states((node_et_s[:-1, None] + grid_s).ravel())
     references = np.repeat(arc.states(node_et_s).transpose(1, 0, 2), len(scenario.vehicles), 0)
     for index, vehicle in enumerate(scenario.vehicles):
@@ -61,6 +80,7 @@ def lay_out(scenario: Scenario) -> Mission:
         scenario,
         Truth(forces, node_et_s[0], node_et_s[-1], oriented=onboard.gravity.degree > 0),
         onboard,
+        traits,
         node_et_s,
         grid_s,
         references[:, 0] + start_offsets(scenario),
@@ -68,25 +88,3 @@ def lay_out(scenario: Scenario) -> Mission:
         references,
         np.zeros((*references.shape[:2], 3)),
     )
-
-
-def _node_epochs(scenario: Scenario, baseline: Baseline) -> Array:
-    start_et_s = to_et(scenario.start_epoch)
-    baseline.require_epoch(start_et_s, "start_epoch")
-    needed = scenario.revolutions + scenario.guidance.horizon_nodes - 1
-    anomaly_rad = math.radians(scenario.guidance.maneuver_anomaly_deg)
-    end_et_s = start_et_s + (needed + 2) * _LONGEST_REVOLUTION_S
-    for share in (0.45, 1.0):  # the shorter span is enough for a 9:2 orbit
-        arc = baseline.arc(start_et_s - DAY_S, start_et_s + share * (end_et_s - start_et_s))
-        epochs = anomaly_epochs(arc, anomaly_rad)
-        epochs = epochs[epochs >= start_et_s - _SAME_EPOCH_S]
-        if len(epochs) >= needed:
-            break
-    if len(epochs) < needed:
-        raise InputError(
-            f"revolutions: {scenario.revolutions} from start_epoch {to_utc(start_et_s)} and their "
-            f"last horizon need {needed} nodes, but the baseline has only {len(epochs)} from "
-            f"there; it covers {baseline.span_text()}. `nrho-sim baseline import --extend` "
-            "makes a longer one"
-        )
-    return epochs[:needed]

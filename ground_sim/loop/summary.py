@@ -8,7 +8,10 @@ import numpy as np
 
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
+from ground_sim.scenario.fleet import pair_limits, pair_name, range_bounds_km
+from ground_sim.scenario.model import Scenario
 from interfaces.messages import Command, Status
+from interfaces.schema import Array
 
 RESULT_VERSION = 1
 
@@ -32,12 +35,21 @@ class Summary(TypedDict):
     command_digest: str
 
 
-SUMMARY_KEYS = tuple(Summary.__annotations__)
+def summary_keys(scenario: Scenario) -> list[str]:
+    figures = ("min_range_km", "max_range_km", "range_violated")
+    each = [f"{prefix}_{name}" for prefix in pair_prefixes(scenario) for name in figures]
+    return [*Summary.__annotations__, *each]
+
+
+def pair_prefixes(scenario: Scenario) -> list[str]:
+    """Each pair has figures of its own only where some have bounds of their own."""
+    pairs = pair_limits(scenario) if scenario.guidance.pairs else []
+    return ["pair_{}_{}".format(*pair.vehicles) for pair in pairs]
 
 
 def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> dict[str, Any]:
-    scenario, guidance = mission.scenario, mission.scenario.guidance
-    extremes_km = np.concatenate([cycle.range_extremes_km for cycle in cycles])
+    scenario, extremes_km = mission.scenario, _extremes_km(cycles)
+    violated = _violated(scenario, extremes_km)
     least_km = float(extremes_km.min()) if extremes_km.size else None
     greatest_km = float(extremes_km.max()) if extremes_km.size else None
     commands = [cycle.command for cycle in cycles if cycle.command is not None]
@@ -53,9 +65,7 @@ def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> 
         "dv_total_m_s": math.fsum(np.linalg.norm(executed_m_s, axis=2).flat),
         "min_range_km": least_km,
         "max_range_km": greatest_km,
-        "range_violated": bool(
-            ((extremes_km < guidance.min_range_km) | (extremes_km > guidance.max_range_km)).any()
-        ),
+        "range_violated": any(violated),
         "arrival_miss_km": miss_km,
         "arrival_missed": bool(
             scenario.rendezvous and miss_km and miss_km > scenario.rendezvous.tolerance_km
@@ -66,7 +76,13 @@ def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> 
         "iterations": sum(command.iterations for command in commands),
         "command_digest": command_digest(commands),
     }
-    return dict(summary)
+    figures = dict(summary)
+    for place, prefix in enumerate(pair_prefixes(scenario)):
+        figures[f"{prefix}_min_range_km"], figures[f"{prefix}_max_range_km"] = extremes_km[
+            place
+        ].tolist()
+        figures[f"{prefix}_range_violated"] = violated[place]
+    return figures
 
 
 def command_digest(commands: list[Command]) -> str:
@@ -77,7 +93,7 @@ def command_digest(commands: list[Command]) -> str:
 
 def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> list[str]:
     """What went wrong in a sample, with its cause."""
-    guidance = mission.scenario.guidance
+    scenario = mission.scenario
     found = [
         f"cycle {index} {cycle.command.status} (flew {cycle.command.rung}): {cycle.command.detail}"
         for index, cycle in enumerate(cycles)
@@ -85,9 +101,24 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     ]
     if summary["arrival_missed"]:
         found.insert(0, f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
-    if summary["range_violated"]:
-        found.insert(0, f"the range left {guidance.min_range_km:g} to {guidance.max_range_km:g} km")
-    return found
+    pairs = zip(pair_limits(scenario), _violated(scenario, _extremes_km(cycles)), strict=True)
+    return [
+        f"the range left {bounds.min_range_km:g} to {bounds.max_range_km:g} km, from "
+        f"{pair_name(scenario, vehicles)}"
+        for (vehicles, bounds, _), violated in pairs
+        if violated
+    ] + found
+
+
+def _extremes_km(cycles: list[Cycle]) -> Array:
+    """[pair, least and greatest]."""
+    each_km = np.array([cycle.range_extremes_km for cycle in cycles])
+    return np.column_stack([each_km[..., 0].min(axis=0), each_km[..., 1].max(axis=0)])
+
+
+def _violated(scenario: Scenario, extremes_km: Array) -> list[bool]:
+    bounds_km = range_bounds_km(scenario)
+    return ((extremes_km[:, 0] < bounds_km[:, 0]) | (extremes_km[:, 1] > bounds_km[:, 1])).tolist()
 
 
 def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:

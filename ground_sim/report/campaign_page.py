@@ -10,30 +10,45 @@ from ground_sim.report import drawing
 from ground_sim.report.page import page
 from ground_sim.results.headlines import campaign_headlines
 from ground_sim.results.traces import revolutions_axis
+from ground_sim.scenario.fleet import pair_limits, pair_name, pairs_by_bounds
 from ground_sim.studies.campaign.statistics import Statistics
 
 
-def campaign_page(mission: Mission, statistics: Statistics, summary: dict[str, Any]) -> bytes:
+def campaign_page(
+    mission: Mission, statistics: Statistics, summary: dict[str, Any], notes: list[str]
+) -> bytes:
     scenario, figures = mission.scenario, {}
     if statistics.costs_m_s:
         if len(scenario.vehicles) > 1:
             figures["Range envelope"] = _envelope(mission, statistics)
-        figures["Burns in each revolution"] = _burns(statistics)
+        figures["Burns in each cycle"] = _burns(statistics)
         figures["Cost"] = _costs(statistics)
     if summary["solves"]:
         figures["Solver"] = _solver(statistics)
     facts = campaign_headlines(scenario, summary)
-    return page(f"Campaign of {scenario.name}", facts, statistics.warnings(), figures)
+    return page(f"Campaign of {scenario.name}", facts, notes, figures)
 
 
 def _envelope(mission: Mission, statistics: Statistics) -> Figure:
-    figure, axes = drawing.panels()
-    least_km, greatest_km = statistics.envelope_km.reshape(2, -1)
-    revolutions, colour = revolutions_axis(mission).ravel(), drawing.COLOURS[0]
-    label = f"all pairs of {len(statistics.costs_m_s):,} samples"
-    axes.fill_between(revolutions, least_km, greatest_km, color=colour, alpha=0.5, label=label)
-    drawing.range_bounds(axes, mission.scenario.guidance)
-    drawing.legend(axes)
+    scenario, revolutions = mission.scenario, revolutions_axis(mission).ravel()
+    pairs, groups = pair_limits(scenario), pairs_by_bounds(scenario)
+    figure, column = drawing.range_panels(len(groups))
+    for axes, (bounds_km, places), envelope_km in zip(
+        column, groups.items(), statistics.envelope_km, strict=True
+    ):
+        who = "all pairs" if len(groups) == 1 else f"{len(places)} pairs"
+        if len(groups) > 1 and len(places) <= 2:
+            who = " and ".join(pair_name(scenario, pairs[place].vehicles) for place in places)
+        label = f" {who}, {len(statistics.costs_m_s):,} samples"
+        axes.fill_between(
+            revolutions,
+            *envelope_km.reshape(2, -1),
+            color=drawing.COLOURS[0],
+            alpha=0.5,
+            label=label,
+        )
+        drawing.range_bounds(axes, bounds_km)
+        drawing.legend(axes)
     return figure
 
 

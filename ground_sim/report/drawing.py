@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ground_sim.scenario.model import Guidance
 from interfaces.schema import Array
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")  # Okabe and Ito's
@@ -38,21 +37,33 @@ def by_revolution(axes: Axes, label: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
+def by_cycle(axes: Axes, label: str) -> None:
+    by_revolution(axes, label)
+    axes.set(xlabel="cycle")
+
+
 def keep_bars_visible(axes: Axes) -> None:
     """In a long run a bar is under a pixel wide, and without an edge it may not be drawn."""
     for bar in axes.patches:
         bar.set(edgecolor=bar.get_facecolor(), linewidth=0.4)
 
 
-def range_bounds(axes: Axes, guidance: Guidance) -> None:
-    axes.axhline(guidance.min_range_km, color=ALARM, linestyle="--", label="bounds")
-    axes.axhline(guidance.max_range_km, color=ALARM, linestyle="--")
+def range_panels(count: int) -> tuple[Figure, Any]:
+    """One for each set of pairs that share their bounds."""
+    figure, column = panels(count, height=0.8 + (2.6 if count == 1 else 2.0) * count, sharex=True)
+    return figure, np.ravel(column)
+
+
+def range_bounds(axes: Axes, bounds_km: tuple[float, float]) -> None:
+    axes.axhline(bounds_km[0], color=ALARM, linestyle="--", label="bounds")
+    axes.axhline(bounds_km[1], color=ALARM, linestyle="--")
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.margins(x=0)
     by_revolution(axes, "true range, km")
+    axes.label_outer()
 
 
 def relative_motion(row: list[Axes], offsets_km: Array, names: list[str]) -> None:
@@ -76,4 +87,4 @@ def burn_spread(axes: Axes, percentiles_cm_s: Array) -> None:
     axes.hlines(median, cycles - 0.3, cycles + 0.3, color="black", label="median")
     axes.use_sticky_edges = False
     axes.set_ylim(bottom=0, auto=None)
-    by_revolution(axes, "ΔV of all vehicles, cm/s")
+    by_cycle(axes, "ΔV of all vehicles, cm/s")

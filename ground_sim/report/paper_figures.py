@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ground_sim.report import drawing
-from ground_sim.scenario.derived import tightening_km, vehicle_names
-from ground_sim.scenario.model import Guidance, Scenario
+from ground_sim.scenario.derived import tightening_km
+from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.scenario.model import Guidance, Scenario, nodes_in
 from interfaces.schema import Array
 
 _TITLES = {
@@ -41,7 +42,7 @@ def paper_figures(scenario: Scenario, cases: dict[str, Case]) -> dict[str, tuple
 def _bounds(guidance: Guidance) -> Figure:
     figure, (low, high) = drawing.panels(1, 2)
     share = np.linspace(0, 1, 600) ** 2
-    legs = share * (guidance.horizon_nodes - 1)
+    legs = share * (guidance.horizon_nodes - 1) / nodes_in(dict(guidance))
     for power, colour in zip(range(3, 8), drawing.COLOURS, strict=False):
         near_km = tightening_km(guidance.min_range_buffer_km, 10.0**power, share)
         far_km = tightening_km(guidance.max_range_buffer_km, 10.0**power, share)
@@ -59,9 +60,8 @@ def _ranges(guidance: Guidance, cases: dict[str, Case]) -> Figure:
         histories = case.ranges_km.reshape(len(case.ranges_km), -1).T
         axes.plot(case.revolutions.ravel(), histories, color=drawing.COLOURS[0], alpha=0.15, lw=0.6)
         axes.plot(case.revolutions[:, 0], case.ranges_km[:, :, 0].T, "k.", markersize=3, alpha=0.3)
-        drawing.range_bounds(axes, guidance)
+        drawing.range_bounds(axes, (guidance.min_range_km, guidance.max_range_km))
         axes.set_title(f"{_TITLES[form]}; dots are nodes", loc="left")
-        axes.label_outer()
     return figure
 
 

@@ -1,6 +1,5 @@
 """The report of one run."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ground_sim.report import drawing
 from ground_sim.report.page import page
 from ground_sim.results import traces
 from ground_sim.results.headlines import run_headlines
-from ground_sim.scenario.derived import vehicle_names
+from ground_sim.scenario.fleet import pair_limits, pair_name, pairs_by_bounds, vehicle_names
 from interfaces.messages import Status
 
 _SMALLEST_DEFECT = 1e-9
@@ -22,7 +21,7 @@ def run_page(
     mission: Mission, cycles: list[Cycle], summary: dict[str, Any], notes: list[str]
 ) -> bytes:
     scenario, names = mission.scenario, vehicle_names(mission.scenario)
-    figures = {"Range against its bounds": _ranges(mission, cycles, names)} if names[1:] else {}
+    figures = {"Range against its bounds": _ranges(mission, cycles)} if names[1:] else {}
     figures |= {
         "Burns": _burns(cycles, names),
         "Motion about the baseline, in the Earth-Moon rotating frame": _motion(
@@ -33,18 +32,22 @@ def run_page(
     return page(f"Run of {scenario.name}", run_headlines(scenario, summary), notes, figures)
 
 
-def _ranges(mission: Mission, cycles: list[Cycle], names: list[str]) -> Figure:
-    figure, axes = drawing.panels()
-    revolutions = traces.revolutions_axis(mission).ravel()
+def _ranges(mission: Mission, cycles: list[Cycle]) -> Figure:
+    scenario, revolutions = mission.scenario, traces.revolutions_axis(mission).ravel()
     ranges_km = traces.ranges_km(mission, cycles).reshape(len(revolutions), -1)
-    pairs = [f" {first} to {second}" for first, second in combinations(names, 2)]
-    for index, pair in enumerate(pairs):
-        colour, label = (index, pair) if len(pairs) <= 3 else (0, None if index else "each pair")
-        axes.plot(
-            revolutions, ranges_km[:, index], color=drawing.COLOURS[colour], lw=1, label=label
-        )
-    drawing.range_bounds(axes, mission.scenario.guidance)
-    drawing.legend(axes)
+    pairs, groups = pair_limits(scenario), pairs_by_bounds(scenario)
+    figure, column = drawing.range_panels(len(groups))
+    for axes, (bounds_km, places) in zip(column, groups.items(), strict=True):
+        for index, place in enumerate(places):
+            colour, label = drawing.COLOURS[0], None if index else f"each of {len(places)} pairs"
+            if len(places) <= 3:
+                colour, label = (
+                    drawing.COLOURS[index],
+                    f" {pair_name(scenario, pairs[place].vehicles)}",
+                )
+            axes.plot(revolutions, ranges_km[:, place], color=colour, lw=1, label=label)
+        drawing.range_bounds(axes, bounds_km)
+        drawing.legend(axes)
     return figure
 
 
@@ -58,7 +61,7 @@ def _burns(cycles: list[Cycle], names: list[str]) -> Figure:
             places, burns_cm_s[:, vehicle], width, color=drawing.COLOURS[vehicle], label=f" {name}"
         )
     drawing.keep_bars_visible(axes)
-    drawing.by_revolution(axes, "executed ΔV, cm/s")
+    drawing.by_cycle(axes, "executed ΔV, cm/s")
     drawing.legend(axes)
     return figure
 
@@ -86,5 +89,5 @@ def _convergence(cycles: list[Cycle], tolerance: float) -> Figure:
     drawing.legend(left)
     right.bar(list(commands), [command.iterations for command in commands.values()], color=colours)
     drawing.keep_bars_visible(right)
-    drawing.by_revolution(right, "iterations (red: not converged)")
+    drawing.by_cycle(right, "iterations (red: not converged)")
     return figure

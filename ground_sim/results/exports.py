@@ -9,7 +9,7 @@ from ground_sim.formats.segment import Segment
 from ground_sim.formats.spk import format_spk
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
-from ground_sim.scenario.derived import vehicle_names
+from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import MOON_ID
 from interfaces.schema import Array

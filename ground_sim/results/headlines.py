@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from ground_sim.loop.summary import pair_prefixes
+from ground_sim.scenario.derived import nodes_per_revolution
+from ground_sim.scenario.fleet import Bounds, pair_limits, pair_name
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.epochs import to_utc
 
@@ -69,8 +72,9 @@ def as_text(lines: Lines) -> str:
 
 
 def _flown(scenario: Scenario) -> str:
-    fleet = _counted(len(scenario.vehicles), "vehicle")
-    return f"{scenario.name}: {fleet}, {_counted(scenario.revolutions, 'revolution')}"
+    fleet, nodes = _counted(len(scenario.vehicles), "vehicle"), nodes_per_revolution(scenario)
+    each = f" of {nodes} nodes" * (nodes > 1)
+    return f"{scenario.name}: {fleet}, {_counted(scenario.revolutions, 'revolution')}{each}"
 
 
 def _counted(count: int, noun: str) -> str:
@@ -78,9 +82,17 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _range(scenario: Scenario, summary: dict[str, Any]) -> Lines:
-    if summary["min_range_km"] is None:
-        return {}
+    def told(prefix: str, bounds: Bounds) -> str:
+        return (
+            f"{summary[f'{prefix}min_range_km']:.2f} to {summary[f'{prefix}max_range_km']:.2f} km "
+            f"(bounds {bounds.min_range_km:g} to {bounds.max_range_km:g} km)"
+        )
+
+    pairs = pair_limits(scenario)
+    if not scenario.guidance.pairs:
+        return {"true range": told("", pairs[0].bounds)} if pairs else {}
     return {
-        "true range": f"{summary['min_range_km']:.2f} to {summary['max_range_km']:.2f} km (bounds "
-        f"{scenario.guidance.min_range_km:g} to {scenario.guidance.max_range_km:g} km)"
+        "range {}-{}".format(*vehicles): f"{told(f'{prefix}_', bounds)}, "
+        f"{pair_name(scenario, vehicles)}"
+        for prefix, (vehicles, bounds, _) in zip(pair_prefixes(scenario), pairs, strict=True)
     }

@@ -11,8 +11,8 @@ from interfaces.schema import Array
 
 def revolutions_axis(mission: Mission) -> Array:
     """[cycle, point]: when each point is, in revolutions from the start."""
-    grid_s = mission.grid_s[: mission.scenario.revolutions]
-    return np.arange(len(grid_s))[:, None] + grid_s / grid_s[:, -1:]
+    et_s = mission.node_et_s[: mission.cycles, None] + mission.grid_s[: mission.cycles]
+    return np.interp(et_s, mission.revolution_et_s, np.arange(mission.scenario.revolutions + 1))
 
 
 def ranges_km(mission: Mission, cycles: list[Cycle]) -> Array:

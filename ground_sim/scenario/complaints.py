@@ -36,6 +36,11 @@ def all_keys(
             yield from all_keys(inner, f"{prefix}{name}.")
 
 
+def default_of(field: FieldInfo) -> Any:
+    """Where it follows other keys, as it is when they too are left out."""
+    return field.get_default(call_default_factory=True, validated_data={})
+
+
 def allowed_range(field: FieldInfo) -> str:
     return " and ".join(
         f"{word} {getattr(bound, name):g}"
@@ -50,6 +55,7 @@ def first_complaint(error: ValidationError) -> tuple[str, str]:
     fault = error.errors()[0]
     key = ".".join(map(str, fault["loc"]))
     general = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    general = re.sub(r"^vehicles\.(?=(errors|thruster)\.)", "", general)
     fields = dict(all_keys())
     if fault["type"] == "extra_forbidden":
         return key, f"unknown key; {_suggestion(general, list(fields))}"
@@ -58,7 +64,7 @@ def first_complaint(error: ValidationError) -> tuple[str, str]:
     if fault["type"] == "missing":
         return key, "this key is required"
     given = repr(fault["input"])[:60]
-    if fault["type"] == "model_type":
+    if fault["type"] in ("model_type", "dict_type"):
         return key, f"expected a table of keys, got {given}"
     if fault["type"].startswith(("greater", "less")) and allowed_range(fields[general]):
         return key, f"must be {allowed_range(fields[general])}, got {given}"

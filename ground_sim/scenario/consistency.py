@@ -1,9 +1,11 @@
 """Refusing a scenario whose keys are each allowed but cannot hold together."""
 
 import math
+from itertools import permutations
 
 from ground_sim.errors import InputError
-from ground_sim.scenario.derived import tightening_km
+from ground_sim.scenario.derived import cycle_count, tightening_km
+from ground_sim.scenario.fleet import common_limits, key_of, pair_limits, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 
@@ -13,6 +15,7 @@ _WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2)
 
 
 def check_consistency(scenario: Scenario) -> None:
+    _check_schedule(scenario)
     _check_bounds(scenario)
     if len(scenario.vehicles) > 1 and all(vehicle.leads for vehicle in scenario.vehicles):
         raise InputError(
@@ -27,29 +30,55 @@ def check_consistency(scenario: Scenario) -> None:
         _check_rendezvous(scenario)
 
 
-def _check_bounds(scenario: Scenario) -> None:
+def _check_schedule(scenario: Scenario) -> None:
     guidance = scenario.guidance
-    if guidance.min_range_km >= guidance.max_range_km:
+    if (guidance.nodes_per_revolution is None) == (guidance.maneuver_anomaly_deg is None):
         raise InputError(
-            f"guidance.min_range_km ({guidance.min_range_km:g}) must be below "
-            f"guidance.max_range_km ({guidance.max_range_km:g})"
+            "guidance.maneuver_anomaly_deg and guidance.nodes_per_revolution both place the "
+            "nodes; give one of them"
         )
-    buffers_km = guidance.min_range_buffer_km + guidance.max_range_buffer_km
-    if buffers_km >= guidance.max_range_km - guidance.min_range_km:
-        raise InputError(
-            f"guidance.min_range_buffer_km and guidance.max_range_buffer_km ({buffers_km:g} km "
-            "together) leave no room between guidance.min_range_km and guidance.max_range_km"
-        )
+
+
+def _check_bounds(scenario: Scenario) -> None:
+    pairs = pair_limits(scenario)
+    for pair in (common_limits(scenario), *pairs):
+        bounds, keys = pair.bounds, pair.keys
+        if bounds.min_range_km >= bounds.max_range_km:
+            raise InputError(
+                f"{pair.told('min_range_km')} must be below {pair.told('max_range_km')}"
+            )
+        buffers_km = bounds.min_range_buffer_km + bounds.max_range_buffer_km
+        if buffers_km >= bounds.max_range_km - bounds.min_range_km:
+            raise InputError(
+                f"{keys['min_range_buffer_km']} and {keys['max_range_buffer_km']} "
+                f"({buffers_km:g} km together) leave no room between {keys['min_range_km']} and "
+                f"{keys['max_range_km']}"
+            )
+    for far, one, other in permutations(pairs, 3):
+        reach_km = one.bounds.max_range_km + other.bounds.max_range_km
+        is_triangle = len({*far.vehicles, *one.vehicles, *other.vehicles}) == 3
+        if is_triangle and far.bounds.min_range_km >= reach_km:
+            raise InputError(
+                f"{far.told('min_range_km')} must be below {reach_km:g}: by "
+                f"{one.told('max_range_km')} and {other.told('max_range_km')}, vehicles "
+                f"{far.vehicles[0]} and {far.vehicles[1]} are never farther apart"
+            )
 
 
 def _check_burns(scenario: Scenario) -> None:
-    least_m_s, most_m_s = scenario.thruster.min_burn_m_s, scenario.thruster.max_burn_m_s
-    if least_m_s > most_m_s:
+    if scenario.thruster.min_burn_m_s > scenario.thruster.max_burn_m_s:
         raise InputError(
-            f"thruster.min_burn_m_s ({least_m_s:g}) must not be above "
-            f"thruster.max_burn_m_s ({most_m_s:g})"
+            f"thruster.min_burn_m_s ({scenario.thruster.min_burn_m_s:g}) must not be above "
+            f"thruster.max_burn_m_s ({scenario.thruster.max_burn_m_s:g})"
         )
-    for index, vehicle in enumerate(scenario.vehicles):
+    for index, thruster in enumerate(vehicle_thrusters(scenario)):
+        vehicle = scenario.vehicles[index]
+        least_m_s, most_m_s = thruster.min_burn_m_s, thruster.max_burn_m_s
+        if least_m_s > most_m_s:
+            raise InputError(
+                f"{key_of(scenario, index, 'thruster', 'min_burn_m_s')} ({least_m_s:g}) must not "
+                f"be above {key_of(scenario, index, 'thruster', 'max_burn_m_s')} ({most_m_s:g})"
+            )
         nodes = [burn.node for burn in vehicle.burns]
         for burn in vehicle.burns:
             where, size_m_s = f"vehicles.{index}.burns", math.hypot(*burn.dv_m_s)
@@ -73,7 +102,7 @@ def _check_gravity(scenario: Scenario) -> None:
 
 def _check_faults(scenario: Scenario) -> None:
     """A fault that could never happen would pass for one that was survived."""
-    faults, cycles = scenario.faults, scenario.revolutions
+    faults, cycles = scenario.faults, cycle_count(scenario)
     for key, indices, count in (
         ("restarts", faults.restarts, cycles),
         ("outages", faults.outages, cycles),
@@ -88,13 +117,15 @@ def _check_faults(scenario: Scenario) -> None:
 
 def _check_room(scenario: Scenario) -> None:
     """Vehicles that share a terminal ball must fit in it."""
-    guidance, count = scenario.guidance, len(scenario.vehicles)
-    apart_km = guidance.min_range_km + tightening_km(
-        guidance.min_range_buffer_km, guidance.kappa, 1.0
-    )
-    if guidance.reference == "baseline":
-        count = sum(vehicle.baseline is None for vehicle in scenario.vehicles)
-        if count > 1 and _WIDEST_SPACING[count] * guidance.terminal_position_km < apart_km:
+    guidance = scenario.guidance
+    sharing = {index for index, vehicle in enumerate(scenario.vehicles) if vehicle.baseline is None}
+    gaps_km = [
+        bounds.min_range_km + tightening_km(bounds.min_range_buffer_km, guidance.kappa, 1.0)
+        for vehicles, bounds, _ in pair_limits(scenario)
+        if guidance.reference == "baseline" and sharing.issuperset(vehicles)
+    ]
+    for count, apart_km in [(len(sharing), min(gaps_km)), (2, max(gaps_km))] if gaps_km else []:
+        if _WIDEST_SPACING[count] * guidance.terminal_position_km < apart_km:
             raise InputError(
                 f"{count} vehicles {apart_km:.1f} km apart cannot fit one terminal ball of "
                 f"{guidance.terminal_position_km:g} km; raise guidance.terminal_position_km above "
@@ -103,7 +134,7 @@ def _check_room(scenario: Scenario) -> None:
 
 
 def _check_rendezvous(scenario: Scenario) -> None:
-    meeting, guidance = scenario.rendezvous, scenario.guidance
+    meeting = scenario.rendezvous
     assert meeting is not None
     count = len(scenario.vehicles)
     if meeting.chaser == meeting.target or max(meeting.chaser, meeting.target) >= count:
@@ -113,15 +144,17 @@ def _check_rendezvous(scenario: Scenario) -> None:
         )
     if scenario.vehicles[meeting.chaser].leads:
         raise InputError(f"vehicles.{meeting.chaser}.leads: a chaser cannot plan alone")
-    if meeting.arrival_node > scenario.revolutions:
+    if meeting.arrival_node > cycle_count(scenario):
         raise InputError(
             f"rendezvous.arrival_node ({meeting.arrival_node}) must be at most "
-            f"revolutions ({scenario.revolutions})"
+            f"{cycle_count(scenario)}, the last node of {scenario.revolutions} revolutions"
         )
     hold_km = math.hypot(*meeting.hold_point_km)
-    if not guidance.min_range_km < hold_km < guidance.max_range_km:
+    both = {meeting.chaser, meeting.target}
+    bounds = next(pair.bounds for pair in pair_limits(scenario) if set(pair.vehicles) == both)
+    if not bounds.min_range_km < hold_km < bounds.max_range_km:
         raise InputError(
             f"rendezvous.hold_point_km is {hold_km:g} km from the target; it must lie outside the "
-            f"keep-out sphere and within the maximum range: {guidance.min_range_km:g} to "
-            f"{guidance.max_range_km:g} km"
+            f"keep-out sphere and within the maximum range: {bounds.min_range_km:g} to "
+            f"{bounds.max_range_km:g} km"
         )

@@ -18,6 +18,7 @@ from ground_sim.errors import InputError
 from ground_sim.formats.text import read_text
 from ground_sim.scenario.complaints import first_complaint, toml_complaint
 from ground_sim.scenario.consistency import check_consistency
+from ground_sim.scenario.former import as_it_was_flown
 from ground_sim.scenario.model import Scenario
 from interfaces import limits
 
@@ -26,6 +27,7 @@ RESOLVED_MARK = "# Written by nrho-sim: every key as it was flown.\n"
 MAX_SCENARIO_BYTES = 2**20
 _BUILT_IN = Path(__file__).parent / "builtin"
 _PATH_KEYS = {"baseline", "gravity_file", "kernels"}
+_SCHEDULE_KEYS = {"maneuver_anomaly_deg", "nodes_per_revolution"}  # one replaces the other
 
 Tree = dict[str, Any]
 
@@ -42,12 +44,14 @@ def load_scenario(
     Raises `InputError`, which names the key at fault.
     """
     if isinstance(source, Scenario):
-        tree, origin = source.model_dump(exclude_none=True), source.name
+        tree, origin = _tree_of(source), source.name
     else:
         tree, origin = _read(str(source)), str(source)
     overrides = overrides or {}
     if not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
         raise InputError('overrides: expected a dict such as {"revolutions": 20}')
+    if _SCHEDULE_KEYS & {key.removeprefix("guidance.") for key in overrides}:
+        tree = tree | {"guidance": _without_schedule(tree.get("guidance", {}))}
     for key, value in overrides.items():
         change = _with_paths_from(Path.cwd(), _plain(value), key.rpartition(".")[2])
         _override(tree, key, change)
@@ -87,6 +91,20 @@ def to_toml(scenario: Scenario) -> str:
     return RESOLVED_MARK + tomli_w.dumps(scenario.model_dump(exclude_none=True))
 
 
+def _tree_of(scenario: Scenario) -> Tree:
+    """A default that follows other keys is left out, so that it follows overrides of them too."""
+    guidance = scenario.guidance
+    following = {name for name, key in type(guidance).model_fields.items() if key.default_factory}
+    left_out = following - guidance.model_fields_set
+    return scenario.model_dump(exclude_none=True, exclude={"guidance": left_out})
+
+
+def _without_schedule(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    return {key: value for key, value in table.items() if key not in _SCHEDULE_KEYS}
+
+
 def _read(source: str) -> Tree:
     names = built_in_names()
     path = _BUILT_IN / f"{source}.toml" if source in names else Path(source)
@@ -105,6 +123,8 @@ def _read(source: str) -> Tree:
         "name": path.stem.encode(errors="replace").decode(),
         **_with_paths_from(path.parent, tree),
     }
+    if text.startswith(RESOLVED_MARK.rstrip()):
+        tree = as_it_was_flown(tree)
     base = tree.pop("base", None)
     if base is None:
         return tree
@@ -114,6 +134,8 @@ def _read(source: str) -> Tree:
 
 
 def _merged(base: Tree, changes: Tree) -> Tree:
+    if _SCHEDULE_KEYS & changes.keys():
+        base = _without_schedule(base)
     return base | {
         key: _merged(base[key], value)
         if isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -1,9 +1,11 @@
 """Every scenario key, with its default and its range. The defaults are the `formation` scenario."""
 
 import datetime as dt
+from collections.abc import Callable
+from itertools import combinations
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from ground_sim.world import constants
 from ground_sim.world.epochs import to_et
@@ -13,10 +15,19 @@ FORMAT_VERSION = 1
 MAX_REVOLUTIONS = 3000
 MAX_TRUTH_DEGREE = 200
 ONBOARD_DEGREE = 4
+GENTLE_GAIN = 0.6
+MAX_NODES_PER_REVOLUTION = 12
+HORIZON_REVOLUTIONS = 5
+LEAST_NODE_SPACING_DEG = 1.0
 
 
 def _key(default: Any, description: str, **bounds: Any) -> Any:
     return Field(default, description=description, **bounds)
+
+
+def _following(rule: Callable[[dict[str, Any]], Any], description: str, **bounds: Any) -> Any:
+    """A key whose default follows from the keys above it in its table."""
+    return Field(default_factory=rule, description=description, **bounds)
 
 
 def _epoch(value: Any) -> Any:
@@ -38,6 +49,39 @@ def _fleet(value: Any) -> Any:
     return value
 
 
+def _anomalies(value: Any) -> Any:
+    each = value if isinstance(value, list) else [value]
+    if not all(type(one) in (int, float) for one in each):
+        raise ValueError(
+            f"expected a number of degrees, or a list such as [160, 200]; got {value!r}"
+        )
+    if not 1 <= len(each) <= MAX_NODES_PER_REVOLUTION:
+        raise ValueError(f"expected 1 to {MAX_NODES_PER_REVOLUTION} anomalies, got {len(each)}")
+    for one in each:
+        if not -180 <= one <= 360:
+            raise ValueError(f"must be at least -180 and at most 360, got {one}")
+    for one, other in combinations(each, 2):
+        if abs((one - other + 180) % 360 - 180) < LEAST_NODE_SPACING_DEG:
+            raise ValueError(
+                f"{one:g}° and {other:g}° repeat a node; anomalies must be at least "
+                f"{LEAST_NODE_SPACING_DEG:g}° apart, such as [160, 200]"
+            )
+    return value
+
+
+def _two_vehicles(value: Any) -> Any:
+    if not (isinstance(value, list) and [type(one) in (int, str) for one in value] == [True] * 2):
+        raise ValueError(f"expected two indices or names, such as [0, 1]; got {value!r}")
+    return value
+
+
+def nodes_in(guidance: dict[str, Any]) -> int:
+    """How many a revolution has, by the values of `[guidance]`."""
+    anomalies = guidance.get("maneuver_anomaly_deg")
+    listed = len(anomalies) if isinstance(anomalies, list) else 1
+    return guidance.get("nodes_per_revolution") or listed
+
+
 Whole = Annotated[int, BeforeValidator(_whole)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Vector = Annotated[
@@ -47,6 +91,27 @@ Vector = Annotated[
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Thruster(Section):
+    min_burn_m_s: float = _key(0.0, "A smaller burn does not fire", ge=0, le=1e3)
+    max_burn_m_s: float = _key(20.0, "No larger burn is commanded", ge=1e-6, le=1e3)
+
+
+class Errors(Section):
+    insertion_position_3sigma_km: float = _key(1.0, "Per axis", ge=0, le=1e3)
+    insertion_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=1e3)
+    navigation_position_3sigma_km: float = _key(0.1, "Per axis", ge=0, le=100)
+    navigation_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=100)
+    burn_relative_3sigma_percent: float = _key(1.5, "Gates: of the magnitude", ge=0, le=100)
+    burn_absolute_3sigma_mm_s: float = _key(1.42, "Gates: fixed, per axis", ge=0, le=1e3)
+    burn_direction_3sigma_deg: float = _key(0.5, "Gates: about a random axis", ge=0, le=90)
+    srp_3sigma_percent: float = _key(0.0, "Of each vehicle's SRP; drawn once a run", ge=0, le=100)
+    dump_3sigma_mm_s: float = _key(0.0, "Kick of a momentum dump, per axis", ge=0, le=1e3)
+
+
+def _some_keys_of(section: type[Section]) -> AfterValidator:
+    return AfterValidator(lambda keys: section.model_validate(keys).model_dump(exclude_unset=True))
 
 
 class GivenBurn(Section):
@@ -67,13 +132,44 @@ class Vehicle(Section):
     baseline: str | None = _key(None, "A baseline for this vehicle to start on and keep to")
     leads: bool = _key(False, "Its burns are computed alone, and the others plan around them")
     burns: list[GivenBurn] = _key([], "Burns that are commanded exactly as given")
+    errors: Annotated[dict[str, Any], _some_keys_of(Errors)] | None = _key(
+        None, "A table of any keys of `errors`, for this vehicle alone"
+    )
+    thruster: Annotated[dict[str, Any], _some_keys_of(Thruster)] | None = _key(
+        None, "A table of any keys of `thruster`, for this vehicle alone"
+    )
+
+
+class Pair(Section):
+    vehicles: Annotated[list[int | str], BeforeValidator(_two_vehicles)] = _key(
+        ..., "Two indices, counted from 0, or names"
+    )
+    min_range_km: float | None = _key(None, "For this pair alone", ge=0, le=1e5)
+    max_range_km: float | None = _key(None, "For this pair alone", gt=0, le=1e5)
+    min_range_buffer_km: float | None = _key(None, "For this pair alone", ge=0, le=1e5)
+    max_range_buffer_km: float | None = _key(None, "For this pair alone", ge=0, le=1e5)
 
 
 class Guidance(Section):
-    maneuver_anomaly_deg: float = _key(
-        180.0, "θ_man: the baseline's true anomaly at each burn", ge=-180, le=360
+    nodes_per_revolution: Whole | None = _key(
+        None,
+        "In place of `maneuver_anomaly_deg`: this many nodes evenly in time, the first at each "
+        "greatest distance from the Moon",
+        ge=1,
+        le=MAX_NODES_PER_REVOLUTION,
     )
-    horizon_nodes: Whole = _key(6, "N: burns in a plan", ge=2, le=limits.MAX_HORIZON_NODES)
+    maneuver_anomaly_deg: Annotated[float | list[float], BeforeValidator(_anomalies)] | None = (
+        _following(
+            lambda keys: None if keys.get("nodes_per_revolution") else 180.0,
+            "θ_man: the baseline's true anomaly at each burn, from -180 to 360, or a list of them",
+        )
+    )
+    horizon_nodes: Whole = _following(
+        lambda keys: min(HORIZON_REVOLUTIONS * nodes_in(keys) + 1, limits.MAX_HORIZON_NODES),
+        "N: burns in a plan. If left out, enough for five revolutions, up to the limit",
+        ge=2,
+        le=limits.MAX_HORIZON_NODES,
+    )
     reference: Literal["designed", "baseline"] = _key(
         "designed", "What the terminal balls are centred on"
     )
@@ -89,6 +185,7 @@ class Guidance(Section):
     max_range_km: float = _key(200.0, "Δr_max", gt=0, le=1e5)
     min_range_buffer_km: float = _key(2.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
     max_range_buffer_km: float = _key(5.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
+    pairs: list[Pair] = _key([], "A `[[guidance.pairs]]` table for each pair with its own bounds")
     kappa: float = _key(1e5, "κ: how fast ζ grows, with DU = 1e5 km", ge=0, le=1e12)
     violation_km2_rev: float = _key(
         0.01, "ε_LICQ: squared violation in a leg, to within `solver.tolerance`", ge=1e-6, le=1e4
@@ -100,7 +197,14 @@ class Guidance(Section):
         le=0.5,
     )
     margin_growth: float = _key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
-    feedback_gain: float = _key(0.6, "Share of a small correction made at once", ge=0.5, le=1)
+    feedback_gain: float | None = _key(
+        None,
+        f"Share of a small correction made at once. If left out, {GENTLE_GAIN}, or more where "
+        "errors grow over threefold in a leg",
+        ge=0.5,
+        le=1,
+    )
+    damp_leaders: bool = _key(True, "A leader burns exactly as it would alone, with that gain too")
     lunar_degree: Whole | None = _key(
         None,
         f"Of the onboard gravity field. If left out, the truth's, up to {ONBOARD_DEGREE}",
@@ -137,23 +241,6 @@ class Design(Section):
     starts: Whole = _key(16, "Starting formations that the design tries", ge=1, le=64)
 
 
-class Thruster(Section):
-    min_burn_m_s: float = _key(0.0, "A smaller burn does not fire", ge=0, le=1e3)
-    max_burn_m_s: float = _key(20.0, "No larger burn is commanded", ge=1e-6, le=1e3)
-
-
-class Errors(Section):
-    insertion_position_3sigma_km: float = _key(1.0, "Per axis", ge=0, le=1e3)
-    insertion_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=1e3)
-    navigation_position_3sigma_km: float = _key(0.1, "Per axis", ge=0, le=100)
-    navigation_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=100)
-    burn_relative_3sigma_percent: float = _key(1.5, "Gates: of the magnitude", ge=0, le=100)
-    burn_absolute_3sigma_mm_s: float = _key(1.42, "Gates: fixed, per axis", ge=0, le=1e3)
-    burn_direction_3sigma_deg: float = _key(0.5, "Gates: about a random axis", ge=0, le=90)
-    srp_3sigma_percent: float = _key(0.0, "Of each vehicle's SRP; drawn once a run", ge=0, le=100)
-    dump_3sigma_mm_s: float = _key(0.0, "Kick of a momentum dump, per axis", ge=0, le=1e3)
-
-
 class TruthForces(Section):
     srp: bool = _key(True, "Solar radiation pressure, in the truth and in the onboard model")
     lunar_degree: Whole = _key(
@@ -171,7 +258,7 @@ class TruthForces(Section):
 class Rendezvous(Section):
     chaser: Whole = _key(1, "Index of the vehicle that approaches", ge=0)
     target: Whole = _key(0, "Index of the vehicle that it meets", ge=0)
-    arrival_node: Whole = _key(6, "Revolutions from the start to the arrival", ge=1, le=30)
+    arrival_node: Whole = _key(6, "The node of the arrival, counted from 0", ge=1, le=60)
     hold_point_km: Vector = _key(
         [0.0, 0.0, -40.0], "From the target, in the Earth-Moon rotating frame"
     )
@@ -206,11 +293,15 @@ class Scenario(Section):
     version: Literal[1] = _key(FORMAT_VERSION, "Version of the scenario format")
     name: str = _key("formation", "Shown in reports; a file's is its own name", max_length=255)
     start_epoch: Annotated[str | float, BeforeValidator(_epoch)] = _key(
-        "2027-01-01T00:00:00", "The first maneuver is at the next node at or after it"
+        "2027-01-01T00:00:00",
+        "The first revolution starts at or after it, at its node that is nearest apolune",
     )
-    revolutions: Whole = _key(10, "Cycles to fly", ge=1, le=MAX_REVOLUTIONS)
+    revolutions: Whole = _key(
+        10, "To fly; each has a cycle at each of its nodes", ge=1, le=MAX_REVOLUTIONS
+    )
     baseline: str = _key(
-        "default", "`default`, `degree8`, or a file: our own, SPK, OEM or a Horizons table"
+        "default",
+        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM or a Horizons table",
     )
     baseline_body: Whole | None = _key(None, "NAIF ID, if that file is an SPK of several bodies")
     vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = _key(

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ground_sim.scenario.complaints import all_keys, allowed_range, section_of
+from ground_sim.scenario.complaints import all_keys, allowed_range, default_of, section_of
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.scenario.model import FORMAT_VERSION, Scenario
 
@@ -32,7 +32,7 @@ def key_reference() -> str:
     rows = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for key, field in all_keys():
         if field.description:
-            default = "required" if field.is_required() else field.default
+            default = "required" if field.is_required() else default_of(field)
             if section_of(field.annotation) and default:
                 default = len(default)
             shown = (
@@ -45,7 +45,7 @@ def key_reference() -> str:
 def _commented(section: type[BaseModel], values: dict[str, Any], prefix: str) -> Iterator[str]:
     tables = {}
     for name, field in section.model_fields.items():
-        value = values.get(name, None if field.is_required() else field.default)
+        value = values.get(name, None if field.is_required() else default_of(field))
         if inner := section_of(field.annotation):
             tables[name] = inner, field, value
         elif name != "version":
@@ -71,4 +71,6 @@ def _allowed(field: FieldInfo) -> str:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value)  # the same as TOML for numbers, text and lists of them

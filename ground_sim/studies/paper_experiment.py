@@ -27,6 +27,8 @@ def run_experiment(scenario: Scenario, *, out: Path, **options: Any) -> dict[str
     """Write the figures and the report, and return a line for each case."""
     if len(scenario.vehicles) != 2:
         raise InputError("vehicles: the paper's experiment has 2")
+    if scenario.guidance.pairs:
+        raise InputError("guidance.pairs: there is one pair; set its bounds in [guidance] itself")
     cases = {form: _case(scenario, form, out / form, options) for form in FORMS}
     measures = {form: _measures(case, scenario) for form, case in cases.items()}
     lines = {
@@ -56,7 +58,7 @@ def _case(scenario: Scenario, form: str, folder: Path, options: dict[str, Any]) 
         cycles, _ = fly(prepared, connection, options["seed"], 0)
     return Case(
         traces.revolutions_axis(prepared.mission),
-        np.array([record.envelope_km()[0] for record in records]),
+        np.array([record.envelope_km(1)[0, 0] for record in records]),
         np.array([record.burns_cm_s for record in records]),
         traces.rotating_offsets_km(prepared.mission, cycles),
         result.summary["converged_solves"] / max(result.summary["solves"], 1),
@@ -73,7 +75,10 @@ def _measures(case: Case, scenario: Scenario) -> dict[str, Any]:
         "mean_dv_cm_s": case.burns_cm_s.sum(axis=1).mean(),
         "samples_below_min": int(below.any(axis=1).sum()),
         "samples_above_max": int(above.any(axis=1).sum()),
-        "share_of_revolutions_violated": (below | above).mean(),
+        "share_of_revolutions_violated": (below | above)
+        .reshape(len(below), scenario.revolutions, -1)
+        .any(axis=2)
+        .mean(),
         "min_range_km": case.ranges_km.min(),
         "max_range_km": case.ranges_km.max(),
         "median_range_at_nodes_km": np.median(case.ranges_km[:, :, -1]),

@@ -3,18 +3,43 @@
 import hashlib
 from pathlib import Path
 
-from ground_sim.design.cache import designed
+from ground_sim.analysis.schedules import Strain, advice, crowding_text, fault_of
+from ground_sim.design.cache import accepted
+from ground_sim.design.cost import cost_note
+from ground_sim.errors import InputError, NoDesignError
 from ground_sim.loop.closed_loop import Prepared
+from ground_sim.loop.features import notes_on
 from ground_sim.loop.mission import lay_out
+from ground_sim.loop.schedule import UnreachedAnomalyError
 from ground_sim.loop.uploads import upload_schedule
 from ground_sim.scenario.model import Scenario
+from interfaces.features import Feature
 
 
-def prepare(scenario: Scenario, *, progress: bool = False) -> Prepared:
-    mission = lay_out(scenario)
-    if scenario.guidance.reference == "designed":
-        mission = designed(mission, progress=progress)
-    return Prepared(mission, upload_schedule(mission))
+def prepare(
+    scenario: Scenario, lacking: frozenset[Feature] = frozenset(), *, progress: bool = False
+) -> Prepared:
+    """For an app that is `lacking` some features."""
+    try:
+        mission = lay_out(scenario)
+    except UnreachedAnomalyError as error:
+        raise InputError(f"{error}. {advice(scenario)}") from None
+    strain, notes = Strain.of(mission), notes_on(lacking)
+    fault = fault_of(strain)
+    if fault and strain.is_hopeless:
+        raise InputError(f"{scenario.name} is infeasible: {fault}")
+    designed = scenario.guidance.reference == "designed"
+    on_trial = bool(fault) or (designed and not strain.is_easy)
+    try:
+        mission = accepted(mission, doubted=bool(fault), on_trial=on_trial, progress=progress)
+    except NoDesignError as error:
+        cause = fault or f"{error}{crowding_text(strain)}"
+        raise InputError(f"{scenario.name} is infeasible: {cause}") from None
+    costly = cost_note(mission)
+    if costly and fault:  # it presses on both bounds at once, and one large error breaks it
+        raise InputError(f"{scenario.name} is infeasible: {costly}, as {fault}")
+    notes += filter(None, [costly, None if designed else fault])
+    return Prepared(mission, upload_schedule(mission, lacking), tuple(notes))
 
 
 def input_digests(scenario: Scenario) -> list[str]:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, RunError, whole_number
-from ground_sim.loop.closed_loop import CutShortError, Cycle, fly
-from ground_sim.loop.connection import connected
+from ground_sim.loop.closed_loop import CutShortError, Cycle, Prepared, fly
+from ground_sim.loop.connection import Connection, connected
+from ground_sim.loop.features import features_lacking
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED
 from ground_sim.loop.summary import summarise, warnings
@@ -62,19 +63,32 @@ def run(
     elif export:
         raise InputError("export: it needs a folder in `out`")
     with connected(scenario, connect, Path(keys) if keys else None) as connection:
-        prepared = prepare(scenario, progress=progress)
-        try:
-            with progress_bar("flying", scenario.revolutions, "rev", progress) as bar:
-                cycles, log = fly(prepared, connection, seed, sample, bar.update)
-        except CutShortError as error:
-            if out is None or not error.log:
-                raise
-            write_files(Path(out), {"failed.link.log": pack_log(error.log)})
-            raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
+        prepared = prepare(scenario, features_lacking(scenario, connection), progress=progress)
+        return run_prepared(prepared, connection, seed, sample, out, export, progress=progress)
+
+
+def run_prepared(
+    prepared: Prepared,
+    connection: Connection,
+    seed: int,
+    sample: int = 0,
+    out: str | Path | None = None,
+    export: Sequence[str] = (),
+    *,
+    progress: bool = False,
+) -> Run:
     mission = prepared.mission
+    try:
+        with progress_bar("flying", mission.cycles, "cycle", progress) as bar:
+            cycles, log = fly(prepared, connection, seed, sample, lambda _: bar.update())
+    except CutShortError as error:
+        if out is None or not error.log:
+            raise
+        write_files(Path(out), {"failed.link.log": pack_log(error.log)})
+        raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
     summary = summarise(mission, cycles, seed, sample)
     rows = tables.cycle_rows(cycles), tables.range_rows(cycles)
-    result = Run(summary, *rows, warnings(mission, cycles, summary))
+    result = Run(summary, *rows, [*prepared.notes, *warnings(mission, cycles, summary)])
     if out is not None:
         write_files(
             Path(out), exported(mission, cycles, export) | _files(result, mission, cycles, log)

@@ -10,9 +10,11 @@ from ground_sim.loop.mission import Mission, lay_out
 from ground_sim.loop.noise import Sigmas
 from ground_sim.loop.uploads import baseline_table, ephemeris_table, parameter_table
 from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.world.arc import Arc
 from interfaces import codec
+from interfaces.features import Feature
 from interfaces.link import Channel
 from interfaces.messages import (
     Ack,
@@ -41,6 +43,10 @@ class SilenceError(UnmetError):
     """It did not answer at all."""
 
 
+class NotOfferedError(Exception):
+    """The requirement is for a feature that the app does not offer."""
+
+
 def require(holds: object, otherwise: str) -> None:
     if not holds:
         raise UnmetError(otherwise)
@@ -57,7 +63,7 @@ class Probe:
         self.address = codec.Address(1 + secrets.randbits(48), 0)
         self.mission = _mission()
         whole = (self.mission, 0, len(self.mission.node_et_s))
-        self.parameters = parameter_table(self.mission.scenario)
+        self.parameters = parameter_table(self.mission.scenario, self.mission.traits)
         self.ephemeris, self.baseline = ephemeris_table(*whole), baseline_table(*whole)
         self.tables: tuple[Table, ...] = (self.parameters, self.ephemeris, self.baseline)
 
@@ -114,9 +120,13 @@ class Probe:
     def housekeeping(self) -> Housekeeping:
         return self.expect(GetHousekeeping(), Housekeeping)
 
+    def needs(self, feature: Feature) -> None:
+        if feature not in self.housekeeping().features:
+            raise NotOfferedError
+
     def first_estimate(self) -> Estimate:
         states = self.mission.start_states
-        covariances = Sigmas.of(self.mission.scenario.errors).navigation_covariances(len(states))
+        covariances = Sigmas.of(vehicle_errors(self.mission.scenario)).navigation_covariances()
         return Estimate(
             et_s=self.mission.node_et_s[0], states=states.copy(), covariances=covariances
         )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from ground_sim.errors import RunError
-from hil.conformance import guidance_checks, link_checks, screening_checks
-from hil.conformance.probe import Probe, SilenceError, UnmetError
+from hil.conformance import feature_checks, guidance_checks, link_checks, screening_checks
+from hil.conformance.probe import NotOfferedError, Probe, SilenceError, UnmetError
 from interfaces.link import Channel
 
 
@@ -25,12 +25,18 @@ class Verdict(NamedTuple):
     requirement: Requirement
     failure: str | None
     seconds: float
+    skipped: bool
 
 
 # Numbers follow the order of each module's checks, so a new check goes at the end.
 REQUIREMENTS = tuple(
     Requirement(f"{group}-{index:02}", check)
-    for group, module in (("LNK", link_checks), ("SCR", screening_checks), ("CMD", guidance_checks))
+    for group, module in (
+        ("LNK", link_checks),
+        ("SCR", screening_checks),
+        ("CMD", guidance_checks),
+        ("FTR", feature_checks),
+    )
     for index, check in enumerate(module.CHECKS, start=1)
 )
 
@@ -39,16 +45,18 @@ def conform(channel: Channel, timeout_s: float) -> Iterator[Verdict]:
     """Once the app has stopped answering altogether, the rest fail without the wait."""
     gone = False
     for requirement in REQUIREMENTS:
-        started, failure = time.monotonic(), None
+        started, failure, skipped = time.monotonic(), None, False
         try:
             if gone:
                 raise UnmetError("not tried: the app does not answer")
             requirement.check(Probe(channel, timeout_s))
+        except NotOfferedError:
+            skipped = True
         except (UnmetError, RunError) as error:
             failure = re.sub(r"[\x00-\x1f\x7f]", " ", str(error))  # it may quote the app
             if isinstance(error, SilenceError):
                 gone = requirement is REQUIREMENTS[0] or not _answers(Probe(channel, timeout_s))
-        yield Verdict(requirement, failure, time.monotonic() - started)
+        yield Verdict(requirement, failure, time.monotonic() - started, skipped)
 
 
 def _answers(probe: Probe) -> bool:
@@ -65,10 +73,12 @@ def junit_xml(verdicts: list[Verdict]) -> bytes:
     suite = ElementTree.SubElement(
         root, "testsuite", name="nrho-hil conform", tests=str(len(verdicts)), failures=str(failures)
     )
-    for requirement, failure, seconds in verdicts:
+    for requirement, failure, seconds, skipped in verdicts:
         name = f"{requirement.number} {requirement.check.__name__}"
         case = ElementTree.SubElement(suite, "testcase", classname="conformance", name=name)
         case.set("time", f"{seconds:.3f}")
+        if skipped:
+            ElementTree.SubElement(case, "skipped", message="the app does not offer this feature")
         if failure is not None:
             ElementTree.SubElement(case, "failure", message=failure).text = requirement.text
     ElementTree.indent(root)

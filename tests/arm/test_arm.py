@@ -41,7 +41,13 @@ def test_formation_gives_the_same_bits(board, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "keys"),
-    [("mismatch", {}), ("paper", {}), ("hierarchical", {}), ("formation", {"solver.name": "osqp"})],
+    [
+        ("formation", {"guidance.maneuver_anomaly_deg": [160, 200]}),
+        ("mismatch", {}),
+        ("paper", {}),
+        ("hierarchical", {}),
+        ("formation", {"solver.name": "osqp"}),
+    ],
 )
 def test_other_paths_give_the_same_bits(board, name, keys):
     scenario = load_scenario(name, QUICK | keys | {"link.timeout_s": 300})

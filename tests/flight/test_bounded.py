@@ -21,8 +21,8 @@ class Lead(NamedTuple):
     names = ("lead_km",)
 
     @classmethod
-    def of(cls, parameters, vehicles):
-        return cls(pairs_of(vehicles))
+    def of(cls, parameters):
+        return cls(pairs_of(len(parameters.vehicles)))
 
     def excess(self, flow, grid_s, margins):
         x_km = sample_positions_km(flow, grid_s)[..., 0]

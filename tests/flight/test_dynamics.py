@@ -17,7 +17,7 @@ def world(request):
     keys |= {"guidance.maneuver_anomaly_deg": anomaly, "vehicles.1.area_to_mass_m2_kg": 0.03}
     mission = lay_out(load_scenario("paper", keys))
     tables = (uploads.ephemeris_table, uploads.baseline_table, uploads.gravity_table)
-    parameters = uploads.parameter_table(mission.scenario)
+    parameters = uploads.parameter_table(mission.scenario, mission.traits)
     return mission, Model.from_tables(parameters, *(table(mission, 0, 2) for table in tables))
 
 

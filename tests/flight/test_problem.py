@@ -39,7 +39,10 @@ def first_cycle(name, **overrides):
     plan = problem.targets.satisfied_by_moving(plan)
     knowledge = Knowledge.of(horizon.parameters, estimate.states, estimate.covariances)
     spread = knowledge.position_covariances_km2(
-        problem.model.flow(plan.departures()), problem.model.grid_s, plan.burns_cm_s
+        problem.model.flow(plan.departures()),
+        problem.model.grid_s,
+        plan.burns_cm_s,
+        problem.corridor.margins.recovery_s,
     )
     return horizon, replace(problem, corridor=problem.corridor.with_covariances(spread)), plan
 
@@ -97,7 +100,7 @@ def test_the_position_covariance_matches_sampled_flights():
     sigmas = np.repeat([0.03, 3e-6], 3)
     uncertainty = Knowledge(start[0], np.diag(sigmas**2)[None], np.zeros((1, 3)), np.zeros(1))
     told = uncertainty.position_covariances_km2(
-        model.flow(start), model.grid_s, np.zeros((1, 1, 3))
+        model.flow(start), model.grid_s, np.zeros((1, 1, 3)), np.ones(1)
     )
     flows = (model.flow(start + sigmas * rng.normal(size=6)) for _ in range(1500))
     positions_km = np.array([sample_positions_km(flow, model.grid_s)[0, 0] for flow in flows])
@@ -110,7 +113,9 @@ def test_an_unmodelled_acceleration_spreads_as_a_steady_push_would():
     model, start, push_km_s2 = problem.model, plan.departures()[:1, :1], 1e-12
     uncertainty = Knowledge(start[0], np.zeros((1, 6, 6)), np.zeros((1, 3)), np.array([push_km_s2]))
     flow = model.flow(start)
-    told = uncertainty.position_covariances_km2(flow, model.grid_s, np.zeros((1, 1, 3)))[0, 0, -1]
+    told = uncertainty.position_covariances_km2(
+        flow, model.grid_s, np.zeros((1, 1, 3)), np.ones(1)
+    )[0, 0, -1]
     moves = []
     for axis in range(3):
         environment = model.environment.copy()

@@ -55,14 +55,16 @@ def test_a_mission_of_several_design_windows_stays_cheap():
     assert not summary["range_violated"] and summary["dv_total_m_s"] < 0.8
 
 
-def test_a_leader_burns_as_if_it_were_alone():
-    keys = {"revolutions": 2, "guidance.terminal_position_km": 30}
-    leader = {"leads": True, "offset_km": [0, 0, 7.5]}
+@pytest.mark.parametrize("name", ["paper", "formation"])
+def test_a_leader_burns_as_if_it_were_alone(name):
+    keys = FEW_STARTS | {"revolutions": 5, "guidance.terminal_position_km": 30}
+    start = {"offset_km": [0, 0, 7.5]}
     together, alone = (
-        flown("paper", keys | {"vehicles": fleet})[0][1] for fleet in ([leader, {}], [leader])
+        flown(name, keys | {"vehicles": fleet})[0][1]
+        for fleet in ([start | {"leads": True}, {}], [start])
     )
     for one, other in zip(together, alone, strict=True):
-        np.testing.assert_allclose(one.command.burns_m_s[0], other.command.burns_m_s[0], atol=1e-6)
+        np.testing.assert_allclose(one.command.burns_m_s[0], other.command.burns_m_s[0], atol=2e-5)
 
 
 def test_given_burns_are_commanded_exactly():

@@ -1,6 +1,8 @@
+import math
 from contextlib import closing
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from flight.app import dispatch, screening, tables
@@ -10,6 +12,7 @@ from hil.cli import main
 from hil.conformance.suite import REQUIREMENTS, conform
 from interfaces import codec
 from interfaces.link import ZmqChannel
+from interfaces.tables import ParameterTable
 from tests.support import body, serving
 
 
@@ -50,6 +53,11 @@ def silent_on_damage(app, monkeypatch):
 
 
 BROKEN = {
+    "pair_bounds": without(
+        ParameterTable,
+        "by_pair",
+        lambda table, name: np.full(math.comb(len(table.vehicles), 2), getattr(table, name)),
+    ),
     "repeat": solving_repeats_again,
     "checksum": silent_on_damage,
     "order session": without(dispatch.App, "_check_order", lambda *_, **__: None),
@@ -58,7 +66,7 @@ BROKEN = {
     "bad_table stated_limits": without(tables, "_validate_parameters", lambda table: None),
     "honest_status": rewriting("command", lambda body: {"status": "converged"}),
     "command": rewriting("command", lambda body: {"et_s": float(int(body["et_s"]))}),
-    "fixed_burn forecast keeps_formation": rewriting(
+    "fixed_burn forecast keeps_formation own_thruster pair_bounds": rewriting(
         "command", lambda _: {"burns_m_s": [[0] * 3] * 2}
     ),
 }

@@ -28,16 +28,15 @@ class Trial(NamedTuple):
 
 def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Trial:
     parameters = horizon.parameters
-    burns_m_s = np.array(
-        [clipped(burn / CM_PER_M, parameters.max_burn_m_s) for burn in plan.burns_cm_s[:, 0]]
-    )
+    least_m_s, most_m_s = map(parameters.by_vehicle, ("min_burn_m_s", "max_burn_m_s"))
+    burns_m_s = np.array(list(map(clipped, plan.burns_cm_s[:, 0] / CM_PER_M, most_m_s)))
     # A burn that the solver cannot tell from zero would only add execution error.
     burns_m_s[[norm(burn) < parameters.tolerance for burn in plan.burns_cm_s[:, 0]]] = 0.0
     given = horizon.fixed[:, 0]
     burns_m_s[given] = horizon.fixed_burns_m_s[given, 0]
     for vehicle in np.flatnonzero(~given).tolist():
-        if 0.0 < norm(burns_m_s[vehicle]) < parameters.min_burn_m_s:
-            burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, parameters.min_burn_m_s)
+        if 0.0 < norm(burns_m_s[vehicle]) < least_m_s[vehicle]:
+            burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
     flow = _first_leg(problem, plan, burns_m_s)
     misses_km = [norm(miss) for miss in flow[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]]
     if not all(map(math.isfinite, misses_km)):

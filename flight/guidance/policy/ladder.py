@@ -1,4 +1,4 @@
-"""One guidance cycle: try each way of choosing burns until one passes its check."""
+"""The ladder: try each way of choosing burns until one passes its check."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from flight.guidance.problem import least_energy
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.forecast import forecast_ranges
 from flight.guidance.uncertainty.knowledge import Knowledge
-from interfaces.messages import Cause, Command, Estimate, Rung, Status
+from interfaces.messages import Cause, Command, Rung, Status
 from interfaces.schema import Array
 from interfaces.tables import ContinuousForm, ParameterTable, SolverName
 
@@ -31,7 +31,7 @@ _CAUSES = {
 
 
 class Decision(NamedTuple):
-    command: Command  # the caller fills in its `solve_ms`
+    command: Command  # the caller fills in its `solve_ms`, and the estimate's own `et_s`
     plan: DatedPlan | None  # to remember
     flow: Array  # of the leg that the command starts
 
@@ -47,9 +47,8 @@ class _Attempt(NamedTuple):
     past_margin_km: float = 0.0  # on the first leg
 
 
-def guide(horizon: Horizon, estimate: Estimate, previous: DatedPlan | None) -> Decision:
+def climb_down(horizon: Horizon, knowledge: Knowledge, previous: DatedPlan | None) -> Decision:
     attempts, tolerance = [], horizon.parameters.tolerance
-    knowledge = Knowledge.of(horizon.parameters, estimate.states, estimate.covariances)
     for attempt in _attempts(horizon, knowledge, previous):
         attempts.append(attempt)
         if attempt.cause is Cause.NONE:
@@ -58,11 +57,11 @@ def guide(horizon: Horizon, estimate: Estimate, previous: DatedPlan | None) -> D
         attempt = min(attempts, key=_rank)
     trial, grid_s = attempt.trial, horizon.model.grid_s
     spread = knowledge.position_covariances_km2(
-        trial.flow, grid_s, trial.burns_m_s[:, None] * CM_PER_M
+        trial.flow, grid_s, trial.burns_m_s[:, None] * CM_PER_M, horizon.corridor.margins.recovery_s
     )
     defects = [defect for one in attempts for defect in one.defects]
     command = Command(
-        et_s=estimate.et_s,
+        et_s=float(horizon.node_et_s[0]),
         burns_m_s=trial.burns_m_s,
         status=_status(attempts, attempt, tolerance),
         rung=attempt.rung,
@@ -136,7 +135,8 @@ def _solved(
     shortfalls = [f"legs up to {gap:.3g} km or cm/s apart"] * (gap > horizon.parameters.tolerance)
     if (past_km := trajectory.past_bounds_km()) > horizon.parameters.tolerance:
         shortfalls.append(f"a range {past_km:.3g} km past its tightened bound")
-    if max(map(norm, plan.burns_cm_s.reshape(-1, 3))) > 0.99 * problem.targets.max_burn_cm_s:
+    largest_cm_s = np.array([max(map(norm, burns)) for burns in plan.burns_cm_s])
+    if (largest_cm_s > 0.99 * problem.targets.max_burn_cm_s).any():
         shortfalls.append("a burn at max_burn_m_s")
     detail = ", with ".join([f"{cause} after {len(solution.defects)} iterations", *shortfalls])
     past_margin_km = trajectory.past_bounds_km(slice(1))

@@ -29,7 +29,7 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
     leaders = []
     for index, vehicle in enumerate(horizon.parameters.vehicles):
         if vehicle.leads:
-            own = Plan(guess.states[[index]], guess.burns_cm_s[[index]])
+            own = guess.only(index)
             leaders.append(_solve(horizon.alone(index), own, knowledge.only(index), solver))
             plan = leaders[-1].trajectory.plan
             guess.states[index], guess.burns_cm_s[index] = plan.states[0], plan.burns_cm_s[0]
@@ -40,6 +40,15 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
         ending=failures[0] if failures else scvx.Ending.CONVERGED,
         defects=[defect for part in parts for defect in part.defects],
     )
+
+
+def with_margins(problem: GuidanceProblem, plan: Plan, knowledge: Knowledge) -> GuidanceProblem:
+    """Margins for the errors along a plan, those of its own burns among them."""
+    corridor, flow = problem.corridor, problem.model.flow(plan.departures())
+    spread = knowledge.position_covariances_km2(
+        flow, corridor.grid_s, plan.burns_cm_s, corridor.margins.recovery_s
+    )
+    return replace(problem, corridor=corridor.with_covariances(spread))
 
 
 def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) -> Solution:
@@ -55,11 +64,7 @@ def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) 
     for _ in range(limits.MARGIN_PASSES):
         guess = problem.targets.satisfied_by_moving(guess)
         if has_margins:
-            flow = problem.model.flow(guess.departures())
-            spread = knowledge.position_covariances_km2(
-                flow, problem.model.grid_s, guess.burns_cm_s
-            )
-            problem = replace(problem, corridor=problem.corridor.with_covariances(spread))
+            problem = with_margins(problem, guess, knowledge)
         outcome = solver(problem, guess, settings)
         defects += outcome.defects
         assumed = knowledge.departure_variance_km2_s2(guess.burns_cm_s)

@@ -1,5 +1,7 @@
 """The most work that one cycle can take. Every loop is capped, so it follows from the tables."""
 
+from dataclasses import asdict
+
 from flight.dynamics.tableau import STAGES
 from flight.guidance.policy.damping import SHARES
 from interfaces import limits
@@ -8,6 +10,16 @@ from interfaces.tables import ParameterTable, SolverName
 
 
 def worst_case_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
+    alone = [
+        parameters.alone(index)
+        for index, vehicle in enumerate(parameters.vehicles)
+        if vehicle.leads and parameters.damp_leaders
+    ]
+    ladders = [asdict(_ladder_work(one, steps_per_leg)) for one in (*alone, parameters)]
+    return Work(**{name: sum(ladder[name] for ladder in ladders) for name in ladders[0]})
+
+
+def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     vehicles = len(parameters.vehicles)
     leaders = sum(vehicle.leads for vehicle in parameters.vehicles)
     scp = parameters.scp_iterations if parameters.solver is SolverName.CLARABEL else 0

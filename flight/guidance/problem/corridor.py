@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.plan import RECOVERY_LEGS
 from flight.guidance.problem.bounded.pair_range import PairRange
 from flight.guidance.problem.bounded.quantity import Bounded, Excess, pull_back
 from flight.guidance.problem.forms.form import Form
@@ -40,9 +39,9 @@ class Corridor:
     grid_s: Array
 
     @classmethod
-    def of(cls, parameters: ParameterTable, grid_s: Array, vehicles: int) -> "Corridor":
+    def of(cls, parameters: ParameterTable, grid_s: Array) -> "Corridor":
         """The corridor before the covariances in its margins are known."""
-        quantities = tuple(kind.of(parameters, vehicles) for kind in QUANTITIES)
+        quantities = tuple(kind.of(parameters) for kind in QUANTITIES)
         return cls(quantities, _form(parameters), Margins.of(parameters, grid_s), grid_s)
 
     def with_covariances(self, covariances_km2: Array) -> "Corridor":
@@ -55,7 +54,7 @@ class Corridor:
         """One for each quantity, over as many legs as `flow` has."""
         excesses = [one.excess(flow, self.grid_s, self.margins) for one in self.quantities]
         for excess in excesses:
-            _relieve(excess.km[0], excess.times_s[0])
+            _relieve(excess.km, excess.times_s, self.margins.recovery_s[0])
         return excesses
 
     def values(self, excesses: list[Excess]) -> Array:
@@ -89,11 +88,13 @@ def _form(parameters: ParameterTable) -> Form:
 
 
 @kernel
-def _relieve(excess_km: Array, times_s: Array) -> None:
+def _relieve(excess_km: Array, times_s: Array, recovery_s: float) -> None:
     """No burn can mend the start: a bound that is broken there returns along a ramp."""
-    for bound in range(excess_km.shape[0]):
-        relief_km = excess_km[bound, 0]
-        if relief_km > 0.0:
-            for sample in range(times_s.size):
-                left = 1.0 - times_s[sample] / (RECOVERY_LEGS * times_s[-1])
-                excess_km[bound, sample] -= relief_km * max(left, 0.0)
+    for bound in range(excess_km.shape[1]):
+        relief_km, start_s = excess_km[0, bound, 0], 0.0
+        for leg in range(excess_km.shape[0]):
+            if relief_km > 0.0 and start_s < recovery_s:
+                for sample in range(times_s.shape[1]):
+                    left = 1.0 - (start_s + times_s[leg, sample]) / recovery_s
+                    excess_km[leg, bound, sample] -= relief_km * max(left, 0.0)
+            start_s += times_s[leg, -1]

@@ -59,26 +59,33 @@ class Horizon:
             fixed,
             fixed_burns_m_s,
             arrival,
-            Corridor.of(parameters, model.grid_s, len(fixed)),
+            Corridor.of(parameters, model.grid_s),
         )
 
     def alone(self, vehicle: int) -> "Horizon":
         """What one vehicle sees when it takes no notice of the others."""
         one = [vehicle]
+        parameters = self.parameters.alone(vehicle)
         return replace(
             self,
+            parameters=parameters,
             model=self.model.only(one),
-            reference=Plan(self.reference.states[one], self.reference.burns_cm_s[one]),
+            reference=self.reference.only(vehicle),
             fixed=self.fixed[one],
             fixed_burns_m_s=self.fixed_burns_m_s[one],
             arrival=None,
-            corridor=Corridor.of(self.parameters, self.model.grid_s, 1),
+            corridor=Corridor.of(parameters, self.model.grid_s),
         )
 
     def with_burns_fixed(self, vehicle: int, burns_cm_s: Array) -> "Horizon":
         fixed, burns_m_s = self.fixed.copy(), self.fixed_burns_m_s.copy()
         free = ~fixed[vehicle]
         fixed[vehicle], burns_m_s[vehicle, free] = True, burns_cm_s[free] / CM_PER_M
+        return replace(self, fixed=fixed, fixed_burns_m_s=burns_m_s)
+
+    def with_first_burn_fixed(self, vehicle: int, burn_m_s: Array) -> "Horizon":
+        fixed, burns_m_s = self.fixed.copy(), self.fixed_burns_m_s.copy()
+        fixed[vehicle, 0], burns_m_s[vehicle, 0] = True, burn_m_s
         return replace(self, fixed=fixed, fixed_burns_m_s=burns_m_s)
 
     def problem(self) -> GuidanceProblem:
@@ -88,7 +95,7 @@ class Horizon:
             self._terminal_balls() + self._arrival_balls(),
             self.fixed,
             self.fixed_burns_m_s * CM_PER_M,
-            parameters.max_burn_m_s * CM_PER_M,
+            parameters.by_vehicle("max_burn_m_s") * CM_PER_M,
         )
         return GuidanceProblem(self.model, targets, self.corridor, parameters.clarabel_iterations)
 

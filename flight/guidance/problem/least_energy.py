@@ -73,7 +73,7 @@ class _Program:
             about.gaps,
         )
         given = np.where(targets.fixed[..., None], targets.fixed_burns_cm_s, 0.0)
-        room = np.where(targets.fixed[..., None], 0.0, _BOX * targets.max_burn_cm_s)
+        room = np.where(targets.fixed[..., None], 0.0, _BOX * targets.max_burn_cm_s[:, None, None])
         change = given - about.plan.burns_cm_s
         self._add(self._columns[:, :, 6:, None], 1.0, change - room, change + room)
         for ball in range(targets.radii.size):

@@ -1,5 +1,6 @@
 """How cautious each moment of a horizon is, whatever is bounded there."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from interfaces.schema import Array
 from interfaces.tables import ParameterTable
 
 NO_COVARIANCES = np.empty((0, 0, 0, 3, 3))
+RECOVERY_REVOLUTIONS = 0.25
 
 
 class Margins(NamedTuple):
@@ -19,6 +21,7 @@ class Margins(NamedTuple):
     horizon_s: Array  # [leg]: what `ahead_s` is a share of
     beside_zeta_km: Array  # [leg]: added to ζ
     sigmas: Array  # [leg]
+    recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
     covariances_km2: Array = NO_COVARIANCES  # or [vehicle, leg, sample, 3, 3]
 
     @classmethod
@@ -28,7 +31,10 @@ class Margins(NamedTuple):
         sigmas = np.full(legs, parameters.margin_sigmas * parameters.margin_growth)
         sigmas[0] = parameters.margin_sigmas
         ahead_s = np.append(0.0, ends_s[:-1])[:, None] + times_s
-        return cls(times_s, ahead_s, np.full(legs, ends_s[-1]), np.zeros(legs), sigmas)
+        recovery_s = RECOVERY_REVOLUTIONS * _revolutions_s(
+            times_s[:, -1].tolist(), parameters.nodes_per_revolution
+        )
+        return cls(times_s, ahead_s, np.full(legs, ends_s[-1]), np.zeros(legs), sigmas, recovery_s)
 
     def none(self) -> "Margins":
         return self._replace(
@@ -36,3 +42,11 @@ class Margins(NamedTuple):
             beside_zeta_km=np.zeros_like(self.beside_zeta_km),
             covariances_km2=NO_COVARIANCES,
         )
+
+
+def _revolutions_s(legs_s: list[float], nodes_per_revolution: int) -> Array:
+    """[leg]: the length of the revolution that it begins, or of the horizon's last."""
+    count = min(nodes_per_revolution, len(legs_s))
+    firsts = [min(leg, len(legs_s) - count) for leg in range(len(legs_s))]
+    sums_s = [math.fsum(legs_s[first : first + count]) for first in firsts]
+    return np.array(sums_s) * (nodes_per_revolution / count)

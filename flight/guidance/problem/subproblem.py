@@ -201,7 +201,7 @@ def _largest_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
     for burn, fixed in enumerate(targets.fixed.ravel()):
         if not fixed:
             put(matrix, layout.t + burn, 1.0)
-            end_row(matrix, targets.max_burn_cm_s)
+            end_row(matrix, targets.max_burn_cm_s[burn // layout.nodes])
 
 
 @kernel

@@ -39,11 +39,11 @@ class Targets(NamedTuple):
     radii: Array  # [ball]
     fixed: NDArray[np.bool_]  # [vehicle, node]: this burn is not ours to choose
     fixed_burns_cm_s: Array  # [vehicle, node, 3]
-    max_burn_cm_s: float
+    max_burn_cm_s: Array  # [vehicle]
 
     @classmethod
     def of(
-        cls, balls: list[Ball], fixed: NDArray[np.bool_], burns_cm_s: Array, max_burn_cm_s: float
+        cls, balls: list[Ball], fixed: NDArray[np.bool_], burns_cm_s: Array, max_burn_cm_s: Array
     ) -> "Targets":
         return cls(
             np.array([ball[:4] for ball in balls], np.int64).reshape(-1, 4),
@@ -89,7 +89,7 @@ def _share_inside(vector: Array, radius: float) -> float:
 @kernel
 def _move_inside(targets: Targets, states: Array, burns_cm_s: Array) -> None:
     for vehicle, node in np.ndindex(targets.fixed.shape):
-        share = _share_inside(burns_cm_s[vehicle, node], targets.max_burn_cm_s)
+        share = _share_inside(burns_cm_s[vehicle, node], float(targets.max_burn_cm_s[vehicle]))
         for i in range(3):
             burns_cm_s[vehicle, node, i] *= share
             if targets.fixed[vehicle, node]:

@@ -3,17 +3,17 @@
 import numpy as np
 
 from flight.dynamics.samples import interpolate, locate, sample_count, sample_times_s
-from flight.guidance.plan import CM_PER_KM, RECOVERY_LEGS
+from flight.guidance.plan import CM_PER_KM
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
 
 def along_legs(
-    flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s2: Array
+    flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s2: Array, recovery_s: Array
 ) -> Array:
     """Position covariance [vehicle, leg, sample, 3, 3]."""
     covariances = _carry(flow, grid_s, start_covariances, unmodelled_km_s2)
-    _add_arrival_errors(covariances, sample_times_s(grid_s))
+    _add_arrival_errors(covariances, sample_times_s(grid_s), recovery_s)
     return covariances
 
 
@@ -59,10 +59,10 @@ def _carry(flow: Array, grid_s: Array, start_covariances: Array, unmodelled_km_s
 
 
 @kernel
-def _add_arrival_errors(covariances: Array, times_s: Array) -> None:
+def _add_arrival_errors(covariances: Array, times_s: Array, recovery_s: Array) -> None:
     """A leg starts with the error that the last ended on, and a burn needs time to undo it."""
     for vehicle, leg, sample in np.ndindex(covariances.shape[:3]):
-        left = 1.0 - times_s[leg, sample] / (RECOVERY_LEGS * times_s[leg, -1])
+        left = 1.0 - times_s[leg, sample] / recovery_s[leg]
         if leg > 0 and left > 0.0:
             for i, j in np.ndindex((3, 3)):
                 arrived = covariances[vehicle, leg - 1, -1, i, j]

@@ -22,16 +22,12 @@ class Knowledge(NamedTuple):
     @classmethod
     def of(cls, parameters: ParameterTable, states: Array, covariances: Array) -> "Knowledge":
         gates_sigmas = (
-            parameters.burn_relative_sigma,
-            parameters.burn_absolute_sigma_m_s / 1e3,
-            parameters.burn_pointing_sigma_rad,
+            parameters.by_vehicle("burn_relative_sigma"),
+            parameters.by_vehicle("burn_absolute_sigma_m_s") / 1e3,
+            parameters.by_vehicle("burn_pointing_sigma_rad"),
         )
-        return cls(
-            states,
-            covariances,
-            np.tile(gates_sigmas, (len(states), 1)),
-            np.full(len(states), parameters.unmodelled_km_s2),
-        )
+        unmodelled_km_s2 = parameters.by_vehicle("unmodelled_km_s2")
+        return cls(states, covariances, np.column_stack(gates_sigmas), unmodelled_km_s2)
 
     def only(self, vehicle: int) -> "Knowledge":
         return Knowledge(*(part[[vehicle]] for part in self))
@@ -40,10 +36,12 @@ class Knowledge(NamedTuple):
         """The RMS size of the estimate's."""
         return CM_PER_KM * math.sqrt(math.fsum(self.covariances[vehicle].diagonal()[3:].tolist()))
 
-    def position_covariances_km2(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> Array:
+    def position_covariances_km2(
+        self, flow: Array, grid_s: Array, burns_cm_s: Array, recovery_s: Array
+    ) -> Array:
         """[vehicle, leg, sample, 3, 3], as if each leg began with today's navigation error."""
         starts = dispersion.after_burns(burns_cm_s, self.covariances, self.gates_sigmas)
-        return dispersion.along_legs(flow, grid_s, starts, self.unmodelled_km_s2)
+        return dispersion.along_legs(flow, grid_s, starts, self.unmodelled_km_s2, recovery_s)
 
     def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
         """Total velocity variance after the first burns: what sizes the first leg's margins."""

@@ -5,11 +5,13 @@ It is a row of sealed msgpack maps, each after its length: a header, then the sa
 
 import fcntl
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, RunError
+from ground_sim.studies.campaign.identity import code_digest, differences
 from ground_sim.studies.campaign.record import Record
 from interfaces import codec
 from interfaces.messages import RefusedError
@@ -24,6 +26,7 @@ class Journal:
     def __init__(self, folder: Path, identity: dict[str, Any], *, overwrite: bool) -> None:
         """Whatever follows the last whole sample, as after a kill, is cut off."""
         self._path = folder / FILE_NAME
+        self.notes: list[str] = []
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._stream = self._path.open("a+b")
@@ -55,14 +58,25 @@ class Journal:
         damaged = not header and self._path.stat().st_size > 0
         if overwrite or not (count or damaged):
             self._stream.truncate(0)
-            self._write({"nrho_journal_version": FORMAT_VERSION, "identity": identity})
+            self._write(
+                {
+                    "nrho_journal_version": FORMAT_VERSION,
+                    "identity": identity,
+                    "code": code_digest(),
+                }
+            )
             return 0
         if header.get("nrho_journal_version") != FORMAT_VERSION:
             fault = f"is damaged, or not of format version {FORMAT_VERSION}"
-        elif changed := _differences(header["identity"], identity):
+        elif changed := differences(header["identity"], identity):
             fault = f"holds a campaign with another {', '.join(changed)}"
         else:
             self._stream.truncate(end)
+            if header.get("code") != code_digest():
+                self.notes.append(
+                    "this campaign was begun with other code, so its samples may not all be "
+                    "alike; --overwrite flies them all again"
+                )
             return count
         raise InputError(f"{self._path} {fault}; choose another --out, or give --overwrite")
 
@@ -73,6 +87,14 @@ class Journal:
             self._stream.flush()
         except OSError as error:
             raise RunError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+def stored_identity(folder: Path) -> dict[str, Any]:
+    """Of the campaign whose samples the folder holds, if any."""
+    with suppress(OSError):
+        if len(entries := list(islice(_entries(folder / FILE_NAME), 2))) == 2:
+            return dict(entries[0][0].get("identity", {}))
+    return {}
 
 
 def read_records(folder: Path) -> Iterator[Record]:
@@ -88,14 +110,3 @@ def _entries(path: Path) -> Iterator[tuple[dict[str, Any], int]]:
                 yield codec.unseal(stream.read(length)), stream.tell()
             except RefusedError:
                 return
-
-
-def _differences(stored: dict[str, Any], wanted: dict[str, Any], prefix: str = "") -> list[str]:
-    """Only the stored keys count, so that a later release may add some."""
-    changed = []
-    for key, value in stored.items():
-        if isinstance(value, dict) and isinstance(wanted.get(key), dict):
-            changed += _differences(value, wanted[key], f"{prefix}{key}.")
-        elif value != wanted.get(key):
-            changed.append(prefix + key)
-    return changed

@@ -9,6 +9,7 @@ from ground_sim.loop.mission import Mission
 from ground_sim.loop.summary import RESULT_VERSION, summarise, warnings
 from ground_sim.results.tables import range_rows
 from ground_sim.results.traces import ranges_km
+from ground_sim.scenario.fleet import pairs_by_bounds
 from interfaces.schema import Array
 
 
@@ -29,6 +30,7 @@ class Record(NamedTuple):
         commands = [cycle.command for cycle in cycles if cycle.command is not None]
         burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2).sum(axis=1)
         ranges = ranges_km(mission, cycles)
+        groups = [ranges[..., places] for places in pairs_by_bounds(mission.scenario).values()]
         return cls(
             summary | {"error": ""},
             "; ".join(warnings(mission, cycles, summary)[:2]),
@@ -36,7 +38,7 @@ class Record(NamedTuple):
             tuple(command.iterations for command in commands),
             tuple(command.solve_ms for command in commands),
             _squares_km2(cycles),
-            np.array([ranges.min(2, initial=np.inf), ranges.max(2, initial=0)], "<f4").tobytes(),
+            np.array([(one.min(axis=2), one.max(axis=2)) for one in groups], "<f4").tobytes(),
         )
 
     @classmethod
@@ -44,11 +46,10 @@ class Record(NamedTuple):
         row = {"version": RESULT_VERSION, "seed": seed, "sample": sample, "error": error}
         return cls(row | {"start_et_s": float(mission.node_et_s[0])}, f"failed: {error}")
 
-    def envelope_km(self) -> Array:
-        """[least and greatest over the pairs, cycle, point]."""
-        return (
-            np.frombuffer(self.envelope, "<f4").astype(float).reshape(2, len(self.burns_cm_s), -1)
-        )
+    def envelope_km(self, groups: int) -> Array:
+        """[pairs that share their bounds, least and greatest over them, cycle, point]."""
+        values_km = np.frombuffer(self.envelope, "<f4").astype(float)
+        return values_km.reshape(groups, 2, len(self.burns_cm_s), -1)
 
 
 def _squares_km2(cycles: list[Cycle]) -> tuple[float, ...]:

@@ -11,21 +11,22 @@ from typing import Any
 from ground_sim.errors import InputError, whole_number
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED
-from ground_sim.loop.summary import RESULT_VERSION, SUMMARY_KEYS
+from ground_sim.loop.summary import RESULT_VERSION, summary_keys
 from ground_sim.progress import progress_bar
 from ground_sim.results.folder import json_bytes, require_results_folder, write_files
 from ground_sim.results.tables import csv_lines
+from ground_sim.scenario.former import former_defaults
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign import engines
-from ground_sim.studies.campaign.journal import Journal, read_records
+from ground_sim.studies.campaign.identity import scenario_identity
+from ground_sim.studies.campaign.journal import Journal, read_records, stored_identity
 from ground_sim.studies.campaign.statistics import Statistics
 from ground_sim.studies.preparation import input_digests, prepare
 from ground_sim.world.epochs import Epoch, to_et
 
 MAX_SAMPLES = 10**7
 MAX_WORKERS = 1024
-SAMPLE_COLUMNS = ("sample", *(key for key in SUMMARY_KEYS if key != "sample"), "error")
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,13 @@ def run_campaign(
         workers = whole_number("workers", workers, 1, MAX_WORKERS)
         if scheduler is not None:
             raise InputError("--workers is for this machine; a scheduler has workers of its own")
+    if out is not None and not overwrite:
+        stored = stored_identity(Path(out))
+        scenario = load_scenario(scenario, former_defaults(stored, scenario.guidance))
     epochs = [epochs] if isinstance(epochs, str) else epochs
     scenarios = [load_scenario(scenario, {"start_epoch": one}) for one in epochs] or [scenario]
     starts = [one.start_epoch for one in scenarios]
-    identity = scenario.model_dump(exclude={"name", "link", "start_epoch"}) | {
+    identity = scenario_identity(scenario) | {
         "seed": seed,
         "set of epochs": [to_et(start) for start in starts],
         "content of its input files": input_digests(scenario),
@@ -85,26 +89,35 @@ def run_campaign(
                     journal.append(record)
                     bar.update()
         mission = missions[0].mission
-        statistics = Statistics(scenario.revolutions, mission.grid_s.shape[1])
+        statistics = Statistics(mission)
         for record in islice(read_records(folder), samples):
             statistics.add(record)
         summary = {"version": RESULT_VERSION, "seed": seed, "start_epochs": starts[:samples]}
         summary |= statistics.summary()
+        notes = dict.fromkeys(note for prepared in missions for note in prepared.notes)
+        warnings = [*journal.notes, *notes, *statistics.warnings()]
         if out is not None:
-            _write(folder, mission, statistics, summary)
-    return Campaign(summary, statistics.warnings())
+            _write(folder, mission, statistics, summary, warnings)
+    return Campaign(summary, warnings)
 
 
-def _write(folder: Path, mission: Mission, statistics: Statistics, summary: dict[str, Any]) -> None:
+def _write(
+    folder: Path,
+    mission: Mission,
+    statistics: Statistics,
+    summary: dict[str, Any],
+    notes: list[str],
+) -> None:
     from ground_sim.report.campaign_page import campaign_page  # matplotlib takes a second to load
 
     rows = (record.row for record in islice(read_records(folder), summary["samples"]))
+    columns = dict.fromkeys(["sample", *summary_keys(mission.scenario), "error"])
     write_files(
         folder,
         {
             "scenario.toml": to_toml(mission.scenario).encode(),
-            "samples.csv": csv_lines(SAMPLE_COLUMNS, rows),
-            "report.html": campaign_page(mission, statistics, summary),
+            "samples.csv": csv_lines(list(columns), rows),
+            "report.html": campaign_page(mission, statistics, summary, notes),
             "summary.json": json_bytes(summary),
         },
     )

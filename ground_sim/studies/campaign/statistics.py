@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
+from ground_sim.loop.mission import Mission
+from ground_sim.loop.summary import pair_prefixes
+from ground_sim.scenario.fleet import pairs_by_bounds
 from ground_sim.studies.campaign.record import Record
 from interfaces.schema import Array
 
@@ -37,11 +40,14 @@ class Histogram:
 
 
 class Statistics:
-    def __init__(self, cycles: int, points: int) -> None:
+    def __init__(self, mission: Mission) -> None:
+        cycles, groups = mission.cycles, len(pairs_by_bounds(mission.scenario))
+        self._pairs = [f"{prefix}_" for prefix in pair_prefixes(mission.scenario)]
         self.costs_m_s = array("d")
         self.iterations: Counter[int] = Counter()
         self.solve_ms = Histogram()
-        self.envelope_km = np.stack([np.full((cycles, points), np.inf), np.zeros((cycles, points))])
+        self.envelope_km = np.zeros((groups, 2, cycles, mission.grid_s.shape[1]))
+        self.envelope_km[:, 0] = np.inf
         self._burns_cm_s = Histogram(cycles)
         self._counts: Counter[str] = Counter()
         self._squares_km2 = np.zeros(4)
@@ -58,9 +64,13 @@ class Statistics:
             self._warnings.append(f"sample {row['sample']}: {record.warning}")
         if row["error"]:
             return
-        counted = ("range_violated", "arrival_missed", "converged_cycles", "infeasible_cycles")
+        counted = ["arrival_missed", "converged_cycles", "infeasible_cycles"]
+        extremes = {"arrival_miss_km": max}
+        for pair in ("", *self._pairs):
+            counted.append(f"{pair}range_violated")
+            extremes |= {f"{pair}min_range_km": min, f"{pair}max_range_km": max}
         self._counts.update({name: int(row[name]) for name in counted})
-        for name, keep in (("min_range_km", min), ("max_range_km", max), ("arrival_miss_km", max)):
+        for name, keep in extremes.items():
             if row[name] is not None:
                 self._extremes[name] = keep(self._extremes.get(name, row[name]), row[name])
         self.costs_m_s.append(row["dv_total_m_s"])
@@ -69,9 +79,10 @@ class Statistics:
         self._solve_s += sum(record.solve_ms) / 1e3
         self._burns_cm_s.add(np.arange(len(record.burns_cm_s)), record.burns_cm_s)
         self._squares_km2 += record.squares_km2
-        least_km, greatest_km = record.envelope_km()
-        np.minimum(self.envelope_km[0], least_km, out=self.envelope_km[0])
-        np.maximum(self.envelope_km[1], greatest_km, out=self.envelope_km[1])
+        if groups := len(self.envelope_km):
+            own_km = _at_points(record.envelope_km(groups), self.envelope_km.shape[-1])
+            np.minimum(self.envelope_km[:, 0], own_km[:, 0], out=self.envelope_km[:, 0])
+            np.maximum(self.envelope_km[:, 1], own_km[:, 1], out=self.envelope_km[:, 1])
 
     def burn_percentiles_cm_s(self) -> Array:
         return self._burns_cm_s.percentiles([5, 25, 50, 75, 95])
@@ -93,6 +104,11 @@ class Statistics:
             )
             solve_ms = _named(self.solve_ms.percentiles(shares)[:, 0])
         unsafe = counts["range_violated"] + counts["failed"]
+        pairs: dict[str, Any] = {}
+        for pair in self._pairs:
+            for name in (f"{pair}min_range_km", f"{pair}max_range_km"):
+                pairs[name] = self._extremes.get(name)
+            pairs[f"{pair}violated_samples"] = counts[f"{pair}range_violated"]
         return {
             "samples": counts["samples"],
             "failed_samples": counts["failed"],
@@ -101,6 +117,7 @@ class Statistics:
             "dv_total_m_s": cost,
             "min_range_km": self._extremes.get("min_range_km"),
             "max_range_km": self._extremes.get("max_range_km"),
+            **pairs,
             "arrival_missed_samples": counts["arrival_missed"],
             "max_arrival_miss_km": self._extremes.get("arrival_miss_km"),
             "solves": solves,
@@ -119,6 +136,17 @@ class Statistics:
 def upper_bound_95(events: int, trials: int) -> float:
     """Clopper and Pearson's, one-sided."""
     return float(betaincinv(events + 1, trials - events, 0.95)) if events < trials else 1.0
+
+
+def _at_points(envelope_km: Array, points: int) -> Array:
+    """With unequal legs, the number of steps in each can differ a little from epoch to epoch."""
+    nearest = np.linspace(0, envelope_km.shape[-1] - 1, points).round().astype(int)
+    moved_km = envelope_km[..., nearest]
+    for side, extreme in enumerate((np.argmin, np.argmax)):
+        at = extreme(envelope_km[:, side], axis=-1, keepdims=True)
+        value_km = np.take_along_axis(envelope_km[:, side], at, -1)
+        np.put_along_axis(moved_km[:, side], at * points // envelope_km.shape[-1], value_km, -1)
+    return moved_km
 
 
 def _named(percentiles: Array) -> dict[str, float]:

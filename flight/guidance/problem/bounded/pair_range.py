@@ -28,12 +28,16 @@ class PairRange(NamedTuple):
     kappa: float
 
     @classmethod
-    def of(cls, parameters: ParameterTable, vehicles: int) -> "PairRange":
-        pairs = pairs_of(vehicles)
+    def of(cls, parameters: ParameterTable) -> "PairRange":
+        def both_sides(name: str) -> Array:
+            sides = [parameters.by_pair(f"{side}_{name}") for side in ("min", "max")]
+            return np.column_stack(sides).ravel()
+
+        pairs = pairs_of(len(parameters.vehicles))
         return cls(
             pairs.repeat(2, axis=0),
-            np.tile([parameters.min_range_km, parameters.max_range_km], len(pairs)),
-            np.tile([parameters.min_range_buffer_km, parameters.max_range_buffer_km], len(pairs)),
+            both_sides("range_km"),
+            both_sides("range_buffer_km"),
             np.tile(_REACH_KM, (len(pairs), 1)),
             parameters.kappa,
         )

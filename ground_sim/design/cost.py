@@ -1,0 +1,27 @@
+"""Saying so when a design is costly."""
+
+import numpy as np
+
+from ground_sim.loop.mission import Mission
+from ground_sim.world.constants import DAY_S
+
+_YEAR_S = 365.25 * DAY_S
+_COSTLY_M_S_A_YEAR = 3.0  # for each vehicle; `formation` needs a tenth of it
+_COSTLY_M_S = 1.0  # less is no news, however short the run
+_COSTLY_APPROACH_M_S = 10.0
+
+
+def cost_note(mission: Mission) -> str | None:
+    """Burns that the user gave are not counted, and nor is a rendezvous of the usual size."""
+    scenario = mission.scenario
+    burns_m_s = np.linalg.norm(mission.reference_burns_m_s[:, : mission.cycles], axis=2)
+    for index, vehicle in enumerate(scenario.vehicles):
+        burns_m_s[index, [burn.node for burn in vehicle.burns if burn.node < mission.cycles]] = 0.0
+    years = np.ptp(mission.revolution_et_s) / _YEAR_S
+    allowed_m_s = max(_COSTLY_M_S, _COSTLY_M_S_A_YEAR * years * len(scenario.vehicles))
+    if burns_m_s.sum() <= allowed_m_s + _COSTLY_APPROACH_M_S * (scenario.rendezvous is not None):
+        return None
+    return (
+        f"the design is costly, at {burns_m_s.sum():.2f} m/s for all vehicles before any error is "
+        "corrected"
+    )

@@ -1,0 +1,49 @@
+"""Why no design was found: the limits that the nearest plan presses against."""
+
+import numpy as np
+
+from flight.planning import CM_PER_M, Solved
+from ground_sim.design.window import Window
+from ground_sim.scenario.fleet import key_of, pair_limits, vehicle_thrusters
+from ground_sim.scenario.model import Scenario
+
+
+def why_infeasible(scenario: Scenario, window: Window, nearest: Solved) -> str:
+    causes = [
+        *_spent_thrusters(scenario, window, nearest),
+        *_missed_bounds(scenario, window, nearest),
+    ]
+    goal = "reaches the hold point" if window.baseline.arrival else "keeps the formation"
+    return (
+        f"no plan from cycle {window.first_node} {goal} ({window.starts + 1} starts tried). In the "
+        f"nearest, {', and '.join(dict.fromkeys(causes)) or _what_else(scenario, window, nearest)}"
+    )
+
+
+def _spent_thrusters(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
+    burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
+    for given_burn in window.baseline.fixed_burns:
+        burns_m_s[given_burn.vehicle, given_burn.node] = 0.0
+    spent = burns_m_s.max(axis=1) > 0.99 * window.parameters.by_vehicle("max_burn_m_s")
+    return [
+        f"{key_of(scenario, index, 'thruster', 'max_burn_m_s')} ({thruster.max_burn_m_s:g}) is "
+        "too little"
+        for index, thruster in enumerate(vehicle_thrusters(scenario))
+        if spent[index]
+    ]
+
+
+def _missed_bounds(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
+    pairs, missed_km = {pair.vehicles: pair for pair in pair_limits(scenario)}, {}
+    for shortfall in sorted(nearest.shortfalls if window.starts else [], key=lambda one: one.km):
+        missed_km[pairs[shortfall.pair].told(shortfall.name)] = shortfall.km
+    return [f"{bound} with its margin is missed by {km:.3g} km" for bound, km in missed_km.items()]
+
+
+def _what_else(scenario: Scenario, window: Window, nearest: Solved) -> str:
+    if window.baseline.fixed_burns:
+        return "the given burns lead too far from the orbit"
+    moved = (vehicle.offset_km or any(vehicle.offset_m_s) for vehicle in scenario.vehicles)
+    if window.first_node == 0 and any(moved):
+        return "the start offsets lead too far from the orbit"
+    return f"the legs stay up to {nearest.gap:.3g} km or cm/s apart"

@@ -1,0 +1,79 @@
+"""Flying a doubtful mission a few times under its errors, before it is accepted."""
+
+import math
+from dataclasses import replace
+
+from flight.planning import new_app
+from ground_sim.errors import NoDesignError
+from ground_sim.loop.closed_loop import CutShortError, Cycle, Prepared, fly
+from ground_sim.loop.connection import Connection
+from ground_sim.loop.mission import Mission
+from ground_sim.loop.noise import MAX_SEED
+from ground_sim.loop.uploads import upload_schedule
+from ground_sim.scenario.derived import margin_sigmas
+from ground_sim.scenario.fleet import range_bounds_km
+from ground_sim.scenario.model import Faults, LinkTiming, Solver
+from interfaces.messages import Status
+
+_SAMPLES, _REVOLUTIONS = 4, 10
+_MOST_UNCONVERGED = 0.2  # of a sample's solves
+_PROMISING_SIGMAS = 3.0  # with less margin, the user expects violations
+
+
+class _InProcess:
+    endpoint = "the trial"
+
+    def __init__(self) -> None:
+        self._answer, self._reply = new_app(), b""
+
+    def send(self, frame: bytes) -> None:
+        self._reply = self._answer(frame)
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        return self._reply
+
+    def close(self) -> None:
+        pass
+
+
+def require_flyable(mission: Mission) -> None:
+    """Raises `NoDesignError`. Faults and solver caps are a user's experiment, and left out."""
+    scenario = mission.scenario
+    changes = {
+        "revolutions": min(scenario.revolutions, _REVOLUTIONS),
+        "faults": Faults(),
+        "solver": Solver(initial_weight=scenario.solver.initial_weight),
+        "link": LinkTiming(timeout_s=1e5),
+    }
+    if scenario.rendezvous is not None:
+        del changes["revolutions"]
+    mission = replace(mission, scenario=scenario.model_copy(update=changes))
+    prepared, connection = Prepared(mission, upload_schedule(mission)), Connection(_InProcess())
+    for sample in range(_SAMPLES):
+        try:
+            fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
+        except CutShortError:
+            raise NoDesignError("a trial flight under its errors lost the orbit") from None
+
+
+class _Judge:
+    """Ends a trial at the first cycle that shows it to fail."""
+
+    def __init__(self, mission: Mission) -> None:
+        scenario = mission.scenario
+        self._bounds_km = range_bounds_km(scenario)
+        self._spare_solves = max(int(_MOST_UNCONVERGED * mission.cycles), 1)
+        self._bounded_from_et_s = math.inf
+        continuous = scenario.guidance.path_constraints == "continuous"
+        if continuous and margin_sigmas(scenario) >= _PROMISING_SIGMAS:
+            # A start outside the bounds is the user's choice.
+            self._bounded_from_et_s = mission.revolution_et_s[1]
+
+    def __call__(self, cycle: Cycle) -> None:
+        past_km = (cycle.range_extremes_km - self._bounds_km) * [-1, 1]
+        if cycle.et_s >= self._bounded_from_et_s and (past_km > 0).any():
+            raise NoDesignError("a trial flight under its errors left the range bounds")
+        if cycle.command is not None and cycle.command.status is not Status.CONVERGED:
+            self._spare_solves -= 1
+        if self._spare_solves < 0:
+            raise NoDesignError("in a trial flight under its errors, many solves did not converge")

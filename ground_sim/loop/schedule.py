@@ -1,0 +1,79 @@
+"""When a mission's nodes fall, by its scenario's schedule."""
+
+import math
+
+import numpy as np
+
+from ground_sim.baseline.baseline import Baseline
+from ground_sim.baseline.nodes import anomaly_epochs
+from ground_sim.baseline.shape import Shape
+from ground_sim.baseline.transitions import Traits
+from ground_sim.errors import InputError
+from ground_sim.scenario.derived import cycle_count, nodes_per_revolution, schedule_text
+from ground_sim.scenario.model import Scenario
+from ground_sim.world.arc import Arc
+from ground_sim.world.constants import DAY_S
+from ground_sim.world.epochs import to_et, to_utc
+from interfaces.schema import Array
+
+_SPANS_PER_REVOLUTION_S = DAY_S * np.array([7.2, 16.0, 32.0])  # the first does for a 9:2 orbit
+_SAME_EPOCH_S = 1e-3
+_SHORTEST_LEG_S = 1.0
+
+
+class UnreachedAnomalyError(InputError):
+    """The orbit does not pass an anomaly once in each revolution."""
+
+
+def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits]:
+    """Of every cycle and of the rest of the last one's horizon; and what the orbit is like."""
+    start_et_s = to_et(scenario.start_epoch)
+    baseline.require_epoch(start_et_s, "start_epoch")
+    needed = cycle_count(scenario) + scenario.guidance.horizon_nodes - 1
+    revolutions = math.ceil(needed / nodes_per_revolution(scenario)) + 2
+    for span_s in _SPANS_PER_REVOLUTION_S * revolutions:
+        arc = baseline.arc(start_et_s - DAY_S, start_et_s + span_s)
+        shape = Shape.of(arc)
+        epochs = _nodes_on(arc, shape.apolunes_et_s, scenario, start_et_s - _SAME_EPOCH_S)
+        if len(epochs) >= needed:
+            return epochs[:needed], Traits.of(arc, shape)
+    raise InputError(
+        f"revolutions: {scenario.revolutions} from start_epoch {to_utc(start_et_s)} and their "
+        f"last horizon need {needed} nodes, but the baseline has only {len(epochs)} from "
+        f"there; it covers {baseline.span_text()}. `nrho-sim baseline import --extend` "
+        "makes a longer one"
+    )
+
+
+def _nodes_on(arc: Arc, apolunes_et_s: Array, scenario: Scenario, earliest_et_s: float) -> Array:
+    anomalies_deg = scenario.guidance.maneuver_anomaly_deg
+    if anomalies_deg is None:
+        firsts_et_s = apolunes_et_s[apolunes_et_s >= earliest_et_s]
+        shares = np.arange(nodes_per_revolution(scenario)) / nodes_per_revolution(scenario)
+        between_et_s = firsts_et_s[:-1, None] + np.diff(firsts_et_s)[:, None] * shares
+        return np.append(np.round(between_et_s, 3), firsts_et_s[-1:])
+    # Revolutions start at the same node whatever the epoch, and as far from the Moon as they can.
+    each_deg = sorted(
+        np.atleast_1d(anomalies_deg), key=lambda one: (abs(one % 360 - 180), one % 360)
+    )
+    passes = [anomaly_epochs(arc, math.radians(one)) for one in each_deg]
+    for one_deg, epochs in zip(each_deg, passes, strict=True):
+        if not _once_a_revolution(epochs, apolunes_et_s):
+            raise UnreachedAnomalyError(
+                f"{schedule_text(scenario)}: this orbit does not pass {one_deg:g}° once in each "
+                "revolution, as its osculating anomaly about the Moon is no guide"
+            )
+    epochs = np.sort(np.concatenate(passes))
+    epochs = epochs[epochs >= passes[0][passes[0] >= earliest_et_s].min(initial=math.inf)]
+    if np.diff(epochs).min(initial=math.inf) < _SHORTEST_LEG_S:
+        raise UnreachedAnomalyError(
+            f"{schedule_text(scenario)}: this orbit passes two of them in the same second"
+        )
+    return epochs
+
+
+def _once_a_revolution(epochs: Array, apolunes_et_s: Array) -> bool:
+    if len(apolunes_et_s) < 2:  # too short to tell
+        return True
+    gaps = np.diff(epochs) / np.median(np.diff(apolunes_et_s))
+    return len(epochs) >= len(apolunes_et_s) - 1 and bool((np.abs(gaps - 1) < 0.5).all())

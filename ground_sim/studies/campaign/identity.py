@@ -1,0 +1,46 @@
+"""What makes two campaigns the same one, so that the second may go on with the first's samples."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ground_sim.scenario.former import as_it_was_flown
+from ground_sim.scenario.model import Scenario
+
+Identity = dict[str, Any]
+_ROOT = Path(__file__).parents[3]
+
+
+def scenario_identity(scenario: Scenario) -> Identity:
+    return scenario.model_dump(exclude={"name", "link", "start_epoch"})
+
+
+def code_digest() -> str:
+    """Of all the code that a sample depends on."""
+    digest = hashlib.sha256()
+    for package in ("flight", "ground_sim", "interfaces"):
+        for source in sorted((_ROOT / package).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def differences(stored: Identity, wanted: Identity) -> list[str]:
+    """The keys that differ. One that an earlier release did not have must be as it was then."""
+    keys = {key: value for key, value in stored.items() if key in Scenario.model_fields}
+    try:
+        stored = stored | scenario_identity(Scenario.model_validate(as_it_was_flown(keys)))
+    except ValidationError:
+        return ["release's scenario keys"]
+    return _differing(stored, wanted)
+
+
+def _differing(stored: Identity, wanted: Identity, prefix: str = "") -> list[str]:
+    changed = []
+    for key, value in stored.items():
+        if isinstance(value, dict) and isinstance(wanted.get(key), dict):
+            changed += _differing(value, wanted[key], f"{prefix}{key}.")
+        elif value != wanted.get(key):
+            changed.append(prefix + key)
+    return changed

@@ -1,0 +1,35 @@
+"""What an app may offer beyond the first release of protocol 1, which it lists in housekeeping."""
+
+from dataclasses import is_dataclass, replace
+from enum import StrEnum
+from typing import Any, TypeVar
+
+from interfaces.schema import fields_of, is_at_default
+
+Record = TypeVar("Record")
+
+
+class Feature(StrEnum):
+    SHORT_LEGS = "short_legs"
+    DAMPED_LEADERS = "damped_leaders"
+    PAIR_BOUNDS = "pair_bounds"
+    UNLIKE_VEHICLES = "unlike_vehicles"
+
+
+def features_used(record: Any) -> set[Feature]:
+    """By the fields of a record, and of those inside it, that are not at their defaults."""
+    if isinstance(record, tuple):
+        return {feature for item in record for feature in features_used(item)}
+    used = set()
+    for field in fields_of(type(record)) if is_dataclass(record) else ():  # type: ignore[arg-type]
+        if field.spec.feature and not is_at_default(record, field):
+            used.add(Feature(field.spec.feature))
+        used |= features_used(getattr(record, field.name))
+    return used
+
+
+def without(record: Record, features: frozenset[Feature]) -> Record:
+    """The record with its own fields of those features back at their defaults."""
+    fields = fields_of(type(record))  # type: ignore[arg-type]
+    defaults = {field.name: field.default for field in fields if field.spec.feature in features}
+    return replace(record, **defaults)  # type: ignore[type-var]

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-arm lint bench docs
+.PHONY: demo test test-arm test-released lint bench docs
 
 demo: .venv/.has-core
 	$(BIN)/nrho-sim run --out out/demo
@@ -13,6 +13,10 @@ test: .venv/.has-test
 test-arm: .venv/.has-test
 	tests/arm/make_root.sh build/arm-root
 	NRHO_ARM_ROOT=build/arm-root $(BIN)/pytest -s tests/arm
+
+test-released: .venv/.has-test
+	tests/released/unpack.sh build/released
+	NRHO_RELEASED=build/released $(BIN)/pytest -n 2 tests/released
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ from ground_sim.baseline.shooting import Freedom, NotBallisticError, converge
 from ground_sim.errors import InputError, RunError
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S
 from ground_sim.world.ephemeris import Ephemeris
-from ground_sim.world.epochs import to_et
+from ground_sim.world.epochs import to_et, to_utc
 from ground_sim.world.truth import ForceModel
 from interfaces.schema import Array
 
@@ -45,7 +45,8 @@ def build_baseline(
     last = math.ceil((span_et_s[1] - start_et_s) / orbit.period_s)
     if not (span_et_s[0] < span_et_s[1] and last - first <= MAX_REVOLUTIONS):
         raise InputError(
-            f"a baseline must end after it starts, and span at most {MAX_REVOLUTIONS} revolutions"
+            f"--end ({to_utc(span_et_s[1])}) must be after --start ({to_utc(span_et_s[0])}), "
+            f"and by at most {MAX_REVOLUTIONS} revolutions"
         )
     revolutions = range(first - SPARE_REVOLUTIONS, last + SPARE_REVOLUTIONS + 1)
     et_s, states = stacked(orbit, start_et_s, revolutions)

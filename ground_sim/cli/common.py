@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, RunError
+from ground_sim.progress import BesideTheBars
 from ground_sim.scenario.loader import DEFAULT, built_in_names, load_scenario, parse_setting
 from ground_sim.scenario.model import Scenario
 
@@ -98,7 +99,7 @@ def carry_out(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(argv)
-    logging.basicConfig(format="warning: %(message)s")
+    logging.basicConfig(format="warning: %(message)s", stream=BesideTheBars())
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = arguments.handler(arguments) or 0

@@ -45,7 +45,7 @@ def measure() -> dict[str, str]:
         "the researcher's solve": f"{theirs_ms:,.0f} ms ({theirs_ms / ours_ms:.0f} times ours)",
         "one linearisation of theirs": f"{linearisation_ms:,.0f} ms "
         f"({linearisation_ms / ours_ms:.0f} times our solve)",
-        "largest difference in cost": f"{max(race[3] for race in races):.3%}; all converged",
+        "largest difference in cost": f"{max(race[3] for race in races):.3f} cm/s; all converged",
     }
 
 
@@ -59,12 +59,15 @@ def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
     theirs = plan_horizon(
         replace(horizon, model=model),
         guess,
-        Knowledge.of(horizon.parameters, estimate.states, estimate.covariances),
+        Knowledge.of(horizon.parameters, horizon.kicks, estimate.states, estimate.covariances),
         lambda problem, start, settings: scvx.solve(CvxpyProblem(problem), start, settings),
     )
     solved = time.perf_counter()
     assert after.command is not None and after.plan is not None
     if theirs.ending is not scvx.Ending.CONVERGED or after.command.status != "converged":
         raise SystemExit("a solve did not converge, so the two cannot be compared")
-    apart = abs(theirs.trajectory.plan.cost_cm_s() / after.plan.plan.cost_cm_s() - 1)
+    ours_cm_s, theirs_cm_s = map(
+        theirs.problem.targets.cost_cm_s, (after.plan.plan, theirs.trajectory.plan)
+    )
+    apart = abs(theirs_cm_s - ours_cm_s)
     return after.command.solve_ms, 1e3 * (solved - linearised), 1e3 * (linearised - started), apart

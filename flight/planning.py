@@ -41,6 +41,7 @@ class Shortfall(NamedTuple):
 
 class Solved(NamedTuple):
     plan: Plan
+    costs_cm_s: Array  # [vehicle, node]: what each burn adds to the corrections that are expected
     flyable: bool
     gap: float  # the largest between its legs, in km and cm/s
     shortfalls: list[Shortfall]
@@ -52,7 +53,7 @@ class Stretch:
     """Any number of nodes as one guidance problem."""
 
     _horizon: Horizon
-    _covariances: Array
+    _knowledge: Knowledge
 
     @classmethod
     def of(
@@ -66,7 +67,11 @@ class Stretch:
         """All of the baseline table, which may be longer than flight's limits allow."""
         parameters = replace(parameters, horizon_nodes=len(baseline.node_et_s))
         model = Model.from_tables(parameters, ephemeris, baseline, gravity)
-        return cls(Horizon.starting_at(0, parameters, baseline, model), navigation_covariances)
+        horizon = replace(Horizon.starting_at(0, parameters, baseline, model), known_burns=0)
+        states = baseline.reference_states[:, 0]
+        return cls(
+            horizon, Knowledge.of(parameters, baseline.kicks, states, navigation_covariances)
+        )
 
     def as_flown(self, first_node: int, flight_legs: int, insertion_km: float) -> "Stretch":
         """Each leg tightened as much as a horizon of `flight_legs` will ever tighten it.
@@ -90,7 +95,22 @@ class Stretch:
             sigmas=np.array([one.sigmas[place] for one, place in flown]),
         )
         corridor = replace(horizon.corridor, margins=margins)
-        return replace(self, _horizon=replace(horizon, corridor=corridor))
+        knowledge = self._settled() if first_node else self._knowledge
+        return Stretch(replace(horizon, corridor=corridor), knowledge)
+
+    def _settled(self) -> Knowledge:
+        """With the covariance that a filter has once it has run for some revolutions."""
+        knowledge, model = self._knowledge, self._horizon.model
+        flow, burns_cm_s = (
+            model.flow(self.reference.departures()),
+            self.reference.burns_cm_s[:, :-1],
+        )
+        executions = knowledge.disturbances.of_burns(burns_cm_s)
+        each = knowledge.at_nodes(
+            flow, executions, knowledge.disturbances.of_coasts(flow, model.grid_s)
+        )
+        settled = each[:, :: self._horizon.parameters.nodes_per_revolution][:, -1]
+        return knowledge._replace(covariances=settled.copy())
 
     @property
     def reference(self) -> Plan:
@@ -111,18 +131,19 @@ class Stretch:
         The solver takes its margins from the burns of its start. A plan with far larger burns has
         far larger errors, and to fly it would take larger burns again.
         """
-        horizon, iterations = self._horizon, 0
-        knowledge = Knowledge.of(horizon.parameters, start.states[:, 0], self._covariances)
+        horizon, knowledge, iterations = self._horizon, self._knowledge, 0
         for _ in range(_REFITS):
             solution = plan_horizon(horizon, start, knowledge, scvx.solve)
             start, gap = solution.trajectory.plan, float(np.abs(solution.trajectory.gaps).max())
             iterations += len(solution.defects)
             shortfalls = self._shortfalls(solution.problem, solution)
             if shortfalls or not gap <= horizon.parameters.tolerance:
-                return Solved(start, False, gap, shortfalls, iterations)
+                break
             if not (shortfalls := self._shortfalls(self._refitted(solution, knowledge), solution)):
                 break
-        return Solved(start, not shortfalls, gap, shortfalls, iterations)
+        flyable = not shortfalls and gap <= horizon.parameters.tolerance
+        costs_cm_s = solution.problem.targets.costs_cm_s(start)
+        return Solved(start, costs_cm_s, flyable, gap, shortfalls, iterations)
 
     def _refitted(self, solution: Solution, knowledge: Knowledge) -> GuidanceProblem:
         """With the margins that flight will need for each leg when it comes to fly it."""

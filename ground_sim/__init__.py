@@ -1,5 +1,6 @@
 """The truth simulation that flies nrho-guidance. These names are its whole Python API."""
 
+from ground_sim.controllers.briefing import Situation
 from ground_sim.errors import InputError, RunError
 from ground_sim.queries import baseline_info, baseline_state, propagate
 from ground_sim.scenario.loader import load_scenario
@@ -11,6 +12,7 @@ __all__ = [
     "InputError",
     "Run",
     "RunError",
+    "Situation",
     "baseline_info",
     "baseline_state",
     "load_scenario",

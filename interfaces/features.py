@@ -1,12 +1,10 @@
 """What an app may offer beyond the first release of protocol 1, which it lists in housekeeping."""
 
-from dataclasses import is_dataclass, replace
+from dataclasses import is_dataclass
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any
 
 from interfaces.schema import fields_of, is_at_default
-
-Record = TypeVar("Record")
 
 
 class Feature(StrEnum):
@@ -14,6 +12,11 @@ class Feature(StrEnum):
     DAMPED_LEADERS = "damped_leaders"
     PAIR_BOUNDS = "pair_bounds"
     UNLIKE_VEHICLES = "unlike_vehicles"
+    FILTER = "filter"
+    JOINT_COVARIANCE = "joint_covariance"
+    KICKS = "kicks"
+    TERMINAL_SHAPES = "terminal_shapes"
+    EXPECTED_CORRECTIONS = "expected_corrections"
 
 
 def features_used(record: Any) -> set[Feature]:
@@ -26,10 +29,3 @@ def features_used(record: Any) -> set[Feature]:
             used.add(Feature(field.spec.feature))
         used |= features_used(getattr(record, field.name))
     return used
-
-
-def without(record: Record, features: frozenset[Feature]) -> Record:
-    """The record with its own fields of those features back at their defaults."""
-    fields = fields_of(type(record))  # type: ignore[arg-type]
-    defaults = {field.name: field.default for field in fields if field.spec.feature in features}
-    return replace(record, **defaults)  # type: ignore[type-var]

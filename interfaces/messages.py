@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
+from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 from interfaces.tables import TableName
 
@@ -32,6 +33,7 @@ class Rung(StrEnum):
     QP = "qp"
     LAST_PLAN = "last_plan"
     NO_BURN = "no_burn"
+    CONTROLLER = "controller"
 
 
 class Cause(StrEnum):
@@ -49,6 +51,7 @@ class EventKind(StrEnum):
     MODE_CHANGED = "mode_changed"
     FELL_BACK = "fell_back"
     REFUSED = "refused"
+    FILTER_RESTARTED = "filter_restarted"
 
 
 class RefusalCode(StrEnum):
@@ -96,6 +99,15 @@ class Estimate:
         Array, Spec("Of each vehicle's state error", "products of km, km/s", shape=("M", 6, 6))
     ]
     confirmed: Annotated[bool, Spec("The ground vouches for a jump")] = False
+    joint_covariance: Annotated[
+        Array | None,
+        Spec(
+            "Of all the states' errors together, with `covariances` on its diagonal",
+            "products of km, km/s",
+            shape=("6M", "6M"),
+            feature=Feature.JOINT_COVARIANCE,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +135,17 @@ class RangeForecast:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Blend:
+    """What the onboard filter made of an estimate."""
+
+    states: Annotated[Array, Spec("Position and velocity", "km, km/s", shape=("M", 6))]
+    covariances: Annotated[
+        Array, Spec("Of their errors", "products of km, km/s", shape=("M", 6, 6))
+    ]
+    restarted: Annotated[tuple[int, ...], Spec("Vehicles whose prediction was dropped", low=0)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Command:
     """The burns to make at the estimate's epoch."""
 
@@ -136,6 +159,7 @@ class Command:
     defects: Annotated[Array, Spec("Largest defect after each", "km, cm/s", 0, shape=("I",))]
     forecasts: Annotated[tuple[RangeForecast, ...], Spec("One for each pair")]
     solve_ms: Annotated[float, Spec("Wall time of guidance; it affects nothing else", "ms", 0)]
+    blend: Annotated[Blend | None, Spec("What the burns are for", feature=Feature.FILTER)] = None
 
 
 @dataclass(frozen=True, kw_only=True)

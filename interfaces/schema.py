@@ -87,6 +87,8 @@ def from_plain(record_type: type[Record], plain: Any, where: str, *, strict: boo
         if field.name not in plain:
             if field.default is dataclasses.MISSING:
                 raise FieldError(f"{name}: missing")
+        elif field.default is None and plain[field.name] is None:
+            values[field.name] = None
         elif field.spec.shape:
             values[field.name] = _array(plain[field.name], field.spec, name, axes)
         else:

@@ -57,6 +57,39 @@ class Vehicle:
     min_burn_m_s: Annotated[float | None, _own("m/s", 0, 1e3)] = None
     max_burn_m_s: Annotated[float | None, _own("m/s", 1e-6, 1e3)] = None
     unmodelled_km_s2: Annotated[float | None, _own("km/s²", 0, 1e-6)] = None
+    kick_sigma_m_s: Annotated[
+        float,
+        Spec("Of each of the baseline's kicks, 1σ per axis", "m/s", 0, 10, feature=Feature.KICKS),
+    ] = 0.0
+    correction_m_s: Annotated[
+        float,
+        Spec(
+            "c: a later burn u costs √(u² + c²) − c, as it will join a correction of about c",
+            "m/s",
+            0,
+            1e3,
+            feature=Feature.EXPECTED_CORRECTIONS,
+        ),
+    ] = 0.0
+    later_sigmas: Annotated[
+        Array | None,
+        Spec(
+            "Independent errors per axis that stand for those of later estimates, in the margins",
+            "km, km/s",
+            0,
+            2e4,
+            (2,),
+            Feature.JOINT_COVARIANCE,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterNoise:
+    """What the onboard filter adds to its prediction's error in each leg, 1σ per axis."""
+
+    position_km: Annotated[float, Spec("In position", "km", 1e-6, 1e3)]
+    velocity_m_s: Annotated[float, Spec("In velocity", "m/s", 1e-8, 10)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +169,9 @@ class ParameterTable:
     pairs: Annotated[
         tuple[PairBounds, ...], Spec("Pairs with bounds of their own", feature=Feature.PAIR_BOUNDS)
     ] = ()
+    filter: Annotated[
+        FilterNoise | None, Spec("Blend each estimate with a prediction", feature=Feature.FILTER)
+    ] = None
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """As if there were no other vehicle."""
@@ -200,6 +236,33 @@ class Arrival:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Kick:
+    """A random impulse on each vehicle, such as a momentum dump."""
+
+    node: Annotated[int, Spec("Index of the node that starts its leg", low=0)]
+    after_s: Annotated[float, Spec("Time from that node", "s", 0, 1e7)]
+    anomaly: Annotated[
+        Array | None,
+        Spec(
+            "Or, instead, the cosine and sine of each vehicle's true anomaly then", "", -1, 1, (2,)
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseBound:
+    """A plan pays `price_m_s` × (|y| − 1) where |y| > 1, with y = `offset` + `gradient` · δ."""
+
+    node: Annotated[int, Spec("δ is as for `terminal_shapes`, after this node's burn", low=0)]
+    gradient: Annotated[
+        Array,
+        Spec("Of the next perilune's lateness, over that allowed", "1/km, s/km", -1e12, 1e12, (6,)),
+    ]
+    offset: Annotated[float, Spec("That of the references themselves", "", -1e6, 1e6)]
+    price_m_s: Annotated[float, Spec("Of as much lateness again", "m/s", 0, 1e3)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class BaselineTable:
     """A window of N maneuver nodes, the N − 1 legs between them, and what M vehicles track."""
 
@@ -216,6 +279,24 @@ class BaselineTable:
     ]
     fixed_burns: Annotated[tuple[FixedBurn, ...], Spec("Burns given beforehand")] = ()
     arrival: Annotated[Arrival | None, Spec("A rendezvous inside this window")] = None
+    kicks: Annotated[
+        tuple[Kick, ...], Spec("For the margins and the filter", feature=Feature.KICKS)
+    ] = ()
+    terminal_shapes: Annotated[
+        Array | None,
+        Spec(
+            "L: a plan ends with ‖L δ‖ ≤ 1, where δ is the vehicles' mean offset from their "
+            "references after the last burn. The terminal balls then hold their relative offsets",
+            "1/km, s/km",
+            -1e12,
+            1e12,
+            ("N", 6, 6),
+            Feature.TERMINAL_SHAPES,
+        ),
+    ] = None
+    phase_bounds: Annotated[
+        tuple[PhaseBound, ...], Spec("Used only with those shapes", feature=Feature.TERMINAL_SHAPES)
+    ] = ()
 
 
 Table = ParameterTable | EphemerisTable | BaselineTable | GravityTable

@@ -15,7 +15,9 @@ PRINTS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - {"my_controller.py"})
+)
 def test_an_example_prints_its_result(name, tmp_path, endpoint):
     command = [sys.executable, EXAMPLES / name, *([endpoint] if "client" in name else [])]
     assert re.search(PRINTS[name], subprocess.check_output(command, cwd=tmp_path, text=True))

@@ -35,6 +35,8 @@ def solve_subproblem(
     constraints = [cp.hstack(joins) == xi]
     for v in vehicles:
         constraints += [dx[v][0] == 0]
+        if targets.pinned[v]:
+            constraints += [dx[v] == 0]
         if radius < math.inf:
             constraints += [cp.abs(dx[v]) <= radius, cp.abs(u[v] - burns[v]) <= radius]
         if (fixed := targets.fixed[v]).any():
@@ -59,16 +61,32 @@ def solve_subproblem(
         apart = quantity(kind, v, node) - quantity(kind, other, node)
         constraints += [cp.norm(apart - centre) <= size]
 
-    cost = sum(cp.sum(cp.norm(one, axis=1)) for one in u)
+    def mean_offset(node: int) -> Any:
+        each = [
+            states[v, node] * SCALE + dx[v][node] + u[v][node] @ np.eye(3, 6, 3) for v in vehicles
+        ]
+        return sum(each) / len(each) - targets.mean_centres[node]
+
+    if targets.mean_shape.size:
+        constraints += [cp.norm(targets.mean_shape @ mean_offset(-1)) <= 1]
+
+    cost = sum(
+        cp.sum(cp.norm(cp.hstack([one, c[:, None]]), axis=1) - c)
+        for one, c in zip(u, targets.corrections_cm_s, strict=True)
+    )
+    for node, offset, limit, *gradient in targets.phases:
+        cost += cp.pos(cp.abs(offset + np.array(gradient) @ mean_offset(int(node))) - limit)
     merit = cost + penalty.equality_multipliers @ xi + penalty.inequality_multipliers @ z
-    merit += penalty.weight / 2 * (cp.sum_squares(xi) + cp.sum_squares(z))
+    merit += penalty.weight / 2 * sum(cp.sum_squares(slack) for slack in (xi, z) if slack.size)
     cp.Problem(cp.Minimize(merit), constraints).solve(cp.CLARABEL)
     if xi.value is None:
         return None
     moves, new_burns = np.array([one.value for one in dx]), np.array([one.value for one in u])
     length = max(np.abs(moves).max(), np.abs(new_burns - burns).max())
     return Step(
-        Plan(states + moves / SCALE, new_burns), Values(cost.value, xi.value, z.value), length
+        Plan(states + moves / SCALE, new_burns),
+        Values(cost.value, xi.value, z.value if z.size else np.empty(0)),
+        length,
     )
 
 

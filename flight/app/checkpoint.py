@@ -10,7 +10,9 @@ from flight.app.state import Expectation, State
 from flight.app.tables import Tables
 from flight.guidance.plan import Plan
 from flight.guidance.policy.guess import DatedPlan
+from flight.guidance.uncertainty.onboard_filter import Prediction
 from interfaces import codec, limits
+from interfaces.features import Feature
 from interfaces.messages import Command, LoadTable, RefusedError
 from interfaces.schema import Array, FieldError, Spec, describe, from_plain, to_plain
 from interfaces.support.files import write_atomically
@@ -42,6 +44,7 @@ class _Stored:
     command: Annotated[Command | None, Spec("")]
     expectation: Annotated[Expectation | None, Spec("")]
     counters: Annotated[dict[str, int], Spec("")]
+    prediction: Annotated[Prediction | None, Spec("", feature=Feature.FILTER)] = None
 
 
 class Checkpoint:
@@ -77,6 +80,7 @@ class Checkpoint:
             command=state.command,
             expectation=state.expectation,
             counters=counters,
+            prediction=state.prediction,
         )
         content = codec.seal({"nrho_checkpoint_version": FORMAT_VERSION, "state": to_plain(stored)})
         try:
@@ -117,5 +121,6 @@ class Checkpoint:
             DatedPlan(plan.node_et_s, Plan(plan.states, plan.burns_cm_s)) if plan else None,
             stored.command,
             stored.expectation,
+            stored.prediction,
         )
         return state, stored.counters

@@ -60,7 +60,7 @@ class App:
         reply: Reply
         if isinstance(request, Reset):
             state, reply = handlers.reset(self.state, address.session)
-            self._health.counters.clear()
+            self._health.reset()
         elif isinstance(request, LoadTable):
             state, reply = handlers.load_table(self.state, request)
             self._health.counters["tables"] += 1
@@ -89,6 +89,9 @@ class App:
 
     def _count(self, command: Command) -> None:
         self._health.counters.update(("commands", f"rung_{command.rung}"))
+        if command.blend is not None and command.blend.restarted:
+            vehicles = ", ".join(map(str, command.blend.restarted))
+            self._health.note(EventKind.FILTER_RESTARTED, f"for vehicle {vehicles}")
         if command.status is not Status.CONVERGED:
             self._health.note(EventKind.FELL_BACK, f"to {command.rung}: {command.detail}")
 

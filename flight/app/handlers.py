@@ -6,6 +6,7 @@ from dataclasses import replace
 from flight.app.screening import expectation, screen
 from flight.app.state import State
 from flight.guidance.policy.cycle import guide
+from flight.guidance.uncertainty import onboard_filter
 from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces import limits
 from interfaces.messages import Ack, Command, Estimate, LoadTable
@@ -25,9 +26,27 @@ def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
 def estimate(state: State, request: Estimate) -> tuple[State, Command]:
     started = time.perf_counter()
     horizon = screen(state, request)
-    knowledge = Knowledge.of(horizon.parameters, request.states, request.covariances)
+    knowledge = Knowledge.of(
+        horizon.parameters,
+        horizon.kicks,
+        request.states,
+        request.covariances,
+        request.joint_covariance,
+    )
+    blend = prediction = None
+    if horizon.parameters.filter is not None:
+        knowledge, blend = onboard_filter.blend(knowledge, state.prediction, request.et_s)
     decision = guide(horizon, knowledge, state.plan)
+    if blend is not None:
+        prediction = onboard_filter.predict(
+            knowledge,
+            decision.flow,
+            horizon.model.grid_s,
+            decision.command.burns_m_s,
+            float(horizon.node_et_s[1]),
+        )
     expected = expectation(horizon, request, decision)
     solve_ms = 1e3 * (time.perf_counter() - started)
-    command = replace(decision.command, et_s=request.et_s, solve_ms=solve_ms)
-    return replace(state, plan=decision.plan, command=command, expectation=expected), command
+    command = replace(decision.command, et_s=request.et_s, solve_ms=solve_ms, blend=blend)
+    state = replace(state, plan=decision.plan, expectation=expected, prediction=prediction)
+    return replace(state, command=command), command

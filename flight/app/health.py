@@ -14,6 +14,12 @@ class Health:
         self.counters: Counter[str] = Counter()
         self._events: deque[Event] = deque(maxlen=limits.MAX_EVENTS)
 
+    def reset(self) -> None:
+        """The next client may be too old to read a filter's events."""
+        self.counters.clear()
+        kept = (event for event in self._events if event.kind is not EventKind.FILTER_RESTARTED)
+        self._events = deque(kept, maxlen=limits.MAX_EVENTS)
+
     def note(self, kind: EventKind, detail: str) -> None:
         self._events.append(Event(kind=kind, detail=detail[:300]))
         self.counters[kind.value] += 1

@@ -40,6 +40,10 @@ def screen(state: State, estimate: Estimate) -> Horizon:
                 f"vehicle {vehicle}: expected a symmetric, positive semi-definite matrix "
                 f"with σ up to {FARTHEST[0]:g} km and {FARTHEST[3]:g} km/s",
             )
+    if estimate.joint_covariance is not None:
+        _screen_joint(
+            estimate.joint_covariance, estimate.covariances, parameters.filter is not None
+        )
     _require_near(estimate, horizon.reference.states[:, 0], FARTHEST, "the reference")
     expected = state.expectation
     # Only the very next node is held to the prediction, so a real upset costs one cycle at most.
@@ -66,6 +70,21 @@ def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Exp
     return Expectation(et_s=float(horizon.node_et_s[1]), states=ends[:, :, STATE], leeway=leeway)
 
 
+def _screen_joint(joint: Array, covariances: Array, filtered: bool) -> None:
+    count = len(covariances)
+    if filtered:
+        fault = "the onboard filter needs estimates whose errors are independent"
+    elif len(joint) != 6 * count:
+        fault = f"expected {6 * count} rows, got {len(joint)}"
+    elif not _is_covariance(joint):
+        fault = "expected a symmetric, positive semi-definite matrix"
+    elif (joint.reshape(count, 6, count, 6)[range(count), :, range(count)] != covariances).any():
+        fault = "expected `covariances` on its diagonal"
+    else:
+        return
+    raise RefusedError(RefusalCode.BAD_COVARIANCE, f"joint_covariance: {fault}")
+
+
 def _sigmas(estimate: Estimate) -> Array:
     return np.sqrt(estimate.covariances.diagonal(axis1=1, axis2=2))
 
@@ -85,18 +104,18 @@ def _require_near(estimate: Estimate, states: Array, allowed: Array, what: str) 
 @kernel
 def _is_covariance(matrix: Array) -> bool:
     """Cholesky's method on the correlations, which are free of units."""
-    work = np.zeros((6, 6))
+    work = np.zeros(matrix.shape)
     for i, j in np.ndindex(work.shape):
-        if not 0.0 <= matrix[i, i] <= FARTHEST[i] * FARTHEST[i]:
+        if not 0.0 <= matrix[i, i] <= FARTHEST[i % 6] * FARTHEST[i % 6]:
             return False
         scale = math.sqrt(matrix[i, i]) * math.sqrt(abs(matrix[j, j]))
         if not abs(matrix[i, j] - matrix[j, i]) <= _ROUNDING * scale:
             return False
         work[i, j] = (matrix[i, j] / scale if matrix[i, j] else 0.0) + (i == j) * _ROUNDING
-    for pivot in range(6):
+    for pivot in range(len(work)):
         if not work[pivot, pivot] > 0.0:
             return False
-        for i in range(pivot + 1, 6):
-            for j in range(pivot + 1, 6):
+        for i in range(pivot + 1, len(work)):
+            for j in range(pivot + 1, len(work)):
                 work[i, j] -= work[i, pivot] * work[pivot, j] / work[pivot, pivot]
     return True

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from flight.app.tables import Tables
 from flight.guidance.policy.guess import DatedPlan
+from flight.guidance.uncertainty.onboard_filter import Prediction
 from interfaces.codec import Address
 from interfaces.messages import Command, Mode, Status
 from interfaces.schema import Array, Spec
@@ -29,6 +30,7 @@ class State:
     plan: DatedPlan | None = None
     command: Command | None = None
     expectation: Expectation | None = None
+    prediction: Prediction | None = None  # the filter's
 
     @property
     def mode(self) -> Mode:

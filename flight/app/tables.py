@@ -176,6 +176,10 @@ def _validate_baseline(table: BaselineTable) -> None:
     for burn in table.fixed_burns:
         _within(name, "a fixed burn's vehicle", burn.vehicle, 0, vehicles - 1)
         _within(name, "a fixed burn's node", burn.node, 0, nodes - 1)
+    _within(name, "number of kicks", len(table.kicks), 0, limits.MAX_KICKS)
+    _within(name, "number of phase bounds", len(table.phase_bounds), 0, legs)
+    for node in [kick.node for kick in table.kicks] + [bound.node for bound in table.phase_bounds]:
+        _within(name, "the node of a kick or a phase bound", node, 0, legs - 1)
     if (arrival := table.arrival) is not None:
         _within(name, "arrival.node", arrival.node, 0, nodes - 1)
         _within(name, "arrival.chaser", arrival.chaser, 0, vehicles - 1)

@@ -15,6 +15,7 @@ from interfaces.tables import (
     BaselineTable,
     ContinuousForm,
     EphemerisTable,
+    FilterNoise,
     ParameterTable,
     PathConstraints,
     SolverName,
@@ -61,12 +62,23 @@ def warm_up() -> None:
         grid_s=np.tile(np.arange(9) * 1e3, (2, 1)),
         reference_states=states,
         reference_burns_m_s=np.zeros((2, 3, 3)),
+        terminal_shapes=np.tile(np.eye(6), (3, 1, 1)),
     )
     estimate = Estimate(et_s=0.0, states=states[:, 0].copy(), covariances=np.zeros((2, 6, 6)))
     pointwise = replace(parameters, continuous_form=ContinuousForm.POINTWISE)
-    for variant in (parameters, pointwise, replace(pointwise, solver=SolverName.OSQP)):
+    joint = replace(estimate, joint_covariance=np.zeros((12, 12)))
+    filtered = replace(
+        pointwise, unmodelled_km_s2=1e-12, filter=FilterNoise(position_km=0.1, velocity_m_s=1e-4)
+    )
+    for variant, request in (
+        (parameters, joint),
+        (filtered, estimate),
+        (replace(pointwise, solver=SolverName.OSQP), estimate),
+    ):
         state = State()
         for table in (variant, ephemeris, baseline):
             state, _ = handlers.load_table(state, codec.pack_table(table))
-        state, _ = handlers.estimate(state, estimate)
-        handlers.estimate(replace(state, command=None), estimate)  # now with a previous plan
+        state, _ = handlers.estimate(state, request)
+        # Now with a previous plan, and a prediction.
+        prediction = state.prediction and replace(state.prediction, et_s=0.0)
+        handlers.estimate(replace(state, command=None, prediction=prediction), request)

@@ -26,9 +26,6 @@ class Plan(NamedTuple):
     def only(self, vehicle: int) -> "Plan":
         return Plan(self.states[[vehicle]], self.burns_cm_s[[vehicle]])
 
-    def cost_cm_s(self) -> float:
-        return _sum_of_norms(self.burns_cm_s.reshape(-1, 3))
-
 
 def pairs_of(vehicles: int) -> NDArray[np.int64]:
     """[pair, 2], in the order 01, 02, 12…"""
@@ -53,11 +50,3 @@ def _departures(states: Array, burns_cm_s: Array) -> Array:
     for vehicle, leg, i in np.ndindex((departures.shape[0], departures.shape[1], 3)):
         departures[vehicle, leg, 3 + i] += burns_cm_s[vehicle, leg, i] / CM_PER_KM
     return departures
-
-
-@kernel
-def _sum_of_norms(vectors: Array) -> float:
-    total = 0.0
-    for v in vectors:
-        total += math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
-    return total

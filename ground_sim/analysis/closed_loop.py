@@ -1,40 +1,53 @@
-"""One vehicle's errors in a closed loop, with a linear controller in flight's place.
+"""Each vehicle's errors in a closed loop, with the linear regulator in flight's place.
 
-The controller spends the least squared Δv that meets the terminal balls. Each burn's own error
-grows with the burn, so a schedule that magnifies errors enough makes the loop diverge.
+A burn's own error grows with the burn, so a schedule that magnifies errors enough diverges.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.baseline.transitions import SCALE, transitions
+from ground_sim.analysis.regulator import BURN, Linear, Regulator
+from ground_sim.analysis.tracking import Known, known_by_tracking
+from ground_sim.baseline.transitions import SCALE
 from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import Sigmas
-from ground_sim.scenario.derived import nodes_per_revolution
+from ground_sim.scenario.derived import filter_noise, nodes_per_revolution, nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors
-from ground_sim.scenario.model import Errors
-from ground_sim.world.truth import ForceModel, Truth
+from ground_sim.scenario.sigmas import Sigmas
 from interfaces.schema import Array
 
 _REVOLUTIONS = 10
 _LOST = 1e20  # a variance is held here, so that a loop that diverges does not overflow
-_BURN = np.eye(6)[:, 3:]
+_LEAST_BURN_CM_S = 0.01
+_SCALES = np.outer(SCALE, SCALE)
 
 
-class Dispersion(NamedTuple):
-    burns_cm_s: Array  # [cycle], RMS
-    strays_km2: Array  # [cycle, grid point, 3, 3]: of the truth from the cycle's plan
+class Dispersions(NamedTuple):
+    """Over a mission's first revolutions."""
 
+    burns_cm_s: Array  # [vehicle, cycle], RMS
+    strays_km2: Array  # [vehicle, cycle, grid point, 3, 3]: of the truth from the cycle's plan
+    apart_km2: Array  # the same without errors that all vehicles share
+    relative_sigmas: Array | None  # with tracking, as in `Known`
 
-def dispersions(mission: Mission) -> list[Dispersion]:
-    """Of each vehicle, over the mission's first revolutions."""
-    scenario, node_et_s = mission.scenario, mission.node_et_s
-    cycles = min(mission.cycles, _REVOLUTIONS * nodes_per_revolution(scenario))
-    grid_s = mission.grid_s[: cycles + scenario.guidance.horizon_nodes - 2]
-    truth = Truth(ForceModel(kernels=mission.onboard.kernels), node_et_s[0], node_et_s[len(grid_s)])
-    along_legs = transitions(truth, node_et_s, mission.reference_states[0], grid_s)
-    return [_dispersion(mission, along_legs, errors) for errors in vehicle_errors(scenario)]
+    @classmethod
+    def of(cls, mission: Mission) -> "Dispersions":
+        scenario = mission.scenario
+        cycles = min(mission.cycles, _REVOLUTIONS * nodes_per_revolution(scenario))
+        linear = Linear.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
+        known = known_by_tracking(mission, cycles) if mission.network else None
+        gains = Regulator.of(linear, 1.0, np.inf).gains
+        each = [
+            _closed_loop(mission, vehicle, linear.along[:cycles], gains, known)
+            for vehicle in range(len(scenario.vehicles))
+        ]
+        burns_cm_s, strays_km2, apart_km2 = map(np.array, zip(*each, strict=True))
+        return cls(burns_cm_s, strays_km2, apart_km2, known.relative_sigmas if known else None)
+
+    def usual_burns_cm_s(self) -> Array:
+        """[vehicle], once the insertion has been dealt with."""
+        settled = self.burns_cm_s[:, self.burns_cm_s.shape[1] // 3 :]
+        return np.maximum(np.sqrt((settled**2).mean(axis=1)), _LEAST_BURN_CM_S)
 
 
 def widest_km(covariances_km2: Array) -> float:
@@ -42,38 +55,49 @@ def widest_km(covariances_km2: Array) -> float:
     return float(np.sqrt(np.linalg.eigvalsh(covariances_km2).max()))
 
 
-def _dispersion(mission: Mission, along_legs: Array, errors: Errors) -> Dispersion:
-    sigmas, guidance = Sigmas.of([errors]), mission.scenario.guidance
-    navigation = np.diag((sigmas.navigation[0] * SCALE) ** 2)
+def _closed_loop(
+    mission: Mission, vehicle: int, legs: Array, gains: Array, known: Known | None
+) -> tuple[Array, Array, Array]:
+    scenario = mission.scenario
+    sigmas = Sigmas.of([vehicle_errors(scenario)[vehicle]])
+    measured = navigation = own = np.diag((sigmas.navigation[0] * SCALE) ** 2)
     spread = np.diag((sigmas.insertion[0] * SCALE) ** 2)
-    ball = np.repeat([guidance.terminal_position_km, 100 * guidance.terminal_velocity_m_s], 3)
-    ahead, burns_cm_s, strays_km2 = guidance.horizon_nodes - 1, [], []
-    for cycle in range(len(along_legs) - ahead + 1):
-        along, gain = along_legs[cycle], _gain(along_legs[cycle : cycle + ahead, -1], ball)
+    filter_floor = np.diag((np.repeat(filter_noise(scenario), 3) * np.repeat([1, 100], 3)) ** 2)
+    burns_cm_s, strays_km2, apart_km2 = [], [], []
+    for cycle, (along, gain) in enumerate(zip(legs, gains, strict=False)):
+        if known is not None:
+            navigation = known.covariances[vehicle, cycle] * _SCALES
+            own = np.diag((known.relative_sigmas[vehicle].repeat(3) * SCALE) ** 2)
         burn = gain @ (spread + navigation) @ gain.T
-        execution = _BURN @ _gates(burn, sigmas) @ _BURN.T
-        kept, fed = np.eye(6) - _BURN @ gain, _BURN @ gain
-        spread = kept @ spread @ kept.T + fed @ navigation @ fed.T + execution
-        spread = along[-1] @ spread @ along[-1].T
+        execution = 1e4 * BURN @ sigmas.gates_m2_s2(burn[None] / 1e4)[0] @ BURN.T
+        disturbed = execution + _on_the_coast(mission, vehicle, cycle, along, sigmas)
+        kept, fed = np.eye(6) - BURN @ gain, BURN @ gain
+        spread = _carried(
+            along[-1], _carried(kept, spread) + _carried(fed, navigation) + disturbed[-1]
+        )
         spread *= _LOST / max(np.abs(spread).max(), _LOST)
         burns_cm_s.append(np.sqrt(np.trace(burn)))
-        strays_km2.append(along[:, :3] @ (navigation + execution) @ along[:, :3].transpose(0, 2, 1))
-    return Dispersion(np.array(burns_cm_s), np.array(strays_km2))
+        strays_km2.append(_carried(along[:, :3], navigation + disturbed))
+        apart_km2.append(_carried(along[:, :3], own + disturbed))
+        if scenario.guidance.filter:
+            predicted = _carried(along[-1], navigation + disturbed[-1]) + filter_floor
+            navigation = own = measured @ np.linalg.lstsq(predicted + measured, predicted)[0]
+    return np.array(burns_cm_s), np.array(strays_km2), np.array(apart_km2)
 
 
-def _gain(legs: Array, ball: Array) -> Array:
-    """From an offset to the first burn, by Riccati's recursion."""
-    weight = np.diag(ball**-2.0)
-    for leg in [np.eye(6), *legs[::-1]]:
-        weight = leg.T @ weight @ leg
-        gain = np.linalg.solve(np.eye(3) + weight[3:, 3:], weight[3:])
-        kept = np.eye(6) - _BURN @ gain
-        weight = kept.T @ weight @ kept + gain.T @ gain
-    return gain
+def _on_the_coast(mission: Mission, vehicle: int, leg: int, along: Array, sigmas: Sigmas) -> Array:
+    """[grid point, 6, 6]: the dumps and the SRP error so far, carried back to the leg's start."""
+    scenario, grid_s = mission.scenario, mission.grid_s[leg]
+    back = np.linalg.inv(along) @ BURN
+    srp_share = vehicle_errors(scenario)[vehicle].srp_3sigma_percent / 300
+    push_cm_s2 = 1e5 * srp_share * nominal_srp_km_s2(scenario)[vehicle] / np.sqrt(3)  # on one axis
+    pushed = push_cm_s2 * np.cumsum(back * np.gradient(grid_s)[:, None, None], axis=0)
+    covariances, start_et_s = _carried(pushed, np.eye(3)), mission.node_et_s[leg]
+    for et_s in mission.dumps.et_s[mission.dumps.between(start_et_s, mission.node_et_s[leg + 1])]:
+        point = np.abs(start_et_s + grid_s - et_s).argmin()
+        covariances[point:] += (100 * sigmas.dump_m_s[0]) ** 2 * back[point] @ back[point].T
+    return covariances
 
 
-def _gates(burn: Array, sigmas: Sigmas) -> Array:
-    """Covariance of the error of burns that have this covariance."""
-    across = sigmas.burn_pointing_rad[0] ** 2 / 3
-    everywhere = (100 * sigmas.burn_absolute_m_s[0]) ** 2 + across * np.trace(burn)
-    return everywhere * np.eye(3) + (sigmas.burn_relative[0] ** 2 - across) * burn
+def _carried(transition: Array, covariance: Array) -> Array:
+    return transition @ covariance @ np.swapaxes(transition, -1, -2)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground_sim.analysis.closed_loop import dispersions, widest_km
+from ground_sim.analysis.closed_loop import Dispersions, widest_km
 from ground_sim.errors import InputError, RunError
 from ground_sim.loop.mission import Mission, lay_out
 from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
@@ -20,7 +20,8 @@ _EASY_CROWDING = 0.2
 _WORSE = 1.5  # times the error of burns about apolune
 
 _ABOUT_APOLUNE = (180.0, [160.0, 200.0], [150.0, 180.0, 210.0])
-_EVENLY = (1, 2, 3, 4, 5, 6, 8, 12)
+_EVENLY = (1, 2, 3, 4, 5, 7, 9)
+_SHARP_PERILUNE = 0.2  # of the greatest distance; a node there is ill placed, whatever its errors
 _TRIAL_REVOLUTIONS = 4
 
 
@@ -34,12 +35,12 @@ class Strain(NamedTuple):
     crowding: float  # the greatest margin that a pair may need, over its greatest range
 
     @classmethod
-    def of(cls, mission: Mission) -> "Strain":
+    def of(cls, mission: Mission, dispersions: Dispersions) -> "Strain":
         scenario = mission.scenario
-        strays_km2 = np.array([one.strays_km2 for one in dispersions(mission)])
+        strays_km2 = dispersions.strays_km2
         ends_km = np.linalg.norm(mission.centre_km[: strays_km2.shape[1], -1], axis=1)
         crowding = [
-            widest_km(strays_km2[list(vehicles)].sum(axis=0)) / bounds.max_range_km
+            widest_km(dispersions.apart_km2[list(vehicles)].sum(axis=0)) / bounds.max_range_km
             for vehicles, bounds, _ in pair_limits(scenario)
             if scenario.guidance.path_constraints != "none"
         ]
@@ -85,12 +86,15 @@ def fault_of(strain: Strain) -> str | None:
 
 
 def crowding_text(strain: Strain) -> str:
-    """A sentence more for a refusal, where the errors are large for the bounds."""
-    if strain.crowding <= _EASY_CROWDING:
+    """A sentence more for a refusal, on how large the errors are for the bounds."""
+    if not strain.crowding:
         return ""
+    grown = f". The errors grow to {_distance_text(strain.stray_km)} (1σ) between burns"
+    if strain.crowding <= _EASY_CROWDING:
+        return f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that"
     return (
-        f". The errors grow to {_distance_text(strain.stray_km)} (1σ) between burns, so a margin "
-        f"may take {strain.crowding:.0%} of the greatest range. {advice(strain.scenario)}"
+        f"{grown}, so a margin may take {strain.crowding:.0%} of the greatest range. "
+        f"{advice(strain.scenario)}"
     )
 
 
@@ -105,8 +109,8 @@ def advice(scenario: Scenario) -> str:
         return "Set guidance.nodes_per_revolution instead"
     best = min(tried, key=lambda strain: strain.stray_km)
     return (
-        f"Even {schedule_text(best.scenario)} leaves {_distance_text(best.stray_km)}, so it may "
-        "also take smaller errors or wider bounds"
+        f"It may take smaller errors or wider bounds; with {schedule_text(best.scenario)} they "
+        f"grow to {_distance_text(best.stray_km)}"
     )
 
 
@@ -122,7 +126,10 @@ def _alternatives(scenario: Scenario) -> Iterator[Strain]:
     for schedule in schedules:
         changes = {"guidance": Guidance.model_validate(kept | schedule), "revolutions": revolutions}
         with suppress(InputError, RunError):
-            yield Strain.of(lay_out(scenario.model_copy(update=changes)))
+            mission = lay_out(scenario.model_copy(update=changes))
+            distances_km = np.linalg.norm(mission.centre_km, axis=2)
+            if distances_km[:, 0].min() > _SHARP_PERILUNE * distances_km.max():
+                yield Strain.of(mission, Dispersions.of(mission))
 
 
 def _distance_text(km: float) -> str:

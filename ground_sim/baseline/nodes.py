@@ -31,6 +31,14 @@ def anomaly_epochs(arc: Arc, anomaly_rad: float) -> Array:
     return arc.crossings(before, lambda states: np.sin(true_anomaly_rad(states) - anomaly_rad))
 
 
+def passes_et_s(arc: Arc, anomaly_rad: float) -> Array:
+    """The same to about a second, which is far quicker."""
+    reached = np.maximum.accumulate(np.unwrap(true_anomaly_rad(arc.points[:, 0, :6])))
+    first, last = np.floor((reached[[0, -1]] - anomaly_rad) / (2 * np.pi))
+    passed_rad = anomaly_rad + 2 * np.pi * np.arange(first + 1, last + 1)
+    return np.round(np.interp(passed_rad, reached, arc.et_s), 3)
+
+
 def integration_grid_s(
     arc: Arc, node_et_s: Array, steps_per_revolution: int, nodes_per_revolution: int = 1
 ) -> Array:

@@ -23,6 +23,7 @@ def add_commands(commands: common.Commands) -> None:
     )
     parser.add_argument("--connect", metavar="ENDPOINT", help="use this flight app, and start none")
     common.add_keys(parser)
+    _add_controller(parser)
     parser.add_argument(
         "--export",
         action="append",
@@ -41,6 +42,7 @@ def add_commands(commands: common.Commands) -> None:
         default=[],
         help=f"a start epoch: {common.EPOCH_HELP}; repeat it to spread the samples over several",
     )
+    _add_controller(parser)
     _add_engine(parser)
     common.add_out(parser, "out/campaign")
 
@@ -61,6 +63,14 @@ def add_commands(commands: common.Commands) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="a new file (default: print it)")
 
 
+def _add_controller(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--controller",
+        metavar="NAME",
+        help="in flight's place: crossing (x-axis crossing control), or your own MODULE:NAME",
+    )
+
+
 def _add_engine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="N", help="local processes (default: all cores)"
@@ -74,7 +84,7 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     """fly one scenario in a closed loop"""
     scenario = common.scenario_from(arguments)
-    options = _picked(arguments, "seed", "sample", "out", "export", "connect", "keys")
+    options = _picked(arguments, "seed", "sample", "out", "export", "connect", "keys", "controller")
     result = run(scenario, progress=True, **options)
     _conclude(run_headlines(scenario, result.summary), result.warnings, arguments.out)
 
@@ -83,7 +93,11 @@ def _campaign(arguments: argparse.Namespace) -> None:
     """fly many samples of a scenario; the same command resumes an interrupted campaign"""
     scenario = common.scenario_from(arguments)
     result = run_campaign(
-        scenario, epochs=arguments.epoch, progress=True, **_campaign_options(arguments)
+        scenario,
+        epochs=arguments.epoch,
+        controller=arguments.controller,
+        progress=True,
+        **_campaign_options(arguments),
     )
     _conclude(campaign_headlines(scenario, result.summary), result.warnings, arguments.out)
     if result.summary["failed_samples"] == result.summary["samples"]:

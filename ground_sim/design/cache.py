@@ -11,6 +11,7 @@ import numpy as np
 
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
+from ground_sim.loop.parameters import parameter_table
 from interfaces import codec
 from interfaces.support.files import cache_folder, write_atomically
 
@@ -54,7 +55,7 @@ def _digest(mission: Mission) -> str:
     digest = hashlib.sha256(mission.start_states.tobytes() + version("clarabel").encode())
     digest.update(scenario.model_dump_json(exclude={"name", "faults", "link"}).encode())
     for table in (
-        uploads.parameter_table(scenario, mission.traits),
+        parameter_table(mission),
         uploads.ephemeris_table(*whole),
         uploads.baseline_table(*whole),
         uploads.gravity_table(*whole),

@@ -28,6 +28,7 @@ def design(mission: Mission, *, doubted: bool, progress: bool) -> Mission:
     settled = approach + min(_TRANSFER_REVOLUTIONS * each, kept // 2)
     firsts = [0, *range(approach + kept, nodes - kept // 2, kept)]
     states[:, 0], history, starts = mission.start_states, None, scenario.design.starts
+    costs_cm_s = np.zeros(nodes)
     with progress_bar("designing", starts * len(firsts), "start", progress) as bar:
         for done, first in enumerate(firsts, start=1):
             kept_until = approach + done * kept
@@ -38,8 +39,9 @@ def design(mission: Mission, *, doubted: bool, progress: bool) -> Mission:
                 raise NoDesignError(why_infeasible(scenario, window, best))
             plan = best.plan
             states[:, span], burns_m_s[:, span] = plan.states, plan.burns_cm_s / CM_PER_M
-            steady_m_s = np.linalg.norm(burns_m_s[:, settled:kept_until], axis=2)
-            usual_cm_s = CM_PER_M * steady_m_s.sum() / max(steady_m_s.shape[1], 1)
+            costs_cm_s[span] = best.costs_cm_s.sum(axis=0)
+            steady_cm_s = costs_cm_s[settled:kept_until]
+            usual_cm_s = steady_cm_s.sum() / max(len(steady_cm_s), 1)
             history = History(DatedPlan(window.baseline.node_et_s, plan), usual_cm_s)
             bar.update(done * starts - bar.n)  # those that were not needed
     return replace(mission, reference_states=states, reference_burns_m_s=burns_m_s)

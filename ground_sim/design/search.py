@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from flight.planning import DatedPlan, Solved
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
@@ -39,14 +37,14 @@ def search(
     def rank(solution: Solved) -> tuple[bool, float]:
         if not solution.flyable:
             return True, solution.gap
-        burns_cm_s = np.linalg.norm(solution.plan.burns_cm_s, axis=2)
-        return False, burns_cm_s.sum() + burns_cm_s[:, : window.flown_nodes].sum()  # these twice
+        costs_cm_s = solution.costs_cm_s
+        return False, costs_cm_s.sum() + costs_cm_s[:, : window.flown_nodes].sum()  # these twice
 
     solved: list[Solved] = []
     for plan in starting_plans(window, start_states):
         solved = sorted([*solved, window.stretch.solve(plan)], key=rank)
         on_solve()
-        costs_cm_s = [one.plan.cost_cm_s() for one in solved if one.flyable]
+        costs_cm_s = [float(one.costs_cm_s.sum()) for one in solved if one.flyable]
         if doubted and sum(one.iterations for one in solved) > _DOUBTED_ITERATIONS:
             return solved[0]
         if history is not None and _is_enough(costs_cm_s, history, len(window.baseline.node_et_s)):

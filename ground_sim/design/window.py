@@ -8,9 +8,10 @@ import numpy as np
 from flight.planning import Stretch
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import Sigmas
+from ground_sim.loop.parameters import parameter_table
 from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import Bounds, vehicle_errors
+from ground_sim.scenario.sigmas import Sigmas
 from interfaces import limits
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, ContinuousForm, ParameterTable, PathConstraints
@@ -33,7 +34,7 @@ class Window:
     @classmethod
     def of(cls, mission: Mission, first: int, count: int) -> "Window":
         scenario = mission.scenario
-        flown = uploads.parameter_table(scenario, mission.traits)
+        flown = parameter_table(mission)
         least_km, most_km, near_km, far_km = map(flown.by_pair, Bounds._fields)
         spacing_km = max(least_km + near_km, default=flown.min_range_km + flown.min_range_buffer_km)
         parameters = replace(
@@ -53,15 +54,18 @@ class Window:
             trust_radius=50.0,
             tolerance=0.02,
         )
-        baseline = uploads.baseline_table(mission, first, count)
+        baseline = replace(uploads.baseline_table(mission, first, count), terminal_shapes=None)
         sigmas = Sigmas.of(vehicle_errors(scenario))
         insertion_km = flown.margin_sigmas * (math.sqrt(2) * sigmas.insertion[:, 0].max())
+        covariances = sigmas.navigation_covariances()
+        if (later := mission.tuning.later_sigmas) is not None:
+            covariances = np.array([np.diag(one.repeat(3) ** 2) for one in later])
         stretch = Stretch.of(
             parameters,
             uploads.ephemeris_table(mission, first, count),
             baseline,
             uploads.gravity_table(mission, first, count),
-            sigmas.navigation_covariances(),
+            covariances,
         ).as_flown(first, flown.horizon_nodes - 1, insertion_km)
         bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathConstraints.NONE
         near_km, far_km = (tightening_km(one, flown.kappa, 1.0) for one in (near_km, far_km))

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ground_sim.controllers.briefing import Briefing
 from ground_sim.errors import RunError
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.mission import Mission
+from ground_sim.loop.navigators import Fix, Tracking, WhiteNoise
 from ground_sim.loop.noise import Noise
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_thrusters
@@ -33,6 +35,11 @@ class Prepared(NamedTuple):
     mission: Mission
     uploads: dict[int, list[LoadTable]]  # by the cycle that they precede
     notes: tuple[str, ...] = ()  # what a user should know before relying on the results
+    briefing: Briefing | None = None  # if another controller flies in flight's place
+
+    @property
+    def controller(self) -> str | None:
+        return self.briefing.controller if self.briefing else None
 
 
 class Cycle(NamedTuple):
@@ -42,6 +49,7 @@ class Cycle(NamedTuple):
     executed_m_s: Array  # [vehicle, 3]
     arc: Arc  # true, up to the next node
     range_extremes_km: Array  # [pair, least and greatest] on that arc
+    fix: Fix | None  # None in a navigation outage
 
 
 def fly(
@@ -55,32 +63,36 @@ def fly(
     noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
-    dump_et_s = mission.dump_et_s()
     cycles: list[Cycle] = []
     try:
+        navigator = (
+            Tracking(mission, states, srp_km_s2, noise) if mission.network else WhiteNoise(noise)
+        )
+        connection.brief(prepared.briefing)
         link.reset()
         for index, et_s in enumerate(mission.node_et_s[: mission.cycles].tolist()):
             if index in scenario.faults.restarts and connection.process is not None:
                 connection.process.restart()
             for table in prepared.uploads.get(index, ()):
                 link.expect(table, Ack)
-            command, executed_m_s = None, np.zeros((len(states), 3))
+            fix, command, burns_m_s = None, None, np.zeros((len(states), 3))
             if index not in scenario.faults.outages:
-                seen, covariances = states + noise.navigation[index], noise.navigation_covariances
-                command = _ask(link, Estimate(et_s=et_s, states=seen, covariances=covariances))
-                executed_m_s = _fire(scenario, noise, index, command)
-            end_et_s = float(mission.node_et_s[index + 1])
-            due = slice(*np.searchsorted(dump_et_s, [et_s, end_et_s]))
-            kicks_m_s = [executed_m_s, *noise.dumps_m_s[due]]
-            epochs = [et_s, *dump_et_s[due].tolist(), end_et_s]
-            arc = _coast(mission.truth, states, kicks_m_s, epochs, srp_km_s2)
-            cycles.append(Cycle(et_s, states, command, executed_m_s, arc, arc.range_extremes_km()))
+                fix = navigator.fix(index, et_s, states)
+                command = _ask(link, fix.estimate)
+                burns_m_s = _within_limits(scenario, command.burns_m_s)
+            executed_m_s = _fire(scenario, noise, index, burns_m_s)
+            arc, dumps_et_s = _fly_leg(mission, index, states, executed_m_s, noise, srp_km_s2)
+            navigator.follow(arc, burns_m_s, dumps_et_s)
+            cycles.append(
+                Cycle(et_s, states, command, executed_m_s, arc, arc.range_extremes_km(), fix)
+            )
             states = arc.end_states
             on_cycle(cycles[-1])
-    except RefusedError as error:
-        raise CutShortError(f"cycle {len(cycles)}: flight refused: {error}", link.log) from None
-    except (LinkError, RunError) as error:
-        raise CutShortError(f"cycle {len(cycles)}: {error}", link.log) from None
+    except (RefusedError, LinkError, RunError) as error:
+        reason = f"flight refused: {error}" if isinstance(error, RefusedError) else str(error)
+        if prepared.briefing is not None:
+            reason = prepared.briefing.blame(error, scenario.link.timeout_s)
+        raise CutShortError(f"cycle {len(cycles)}: {reason}", link.log) from None
     return cycles, link.log
 
 
@@ -99,19 +111,41 @@ def _ask(link: Link, estimate: Estimate) -> Command:
     return command
 
 
-def _fire(scenario: Scenario, noise: Noise, cycle: int, command: Command) -> Array:
+def _within_limits(scenario: Scenario, commanded_m_s: Array) -> Array:
     """Below the thruster's smallest burn nothing fires; above its largest, it saturates."""
-    executed_m_s = np.zeros_like(command.burns_m_s)
+    burns_m_s = np.zeros_like(commanded_m_s)
     for vehicle, thruster in enumerate(vehicle_thrusters(scenario)):
-        burn_m_s = command.burns_m_s[vehicle]
-        size_m_s = math.hypot(*burn_m_s.tolist())
+        size_m_s = math.hypot(*commanded_m_s[vehicle].tolist())
         if size_m_s > 0.0 and size_m_s >= thruster.min_burn_m_s:
-            delivered_m_s = burn_m_s * min(1.0, thruster.max_burn_m_s / size_m_s)
-            executed_m_s[vehicle] = noise.executed_m_s(cycle, vehicle, delivered_m_s)
+            burns_m_s[vehicle] = commanded_m_s[vehicle] * min(1.0, thruster.max_burn_m_s / size_m_s)
+    return burns_m_s
+
+
+def _fire(scenario: Scenario, noise: Noise, cycle: int, burns_m_s: Array) -> Array:
+    executed_m_s = np.zeros_like(burns_m_s)
+    for vehicle in np.flatnonzero(burns_m_s.any(axis=1)).tolist():
+        executed_m_s[vehicle] = noise.executed_m_s(cycle, vehicle, burns_m_s[vehicle])
     for fault in scenario.faults.burns:
         if fault.cycle == cycle:
             executed_m_s[fault.vehicle] *= fault.share
     return executed_m_s
+
+
+def _fly_leg(
+    mission: Mission, leg: int, states: Array, executed_m_s: Array, noise: Noise, srp_km_s2: Array
+) -> tuple[Arc, list[float]]:
+    """The true way to the next node, and when momentum was dumped on it."""
+    ends_et_s, dumps = mission.node_et_s[leg : leg + 2].tolist(), mission.dumps
+    due = dumps.between(*ends_et_s)
+    dumps_et_s = dumps.et_s[due].tolist()
+    if np.isfinite(dumps.anomalies_rad[due]).any():
+        undisturbed = _coast(mission.truth, states, [executed_m_s], ends_et_s, srp_km_s2)
+        dumps_et_s = dumps.on_coast(due, mission.scenario, undisturbed)
+    kicks_m_s, epochs = (
+        [executed_m_s, *noise.dumps_m_s[due]],
+        [ends_et_s[0], *dumps_et_s, ends_et_s[1]],
+    )
+    return _coast(mission.truth, states, kicks_m_s, epochs, srp_km_s2), dumps_et_s
 
 
 def _coast(

@@ -1,11 +1,15 @@
 """The flight app that a run talks to: one that it starts, or one that is already there."""
 
+import pickle
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from ground_sim.errors import InputError
+from ground_sim.controllers.briefing import Briefing
+from ground_sim.controllers.loading import require_name
+from ground_sim.errors import InputError, RunError
 from ground_sim.loop.faults import FaultyChannel
 from ground_sim.loop.flight_process import FlightProcess
 from ground_sim.loop.noise import Source, stream
@@ -14,7 +18,8 @@ from interfaces.link import Channel, Link, ZmqChannel
 
 
 class Connection:
-    def __init__(self, app: FlightProcess | Channel) -> None:
+    def __init__(self, app: FlightProcess | Channel, briefing_path: Path | None = None) -> None:
+        self._briefing_path = briefing_path
         self.process = app if isinstance(app, FlightProcess) else None
         self._channel = None if isinstance(app, FlightProcess) else app
 
@@ -31,6 +36,11 @@ class Connection:
         timing = scenario.link
         return Link(channel, timeout_s=timing.timeout_s, retry_s=timing.retry_s, watch=watch)
 
+    def brief(self, briefing: Briefing | None) -> None:
+        """Another controller reads this at its next reset."""
+        if self._briefing_path is not None:
+            self._briefing_path.write_bytes(pickle.dumps(briefing))
+
     def close(self) -> None:
         if self._channel is not None:
             self._channel.close()
@@ -38,11 +48,27 @@ class Connection:
 
 @contextmanager
 def connected(
-    scenario: Scenario, endpoint: str | None = None, key_folder: Path | None = None
+    scenario: Scenario,
+    endpoint: str | None = None,
+    key_folder: Path | None = None,
+    controller: str | None = None,
 ) -> Iterator[Connection]:
     with ExitStack() as stack:
         app: FlightProcess | ZmqChannel
-        if endpoint is not None:
+        briefing_path = None
+        if controller is not None:
+            if endpoint or key_folder:
+                raise InputError(
+                    "--controller flies in place of the app that --connect names; give one"
+                )
+            if scenario.faults.restarts:
+                raise InputError(
+                    "faults.restarts: a --controller has no checkpoint to restart from"
+                )
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="nrho-controller-"))
+            briefing_path = Path(folder, "briefing")
+            app = stack.enter_context(_controller_process(controller, briefing_path))
+        elif endpoint is not None:
             if scenario.faults.restarts:
                 raise InputError("faults.restarts: an app behind --connect cannot be restarted")
             app = open_channel(endpoint, key_folder)
@@ -53,7 +79,27 @@ def connected(
             app = stack.enter_context(FlightProcess("--state-dir", folder))
         else:
             app = stack.enter_context(FlightProcess())
-        yield stack.enter_context(closing(Connection(app)))
+        yield stack.enter_context(closing(Connection(app, briefing_path)))
+
+
+def _controller_process(controller: str, briefing_path: Path) -> FlightProcess:
+    require_name(controller)
+    server = (
+        sys.executable,
+        "-P",
+        "-m",
+        "ground_sim.controllers.server",
+        controller,
+        str(briefing_path),
+    )
+    process = FlightProcess(app=server)
+    try:
+        process.wait_until_ready()
+    except RunError as error:
+        process.stop()
+        cause = str(error).partition("): ")[2] or str(error)
+        raise InputError(f"--controller {controller} cannot be loaded: {cause}") from None
+    return process
 
 
 def open_channel(endpoint: str, key_folder: Path | None) -> ZmqChannel:

@@ -1,27 +1,52 @@
 """Holding what a scenario needs of a flight app against what the app says that it offers."""
 
-from ground_sim.baseline.transitions import Traits
 from ground_sim.errors import InputError, RunError
 from ground_sim.loop.connection import Connection
-from ground_sim.loop.uploads import parameter_table
+from ground_sim.scenario import derived
+from ground_sim.scenario.fleet import common_limits, pair_limits
 from ground_sim.scenario.model import Scenario
-from interfaces.features import Feature, features_used
+from interfaces.features import Feature
 from interfaces.link import LinkError
 from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
 
 _NEEDED_BY = {
     Feature.PAIR_BOUNDS: "guidance.pairs",
     Feature.UNLIKE_VEHICLES: "vehicles.errors or vehicles.thruster",
+    Feature.FILTER: "guidance.filter",
+    Feature.JOINT_COVARIANCE: "the tracking of several vehicles",
 }
 _MEANS_WITHOUT = {
-    Feature.SHORT_LEGS: "it takes each leg for a revolution when it sets its margins",
-    Feature.DAMPED_LEADERS: "a leader's burns are not damped, and it pays more than alone",
+    Feature.SHORT_LEGS: "its margins take each leg for a revolution",
+    Feature.DAMPED_LEADERS: "a leader pays more than it would alone",
+    Feature.KICKS: "its margins take the dumps for a steady push",
+    Feature.TERMINAL_SHAPES: "each vehicle has tight terminal balls",
+    Feature.EXPECTED_CORRECTIONS: "its plans expect no later corrections",
 }
+
+
+def features_wanted(scenario: Scenario) -> set[Feature]:
+    guidance, vehicles, common = (
+        scenario.guidance,
+        scenario.vehicles,
+        common_limits(scenario).bounds,
+    )
+    wanted = {
+        Feature.PAIR_BOUNDS: any(pair.bounds != common for pair in pair_limits(scenario)),
+        Feature.UNLIKE_VEHICLES: any(map(derived.has_own_equipment, vehicles)),
+        Feature.FILTER: guidance.filter,
+        Feature.JOINT_COVARIANCE: scenario.navigation.model == "tracking" and len(vehicles) > 1,
+        Feature.SHORT_LEGS: derived.nodes_per_revolution(scenario) > 1,
+        Feature.DAMPED_LEADERS: derived.wants_damped_leaders(scenario),
+        Feature.KICKS: derived.wants_kicks(scenario),
+        Feature.TERMINAL_SHAPES: derived.wants_terminal_shapes(scenario),
+        Feature.EXPECTED_CORRECTIONS: guidance.expected_correction_cm_s != 0,
+    }
+    return {feature for feature, is_wanted in wanted.items() if is_wanted}
 
 
 def features_lacking(scenario: Scenario, connection: Connection) -> frozenset[Feature]:
     """Those that the scenario can do without. Raises `InputError` for one that it cannot."""
-    used = features_used(parameter_table(scenario, Traits()))  # any orbit uses the same
+    used = features_wanted(scenario)
     if not used or connection.process is not None:
         return frozenset()
     try:
@@ -39,7 +64,7 @@ def features_lacking(scenario: Scenario, connection: Connection) -> frozenset[Fe
 
 
 def notes_on(lacking: frozenset[Feature]) -> list[str]:
-    return [
-        f"the flight app lacks the feature {feature}, so {_MEANS_WITHOUT[feature]}"
-        for feature in sorted(lacking & _MEANS_WITHOUT.keys())
+    told = [
+        f"{feature}, so {means}" for feature, means in _MEANS_WITHOUT.items() if feature in lacking
     ]
+    return [f"the flight app lacks {'; and '.join(told)}"] * bool(told)

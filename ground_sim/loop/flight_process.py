@@ -41,7 +41,7 @@ class FlightProcess:
 
     @property
     def endpoint(self) -> str:
-        return self._endpoint or self._wait_until_ready()
+        return self._endpoint or self.wait_until_ready()
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
@@ -55,7 +55,7 @@ class FlightProcess:
         endpoint = self.endpoint
         self._kill()
         self._start(endpoint)
-        self._wait_until_ready()
+        self.wait_until_ready()
 
     def stop(self) -> None:
         self._kill()
@@ -73,7 +73,7 @@ class FlightProcess:
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
         )
 
-    def _wait_until_ready(self) -> str:
+    def wait_until_ready(self) -> str:
         assert self._process.stdout is not None
         timer = threading.Timer(self._start_timeout_s, self._process.kill)
         timer.daemon = True

@@ -1,16 +1,18 @@
 """All that the samples of a scenario share: nodes, grids, references and the true forces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ground_sim.baseline.nodes import integration_grid_s
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.baseline.transitions import Traits
+from ground_sim.loop.dumps import Dumps
 from ground_sim.loop.schedule import node_epochs
+from ground_sim.loop.tuning import Tuning
+from ground_sim.navigation.network import Network
 from ground_sim.scenario.derived import (
     cycle_count,
-    dump_fractions,
     nodes_per_revolution,
     onboard_forces,
     true_forces,
@@ -35,6 +37,11 @@ class Mission:
     centre_km: Array  # [leg, step, 3]: the baseline at the grid times
     reference_states: Array  # [vehicle, node, 6]
     reference_burns_m_s: Array  # [vehicle, node, 3]
+    baseline_states: Array  # [node, 6]
+    perilunes_et_s: Array  # the baseline's
+    dumps: Dumps
+    network: Network | None  # if there is tracking
+    tuning: Tuning = field(default_factory=Tuning)
 
     @property
     def cycles(self) -> int:
@@ -44,12 +51,6 @@ class Mission:
     def revolution_et_s(self) -> Array:
         """When each revolution that is flown starts, and when the last ends."""
         return self.node_et_s[: self.cycles + 1 : nodes_per_revolution(self.scenario)]
-
-    def dump_et_s(self) -> Array:
-        """When momentum is dumped, in order."""
-        starts_et_s, fractions = self.revolution_et_s, dump_fractions(self.scenario)
-        epochs = starts_et_s[:-1, None] + np.outer(np.diff(starts_et_s), fractions)
-        return np.array([round(et_s, 3) for et_s in epochs.ravel().tolist()])
 
     def hold_point_km(self) -> Array:
         """The rendezvous hold point, in J2000 at the arrival."""
@@ -63,7 +64,7 @@ def lay_out(scenario: Scenario) -> Mission:
     """The mission with each vehicle's baseline as its reference."""
     forces, onboard = true_forces(scenario), onboard_forces(scenario)
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
-    node_et_s, traits = node_epochs(scenario, baseline)
+    node_et_s, traits, perilunes_et_s = node_epochs(scenario, baseline)
     arc = baseline.arc(node_et_s[0], node_et_s[-1])
     grid_s = integration_grid_s(
         arc, node_et_s, scenario.guidance.steps_per_revolution, nodes_per_revolution(scenario)
@@ -76,9 +77,17 @@ def lay_out(scenario: Scenario) -> Mission:
             for et_s in node_et_s[[0, -1]]:
                 own.require_epoch(et_s, f"vehicles.{index}.baseline: the node at")
             references[index] = own.arc(node_et_s[0], node_et_s[-1]).states(node_et_s)[:, 0]
+    network = None
+    if scenario.navigation.model == "tracking":
+        network = Network.of(scenario, arc, node_et_s[0], node_et_s[cycle_count(scenario)])
     return Mission(
         scenario,
-        Truth(forces, node_et_s[0], node_et_s[-1], oriented=onboard.gravity.degree > 0),
+        Truth(
+            forces,
+            network.first_et_s if network else node_et_s[0],
+            node_et_s[-1],
+            oriented=onboard.gravity.degree > 0,
+        ),
         onboard,
         traits,
         node_et_s,
@@ -87,4 +96,8 @@ def lay_out(scenario: Scenario) -> Mission:
         centre[:, 0, :3].reshape(*grid_s.shape, 3),
         references,
         np.zeros((*references.shape[:2], 3)),
+        arc.states(node_et_s)[:, 0],
+        perilunes_et_s,
+        Dumps.of(scenario, arc, node_et_s),
+        network,
     )

@@ -2,13 +2,13 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.scenario.derived import cycle_count, dump_fractions
+from ground_sim.scenario.derived import cycle_count, dump_anomalies_rad, dump_fractions
 from ground_sim.scenario.fleet import vehicle_errors
-from ground_sim.scenario.model import Errors, Scenario
+from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.sigmas import Sigmas
 from interfaces.schema import Array
 
 MAX_SEED = 2**64 - 1
@@ -23,40 +23,11 @@ class Source(IntEnum):
     SRP = 3
     DUMPS = 4
     LINK = 5
+    TRACKING = 6
 
 
 def stream(seed: int, sample: int, vehicle: int, source: Source) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, vehicle, source)))
-
-
-class Sigmas(NamedTuple):
-    """1σ values by vehicle; those of states are per axis, in km and km/s."""
-
-    insertion: Array
-    navigation: Array
-    burn_relative: Array
-    burn_absolute_m_s: Array
-    burn_pointing_rad: Array
-
-    @classmethod
-    def of(cls, fleet: list[Errors]) -> "Sigmas":
-        def per_axis(position_km: float, velocity_cm_s: float) -> Array:
-            return np.repeat([position_km, velocity_cm_s * 1e-5], 3) / 3
-
-        each = [
-            (
-                per_axis(one.insertion_position_3sigma_km, one.insertion_velocity_3sigma_cm_s),
-                per_axis(one.navigation_position_3sigma_km, one.navigation_velocity_3sigma_cm_s),
-                one.burn_relative_3sigma_percent / 100 / 3,
-                one.burn_absolute_3sigma_mm_s / 1e3 / 3,
-                math.radians(one.burn_direction_3sigma_deg) / 3,
-            )
-            for one in fleet
-        ]
-        return cls(*map(np.array, zip(*each, strict=True)))
-
-    def navigation_covariances(self) -> Array:
-        return np.array([np.diag(sigmas**2) for sigmas in self.navigation])
 
 
 class Noise:
@@ -73,12 +44,13 @@ class Noise:
         self.insertion = draw(Source.INSERTION, 6) * sigmas.insertion
         self.navigation = draw(Source.NAVIGATION, cycles, 6).transpose(1, 0, 2) * sigmas.navigation
         self.navigation_covariances = sigmas.navigation_covariances()
+        self.tracking = stream(seed, sample, 0, Source.TRACKING)
         self._execution = draw(Source.EXECUTION, cycles, 8)
         srp_percent = [errors.srp_3sigma_percent for errors in fleet]
         self.srp_factors = np.maximum(1 + draw(Source.SRP) * srp_percent / 300, 0.0)
-        dumps = draw(Source.DUMPS, scenario.revolutions * len(dump_fractions(scenario)), 3)
-        sizes_mm_s = [[errors.dump_3sigma_mm_s] for errors in fleet]
-        self.dumps_m_s = dumps.transpose(1, 0, 2) * sizes_mm_s / 3e3  # [dump, vehicle, 3]
+        each = len(dump_fractions(scenario) + dump_anomalies_rad(scenario))
+        dumps = draw(Source.DUMPS, (scenario.revolutions + 1) * each, 3)
+        self.dumps_m_s = dumps.transpose(1, 0, 2) * sigmas.dump_m_s[:, None]  # [dump, vehicle, 3]
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:
         """Gates: T(δφ) (u (1 + δ_rel) + δ_abs), where T turns about a random axis."""

@@ -25,8 +25,8 @@ class UnreachedAnomalyError(InputError):
     """The orbit does not pass an anomaly once in each revolution."""
 
 
-def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits]:
-    """Of every cycle and of the rest of the last one's horizon; and what the orbit is like."""
+def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits, Array]:
+    """Of every cycle and the rest of the last horizon, with the orbit's traits and perilunes."""
     start_et_s = to_et(scenario.start_epoch)
     baseline.require_epoch(start_et_s, "start_epoch")
     needed = cycle_count(scenario) + scenario.guidance.horizon_nodes - 1
@@ -36,12 +36,13 @@ def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits]:
         shape = Shape.of(arc)
         epochs = _nodes_on(arc, shape.apolunes_et_s, scenario, start_et_s - _SAME_EPOCH_S)
         if len(epochs) >= needed:
-            return epochs[:needed], Traits.of(arc, shape)
+            return epochs[:needed], Traits.of(arc, shape), shape.perilunes_et_s
+    more = math.ceil((needed - len(epochs)) / nodes_per_revolution(scenario)) + 1
     raise InputError(
         f"revolutions: {scenario.revolutions} from start_epoch {to_utc(start_et_s)} and their "
         f"last horizon need {needed} nodes, but the baseline has only {len(epochs)} from "
-        f"there; it covers {baseline.span_text()}. `nrho-sim baseline import --extend` "
-        "makes a longer one"
+        f"there; it covers {baseline.span_text()}. `nrho-sim baseline import FILE "
+        f"--extend {more}` makes one long enough"
     )
 
 

@@ -7,9 +7,11 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.estimates import Errors, divergences
 from ground_sim.loop.mission import Mission
 from ground_sim.scenario.fleet import pair_limits, pair_name, range_bounds_km
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.arc import Arc
 from interfaces.messages import Command, Status
 from interfaces.schema import Array
 
@@ -33,6 +35,10 @@ class Summary(TypedDict):
     infeasible_cycles: int
     iterations: int
     command_digest: str
+    controller: str | None
+    max_phase_error_s: float | None
+    filter_restarts: int
+    navigation_diverged: bool
 
 
 def summary_keys(scenario: Scenario) -> list[str]:
@@ -47,7 +53,9 @@ def pair_prefixes(scenario: Scenario) -> list[str]:
     return ["pair_{}_{}".format(*pair.vehicles) for pair in pairs]
 
 
-def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> dict[str, Any]:
+def summarise(
+    mission: Mission, cycles: list[Cycle], seed: int, sample: int, controller: str | None = None
+) -> dict[str, Any]:
     scenario, extremes_km = mission.scenario, _extremes_km(cycles)
     violated = _violated(scenario, extremes_km)
     least_km = float(extremes_km.min()) if extremes_km.size else None
@@ -75,6 +83,10 @@ def summarise(mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> 
         "infeasible_cycles": statuses.count(Status.INFEASIBLE),
         "iterations": sum(command.iterations for command in commands),
         "command_digest": command_digest(commands),
+        "controller": controller,
+        "max_phase_error_s": _max_phase_error_s(mission, cycles),
+        "filter_restarts": sum(len(one.blend.restarted) for one in commands if one.blend),
+        "navigation_diverged": bool(divergences(cycles, Errors.of(cycles))),
     }
     figures = dict(summary)
     for place, prefix in enumerate(pair_prefixes(scenario)):
@@ -99,6 +111,8 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
         for index, cycle in enumerate(cycles)
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED
     ]
+    if summary["navigation_diverged"]:
+        found = divergences(cycles, Errors.of(cycles)) + found
     if summary["arrival_missed"]:
         found.insert(0, f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
     pairs = zip(pair_limits(scenario), _violated(scenario, _extremes_km(cycles)), strict=True)
@@ -108,6 +122,22 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
         for (vehicles, bounds, _), violated in pairs
         if violated
     ] + found
+
+
+def _max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:
+    """From each of the baseline's perilunes to the nearest of any vehicle that keeps to it."""
+    arc, half_s = Arc.joined([cycle.arc for cycle in cycles]), mission.traits.period_s / 2
+    et_s, perilunes_et_s, errors_s = arc.et_s, mission.perilunes_et_s, []
+    flown_et_s = perilunes_et_s[
+        (et_s[0] + half_s / 8 < perilunes_et_s) & (perilunes_et_s < et_s[-1] - half_s / 8)
+    ]
+    for index, vehicle in enumerate(mission.scenario.vehicles):
+        climbs = (arc.points[:, index, :3] * arc.points[:, index, 3:6]).sum(axis=1)
+        at = np.flatnonzero((climbs[:-1] < 0) & (climbs[1:] >= 0))
+        own_et_s = et_s[at] + np.diff(et_s)[at] * climbs[at] / (climbs[at] - climbs[at + 1])
+        if vehicle.baseline is None:
+            errors_s += [np.abs(own_et_s - one).min(initial=half_s) for one in flown_et_s]
+    return float(max(errors_s)) if errors_s else None
 
 
 def _extremes_km(cycles: list[Cycle]) -> Array:

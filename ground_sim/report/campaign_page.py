@@ -23,7 +23,7 @@ def campaign_page(
             figures["Range envelope"] = _envelope(mission, statistics)
         figures["Burns in each cycle"] = _burns(statistics)
         figures["Cost"] = _costs(statistics)
-    if summary["solves"]:
+    if summary["solves"] and not summary["controller"]:
         figures["Solver"] = _solver(statistics)
     facts = campaign_headlines(scenario, summary)
     return page(f"Campaign of {scenario.name}", facts, notes, figures)

@@ -27,7 +27,9 @@ def panels(
 
 def legend(axes: Axes, columns: int = 6) -> None:
     """Above the panel, and with no reading of `$` in a name as mathematics."""
-    shown = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
+    shown = axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, markerscale=2
+    )
     for text in shown.get_texts():
         text.set_parse_math(False)
 
@@ -48,6 +50,10 @@ def keep_bars_visible(axes: Axes) -> None:
         bar.set(edgecolor=bar.get_facecolor(), linewidth=0.4)
 
 
+def plain_numbers(axes: Axes) -> None:
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
 def range_panels(count: int) -> tuple[Figure, Any]:
     """One for each set of pairs that share their bounds."""
     figure, column = panels(count, height=0.8 + (2.6 if count == 1 else 2.0) * count, sharex=True)
@@ -59,7 +65,7 @@ def range_bounds(axes: Axes, bounds_km: tuple[float, float]) -> None:
     axes.axhline(bounds_km[1], color=ALARM, linestyle="--")
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    plain_numbers(axes)
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.margins(x=0)
     by_revolution(axes, "true range, km")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
 from ground_sim.report import drawing
+from ground_sim.report.navigation_figures import navigation_figures
 from ground_sim.report.page import page
 from ground_sim.results import traces
 from ground_sim.results.headlines import run_headlines
@@ -27,8 +28,10 @@ def run_page(
         "Motion about the baseline, in the Earth-Moon rotating frame": _motion(
             mission, cycles, names
         ),
-        "Solver convergence": _convergence(cycles, scenario.solver.tolerance),
+        **navigation_figures(mission, cycles),
     }
+    if not summary["controller"]:
+        figures["Solver convergence"] = _convergence(cycles, scenario.solver.tolerance)
     return page(f"Run of {scenario.name}", run_headlines(scenario, summary), notes, figures)
 
 

@@ -18,9 +18,14 @@ def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         "seed": f"{summary['seed']}, sample {summary['sample']}",
         "ΔV": f"{100 * summary['dv_total_m_s']:.2f} cm/s executed, all vehicles",
         **_range(scenario, summary),
+        **_phase(summary),
         "solves": f"{summary['converged_cycles']} of {commands} converged",
         "digest": summary["command_digest"],
     }
+    if summary["controller"]:
+        lines["solves"] = f"{commands} by the controller {summary['controller']}"
+    if scenario.guidance.filter and not summary["controller"]:
+        lines["filter"] = f"{_counted(summary['filter_restarts'], 'restart')}"
     if scenario.rendezvous is not None:
         lines["arrival"] = (
             f"{summary['arrival_miss_km']:.2f} km from the hold point "
@@ -43,7 +48,7 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         f"mean {cost['mean']} cm/s; 5%, 50%, 95% and 99% under {cost['p5']}, {cost['p50']}, "
         f"{cost['p95']} and {cost['p99']}; at most {cost['max']}"
     )
-    lines |= _range(scenario, summary)
+    lines |= _range(scenario, summary) | _phase(summary)
     lines["violations"] = (
         f"{summary['violated_samples']:,} samples; the rate of violation or failure is below "
         f"{summary['violation_rate_bound_95']:.2%} with 95% confidence"
@@ -53,7 +58,9 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
             f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point; "
             f"{summary['arrival_missed_samples']} samples beyond the tolerance"
         )
-    if summary["solves"]:
+    if summary["controller"]:
+        lines["solves"] = f"{summary['solves']:,} by the controller {summary['controller']}"
+    elif summary["solves"]:
         lines["solves"] = (
             f"{summary['converged_solves']:,} of {summary['solves']:,} converged; median "
             f"{summary['iterations']['p50']:g} iterations and {summary['solve_ms']['p50']:.1f} ms, "
@@ -63,6 +70,13 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         lines["range σ"] = (
             f"true spread over predicted σ: {ratios['min_range']:.2f} at the least range, "
             f"{ratios['max_range']:.2f} at the greatest"
+        )
+    if scenario.guidance.filter or scenario.navigation.model == "tracking":
+        parts = {
+            part.replace("_", " "): ratio for part, ratio in summary["error_over_sigma"].items()
+        }
+        lines["navigation"] = "true error over claimed σ: " + ", ".join(
+            f"{ratio:.2f} in {part}" for part, ratio in parts.items() if ratio is not None
         )
     return lines
 
@@ -75,6 +89,12 @@ def _flown(scenario: Scenario) -> str:
     fleet, nodes = _counted(len(scenario.vehicles), "vehicle"), nodes_per_revolution(scenario)
     each = f" of {nodes} nodes" * (nodes > 1)
     return f"{scenario.name}: {fleet}, {_counted(scenario.revolutions, 'revolution')}{each}"
+
+
+def _phase(summary: dict[str, Any]) -> Lines:
+    if summary["max_phase_error_s"] is None:
+        return {}
+    return {"perilune": f"within {summary['max_phase_error_s'] / 60:.1f} min of the baseline's"}
 
 
 def _counted(count: int, noun: str) -> str:

@@ -14,6 +14,8 @@ CYCLE_COLUMNS = (
     "cycle", "vehicle", "et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s",
     "cmd_dvx_m_s", "cmd_dvy_m_s", "cmd_dvz_m_s", "exec_dvx_m_s", "exec_dvy_m_s", "exec_dvz_m_s",
     "status", "iterations", "solve_ms", "rung", "cause",
+    "est_x_km", "est_y_km", "est_z_km", "est_vx_km_s", "est_vy_km_s", "est_vz_km_s",
+    "sigma_x_km", "sigma_y_km", "sigma_z_km", "sigma_vx_km_s", "sigma_vy_km_s", "sigma_vz_km_s",
 )  # fmt: skip
 RANGE_COLUMNS = (
     "cycle", "first", "second", "min_range_km", "max_range_km",
@@ -32,8 +34,13 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
                 burn_m_s = command.burns_m_s[vehicle].tolist()
                 outcome = (command.status.value, command.iterations, command.solve_ms)
                 outcome += (command.rung.value, command.cause.value)
+            sent: list[float | None] = [None] * 12
+            if cycle.fix is not None:
+                estimate = cycle.fix.estimate
+                sigmas = estimate.covariances[vehicle].diagonal() ** 0.5
+                sent = [*estimate.states[vehicle].tolist(), *sigmas.tolist()]
             executed_m_s = cycle.executed_m_s[vehicle].tolist()
-            values = (index, vehicle, cycle.et_s, *state, *burn_m_s, *executed_m_s, *outcome)
+            values = (index, vehicle, cycle.et_s, *state, *burn_m_s, *executed_m_s, *outcome, *sent)
             rows.append(dict(zip(CYCLE_COLUMNS, values, strict=True)))
     return rows
 

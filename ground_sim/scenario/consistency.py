@@ -4,8 +4,14 @@ import math
 from itertools import permutations
 
 from ground_sim.errors import InputError
-from ground_sim.scenario.derived import cycle_count, tightening_km
-from ground_sim.scenario.fleet import common_limits, key_of, pair_limits, vehicle_thrusters
+from ground_sim.scenario.derived import cycle_count, plain_ball, tightening_km
+from ground_sim.scenario.fleet import (
+    common_limits,
+    key_of,
+    pair_limits,
+    vehicle_errors,
+    vehicle_thrusters,
+)
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 
@@ -24,6 +30,7 @@ def check_consistency(scenario: Scenario) -> None:
     _check_burns(scenario)
     _check_gravity(scenario)
     _check_faults(scenario)
+    _check_navigation(scenario)
     if scenario.guidance.path_constraints != "none":
         _check_room(scenario)
     if scenario.rendezvous is not None:
@@ -57,11 +64,18 @@ def _check_bounds(scenario: Scenario) -> None:
     for far, one, other in permutations(pairs, 3):
         reach_km = one.bounds.max_range_km + other.bounds.max_range_km
         is_triangle = len({*far.vehicles, *one.vehicles, *other.vehicles}) == 3
+        if scenario.guidance.path_constraints != "none":
+            each_km = [
+                far.bounds.min_range_buffer_km,
+                one.bounds.max_range_buffer_km,
+                other.bounds.max_range_buffer_km,
+            ]
+            reach_km -= sum(tightening_km(km, scenario.guidance.kappa, 1.0) for km in each_km)
         if is_triangle and far.bounds.min_range_km >= reach_km:
             raise InputError(
-                f"{far.told('min_range_km')} must be below {reach_km:g}: by "
-                f"{one.told('max_range_km')} and {other.told('max_range_km')}, vehicles "
-                f"{far.vehicles[0]} and {far.vehicles[1]} are never farther apart"
+                f"{far.told('min_range_km')} must be below {reach_km:.0f}: by "
+                f"{one.told('max_range_km')} and {other.told('max_range_km')}, with the buffers, "
+                f"vehicles {far.vehicles[0]} and {far.vehicles[1]} can be no farther apart"
             )
 
 
@@ -115,9 +129,39 @@ def _check_faults(scenario: Scenario) -> None:
         raise InputError("faults.lost, repeated, late and corrupted must add up to at most 1")
 
 
+def _check_navigation(scenario: Scenario) -> None:
+    navigation, count = scenario.navigation, len(scenario.vehicles)
+    if navigation.model != "tracking":
+        if navigation.crosslink:
+            raise InputError('navigation.crosslink: it needs navigation.model = "tracking"')
+        return
+    if scenario.guidance.filter:
+        raise InputError(
+            'guidance.filter cannot be used with navigation.model = "tracking": those estimates '
+            "come from a filter already, so their errors are not independent from node to node, "
+            "and to blend them again would understate the errors and the budget"
+        )
+    if navigation.tracked and max(navigation.tracked) >= count:
+        raise InputError(
+            f"navigation.tracked: must be 0 to {count - 1}, got {max(navigation.tracked)}"
+        )
+    if navigation.passes_per_week * navigation.pass_hours > 168:
+        raise InputError(
+            f"navigation.pass_hours: {navigation.passes_per_week} passes a week can last at most "
+            f"{168 / navigation.passes_per_week:g} hours each, got {navigation.pass_hours:g}"
+        )
+    for index, errors in enumerate(vehicle_errors(scenario)):
+        for name in ("navigation_position_3sigma_km", "navigation_velocity_3sigma_cm_s"):
+            if not getattr(errors, name):
+                raise InputError(
+                    f"{key_of(scenario, index, 'errors', name)}: must be above 0 with tracking, as "
+                    "the filter starts from it and its covariance must be positive definite"
+                )
+
+
 def _check_room(scenario: Scenario) -> None:
     """Vehicles that share a terminal ball must fit in it."""
-    guidance = scenario.guidance
+    guidance, (radius_km, _) = scenario.guidance, plain_ball(scenario)
     sharing = {index for index, vehicle in enumerate(scenario.vehicles) if vehicle.baseline is None}
     gaps_km = [
         bounds.min_range_km + tightening_km(bounds.min_range_buffer_km, guidance.kappa, 1.0)
@@ -125,10 +169,10 @@ def _check_room(scenario: Scenario) -> None:
         if guidance.reference == "baseline" and sharing.issuperset(vehicles)
     ]
     for count, apart_km in [(len(sharing), min(gaps_km)), (2, max(gaps_km))] if gaps_km else []:
-        if _WIDEST_SPACING[count] * guidance.terminal_position_km < apart_km:
+        if _WIDEST_SPACING[count] * radius_km < apart_km:
             raise InputError(
                 f"{count} vehicles {apart_km:.1f} km apart cannot fit one terminal ball of "
-                f"{guidance.terminal_position_km:g} km; raise guidance.terminal_position_km above "
+                f"{radius_km:g} km; raise guidance.terminal_position_km above "
                 f'{apart_km / _WIDEST_SPACING[count]:.1f}, or set guidance.reference = "designed"'
             )
 

@@ -10,14 +10,23 @@ import numpy as np
 from ground_sim.formats.gravity_file import read_gravity_file
 from ground_sim.formats.spk import require_spk
 from ground_sim.scenario.fleet import vehicle_errors
-from ground_sim.scenario.model import GENTLE_GAIN, ONBOARD_DEGREE, Errors, Scenario, nodes_in
+from ground_sim.scenario.model import (
+    GENTLE_GAIN,
+    ONBOARD_DEGREE,
+    PLAIN_BALL,
+    Errors,
+    Scenario,
+    Vehicle,
+    nodes_in,
+)
 from ground_sim.world.constants import srp_km_s2
-from ground_sim.world.gravity_field import GravityField, built_in_field
+from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
 from interfaces.schema import Array
 
 _ZETA_UNIT_KM = 1e5
 _FAST_GROWTH = 3.0
+_FILTER_NOISE, _FILTER_NOISE_UNLIKE = (0.002, 1e-5), (0.05, 1e-4)
 _KICK_LEVERAGE = 2.0  # a kick moves a vehicle up to twice as far as the same Δv spread evenly
 
 
@@ -47,6 +56,8 @@ def feedback_gain(scenario: Scenario, growth_per_revolution: float) -> float:
     """Where errors grow fast, 1 − 1/λ² burns least. Elsewhere the other modes matter as much."""
     if scenario.guidance.feedback_gain is not None:
         return scenario.guidance.feedback_gain
+    if scenario.guidance.filter or scenario.navigation.model == "tracking":
+        return 1.0  # the next estimate will not have an independent error
     growth = growth_per_leg(scenario, growth_per_revolution)
     return round(1 - growth**-2, 2) if growth > _FAST_GROWTH else GENTLE_GAIN
 
@@ -75,26 +86,96 @@ def true_forces(scenario: Scenario) -> ForceModel:
 
 
 def onboard_forces(scenario: Scenario) -> ForceModel:
-    degree = scenario.guidance.lunar_degree
-    if degree is None:
-        degree = min(scenario.truth.lunar_degree, ONBOARD_DEGREE)
-    return ForceModel(_gravity(scenario, degree), kernels=tuple(scenario.truth.kernels))
+    gravity = _gravity(scenario, _onboard_degree(scenario))
+    return ForceModel(gravity, kernels=tuple(scenario.truth.kernels))
+
+
+def tracking_forces(scenario: Scenario) -> ForceModel:
+    truth, degree = scenario.truth, scenario.navigation.lunar_degree
+    gravity = _gravity(
+        scenario, min(truth.lunar_degree, BUILT_IN_DEGREE) if degree is None else degree
+    )
+    return ForceModel(gravity, shadows=truth.shadows, kernels=tuple(truth.kernels))
 
 
 def dump_fractions(scenario: Scenario) -> list[float]:
-    dumping = any(errors.dump_3sigma_mm_s for errors in vehicle_errors(scenario))
-    return sorted(set(scenario.truth.dumps)) if dumping else []
+    by_time = is_dumping(scenario) and scenario.truth.dump_anomalies_deg is None
+    return sorted(set(scenario.truth.dumps)) if by_time else []
+
+
+def dump_anomalies_rad(scenario: Scenario) -> list[float]:
+    anomalies_deg = scenario.truth.dump_anomalies_deg if is_dumping(scenario) else None
+    return [math.radians(one) for one in sorted({one % 360 for one in anomalies_deg or []})]
+
+
+def is_dumping(scenario: Scenario) -> bool:
+    return any(errors.dump_3sigma_mm_s for errors in vehicle_errors(scenario))
+
+
+def has_own_equipment(vehicle: Vehicle) -> bool:
+    """Whether flight must be told of it: an estimate carries its own navigation errors."""
+    told = [
+        name for name in vehicle.errors or {} if not name.startswith(("insertion", "navigation"))
+    ]
+    return bool(told or vehicle.thruster)
+
+
+def wants_damped_leaders(scenario: Scenario) -> bool:
+    leading = len(scenario.vehicles) > 1 and any(vehicle.leads for vehicle in scenario.vehicles)
+    return leading and scenario.guidance.damp_leaders
+
+
+def wants_kicks(scenario: Scenario) -> bool:
+    """Whether flight is to be told of each dump."""
+    guidance, dumps = scenario.guidance, dump_fractions(scenario) + dump_anomalies_rad(scenario)
+    return bool(dumps) and guidance.dump_margins == "kicks" and guidance.unmodelled_km_s2 is None
+
+
+def wants_terminal_shapes(scenario: Scenario) -> bool:
+    """They let a formation wander as one, so not where something else holds a part of it."""
+    guidance, vehicles = scenario.guidance, scenario.vehicles
+    return (
+        guidance.terminal_position_km is None
+        and guidance.terminal_velocity_m_s is None
+        and scenario.rendezvous is None
+        and sum(vehicle.leads for vehicle in vehicles) <= 1
+        and not any(vehicle.baseline for vehicle in vehicles)
+        and (len(vehicles) == 1 or guidance.reference == "designed")
+    )
+
+
+def plain_ball(scenario: Scenario) -> tuple[float, float]:
+    """In km and m/s, where each vehicle has terminal balls of its own."""
+    guidance = scenario.guidance
+    return (
+        guidance.terminal_position_km or PLAIN_BALL[0],
+        guidance.terminal_velocity_m_s or PLAIN_BALL[1],
+    )
+
+
+def filter_noise(scenario: Scenario) -> tuple[float, float]:
+    """In km and m/s."""
+    truth, guidance = scenario.truth, scenario.guidance
+    other_gravity = max(_onboard_degree(scenario), 1) != max(truth.lunar_degree, 1)
+    unlike = other_gravity or truth.jupiter or truth.shadows
+    position_km, velocity_m_s = _FILTER_NOISE_UNLIKE if unlike else _FILTER_NOISE
+    return guidance.filter_position_km or position_km, guidance.filter_velocity_m_s or velocity_m_s
 
 
 def unmodelled_km_s2(
-    scenario: Scenario, errors: Errors, srp_km_s2: float, period_s: float
+    scenario: Scenario, errors: Errors, srp_km_s2: float, period_s: float, steady_dumps: int
 ) -> float:
-    """Of a vehicle with those errors and that nominal SRP."""
+    """Of a vehicle with those errors and that SRP, and that many dumps a revolution spread out."""
     if scenario.guidance.unmodelled_km_s2 is not None:
         return scenario.guidance.unmodelled_km_s2
-    kicks_km_s = math.sqrt(len(set(scenario.truth.dumps))) * errors.dump_3sigma_mm_s / 3e6
+    kicks_km_s = math.sqrt(steady_dumps) * errors.dump_3sigma_mm_s / 3e6
     srp_error_km_s2 = srp_km_s2 * errors.srp_3sigma_percent / 300
     return math.hypot(srp_error_km_s2, _KICK_LEVERAGE * kicks_km_s / period_s)
+
+
+def _onboard_degree(scenario: Scenario) -> int:
+    degree = scenario.guidance.lunar_degree
+    return min(scenario.truth.lunar_degree, ONBOARD_DEGREE) if degree is None else degree
 
 
 def _gravity(scenario: Scenario, degree: int) -> GravityField:

@@ -2,27 +2,43 @@
 
 from typing import Any
 
-from ground_sim.scenario.model import Guidance
+from ground_sim.scenario.model import Scenario
 
-FORMER_GUIDANCE: dict[str, Any] = {"damp_leaders": False, "feedback_gain": 0.6}
-_SIGN_OF_A_LATER_RELEASE = "damp_leaders"
+Tree = dict[str, Any]
+_FORMER: dict[str, Tree] = {
+    "guidance": {
+        "damp_leaders": False,
+        "feedback_gain": 0.6,
+        "terminal_position_km": 2.0,
+        "terminal_velocity_m_s": 0.005,
+        "expected_correction_cm_s": 0.0,
+        "dump_margins": "steady",
+    },
+    "solver": {"osqp_iterations": 4000},
+}
 
 
-def as_it_was_flown(stored: dict[str, Any]) -> dict[str, Any]:
+def as_it_was_flown(stored: Tree) -> Tree:
     """A scenario that a release wrote in full, with nothing turned on that came after it."""
-    guidance = stored.get("guidance")
-    if not isinstance(guidance, dict) or _SIGN_OF_A_LATER_RELEASE in guidance:
+    if not _is_of_the_first_release(stored):
         return stored
-    return stored | {"guidance": FORMER_GUIDANCE | guidance}
+    return stored | {table: keys | stored.get(table, {}) for table, keys in _FORMER.items()}
 
 
-def former_defaults(stored: dict[str, Any], wanted: Guidance) -> dict[str, Any]:
+def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
     """Overrides by which the keys that `wanted` leaves at their defaults agree with `stored`."""
-    then, now = as_it_was_flown(stored).get("guidance", {}), Guidance()
+    if not _is_of_the_first_release(stored):
+        return {}
+    then, now, default = as_it_was_flown(stored), wanted.model_dump(), Scenario().model_dump()
     return {
-        f"guidance.{key}": value
-        for key, value in FORMER_GUIDANCE.items()
-        if _SIGN_OF_A_LATER_RELEASE not in stored.get("guidance", {})
-        and then.get(key) == value
-        and getattr(wanted, key) == getattr(now, key)
+        f"{table}.{key}": value
+        for table, keys in _FORMER.items()
+        for key, value in keys.items()
+        if then[table][key] == value and now[table][key] == default[table][key]
     }
+
+
+def _is_of_the_first_release(stored: Tree) -> bool:
+    """Every later one writes `damp_leaders`."""
+    tables = [stored.get(table) for table in _FORMER]
+    return all(isinstance(one, dict) for one in tables) and "damp_leaders" not in stored["guidance"]

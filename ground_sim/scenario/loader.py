@@ -27,7 +27,10 @@ RESOLVED_MARK = "# Written by nrho-sim: every key as it was flown.\n"
 MAX_SCENARIO_BYTES = 2**20
 _BUILT_IN = Path(__file__).parent / "builtin"
 _PATH_KEYS = {"baseline", "gravity_file", "kernels"}
-_SCHEDULE_KEYS = {"maneuver_anomaly_deg", "nodes_per_revolution"}  # one replaces the other
+_EITHER_OR = {  # to set one takes the other out of the base
+    "guidance": {"maneuver_anomaly_deg", "nodes_per_revolution"},
+    "truth": {"dumps", "dump_anomalies_deg"},
+}
 
 Tree = dict[str, Any]
 
@@ -50,8 +53,10 @@ def load_scenario(
     overrides = overrides or {}
     if not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
         raise InputError('overrides: expected a dict such as {"revolutions": 20}')
-    if _SCHEDULE_KEYS & {key.removeprefix("guidance.") for key in overrides}:
-        tree = tree | {"guidance": _without_schedule(tree.get("guidance", {}))}
+    for table in _EITHER_OR.keys() & tree.keys():
+        tree[table] = _not_replaced(
+            tree[table], {key.removeprefix(f"{table}.") for key in overrides}
+        )
     for key, value in overrides.items():
         change = _with_paths_from(Path.cwd(), _plain(value), key.rpartition(".")[2])
         _override(tree, key, change)
@@ -99,10 +104,11 @@ def _tree_of(scenario: Scenario) -> Tree:
     return scenario.model_dump(exclude_none=True, exclude={"guidance": left_out})
 
 
-def _without_schedule(table: Any) -> Any:
+def _not_replaced(table: Any, changed: set[str]) -> Any:
     if not isinstance(table, dict):
         return table
-    return {key: value for key, value in table.items() if key not in _SCHEDULE_KEYS}
+    replaced = {key for keys in _EITHER_OR.values() if keys & changed for key in keys}
+    return {key: value for key, value in table.items() if key not in replaced}
 
 
 def _read(source: str) -> Tree:
@@ -134,8 +140,7 @@ def _read(source: str) -> Tree:
 
 
 def _merged(base: Tree, changes: Tree) -> Tree:
-    if _SCHEDULE_KEYS & changes.keys():
-        base = _without_schedule(base)
+    base = _not_replaced(base, set(changes))
     return base | {
         key: _merged(base[key], value)
         if isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -1,12 +1,13 @@
 """Every scenario key, with its default and its range. The defaults are the `formation` scenario."""
 
 import datetime as dt
-from collections.abc import Callable
 from itertools import combinations
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from ground_sim.scenario.keys import Index, Section, Vector, Whole, following, key
+from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
 from ground_sim.world.epochs import to_et
 from interfaces import limits
@@ -16,18 +17,10 @@ MAX_REVOLUTIONS = 3000
 MAX_TRUTH_DEGREE = 200
 ONBOARD_DEGREE = 4
 GENTLE_GAIN = 0.6
+PLAIN_BALL = (2.0, 0.005)  # km and m/s
 MAX_NODES_PER_REVOLUTION = 12
 HORIZON_REVOLUTIONS = 5
 LEAST_NODE_SPACING_DEG = 1.0
-
-
-def _key(default: Any, description: str, **bounds: Any) -> Any:
-    return Field(default, description=description, **bounds)
-
-
-def _following(rule: Callable[[dict[str, Any]], Any], description: str, **bounds: Any) -> Any:
-    """A key whose default follows from the keys above it in its table."""
-    return Field(default_factory=rule, description=description, **bounds)
 
 
 def _epoch(value: Any) -> Any:
@@ -35,10 +28,6 @@ def _epoch(value: Any) -> Any:
         raise ValueError("expected a date and time, or a number of TDB seconds past J2000")
     to_et(value)
     return value.isoformat() if isinstance(value, dt.date) else value
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _fleet(value: Any) -> Any:
@@ -82,32 +71,21 @@ def nodes_in(guidance: dict[str, Any]) -> int:
     return guidance.get("nodes_per_revolution") or listed
 
 
-Whole = Annotated[int, BeforeValidator(_whole)]
-Index = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
-Vector = Annotated[
-    list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=3, max_length=3)
-]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
 class Thruster(Section):
-    min_burn_m_s: float = _key(0.0, "A smaller burn does not fire", ge=0, le=1e3)
-    max_burn_m_s: float = _key(20.0, "No larger burn is commanded", ge=1e-6, le=1e3)
+    min_burn_m_s: float = key(0.0, "A smaller burn does not fire", ge=0, le=1e3)
+    max_burn_m_s: float = key(20.0, "No larger burn is commanded", ge=1e-6, le=1e3)
 
 
 class Errors(Section):
-    insertion_position_3sigma_km: float = _key(1.0, "Per axis", ge=0, le=1e3)
-    insertion_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=1e3)
-    navigation_position_3sigma_km: float = _key(0.1, "Per axis", ge=0, le=100)
-    navigation_velocity_3sigma_cm_s: float = _key(1.0, "Per axis", ge=0, le=100)
-    burn_relative_3sigma_percent: float = _key(1.5, "Gates: of the magnitude", ge=0, le=100)
-    burn_absolute_3sigma_mm_s: float = _key(1.42, "Gates: fixed, per axis", ge=0, le=1e3)
-    burn_direction_3sigma_deg: float = _key(0.5, "Gates: about a random axis", ge=0, le=90)
-    srp_3sigma_percent: float = _key(0.0, "Of each vehicle's SRP; drawn once a run", ge=0, le=100)
-    dump_3sigma_mm_s: float = _key(0.0, "Kick of a momentum dump, per axis", ge=0, le=1e3)
+    insertion_position_3sigma_km: float = key(1.0, "Per axis", ge=0, le=1e3)
+    insertion_velocity_3sigma_cm_s: float = key(1.0, "Per axis", ge=0, le=1e3)
+    navigation_position_3sigma_km: float = key(0.1, "Per axis", ge=0, le=100)
+    navigation_velocity_3sigma_cm_s: float = key(1.0, "Per axis", ge=0, le=100)
+    burn_relative_3sigma_percent: float = key(1.5, "Gates: of the magnitude", ge=0, le=100)
+    burn_absolute_3sigma_mm_s: float = key(1.42, "Gates: fixed, per axis", ge=0, le=1e3)
+    burn_direction_3sigma_deg: float = key(0.5, "Gates: about a random axis", ge=0, le=90)
+    srp_3sigma_percent: float = key(0.0, "Of each vehicle's SRP; drawn once a run", ge=0, le=100)
+    dump_3sigma_mm_s: float = key(0.0, "Kick of a momentum dump, per axis", ge=0, le=1e3)
 
 
 def _some_keys_of(section: type[Section]) -> AfterValidator:
@@ -115,43 +93,43 @@ def _some_keys_of(section: type[Section]) -> AfterValidator:
 
 
 class GivenBurn(Section):
-    node: Whole = _key(..., "The cycle in which it is made, from 0, if the run gets there", ge=0)
-    dv_m_s: Vector = _key(..., "The burn, in J2000")
+    node: Whole = key(..., "The cycle in which it is made, from 0, if the run gets there", ge=0)
+    dv_m_s: Vector = key(..., "The burn, in J2000")
 
 
 class Vehicle(Section):
-    name: str | None = _key(None, "Shown in reports; `vehicle N` if left out", max_length=60)
-    offset_km: Vector | None = _key(
+    name: str | None = key(None, "Shown in reports; `vehicle N` if left out", max_length=60)
+    offset_km: Vector | None = key(
         None,
         "Start from the baseline, in J2000. If left out, the vehicles start on a ring in the "
         "y-z plane, 1.5 minimum ranges apart: for two, the paper's ±z",
     )
-    offset_m_s: Vector = _key([0.0, 0.0, 0.0], "Start velocity from the baseline's, in J2000")
-    cr: float = _key(constants.DEFAULT_CR, "Radiation pressure coefficient", ge=0, le=5)
-    area_to_mass_m2_kg: float = _key(constants.DEFAULT_AREA_TO_MASS_M2_KG, "For SRP", ge=0, le=10)
-    baseline: str | None = _key(None, "A baseline for this vehicle to start on and keep to")
-    leads: bool = _key(False, "Its burns are computed alone, and the others plan around them")
-    burns: list[GivenBurn] = _key([], "Burns that are commanded exactly as given")
-    errors: Annotated[dict[str, Any], _some_keys_of(Errors)] | None = _key(
+    offset_m_s: Vector = key([0.0, 0.0, 0.0], "Start velocity from the baseline's, in J2000")
+    cr: float = key(constants.DEFAULT_CR, "Radiation pressure coefficient", ge=0, le=5)
+    area_to_mass_m2_kg: float = key(constants.DEFAULT_AREA_TO_MASS_M2_KG, "For SRP", ge=0, le=10)
+    baseline: str | None = key(None, "A baseline for this vehicle to start on and keep to")
+    leads: bool = key(False, "Its burns are computed alone, and the others plan around them")
+    burns: list[GivenBurn] = key([], "Burns that are commanded exactly as given")
+    errors: Annotated[dict[str, Any], _some_keys_of(Errors)] | None = key(
         None, "A table of any keys of `errors`, for this vehicle alone"
     )
-    thruster: Annotated[dict[str, Any], _some_keys_of(Thruster)] | None = _key(
+    thruster: Annotated[dict[str, Any], _some_keys_of(Thruster)] | None = key(
         None, "A table of any keys of `thruster`, for this vehicle alone"
     )
 
 
 class Pair(Section):
-    vehicles: Annotated[list[int | str], BeforeValidator(_two_vehicles)] = _key(
+    vehicles: Annotated[list[int | str], BeforeValidator(_two_vehicles)] = key(
         ..., "Two indices, counted from 0, or names"
     )
-    min_range_km: float | None = _key(None, "For this pair alone", ge=0, le=1e5)
-    max_range_km: float | None = _key(None, "For this pair alone", gt=0, le=1e5)
-    min_range_buffer_km: float | None = _key(None, "For this pair alone", ge=0, le=1e5)
-    max_range_buffer_km: float | None = _key(None, "For this pair alone", ge=0, le=1e5)
+    min_range_km: float | None = key(None, "For this pair alone", ge=0, le=1e5)
+    max_range_km: float | None = key(None, "For this pair alone", gt=0, le=1e5)
+    min_range_buffer_km: float | None = key(None, "For this pair alone", ge=0, le=1e5)
+    max_range_buffer_km: float | None = key(None, "For this pair alone", ge=0, le=1e5)
 
 
 class Guidance(Section):
-    nodes_per_revolution: Whole | None = _key(
+    nodes_per_revolution: Whole | None = key(
         None,
         "In place of `maneuver_anomaly_deg`: this many nodes evenly in time, the first at each "
         "greatest distance from the Moon",
@@ -159,152 +137,188 @@ class Guidance(Section):
         le=MAX_NODES_PER_REVOLUTION,
     )
     maneuver_anomaly_deg: Annotated[float | list[float], BeforeValidator(_anomalies)] | None = (
-        _following(
+        following(
             lambda keys: None if keys.get("nodes_per_revolution") else 180.0,
             "θ_man: the baseline's true anomaly at each burn, from -180 to 360, or a list of them",
         )
     )
-    horizon_nodes: Whole = _following(
+    horizon_nodes: Whole = following(
         lambda keys: min(HORIZON_REVOLUTIONS * nodes_in(keys) + 1, limits.MAX_HORIZON_NODES),
         "N: burns in a plan. If left out, enough for five revolutions, up to the limit",
         ge=2,
         le=limits.MAX_HORIZON_NODES,
     )
-    reference: Literal["designed", "baseline"] = _key(
+    reference: Literal["designed", "baseline"] = key(
         "designed", "What the terminal balls are centred on"
     )
-    terminal_position_km: float = _key(2.0, "ε_r: radius of the terminal ball", ge=1e-3, le=1e4)
-    terminal_velocity_m_s: float = _key(0.005, "ε_v: the same in velocity", ge=1e-5, le=1e3)
-    path_constraints: Literal["none", "nodes", "continuous"] = _key(
+    terminal_position_km: float | None = key(
+        None,
+        "ε_r: radius of a terminal ball for each vehicle. With neither this nor ε_v, the terminal "
+        f"sets follow from the errors and the orbit; with only ε_v, it is {PLAIN_BALL[0]:g}",
+        ge=1e-3,
+        le=1e4,
+    )
+    terminal_velocity_m_s: float | None = key(
+        None, f"ε_v: the same in velocity. With only ε_r, it is {PLAIN_BALL[1]:g}", ge=1e-5, le=1e3
+    )
+    phase_tolerance_s: float = key(
+        3600.0,
+        "How far from the baseline's those terminal sets aim to keep perilune",
+        ge=60,
+        le=86400,
+    )
+    expected_correction_cm_s: float | None = key(
+        None,
+        "Size of the correction that errors will add to each later burn; with 0, a plan minimises "
+        "the plain sum of its burns. If left out, by linear covariance",
+        ge=0,
+        le=1e3,
+    )
+    path_constraints: Literal["none", "nodes", "continuous"] = key(
         "continuous", "Where the range bounds are enforced"
     )
-    continuous_form: Literal["pointwise", "integral"] = _key(
+    continuous_form: Literal["pointwise", "integral"] = key(
         "pointwise", "`integral` is the paper's isoperimetric form"
     )
-    min_range_km: float = _key(10.0, "Δr_min", ge=0, le=1e5)
-    max_range_km: float = _key(200.0, "Δr_max", gt=0, le=1e5)
-    min_range_buffer_km: float = _key(2.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
-    max_range_buffer_km: float = _key(5.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
-    pairs: list[Pair] = _key([], "A `[[guidance.pairs]]` table for each pair with its own bounds")
-    kappa: float = _key(1e5, "κ: how fast ζ grows, with DU = 1e5 km", ge=0, le=1e12)
-    violation_km2_rev: float = _key(
+    min_range_km: float = key(10.0, "Δr_min", ge=0, le=1e5)
+    max_range_km: float = key(200.0, "Δr_max", gt=0, le=1e5)
+    min_range_buffer_km: float = key(2.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
+    max_range_buffer_km: float = key(5.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
+    pairs: list[Pair] = key([], "A `[[guidance.pairs]]` table for each pair with its own bounds")
+    kappa: float = key(1e5, "κ: how fast ζ grows, with DU = 1e5 km", ge=0, le=1e12)
+    violation_km2_rev: float = key(
         0.01, "ε_LICQ: squared violation in a leg, to within `solver.tolerance`", ge=1e-6, le=1e4
     )
-    risk: float = _key(
+    risk: float = key(
         1e-5,
         "Chance allowed of being past a bound at any one instant; 0.5 gives no margin",
         ge=1e-15,
         le=0.5,
     )
-    margin_growth: float = _key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
-    feedback_gain: float | None = _key(
+    margin_growth: float = key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
+    feedback_gain: float | None = key(
         None,
         f"Share of a small correction made at once. If left out, {GENTLE_GAIN}, or more where "
         "errors grow over threefold in a leg",
         ge=0.5,
         le=1,
     )
-    damp_leaders: bool = _key(True, "A leader burns exactly as it would alone, with that gain too")
-    lunar_degree: Whole | None = _key(
+    damp_leaders: bool = key(True, "A leader burns exactly as it would alone, with that gain too")
+    lunar_degree: Whole | None = key(
         None,
         f"Of the onboard gravity field. If left out, the truth's, up to {ONBOARD_DEGREE}",
         ge=0,
         le=limits.MAX_LUNAR_DEGREE,
     )
-    unmodelled_km_s2: float | None = _key(
+    unmodelled_km_s2: float | None = key(
         None,
         "Acceleration that the margins allow for, 1σ per axis. If left out, enough for the SRP "
         "error and the momentum dumps",
         ge=0,
         le=1e-6,
     )
-    jump_km: float = _key(100.0, "Unexplained jump of an estimate that is refused", ge=1e-3, le=1e6)
-    jump_m_s: float = _key(1.0, "The same in velocity", ge=1e-5, le=1e6)
-    steps_per_revolution: Whole = _key(
+    dump_margins: Literal["kicks", "steady"] = key(
+        "kicks", "Whether the margins take dumps where they happen, or as part of that acceleration"
+    )
+    filter: bool = key(False, "Flight blends each estimate with its own prediction")
+    filter_position_km: float | None = key(
+        None,
+        "What the filter allows its prediction in a leg beyond the stated errors, 1σ per axis. "
+        "If left out, by how much of the truth flight lacks",
+        ge=1e-6,
+        le=1e3,
+    )
+    filter_velocity_m_s: float | None = key(None, "The same in velocity", ge=1e-8, le=10)
+    jump_km: float = key(100.0, "Unexplained jump of an estimate that is refused", ge=1e-3, le=1e6)
+    jump_m_s: float = key(1.0, "The same in velocity", ge=1e-5, le=1e6)
+    steps_per_revolution: Whole = key(
         60, "Fixed steps of the onboard integrator", ge=30, le=limits.MAX_STEPS_PER_LEG
     )
 
 
 class Solver(Section):
-    name: Literal["clarabel", "osqp"] = _key("clarabel", "`osqp` makes the QP the only solver")
-    scp_iterations: Whole = _key(100, "Cap for one solve", ge=1, le=limits.MAX_SCP_ITERATIONS)
-    clarabel_iterations: Whole = _key(
+    name: Literal["clarabel", "osqp"] = key("clarabel", "`osqp` makes the QP the only solver")
+    scp_iterations: Whole = key(100, "Cap for one solve", ge=1, le=limits.MAX_SCP_ITERATIONS)
+    clarabel_iterations: Whole = key(
         60, "Cap for one subproblem", ge=1, le=limits.MAX_CLARABEL_ITERATIONS
     )
-    osqp_iterations: Whole = _key(4000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
-    initial_weight: float = _key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
-    trust_radius: float = _key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
-    tolerance: float = _key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)
+    osqp_iterations: Whole = key(12000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
+    initial_weight: float = key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
+    trust_radius: float = key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
+    tolerance: float = key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)
 
 
 class Design(Section):
-    starts: Whole = _key(16, "Starting formations that the design tries", ge=1, le=64)
+    starts: Whole = key(16, "Starting formations that the design tries", ge=1, le=64)
 
 
 class TruthForces(Section):
-    srp: bool = _key(True, "Solar radiation pressure, in the truth and in the onboard model")
-    lunar_degree: Whole = _key(
+    srp: bool = key(True, "Solar radiation pressure, in the truth and in the onboard model")
+    lunar_degree: Whole = key(
         0, "Degree and order of the Moon's gravity", ge=0, le=MAX_TRUTH_DEGREE
     )
-    gravity_file: str | None = _key(None, "Coefficients for a degree above 8, in SHADR text")
-    jupiter: bool = _key(False, "Jupiter's pull")
-    shadows: bool = _key(False, "The Moon and the Earth shade the vehicles")
-    dumps: list[Annotated[float, Field(ge=0.01, le=0.99)]] = _key(
+    gravity_file: str | None = key(None, "Coefficients for a degree above 8, in SHADR text")
+    jupiter: bool = key(False, "Jupiter's pull")
+    shadows: bool = key(False, "The Moon and the Earth shade the vehicles")
+    dumps: list[Annotated[float, Field(ge=0.01, le=0.99)]] = key(
         [0.25, 0.75], "When momentum is dumped, as fractions of each revolution", max_length=20
     )
-    kernels: list[str] = _key([], "Planetary SPK files, which take precedence over DE440")
+    dump_anomalies_deg: list[Annotated[float, Field(ge=-180, le=360)]] | None = key(
+        None, "In place of `dumps`: the true anomalies at which it is dumped", max_length=20
+    )
+    kernels: list[str] = key([], "Planetary SPK files, which take precedence over DE440")
 
 
 class Rendezvous(Section):
-    chaser: Whole = _key(1, "Index of the vehicle that approaches", ge=0)
-    target: Whole = _key(0, "Index of the vehicle that it meets", ge=0)
-    arrival_node: Whole = _key(6, "The node of the arrival, counted from 0", ge=1, le=60)
-    hold_point_km: Vector = _key(
+    chaser: Whole = key(1, "Index of the vehicle that approaches", ge=0)
+    target: Whole = key(0, "Index of the vehicle that it meets", ge=0)
+    arrival_node: Whole = key(6, "The node of the arrival, counted from 0", ge=1, le=60)
+    hold_point_km: Vector = key(
         [0.0, 0.0, -40.0], "From the target, in the Earth-Moon rotating frame"
     )
-    tolerance_km: float = _key(15.0, "True miss allowed at the arrival", gt=0, le=1e4)
-    arrival_speed_m_s: float = _key(0.5, "Relative speed planned at most", ge=1e-4, le=1e3)
+    tolerance_km: float = key(15.0, "True miss allowed at the arrival", gt=0, le=1e4)
+    arrival_speed_m_s: float = key(0.5, "Relative speed planned at most", ge=1e-4, le=1e3)
 
 
 class LinkTiming(Section):
-    timeout_s: float = _key(30.0, "A request unanswered for this long ends the run", gt=0, le=1e5)
-    retry_s: float = _key(2.0, "A request is sent again after this long", ge=1e-3, le=1e5)
+    timeout_s: float = key(30.0, "A request unanswered for this long ends the run", gt=0, le=1e5)
+    retry_s: float = key(2.0, "A request is sent again after this long", ge=1e-3, le=1e5)
 
 
 class BurnFault(Section):
-    cycle: Whole = _key(..., "Counted from 0", ge=0)
-    vehicle: Whole = _key(0, "Counted from 0", ge=0)
-    share: float = _key(0.0, "Of the commanded burn that is made; 0 is a missed burn", ge=0, le=2)
+    cycle: Whole = key(..., "Counted from 0", ge=0)
+    vehicle: Whole = key(0, "Counted from 0", ge=0)
+    share: float = key(0.0, "Of the commanded burn that is made; 0 is a missed burn", ge=0, le=2)
 
 
 class Faults(Section):
-    lost: float = _key(0.0, "Chance that a message is lost, each way", ge=0, le=0.5)
-    repeated: float = _key(0.0, "Chance that it comes twice", ge=0, le=0.5)
-    late: float = _key(0.0, "Chance that it comes only after the next", ge=0, le=0.5)
-    corrupted: float = _key(0.0, "Chance that one of its bits is flipped", ge=0, le=0.5)
-    restarts: list[Index] = _key([], "Cycles before which flight is killed and started again")
-    outages: list[Index] = _key([], "Cycles with no navigation estimate, and so no burn")
-    burns: list[BurnFault] = _key([], "Missed or partial burns")
+    lost: float = key(0.0, "Chance that a message is lost, each way", ge=0, le=0.5)
+    repeated: float = key(0.0, "Chance that it comes twice", ge=0, le=0.5)
+    late: float = key(0.0, "Chance that it comes only after the next", ge=0, le=0.5)
+    corrupted: float = key(0.0, "Chance that one of its bits is flipped", ge=0, le=0.5)
+    restarts: list[Index] = key([], "Cycles before which flight is killed and started again")
+    outages: list[Index] = key([], "Cycles with no navigation estimate, and so no burn")
+    burns: list[BurnFault] = key([], "Missed or partial burns")
 
 
 class Scenario(Section):
     """A validated scenario. Make one with `load_scenario`."""
 
-    version: Literal[1] = _key(FORMAT_VERSION, "Version of the scenario format")
-    name: str = _key("formation", "Shown in reports; a file's is its own name", max_length=255)
-    start_epoch: Annotated[str | float, BeforeValidator(_epoch)] = _key(
+    version: Literal[1] = key(FORMAT_VERSION, "Version of the scenario format")
+    name: str = key("formation", "Shown in reports; a file's is its own name", max_length=255)
+    start_epoch: Annotated[str | float, BeforeValidator(_epoch)] = key(
         "2027-01-01T00:00:00",
         "The first revolution starts at or after it, at its node that is nearest apolune",
     )
-    revolutions: Whole = _key(
+    revolutions: Whole = key(
         10, "To fly; each has a cycle at each of its nodes", ge=1, le=MAX_REVOLUTIONS
     )
-    baseline: str = _key(
+    baseline: str = key(
         "default",
         "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM or a Horizons table",
     )
-    baseline_body: Whole | None = _key(None, "NAIF ID, if that file is an SPK of several bodies")
-    vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = _key(
+    baseline_body: Whole | None = key(None, "NAIF ID, if that file is an SPK of several bodies")
+    vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = key(
         [Vehicle(), Vehicle()],
         "How many, or a `[[vehicles]]` table for each; they replace all of the base's",
         min_length=1,
@@ -315,7 +329,8 @@ class Scenario(Section):
     design: Design = Design()
     thruster: Thruster = Thruster()
     errors: Errors = Errors()
+    navigation: Navigation = Navigation()
     truth: TruthForces = TruthForces()
-    rendezvous: Rendezvous | None = _key(None, "With this table, a chaser flies to a hold point")
+    rendezvous: Rendezvous | None = key(None, "With this table, a chaser flies to a hold point")
     faults: Faults = Faults()
     link: LinkTiming = LinkTiming()

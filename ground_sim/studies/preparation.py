@@ -3,7 +3,10 @@
 import hashlib
 from pathlib import Path
 
+from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.schedules import Strain, advice, crowding_text, fault_of
+from ground_sim.analysis.tuning import tuned
+from ground_sim.controllers.briefing import brief
 from ground_sim.design.cache import accepted
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InputError, NoDesignError
@@ -17,17 +20,27 @@ from interfaces.features import Feature
 
 
 def prepare(
-    scenario: Scenario, lacking: frozenset[Feature] = frozenset(), *, progress: bool = False
+    scenario: Scenario,
+    lacking: frozenset[Feature] = frozenset(),
+    *,
+    controller: str | None = None,
+    progress: bool = False,
 ) -> Prepared:
-    """For an app that is `lacking` some features."""
+    """For an app that is `lacking` some features, or for another `controller` in its place."""
     try:
         mission = lay_out(scenario)
     except UnreachedAnomalyError as error:
         raise InputError(f"{error}. {advice(scenario)}") from None
-    strain, notes = Strain.of(mission), notes_on(lacking)
+    dispersions = Dispersions.of(mission)
+    if controller is not None:
+        briefing = brief(controller, mission, dispersions.usual_burns_cm_s() / 100)
+        unused = ["guidance.filter is flight's, so the controller gets the estimates as they are"]
+        return Prepared(mission, {}, tuple(unused * scenario.guidance.filter), briefing)
+    strain, notes = Strain.of(mission, dispersions), notes_on(lacking)
     fault = fault_of(strain)
     if fault and strain.is_hopeless:
         raise InputError(f"{scenario.name} is infeasible: {fault}")
+    mission = tuned(mission, dispersions, lacking)
     designed = scenario.guidance.reference == "designed"
     on_trial = bool(fault) or (designed and not strain.is_easy)
     try:
@@ -39,7 +52,7 @@ def prepare(
     if costly and fault:  # it presses on both bounds at once, and one large error breaks it
         raise InputError(f"{scenario.name} is infeasible: {costly}, as {fault}")
     notes += filter(None, [costly, None if designed else fault])
-    return Prepared(mission, upload_schedule(mission, lacking), tuple(notes))
+    return Prepared(mission, upload_schedule(mission), tuple(notes))
 
 
 def input_digests(scenario: Scenario) -> list[str]:

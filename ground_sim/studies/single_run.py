@@ -43,10 +43,12 @@ def run(
     connect: str | None = None,
     keys: str | Path | None = None,
     progress: bool = False,
+    controller: str | None = None,
 ) -> Run:
     """Fly a scenario against a flight process of its own, or the one at `connect`.
 
     Files are written only if `out` names a folder. `export` may hold "oem" and "spk".
+    `controller` is "crossing" or "MODULE:NAME", to fly in flight's place.
     """
     scenario = load_scenario(scenario)
     seed, sample = (
@@ -62,8 +64,9 @@ def run(
             raise InputError(f"{out} holds a campaign; choose another --out")
     elif export:
         raise InputError("export: it needs a folder in `out`")
-    with connected(scenario, connect, Path(keys) if keys else None) as connection:
-        prepared = prepare(scenario, features_lacking(scenario, connection), progress=progress)
+    with connected(scenario, connect, Path(keys) if keys else None, controller) as connection:
+        lacking = features_lacking(scenario, connection)
+        prepared = prepare(scenario, lacking, controller=controller, progress=progress)
         return run_prepared(prepared, connection, seed, sample, out, export, progress=progress)
 
 
@@ -86,7 +89,7 @@ def run_prepared(
             raise
         write_files(Path(out), {"failed.link.log": pack_log(error.log)})
         raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
-    summary = summarise(mission, cycles, seed, sample)
+    summary = summarise(mission, cycles, seed, sample, prepared.controller)
     rows = tables.cycle_rows(cycles), tables.range_rows(cycles)
     result = Run(summary, *rows, [*prepared.notes, *warnings(mission, cycles, summary)])
     if out is not None:

@@ -34,7 +34,7 @@ class Truth:
         self.ephemeris = Ephemeris.covering(
             *sorted((first_et_s, last_et_s)), full=full, kernels=model.kernels
         )
-        self._forces = Forces(
+        self.forces = Forces(
             self.ephemeris.series,
             harmonics.prepare(model.gravity.coefficients),
             model.gravity.radius_km,
@@ -48,7 +48,7 @@ class Truth:
         covered_s = len(self.ephemeris.series) * SPAN_S
         assert all(-1 <= at <= covered_s + 1 for at in (start_s, start_s + duration_s))
         ending, rows = integrator.integrate(
-            self._forces, srp_km_s2, start_s, states.ravel(), float(duration_s)
+            self.forces, srp_km_s2, start_s, states.ravel(), float(duration_s)
         )
         if ending != integrator.FINISHED:
             what = "hits the Moon" if ending == integrator.HIT_THE_MOON else "cannot be integrated"

@@ -7,11 +7,12 @@ from functools import cache
 from typing import Any, TypeVar
 
 from ground_sim.loop.mission import Mission, lay_out
-from ground_sim.loop.noise import Sigmas
-from ground_sim.loop.uploads import baseline_table, ephemeris_table, parameter_table
+from ground_sim.loop.parameters import parameter_table
+from ground_sim.loop.uploads import baseline_table, ephemeris_table
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.loader import load_scenario
+from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world.arc import Arc
 from interfaces import codec
 from interfaces.features import Feature
@@ -63,7 +64,7 @@ class Probe:
         self.address = codec.Address(1 + secrets.randbits(48), 0)
         self.mission = _mission()
         whole = (self.mission, 0, len(self.mission.node_et_s))
-        self.parameters = parameter_table(self.mission.scenario, self.mission.traits)
+        self.parameters = parameter_table(self.mission)
         self.ephemeris, self.baseline = ephemeris_table(*whole), baseline_table(*whole)
         self.tables: tuple[Table, ...] = (self.parameters, self.ephemeris, self.baseline)
 

@@ -43,6 +43,8 @@ def test_formation_gives_the_same_bits(board, tmp_path):
     ("name", "keys"),
     [
         ("formation", {"guidance.maneuver_anomaly_deg": [160, 200]}),
+        ("filtered", {"faults.burns": [{"cycle": 0}]}),
+        ("gateway", {}),
         ("mismatch", {}),
         ("paper", {}),
         ("hierarchical", {}),

@@ -27,9 +27,10 @@ def answer_after_a_restart(folder, frame):
         return App(checkpoint).answer(frame)
 
 
-def test_a_restart_between_any_two_requests_changes_no_reply(tmp_path):
+@pytest.mark.parametrize("name", ["formation", "filtered"])
+def test_a_restart_between_any_two_requests_changes_no_reply(name, tmp_path):
     steady = App()
-    for frame in requests_of("formation"):
+    for frame in requests_of(name):
         reply = answer_after_a_restart(tmp_path, frame)
         assert body(reply) | {"solve_ms": 0} == body(steady.answer(frame)) | {"solve_ms": 0}
         assert answer_after_a_restart(tmp_path, frame) == reply
@@ -76,7 +77,7 @@ def test_kills_and_a_bad_link_leave_the_digest_unchanged(tmp_path):
     clean = {"revolutions": max(10, KILLS), "design.starts": 4}
     faults = {"lost": 0.05, "repeated": 0.05, "late": 0.05, "corrupted": 0.05}
     link = {"retry_s": 0.1, "timeout_s": 600}
-    prepared = prepare(load_scenario("formation", clean | {"faults": faults, "link": link}))
+    prepared = prepare(load_scenario("filtered", clean | {"faults": faults, "link": link}))
     with (
         FlightProcess("--state-dir", str(tmp_path)) as flight,
         closing(KillingChannel(flight)) as channel,
@@ -84,7 +85,7 @@ def test_kills_and_a_bad_link_leave_the_digest_unchanged(tmp_path):
         cycles, _ = fly(prepared, Connection(channel), 0, 0)
     assert channel.kills == KILLS
     digest = summarise(prepared.mission, cycles, 0, 0)["command_digest"]
-    assert digest == flown(overrides=clean)[0][0]["command_digest"]
+    assert digest == flown("filtered", clean)[0][0]["command_digest"]
 
 
 def test_a_failed_save_leaves_no_old_checkpoint_to_burn_again_from(tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ from flight.dynamics.propagation import STATE
 from ground_sim import load_scenario
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import lay_out
+from ground_sim.loop.parameters import parameter_table
 
 
 @pytest.fixture(
@@ -17,7 +18,7 @@ def world(request):
     keys |= {"guidance.maneuver_anomaly_deg": anomaly, "vehicles.1.area_to_mass_m2_kg": 0.03}
     mission = lay_out(load_scenario("paper", keys))
     tables = (uploads.ephemeris_table, uploads.baseline_table, uploads.gravity_table)
-    parameters = uploads.parameter_table(mission.scenario, mission.traits)
+    parameters = parameter_table(mission)
     return mission, Model.from_tables(parameters, *(table(mission, 0, 2) for table in tables))
 
 

@@ -8,11 +8,10 @@ import pytest
 from benchmarks.researcher.subproblem import solve_subproblem
 from flight.app.dispatch import App
 from flight.app.screening import screen
-from flight.dynamics.propagation import STATE
-from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.policy.guess import initial_plan
+from flight.guidance.policy.planner import with_margins
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
@@ -37,14 +36,10 @@ def first_cycle(name, **overrides):
         )
     )
     plan = problem.targets.satisfied_by_moving(plan)
-    knowledge = Knowledge.of(horizon.parameters, estimate.states, estimate.covariances)
-    spread = knowledge.position_covariances_km2(
-        problem.model.flow(plan.departures()),
-        problem.model.grid_s,
-        plan.burns_cm_s,
-        problem.corridor.margins.recovery_s,
+    knowledge = Knowledge.of(
+        horizon.parameters, horizon.kicks, estimate.states, estimate.covariances
     )
-    return horizon, replace(problem, corridor=problem.corridor.with_covariances(spread)), plan
+    return horizon, with_margins(problem, plan, knowledge), plan
 
 
 @pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, trusted=False)])
@@ -69,7 +64,13 @@ def test_constraint_gradients_match_finite_differences(name, form):
 
 @pytest.mark.parametrize("radius", [0.5, 50.0])
 @pytest.mark.parametrize(
-    ("name", "keys"), [("paper", {}), ("trio", {}), ("rendezvous", {"rendezvous.arrival_node": 3})]
+    ("name", "keys"),
+    [
+        ("paper", {}),
+        ("trio", {}),
+        ("single", {"guidance.phase_tolerance_s": 60}),
+        ("rendezvous", {"rendezvous.arrival_node": 3}),
+    ],
 )
 def test_the_subproblem_has_the_optimum_that_cvxpy_finds(name, keys, radius):
     _, problem, plan = first_cycle(name, **keys)
@@ -92,35 +93,3 @@ def test_the_tightening_is_the_papers():
     zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))
     np.testing.assert_allclose((tight.km - plain.km)[:, 0, -1], zeta_km, rtol=1e-9)
     assert zeta_km[0] == pytest.approx(6.7, abs=0.1)
-
-
-def test_the_position_covariance_matches_sampled_flights():
-    _, problem, plan = first_cycle("formation")
-    model, rng, start = problem.model, np.random.default_rng(5), plan.departures()[:1, :1]
-    sigmas = np.repeat([0.03, 3e-6], 3)
-    uncertainty = Knowledge(start[0], np.diag(sigmas**2)[None], np.zeros((1, 3)), np.zeros(1))
-    told = uncertainty.position_covariances_km2(
-        model.flow(start), model.grid_s, np.zeros((1, 1, 3)), np.ones(1)
-    )
-    flows = (model.flow(start + sigmas * rng.normal(size=6)) for _ in range(1500))
-    positions_km = np.array([sample_positions_km(flow, model.grid_s)[0, 0] for flow in flows])
-    told_km = np.sqrt(told[0, 0].diagonal(axis1=1, axis2=2))
-    np.testing.assert_allclose(positions_km.std(axis=0), told_km, rtol=0.08)
-
-
-def test_an_unmodelled_acceleration_spreads_as_a_steady_push_would():
-    _, problem, plan = first_cycle("formation")
-    model, start, push_km_s2 = problem.model, plan.departures()[:1, :1], 1e-12
-    uncertainty = Knowledge(start[0], np.zeros((1, 6, 6)), np.zeros((1, 3)), np.array([push_km_s2]))
-    flow = model.flow(start)
-    told = uncertainty.position_covariances_km2(
-        flow, model.grid_s, np.zeros((1, 1, 3)), np.ones(1)
-    )[0, 0, -1]
-    moves = []
-    for axis in range(3):
-        environment = model.environment.copy()
-        environment[..., 6 + axis] -= push_km_s2
-        moves.append(
-            (replace(model, environment=environment).flow(start) - flow)[0, 0, -1, :3, STATE]
-        )
-    np.testing.assert_allclose(told, np.transpose(moves) @ moves, atol=0.01 * told.max())

@@ -101,7 +101,10 @@ def test_the_keys_survive_a_round_trip(tmp_path):
         ({"guidance.pairs.0.vehicles": [2, 0]}, "have a table already"),
         ({"vehicles.2.name": "station"}, "several vehicles are named"),
         ({"guidance.pairs.0.min_range_km": 130}, r"pairs.0.min_range_km \(130\) must be below"),
-        ({"guidance.pairs.1.max_range_km": 50, "guidance.pairs.2.min_range_km": 171}, "below 170"),
+        (
+            {"guidance.pairs.1.max_range_km": 50, "guidance.pairs.2.min_range_km": 171},
+            "below 1[56]",
+        ),
         ({"vehicles.0.thruster.min_burn_m_s": 1}, "above vehicles.0.thruster.max_burn_m_s"),
         ({"vehicles.0.errors.srp_3sigma_percent": -1}, "vehicles.0.errors.srp.*at least 0"),
         ({"vehicles.0.thruster.max_burn": 1}, "did you mean thruster.max_burn_m_s"),

@@ -52,17 +52,14 @@ def test_its_ground_flies_our_flight_and_its_files_turn_nothing_on(
     assert again.summary["dv_total_m_s"] == pytest.approx(summary["dv_total_m_s"], abs=1e-3)
 
 
-@pytest.mark.parametrize("name", [*SCENARIOS, "rendezvous", "halo"])
+@pytest.mark.parametrize("name", [*SCENARIOS, "rendezvous", "halo", "station"])
 def test_our_ground_flies_its_flight(name, their_flight):
     scenario = load_scenario(name, {"design.starts": 3} if name == "rendezvous" else QUICK)
     result = run(scenario, connect=their_flight)
     assert result.summary["fallback_cycles"] == 0 and not result.summary["range_violated"]
-    lacked = {
-        "hierarchical": "damped_leaders",
-        "rendezvous": "damped_leaders",
-        "halo": "short_legs",
-    }
-    assert [lacked[name] in one for one in result.warnings] == [True] * (name in lacked)
+    assert [one.startswith("the flight app lacks") for one in result.warnings] == [True] * (
+        name != "paper"
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,6 +67,8 @@ def test_our_ground_flies_its_flight(name, their_flight):
     [
         ({"guidance.pairs": [{"vehicles": [0, 1], "min_range_km": 12}]}, "pair_bounds"),
         ({"vehicles.0.thruster.max_burn_m_s": 1}, "unlike_vehicles"),
+        ({"guidance.filter": True}, "filter"),
+        ({"navigation.model": "tracking"}, "joint_covariance"),
     ],
 )
 def test_a_scenario_that_needs_more_is_refused_by_name(keys, feature, their_flight):

@@ -14,7 +14,7 @@ from interfaces.support.compiled import kernel
 class ConeProgram(NamedTuple):
     """min ½ xᵀ diag(curvature) x + linearᵀ x  s.t.  b − Ax in the cones, with A in CSC form.
 
-    The rows are equalities, then inequalities, then second-order cones of four rows each.
+    The rows are equalities, then inequalities, then second-order cones.
     """
 
     curvature: Array
@@ -25,6 +25,7 @@ class ConeProgram(NamedTuple):
     b: Array
     equalities: int
     inequalities: int
+    cone_rows: NDArray[np.int64]
 
 
 class _Csc(NamedTuple):
@@ -45,7 +46,7 @@ def solve(program: ConeProgram, max_iterations: int, *, careful: bool) -> Array 
     cones = [
         clarabel.ZeroConeT(program.equalities),
         clarabel.NonnegativeConeT(program.inequalities),
-        *[clarabel.SecondOrderConeT(4)] * ((rows - program.equalities - program.inequalities) // 4),
+        *map(clarabel.SecondOrderConeT, program.cone_rows.tolist()),
     ]
     diagonal = list(range(size + 1))
     p = _Csc(program.curvature.tolist(), diagonal[:-1], diagonal, (size, size))

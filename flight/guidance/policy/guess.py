@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_KM, Plan
 from flight.guidance.problem.horizon import Horizon
 from interfaces.schema import Array
@@ -39,7 +40,12 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
         burns_cm_s[:, :known] = previous.plan.burns_cm_s[:, shift : shift + known]
     states[:, 0] = estimates
     states[:, known:] += (states[:, known - 1] - reference.states[:, known - 1])[:, None]
-    return Plan(states, burns_cm_s)
+    plan, last_leg = Plan(states, burns_cm_s), len(horizon.node_et_s) - 2
+    if horizon.terminal_shape is not None and known > 1 and known == last_leg + 1:
+        # An offset may be hundreds of km along the orbit, and does not hold still in J2000.
+        coast = horizon.model.legs(last_leg, 1).flow(plan.departures()[:, -1:])[:, 0, -1, :, STATE]
+        states[:, -1] = np.where(np.isfinite(coast), coast, states[:, -1])
+    return plan
 
 
 def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> Plan:

@@ -56,7 +56,7 @@ def climb_down(horizon: Horizon, knowledge: Knowledge, previous: DatedPlan | Non
     else:
         attempt = min(attempts, key=_rank)
     trial, grid_s = attempt.trial, horizon.model.grid_s
-    spread = knowledge.position_covariances_km2(
+    spread = knowledge.offset_covariances_km2(
         trial.flow, grid_s, trial.burns_m_s[:, None] * CM_PER_M, horizon.corridor.margins.recovery_s
     )
     defects = [defect for one in attempts for defect in one.defects]

@@ -32,8 +32,15 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
             own = guess.only(index)
             leaders.append(_solve(horizon.alone(index), own, knowledge.only(index), solver))
             plan = leaders[-1].trajectory.plan
+            if horizon.parameters.damp_leaders and len(leaders) == 1:  # the others go along
+                others = [not one.leads for one in horizon.parameters.vehicles]
+                guess.states[others, 1:] += (plan.states - own.states)[:, 1:]
+                guess.burns_cm_s[others] += plan.burns_cm_s - own.burns_cm_s
             guess.states[index], guess.burns_cm_s[index] = plan.states[0], plan.burns_cm_s[0]
             horizon = horizon.with_burns_fixed(index, plan.burns_cm_s[0])
+            # Left free, its legs would part a little to suit the others, and rejoin only slowly.
+            if horizon.parameters.damp_leaders and leaders[-1].ending is scvx.Ending.CONVERGED:
+                horizon = replace(horizon, pinned=(*horizon.pinned, index))
     parts = [*leaders, _solve(horizon, guess, knowledge, solver)]
     failures = [part.ending for part in parts if part.ending is not scvx.Ending.CONVERGED]
     return parts[-1]._replace(
@@ -45,7 +52,7 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
 def with_margins(problem: GuidanceProblem, plan: Plan, knowledge: Knowledge) -> GuidanceProblem:
     """Margins for the errors along a plan, those of its own burns among them."""
     corridor, flow = problem.corridor, problem.model.flow(plan.departures())
-    spread = knowledge.position_covariances_km2(
+    spread = knowledge.offset_covariances_km2(
         flow, corridor.grid_s, plan.burns_cm_s, corridor.margins.recovery_s
     )
     return replace(problem, corridor=corridor.with_covariances(spread))

@@ -30,7 +30,7 @@ def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     planned = sweeps * (limits.MARGIN_PASSES * vehicles + leaders) * (parameters.horizon_nodes - 1)
     checks = rungs * (len(SHARES) + 1) + 2
     checked = checks * vehicles * (1 + 2 * vehicles)  # a burn that is too small is tried two ways
-    checked += vehicles  # the leg that steers the guess
+    checked += 2 * vehicles  # the legs that extend the guess and steer it
     cone_programs, quadratic_programs = 2 * scp * solves, limits.QP_ITERATIONS * solves
     return Work(
         legs=planned + checked,

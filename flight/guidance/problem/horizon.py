@@ -1,22 +1,27 @@
 """One cycle's share of the tables, and the guidance problem that it poses."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.model import Model
-from flight.guidance.plan import CM_PER_KM, CM_PER_M, Plan
+from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import ALONE, Ball, Quantity, Targets
+from flight.guidance.problem.targets import Targets
+from flight.guidance.problem.terminal import terminal_sets
 from interfaces.schema import Array
 from interfaces.tables import (
     Arrival,
     BaselineTable,
+    Kick,
     ParameterTable,
+    PhaseBound,
 )
+
+OnLeg = TypeVar("OnLeg", Kick, PhaseBound)
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,12 @@ class Horizon:
     fixed: NDArray[np.bool_]  # [vehicle, node]
     fixed_burns_m_s: Array  # [vehicle, node, 3]
     arrival: Arrival | None  # its node counts from the horizon's first
+    kicks: tuple[Kick, ...]  # their nodes too
+    phase_bounds: tuple[PhaseBound, ...]
+    terminal_shape: Array | None
     corridor: Corridor
+    pinned: tuple[int, ...] = ()  # leaders whose plans are settled
+    known_burns: int = 1  # nodes whose corrections are in the plan already
 
     @classmethod
     def starting_at(
@@ -59,6 +69,9 @@ class Horizon:
             fixed,
             fixed_burns_m_s,
             arrival,
+            _on_legs(baseline.kicks, first, count - 1),
+            _on_legs(baseline.phase_bounds, first, count - 1),
+            None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
             Corridor.of(parameters, model.grid_s),
         )
 
@@ -74,6 +87,7 @@ class Horizon:
             fixed=self.fixed[one],
             fixed_burns_m_s=self.fixed_burns_m_s[one],
             arrival=None,
+            pinned=(),
             corridor=Corridor.of(parameters, self.model.grid_s),
         )
 
@@ -91,40 +105,29 @@ class Horizon:
     def problem(self) -> GuidanceProblem:
         """The problem before margins are added."""
         parameters = self.parameters
-        targets = Targets.of(
-            self._terminal_balls() + self._arrival_balls(),
+        balls, common = terminal_sets(
+            parameters,
+            self.reference,
             self.fixed,
+            self.arrival,
+            self.terminal_shape,
+            self.phase_bounds,
+        )
+        corrections_cm_s = CM_PER_M * parameters.by_vehicle("correction_m_s")[:, None] * ~self.fixed
+        corrections_cm_s[:, : self.known_burns] = 0.0
+        targets = Targets.of(
+            balls,
+            common,
+            self.fixed,
+            np.isin(range(len(self.fixed)), self.pinned),
             self.fixed_burns_m_s * CM_PER_M,
             parameters.by_vehicle("max_burn_m_s") * CM_PER_M,
+            corrections_cm_s,
         )
         return GuidanceProblem(self.model, targets, self.corridor, parameters.clarabel_iterations)
 
-    def _terminal_balls(self) -> list[Ball]:
-        last = len(self.node_et_s) - 1
-        states, burns_cm_s = self.reference.states[:, last], self.reference.burns_cm_s[:, last]
-        velocities_cm_s = states[:, 3:] * CM_PER_KM + burns_cm_s
-        balls = []
-        for vehicle, fixed in enumerate(self.fixed[:, :last].tolist()):
-            # A vehicle needs a free burn to steer with. One that is about to arrive has a target.
-            arriving = self.arrival and (self.arrival.chaser, self.arrival.node) == (vehicle, last)
-            if not all(fixed) and not arriving:
-                position_km = self.parameters.terminal_position_km
-                speed_cm_s = self.parameters.terminal_velocity_m_s * CM_PER_M
-                where = (vehicle, ALONE, last)
-                balls += [
-                    Ball(Quantity.POSITION, *where, states[vehicle, :3], position_km),
-                    Ball(
-                        Quantity.VELOCITY_AFTER_BURN, *where, velocities_cm_s[vehicle], speed_cm_s
-                    ),
-                ]
-        return balls
 
-    def _arrival_balls(self) -> list[Ball]:
-        if (arrival := self.arrival) is None:
-            return []
-        where = (arrival.chaser, arrival.target, arrival.node)
-        balls = [
-            Ball(Quantity.POSITION, *where, arrival.hold_point_km, arrival.radius_km),
-            Ball(Quantity.VELOCITY_BEFORE_BURN, *where, np.zeros(3), arrival.speed_m_s * CM_PER_M),
-        ]
-        return balls if arrival.node > 1 else balls[:1]  # one burn can set only the position
+def _on_legs(each: tuple[OnLeg, ...], first: int, legs: int) -> tuple[OnLeg, ...]:
+    return tuple(
+        replace(one, node=one.node - first) for one in each if 0 <= one.node - first < legs
+    )

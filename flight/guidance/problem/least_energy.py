@@ -2,7 +2,7 @@
 
 It minimises the sum of squared burns. Balls become the boxes inside them and path bounds
 become half-spaces. The half-spaces may give way, at a price, so that there is a plan even where
-no safe one exists.
+no safe one exists. It leaves out the phase bounds.
 """
 
 import math
@@ -20,7 +20,7 @@ from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.linearisation import Linearisation, Trajectory
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset
+from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset, shaped_offset
 from interfaces import limits
 from interfaces.schema import Array
 
@@ -78,6 +78,8 @@ class _Program:
         self._add(self._columns[:, :, 6:, None], 1.0, change - room, change + room)
         for ball in range(targets.radii.size):
             self._add_box(targets, ball)
+        if targets.mean_shape.size:
+            self._add_shape(targets)
 
         rows = about.rows
         slacked, slack_of_row = np.unique(rows.inequality, return_inverse=True)
@@ -130,6 +132,17 @@ class _Program:
         signs = np.array([sign for _, sign in members for _ in firsts])
         offset, room = ball_offset(targets, ball, *self._plan), _BOX * targets.radii[ball]
         self._add(np.column_stack(columns), signs, -room - offset, room - offset)
+
+    def _add_shape(self, targets: Targets) -> None:
+        """The box inside the ellipsoid. OSQP is slow unless its rows are alike in size."""
+        shape, vehicles = targets.mean_shape, len(self._columns)
+        sizes = np.maximum(np.abs(shape).max(axis=1), 1e-12)
+        offset = shaped_offset(shape, targets.mean_centres, *self._plan) / sizes
+        room = 1.0 / math.sqrt(6.0) / sizes
+        values = np.tile(_with_burn(shape) / sizes[:, None] / vehicles, vehicles)
+        self._add(
+            np.tile(self._columns[:, -1].ravel(), (6, 1)), values, -room - offset, room - offset
+        )
 
 
 def _with_burn(by_state: Array) -> Array:

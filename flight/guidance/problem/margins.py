@@ -22,7 +22,7 @@ class Margins(NamedTuple):
     beside_zeta_km: Array  # [leg]: added to ζ
     sigmas: Array  # [leg]
     recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
-    covariances_km2: Array = NO_COVARIANCES  # or [vehicle, leg, sample, 3, 3]
+    covariances_km2: Array = NO_COVARIANCES  # or [pair, leg, sample, 3, 3], of its offset
 
     @classmethod
     def of(cls, parameters: ParameterTable, grid_s: Array) -> "Margins":

@@ -25,8 +25,9 @@ class GuidanceProblem:
     def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
         flow = self.model.flow(plan.departures())
         transitions, gaps = leg_ends(plan.states, flow)
+        transitions[self.targets.pinned] = gaps[self.targets.pinned] = 0.0
         excesses = self.corridor.excesses(flow)
-        values = Values(plan.cost_cm_s(), gaps.ravel(), self.corridor.values(excesses))
+        values = Values(self.targets.cost_cm_s(plan), gaps.ravel(), self.corridor.values(excesses))
         return Trajectory(plan, flow, transitions, gaps, excesses), values
 
     def linearise(self, about: Trajectory) -> Linearisation:
@@ -41,7 +42,9 @@ class GuidanceProblem:
             program = subproblem.build(about, self.targets, penalty, stated)
             solution = clarabel_solver.solve(program, self.clarabel_iterations, careful=careful)
             if solution is not None:
-                step = subproblem.read(solution, about, penalty.inequality_multipliers.size)
+                step = subproblem.read(
+                    solution, about, self.targets, penalty.inequality_multipliers.size
+                )
                 if stated == radius or step.length <= radius:
                     return step
         return None

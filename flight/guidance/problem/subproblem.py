@@ -4,6 +4,7 @@ Its variables, in km and cm/s, are in this order:
 
     u [vehicle, node, 3]   the burns
     t [vehicle, node]      bounds on their norms
+    p                      the cost of each phase bound
     x [vehicle, leg, 6]    the change of the state at the end of each leg
     ξ [vehicle, leg, 6]    the slack of each leg's continuity
     z                      the slack of each path inequality that has a row
@@ -27,7 +28,14 @@ from flight.guidance.optimiser.sparse_rows import (
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.problem.corridor import Rows
 from flight.guidance.problem.linearisation import Linearisation
-from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset
+from flight.guidance.problem.targets import (
+    ALONE,
+    Quantity,
+    Targets,
+    ball_offset,
+    phase_values,
+    shaped_offset,
+)
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
@@ -43,13 +51,15 @@ def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: floa
     )  # fmt: skip
 
 
-def read(solution: Array, about: Linearisation, inequality_count: int) -> Step[Plan]:
+def read(
+    solution: Array, about: Linearisation, targets: Targets, inequality_count: int
+) -> Step[Plan]:
     """The plan that a solution stands for, and the values that the subproblem expects of it."""
     states, burns_cm_s, equalities, inequalities, length = _split(
-        solution, *about.plan, about.rows.inequality, inequality_count
+        solution, *about.plan, len(targets.phases), about.rows.inequality, inequality_count
     )
     plan = Plan(states, burns_cm_s)
-    return Step(plan, Values(plan.cost_cm_s(), equalities, inequalities), length)
+    return Step(plan, Values(targets.cost_cm_s(plan), equalities, inequalities), length)
 
 
 class _Layout(NamedTuple):
@@ -65,14 +75,15 @@ class _Layout(NamedTuple):
 
 
 @kernel
-def _lay_out(vehicles: int, nodes: int, row_inequality: Integers) -> _Layout:
+def _lay_out(vehicles: int, nodes: int, phases: int, row_inequality: Integers) -> _Layout:
     burns, states = vehicles * nodes, 6 * vehicles * (nodes - 1)
-    z = size = 4 * burns + 2 * states
+    x = 4 * burns + phases
+    z = size = x + 2 * states
     slacks = np.empty_like(row_inequality)
     for row in range(slacks.size):
         size += int(row == 0 or row_inequality[row] != row_inequality[row - 1])
         slacks[row] = size - 1
-    return _Layout(nodes, 3 * burns, 4 * burns, 4 * burns + states, z, size, slacks)
+    return _Layout(nodes, 3 * burns, x, x + states, z, size, slacks)
 
 
 @inline_kernel
@@ -95,10 +106,10 @@ def _assemble(
     target_fields: Any,
     penalty_fields: Any,
     radius: float,
-) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int]:
+) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int, Integers]:
     rows, targets = Rows(*row_fields), Targets(*target_fields)
     weight, lambdas, mus = penalty_fields
-    layout = _lay_out(states.shape[0], states.shape[1], rows.inequality)
+    layout = _lay_out(states.shape[0], states.shape[1], len(targets.phases), rows.inequality)
     curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
     linear[layout.t : layout.x] = 1.0
     curvature[layout.xi :] = weight
@@ -108,27 +119,39 @@ def _assemble(
         linear[layout.slacks[row]] = mus[rows.inequality[row]]
 
     matrix = with_room_for(
-        targets.fixed.size * 120 + rows.value.size * 20 + targets.radii.size * 16
+        targets.fixed.size * 180 + rows.value.size * 20 + targets.radii.size * 16
     )
-    _continuity(matrix, layout, transitions, gaps, burns_cm_s)
+    _continuity(matrix, layout, transitions, gaps, burns_cm_s, targets.pinned)
     _fixed_burns(matrix, layout, targets)
     equalities = matrix.used[0]
     _path(matrix, layout, rows, burns_cm_s)
     _largest_burns(matrix, layout, targets)
+    _phases(matrix, layout, targets, states, burns_cm_s)
     if radius < math.inf:
         _trust_region(matrix, layout, radius, burns_cm_s.ravel())
     inequalities = matrix.used[0] - equalities
-    _burn_norms(matrix, layout)
+    _burn_norms(matrix, layout, targets)
     _balls(matrix, layout, targets, states, burns_cm_s)
+    cones = np.full(targets.fixed.size + targets.radii.size + len(targets.mean_shape) // 6, 4)
+    for burn, correction_cm_s in enumerate(targets.corrections_cm_s.ravel()):
+        cones[burn] += correction_cm_s > 0.0
+    if targets.mean_shape.size:
+        _ellipsoid(matrix, layout, targets, states, burns_cm_s)
+        cones[-1] = 7
     values, indices, starts, b = compress(matrix, layout.size)
-    return curvature, linear, values, indices, starts, b, equalities, inequalities
+    return curvature, linear, values, indices, starts, b, equalities, inequalities, cones
 
 
 @kernel
 def _split(
-    solution: Array, states: Array, burns_cm_s: Array, row_inequality: Integers, count: int
+    solution: Array,
+    states: Array,
+    burns_cm_s: Array,
+    phases: int,
+    row_inequality: Integers,
+    count: int,
 ) -> tuple[Array, Array, Array, Array, float]:
-    layout = _lay_out(states.shape[0], states.shape[1], row_inequality)
+    layout = _lay_out(states.shape[0], states.shape[1], phases, row_inequality)
     moved, burns, length = states.copy(), burns_cm_s.copy(), 0.0
     for vehicle, node, i in np.ndindex(states.shape):
         if node > 0:
@@ -161,15 +184,15 @@ def _put_departure(
 
 @kernel
 def _continuity(
-    matrix: Matrix, layout: _Layout, transitions: Array, gaps: Array, burns_cm_s: Array
+    matrix: Matrix, layout: _Layout, transitions: Array, gaps: Array, burns_cm_s: Array, pinned: Any
 ) -> None:
-    """gap + x₊ − Φ (x + E δu) = ξ."""
+    """gap + x₊ − Φ (x + E δu) = ξ. A pinned vehicle has no gap, Φ or ξ."""
     for vehicle, leg, i in np.ndindex(gaps.shape):
         row = transitions[vehicle, leg, i]
         present = _put_departure(matrix, layout, vehicle, leg, row, burns_cm_s)
         column = _state_column(layout, vehicle, leg + 1) + i
         put(matrix, column, -1.0)
-        put(matrix, column + layout.xi - layout.x, 1.0)
+        put(matrix, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
         end_row(matrix, gaps[vehicle, leg, i] + present)
 
 
@@ -201,7 +224,11 @@ def _largest_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
     for burn, fixed in enumerate(targets.fixed.ravel()):
         if not fixed:
             put(matrix, layout.t + burn, 1.0)
-            end_row(matrix, targets.max_burn_cm_s[burn // layout.nodes])
+            most, c = (
+                targets.max_burn_cm_s[burn // layout.nodes],
+                targets.corrections_cm_s.flat[burn],
+            )
+            end_row(matrix, math.sqrt(most * most + c * c))
 
 
 @kernel
@@ -217,12 +244,14 @@ def _trust_region(matrix: Matrix, layout: _Layout, radius: float, burns_cm_s: Ar
 
 
 @kernel
-def _burn_norms(matrix: Matrix, layout: _Layout) -> None:
-    """‖u‖ ≤ t."""
-    for burn in range(layout.x - layout.t):
+def _burn_norms(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
+    """‖u, c‖ ≤ t, where c is the expected correction."""
+    for burn, correction_cm_s in enumerate(targets.corrections_cm_s.ravel()):
         for column in (layout.t + burn, 3 * burn, 3 * burn + 1, 3 * burn + 2):
             put(matrix, column, -1.0)
             end_row(matrix, 0.0)
+        if correction_cm_s > 0.0:
+            end_row(matrix, correction_cm_s)
 
 
 @kernel
@@ -243,3 +272,44 @@ def _balls(
                         put(matrix, _burn_column(layout, member, node) + i, sign)
                         offset[i] += sign * burns_cm_s[member, node, i]
             end_row(matrix, offset[i])
+
+
+@kernel
+def _put_mean(
+    matrix: Matrix, layout: _Layout, node: int, gradient: Array, burns_cm_s: Array
+) -> float:
+    present, each = 0.0, gradient / len(burns_cm_s)
+    for vehicle in range(len(burns_cm_s)):
+        present += _put_departure(matrix, layout, vehicle, node, each, burns_cm_s)
+    return present
+
+
+@kernel
+def _phases(
+    matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
+) -> None:
+    """±(value + its change) − limit ≤ p, and p ≥ 0."""
+    values = phase_values(targets.phases, targets.mean_centres, states, burns_cm_s)
+    for bound in range(values.size):
+        node, column = int(targets.phases[bound, 0]), layout.x - values.size + bound
+        for sign in (1.0, -1.0):
+            present = _put_mean(matrix, layout, node, sign * targets.phases[bound, 3:], burns_cm_s)
+            put(matrix, column, -1.0)
+            end_row(matrix, targets.phases[bound, 2] - sign * values[bound] + present)
+        put(matrix, column, -1.0)
+        end_row(matrix, 0.0)
+
+
+@kernel
+def _ellipsoid(
+    matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
+) -> None:
+    """‖shaped offset + its change‖ ≤ 1."""
+    end_row(matrix, 1.0)
+    for row, b in enumerate(
+        shaped_offset(targets.mean_shape, targets.mean_centres, states, burns_cm_s)
+    ):
+        end_row(
+            matrix,
+            b + _put_mean(matrix, layout, layout.nodes - 1, -targets.mean_shape[row], burns_cm_s),
+        )

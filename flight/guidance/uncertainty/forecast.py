@@ -58,8 +58,7 @@ def _extremes(
             ranges[sample] = _sight(flow, grid_s, a, b, float(sample), offset)
             variance = 0.0
             for i, j in np.ndindex((3, 3)):
-                both = covariances_km2[a, 0, sample, i, j] + covariances_km2[b, 0, sample, i, j]
-                variance += offset[i] * both * offset[j]
+                variance += offset[i] * covariances_km2[pair, 0, sample, i, j] * offset[j]
             sigmas[sample] = math.sqrt(max(variance, 0.0)) / ranges[sample]
         for side in range(2):
             sign = 2.0 * side - 1.0

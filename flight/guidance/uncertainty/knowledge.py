@@ -1,49 +1,92 @@
-"""What is known of the vehicles at a node. It is made once a cycle."""
+"""What is known of the vehicles at a node, and will be at later ones. It is made once a cycle."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from flight.guidance.plan import CM_PER_KM
-from flight.guidance.uncertainty import dispersion
+from flight.dynamics.samples import sample_times_s
+from flight.guidance.plan import CM_PER_KM, pairs_of
+from flight.guidance.uncertainty import dispersion, kalman
+from flight.guidance.uncertainty.disturbances import Disturbances
 from interfaces.schema import Array
-from interfaces.tables import ParameterTable
+from interfaces.tables import Kick, ParameterTable
 
 
 class Knowledge(NamedTuple):
-    """Each array is by vehicle, in km and km/s."""
+    """In km and km/s."""
 
-    states: Array
+    states: Array  # [vehicle, 6]
     covariances: Array  # [vehicle, 6, 6]
-    gates_sigmas: Array  # [vehicle]: relative, fixed in km/s, and pointing in rad
-    unmodelled_km_s2: Array
+    joint: Array | None  # of all vehicles together, if their errors are correlated
+    later: Array  # [vehicle, 6, 6]: of later estimates, before any filter
+    joint_lasts: bool  # for want of anything better, later estimates are correlated as today's is
+    filter_variances: Array | None  # [6]: what the filter adds in a leg, if there is one
+    disturbances: Disturbances
 
     @classmethod
-    def of(cls, parameters: ParameterTable, states: Array, covariances: Array) -> "Knowledge":
-        gates_sigmas = (
-            parameters.by_vehicle("burn_relative_sigma"),
-            parameters.by_vehicle("burn_absolute_sigma_m_s") / 1e3,
-            parameters.by_vehicle("burn_pointing_sigma_rad"),
-        )
-        unmodelled_km_s2 = parameters.by_vehicle("unmodelled_km_s2")
-        return cls(states, covariances, np.column_stack(gates_sigmas), unmodelled_km_s2)
+    def of(
+        cls,
+        parameters: ParameterTable,
+        kicks: tuple[Kick, ...],
+        states: Array,
+        covariances: Array,
+        joint: Array | None = None,
+    ) -> "Knowledge":
+        later, joint_lasts, filter_variances = covariances.copy(), joint is not None, None
+        for index, vehicle in enumerate(parameters.vehicles):
+            if vehicle.later_sigmas is not None:
+                later[index], joint_lasts = np.diag(_variances(*vehicle.later_sigmas)), False
+        if (noise := parameters.filter) is not None:
+            filter_variances = _variances(noise.position_km, noise.velocity_m_s / 1e3)
+        disturbances = Disturbances.of(parameters, kicks)
+        return cls(states, covariances, joint, later, joint_lasts, filter_variances, disturbances)
 
     def only(self, vehicle: int) -> "Knowledge":
-        return Knowledge(*(part[[vehicle]] for part in self))
+        one = [vehicle]
+        return Knowledge(
+            self.states[one], self.covariances[one], None, self.later[one], False,
+            self.filter_variances, self.disturbances.only(vehicle),
+        )  # fmt: skip
 
     def velocity_error_cm_s(self, vehicle: int) -> float:
         """The RMS size of the estimate's."""
         return CM_PER_KM * math.sqrt(math.fsum(self.covariances[vehicle].diagonal()[3:].tolist()))
 
-    def position_covariances_km2(
+    def at_nodes(self, flow: Array, executions: Array, coasts: Array) -> Array:
+        """Covariance [vehicle, leg, 6, 6] of the state that guidance will have at each node."""
+        if self.filter_variances is None:
+            covariances = np.repeat(self.later[:, None], flow.shape[1], axis=1)
+            covariances[:, 0] = self.covariances
+            return covariances
+        disturbed = executions + coasts[:, :, -1] if coasts.size else executions
+        return kalman.along_plan(
+            flow, self.covariances, self.later, disturbed, self.filter_variances
+        )
+
+    def offset_covariances_km2(
         self, flow: Array, grid_s: Array, burns_cm_s: Array, recovery_s: Array
     ) -> Array:
-        """[vehicle, leg, sample, 3, 3], as if each leg began with today's navigation error."""
-        starts = dispersion.after_burns(burns_cm_s, self.covariances, self.gates_sigmas)
-        return dispersion.along_legs(flow, grid_s, starts, self.unmodelled_km_s2, recovery_s)
+        """[pair, leg, sample, 3, 3]: of one vehicle's position less the other's, about the plan."""
+        pairs, legs = pairs_of(len(flow)), flow.shape[1]
+        executions = self.disturbances.of_burns(burns_cm_s[:, :legs])
+        coasts = self.disturbances.of_coasts(flow, grid_s)
+        starts = self.at_nodes(flow, executions, coasts)
+        joint_legs = 0 if self.joint is None else legs if self.joint_lasts else 1
+        starts[:, :joint_legs] = 0.0
+        covariances = dispersion.of_independent(flow, grid_s, starts + executions, coasts, pairs)
+        if self.joint is not None:
+            dispersion.add_joint(covariances, flow, grid_s, self.joint, pairs, joint_legs)
+        dispersion.add_arrival_errors(covariances, sample_times_s(grid_s), recovery_s)
+        return covariances
 
     def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
         """Total velocity variance after the first burns: what sizes the first leg's margins."""
-        first = dispersion.after_burns(burns_cm_s, self.covariances, self.gates_sigmas)[:, 0]
+        first = self.disturbances.of_burns(burns_cm_s[:, :1])[:, 0]
+        if self.joint is None:  # otherwise most of it may be common, and no cause of margins
+            first += self.covariances
         return math.fsum(first.diagonal(axis1=1, axis2=2)[:, 3:].flat)
+
+
+def _variances(position_km: float, velocity_km_s: float) -> Array:
+    return np.repeat([position_km * position_km, velocity_km_s * velocity_km_s], 3)

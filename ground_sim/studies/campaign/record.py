@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.closed_loop import Cycle, Prepared
+from ground_sim.loop.estimates import Errors
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.summary import RESULT_VERSION, summarise, warnings
 from ground_sim.results.tables import range_rows
@@ -23,10 +24,12 @@ class Record(NamedTuple):
     solve_ms: tuple[float, ...] = ()
     squares_km2: tuple[float, ...] = ()  # sums of forecast error² and σ²: at least, at greatest
     envelope: bytes = b""
+    navigation_squares: tuple[float, ...] = ()  # from `Errors.squares`
 
     @classmethod
-    def of(cls, mission: Mission, cycles: list[Cycle], seed: int, sample: int) -> "Record":
-        summary = summarise(mission, cycles, seed, sample)
+    def of(cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int) -> "Record":
+        mission = prepared.mission
+        summary = summarise(mission, cycles, seed, sample, prepared.controller)
         commands = [cycle.command for cycle in cycles if cycle.command is not None]
         burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2).sum(axis=1)
         ranges = ranges_km(mission, cycles)
@@ -39,6 +42,7 @@ class Record(NamedTuple):
             tuple(command.solve_ms for command in commands),
             _squares_km2(cycles),
             np.array([(one.min(axis=2), one.max(axis=2)) for one in groups], "<f4").tobytes(),
+            Errors.of(cycles).squares(),
         )
 
     @classmethod

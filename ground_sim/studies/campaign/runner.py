@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, whole_number
+from ground_sim.loop.connection import connected
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED
 from ground_sim.loop.summary import RESULT_VERSION, summary_keys
@@ -48,6 +49,7 @@ def run_campaign(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    controller: str | None = None,
 ) -> Campaign:
     """Fly samples 0 to `samples` - 1, which take turns among the `epochs` if any are given.
 
@@ -61,20 +63,26 @@ def run_campaign(
             raise InputError("--workers is for this machine; a scheduler has workers of its own")
     if out is not None and not overwrite:
         stored = stored_identity(Path(out))
-        scenario = load_scenario(scenario, former_defaults(stored, scenario.guidance))
+        scenario = load_scenario(scenario, former_defaults(stored, scenario))
     epochs = [epochs] if isinstance(epochs, str) else epochs
     scenarios = [load_scenario(scenario, {"start_epoch": one}) for one in epochs] or [scenario]
     starts = [one.start_epoch for one in scenarios]
     identity = scenario_identity(scenario) | {
         "seed": seed,
+        "controller": controller,
         "set of epochs": [to_et(start) for start in starts],
         "content of its input files": input_digests(scenario),
     }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         require_results_folder(folder)
+        if controller is not None:
+            with connected(scenario, controller=controller):
+                pass  # so that one that cannot be loaded is bad input, and not a failed sample
         client = stack.enter_context(engines.dask_client(scheduler)) if scheduler else None
-        missions = [prepare(one, progress=progress) for one in scenarios[:samples]]
+        missions = [
+            prepare(one, controller=controller, progress=progress) for one in scenarios[:samples]
+        ]
         journal = stack.enter_context(closing(Journal(folder, identity, overwrite=overwrite)))
         if missing := range(journal.count, samples):
             if client is None:
@@ -92,7 +100,12 @@ def run_campaign(
         statistics = Statistics(mission)
         for record in islice(read_records(folder), samples):
             statistics.add(record)
-        summary = {"version": RESULT_VERSION, "seed": seed, "start_epochs": starts[:samples]}
+        summary = {
+            "version": RESULT_VERSION,
+            "seed": seed,
+            "start_epochs": starts[:samples],
+            "controller": controller,
+        }
         summary |= statistics.summary()
         notes = dict.fromkeys(note for prepared in missions for note in prepared.notes)
         warnings = [*journal.notes, *notes, *statistics.warnings()]

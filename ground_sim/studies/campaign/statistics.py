@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
+from ground_sim.loop.estimates import PARTS
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.summary import pair_prefixes
 from ground_sim.scenario.fleet import pairs_by_bounds
@@ -51,6 +52,7 @@ class Statistics:
         self._burns_cm_s = Histogram(cycles)
         self._counts: Counter[str] = Counter()
         self._squares_km2 = np.zeros(4)
+        self._navigation_squares = np.zeros((len(PARTS), 2))
         self._extremes: dict[str, float] = {}
         self._warnings: list[str] = []
         self._solve_s = 0.0
@@ -64,14 +66,14 @@ class Statistics:
             self._warnings.append(f"sample {row['sample']}: {record.warning}")
         if row["error"]:
             return
-        counted = ["arrival_missed", "converged_cycles", "infeasible_cycles"]
-        extremes = {"arrival_miss_km": max}
+        counted = ["arrival_missed", "converged_cycles", "infeasible_cycles", "navigation_diverged"]
+        extremes = {"arrival_miss_km": max, "max_phase_error_s": max}
         for pair in ("", *self._pairs):
             counted.append(f"{pair}range_violated")
             extremes |= {f"{pair}min_range_km": min, f"{pair}max_range_km": max}
-        self._counts.update({name: int(row[name]) for name in counted})
+        self._counts.update({name: int(row.get(name, 0)) for name in counted})
         for name, keep in extremes.items():
-            if row[name] is not None:
+            if row.get(name) is not None:
                 self._extremes[name] = keep(self._extremes.get(name, row[name]), row[name])
         self.costs_m_s.append(row["dv_total_m_s"])
         self.iterations.update(record.iterations)
@@ -79,6 +81,8 @@ class Statistics:
         self._solve_s += sum(record.solve_ms) / 1e3
         self._burns_cm_s.add(np.arange(len(record.burns_cm_s)), record.burns_cm_s)
         self._squares_km2 += record.squares_km2
+        if record.navigation_squares:
+            self._navigation_squares += np.reshape(record.navigation_squares, (-1, 2))
         if groups := len(self.envelope_km):
             own_km = _at_points(record.envelope_km(groups), self.envelope_km.shape[-1])
             np.minimum(self.envelope_km[:, 0], own_km[:, 0], out=self.envelope_km[:, 0])
@@ -120,6 +124,14 @@ class Statistics:
             **pairs,
             "arrival_missed_samples": counts["arrival_missed"],
             "max_arrival_miss_km": self._extremes.get("arrival_miss_km"),
+            "max_phase_error_s": self._extremes.get("max_phase_error_s"),
+            "navigation_diverged_samples": counts["navigation_diverged"],
+            "error_over_sigma": {
+                part: math.sqrt(total / count) if count else None
+                for part, (total, count) in zip(
+                    PARTS, self._navigation_squares.tolist(), strict=True
+                )
+            },
             "solves": solves,
             "converged_solves": counts["converged_cycles"],
             "infeasible_solves": counts["infeasible_cycles"],

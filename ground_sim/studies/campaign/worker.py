@@ -24,9 +24,10 @@ class Worker:
         prepared = self._missions[sample % len(self._missions)]
         try:
             if self._connection is None:
-                self._connection = self._stack.enter_context(connected(prepared.mission.scenario))
+                app = connected(prepared.mission.scenario, controller=prepared.controller)
+                self._connection = self._stack.enter_context(app)
             cycles, _ = fly(prepared, self._connection, self._seed, sample)
-            return Record.of(prepared.mission, cycles, self._seed, sample)
+            return Record.of(prepared, cycles, self._seed, sample)
         except Exception as error:
             self.close()
             reason = str(error) if isinstance(error, RunError) else repr(error)

@@ -97,10 +97,7 @@ def _excess(
                     for i in range(3):
                         total = 0.0
                         for j in range(3):
-                            total += sight[j] * (
-                                covariances_km2[a, leg, sample, i, j]
-                                + covariances_km2[b, leg, sample, i, j]
-                            )
+                            total += sight[j] * covariances_km2[least // 2, leg, sample, i, j]
                         spread[i] = total
                         variance += total * sight[i]
                 sigma_km = math.sqrt(max(variance, 0.0))

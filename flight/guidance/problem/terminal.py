@@ -1,0 +1,67 @@
+"""Where a plan must end, and the phase that it should keep on the way."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flight.guidance.plan import CM_PER_M, SCALE, Plan
+from flight.guidance.problem.targets import ALONE, UNHELD, Ball, CommonMotion, Quantity
+from interfaces.schema import Array
+from interfaces.tables import Arrival, ParameterTable, PhaseBound
+
+
+def terminal_sets(
+    parameters: ParameterTable,
+    reference: Plan,
+    fixed: NDArray[np.bool_],
+    arrival: Arrival | None,
+    shape: Array | None,
+    phase_bounds: tuple[PhaseBound, ...],
+) -> tuple[list[Ball], CommonMotion]:
+    """Without a `shape`, each vehicle has balls about its reference.
+
+    With one, the balls are on its offset from one other vehicle's, and the shape holds their mean.
+    If a vehicle cannot steer, as a leader whose burns are fixed, the others keep to that one.
+    """
+    last = fixed.shape[1] - 1
+    departures = reference.states * SCALE
+    departures[..., 3:] += reference.burns_cm_s
+    ends = departures[:, last]
+    steers = [not all(burns) for burns in fixed[:, :last].tolist()]
+    anchor, common = ALONE, UNHELD
+    if shape is not None:
+        anchor = steers.index(False) if False in steers else 0
+        if all(steers):
+            centres = np.cumsum(departures, axis=0)[-1] / len(ends)  # summed in a fixed order
+            common = CommonMotion(centres, shape / SCALE, _phase_rows(phase_bounds))
+        ends = ends - ends[anchor]
+    balls, speed_cm_s = [], parameters.terminal_velocity_m_s * CM_PER_M
+    for vehicle, end in enumerate(ends):
+        arriving = arrival and (arrival.chaser, arrival.node) == (vehicle, last)
+        if steers[vehicle] and vehicle != anchor and not arriving:
+            where = (vehicle, anchor, last)
+            balls += [
+                Ball(Quantity.POSITION, *where, end[:3], parameters.terminal_position_km),
+                Ball(Quantity.VELOCITY_AFTER_BURN, *where, end[3:], speed_cm_s),
+            ]
+    return balls + _arrival_balls(arrival), common
+
+
+def _phase_rows(bounds: tuple[PhaseBound, ...]) -> Array:
+    rows = np.empty((len(bounds), 9))
+    for row, bound in zip(rows, bounds, strict=True):
+        row[1:] = (
+            CM_PER_M * bound.price_m_s * np.append([bound.offset, 1.0], bound.gradient / SCALE)
+        )
+        row[0] = bound.node
+    return rows
+
+
+def _arrival_balls(arrival: Arrival | None) -> list[Ball]:
+    if arrival is None:
+        return []
+    where = (arrival.chaser, arrival.target, arrival.node)
+    balls = [
+        Ball(Quantity.POSITION, *where, arrival.hold_point_km, arrival.radius_km),
+        Ball(Quantity.VELOCITY_BEFORE_BURN, *where, np.zeros(3), arrival.speed_m_s * CM_PER_M),
+    ]
+    return balls if arrival.node > 1 else balls[:1]  # one burn can set only the position

@@ -1,0 +1,125 @@
+"""What pushes a vehicle off its plan: errors of burns, kicks, and an unmodelled acceleration."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flight.dynamics.propagation import STATE
+from flight.guidance.plan import CM_PER_KM
+from interfaces.schema import Array
+from interfaces.support.compiled import kernel
+from interfaces.tables import Kick, ParameterTable
+
+NONE = np.empty((0, 0, 0, 6, 6))
+
+
+class Disturbances(NamedTuple):
+    """1σ values are by vehicle, in km and km/s."""
+
+    gates_sigmas: Array  # relative, fixed, and pointing in rad
+    unmodelled_km_s2: Array
+    kick_sigmas: Array
+    kicks: Array  # [kick]: leg, time in it, and the anomaly's cosine and sine or two zeros
+    gm_moon_km3_s2: float
+
+    @classmethod
+    def of(cls, parameters: ParameterTable, kicks: tuple[Kick, ...]) -> "Disturbances":
+        gates_sigmas = (
+            parameters.by_vehicle("burn_relative_sigma"),
+            parameters.by_vehicle("burn_absolute_sigma_m_s") / 1e3,
+            parameters.by_vehicle("burn_pointing_sigma_rad"),
+        )
+        rows = [
+            (kick.node, kick.after_s, *((0.0, 0.0) if kick.anomaly is None else kick.anomaly))
+            for kick in kicks
+        ]
+        return cls(
+            np.column_stack(gates_sigmas),
+            parameters.by_vehicle("unmodelled_km_s2"),
+            parameters.by_vehicle("kick_sigma_m_s") / 1e3,
+            np.array(rows, float).reshape(-1, 4),
+            parameters.gm_moon_km3_s2,
+        )
+
+    def only(self, vehicle: int) -> "Disturbances":
+        return self._replace(
+            gates_sigmas=self.gates_sigmas[[vehicle]],
+            unmodelled_km_s2=self.unmodelled_km_s2[[vehicle]],
+            kick_sigmas=self.kick_sigmas[[vehicle]],
+        )
+
+    def of_burns(self, burns_cm_s: Array) -> Array:
+        """State covariance [vehicle, node, 6, 6] of the Gates error."""
+        return _gates(np.ascontiguousarray(burns_cm_s), self.gates_sigmas)
+
+    def of_coasts(self, flow: Array, grid_s: Array) -> Array:
+        """[vehicle, leg, grid point, 6, 6], or `NONE`: all so far, as at the leg's start."""
+        if not (self.unmodelled_km_s2.any() or self.kick_sigmas.any()):
+            return NONE
+        return _coasts(flow, grid_s, *self[1:])
+
+
+@kernel
+def _gates(burns_cm_s: Array, gates_sigmas: Array) -> Array:
+    covariances = np.zeros((burns_cm_s.shape[0], burns_cm_s.shape[1], 6, 6))
+    for vehicle, node in np.ndindex(burns_cm_s.shape[:2]):
+        relative, absolute_km_s, pointing_rad = gates_sigmas[vehicle]
+        across = pointing_rad * pointing_rad / 3.0  # the rotation's axis is uniform on the sphere
+        u, covariance = burns_cm_s[vehicle, node] / CM_PER_KM, covariances[vehicle, node]
+        for i in range(3):
+            covariance[3 + i, 3 + i] += absolute_km_s * absolute_km_s
+            covariance[3 + i, 3 + i] += across * (u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
+            for j in range(3):
+                covariance[3 + i, 3 + j] += (relative * relative - across) * u[i] * u[j]
+    return covariances
+
+
+@kernel
+def _coasts(
+    flow: Array, grid_s: Array, unmodelled_km_s2: Array, kick_sigmas: Array, kicks: Array, gm: float
+) -> Array:
+    """σ² G Gᵀ, where G = Φ⁻¹ E for a kick and its integral for a steady acceleration.
+
+    Φ is symplectic, so its inverse is only a transpose.
+    """
+    out = np.zeros((*flow.shape[:3], 6, 6))
+    for vehicle, leg in np.ndindex(flow.shape[:2]):
+        leg_flow, pushed, kicked = flow[vehicle, leg], np.zeros((6, 3)), np.zeros((6, 6))
+        variances = np.zeros(flow.shape[2])
+        for kick in kicks:
+            if kick[0] == leg:
+                at = _nearest_point(leg_flow, grid_s[leg], kick, gm)
+                variances[at] += kick_sigmas[vehicle] * kick_sigmas[vehicle]
+        for point in range(flow.shape[2]):
+            h = grid_s[leg, point] - grid_s[leg, max(point - 1, 0)]
+            before, after = leg_flow[max(point - 1, 0)], leg_flow[point]
+            for i in range(6):
+                column, sign = (i + 3) % 6, 1.0 if i >= 3 else -1.0
+                for axis in range(3):
+                    bend = h / 6 * (before[3 + axis, column] - after[3 + axis, column])
+                    area = 0.5 * h * (before[axis, column] + after[axis, column] + bend)
+                    pushed[i, axis] += unmodelled_km_s2[vehicle] * sign * area
+            for i in range(6):
+                for j in range(6):
+                    steady, sign = 0.0, 1.0 if (i >= 3) == (j >= 3) else -1.0
+                    for axis in range(3):
+                        both = after[axis, (i + 3) % 6] * after[axis, (j + 3) % 6]
+                        kicked[i, j] += variances[point] * sign * both
+                        steady += pushed[i, axis] * pushed[j, axis]
+                    out[vehicle, leg, point, i, j] = kicked[i, j] + steady
+    return out
+
+
+@kernel
+def _nearest_point(leg_flow: Array, grid_s: Array, kick: Array, gm: float) -> int:
+    nearness = -np.abs(grid_s - kick[1])
+    if kick[2] != 0.0 or kick[3] != 0.0:
+        for point in range(grid_s.size):
+            x, y, z, vx, vy, vz = leg_flow[point, :, STATE]
+            square, climb = x * x + y * y + z * z, x * vx + y * vy + z * vz
+            spin = max(square * (vx * vx + vy * vy + vz * vz) - climb * climb, 0.0)
+            cosine, sine = spin - gm * math.sqrt(square), math.sqrt(spin) * climb
+            along = cosine * kick[2] + sine * kick[3]
+            nearness[point] = along / math.sqrt(cosine * cosine + sine * sine)
+    return int(nearness.argmax())

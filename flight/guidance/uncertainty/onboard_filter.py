@@ -1,0 +1,72 @@
+"""Blending each estimate with flight's own prediction, one vehicle at a time.
+
+It gains only if the errors of successive estimates are independent.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from flight.dynamics.propagation import STATE
+from flight.guidance.plan import CM_PER_M
+from flight.guidance.uncertainty import kalman
+from flight.guidance.uncertainty.knowledge import Knowledge
+from interfaces.messages import Blend
+from interfaces.schema import Array, Spec
+
+GATE = 27.9  # χ² of six degrees of freedom passes it once in 10,000 times
+_SAME_EPOCH_S = 2e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prediction:
+    et_s: Annotated[float, Spec("The node after the last command", "s")]
+    states: Annotated[Array, Spec("Predicted there", "km, km/s", shape=("M", 6))]
+    covariances: Annotated[Array, Spec("Of their errors", shape=("M", 6, 6))]
+
+
+def blend(
+    knowledge: Knowledge, prediction: Prediction | None, et_s: float
+) -> tuple[Knowledge, Blend]:
+    """A vehicle starts afresh from its estimate if that fails the gate, or a node was missed."""
+    states, covariances, restarted = knowledge.states.copy(), knowledge.covariances.copy(), []
+    for vehicle in range(len(states) if prediction else 0):
+        assert prediction is not None
+        if abs(prediction.et_s - et_s) <= _SAME_EPOCH_S and len(prediction.states) == len(states):
+            innovation = states[vehicle] - prediction.states[vehicle]
+            step, covariance, chi_square = kalman.updated(
+                prediction.covariances[vehicle], covariances[vehicle], innovation
+            )
+            if chi_square <= GATE:
+                states[vehicle], covariances[vehicle] = (
+                    prediction.states[vehicle] + step,
+                    covariance,
+                )
+                continue
+        restarted.append(vehicle)
+    return (
+        knowledge._replace(states=states, covariances=covariances),
+        Blend(states=states, covariances=covariances, restarted=tuple(restarted)),
+    )
+
+
+def predict(
+    knowledge: Knowledge, flow: Array, grid_s: Array, burns_m_s: Array, et_s: float
+) -> Prediction | None:
+    """At the end of the leg that the command starts."""
+    assert knowledge.filter_variances is not None
+    fired = np.reshape(burns_m_s.any(axis=1), (-1, 1, 1))
+    starts = (
+        knowledge.covariances
+        + fired * knowledge.disturbances.of_burns(CM_PER_M * burns_m_s[:, None])[:, 0]
+    )
+    if (coasts := knowledge.disturbances.of_coasts(flow, grid_s)).size:
+        starts += coasts[:, 0, -1]
+    ends, added = flow[:, 0, -1], knowledge.filter_variances
+    covariances = np.array(
+        [kalman.carried(end, start, added) for end, start in zip(ends, starts, strict=True)]
+    )
+    if not (np.isfinite(ends).all() and np.isfinite(covariances).all()):
+        return None
+    return Prediction(et_s=et_s, states=ends[:, :, STATE].copy(), covariances=covariances)

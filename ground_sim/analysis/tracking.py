@@ -1,0 +1,43 @@
+"""How well tracking will know a mission's vehicles, from its filter run with no errors."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ground_sim.loop.mission import Mission
+from ground_sim.loop.navigators import Tracking
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from interfaces.schema import Array
+
+_TOKEN_BURN_M_S = 1e-9  # so that each node has a burn's fixed error
+
+
+class Known(NamedTuple):
+    covariances: Array  # [vehicle, node, 6, 6], in km and km/s
+    relative_sigmas: Array  # [vehicle, position and velocity]: independent errors as large
+
+
+def known_by_tracking(mission: Mission, cycles: int) -> Known:
+    """The vehicles start each leg at their first offsets, and the filter is told of that step."""
+    srp_km_s2, count = nominal_srp_km_s2(mission.scenario), len(mission.start_states)
+    starts = (
+        mission.reference_states + (mission.start_states - mission.reference_states[:, 0])[:, None]
+    )
+    starts[:, :, :3] += 1e-3 * np.arange(count)[:, None, None]  # no bearing joins two that coincide
+    states, joints = starts[:, 0], []
+    tracking = Tracking(mission, states, srp_km_s2, None)
+    for cycle in range(cycles):
+        et_s, end_et_s = mission.node_et_s[cycle : cycle + 2].tolist()
+        joints.append(tracking.filter.solution(et_s).joint_covariance.reshape(count, 6, count, 6))
+        tracking.filter.add_impulse(et_s, starts[:, cycle] - states, np.zeros((count, 3, 3)))
+        arc = mission.truth.propagate(et_s, starts[:, cycle], end_et_s - et_s, srp_km_s2)
+        dumps_et_s = mission.dumps.et_s[mission.dumps.between(et_s, end_et_s)].tolist()
+        tracking.follow(arc, np.full((count, 3), _TOKEN_BURN_M_S), dumps_et_s)
+        states = arc.end_states
+    joint, variances = np.array(joints), np.zeros((count, 2))
+    for pair in combinations(range(count), 2):
+        apart = np.diff(np.diff(joint[:, pair][:, :, :, pair], axis=1), axis=3)[:, 0, :, 0]
+        halves = apart.diagonal(axis1=1, axis2=2).reshape(-1, 2, 3).mean(axis=2).max(axis=0) / 2
+        variances[pair, :] = np.maximum(variances[pair, :], halves)
+    return Known(np.array([joint[:, one, :, one] for one in range(count)]), np.sqrt(variances))

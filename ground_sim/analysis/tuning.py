@@ -1,0 +1,69 @@
+"""Guidance's terminal sets and expected corrections, from the errors and the orbit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ground_sim.analysis.closed_loop import Dispersions
+from ground_sim.analysis.regulator import Linear, Regulator
+from ground_sim.baseline.transitions import SCALE
+from ground_sim.loop.mission import Mission
+from ground_sim.loop.tuning import Tuning
+from ground_sim.scenario.derived import wants_terminal_shapes
+from ground_sim.scenario.fleet import range_bounds_km
+from interfaces.features import Feature
+from interfaces.schema import Array
+
+# Found on `station`, `formation` and `filtered`. Cost changes by a few percent if one is halved.
+_CORRECTION = 0.75  # of the RMS burn
+_TERMINAL_SIZE = 4.0  # usual burns still to come
+_PHASE_AIM = 0.9  # of the tolerance; the rest is for errors, and for curvature
+_PHASE_PRICE = 40.0  # usual burns, for as much lateness again
+_RELATIVE_KM_PER_CM_S = 4.0
+_BALL_TIME_S = 4e5  # from a ball in position to one in velocity
+
+
+def tuned(mission: Mission, dispersions: Dispersions, lacking: frozenset[Feature]) -> Mission:
+    scenario, burns_cm_s = mission.scenario, dispersions.usual_burns_cm_s()
+    leads = np.array([vehicle.leads for vehicle in scenario.vehicles])
+    tuning = Tuning(lacking, later_sigmas=dispersions.relative_sigmas if len(leads) > 1 else None)
+    if Feature.EXPECTED_CORRECTIONS not in lacking:
+        given_cm_s = scenario.guidance.expected_correction_cm_s
+        # A follower also makes up for what its leader leaves uncorrected.
+        sizes_cm_s = _CORRECTION * np.hypot(burns_cm_s, ~leads * burns_cm_s[leads].max(initial=0))
+        sizes_cm_s = sizes_cm_s if given_cm_s is None else np.full(len(leads), given_cm_s)
+        tuning = tuning._replace(corrections_m_s=np.minimum(_rounded(sizes_cm_s / 100), 10.0))
+    if wants_terminal_shapes(scenario) and Feature.TERMINAL_SHAPES not in lacking:
+        steering_cm_s = burns_cm_s[leads if leads.any() else slice(None)].mean()
+        tuning = _with_common_motion(tuning, mission, float(_rounded(steering_cm_s)))
+        tuning = tuning._replace(relative_ball=_relative_ball(mission, burns_cm_s))
+    return replace(mission, tuning=tuning)
+
+
+def _with_common_motion(tuning: Tuning, mission: Mission, burn_cm_s: float) -> Tuning:
+    """A plan ends where the cost to come is some usual burns: tight only in the unstable mode."""
+    linear, tolerance_s = (
+        Linear.of(mission, len(mission.grid_s)),
+        mission.scenario.guidance.phase_tolerance_s,
+    )
+    values, axes = np.linalg.eigh(Regulator.of(linear, burn_cm_s, tolerance_s).weights)
+    shapes = np.sqrt(np.abs(values))[:, :, None] * axes.transpose(0, 2, 1) / _TERMINAL_SIZE
+    return tuning._replace(
+        terminal_shapes=shapes * SCALE,
+        phase_gradients=linear.lateness_s * SCALE / (_PHASE_AIM * tolerance_s),
+        phase_price_m_s=min(_PHASE_PRICE * burn_cm_s / 100, 100.0),
+    )
+
+
+def _relative_ball(mission: Mission, burns_cm_s: Array) -> tuple[float, float]:
+    """A wider one would let a pair drift into a costlier way of passing each other."""
+    most_km = range_bounds_km(mission.scenario)[:, 1].min(initial=1e5)
+    radius_km = float(
+        _rounded(np.clip(_RELATIVE_KM_PER_CM_S * burns_cm_s.max(), 0.01, 0.05 * most_km))
+    )
+    return radius_km, 1e3 * radius_km / _BALL_TIME_S
+
+
+def _rounded(values: Array) -> Array:
+    """To three digits, so that the last bits of one machine's linear algebra change nothing."""
+    return np.vectorize(lambda value: float(f"{value:.3g}"))(values)

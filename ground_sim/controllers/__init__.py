@@ -1,0 +1,1 @@
+"""Other controllers, which answer over the link in flight's place."""

@@ -1,0 +1,128 @@
+"""A process that answers flight's protocol with another controller. The ground starts it."""
+
+import argparse
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from ground_sim.controllers.briefing import Briefing, Situation
+from ground_sim.controllers.loading import Controller, maker_of
+from interfaces import codec, messages
+from interfaces.messages import Refusal, RefusalCode, RefusedError
+from interfaces.schema import Array
+
+
+class Server:
+    def __init__(self, make: Callable[[Briefing], Controller], briefing_path: Path) -> None:
+        self._make, self._briefing_path = make, briefing_path
+        self._last, self._reply_frame = codec.UNREADABLE, b""
+        self._sessions: set[int] = set()
+
+    def answer(self, frame: bytes) -> bytes:
+        """Each request is carried out once, however often and late the link delivers it."""
+        try:
+            address, envelope = codec.open_frame(frame)
+        except RefusedError as error:
+            return codec.encode(codec.UNREADABLE, error.refusal)
+        is_next = address.session == self._last.session and address.seq > self._last.seq
+        if is_next or address.session not in self._sessions:
+            self._sessions.add(address.session)
+            reply = self._reply(codec.read_request(envelope))
+            self._last, self._reply_frame = address, codec.encode(address, reply)
+        return self._reply_frame
+
+    def _reply(self, request: messages.Request) -> messages.Reply:
+        try:
+            if isinstance(request, messages.Estimate):
+                return self._command(request)
+            self._briefing: Briefing = pickle.loads(self._briefing_path.read_bytes())
+            self._controller = self._make(self._briefing)
+            return messages.Ack(mode=messages.Mode.READY)
+        except RefusedError as error:
+            return error.refusal
+        except (Exception, SystemExit) as error:
+            return Refusal(code=RefusalCode.INTERNAL, detail=f"raised {_told(error)}")
+
+    def _command(self, estimate: messages.Estimate) -> messages.Command:
+        nodes_et_s, started = self._briefing.node_et_s, time.perf_counter()
+        cycle = int(np.searchsorted(nodes_et_s, estimate.et_s))
+        now = Situation(
+            cycle, nodes_et_s[cycle:].copy(), estimate.states, estimate.covariances, self._briefing
+        )
+        return messages.Command(
+            et_s=estimate.et_s,
+            burns_m_s=_checked(self._controller(now), len(estimate.covariances)),
+            status=messages.Status.CONVERGED,
+            rung=messages.Rung.CONTROLLER,
+            cause=messages.Cause.NONE,
+            detail="",
+            iterations=0,
+            defects=np.empty(0),
+            forecasts=(),
+            solve_ms=1e3 * (time.perf_counter() - started),
+        )
+
+
+def _checked(returned: object, vehicles: int) -> Array:
+    try:
+        burns_m_s = np.atleast_2d(np.array(returned, float))
+    except (TypeError, ValueError):
+        burns_m_s = np.empty(0)
+    if burns_m_s.shape != (vehicles, 3):
+        shown = " ".join(repr(returned).split())[:80]
+        fault = f"returned {shown}; expected burns of shape [{vehicles}, 3]"
+    elif not np.isfinite(burns_m_s).all():
+        fault = f"returned a burn that is NaN or infinite: {burns_m_s.tolist()}"
+    else:
+        return burns_m_s
+    raise RefusedError(RefusalCode.INTERNAL, fault)
+
+
+def _told(error: BaseException) -> str:
+    """With the deepest place that is in the user's own code."""
+    ours = (str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<")
+    frames = traceback.extract_tb(error.__traceback__)
+    places = [
+        f" at {Path(one.filename).name}:{one.lineno}"
+        for one in frames
+        if not one.filename.startswith(ours)
+    ]
+    return f"{type(error).__name__}{''.join(places[-1:])}: {' '.join(str(error).split())[:300]}"
+
+
+def _exit_at_end_of(pipe: int) -> None:
+    while os.read(pipe, 4096):
+        pass
+    os._exit(0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    for name in ("controller", "briefing", "--bind"):
+        parser.add_argument(name)
+    parser.add_argument("--exit-with-stdin", action="store_true")
+    arguments = parser.parse_args()
+    threading.Thread(target=_exit_at_end_of, args=(0,), daemon=True).start()
+    to_ground = os.dup(1)
+    os.dup2(2, 1)  # a controller may print, and nobody empties that pipe
+    try:
+        server = Server(maker_of(arguments.controller), Path(arguments.briefing))
+    except (Exception, SystemExit) as error:
+        sys.exit(_told(error))
+    socket = zmq.Context().socket(zmq.REP)
+    socket.bind(arguments.bind)
+    os.write(to_ground, b"ready " + socket.getsockopt_string(zmq.LAST_ENDPOINT).encode() + b"\n")
+    while True:
+        socket.send(server.answer(socket.recv()))
+
+
+if __name__ == "__main__":
+    main()

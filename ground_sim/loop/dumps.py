@@ -1,0 +1,54 @@
+"""When momentum is dumped."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ground_sim.baseline.nodes import anomaly_epochs, passes_et_s
+from ground_sim.errors import InputError
+from ground_sim.scenario.derived import dump_anomalies_rad, dump_fractions, nodes_per_revolution
+from ground_sim.scenario.fleet import vehicle_errors
+from ground_sim.scenario.model import Scenario
+from ground_sim.world.arc import Arc
+from interfaces.schema import Array
+
+_NEAR_S = 43200.0
+
+
+class Dumps(NamedTuple):
+    et_s: Array  # on the baseline, in order
+    anomalies_rad: Array  # or NaN, for one that is by the clock
+
+    @classmethod
+    def of(cls, scenario: Scenario, baseline: Arc, node_et_s: Array) -> "Dumps":
+        each = nodes_per_revolution(scenario)
+        starts_et_s = node_et_s[::each]
+        lengths_s = np.diff(starts_et_s)
+        if (
+            len(node_et_s) > len(starts_et_s) * each - each + 1
+        ):  # a horizon ends part way through one
+            lengths_s = np.append(lengths_s, lengths_s[-1])
+        timed = starts_et_s[: len(lengths_s), None] + np.outer(lengths_s, dump_fractions(scenario))
+        dumps = [(round(et_s, 3), np.nan) for et_s in timed.ravel().tolist()]
+        for anomaly_rad in dump_anomalies_rad(scenario):
+            epochs = anomaly_epochs(baseline, anomaly_rad)
+            if len(epochs) < len(starts_et_s) - 2 or not epochs.size:
+                raise InputError(
+                    "truth.dump_anomalies_deg: this orbit does not pass "
+                    f"{np.degrees(anomaly_rad):g}° in each revolution; give truth.dumps instead"
+                )
+            dumps += [(et_s, anomaly_rad) for et_s in epochs.tolist()]
+        flown = sorted(one for one in dumps if node_et_s[0] <= one[0] < node_et_s[-1])
+        return cls(*np.array(flown).reshape(-1, 2).T)
+
+    def between(self, start_et_s: float, end_et_s: float) -> slice:
+        return slice(*np.searchsorted(self.et_s, [start_et_s, end_et_s]))
+
+    def on_coast(self, due: slice, scenario: Scenario, coast: Arc) -> list[float]:
+        """When the first vehicle that dumps passes their anomalies, if it does so on this coast."""
+        first = int(np.argmax([errors.dump_3sigma_mm_s > 0 for errors in vehicle_errors(scenario)]))
+        own, epochs = coast._replace(points=coast.points[:, [first]]), []
+        for et_s, anomaly_rad in zip(self.et_s[due].tolist(), self.anomalies_rad[due], strict=True):
+            near = [one for one in passes_et_s(own, anomaly_rad) if abs(one - et_s) < _NEAR_S]
+            epochs.append(float(near[0]) if near else et_s)
+        return sorted(epochs)

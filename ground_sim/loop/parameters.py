@@ -1,0 +1,100 @@
+"""Flight's parameter table, from a scenario's keys and a mission's tuning."""
+
+from typing import Any
+
+from ground_sim.loop.mission import Mission
+from ground_sim.scenario import derived
+from ground_sim.scenario.fleet import common_limits, pair_limits, vehicle_errors, vehicle_thrusters
+from ground_sim.scenario.model import Errors, Thruster
+from ground_sim.scenario.sigmas import Sigmas
+from ground_sim.world import constants
+from interfaces import tables
+from interfaces.features import Feature
+
+
+def parameter_table(mission: Mission) -> tables.ParameterTable:
+    scenario, tuning = mission.scenario, mission.tuning
+    guidance, solver = scenario.guidance, scenario.solver
+    srp_km_s2 = derived.nominal_srp_km_s2(scenario).max()
+    common = _equipment(mission, scenario.errors, scenario.thruster, srp_km_s2)
+    position_km, velocity_m_s = tuning.relative_ball or derived.plain_ball(scenario)
+    noise = dict(zip(("position_km", "velocity_m_s"), derived.filter_noise(scenario), strict=True))
+    short_legs = Feature.SHORT_LEGS not in tuning.lacking
+    return tables.ParameterTable(
+        vehicles=tuple(_vehicle(mission, index, common) for index in range(len(scenario.vehicles))),
+        pairs=tuple(
+            tables.PairBounds(first=first, second=second, **bounds._asdict())
+            for (first, second), bounds, _ in pair_limits(scenario)
+            if bounds != common_limits(scenario).bounds
+        ),
+        **common,
+        nodes_per_revolution=derived.nodes_per_revolution(scenario) if short_legs else 1,
+        damp_leaders=derived.wants_damped_leaders(scenario)
+        and Feature.DAMPED_LEADERS not in tuning.lacking,
+        filter=tables.FilterNoise(**noise) if guidance.filter else None,
+        gm_moon_km3_s2=constants.GM_MOON_KM3_S2,
+        gm_earth_km3_s2=constants.GM_EARTH_KM3_S2,
+        gm_sun_km3_s2=constants.GM_SUN_KM3_S2,
+        horizon_nodes=guidance.horizon_nodes,
+        terminal_position_km=position_km,
+        terminal_velocity_m_s=velocity_m_s,
+        path_constraints=tables.PathConstraints(guidance.path_constraints),
+        continuous_form=tables.ContinuousForm(guidance.continuous_form),
+        min_range_km=guidance.min_range_km,
+        max_range_km=guidance.max_range_km,
+        min_range_buffer_km=guidance.min_range_buffer_km,
+        max_range_buffer_km=guidance.max_range_buffer_km,
+        kappa=guidance.kappa,
+        violation_km2_rev=guidance.violation_km2_rev,
+        margin_sigmas=derived.margin_sigmas(scenario),
+        margin_growth=guidance.margin_growth,
+        scp_iterations=solver.scp_iterations,
+        clarabel_iterations=solver.clarabel_iterations,
+        initial_weight=solver.initial_weight,
+        trust_radius=solver.trust_radius,
+        tolerance=solver.tolerance,
+        solver=tables.SolverName(solver.name),
+        osqp_iterations=solver.osqp_iterations,
+        feedback_gain=derived.feedback_gain(scenario, mission.traits.growth),
+        jump_km=guidance.jump_km,
+        jump_m_s=guidance.jump_m_s,
+    )
+
+
+def has_kicks(mission: Mission) -> bool:
+    return derived.wants_kicks(mission.scenario) and Feature.KICKS not in mission.tuning.lacking
+
+
+def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> tables.Vehicle:
+    scenario, tuning = mission.scenario, mission.tuning
+    vehicle, errors = scenario.vehicles[index], vehicle_errors(scenario)[index]
+    srp_km_s2, own = derived.nominal_srp_km_s2(scenario)[index], {}
+    # Only a vehicle with tables of its own differs, so other scenarios need nothing more of an app.
+    if derived.has_own_equipment(vehicle):
+        values = _equipment(mission, errors, vehicle_thrusters(scenario)[index], srp_km_s2)
+        own = {name: value for name, value in values.items() if value != common[name]}
+    return tables.Vehicle(
+        srp_km_s2=srp_km_s2,
+        leads=vehicle.leads,
+        kick_sigma_m_s=has_kicks(mission) * Sigmas.of([errors]).dump_m_s.item(),
+        correction_m_s=0.0 if tuning.corrections_m_s is None else tuning.corrections_m_s[index],
+        later_sigmas=None if tuning.later_sigmas is None else tuning.later_sigmas[index],
+        **own,
+    )
+
+
+def _equipment(
+    mission: Mission, errors: Errors, thruster: Thruster, srp_km_s2: float
+) -> dict[str, Any]:
+    scenario, sigmas = mission.scenario, Sigmas.of([errors])
+    dumps = derived.dump_fractions(scenario) + derived.dump_anomalies_rad(scenario)
+    steady_dumps = 0 if has_kicks(mission) else len(dumps)
+    return {
+        "burn_relative_sigma": sigmas.burn_relative.item(),
+        "burn_absolute_sigma_m_s": sigmas.burn_absolute_m_s.item(),
+        "burn_pointing_sigma_rad": sigmas.burn_pointing_rad.item(),
+        "unmodelled_km_s2": derived.unmodelled_km_s2(
+            scenario, errors, srp_km_s2, mission.traits.period_s, steady_dumps
+        ),
+        **thruster.model_dump(),
+    }

@@ -1,0 +1,94 @@
+"""A scenario's tracking, made ready for its span of time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ground_sim.errors import InputError
+from ground_sim.navigation.measurements import bias_sigmas, is_in_view
+from ground_sim.navigation.timetable import Timetable
+from ground_sim.navigation.tracking_filter import FilterModel
+from ground_sim.scenario.derived import nominal_srp_km_s2, tracking_forces
+from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
+from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.sigmas import Sigmas
+from ground_sim.world.arc import Arc
+from ground_sim.world.constants import DAY_S
+from ground_sim.world.truth import Truth
+
+_LONGEST_UNSEEN_S = 15 * DAY_S
+# In mm/s after a day: for the filter's own steps, and for shadows that they cut through.
+_LEAST_NOISE, _SHADOW_NOISE = 0.0002, 0.02
+_GRAVITY_NOISE = {0: 15.0, 2: 1.0, 4: 0.12, 8: 0.02}  # where it has only that degree of the truth's
+
+
+class Network(NamedTuple):
+    first_et_s: float
+    timetable: Timetable
+    model: FilterModel
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, baseline: Arc, first_node_et_s: float, last_et_s: float
+    ) -> "Network":
+        """Raises `InputError` if it leaves a vehicle unobserved."""
+        keys, forces, fleet = (
+            scenario.navigation,
+            tracking_forces(scenario),
+            vehicle_errors(scenario),
+        )
+        first_et_s = first_node_et_s - DAY_S * keys.lead_in_days
+        timetable = Timetable.of(keys, first_et_s, last_et_s, forces.kernels)
+        _require_observed(scenario, timetable, baseline, first_node_et_s, last_et_s)
+        srp_sigmas = [errors.srp_3sigma_percent / 300 for errors in fleet]
+        model = FilterModel(
+            Truth(forces, first_et_s, last_et_s),
+            nominal_srp_km_s2(scenario),
+            (_process_noise_mm_s(scenario, forces.gravity.degree) / 1e6) ** 2 / DAY_S,
+            3600 * keys.cutoff_hours,
+            np.column_stack([Sigmas.of(fleet).navigation, srp_sigmas]),
+            bias_sigmas(keys, len(fleet)),
+        )
+        return cls(first_et_s, timetable, model)
+
+
+def _process_noise_mm_s(scenario: Scenario, degree: int) -> float:
+    truth = scenario.truth
+    if scenario.navigation.process_noise_mm_s is not None:
+        return scenario.navigation.process_noise_mm_s
+    noise_mm_s = _SHADOW_NOISE if truth.shadows else _LEAST_NOISE
+    if max(degree, 1) != max(truth.lunar_degree, 1):
+        shared = min(degree, truth.lunar_degree)
+        noise_mm_s += min(noise for has, noise in _GRAVITY_NOISE.items() if shared >= has)
+    return noise_mm_s
+
+
+def _require_observed(
+    scenario: Scenario, timetable: Timetable, baseline: Arc, first_et_s: float, last_et_s: float
+) -> None:
+    keys, names = scenario.navigation, vehicle_names(scenario)
+    untracked = [
+        name
+        for index, name in enumerate(names)
+        if keys.tracked is not None and index not in keys.tracked
+    ]
+    if untracked and (not keys.crosslink or len(untracked) == len(names)):
+        raise InputError(
+            f"navigation.tracked leaves {untracked[0]} unobserved; list it, or list another and "
+            "set navigation.crosslink = true"
+        )
+    # Before the first node, its place then is near enough to tell whether a site sees it.
+    states = baseline.states(np.clip(timetable.et_s, first_et_s, last_et_s))[:, 0]
+    seen_et_s = timetable.et_s[is_in_view(keys, timetable.site_states, timetable.zeniths, states)]
+    seen_et_s = seen_et_s[seen_et_s <= last_et_s - 3600 * keys.cutoff_hours]
+    start_et_s = first_et_s - DAY_S * keys.lead_in_days
+    unseen_s = np.diff([start_et_s, *seen_et_s, last_et_s - 3600 * keys.cutoff_hours]).max()
+    if not seen_et_s.size or unseen_s + 3600 * keys.cutoff_hours > _LONGEST_UNSEEN_S:
+        how = f"for up to {unseen_s / DAY_S + keys.cutoff_hours / 24:.0f} days before a burn"
+        raise InputError(
+            f"navigation: the schedule leaves {names[0]} unobserved "
+            f"{how if seen_et_s.size else 'throughout'}, with passes_per_week = "
+            f"{keys.passes_per_week}, elevation_mask_deg = {keys.elevation_mask_deg:g} and "
+            f"cutoff_hours = {keys.cutoff_hours:g}; a site must see it at least every "
+            f"{_LONGEST_UNSEEN_S / DAY_S:g} days, as with 3, 10 and 24"
+        )

@@ -1,0 +1,177 @@
+"""Tracking and its filter, against SPICE, finite differences and the truth."""
+
+import numpy as np
+import pytest
+import spiceypy
+
+from ground_sim import InputError, load_scenario, run
+from ground_sim.baseline.nodes import true_anomaly_rad
+from ground_sim.loop.estimates import Errors
+from ground_sim.loop.mission import lay_out
+from ground_sim.navigation import measurements as m
+from ground_sim.navigation.motion import EACH, flows_of
+from ground_sim.navigation.timetable import EARTH_ORIENTATION
+from ground_sim.navigation.updates import expected
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.world import spice
+from tests.support import QUICK, flown
+
+
+def first_leg(**keys):
+    mission = lay_out(load_scenario("gateway", {"revolutions": 2} | keys))
+    start_et_s, srp_km_s2 = mission.node_et_s[0], nominal_srp_km_s2(mission.scenario)
+    arc = mission.truth.propagate(start_et_s, mission.start_states, 5e5, srp_km_s2)
+    instruments = m.Instruments(mission.scenario.navigation, mission.network.timetable, 2, None)
+    return mission, arc, instruments.measure(arc)
+
+
+@pytest.mark.parametrize("epoch", ["2020-06-01", "2027-01-01"])
+def test_ranges_and_elevations_match_spices_own(epoch):
+    mission, arc, rows = first_leg(start_epoch=epoch)
+    rows, keys = (
+        rows[(rows[:, m.SECOND] == m.NONE) & (rows[:, m.FIRST] == 1)],
+        mission.scenario.navigation,
+    )
+    assert len(rows) > 100
+    with spice.pool("testing", EARTH_ORIENTATION):
+        for row in rows[::7]:
+            et_s, site_km = row[m.ET], np.array(keys.sites_itrf93_m[int(row[m.BIAS]) // 2]) / 1e3
+            moon = spiceypy.spkcpo(
+                "MOON", et_s, "J2000", "OBSERVER", "NONE", site_km, "EARTH", "ITRF93"
+            )[0]
+            apart = moon + arc.states(np.array([et_s]))[0, 1]
+            if row[m.KIND] == m.RANGE:
+                assert row[m.VALUE] == pytest.approx(spiceypy.vnorm(apart[:3]), abs=1e-6)
+            else:
+                assert row[m.VALUE] == pytest.approx(spiceypy.dvnorm(apart), abs=1e-10)
+            up = spiceypy.surfnm(6378.137, 6378.137, 6356.752, site_km)
+            sight = spiceypy.pxform("J2000", "ITRF93", et_s) @ apart[:3]
+            assert np.degrees(spiceypy.vsep(up, sight)) <= 80
+
+
+def test_the_partials_match_finite_differences():
+    _, arc, rows = first_leg()
+    kinds = {(row[m.KIND], row[m.SECOND]): row for row in rows}
+    assert len(kinds) == 5
+    for row in kinds.values():
+        state = np.append(np.hstack([arc.states(row[[m.ET]])[0], [[1], [1]]]), np.zeros(7))
+        partials, spare = np.empty((2, state.size))
+        assert expected(row, state, 2, partials)[0] == pytest.approx(row[m.VALUE], abs=1e-9)
+        slopes = [
+            (expected(row, state + nudge, 2, spare)[0] - expected(row, state - nudge, 2, spare)[0])
+            / 2e-3
+            for nudge in 1e-3 * np.eye(state.size)
+        ]
+        np.testing.assert_allclose(
+            partials, slopes, rtol=1e-5, atol=1e-12 + 1e-7 * abs(partials[:3]).max()
+        )
+
+
+def test_the_filters_step_and_its_partials_match_the_truth():
+    mission, arc, _ = first_leg()
+    model, srp_km_s2 = mission.network.model, nominal_srp_km_s2(mission.scenario)[:1]
+    et_s = mission.perilunes_et_s[mission.perilunes_et_s > arc.start_et_s][0] - 2000
+    state, start_s = (
+        np.append(arc.states(np.array([et_s]))[0, 0], 1.0),
+        et_s - model.forces.ephemeris.start_et_s,
+    )
+    (flow,) = flows_of(model.forces.forces, srp_km_s2, state, start_s, start_s + 1000)
+
+    def end(start):
+        return mission.truth.propagate(
+            et_s, start[None, :6], 1000, srp_km_s2 * start[6]
+        ).end_states[0]
+
+    np.testing.assert_allclose(flow[:, EACH], end(state), atol=1e-6)
+    for column, nudge in enumerate(np.diag([1e-2] * 3 + [1e-5] * 3 + [1.0])):
+        slope = (end(state + nudge) - end(state - nudge)) / (2 * nudge[column])
+        np.testing.assert_allclose(flow[:, column], slope, atol=1e-4 * abs(slope).max())
+
+
+def test_the_moon_hides_a_vehicle():
+    sites, up = np.array([[4e5, 0, 0]] * 3), np.array([[-1.0, 0, 0]] * 3)
+    places_km = np.array([[-5e3, 1e3, 0], [-5e3, 2e3, 0], [5e3, 0, 0]])
+    assert m.is_in_view(load_scenario().navigation, sites, up, places_km).tolist() == [
+        False,
+        True,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("name", ["station", "gateway", "inspector"])
+def test_the_filter_knows_its_errors_and_the_formation_holds(name):
+    runs = flown(name, {"revolutions": 5, "design.starts": 4}, 10)
+    squares = np.sum([Errors.of(cycles).squares() for _, cycles in runs], axis=0).reshape(-1, 2)
+    squares = squares[squares[:, 1] > 0]
+    np.testing.assert_allclose(np.sqrt(squares[:, 0] / squares[:, 1]), 1, atol=0.25)
+    assert not any(summary["range_violated"] for summary, _ in runs)
+    residuals = np.concatenate([cycle.fix.residuals[:, 3] for cycle in runs[0][1]])
+    assert residuals.std() == pytest.approx(1, abs=0.1)
+
+
+def test_kilometres_of_common_error_leave_a_close_formation_its_corridor():
+    coarse = {
+        "range_3sigma_m": 3e4,
+        "range_rate_3sigma_mm_s": 3e3,
+        "crosslink_bearing_3sigma_deg": 1,
+    }
+    keys = QUICK | {"navigation": coarse, "errors.navigation_position_3sigma_km": 6}
+    ((summary, cycles),) = flown("inspector", keys)
+    sigmas_km = Errors.of(cycles).sigmas[0, :, :3].max(axis=1)
+    assert sigmas_km[0] > 0.5 and sigmas_km[2] < 0.01
+    assert not (summary["range_violated"] or summary["fallback_cycles"])
+
+
+def test_no_data_after_the_cut_off_is_used():
+    ((_, cycles),) = flown("station", {"revolutions": 4, "navigation.cutoff_hours": 60})
+    assert all(cycle.fix.residuals[:, 0].max() <= cycle.et_s - 60 * 3600 for cycle in cycles)
+
+
+def test_dumps_are_at_the_vehicles_own_anomalies():
+    ((_, cycles),) = flown("station", {"revolutions": 1, "vehicles.0.offset_km": [-100, 0, 0]})
+    arc = cycles[0].arc
+    before = arc.points[np.flatnonzero(np.diff(arc.times_s) < 1e-6), 0, :6]
+    np.testing.assert_allclose(np.degrees(true_anomaly_rad(before)), [-30, 0, 30], atol=0.2)
+
+
+def test_a_filter_that_diverges_is_reported(tmp_path):
+    keys = {
+        "revolutions": 3,
+        "truth.lunar_degree": 8,
+        "baseline": "degree8",
+        "errors.dump_3sigma_mm_s": 0,
+    }
+    blind = {"navigation": {"lunar_degree": 0, "process_noise_mm_s": 0}}
+    result = run(load_scenario("station", keys | blind), out=tmp_path)
+    assert result.summary["navigation_diverged"] and "filter diverged" in result.warnings[0]
+    assert "Tracking residuals" in (tmp_path / "report.html").read_text()
+    assert not run(load_scenario("station", keys)).summary["navigation_diverged"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [
+        ({"guidance.filter": True}, "not independent"),
+        ({"navigation.passes_per_week": 0}, "leaves station unobserved throughout"),
+        ({"navigation.elevation_mask_deg": 89.9}, "unobserved"),
+        ({"navigation.cutoff_hours": 400}, "unobserved for up to 19 days"),
+        ({"navigation.tracked": [0], "navigation.crosslink": False}, "leaves visitor unobserved"),
+        ({"navigation.tracked": []}, "leaves station unobserved"),
+        ({"navigation.tracked": [2]}, "0 to 1"),
+        ({"navigation.pass_hours": 60}, "at most 56 hours"),
+        ({"navigation.sites_itrf93_m": [[-2354.9, -4646.8, 3669.2]]}, "in metres"),
+        ({"navigation.model": "white"}, "crosslink: it needs"),
+        ({"errors.navigation_position_3sigma_km": 0}, "positive definite"),
+        (
+            {
+                "baseline": "l2_halo",
+                "guidance.nodes_per_revolution": 4,
+                "truth.dump_anomalies_deg": [400],
+            },
+            "360",
+        ),
+    ],
+)
+def test_what_cannot_work_is_refused(keys, told):
+    with pytest.raises(InputError, match=told):
+        lay_out(load_scenario("gateway", keys))

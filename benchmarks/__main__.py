@@ -5,7 +5,17 @@ import os
 import platform
 import sys
 
-NAMES = ("solve", "shares", "schedules", "propagation", "startup", "memory", "campaign", "growth")
+NAMES = (
+    "solve",
+    "shares",
+    "schedules",
+    "navigation",
+    "propagation",
+    "startup",
+    "memory",
+    "campaign",
+    "growth",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}")

@@ -1,0 +1,69 @@
+"""What the onboard filter adds to a solve, and tracking to a sample."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.recording import record
+from flight.app import handlers
+from flight.app.dispatch import App
+from flight.app.warm_up import warm_up
+from ground_sim.loop.closed_loop import fly
+from ground_sim.loop.connection import connected
+from ground_sim.scenario.loader import load_scenario
+from ground_sim.studies.campaign.record import Record
+from ground_sim.studies.preparation import prepare
+from interfaces import codec
+from interfaces.messages import Estimate
+
+_SAMPLES = 20
+
+
+def measure() -> dict[str, str]:
+    return _filter() | _tracking("station") | _tracking("gateway")
+
+
+def _filter() -> dict[str, str]:
+    """The same problem twice: once blended on board, and once given the blend as its estimate."""
+    warm_up()
+    app, times_ms = App(), []
+    for frame in record(_SAMPLES, name="filtered").requests:
+        request, before = codec.read_request(codec.unseal(frame)), app.state
+        app.answer(frame)
+        if isinstance(request, Estimate) and before.prediction is not None:
+            parameters = next(iter(before.tables.contents.values()))
+            plain = before.tables.with_loaded(codec.pack_table(replace(parameters, filter=None)))
+            command = handlers.estimate(before, request)[1]
+            assert command.blend is not None
+            given = replace(
+                request, states=command.blend.states, covariances=command.blend.covariances
+            )
+            plain.horizon_at(request.et_s)  # its model is made once, not in a solve
+            times_ms.append(
+                (
+                    command.solve_ms,
+                    handlers.estimate(replace(before, tables=plain), given)[1].solve_ms,
+                )
+            )
+    with_ms, without_ms = np.median(times_ms, axis=0)
+    return {
+        "median solve of `filtered`": f"{with_ms:.1f} ms, and {without_ms:.1f} ms with the blend "
+        f"given ({with_ms / without_ms - 1:+.0%})"
+    }
+
+
+def _tracking(name: str) -> dict[str, str]:
+    white = {"navigation": {"model": "white", "crosslink": False}}
+    missions = [prepare(load_scenario(name, keys)) for keys in ({}, white)]
+    seconds = np.zeros((_SAMPLES, 2))
+    with connected(load_scenario(name)) as connection:
+        for sample, side in np.ndindex(seconds.shape):
+            started = time.perf_counter()
+            Record.of(missions[side], fly(missions[side], connection, 0, sample)[0], 0, sample)
+            seconds[sample, side] = time.perf_counter() - started
+    tracking_ms, white_ms = 1e3 * np.median(seconds, axis=0)
+    return {
+        f"a sample of `{name}`": f"{tracking_ms:.0f} ms on tracking, {white_ms:.0f} ms on white "
+        f"noise ({tracking_ms / white_ms:.1f} times)"
+    }

@@ -29,6 +29,7 @@ class Briefing(NamedTuple):
     phase_tolerance_s: float
     model: Truth
     srp_km_s2: Array
+    given_burns_m_s: dict[int, dict[int, list[float]]]  # by cycle and vehicle; they overrule it
 
     def blame(self, error: Exception, timeout_s: float) -> str:
         """Why a sample ended."""
@@ -58,6 +59,10 @@ def brief(controller: str, mission: Mission, usual_burns_m_s: Array) -> Briefing
         ).arc(first_et_s, last_et_s)
         for vehicle in scenario.vehicles
     ]
+    given: dict[int, dict[int, list[float]]] = {}
+    for index, vehicle in enumerate(scenario.vehicles):
+        for burn in vehicle.burns:
+            given.setdefault(burn.node, {})[index] = burn.dv_m_s
     return Briefing(
         controller,
         mission.node_et_s,
@@ -68,6 +73,7 @@ def brief(controller: str, mission: Mission, usual_burns_m_s: Array) -> Briefing
         scenario.guidance.phase_tolerance_s,
         Truth(mission.onboard, first_et_s, last_et_s + mission.traits.period_s),
         nominal_srp_km_s2(scenario),
+        given,
     )
 
 

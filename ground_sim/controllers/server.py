@@ -57,9 +57,12 @@ class Server:
         now = Situation(
             cycle, nodes_et_s[cycle:].copy(), estimate.states, estimate.covariances, self._briefing
         )
+        burns_m_s = _checked(self._controller(now), len(estimate.covariances))
+        for vehicle, given_m_s in self._briefing.given_burns_m_s.get(cycle, {}).items():
+            burns_m_s[vehicle] = given_m_s
         return messages.Command(
             et_s=estimate.et_s,
-            burns_m_s=_checked(self._controller(now), len(estimate.covariances)),
+            burns_m_s=burns_m_s,
             status=messages.Status.CONVERGED,
             rung=messages.Rung.CONTROLLER,
             cause=messages.Cause.NONE,

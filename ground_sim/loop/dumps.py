@@ -24,18 +24,16 @@ class Dumps(NamedTuple):
         each = nodes_per_revolution(scenario)
         starts_et_s = node_et_s[::each]
         lengths_s = np.diff(starts_et_s)
-        if (
-            len(node_et_s) > len(starts_et_s) * each - each + 1
-        ):  # a horizon ends part way through one
+        if starts_et_s[-1] < node_et_s[-1]:  # the last horizon ends part way through one
             lengths_s = np.append(lengths_s, lengths_s[-1])
         timed = starts_et_s[: len(lengths_s), None] + np.outer(lengths_s, dump_fractions(scenario))
         dumps = [(round(et_s, 3), np.nan) for et_s in timed.ravel().tolist()]
         for anomaly_rad in dump_anomalies_rad(scenario):
             epochs = anomaly_epochs(baseline, anomaly_rad)
-            if len(epochs) < len(starts_et_s) - 2 or not epochs.size:
+            if not (epochs.size and abs(len(epochs) - np.ptp(node_et_s) / lengths_s.mean()) < 1.5):
                 raise InputError(
                     "truth.dump_anomalies_deg: this orbit does not pass "
-                    f"{np.degrees(anomaly_rad):g}° in each revolution; give truth.dumps instead"
+                    f"{np.degrees(anomaly_rad):g}° once a revolution; give truth.dumps instead"
                 )
             dumps += [(et_s, anomaly_rad) for et_s in epochs.tolist()]
         flown = sorted(one for one in dumps if node_et_s[0] <= one[0] < node_et_s[-1])

@@ -9,13 +9,14 @@ import numpy as np
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.estimates import Errors, divergences
 from ground_sim.loop.mission import Mission
-from ground_sim.scenario.fleet import pair_limits, pair_name, range_bounds_km
+from ground_sim.scenario.fleet import pair_limits, pair_name, range_bounds_km, vehicle_names
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from interfaces.messages import Command, Status
 from interfaces.schema import Array
 
 RESULT_VERSION = 1
+_LOST_KM = 1e4  # from the baseline, at a node
 
 
 class Summary(TypedDict):
@@ -36,7 +37,9 @@ class Summary(TypedDict):
     iterations: int
     command_digest: str
     controller: str | None
+    max_baseline_distance_km: float
     max_phase_error_s: float | None
+    orbit_lost: bool
     filter_restarts: int
     navigation_diverged: bool
 
@@ -57,7 +60,7 @@ def summarise(
     mission: Mission, cycles: list[Cycle], seed: int, sample: int, controller: str | None = None
 ) -> dict[str, Any]:
     scenario, extremes_km = mission.scenario, _extremes_km(cycles)
-    violated = _violated(scenario, extremes_km)
+    violated, strays_km = _violated(scenario, extremes_km), _strays_km(mission, cycles)
     least_km = float(extremes_km.min()) if extremes_km.size else None
     greatest_km = float(extremes_km.max()) if extremes_km.size else None
     commands = [cycle.command for cycle in cycles if cycle.command is not None]
@@ -84,7 +87,9 @@ def summarise(
         "iterations": sum(command.iterations for command in commands),
         "command_digest": command_digest(commands),
         "controller": controller,
+        "max_baseline_distance_km": float(strays_km.max()),
         "max_phase_error_s": _max_phase_error_s(mission, cycles),
+        "orbit_lost": bool(strays_km.max() > _LOST_KM),
         "filter_restarts": sum(len(one.blend.restarted) for one in commands if one.blend),
         "navigation_diverged": bool(divergences(cycles, Errors.of(cycles))),
     }
@@ -113,6 +118,14 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     ]
     if summary["navigation_diverged"]:
         found = divergences(cycles, Errors.of(cycles)) + found
+    if summary["orbit_lost"]:
+        strays_km = _strays_km(mission, cycles)
+        node, vehicle = np.argwhere(strays_km > _LOST_KM)[0]
+        found.insert(
+            0,
+            f"the orbit was lost: {vehicle_names(scenario)[vehicle]} is over {_LOST_KM:,.0f} km "
+            f"from its baseline at node {node}, and gets {strays_km.max():,.0f} km from it",
+        )
     if summary["arrival_missed"]:
         found.insert(0, f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
     pairs = zip(pair_limits(scenario), _violated(scenario, _extremes_km(cycles)), strict=True)
@@ -122,6 +135,16 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
         for (vehicles, bounds, _), violated in pairs
         if violated
     ] + found
+
+
+def _strays_km(mission: Mission, cycles: list[Cycle]) -> Array:
+    """[node, vehicle]: from its baseline. A vehicle that has its own is held to its reference."""
+    states = np.array([*(cycle.states for cycle in cycles), cycles[-1].arc.end_states])
+    own = [[vehicle.baseline is not None] for vehicle in mission.scenario.vehicles]
+    homes = np.where(
+        own, mission.reference_states.transpose(1, 0, 2), mission.baseline_states[:, None]
+    )
+    return np.linalg.norm((states - homes[: len(states)])[..., :3], axis=2)
 
 
 def _max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:

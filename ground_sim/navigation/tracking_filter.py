@@ -68,7 +68,11 @@ class TrackingFilter:
         joint = covariance[np.ix_(self._places.ravel(), self._places.ravel())]
         joint = 0.5 * (joint + joint.T)
         if not (np.isfinite(state).all() and _is_positive_definite(joint)):
-            raise RunError("the tracking filter diverged: its covariance is not positive definite")
+            raise RunError(
+                "the tracking filter diverged: its covariance is not positive definite. It needs "
+                "more to go on, such as navigation.crosslink_bearing or more vehicles in "
+                "navigation.tracked, or else more navigation.process_noise_mm_s"
+            )
         told = np.column_stack([rows[:, [ET, KIND]], rows[:, SECOND] >= 0, residuals])
         return Solution(state[self._places], joint, told)
 

@@ -39,11 +39,8 @@ def _errors(mission: Mission, errors: Errors) -> Figure:
                 axes.plot(errors.cycles, np.transpose([bounds, -bounds]), color=colour, lw=0.8)
                 own = scale * errors.errors[:, index, first + axis]
                 axes.plot(errors.cycles, own, ".", color=colour, label="xyz"[axis])
-            axes.set_yscale(
-                "symlog",
-                linthresh=float(np.median(scale * errors.sigmas[:, index, first : first + 3]))
-                or 1.0,
-            )
+            usual = np.median(scale * errors.sigmas[:, index, first : first + 3]) or 1.0
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(usual)))
             drawing.plain_numbers(axes)
             drawing.by_cycle(axes, unit)
             axes.set_xlabel("cycle" * (index == len(names) - 1))

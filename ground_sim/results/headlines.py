@@ -92,6 +92,10 @@ def _flown(scenario: Scenario) -> str:
 
 
 def _phase(summary: dict[str, Any]) -> Lines:
+    if lost := summary.get("orbit_lost_samples"):
+        return {"orbit": f"LOST in {_counted(lost, 'sample')}, counted in the rate below"}
+    if summary.get("orbit_lost"):
+        return {"orbit": f"LOST, by up to {summary['max_baseline_distance_km']:,.0f} km"}
     if summary["max_phase_error_s"] is None:
         return {}
     return {"perilune": f"within {summary['max_phase_error_s'] / 60:.1f} min of the baseline's"}

@@ -30,7 +30,9 @@ class Navigation(Section):
     sites_itrf93_m: list[Site] = key(
         _DSN_M, "If left out, DSS-24, DSS-34 and DSS-54", min_length=1, max_length=12
     )
-    tracked: list[Index] | None = key(None, "The vehicles that the sites track; all, if left out")
+    tracked: list[Index] | None = key(
+        None, "Indices of the vehicles that the sites track; all, if left out"
+    )
     passes_per_week: Whole = key(
         3, "Evenly spaced, each from the site with most view", ge=0, le=168
     )

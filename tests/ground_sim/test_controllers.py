@@ -112,6 +112,20 @@ def test_a_controller_that_cannot_be_loaded_is_bad_input(name, told, own):
         run_campaign("single", samples=2, controller=name)
 
 
+def test_a_controller_that_loses_the_orbit_does_not_look_safe(own):
+    result = run_campaign(
+        load_scenario("station", WHITE | {"revolutions": 20}), samples=1, controller="mine:coasts"
+    )
+    assert result.summary["orbit_lost_samples"] == result.summary["violation_rate_bound_95"] == 1
+    assert "the orbit was lost" in result.warnings[0]
+
+
+def test_a_given_burn_overrules_a_controller(own):
+    keys = {"revolutions": 2, "vehicles.0.burns": [{"node": 1, "dv_m_s": [0.1, 0, 0]}]}
+    rows = run(load_scenario("single", keys), controller="mine:coasts").cycles
+    assert [row["cmd_dvx_m_s"] for row in rows] == [0, 0.1]
+
+
 def test_a_campaign_does_not_mix_controllers(own):
     scenario = load_scenario("single", {"revolutions": 1})
     run_campaign(scenario, samples=1, out=own / "out")

@@ -14,7 +14,7 @@ from ground_sim.navigation.timetable import EARTH_ORIENTATION
 from ground_sim.navigation.updates import expected
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.world import spice
-from tests.support import QUICK, flown
+from tests.support import QUICK, built_baseline, flown
 
 
 def first_leg(**keys):
@@ -132,6 +132,13 @@ def test_dumps_are_at_the_vehicles_own_anomalies():
     arc = cycles[0].arc
     before = arc.points[np.flatnonzero(np.diff(arc.times_s) < 1e-6), 0, :6]
     np.testing.assert_allclose(np.degrees(true_anomaly_rad(before)), [-30, 0, 30], atol=0.2)
+
+
+def test_dump_anomalies_need_an_orbit_that_passes_them_once():
+    keys = {"baseline": built_baseline("DRO"), "guidance.nodes_per_revolution": 2}
+    with pytest.raises(InputError, match=r"give truth\.dumps instead"):
+        lay_out(load_scenario("station", keys))
+    assert len(lay_out(load_scenario("station", keys | {"truth.dumps": [0.3]})).dumps.et_s) >= 10
 
 
 def test_a_filter_that_diverges_is_reported(tmp_path):

@@ -66,7 +66,13 @@ class Statistics:
             self._warnings.append(f"sample {row['sample']}: {record.warning}")
         if row["error"]:
             return
-        counted = ["arrival_missed", "converged_cycles", "infeasible_cycles", "navigation_diverged"]
+        counted = [
+            "arrival_missed",
+            "converged_cycles",
+            "infeasible_cycles",
+            "navigation_diverged",
+            "orbit_lost",
+        ]
         extremes = {"arrival_miss_km": max, "max_phase_error_s": max}
         for pair in ("", *self._pairs):
             counted.append(f"{pair}range_violated")
@@ -75,6 +81,7 @@ class Statistics:
         for name, keep in extremes.items():
             if row.get(name) is not None:
                 self._extremes[name] = keep(self._extremes.get(name, row[name]), row[name])
+        self._counts["unsafe"] += row["range_violated"] or row.get("orbit_lost", False)
         self.costs_m_s.append(row["dv_total_m_s"])
         self.iterations.update(record.iterations)
         self.solve_ms.add(0, record.solve_ms)
@@ -107,7 +114,7 @@ class Statistics:
                 np.percentile(values, shares, weights=weights, method="inverted_cdf")
             )
             solve_ms = _named(self.solve_ms.percentiles(shares)[:, 0])
-        unsafe = counts["range_violated"] + counts["failed"]
+        unsafe = counts["unsafe"] + counts["failed"]
         pairs: dict[str, Any] = {}
         for pair in self._pairs:
             for name in (f"{pair}min_range_km", f"{pair}max_range_km"):
@@ -125,6 +132,7 @@ class Statistics:
             "arrival_missed_samples": counts["arrival_missed"],
             "max_arrival_miss_km": self._extremes.get("arrival_miss_km"),
             "max_phase_error_s": self._extremes.get("max_phase_error_s"),
+            "orbit_lost_samples": counts["orbit_lost"],
             "navigation_diverged_samples": counts["navigation_diverged"],
             "error_over_sigma": {
                 part: math.sqrt(total / count) if count else None

@@ -294,6 +294,16 @@ class BaselineTable:
             Feature.TERMINAL_SHAPES,
         ),
     ] = None
+    terminal_price_m_s: Annotated[
+        float,
+        Spec(
+            "Inside that set, a plan pays half this times ‖L δ‖²",
+            "m/s",
+            0,
+            1e3,
+            feature=Feature.TERMINAL_SHAPES,
+        ),
+    ] = 0.0
     phase_bounds: Annotated[
         tuple[PhaseBound, ...], Spec("Used only with those shapes", feature=Feature.TERMINAL_SHAPES)
     ] = ()

@@ -74,6 +74,8 @@ def solve_subproblem(
         cp.sum(cp.norm(cp.hstack([one, c[:, None]]), axis=1) - c)
         for one, c in zip(u, targets.corrections_cm_s, strict=True)
     )
+    if targets.mean_shape.size:
+        cost += targets.mean_price_cm_s / 2 * cp.sum_squares(targets.mean_shape @ mean_offset(-1))
     for node, offset, limit, *gradient in targets.phases:
         cost += cp.pos(cp.abs(offset + np.array(gradient) @ mean_offset(int(node))) - limit)
     merit = cost + penalty.equality_multipliers @ xi + penalty.inequality_multipliers @ z

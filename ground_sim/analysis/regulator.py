@@ -15,8 +15,8 @@ from interfaces.schema import Array
 
 BURN = np.eye(6)[:, 3:]
 # What counts as much as a usual burn, once a revolution.
-_WANDER_KM_PER_CM_S = 300.0
-_PHASE_SHARE = 0.5  # of the tolerance
+_WANDER_KM_PER_CM_S = 1000.0
+_PHASE_SHARE = 1.0  # of the tolerance
 
 
 class Linear(NamedTuple):

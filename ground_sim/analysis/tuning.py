@@ -15,10 +15,12 @@ from interfaces.features import Feature
 from interfaces.schema import Array
 
 # Found on `station`, `formation` and `filtered`. Cost changes by a few percent if one is halved.
-_CORRECTION = 0.75  # of the RMS burn
-_TERMINAL_SIZE = 4.0  # usual burns still to come
+_CORRECTION = 0.6  # of the RMS burn
+_TERMINAL_SIZE = 6.0  # usual burns still to come, at the edge of the terminal set
+_TERMINAL_WEIGHT = 0.33  # of that cost-to-go, in a plan's cost
+_UNSTABLE_SHARE = 0.3  # of its tightest axis: an unstable offset at the end is tiny today
 _PHASE_AIM = 0.9  # of the tolerance; the rest is for errors, and for curvature
-_PHASE_PRICE = 40.0  # usual burns, for as much lateness again
+_PHASE_PRICE = 25.0  # usual burns, for as much lateness again
 _RELATIVE_KM_PER_CM_S = 4.0
 _BALL_TIME_S = 4e5  # from a ball in position to one in velocity
 
@@ -48,8 +50,10 @@ def _with_common_motion(tuning: Tuning, mission: Mission, burn_cm_s: float) -> T
     )
     values, axes = np.linalg.eigh(Regulator.of(linear, burn_cm_s, tolerance_s).weights)
     shapes = np.sqrt(np.abs(values))[:, :, None] * axes.transpose(0, 2, 1) / _TERMINAL_SIZE
+    shapes[:, -1] *= _UNSTABLE_SHARE
     return tuning._replace(
         terminal_shapes=shapes * SCALE,
+        terminal_price_m_s=min(_TERMINAL_WEIGHT * _TERMINAL_SIZE**2 * burn_cm_s / 100, 100.0),
         phase_gradients=linear.lateness_s * SCALE / (_PHASE_AIM * tolerance_s),
         phase_price_m_s=min(_PHASE_PRICE * burn_cm_s / 100, 100.0),
     )

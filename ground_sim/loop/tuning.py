@@ -9,6 +9,7 @@ from interfaces.schema import Array
 class Tuning(NamedTuple):
     lacking: frozenset[Feature] = frozenset()  # in the app that will fly it
     terminal_shapes: Array | None = None  # [node, 6, 6]
+    terminal_price_m_s: float = 0.0
     phase_gradients: Array | None = None  # [leg, 6]: as in `PhaseBound`; 0 without a perilune
     phase_price_m_s: float = 0.0
     relative_ball: tuple[float, float] | None = None  # km and m/s, beside the shapes

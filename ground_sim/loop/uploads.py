@@ -85,6 +85,7 @@ def baseline_table(mission: Mission, first: int, count: int) -> tables.BaselineT
         arrival=arrival,
         kicks=_kicks(mission, mission.node_et_s[nodes]) if has_kicks(mission) else (),
         terminal_shapes=None if shapes is None else shapes[nodes],
+        terminal_price_m_s=mission.tuning.terminal_price_m_s,
         phase_bounds=_phase_bounds(mission, first, count - 1),
     )
 

@@ -36,6 +36,7 @@ class Horizon:
     kicks: tuple[Kick, ...]  # their nodes too
     phase_bounds: tuple[PhaseBound, ...]
     terminal_shape: Array | None
+    terminal_price_m_s: float
     corridor: Corridor
     pinned: tuple[int, ...] = ()  # leaders whose plans are settled
     known_burns: int = 1  # nodes whose corrections are in the plan already
@@ -72,6 +73,7 @@ class Horizon:
             _on_legs(baseline.kicks, first, count - 1),
             _on_legs(baseline.phase_bounds, first, count - 1),
             None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
+            baseline.terminal_price_m_s,
             Corridor.of(parameters, model.grid_s),
         )
 
@@ -111,6 +113,7 @@ class Horizon:
             self.fixed,
             self.arrival,
             self.terminal_shape,
+            self.terminal_price_m_s,
             self.phase_bounds,
         )
         corrections_cm_s = CM_PER_M * parameters.by_vehicle("correction_m_s")[:, None] * ~self.fixed

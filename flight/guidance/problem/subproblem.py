@@ -4,6 +4,7 @@ Its variables, in km and cm/s, are in this order:
 
     u [vehicle, node, 3]   the burns
     t [vehicle, node]      bounds on their norms
+    s                      ‖shaped offset‖ at the end, if there is a terminal shape
     p                      the cost of each phase bound
     x [vehicle, leg, 6]    the change of the state at the end of each leg
     ξ [vehicle, leg, 6]    the slack of each leg's continuity
@@ -56,7 +57,11 @@ def read(
 ) -> Step[Plan]:
     """The plan that a solution stands for, and the values that the subproblem expects of it."""
     states, burns_cm_s, equalities, inequalities, length = _split(
-        solution, *about.plan, len(targets.phases), about.rows.inequality, inequality_count
+        solution,
+        *about.plan,
+        _extras(targets.phases, targets.mean_shape),
+        about.rows.inequality,
+        inequality_count,
     )
     plan = Plan(states, burns_cm_s)
     return Step(plan, Values(targets.cost_cm_s(plan), equalities, inequalities), length)
@@ -75,9 +80,15 @@ class _Layout(NamedTuple):
 
 
 @kernel
-def _lay_out(vehicles: int, nodes: int, phases: int, row_inequality: Integers) -> _Layout:
+def _extras(phases: Array, shape: Array) -> int:
+    """How many columns s and p have."""
+    return len(phases) + len(shape) // 6
+
+
+@kernel
+def _lay_out(vehicles: int, nodes: int, extras: int, row_inequality: Integers) -> _Layout:
     burns, states = vehicles * nodes, 6 * vehicles * (nodes - 1)
-    x = 4 * burns + phases
+    x = 4 * burns + extras
     z = size = x + 2 * states
     slacks = np.empty_like(row_inequality)
     for row in range(slacks.size):
@@ -109,7 +120,12 @@ def _assemble(
 ) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int, Integers]:
     rows, targets = Rows(*row_fields), Targets(*target_fields)
     weight, lambdas, mus = penalty_fields
-    layout = _lay_out(states.shape[0], states.shape[1], len(targets.phases), rows.inequality)
+    layout = _lay_out(
+        states.shape[0],
+        states.shape[1],
+        _extras(targets.phases, targets.mean_shape),
+        rows.inequality,
+    )
     curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
     linear[layout.t : layout.x] = 1.0
     curvature[layout.xi :] = weight
@@ -127,6 +143,11 @@ def _assemble(
     _path(matrix, layout, rows, burns_cm_s)
     _largest_burns(matrix, layout, targets)
     _phases(matrix, layout, targets, states, burns_cm_s)
+    s = layout.t + targets.fixed.size
+    if targets.mean_shape.size:
+        linear[s], curvature[s] = 0.0, targets.mean_price_cm_s
+        put(matrix, s, 1.0)
+        end_row(matrix, 1.0)
     if radius < math.inf:
         _trust_region(matrix, layout, radius, burns_cm_s.ravel())
     inequalities = matrix.used[0] - equalities
@@ -147,11 +168,11 @@ def _split(
     solution: Array,
     states: Array,
     burns_cm_s: Array,
-    phases: int,
+    extras: int,
     row_inequality: Integers,
     count: int,
 ) -> tuple[Array, Array, Array, Array, float]:
-    layout = _lay_out(states.shape[0], states.shape[1], phases, row_inequality)
+    layout = _lay_out(states.shape[0], states.shape[1], extras, row_inequality)
     moved, burns, length = states.copy(), burns_cm_s.copy(), 0.0
     for vehicle, node, i in np.ndindex(states.shape):
         if node > 0:
@@ -304,8 +325,9 @@ def _phases(
 def _ellipsoid(
     matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
 ) -> None:
-    """‖shaped offset + its change‖ ≤ 1."""
-    end_row(matrix, 1.0)
+    """‖shaped offset + its change‖ ≤ s."""
+    put(matrix, layout.t + targets.fixed.size, -1.0)
+    end_row(matrix, 0.0)
     for row, b in enumerate(
         shaped_offset(targets.mean_shape, targets.mean_centres, states, burns_cm_s)
     ):

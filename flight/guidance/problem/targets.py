@@ -36,12 +36,11 @@ class CommonMotion(NamedTuple):
 
     centres: Array  # [node, 6]
     shape: Array  # [6 or 0, 6]: ‖shape · δ‖ ≤ 1 at the last node
-    phases: (
-        Array  # [bound]: node, offset, limit, gradient. |offset + gradient · δ| − limit is a cost
-    )
+    price_cm_s: float  # and half this times its square is a cost
+    phases: Array  # [bound]: node, offset, limit, gradient; |offset + gradient·δ| − limit is a cost
 
 
-UNHELD = CommonMotion(np.empty((0, 6)), np.empty((0, 6)), np.empty((0, 9)))
+UNHELD = CommonMotion(np.empty((0, 6)), np.empty((0, 6)), 0.0, np.empty((0, 9)))
 
 
 class Targets(NamedTuple):
@@ -55,8 +54,9 @@ class Targets(NamedTuple):
     fixed_burns_cm_s: Array  # [vehicle, node, 3]
     max_burn_cm_s: Array  # [vehicle]
     corrections_cm_s: Array  # [vehicle, node]: what errors are expected to add to each burn
-    mean_centres: Array  # these three are a `CommonMotion`
+    mean_centres: Array  # these four are a `CommonMotion`
     mean_shape: Array
+    mean_price_cm_s: float
     phases: Array
 
     @classmethod
@@ -88,7 +88,11 @@ class Targets(NamedTuple):
 
     def cost_cm_s(self, plan: Plan) -> float:
         late_cm_s = np.abs(phase_values(self.phases, self.mean_centres, *plan)) - self.phases[:, 2]
-        return math.fsum([*self.costs_cm_s(plan).flat, *np.maximum(late_cm_s, 0.0).flat])
+        parts = [*self.costs_cm_s(plan).flat, *np.maximum(late_cm_s, 0.0).flat]
+        if self.mean_shape.size:
+            shaped = shaped_offset(self.mean_shape, self.mean_centres, *plan)
+            parts += (0.5 * self.mean_price_cm_s * shaped * shaped).tolist()
+        return math.fsum(parts)
 
     def satisfied_by_moving(self, plan: Plan) -> Plan:
         """A nearby plan that meets these constraints, at the price of gaps between its legs."""

@@ -15,6 +15,7 @@ def terminal_sets(
     fixed: NDArray[np.bool_],
     arrival: Arrival | None,
     shape: Array | None,
+    price_m_s: float,
     phase_bounds: tuple[PhaseBound, ...],
 ) -> tuple[list[Ball], CommonMotion]:
     """Without a `shape`, each vehicle has balls about its reference.
@@ -32,7 +33,9 @@ def terminal_sets(
         anchor = steers.index(False) if False in steers else 0
         if all(steers):
             centres = np.cumsum(departures, axis=0)[-1] / len(ends)  # summed in a fixed order
-            common = CommonMotion(centres, shape / SCALE, _phase_rows(phase_bounds))
+            common = CommonMotion(
+                centres, shape / SCALE, CM_PER_M * price_m_s, _phase_rows(phase_bounds)
+            )
         ends = ends - ends[anchor]
     balls, speed_cm_s = [], parameters.terminal_velocity_m_s * CM_PER_M
     for vehicle, end in enumerate(ends):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.conformance.probe import CYCLES, Probe, require
+from hil.conformance.probe import Probe, require
 from interfaces.features import Feature
 from interfaces.messages import Command
 from interfaces.tables import PairBounds
@@ -25,14 +25,7 @@ def pair_bounds(app: Probe) -> None:
         max_range_buffer_km=usual.max_range_buffer_km,
     )
     app.start(replace(usual, min_range_km=0.0, max_range_km=1e5, pairs=(own,)))
-    estimate = app.first_estimate()
-    for cycle in range(CYCLES):
-        estimate, arc = app.follow(estimate, app.expect(estimate, Command))
-        least_km, greatest_km = arc.range_extremes_km()[0]
-        require(
-            own.min_range_km <= least_km and greatest_km <= own.max_range_km,
-            f"in cycle {cycle} the range is {least_km:.1f} to {greatest_km:.1f} km",
-        )
+    app.require_range(own.min_range_km, own.max_range_km)
 
 
 def own_thruster(app: Probe) -> None:

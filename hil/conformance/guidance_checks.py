@@ -25,14 +25,7 @@ def command(app: Probe) -> None:
 def keeps_formation(app: Probe) -> None:
     """Flown without errors, the commands keep the true range within its bounds."""
     app.start()
-    estimate, bounds = app.first_estimate(), app.parameters
-    for cycle in range(CYCLES):
-        estimate, arc = app.follow(estimate, app.expect(estimate, Command))
-        least_km, greatest_km = arc.range_extremes_km()[0]
-        require(
-            bounds.min_range_km <= least_km and greatest_km <= bounds.max_range_km,
-            f"in cycle {cycle} the range is {least_km:.1f} to {greatest_km:.1f} km",
-        )
+    app.require_range(app.parameters.min_range_km, app.parameters.max_range_km)
 
 
 def forecast(app: Probe) -> None:

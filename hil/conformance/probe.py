@@ -142,6 +142,17 @@ class Probe:
         arc = self.mission.truth.propagate(estimate.et_s, states, et_s - estimate.et_s, srp_km_s2)
         return replace(estimate, et_s=et_s, states=arc.end_states), arc
 
+    def require_range(self, min_km: float, max_km: float) -> None:
+        """Fly the mission without errors, and hold the true range to those bounds."""
+        estimate = self.first_estimate()
+        for cycle in range(CYCLES):
+            estimate, arc = self.follow(estimate, self.expect(estimate, Command))
+            least_km, greatest_km = arc.range_extremes_km()[0]
+            require(
+                min_km <= least_km and greatest_km <= max_km,
+                f"in cycle {cycle} the range is {least_km:.1f} to {greatest_km:.1f} km",
+            )
+
     def second_estimate(self) -> Estimate:
         """Start, fly the first cycle, and give the estimate that is then due."""
         self.start()

@@ -13,6 +13,7 @@ from flight.guidance.optimiser import scvx
 from flight.guidance.plan import CM_PER_M, SCALE, Plan
 from flight.guidance.policy.guess import DatedPlan, initial_plan
 from flight.guidance.policy.planner import Solution, plan_horizon, with_margins
+from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.margins import Margins
 from flight.guidance.problem.problem import GuidanceProblem
@@ -37,6 +38,7 @@ class Shortfall(NamedTuple):
     name: str
     pair: tuple[int, int]
     km: float
+    et_s: float  # where it is farthest
 
 
 class Solved(NamedTuple):
@@ -68,7 +70,8 @@ class Stretch:
         parameters = replace(parameters, horizon_nodes=len(baseline.node_et_s))
         model = Model.from_tables(parameters, ephemeris, baseline, gravity)
         horizon = replace(Horizon.starting_at(0, parameters, baseline, model), known_burns=0)
-        states = baseline.reference_states[:, 0]
+        every_leg = Corridor.of(parameters, model, baseline.node_et_s, len(model.grid_s))
+        horizon, states = replace(horizon, corridor=every_leg), baseline.reference_states[:, 0]
         return cls(
             horizon, Knowledge.of(parameters, baseline.kicks, states, navigation_covariances)
         )
@@ -121,6 +124,10 @@ class Stretch:
         flow = self._horizon.model.only([0]).flow(self.reference.states[:1, :-1])
         return flow[0, ..., :STATE]
 
+    def sun_km(self) -> Array:
+        """[leg, grid point, 3]."""
+        return self._horizon.model.sun_km()
+
     def continued(self, start_states: Array, previous: DatedPlan | None) -> Plan:
         """The guess that flight would start from."""
         return initial_plan(self._horizon, start_states, previous)
@@ -153,15 +160,13 @@ class Stretch:
         return replace(problem, corridor=replace(problem.corridor, margins=margins))
 
     def _shortfalls(self, problem: GuidanceProblem, solution: Solution) -> list[Shortfall]:
-        corridor, flow = problem.corridor, solution.trajectory.flow
-        return [
-            Shortfall(name, (first, second), km)
-            for quantity, excess in zip(corridor.quantities, corridor.excesses(flow), strict=True)
-            for name, (first, second), km in zip(
-                quantity.names,
-                quantity.pairs.tolist(),
-                corridor.form.values(excess).max(axis=0).tolist(),
-                strict=True,
-            )
-            if km > self._horizon.parameters.tolerance
-        ]
+        corridor, (plan, flow, *_), found = problem.corridor, solution.trajectory, []
+        excesses = corridor.excesses(corridor.fly(plan.states, flow))
+        for quantity, excess in zip(corridor.quantities, excesses, strict=True):
+            values = corridor.form.values(excess)
+            for bound in np.flatnonzero(values.max(axis=0) > self._horizon.parameters.tolerance):
+                leg, (first, second) = values[:, bound].argmax(), quantity.pairs[bound] % len(flow)
+                after_s = excess.times_s[leg, excess.km[leg, bound].argmax()]
+                name, et_s = quantity.bounds[bound].name, self._horizon.node_et_s[leg] + after_s
+                found.append(Shortfall(name, (int(first), int(second)), values[leg, bound], et_s))
+        return found

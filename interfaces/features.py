@@ -17,6 +17,9 @@ class Feature(StrEnum):
     KICKS = "kicks"
     TERMINAL_SHAPES = "terminal_shapes"
     EXPECTED_CORRECTIONS = "expected_corrections"
+    DRIFT_SAFETY = "drift_safety"
+    SUN_ANGLE = "sun_angle"
+    PRIORITIES = "priorities"
 
 
 def features_used(record: Any) -> set[Feature]:

@@ -18,3 +18,5 @@ MAX_EVENTS = 16
 MAX_PAST_SESSIONS = 16
 MARGIN_PASSES = 2  # solves of one horizon, as its margins follow its burns
 QP_ITERATIONS = 12  # linearisations in one solve of the second rung
+DRIFT_LEGS = 3  # of a horizon, from which drifts are flown
+MAX_DRIFT_STEPS = 400  # in a leg and the drift after it

@@ -44,6 +44,14 @@ class Cause(StrEnum):
     CHECK_FAILED = "check_failed"
 
 
+class Aim(StrEnum):
+    KEEP_OUT = "keep_out"
+    ORBIT = "orbit"
+    DRIFT_SAFETY = "drift_safety"
+    MAX_RANGE = "max_range"
+    SUN_ANGLE = "sun_angle"
+
+
 class EventKind(StrEnum):
     RESTORED = "restored"
     CHECKPOINT_DAMAGED = "checkpoint_damaged"
@@ -122,16 +130,36 @@ class Ack:
     mode: Annotated[Mode, Spec("The mode that follows")]
 
 
+def _drift(doc: str) -> Spec:
+    return Spec(doc, "km", 0, feature=Feature.DRIFT_SAFETY)
+
+
+def _sun(doc: str) -> Spec:
+    return Spec(doc, "°", 0, feature=Feature.SUN_ANGLE)
+
+
 @dataclass(frozen=True, kw_only=True)
 class RangeForecast:
-    """The extremes of one pair's range before the next node, and how well they are known."""
+    """The extremes that one pair is expected to reach, and how well they are known."""
 
     first: Annotated[int, Spec("Index of one vehicle", low=0)]
     second: Annotated[int, Spec("Index of the other", low=0)]
-    min_km: Annotated[float, Spec("Least range", "km", 0)]
+    min_km: Annotated[float, Spec("Least range before the next node", "km", 0)]
     min_sigma_km: Annotated[float, Spec("Its 1σ", "km", 0)]
     max_km: Annotated[float, Spec("Greatest range", "km", 0)]
     max_sigma_km: Annotated[float, Spec("Its 1σ", "km", 0)]
+    drift_km: Annotated[
+        float | None, _drift("Least range of any drift after a burn is missed at this node")
+    ] = None
+    drift_sigma_km: Annotated[float | None, _drift("Its 1σ")] = None
+    next_drift_km: Annotated[
+        float | None, _drift("The same if these burns are made, and both miss the next")
+    ] = None
+    next_drift_sigma_km: Annotated[float | None, _drift("Its 1σ")] = None
+    min_sun_deg: Annotated[float | None, _sun("Least Sun angle at `first` on the leg")] = None
+    min_sun_sigma_deg: Annotated[float | None, _sun("Its 1σ")] = None
+    max_sun_deg: Annotated[float | None, _sun("Greatest Sun angle")] = None
+    max_sun_sigma_deg: Annotated[float | None, _sun("Its 1σ")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,6 +188,10 @@ class Command:
     forecasts: Annotated[tuple[RangeForecast, ...], Spec("One for each pair")]
     solve_ms: Annotated[float, Spec("Wall time of guidance; it affects nothing else", "ms", 0)]
     blend: Annotated[Blend | None, Spec("What the burns are for", feature=Feature.FILTER)] = None
+    given_up: Annotated[
+        tuple[Aim, ...],
+        Spec("What these burns are not expected to keep", feature=Feature.PRIORITIES),
+    ] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

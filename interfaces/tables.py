@@ -15,6 +15,7 @@ from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 
 TABLE_VERSION = 1
+FALLBACK_BURN_M_S = 0.5
 
 
 class TableName(StrEnum):
@@ -105,6 +106,24 @@ class PairBounds:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DriftSafety:
+    """Whichever vehicles miss a burn, no pair comes under its least range while none burns."""
+
+    duration_s: Annotated[float, Spec("For this long from that node", "s", 1e-3, 1e8)]
+    after_et_s: Annotated[float, Spec("At every node after this epoch", "s", -1e11, 1e11)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SunBounds:
+    """On the angle at `first` between the line to `second` and the line to the Sun."""
+
+    first: Annotated[int, Spec("Index of one vehicle", low=0)]
+    second: Annotated[int, Spec("Index of the other, which is the greater", low=1)]
+    min_deg: Annotated[float, Spec("Least angle; 0 is no bound", "°", 0, 180)]
+    max_deg: Annotated[float, Spec("Greatest angle; 180 is no bound", "°", 0, 180)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class ParameterTable:
     """The force model's constants, the guidance problem and the solver's settings."""
 
@@ -172,10 +191,27 @@ class ParameterTable:
     filter: Annotated[
         FilterNoise | None, Spec("Blend each estimate with a prediction", feature=Feature.FILTER)
     ] = None
+    drift: Annotated[
+        DriftSafety | None, Spec("Stay safe after a missed burn", feature=Feature.DRIFT_SAFETY)
+    ] = None
+    sun_bounds: Annotated[
+        tuple[SunBounds, ...], Spec("Pairs whose Sun angle is bounded", feature=Feature.SUN_ANGLE)
+    ] = ()
+    fallback_burn_m_s: Annotated[
+        float,
+        Spec(
+            "What a fallback may burn for each vehicle beyond the needs of keep-out and orbit",
+            "m/s",
+            0,
+            1e3,
+            feature=Feature.PRIORITIES,
+        ),
+    ] = FALLBACK_BURN_M_S
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """As if there were no other vehicle."""
-        return replace(self, vehicles=(replace(self.vehicles[vehicle], leads=False),), pairs=())
+        vehicles = (replace(self.vehicles[vehicle], leads=False),)
+        return replace(self, vehicles=vehicles, pairs=(), drift=None, sun_bounds=())
 
     def by_vehicle(self, name: str) -> Array:
         """A field that each vehicle may have a value of its own for."""

@@ -46,7 +46,10 @@ def solve_subproblem(
     for inequality in np.unique(rows.inequality):
         own = np.flatnonzero(rows.inequality == inequality)
         leg, pair = rows.leg[own[0]], rows.vehicles[own[0]]
-        change = sum(rows.gradient[own, side] @ after_burn[v][leg] for side, v in enumerate(pair))
+        change = sum(
+            rows.gradient[own, side] @ (after_burn if rows.burns[own[0], side] else dx)[v][leg]
+            for side, v in enumerate(pair)
+        )
         constraints += [rows.value[own] + change <= z[inequality]]
 
     def quantity(kind: int, v: int, node: int) -> Any:

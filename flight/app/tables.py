@@ -20,6 +20,7 @@ from interfaces.tables import (
     GravityTable,
     PairBounds,
     ParameterTable,
+    PathConstraints,
     Table,
     TableName,
 )
@@ -74,7 +75,15 @@ class Tables:
         _require_cover(ephemeris, len(ephemeris.earth_km), nodes[[first, last]])
         if gravity is not None:
             _require_cover(gravity, len(gravity.orientation), nodes[[first, last]])
-        return Horizon.starting_at(first, parameters, baseline, self._model)
+        horizon = Horizon.starting_at(first, parameters, baseline, self._model)
+        if (drifts := horizon.corridor.drifts) is not None:
+            if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
+                _not_ready(f"the horizon covers a drift of at most {longest_s:.0f} s")
+            if (steps := drifts.burnt_steps.max()) > limits.MAX_DRIFT_STEPS:
+                _not_ready(
+                    f"a leg and its drift take {steps} steps; at most {limits.MAX_DRIFT_STEPS}"
+                )
+        return horizon
 
     @cached_property
     def _agreeing(
@@ -136,10 +145,15 @@ def _validate_parameters(table: ParameterTable) -> None:
         table.by_vehicle("min_burn_m_s"), table.by_vehicle("max_burn_m_s"), strict=True
     ):
         _within(name, "a vehicle's min_burn_m_s", least_m_s, 0, most_m_s)
-    for pair in table.pairs:
-        _within(name, "a pair's second", pair.second, pair.first + 1, len(table.vehicles) - 1)
-    listed = {(pair.first, pair.second) for pair in table.pairs}
-    _require(len(listed) == len(table.pairs), name, "a pair must be listed once")
+    for pairs in (table.pairs, table.sun_bounds):
+        for pair in pairs:
+            _within(name, "a pair's second", pair.second, pair.first + 1, len(table.vehicles) - 1)
+        listed = {(pair.first, pair.second) for pair in pairs}
+        _require(len(listed) == len(pairs), name, "a pair must be listed once")
+    for sun in table.sun_bounds:
+        _require(sun.min_deg < sun.max_deg, name, "a Sun bound's min_deg must be below its max_deg")
+    at_nodes = table.path_constraints is PathConstraints.NODES
+    _require(not (table.drift and at_nodes), name, "drift needs continuous path_constraints")
     each: list[ParameterTable | PairBounds] = [table, *table.pairs]
     for bounds in each:
         low_km = bounds.min_range_km + bounds.min_range_buffer_km

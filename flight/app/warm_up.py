@@ -14,11 +14,13 @@ from interfaces.support.compiled import kernel_cache
 from interfaces.tables import (
     BaselineTable,
     ContinuousForm,
+    DriftSafety,
     EphemerisTable,
     FilterNoise,
     ParameterTable,
     PathConstraints,
     SolverName,
+    SunBounds,
     Vehicle,
 )
 
@@ -40,7 +42,7 @@ def compile_in_a_child(on_start: Callable[[], None]) -> None:
 
 
 def warm_up() -> None:
-    """Guide two vehicles through a made-up world, with each solver and form of path constraint."""
+    """Guide two vehicles through a made-up world, with each solver, form and quantity."""
     parameters = ParameterTable(
         vehicles=(Vehicle(srp_km_s2=0.0),) * 2,
         gm_moon_km3_s2=1.0, gm_earth_km3_s2=0.0, gm_sun_km3_s2=0.0,
@@ -70,10 +72,14 @@ def warm_up() -> None:
     filtered = replace(
         pointwise, unmodelled_km_s2=1e-12, filter=FilterNoise(position_km=0.1, velocity_m_s=1e-4)
     )
+    drift = DriftSafety(duration_s=4e3, after_et_s=-1.0)
+    sun = SunBounds(first=0, second=1, min_deg=10.0, max_deg=170.0)
     for variant, request in (
         (parameters, joint),
         (filtered, estimate),
         (replace(pointwise, solver=SolverName.OSQP), estimate),
+        (replace(filtered, drift=drift, sun_bounds=(sun,)), estimate),
+        (replace(pointwise, drift=drift), joint),
     ):
         state = State()
         for table in (variant, ephemeris, baseline):

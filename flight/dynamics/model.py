@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight.dynamics import harmonics
-from flight.dynamics.environment import tabulate
+from flight.dynamics.environment import SUN, tabulate
 from flight.dynamics.propagation import propagate
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable
@@ -44,6 +44,11 @@ class Model:
 
     def only(self, vehicles: list[int]) -> "Model":
         return replace(self, srp_km_s2=self.srp_km_s2[vehicles])
+
+    def sun_km(self) -> Array:
+        """[leg, grid point, 3]. A step's first stage is at its start, and its last at its end."""
+        at_stages = self.environment[..., SUN : SUN + 3]
+        return np.concatenate([at_stages[:, :, 0], at_stages[:, -1:, -1]], axis=1)
 
     def flow(self, starts: Array) -> Array:
         """The flow from `starts` [vehicle, leg, 6], which are states just after the burns."""

@@ -128,6 +128,12 @@ def _propagate_leg(
             flow[step + 1, _HALF + i] = flow[step, _HALF + i] + h * gained
 
 
+@inline_kernel
+def _pulls(gm_km3_s2: Array, srp_km_s2: float) -> tuple[float, ...]:
+    """Cannonball SRP is an inverse-square push from the Sun: it only weakens the Sun's pull."""
+    return (gm_km3_s2[0], gm_km3_s2[1], gm_km3_s2[2] - srp_km_s2 * AU_KM * AU_KM)
+
+
 @kernel
 def propagate(
     starts: Array,
@@ -141,8 +147,7 @@ def propagate(
     vehicles, legs, points = starts.shape[0], starts.shape[1], grid_s.shape[1]
     flow = np.empty((vehicles, legs, points, 6, _COLUMNS))
     for vehicle in range(vehicles):
-        # Cannonball SRP is an inverse-square push from the Sun: it only weakens the Sun's pull.
-        gm = (gm_km3_s2[0], gm_km3_s2[1], gm_km3_s2[2] - srp_km_s2[vehicle] * AU_KM * AU_KM)
+        gm = _pulls(gm_km3_s2, srp_km_s2[vehicle])
         for leg in range(legs):
             for row in range(6):
                 for column in range(6):
@@ -153,3 +158,12 @@ def propagate(
                 flow[vehicle, leg].reshape(points, 2 * _HALF), grid_s[leg], rows, gm, shape
             )
     return flow
+
+
+@kernel
+def propagate_on(
+    flow: Array, grid_s: Array, rows: Array, gm_km3_s2: Array, srp_km_s2: float, shape: Array
+) -> None:
+    """Fill one vehicle's flow [grid point, 6, 7] from its first point, over any run of steps."""
+    flat = flow.reshape(len(flow), 2 * _HALF)
+    _propagate_leg(flat, grid_s, rows, _pulls(gm_km3_s2, srp_km_s2), shape)

@@ -11,7 +11,8 @@ from ground_sim.errors import InputError, RunError
 from ground_sim.loop.mission import Mission, lay_out
 from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
 from ground_sim.scenario.fleet import pair_limits
-from ground_sim.scenario.model import Guidance, Scenario
+from ground_sim.scenario.guidance import Guidance
+from ground_sim.scenario.model import Scenario
 
 # Each was found by flying schedules on either side of it.
 _FAST_GROWTH = 8.0  # in a leg

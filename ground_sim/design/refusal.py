@@ -4,8 +4,9 @@ import numpy as np
 
 from flight.planning import CM_PER_M, Solved
 from ground_sim.design.window import Window
-from ground_sim.scenario.fleet import key_of, pair_limits, vehicle_thrusters
+from ground_sim.scenario.fleet import bound_text, key_of, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.epochs import to_utc
 
 
 def why_infeasible(scenario: Scenario, window: Window, nearest: Solved) -> str:
@@ -34,10 +35,13 @@ def _spent_thrusters(scenario: Scenario, window: Window, nearest: Solved) -> lis
 
 
 def _missed_bounds(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
-    pairs, missed_km = {pair.vehicles: pair for pair in pair_limits(scenario)}, {}
+    worst = {}
     for shortfall in sorted(nearest.shortfalls if window.starts else [], key=lambda one: one.km):
-        missed_km[pairs[shortfall.pair].told(shortfall.name)] = shortfall.km
-    return [f"{bound} with its margin is missed by {km:.3g} km" for bound, km in missed_km.items()]
+        worst[bound_text(scenario, shortfall.pair, shortfall.name)] = shortfall
+    return [
+        f"{bound} with its margin is missed by {one.km:.3g} km at {to_utc(one.et_s)}"
+        for bound, one in worst.items()
+    ]
 
 
 def _what_else(scenario: Scenario, window: Window, nearest: Solved) -> str:

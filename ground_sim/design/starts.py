@@ -23,6 +23,10 @@ _LOOK_EVERY = 2  # grid points
 _SETTLING_REVOLUTIONS = 1  # in which the range of a start is not judged
 _TRANSFER_REVOLUTIONS = 2
 _TRANSFER_PRICE = 0.02  # per cm/s, against the squared share by which a bound is missed
+_CONE_ROOM = 0.2  # of the least range
+_CONE_WEIGHT = (
+    5.0  # no free motion keeps out of a cone for long, so it is the mean depth that counts
+)
 _UPPER = np.triu_indices(6)
 
 
@@ -32,6 +36,7 @@ class _FreeMotions(NamedTuple):
     offsets: Array  # [motion, node, 6]
     gram_km2: Array  # [pair of motions, time]: gives the squared range of any mix of them
     transfer: Array  # from an offset at the first node to the least burns that take it up
+    sunward_km: Array  # [motion, time]: along the line to the Sun
 
 
 def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
@@ -42,11 +47,16 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
     least_km = np.maximum(window.aim_km[:, 0], 1.0)
     most_km = np.clip(window.aim_km[:, 1], 2 * least_km, 20 * least_km.max())
     bounds_km = np.stack([squareform(least_km), squareform(most_km)], axis=2)
+    cones_rad = np.tile([0.0, np.pi], (*bounds_km.shape[:2], 1))
+    for pair in window.parameters.sun_bounds:
+        cones_rad[pair.second, pair.first] = np.radians([pair.min_deg, pair.max_deg])
+        cones_rad[pair.first, pair.second] = np.pi - cones_rad[pair.second, pair.first, ::-1]
+    bounds = np.concatenate([bounds_km, cones_rad], axis=2)
     apart = (start_states - reference.states[:, 0]) * SCALE
     leads = np.array([vehicle.leads for vehicle in window.parameters.vehicles])
     draws = count * (_DRAWS_PER_START if window.first_node else 1)
     streams = (np.random.default_rng([_SEED, index]) for index in range(draws))
-    drawn = [_spread(motions, apart, bounds_km, rng) for rng in streams]
+    drawn = [_spread(motions, apart, bounds, rng) for rng in streams]
     for _, mix in sorted(drawn, key=lambda one: one[0])[:count]:
         mix -= mix[leads if leads.any() else slice(None)].mean(axis=0)
         # Rounding keeps the start the same whatever BLAS found it.
@@ -75,24 +85,37 @@ def _free_motions(window: Window) -> _FreeMotions:
     for leg in range(min(_TRANSFER_REVOLUTIONS * each, legs - 1)):
         back.append(back[-1] @ np.linalg.inv(continuity[leg, :, leg]))
     effect = np.hstack([matrix[:, 3:] for matrix in back])
-    return _FreeMotions(offsets, gram_km2[_UPPER], linalg.pinv(effect))
+    sun_km = window.stretch.sun_km()[:, ::_LOOK_EVERY].reshape(-1, 3)[-positions_km.shape[1] :]
+    sunward_km = (positions_km * sun_km).sum(axis=2) / np.linalg.norm(sun_km, axis=1)
+    return _FreeMotions(offsets, gram_km2[_UPPER], linalg.pinv(effect), sunward_km)
 
 
 def _spread(
-    motions: _FreeMotions, start: Array, bounds_km: Array, rng: np.random.Generator
+    motions: _FreeMotions, start: Array, bounds: Array, rng: np.random.Generator
 ) -> tuple[float, Array]:
     """A score, and [vehicle, motion] amounts that keep the pairs in bounds, by random descent.
 
-    `bounds_km` is [vehicle, vehicle, least and greatest].
+    `bounds` is [vehicle, other]: the least and greatest range, and Sun angle at the other.
     """
 
-    def badness(apart: Array, bounds_km: Array) -> Array:
+    def badness(apart: Array, own: Array) -> Array:
         squares = (apart[:, _UPPER[0]] * apart[:, _UPPER[1]]) @ motions.gram_km2
-        low = np.maximum(1 - np.sqrt(np.abs(squares.min(axis=1))) / bounds_km[0], 0.0)
-        high = np.maximum(np.sqrt(squares.max(axis=1)) / bounds_km[1] - 1, 0.0)
-        return low**2 + high**2
+        low = np.maximum(1 - np.sqrt(np.abs(squares.min(axis=1))) / own[0], 0.0)
+        high = np.maximum(np.sqrt(squares.max(axis=1)) / own[1] - 1, 0.0)
+        if own[2] == 0 and own[3] == np.pi:
+            return low**2 + high**2
+        along_km = apart @ motions.sunward_km
+        across_km = np.sqrt(np.abs(squares - along_km**2))
+        inside_km = sum(
+            np.maximum(
+                sign * (np.sin(rad) * along_km - np.cos(rad) * across_km) + _CONE_ROOM * own[0], 0
+            )
+            for rad, sign in ((own[2], 1), (own[3], -1))
+            if 0 < rad < np.pi
+        )
+        return low**2 + high**2 + _CONE_WEIGHT * np.mean(inside_km, axis=1) / own[0]
 
-    sizes_km = bounds_km[..., 0].max(axis=1)
+    sizes_km = bounds[..., 0].max(axis=1)
     mix = rng.standard_normal((len(start), 6)) * sizes_km[:, None]
     score = np.zeros(len(start))
     for sweep in range(_SWEEPS):
@@ -100,7 +123,7 @@ def _spread(
             moves = rng.standard_normal((_CANDIDATES, 6)) * sizes_km[vehicle] * 0.7**sweep
             trials = mix[vehicle] + np.vstack([np.zeros(6), moves])
             scores = sum(
-                badness(trials - mix[other], bounds_km[vehicle, other])
+                badness(trials - mix[other], bounds[vehicle, other])
                 for other in range(len(start))
                 if other != vehicle
             )

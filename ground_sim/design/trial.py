@@ -10,8 +10,8 @@ from ground_sim.loop.connection import Connection
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED
 from ground_sim.loop.uploads import upload_schedule
+from ground_sim.loop.violations import violations, what_happened
 from ground_sim.scenario.derived import margin_sigmas
-from ground_sim.scenario.fleet import range_bounds_km
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from interfaces.messages import Status
 
@@ -60,8 +60,7 @@ class _Judge:
     """Ends a trial at the first cycle that shows it to fail."""
 
     def __init__(self, mission: Mission) -> None:
-        scenario = mission.scenario
-        self._bounds_km = range_bounds_km(scenario)
+        self._mission, self._cycle, scenario = mission, 0, mission.scenario
         self._spare_solves = max(int(_MOST_UNCONVERGED * mission.cycles), 1)
         self._bounded_from_et_s = math.inf
         continuous = scenario.guidance.path_constraints == "continuous"
@@ -70,9 +69,11 @@ class _Judge:
             self._bounded_from_et_s = mission.revolution_et_s[1]
 
     def __call__(self, cycle: Cycle) -> None:
-        past_km = (cycle.range_extremes_km - self._bounds_km) * [-1, 1]
-        if cycle.et_s >= self._bounded_from_et_s and (past_km > 0).any():
-            raise NoDesignError("a trial flight under its errors left the range bounds")
+        for one in violations(self._mission, [cycle], self._cycle):
+            if cycle.et_s >= self._bounded_from_et_s:
+                happened = what_happened(self._mission, cycle, one)
+                raise NoDesignError(f"in a trial flight under its errors, {happened}")
+        self._cycle += 1
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED:
             self._spare_solves -= 1
         if self._spare_solves < 0:

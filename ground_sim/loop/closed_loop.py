@@ -3,22 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ground_sim.controllers.briefing import Briefing
 from ground_sim.errors import RunError
+from ground_sim.loop.coasts import Coaster, Drift
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.navigators import Fix, Tracking, WhiteNoise
 from ground_sim.loop.noise import Noise
-from ground_sim.scenario.derived import nominal_srp_km_s2
-from ground_sim.scenario.fleet import vehicle_thrusters
+from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
+from ground_sim.scenario.fleet import sun_limits, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
-from ground_sim.world.truth import Truth
 from interfaces.link import Link, LinkError
 from interfaces.link_log import Exchange
 from interfaces.messages import Ack, Command, Estimate, LoadTable, RefusalCode, RefusedError
@@ -50,6 +49,8 @@ class Cycle(NamedTuple):
     arc: Arc  # true, up to the next node
     range_extremes_km: Array  # [pair, least and greatest] on that arc
     fix: Fix | None  # None in a navigation outage
+    sun_extremes_deg: Array  # [pair, least and greatest] on that arc
+    drifts: list[Drift]  # [pair], if they are bounded from this node
 
 
 def fly(
@@ -63,6 +64,8 @@ def fly(
     noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
+    coaster, drift_s = Coaster(mission, srp_km_s2, noise.dumps_m_s), drift_safe_s(scenario)
+    sun_pairs = [pair.vehicles for pair in sun_limits(scenario)]
     cycles: list[Cycle] = []
     try:
         navigator = (
@@ -81,10 +84,26 @@ def fly(
                 command = _ask(link, fix.estimate)
                 burns_m_s = _within_limits(scenario, command.burns_m_s)
             executed_m_s = _fire(scenario, noise, index, burns_m_s)
-            arc, dumps_et_s = _fly_leg(mission, index, states, executed_m_s, noise, srp_km_s2)
+            next_et_s = float(mission.node_et_s[index + 1])
+            arc, dumps_et_s = coaster.fly(states, executed_m_s, et_s, next_et_s)
+            drifts = (
+                coaster.drifts(states, executed_m_s, et_s, drift_s) if index and drift_s else []
+            )
+            sun_km = mission.truth.ephemeris.sun_km(arc.et_s)
+            angles_deg = [arc.sun_angle_extremes(*pair, sun_km)[0] for pair in sun_pairs]
             navigator.follow(arc, burns_m_s, dumps_et_s)
             cycles.append(
-                Cycle(et_s, states, command, executed_m_s, arc, arc.range_extremes_km(), fix)
+                Cycle(
+                    et_s,
+                    states,
+                    command,
+                    executed_m_s,
+                    arc,
+                    arc.range_extremes_km(),
+                    fix,
+                    np.reshape(angles_deg, (-1, 2)),
+                    drifts,
+                )
             )
             states = arc.end_states
             on_cycle(cycles[-1])
@@ -129,33 +148,3 @@ def _fire(scenario: Scenario, noise: Noise, cycle: int, burns_m_s: Array) -> Arr
         if fault.cycle == cycle:
             executed_m_s[fault.vehicle] *= fault.share
     return executed_m_s
-
-
-def _fly_leg(
-    mission: Mission, leg: int, states: Array, executed_m_s: Array, noise: Noise, srp_km_s2: Array
-) -> tuple[Arc, list[float]]:
-    """The true way to the next node, and when momentum was dumped on it."""
-    ends_et_s, dumps = mission.node_et_s[leg : leg + 2].tolist(), mission.dumps
-    due = dumps.between(*ends_et_s)
-    dumps_et_s = dumps.et_s[due].tolist()
-    if np.isfinite(dumps.anomalies_rad[due]).any():
-        undisturbed = _coast(mission.truth, states, [executed_m_s], ends_et_s, srp_km_s2)
-        dumps_et_s = dumps.on_coast(due, mission.scenario, undisturbed)
-    kicks_m_s, epochs = (
-        [executed_m_s, *noise.dumps_m_s[due]],
-        [ends_et_s[0], *dumps_et_s, ends_et_s[1]],
-    )
-    return _coast(mission.truth, states, kicks_m_s, epochs, srp_km_s2), dumps_et_s
-
-
-def _coast(
-    truth: Truth, states: Array, kicks_m_s: list[Array], epochs: list[float], srp_km_s2: Array
-) -> Arc:
-    """From just before the burn to the next node, with a kick at each epoch but the last."""
-    arcs, states = [], states.copy()
-    for kick_m_s, (start_et_s, end_et_s) in zip(kicks_m_s, pairwise(epochs), strict=True):
-        states[:, 3:] += kick_m_s / 1e3
-        if end_et_s > start_et_s:  # a dump may fall on a node
-            arcs.append(truth.propagate(start_et_s, states, end_et_s - start_et_s, srp_km_s2))
-            states = arcs[-1].end_states
-    return Arc.joined(arcs)

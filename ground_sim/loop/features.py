@@ -3,17 +3,21 @@
 from ground_sim.errors import InputError, RunError
 from ground_sim.loop.connection import Connection
 from ground_sim.scenario import derived
-from ground_sim.scenario.fleet import common_limits, pair_limits
+from ground_sim.scenario.fleet import common_limits, has_sun_bounds, pair_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 from interfaces.link import LinkError
 from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
+from interfaces.tables import FALLBACK_BURN_M_S
 
 _NEEDED_BY = {
     Feature.PAIR_BOUNDS: "guidance.pairs",
     Feature.UNLIKE_VEHICLES: "vehicles.errors or vehicles.thruster",
     Feature.FILTER: "guidance.filter",
     Feature.JOINT_COVARIANCE: "the tracking of several vehicles",
+    Feature.DRIFT_SAFETY: "guidance.drift_safe_s",
+    Feature.SUN_ANGLE: "guidance.min_sun_angle_deg or guidance.max_sun_angle_deg",
+    Feature.PRIORITIES: "guidance.fallback_burn_m_s",
 }
 _MEANS_WITHOUT = {
     Feature.SHORT_LEGS: "its margins take each leg for a revolution",
@@ -40,6 +44,9 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.KICKS: derived.wants_kicks(scenario),
         Feature.TERMINAL_SHAPES: derived.wants_terminal_shapes(scenario),
         Feature.EXPECTED_CORRECTIONS: guidance.expected_correction_cm_s != 0,
+        Feature.DRIFT_SAFETY: derived.drift_safe_s(scenario) > 0,
+        Feature.SUN_ANGLE: has_sun_bounds(scenario),
+        Feature.PRIORITIES: guidance.fallback_burn_m_s != FALLBACK_BURN_M_S,
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
 

@@ -17,8 +17,8 @@ from ground_sim.scenario.derived import (
     onboard_forces,
     true_forces,
 )
-from ground_sim.scenario.fleet import start_offsets
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.starts import start_offsets
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
@@ -80,19 +80,16 @@ def lay_out(scenario: Scenario) -> Mission:
     network = None
     if scenario.navigation.model == "tracking":
         network = Network.of(scenario, arc, node_et_s[0], node_et_s[cycle_count(scenario)])
+    first_et_s = network.first_et_s if network else node_et_s[0]
+    truth = Truth(forces, first_et_s, node_et_s[-1], oriented=onboard.gravity.degree > 0)
     return Mission(
         scenario,
-        Truth(
-            forces,
-            network.first_et_s if network else node_et_s[0],
-            node_et_s[-1],
-            oriented=onboard.gravity.degree > 0,
-        ),
+        truth,
         onboard,
         traits,
         node_et_s,
         grid_s,
-        references[:, 0] + start_offsets(scenario),
+        references[:, 0] + start_offsets(scenario, truth.ephemeris.sun_km(node_et_s[:1])[0]),
         centre[:, 0, :3].reshape(*grid_s.shape, 3),
         references,
         np.zeros((*references.shape[:2], 3)),

@@ -49,7 +49,9 @@ class Noise:
         srp_percent = [errors.srp_3sigma_percent for errors in fleet]
         self.srp_factors = np.maximum(1 + draw(Source.SRP) * srp_percent / 300, 0.0)
         each = len(dump_fractions(scenario) + dump_anomalies_rad(scenario))
-        dumps = draw(Source.DUMPS, (scenario.revolutions + 2) * each, 3)
+        dumps = draw(
+            Source.DUMPS, (scenario.revolutions + scenario.guidance.horizon_nodes) * each, 3
+        )
         self.dumps_m_s = dumps.transpose(1, 0, 2) * sigmas.dump_m_s[:, None]  # [dump, vehicle, 3]
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:

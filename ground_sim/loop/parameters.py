@@ -4,7 +4,14 @@ from typing import Any
 
 from ground_sim.loop.mission import Mission
 from ground_sim.scenario import derived
-from ground_sim.scenario.fleet import common_limits, pair_limits, vehicle_errors, vehicle_thrusters
+from ground_sim.scenario.fleet import (
+    SunLimits,
+    common_limits,
+    pair_limits,
+    sun_limits,
+    vehicle_errors,
+    vehicle_thrusters,
+)
 from ground_sim.scenario.model import Errors, Thruster
 from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world import constants
@@ -32,6 +39,11 @@ def parameter_table(mission: Mission) -> tables.ParameterTable:
         damp_leaders=derived.wants_damped_leaders(scenario)
         and Feature.DAMPED_LEADERS not in tuning.lacking,
         filter=tables.FilterNoise(**noise) if guidance.filter else None,
+        drift=tables.DriftSafety(duration_s=drift_s, after_et_s=float(mission.node_et_s[0]) + 0.5)
+        if (drift_s := derived.drift_safe_s(scenario))
+        else None,
+        sun_bounds=tuple(_sun_bounds(pair) for pair in sun_limits(scenario) if pair.is_bounded),
+        fallback_burn_m_s=guidance.fallback_burn_m_s,
         gm_moon_km3_s2=constants.GM_MOON_KM3_S2,
         gm_earth_km3_s2=constants.GM_EARTH_KM3_S2,
         gm_sun_km3_s2=constants.GM_SUN_KM3_S2,
@@ -63,6 +75,12 @@ def parameter_table(mission: Mission) -> tables.ParameterTable:
 
 def has_kicks(mission: Mission) -> bool:
     return derived.wants_kicks(mission.scenario) and Feature.KICKS not in mission.tuning.lacking
+
+
+def _sun_bounds(pair: SunLimits) -> tables.SunBounds:
+    first, second = sorted(pair.vehicles)
+    min_deg, max_deg = pair.turned(pair.min_sun_angle_deg, pair.max_sun_angle_deg)
+    return tables.SunBounds(first=first, second=second, min_deg=min_deg, max_deg=max_deg)
 
 
 def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> tables.Vehicle:

@@ -9,7 +9,8 @@ import numpy as np
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.estimates import Errors, divergences
 from ground_sim.loop.mission import Mission
-from ground_sim.scenario.fleet import pair_limits, pair_name, range_bounds_km, vehicle_names
+from ground_sim.loop.violations import told, violations
+from ground_sim.scenario.fleet import has_sun_bounds, pair_limits, sun_limits, vehicle_names
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from interfaces.messages import Command, Status
@@ -42,6 +43,11 @@ class Summary(TypedDict):
     orbit_lost: bool
     filter_restarts: int
     navigation_diverged: bool
+    min_drift_range_km: float | None
+    drift_violated: bool
+    min_sun_angle_deg: float | None
+    max_sun_angle_deg: float | None
+    sun_violated: bool
 
 
 def summary_keys(scenario: Scenario) -> list[str]:
@@ -60,7 +66,11 @@ def summarise(
     mission: Mission, cycles: list[Cycle], seed: int, sample: int, controller: str | None = None
 ) -> dict[str, Any]:
     scenario, extremes_km = mission.scenario, _extremes_km(cycles)
-    violated, strays_km = _violated(scenario, extremes_km), _strays_km(mission, cycles)
+    violated = {one[:2] for one in violations(mission, cycles)}
+    kinds, strays_km = {kind for kind, _ in violated}, _strays_km(mission, cycles)
+    angles_deg = np.array([one.sun_extremes_deg for one in cycles])
+    if has_sun_bounds(scenario):  # then of those pairs alone
+        angles_deg = angles_deg[:, [pair.is_bounded for pair in sun_limits(scenario)]]
     least_km = float(extremes_km.min()) if extremes_km.size else None
     greatest_km = float(extremes_km.max()) if extremes_km.size else None
     commands = [cycle.command for cycle in cycles if cycle.command is not None]
@@ -76,7 +86,7 @@ def summarise(
         "dv_total_m_s": math.fsum(np.linalg.norm(executed_m_s, axis=2).flat),
         "min_range_km": least_km,
         "max_range_km": greatest_km,
-        "range_violated": any(violated),
+        "range_violated": "range" in kinds,
         "arrival_miss_km": miss_km,
         "arrival_missed": bool(
             scenario.rendezvous and miss_km and miss_km > scenario.rendezvous.tolerance_km
@@ -92,13 +102,20 @@ def summarise(
         "orbit_lost": bool(strays_km.max() > _LOST_KM),
         "filter_restarts": sum(len(one.blend.restarted) for one in commands if one.blend),
         "navigation_diverged": bool(divergences(cycles, Errors.of(cycles))),
+        "min_drift_range_km": min(
+            (one.range_km for cycle in cycles for one in cycle.drifts), default=None
+        ),
+        "drift_violated": "drift" in kinds,
+        "min_sun_angle_deg": float(angles_deg.min()) if angles_deg.size else None,
+        "max_sun_angle_deg": float(angles_deg.max()) if angles_deg.size else None,
+        "sun_violated": "sun" in kinds,
     }
     figures = dict(summary)
     for place, prefix in enumerate(pair_prefixes(scenario)):
         figures[f"{prefix}_min_range_km"], figures[f"{prefix}_max_range_km"] = extremes_km[
             place
         ].tolist()
-        figures[f"{prefix}_range_violated"] = violated[place]
+        figures[f"{prefix}_range_violated"] = ("range", place) in violated
     return figures
 
 
@@ -128,13 +145,7 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
         )
     if summary["arrival_missed"]:
         found.insert(0, f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
-    pairs = zip(pair_limits(scenario), _violated(scenario, _extremes_km(cycles)), strict=True)
-    return [
-        f"the range left {bounds.min_range_km:g} to {bounds.max_range_km:g} km, from "
-        f"{pair_name(scenario, vehicles)}"
-        for (vehicles, bounds, _), violated in pairs
-        if violated
-    ] + found
+    return [*told(mission, cycles), *found]
 
 
 def _strays_km(mission: Mission, cycles: list[Cycle]) -> Array:
@@ -167,11 +178,6 @@ def _extremes_km(cycles: list[Cycle]) -> Array:
     """[pair, least and greatest]."""
     each_km = np.array([cycle.range_extremes_km for cycle in cycles])
     return np.column_stack([each_km[..., 0].min(axis=0), each_km[..., 1].max(axis=0)])
-
-
-def _violated(scenario: Scenario, extremes_km: Array) -> list[bool]:
-    bounds_km = range_bounds_km(scenario)
-    return ((extremes_km[:, 0] < bounds_km[:, 0]) | (extremes_km[:, 1] > bounds_km[:, 1])).tolist()
 
 
 def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:

@@ -34,7 +34,7 @@ def _envelope(mission: Mission, statistics: Statistics) -> Figure:
     pairs, groups = pair_limits(scenario), pairs_by_bounds(scenario)
     figure, column = drawing.range_panels(len(groups))
     for axes, (bounds_km, places), envelope_km in zip(
-        column, groups.items(), statistics.envelope_km, strict=True
+        column, groups.items(), statistics.envelopes.range_km, strict=True
     ):
         who = "all pairs" if len(groups) == 1 else f"{len(places)} pairs"
         if len(groups) > 1 and len(places) <= 2:

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from ground_sim.report import drawing
 from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import vehicle_names
-from ground_sim.scenario.model import Guidance, Scenario, nodes_in
+from ground_sim.scenario.guidance import Guidance, nodes_in
+from ground_sim.scenario.model import Scenario
 from interfaces.schema import Array
 
 _TITLES = {

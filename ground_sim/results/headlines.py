@@ -4,11 +4,13 @@ from typing import Any
 
 from ground_sim.loop.summary import pair_prefixes
 from ground_sim.scenario.derived import nodes_per_revolution
-from ground_sim.scenario.fleet import Bounds, pair_limits, pair_name
+from ground_sim.scenario.fleet import Bounds, pair_limits, pair_name, pairs_by_sun_bounds
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.constants import DAY_S
 from ground_sim.world.epochs import to_utc
 
 Lines = dict[str, str]
+_OTHER_BOUNDS = {"drift": "drift safety", "sun": "the Sun angle"}
 
 
 def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
@@ -18,6 +20,7 @@ def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         "seed": f"{summary['seed']}, sample {summary['sample']}",
         "ΔV": f"{100 * summary['dv_total_m_s']:.2f} cm/s executed, all vehicles",
         **_range(scenario, summary),
+        **_drift_and_sun(scenario, summary),
         **_phase(summary),
         "solves": f"{summary['converged_cycles']} of {commands} converged",
         "digest": summary["command_digest"],
@@ -48,9 +51,11 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         f"mean {cost['mean']} cm/s; 5%, 50%, 95% and 99% under {cost['p5']}, {cost['p50']}, "
         f"{cost['p95']} and {cost['p99']}; at most {cost['max']}"
     )
-    lines |= _range(scenario, summary) | _phase(summary)
+    lines |= _range(scenario, summary) | _drift_and_sun(scenario, summary) | _phase(summary)
+    others = [(summary[f"{key}_violated_samples"], name) for key, name in _OTHER_BOUNDS.items()]
+    besides = "".join(f", and {count:,} of {name}" for count, name in others if count)
     lines["violations"] = (
-        f"{summary['violated_samples']:,} samples; the rate of violation or failure is below "
+        f"{summary['violated_samples']:,} samples{' of the range' * bool(besides)}{besides}; the rate of violation or failure is below "
         f"{summary['violation_rate_bound_95']:.2%} with 95% confidence"
     )
     if scenario.rendezvous is not None:
@@ -66,10 +71,9 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
             f"{summary['iterations']['p50']:g} iterations and {summary['solve_ms']['p50']:.1f} ms, "
             f"99% under {summary['solve_ms']['p99']:.1f} ms"
         )
-    if None not in (ratios := summary["spread_over_sigma"]).values():
-        lines["range σ"] = (
-            f"true spread over predicted σ: {ratios['min_range']:.2f} at the least range, "
-            f"{ratios['max_range']:.2f} at the greatest"
+    if ratios := {name: one for name, one in summary["spread_over_sigma"].items() if one}:
+        lines["forecasts"] = "true spread over predicted σ: " + ", ".join(
+            f"{ratio:.2f} in {name.replace('_', ' ')}" for name, ratio in ratios.items()
         )
     if scenario.guidance.filter or scenario.navigation.model == "tracking":
         parts = {
@@ -99,6 +103,22 @@ def _phase(summary: dict[str, Any]) -> Lines:
     if summary["max_phase_error_s"] is None:
         return {}
     return {"perilune": f"within {summary['max_phase_error_s'] / 60:.1f} min of the baseline's"}
+
+
+def _drift_and_sun(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    lines = {}
+    if summary["min_drift_range_km"] is not None:
+        lines["drift range"] = (
+            f"at least {summary['min_drift_range_km']:.2f} km, for "
+            f"{scenario.guidance.drift_safe_s / DAY_S:.2f} days after any missed burn"
+        )
+    if groups := pairs_by_sun_bounds(scenario):
+        bounds = " or ".join("{:g}° to {:g}°".format(*one) for one in groups)
+        lines["Sun angle"] = (
+            f"{summary['min_sun_angle_deg']:.2f}° to {summary['max_sun_angle_deg']:.2f}° "
+            f"(bounds {bounds})"
+        )
+    return lines
 
 
 def _counted(count: int, noun: str) -> str:

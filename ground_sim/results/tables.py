@@ -3,10 +3,13 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, combinations
+from itertools import chain
 from typing import Any
 
 from ground_sim.loop.closed_loop import Cycle
+from ground_sim.scenario.fleet import SunLimits, sun_limits
+from ground_sim.scenario.model import Scenario
+from interfaces.messages import RangeForecast
 
 Row = dict[str, Any]
 
@@ -20,7 +23,17 @@ CYCLE_COLUMNS = (
 RANGE_COLUMNS = (
     "cycle", "first", "second", "min_range_km", "max_range_km",
     "predicted_min_km", "predicted_min_sigma_km", "predicted_max_km", "predicted_max_sigma_km",
+    "drift_range_km", "predicted_drift_km", "predicted_drift_sigma_km",
+    "min_sun_angle_deg", "max_sun_angle_deg", "predicted_min_sun_deg",
+    "predicted_min_sun_sigma_deg", "predicted_max_sun_deg", "predicted_max_sun_sigma_deg",
 )  # fmt: skip
+FORECASTS = {  # the columns of each: true, predicted, and its σ
+    "min_range": ("min_range_km", "predicted_min_km", "predicted_min_sigma_km"),
+    "max_range": ("max_range_km", "predicted_max_km", "predicted_max_sigma_km"),
+    "drift_range": ("drift_range_km", "predicted_drift_km", "predicted_drift_sigma_km"),
+    "min_sun_angle": ("min_sun_angle_deg", "predicted_min_sun_deg", "predicted_min_sun_sigma_deg"),
+    "max_sun_angle": ("max_sun_angle_deg", "predicted_max_sun_deg", "predicted_max_sun_sigma_deg"),
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -45,18 +58,35 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
     return rows
 
 
-def range_rows(cycles: list[Cycle]) -> list[Row]:
-    rows = []
+def range_rows(scenario: Scenario, cycles: list[Cycle]) -> list[Row]:
+    rows, suns = [], sun_limits(scenario)
     for index, cycle in enumerate(cycles):
-        forecasts = {
-            (one.first, one.second): (one.min_km, one.min_sigma_km, one.max_km, one.max_sigma_km)
-            for one in (cycle.command.forecasts if cycle.command else ())
-        }
-        pairs = combinations(range(len(cycle.states)), 2)
-        for pair, true_km in zip(pairs, cycle.range_extremes_km.tolist(), strict=True):
-            values = (index, *pair, *true_km, *forecasts.get(pair, (None,) * 4))
-            rows.append(dict(zip(RANGE_COLUMNS, values, strict=True)))
+        forecasts = cycle.command.forecasts if cycle.command else ()
+        by_pair = {(one.first, one.second): one for one in forecasts}
+        for place, sun in enumerate(suns):
+            row: Row = dict.fromkeys(RANGE_COLUMNS)
+            row["cycle"], row["first"], row["second"] = index, *sorted(sun.vehicles)
+            row["min_range_km"], row["max_range_km"] = cycle.range_extremes_km[place].tolist()
+            angles_deg = cycle.sun_extremes_deg[place].tolist()
+            row["min_sun_angle_deg"], row["max_sun_angle_deg"] = angles_deg
+            if cycle.drifts:
+                row["drift_range_km"] = cycle.drifts[place].range_km
+            if forecast := by_pair.get((row["first"], row["second"])):
+                row |= _predictions(forecast, sun)
+            rows.append(row)
     return rows
+
+
+def _predictions(forecast: RangeForecast, sun: SunLimits) -> Row:
+    """Flight's angles are at a pair's lesser vehicle, and the table's where the bounds are."""
+    names = (name for _, *two in FORECASTS.values() for name in two)
+    row = {name: getattr(forecast, name.removeprefix("predicted_")) for name in names}
+    if sun.is_reversed and forecast.min_sun_deg is not None and forecast.max_sun_deg is not None:
+        least, greatest = sun.turned(forecast.min_sun_deg, forecast.max_sun_deg)
+        row["predicted_min_sun_deg"], row["predicted_max_sun_deg"] = least, greatest
+        row["predicted_min_sun_sigma_deg"] = forecast.max_sun_sigma_deg
+        row["predicted_max_sun_sigma_deg"] = forecast.min_sun_sigma_deg
+    return row
 
 
 def csv_lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[bytes]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
+from ground_sim.scenario.fleet import sun_limits
+from ground_sim.world.sun import sun_angles_deg
 from interfaces.schema import Array
 
 
@@ -22,10 +24,29 @@ def ranges_km(mission: Mission, cycles: list[Cycle]) -> Array:
         np.array(list(combinations(range(positions_km.shape[2]), 2)), int).reshape(-1, 2).T
     )
     ranges = np.linalg.norm(positions_km[:, :, first] - positions_km[:, :, second], axis=3)
-    exact_km = np.array([cycle.range_extremes_km for cycle in cycles])
-    for side, nearest in enumerate((ranges.argmin(axis=1), ranges.argmax(axis=1))):
-        np.put_along_axis(ranges, nearest[:, None], exact_km[:, None, :, side], axis=1)
-    return ranges
+    return _with_extremes(ranges, np.array([cycle.range_extremes_km for cycle in cycles]))
+
+
+def sun_angles(mission: Mission, cycles: list[Cycle]) -> Array:
+    """The same for the Sun angle, in degrees."""
+    positions_km, count = _positions_km(mission, cycles), len(cycles)
+    et_s = mission.node_et_s[:count, None] + mission.grid_s[:count]
+    sun_km = mission.truth.ephemeris.sun_km(et_s.ravel()).reshape(count, -1, 1, 3)
+    at, toward = np.array([pair.vehicles for pair in sun_limits(mission.scenario)]).T
+    angles_deg = sun_angles_deg(positions_km[:, :, at], positions_km[:, :, toward], sun_km)
+    return _with_extremes(angles_deg, np.array([cycle.sun_extremes_deg for cycle in cycles]))
+
+
+def drift_ranges_km(cycles: list[Cycle]) -> Array:
+    """[cycle, pair], and NaN where no drift is judged."""
+    none = [np.nan] * len(cycles[0].range_extremes_km)
+    return np.array([[one.range_km for one in cycle.drifts] or none for cycle in cycles])
+
+
+def _with_extremes(values: Array, exact: Array) -> Array:
+    for side, nearest in enumerate((values.argmin(axis=1), values.argmax(axis=1))):
+        np.put_along_axis(values, nearest[:, None], exact[:, None, :, side], axis=1)
+    return values
 
 
 def rotating_offsets_km(mission: Mission, cycles: list[Cycle]) -> Array:

@@ -9,6 +9,7 @@ from ground_sim.scenario.fleet import (
     common_limits,
     key_of,
     pair_limits,
+    sun_limits,
     vehicle_errors,
     vehicle_thrusters,
 )
@@ -18,6 +19,7 @@ from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 # The greatest least distance between n points in a unit ball: a diameter, a triangle,
 # a tetrahedron, and five or six corners of an octahedron.
 _WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2), 6: math.sqrt(2)}
+_SHORTEST_DRIFT_S = 60
 
 
 def check_consistency(scenario: Scenario) -> None:
@@ -27,6 +29,7 @@ def check_consistency(scenario: Scenario) -> None:
         raise InputError(
             "vehicles.leads: if every vehicle plans alone, none keeps the range bounds"
         )
+    _check_sun_and_drift(scenario)
     _check_burns(scenario)
     _check_gravity(scenario)
     _check_faults(scenario)
@@ -77,6 +80,25 @@ def _check_bounds(scenario: Scenario) -> None:
                 f"{one.told('max_range_km')} and {other.told('max_range_km')}, with the buffers, "
                 f"vehicles {far.vehicles[0]} and {far.vehicles[1]} can be no farther apart"
             )
+
+
+def _check_sun_and_drift(scenario: Scenario) -> None:
+    guidance = scenario.guidance
+    for pair in sun_limits(scenario):
+        if pair.min_sun_angle_deg >= pair.max_sun_angle_deg:
+            raise InputError(
+                f"{pair.told('min_sun_angle_deg')} must be below {pair.told('max_sun_angle_deg')}"
+            )
+    if 0 < guidance.drift_safe_s < _SHORTEST_DRIFT_S:
+        raise InputError(
+            f"guidance.drift_safe_s: must be 0 or at least {_SHORTEST_DRIFT_S} seconds, got "
+            f"{guidance.drift_safe_s:g}; a revolution of a 9:2 orbit is 567000"
+        )
+    if guidance.drift_safe_s and guidance.path_constraints == "nodes":
+        raise InputError(
+            "guidance.drift_safe_s: a drift has no nodes, so guidance.path_constraints must be "
+            '"continuous"; or "none", to measure the drifts without bounding them'
+        )
 
 
 def _check_burns(scenario: Scenario) -> None:

@@ -10,15 +10,8 @@ import numpy as np
 from ground_sim.formats.gravity_file import read_gravity_file
 from ground_sim.formats.spk import require_spk
 from ground_sim.scenario.fleet import vehicle_errors
-from ground_sim.scenario.model import (
-    GENTLE_GAIN,
-    ONBOARD_DEGREE,
-    PLAIN_BALL,
-    Errors,
-    Scenario,
-    Vehicle,
-    nodes_in,
-)
+from ground_sim.scenario.guidance import GENTLE_GAIN, ONBOARD_DEGREE, PLAIN_BALL, nodes_in
+from ground_sim.scenario.model import Errors, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
@@ -142,6 +135,10 @@ def wants_terminal_shapes(scenario: Scenario) -> bool:
         and not any(vehicle.baseline for vehicle in vehicles)
         and (len(vehicles) == 1 or guidance.reference == "designed")
     )
+
+
+def drift_safe_s(scenario: Scenario) -> float:
+    return scenario.guidance.drift_safe_s * (len(scenario.vehicles) > 1)
 
 
 def plain_ball(scenario: Scenario) -> tuple[float, float]:

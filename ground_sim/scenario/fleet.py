@@ -9,8 +9,7 @@ from ground_sim.errors import InputError
 from ground_sim.scenario.model import Errors, Scenario, Thruster
 from interfaces.schema import Array
 
-_START_SPACING = 1.5  # minimum ranges, as in the paper
-_RELAXING_SWEEPS = 500
+_SUN_KEYS = ("min_sun_angle_deg", "max_sun_angle_deg")
 
 
 class Bounds(NamedTuple):
@@ -28,6 +27,30 @@ class PairLimits(NamedTuple):
     def told(self, name: str) -> str:
         """A bound as a message names it."""
         return f"{self.keys[name]} ({getattr(self.bounds, name):g})"
+
+
+class SunLimits(NamedTuple):
+    vehicles: tuple[int, int]  # the angle is at the first, which may be the greater
+    min_sun_angle_deg: float
+    max_sun_angle_deg: float
+    keys: dict[str, str]
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.min_sun_angle_deg > 0 or self.max_sun_angle_deg < 180
+
+    @property
+    def is_reversed(self) -> bool:
+        return self.vehicles[0] > self.vehicles[1]
+
+    def turned(self, least_deg: float, greatest_deg: float) -> tuple[float, float]:
+        """Between angles at its first vehicle and at its lesser, which is flight's first."""
+        return (
+            (180 - greatest_deg, 180 - least_deg) if self.is_reversed else (least_deg, greatest_deg)
+        )
+
+    def told(self, name: str) -> str:
+        return f"{self.keys[name]} ({getattr(self, name):g})"
 
 
 def vehicle_names(scenario: Scenario) -> list[str]:
@@ -69,11 +92,48 @@ def pair_limits(scenario: Scenario) -> list[PairLimits]:
             raise InputError(f"{where}.vehicles: expected two different vehicles, such as [0, 1]")
         if (first, second) in own:
             raise InputError(f"{where}.vehicles: {first} and {second} have a table already")
-        given = pair.model_dump(exclude_none=True, exclude={"vehicles"})
+        given = pair.model_dump(exclude_none=True, include=set(Bounds._fields))
         keys = common.keys | {name: f"{where}.{name}" for name in given}
         own[first, second] = PairLimits((first, second), common.bounds._replace(**given), keys)
     pairs = combinations(range(len(scenario.vehicles)), 2)
     return [own.get(pair, common._replace(vehicles=pair)) for pair in pairs]
+
+
+def sun_limits(scenario: Scenario) -> list[SunLimits]:
+    """Of every pair, in the same order."""
+    guidance, own = scenario.guidance, {}
+    keys = {name: f"guidance.{name}" for name in _SUN_KEYS}
+    common = SunLimits((0, 1), guidance.min_sun_angle_deg, guidance.max_sun_angle_deg, keys)
+    for place, pair in enumerate(guidance.pairs):
+        where, given = (
+            f"guidance.pairs.{place}",
+            pair.model_dump(exclude_none=True, include=set(_SUN_KEYS)),
+        )
+        first, second = (_vehicle_index(scenario, one, where) for one in pair.vehicles)
+        if given:
+            own[min(first, second), max(first, second)] = common._replace(
+                vehicles=(first, second),
+                keys=keys | {name: f"{where}.{name}" for name in given},
+                **given,
+            )
+    pairs = combinations(range(len(scenario.vehicles)), 2)
+    return [own.get(pair, common._replace(vehicles=pair)) for pair in pairs]
+
+
+def has_sun_bounds(scenario: Scenario) -> bool:
+    return any(pair.is_bounded for pair in sun_limits(scenario))
+
+
+def bound_text(scenario: Scenario, pair: tuple[int, int], name: str) -> str:
+    """The key and the value behind a bound that flight names, on vehicles in flight's order."""
+    place = list(combinations(range(len(scenario.vehicles)), 2)).index(pair)
+    if name == "drift_safe_s":
+        least = pair_limits(scenario)[place].told("min_range_km")
+        return f"{least} in a drift of guidance.drift_safe_s ({scenario.guidance.drift_safe_s:g})"
+    if name not in _SUN_KEYS:
+        return pair_limits(scenario)[place].told(name)
+    sun = sun_limits(scenario)[place]
+    return sun.told(_SUN_KEYS[_SUN_KEYS.index(name) ^ sun.is_reversed])
 
 
 def range_bounds_km(scenario: Scenario) -> Array:
@@ -89,40 +149,13 @@ def pairs_by_bounds(scenario: Scenario) -> dict[tuple[float, float], list[int]]:
     return groups
 
 
-def start_offsets(scenario: Scenario) -> Array:
-    """[vehicle, 6] from the baseline, in km and km/s."""
-    count = len(scenario.vehicles)
-    spacing_km = _START_SPACING * scenario.guidance.min_range_km
-    radius_km = spacing_km / (2 * np.sin(np.pi / count)) if count > 1 else 0.0
-    offsets = np.zeros((count, 6))
-    for index, vehicle in enumerate(scenario.vehicles):
-        angle = 2 * np.pi * index / count
-        on_ring = np.round(radius_km * np.array([0.0, np.sin(angle), np.cos(angle)]), 9)
-        offsets[index, :3] = on_ring if vehicle.offset_km is None else vehicle.offset_km
-        offsets[index, 3:] = np.array(vehicle.offset_m_s) / 1e3
-    if scenario.guidance.pairs:
-        offsets[:, :3] = _eased_into_bounds(scenario, offsets[:, :3])
-    return offsets
-
-
-def _eased_into_bounds(scenario: Scenario, offsets_km: Array) -> Array:
-    """Move the vehicles that have no offset of their own until each pair is well inside."""
-    free = np.array([vehicle.offset_km is None for vehicle in scenario.vehicles], float)
-    moved_km, pairs = offsets_km.copy(), pair_limits(scenario)
-    for _ in range(_RELAXING_SWEEPS):
-        for (first, second), (least_km, most_km, *_), _ in pairs:
-            middle_km = 0.5 * (least_km + most_km)
-            low_km = min(_START_SPACING * least_km, middle_km)
-            apart_km = moved_km[first] - moved_km[second]
-            range_km = float(np.linalg.norm(apart_km))
-            along = (
-                apart_km / range_km if range_km else np.roll([0.0, 0.0, 1.0], first + second - 1)
-            )
-            lack_km = np.clip(range_km, low_km, max(middle_km, low_km)) - range_km
-            step_km = lack_km * along / max(free[first] + free[second], 1.0)
-            moved_km[first] += free[first] * step_km
-            moved_km[second] -= free[second] * step_km
-    return np.where(free[:, None], np.round(moved_km, 6), offsets_km)
+def pairs_by_sun_bounds(scenario: Scenario) -> dict[tuple[float, float], list[int]]:
+    """The same for the pairs that have Sun angle bounds."""
+    groups: dict[tuple[float, float], list[int]] = {}
+    for place, pair in enumerate(sun_limits(scenario)):
+        if pair.is_bounded:
+            groups.setdefault(pair[1:3], []).append(place)
+    return groups
 
 
 def _vehicle_index(scenario: Scenario, given: int | str, where: str) -> int:

@@ -5,6 +5,11 @@ from pathlib import Path
 
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.schedules import Strain, advice, crowding_text, fault_of
+from ground_sim.analysis.start import (
+    first_burn_notes,
+    require_drift_within_limit,
+    require_safe_start,
+)
 from ground_sim.analysis.tuning import tuned
 from ground_sim.controllers.briefing import brief
 from ground_sim.design.cache import accepted
@@ -15,6 +20,8 @@ from ground_sim.loop.features import notes_on
 from ground_sim.loop.mission import lay_out
 from ground_sim.loop.schedule import UnreachedAnomalyError
 from ground_sim.loop.uploads import upload_schedule
+from ground_sim.scenario.derived import drift_safe_s
+from ground_sim.scenario.fleet import has_sun_bounds
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 
@@ -31,18 +38,22 @@ def prepare(
         mission = lay_out(scenario)
     except UnreachedAnomalyError as error:
         raise InputError(f"{error}. {advice(scenario)}") from None
+    require_drift_within_limit(mission)
     dispersions = Dispersions.of(mission)
     if controller is not None:
         briefing = brief(controller, mission, dispersions.usual_burns_cm_s() / 100)
         unused = ["guidance.filter is flight's, so the controller gets the estimates as they are"]
         return Prepared(mission, {}, tuple(unused * scenario.guidance.filter), briefing)
-    strain, notes = Strain.of(mission, dispersions), notes_on(lacking)
+    require_safe_start(mission)
+    strain, notes = Strain.of(mission, dispersions), notes_on(lacking) + first_burn_notes(mission)
     fault = fault_of(strain)
     if fault and strain.is_hopeless:
         raise InputError(f"{scenario.name} is infeasible: {fault}")
     mission = tuned(mission, dispersions, lacking)
     designed = scenario.guidance.reference == "designed"
     on_trial = bool(fault) or (designed and not strain.is_easy)
+    if scenario.guidance.path_constraints != "none" and not designed:  # nothing else would tell
+        on_trial |= has_sun_bounds(scenario) or drift_safe_s(scenario) > 0
     try:
         mission = accepted(mission, doubted=bool(fault), on_trial=on_trial, progress=progress)
     except NoDesignError as error:

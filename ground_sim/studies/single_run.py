@@ -90,7 +90,7 @@ def run_prepared(
         write_files(Path(out), {"failed.link.log": pack_log(error.log)})
         raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
     summary = summarise(mission, cycles, seed, sample, prepared.controller)
-    rows = tables.cycle_rows(cycles), tables.range_rows(cycles)
+    rows = tables.cycle_rows(cycles), tables.range_rows(mission.scenario, cycles)
     result = Run(summary, *rows, [*prepared.notes, *warnings(mission, cycles, summary)])
     if out is not None:
         write_files(

@@ -1,7 +1,8 @@
-"""A stretch of trajectory that can be read at any time, and the range extremes along it."""
+"""A stretch of trajectory that can be read at any time, and the extremes along it."""
 
 import math
 from collections.abc import Callable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from interfaces.support.compiled import inline_kernel, kernel
 _LOOKS_PER_STEP = 3
 _HALVINGS = 30
 _CROSSING_HALVINGS = 45
+_NO_SUN = np.empty((0, 3))
 
 
 class Arc(NamedTuple):
@@ -54,7 +56,22 @@ class Arc(NamedTuple):
 
     def range_extremes_km(self) -> Array:
         """[pair, least and greatest] in continuous time, with pairs in the order 01, 02, 12…"""
-        return _range_extremes(self.times_s, self.points)
+        pairs = list(combinations(range(self.points.shape[1]), 2))
+        return np.array([self.range_extremes(*pair)[0] for pair in pairs]).reshape(-1, 2)
+
+    def range_extremes(self, first: int, second: int) -> Array:
+        """[km and epoch, least and greatest]."""
+        apart = self.points[:, first] - self.points[:, second]
+        squares_km2, times_s = _extremes(self.times_s, apart, _NO_SUN)
+        return np.array([np.sqrt(squares_km2), self.start_et_s + times_s])
+
+    def sun_angle_extremes(self, at: int, toward: int, sun_km: Array) -> Array:
+        """[degrees and epoch, least and greatest], from the Sun's position at each point."""
+        apart = self.points[:, toward] - self.points[:, at]
+        cosines, times_s = _extremes(self.times_s, apart, sun_km - self.points[:, at, :3])
+        return np.array(
+            [np.degrees(np.arccos(np.clip(-cosines, -1, 1))), self.start_et_s + times_s]
+        )
 
 
 @inline_kernel
@@ -89,49 +106,55 @@ def _states(times_s: Array, points: Array, at_s: Array) -> Array:
     return states
 
 
-@inline_kernel
-def _square_and_trend(apart: Array, step: int, h: float, x: float) -> tuple[float, float]:
-    """Range squared, and a number with the sign of the range rate."""
-    square = trend = 0.0
+@kernel
+def _value_and_trend(
+    apart: Array, sun_km: Array, step: int, h: float, x: float
+) -> tuple[float, float]:
+    """Range squared, or with a Sun minus the cosine of its angle; and the sign of its rate."""
+    square = trend = sun_square = along = along_rate = 0.0
     for i in range(3):
         position, velocity = _quintic(
             h, x, apart[step, i], apart[step, 3 + i], apart[step, 6 + i],
             apart[step + 1, i], apart[step + 1, 3 + i], apart[step + 1, 6 + i],
         )  # fmt: skip
         square, trend = square + position * position, trend + position * velocity
-    return square, trend
+        if sun_km.size:
+            moved = sun_km[step + 1, i] - sun_km[step, i]
+            sun = sun_km[step, i] + x * moved
+            sun_square, along = sun_square + sun * sun, along + sun * position
+            along_rate += sun * velocity + moved / h * position
+    if not sun_km.size:
+        return square, trend
+    return -along / math.sqrt(max(square * sun_square, 1e-300)), along * trend - along_rate * square
 
 
 @kernel
-def _pair_extremes(times_s: Array, apart: Array) -> tuple[float, float]:
-    least, greatest = math.inf, 0.0
+def _extremes(times_s: Array, apart: Array, sun_km: Array) -> Array:
+    """[value and time, least and greatest]."""
+    found = np.zeros((2, 2))
+    found[0, 0], found[0, 1] = math.inf, -math.inf
     for step in range(times_s.size - 1):
         h = times_s[step + 1] - times_s[step]
         if h < 1e-3:  # a burn: the position does not change
             continue
         previous_trend = 0.0
         for look in range(_LOOKS_PER_STEP + 1):
-            square, trend = _square_and_trend(apart, step, h, look / _LOOKS_PER_STEP)
-            least, greatest = min(least, square), max(greatest, square)
+            value, trend = _value_and_trend(apart, sun_km, step, h, look / _LOOKS_PER_STEP)
+            _note(found, value, times_s[step] + h * look / _LOOKS_PER_STEP)
             if trend * previous_trend < 0.0:
                 low, high = (look - 1) / _LOOKS_PER_STEP, look / _LOOKS_PER_STEP
                 for _ in range(_HALVINGS):
                     middle = 0.5 * (low + high)
-                    square, middle_trend = _square_and_trend(apart, step, h, middle)
+                    value, middle_trend = _value_and_trend(apart, sun_km, step, h, middle)
                     low, high = (low, middle) if middle_trend * trend > 0.0 else (middle, high)
-                least, greatest = min(least, square), max(greatest, square)
+                _note(found, value, times_s[step] + h * middle)
             previous_trend = trend
-    return math.sqrt(least), math.sqrt(greatest)
+    return found
 
 
-@kernel
-def _range_extremes(times_s: Array, points: Array) -> Array:
-    vehicles = points.shape[1]
-    extremes = np.empty((vehicles * (vehicles - 1) // 2, 2))
-    pair = 0
-    for first in range(vehicles):
-        for second in range(first + 1, vehicles):
-            apart = points[:, first] - points[:, second]
-            extremes[pair, 0], extremes[pair, 1] = _pair_extremes(times_s, apart)
-            pair += 1
-    return extremes
+@inline_kernel
+def _note(found: Array, value: float, time_s: float) -> None:
+    if value < found[0, 0]:
+        found[0, 0], found[1, 0] = value, time_s
+    if value > found[0, 1]:
+        found[0, 1], found[1, 1] = value, time_s

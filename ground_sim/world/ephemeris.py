@@ -49,6 +49,12 @@ class Ephemeris(NamedTuple):
         first, last = (int((et - self.start_et_s) // SPAN_S) for et in (first_et_s, last_et_s))
         return Ephemeris(self.start_et_s + first * SPAN_S, self.series[first : last + 1])
 
+    def sun_km(self, et_s: Array) -> Array:
+        """[epoch, 3]."""
+        span, into_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        terms = chebyshev.chebvander(2.0 * into_s / SPAN_S - 1.0, TERMS - 1)
+        return np.einsum("et,eti->ei", terms, self.series[span.astype(int), :, SUN : SUN + 3])
+
     def earth_moon_frame(self, et_s: Array) -> tuple[Array, Array]:
         """The rotating frame's axes as rows [epoch, 3, 3], and its rate about z in rad/s.
 

@@ -8,7 +8,8 @@ import pytest
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.plan import pairs_of
 from flight.guidance.problem import corridor
-from flight.guidance.problem.bounded.quantity import Excess
+from flight.guidance.problem.bounded.quantity import Bound, Excess
+from interfaces.messages import Aim
 from tests.support import flown
 
 LIMIT_KM = 30.0
@@ -18,17 +19,21 @@ class Lead(NamedTuple):
     """How far a pair's first vehicle is ahead of its second, along x."""
 
     pairs: np.ndarray
-    names = ("lead_km",)
+    grid_s: np.ndarray
+    bounds = (Bound("lead_km", Aim.MAX_RANGE),)
 
     @classmethod
-    def of(cls, parameters):
-        return cls(pairs_of(len(parameters.vehicles)))
+    def of(cls, setting):
+        return cls(pairs_of(len(setting.parameters.vehicles)), setting.model.grid_s)
 
-    def excess(self, flow, grid_s, margins):
-        x_km = sample_positions_km(flow, grid_s)[..., 0]
+    def excess(self, flown, margins):
+        x_km = sample_positions_km(flown.flow, self.grid_s)[..., 0]
         km = (x_km[self.pairs[:, 0]] - x_km[self.pairs[:, 1]]).transpose(1, 0, 2) - LIMIT_KM
-        slope = np.tile([1.0, 0.0, 0.0], (*km.shape, 1))
-        return Excess(km.copy(), slope, margins.times_s, np.full((len(self.pairs), 2), 100.0))
+        slope, reach_km = np.tile([1.0, 0.0, 0.0], (*km.shape, 1)), np.full((1, 2), 100.0)
+        return Excess(km.copy(), slope, margins.times_s, reach_km, flown.flow, self.grid_s)
+
+    def outlooks(self, flown, margins):
+        return []
 
 
 def greatest_lead_km(keys):

@@ -43,9 +43,14 @@ def first_cycle(name, **overrides):
 
 
 @pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, trusted=False)])
-@pytest.mark.parametrize("name", ["paper", "formation"])
+@pytest.mark.parametrize("name", ["paper", "formation", "safe", "sunlit"])
 def test_constraint_gradients_match_finite_differences(name, form):
     _, problem, plan = first_cycle(name)
+    if name in ("safe", "sunlit"):  # its own quantity alone, with margins so wide that it binds
+        margins = problem.corridor.margins
+        margins = margins._replace(sigmas=30 * margins.sigmas)
+        own = replace(problem.corridor, quantities=problem.corridor.quantities[1:], margins=margins)
+        problem = replace(problem, corridor=own)
     problem = replace(problem, corridor=replace(problem.corridor, form=form))
     rows = problem.linearise(problem.evaluate(plan)[0]).rows
     assert len(rows.value) >= 2
@@ -68,6 +73,7 @@ def test_constraint_gradients_match_finite_differences(name, form):
     [
         ("paper", {}),
         ("trio", {}),
+        ("safe", {"guidance.min_range_km": 25}),
         ("single", {"guidance.phase_tolerance_s": 60}),
         ("rendezvous", {"rendezvous.arrival_node": 3}),
     ],
@@ -87,8 +93,9 @@ def test_the_subproblem_has_the_optimum_that_cvxpy_finds(name, keys, radius):
 
 def test_the_tightening_is_the_papers():
     _, problem, plan = first_cycle("paper")
-    corridor, flow = problem.corridor, problem.model.flow(plan.departures())
-    ((tight,), (plain,)) = corridor.excesses(flow), corridor.untightened().excesses(flow)
+    corridor = problem.corridor
+    flown = corridor.fly(plan.states, problem.model.flow(plan.departures()))
+    ((tight,), (plain,)) = corridor.excesses(flown), corridor.untightened().excesses(flown)
     share = np.cumsum(tight.times_s[:, -1]) / tight.times_s[:, -1].sum()
     zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))
     np.testing.assert_allclose((tight.km - plain.km)[:, 0, -1], zeta_km, rtol=1e-9)

@@ -8,8 +8,9 @@ from scipy.spatial.distance import pdist
 
 from ground_sim import InputError, load_scenario, run, run_campaign
 from ground_sim.loop.noise import Noise
-from ground_sim.scenario.fleet import range_bounds_km, start_offsets
+from ground_sim.scenario.fleet import range_bounds_km
 from ground_sim.scenario.loader import to_toml
+from ground_sim.scenario.starts import start_offsets
 from tests.support import QUICK, ROOT, flown
 
 EXAMPLE = ROOT / "examples/unlike_vehicles.toml"
@@ -79,7 +80,8 @@ def test_the_default_start_is_within_every_pairs_bounds():
             for a, b, km in zip(*np.triu_indices(count, 1), apart_km.tolist(), strict=True)
         ]
         scenario = load_scenario(overrides={"vehicles": count, "guidance.pairs": pairs})
-        (least_km, most_km), start_km = range_bounds_km(scenario).T, pdist(start_offsets(scenario))
+        least_km, most_km = range_bounds_km(scenario).T
+        start_km = pdist(start_offsets(scenario, np.array([1.5e8, 0, 0])))
         assert (least_km < start_km).all() and (start_km < most_km).all()
 
 

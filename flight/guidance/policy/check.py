@@ -1,29 +1,34 @@
 """Flying a plan's first burns through the nonlinear model, before they are commanded."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_M, Plan, clipped, norm
+from flight.guidance.problem.bounded.quantity import Flown
+from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
+from interfaces.messages import Aim
 from interfaces.schema import Array
+from interfaces.tables import ParameterTable, PathConstraints
 
-MAX_DRIFT_KM = 50.0  # a first leg that ends farther from its plan's next node is not that plan's
+MAX_MISS_KM = 50.0  # a first leg that ends farther from its plan's next node is not that plan's
 
 
 class Trial(NamedTuple):
     """Burns that the thrusters can make, and the leg that follows from them."""
 
     burns_m_s: Array
-    flow: Array
-    violation: float  # of the untightened bounds, in the units of the constraint's form
-    drift_km: float
+    flown: Flown
+    broken: dict[Aim, float]  # how far past its untightened bounds, where a burn could prevent it
+    miss_km: float  # of its plan's next node
 
-    def passes(self, tolerance: float) -> bool:
-        return self.violation <= tolerance and self.drift_km <= MAX_DRIFT_KM
+    def passes(self, yielding: Collection[Aim] = ()) -> bool:
+        return self.miss_km <= MAX_MISS_KM and all(aim in yielding for aim in self.broken)
 
 
 def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Trial:
@@ -37,16 +42,27 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
     for vehicle in np.flatnonzero(~given).tolist():
         if 0.0 < norm(burns_m_s[vehicle]) < least_m_s[vehicle]:
             burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
-    flow = _first_leg(problem, plan, burns_m_s)
-    misses_km = [norm(miss) for miss in flow[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]]
-    if not all(map(math.isfinite, misses_km)):
-        return Trial(burns_m_s, flow, math.inf, math.inf)
-    violation = problem.corridor.untightened().violation(flow)
-    return Trial(burns_m_s, flow, violation, max(misses_km))
+    flown = first_leg(problem, plan, burns_m_s)
+    misses_km = [norm(miss) for miss in flown.flow[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]]
+    if not (all(map(math.isfinite, misses_km)) and np.isfinite(flown.drifts).all()):
+        return Trial(burns_m_s, flown, {Aim.KEEP_OUT: math.inf}, math.inf)
+    return Trial(burns_m_s, flown, _broken(parameters, problem.corridor, flown), max(misses_km))
 
 
 def keeps_margins(problem: GuidanceProblem, trial: Trial, tolerance: float) -> bool:
-    return problem.corridor.violation(trial.flow) <= tolerance
+    return problem.corridor.violation(trial.flown) <= tolerance
+
+
+def _broken(parameters: ParameterTable, corridor: Corridor, flown: Flown) -> dict[Aim, float]:
+    """The form lets a bound that starts broken return, but it overlooks a shallow dip."""
+    corridor = corridor.untightened()
+    each = corridor.violations(flown).items()
+    broken = {aim: value for aim, value in each if value > parameters.tolerance}
+    if parameters.path_constraints is PathConstraints.CONTINUOUS:
+        for outlook in corridor.outlooks(flown):
+            if outlook.past > 0.0 and not outlook.inherited:
+                broken[outlook.bound.aim] = max(outlook.past, broken.get(outlook.bound.aim, 0.0))
+    return broken
 
 
 def _drop_or_raise(
@@ -58,11 +74,11 @@ def _drop_or_raise(
     raised[vehicle] *= (1.0 + 1e-12) * min_burn_m_s / norm(burns_m_s[vehicle])
     return min(
         (dropped, raised),
-        key=lambda burns: problem.corridor.violation(_first_leg(problem, plan, burns)),
+        key=lambda burns: problem.corridor.violation(first_leg(problem, plan, burns)),
     )
 
 
-def _first_leg(problem: GuidanceProblem, plan: Plan, burns_m_s: Array) -> Array:
+def first_leg(problem: GuidanceProblem, plan: Plan, burns_m_s: Array) -> Flown:
     starts = plan.states[:, :1].copy()
     starts[:, 0, 3:] += burns_m_s / 1e3
-    return problem.model.flow(starts)
+    return problem.corridor.fly(plan.states, problem.model.flow(starts))

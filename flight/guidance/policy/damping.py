@@ -29,8 +29,6 @@ def damped_first_burns(
         burns_cm_s = plan.burns_cm_s.copy()
         burns_cm_s[:, 0] -= share * held_cm_s
         trial = try_first_burns(horizon, problem, Plan(plan.states, burns_cm_s))
-        if trial.passes(parameters.tolerance) and keeps_margins(
-            problem, trial, parameters.tolerance
-        ):
+        if trial.passes() and keeps_margins(problem, trial, parameters.tolerance):
             return trial
     return None

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 from flight.guidance.optimiser import scvx
 from flight.guidance.plan import Plan
+from flight.guidance.problem.bounded.quantity import Flown
+from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Trajectory
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces import limits
+from interfaces.schema import Array
 
 Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Outcome[Trajectory]]
 
@@ -51,11 +54,25 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
 
 def with_margins(problem: GuidanceProblem, plan: Plan, knowledge: Knowledge) -> GuidanceProblem:
     """Margins for the errors along a plan, those of its own burns among them."""
-    corridor, flow = problem.corridor, problem.model.flow(plan.departures())
+    flown = problem.corridor.fly(plan.states, problem.model.flow(plan.departures()))
+    return replace(problem, corridor=with_errors(problem, flown, plan.burns_cm_s, knowledge))
+
+
+def with_errors(
+    problem: GuidanceProblem, flown: Flown, burns_cm_s: Array, knowledge: Knowledge
+) -> Corridor:
+    """The problem's corridor, with the covariances along as many legs as were flown."""
+    corridor, margins = problem.corridor, problem.corridor.margins
     spread = knowledge.offset_covariances_km2(
-        flow, corridor.grid_s, plan.burns_cm_s, corridor.margins.recovery_s
+        flown.flow, problem.model.grid_s, burns_cm_s, margins.recovery_s
     )
-    return replace(problem, corridor=corridor.with_covariances(spread))
+    margins = margins._replace(covariances_km2=spread)
+    if corridor.drifts is not None:
+        spread = knowledge.drift_covariances_km2(
+            flown.flow, corridor.drifts, flown.drifts, burns_cm_s
+        )
+        margins = margins._replace(drift_covariances_km2=spread)
+    return replace(corridor, margins=margins)
 
 
 def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) -> Solution:

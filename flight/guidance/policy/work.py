@@ -1,9 +1,11 @@
 """The most work that one cycle can take. Every loop is capped, so it follows from the tables."""
 
+import math
 from dataclasses import asdict
 
 from flight.dynamics.tableau import STAGES
 from flight.guidance.policy.damping import SHARES
+from flight.guidance.policy.priorities import has_bounds
 from interfaces import limits
 from interfaces.messages import Work
 from interfaces.tables import ParameterTable, SolverName
@@ -13,7 +15,7 @@ def worst_case_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     alone = [
         parameters.alone(index)
         for index, vehicle in enumerate(parameters.vehicles)
-        if vehicle.leads and parameters.damp_leaders
+        if vehicle.leads and (parameters.damp_leaders or parameters.drift)
     ]
     ladders = [asdict(_ladder_work(one, steps_per_leg)) for one in (*alone, parameters)]
     return Work(**{name: sum(ladder[name] for ladder in ladders) for name in ladders[0]})
@@ -24,17 +26,22 @@ def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     leaders = sum(vehicle.leads for vehicle in parameters.vehicles)
     scp = parameters.scp_iterations if parameters.solver is SolverName.CLARABEL else 0
     rungs = 2 if scp else 1
-    solves = limits.MARGIN_PASSES + leaders  # a leader has no margins, so it takes one pass
+    stages = 4 if has_bounds(parameters) else 1  # of `priorities`
+    solves = stages * (limits.MARGIN_PASSES + leaders)  # a leader has no margins: one pass
     # Each solve flies its start for the margins and again for its defects, then each iterate.
-    sweeps = scp + limits.QP_ITERATIONS + 2 * rungs
-    planned = sweeps * (limits.MARGIN_PASSES * vehicles + leaders) * (parameters.horizon_nodes - 1)
-    checks = rungs * (len(SHARES) + 1) + 2
+    sweeps = stages * (scp + limits.QP_ITERATIONS + 2 * rungs)
+    fleets = sweeps * limits.MARGIN_PASSES * vehicles
+    planned = (fleets + sweeps * leaders) * (parameters.horizon_nodes - 1)
+    checks = rungs * (len(SHARES) + stages) + 3
     checked = checks * vehicles * (1 + 2 * vehicles)  # a burn that is too small is tried two ways
-    checked += 2 * vehicles  # the legs that extend the guess and steer it
+    legs = planned + checked + 2 * vehicles  # and those that extend the guess and steer it
+    if parameters.drift is not None:  # two tracks, each for up to the most steps
+        steps = min(limits.MAX_DRIFT_STEPS, steps_per_leg * (parameters.horizon_nodes - 1))
+        legs += (fleets * limits.DRIFT_LEGS + checked) * 2 * math.ceil(steps / steps_per_leg)
     cone_programs, quadratic_programs = 2 * scp * solves, limits.QP_ITERATIONS * solves
     return Work(
-        legs=planned + checked,
-        force_evaluations=(planned + checked) * steps_per_leg * STAGES,
+        legs=legs,
+        force_evaluations=legs * steps_per_leg * STAGES,
         clarabel_solves=cone_programs,
         clarabel_iterations=cone_programs * parameters.clarabel_iterations,
         osqp_solves=quadratic_programs,

@@ -1,24 +1,41 @@
 """The path constraints of a horizon: every bounded quantity, its margins, and one form for all."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from flight.dynamics.drifts import Drifts
+from flight.dynamics.model import Model
+from flight.guidance.problem.bounded.drift_range import DriftRange
 from flight.guidance.problem.bounded.pair_range import PairRange
-from flight.guidance.problem.bounded.quantity import Bounded, Excess, pull_back
+from flight.guidance.problem.bounded.quantity import (
+    Bounded,
+    Excess,
+    Flown,
+    Outlook,
+    Setting,
+    pull_back,
+)
+from flight.guidance.problem.bounded.sun_angle import SunAngle
 from flight.guidance.problem.forms.form import Form
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.margins import Margins
+from interfaces import limits
+from interfaces.messages import Aim
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 from interfaces.tables import ContinuousForm, ParameterTable, PathConstraints
 
-QUANTITIES = (PairRange,)
+QUANTITIES = (PairRange, SunAngle, DriftRange)
+FIRM = math.inf  # the price of a bound that may not yield
+_NO_DRIFTS = np.empty((0, 0, 0, 6, 7))
 
 
 class Rows(NamedTuple):
@@ -27,8 +44,10 @@ class Rows(NamedTuple):
     inequality: NDArray[np.int64]  # its place in `Corridor.values`, never decreasing
     leg: NDArray[np.int64]
     vehicles: NDArray[np.int64]  # [row, 2]
+    burns: NDArray[np.bool_]  # [row, 2]: false for a vehicle that misses that burn
     value: Array
     gradient: Array  # [row, 2, 6], per km and cm/s
+    price: Array  # in cm/s for each km past it, or `FIRM`
 
 
 @dataclass(frozen=True)
@@ -36,45 +55,92 @@ class Corridor:
     quantities: tuple[Bounded, ...]
     form: Form
     margins: Margins
-    grid_s: Array
+    drifts: Drifts | None
+    prices: Mapping[Aim, float] = field(default_factory=dict)  # of those that are not `FIRM`
 
     @classmethod
-    def of(cls, parameters: ParameterTable, grid_s: Array) -> "Corridor":
+    def of(
+        cls,
+        parameters: ParameterTable,
+        model: Model,
+        node_et_s: Array,
+        drift_legs: int = limits.DRIFT_LEGS,
+    ) -> "Corridor":
         """The corridor before the covariances in its margins are known."""
-        quantities = tuple(kind.of(parameters) for kind in QUANTITIES)
-        return cls(quantities, _form(parameters), Margins.of(parameters, grid_s), grid_s)
-
-    def with_covariances(self, covariances_km2: Array) -> "Corridor":
-        return replace(self, margins=self.margins._replace(covariances_km2=covariances_km2))
+        drifts = None
+        if parameters.drift is not None and len(parameters.vehicles) > 1:
+            drifts = Drifts.of(model, parameters.drift.duration_s, drift_legs)
+        each = [kind.of(Setting(parameters, model, node_et_s, drifts)) for kind in QUANTITIES]
+        quantities = tuple(one for one in each if one is not None)
+        return cls(quantities, _form(parameters), Margins.of(parameters, model.grid_s), drifts)
 
     def untightened(self) -> "Corridor":
         return replace(self, margins=self.margins.none())
 
-    def excesses(self, flow: Array) -> list[Excess]:
-        """One for each quantity, over as many legs as `flow` has."""
-        excesses = [one.excess(flow, self.grid_s, self.margins) for one in self.quantities]
+    def fly(self, states: Array, flow: Array) -> Flown:
+        """From the states before the burns, and the flow of some first legs."""
+        return Flown(flow, self.drifts.flow(states, flow) if self.drifts else _NO_DRIFTS)
+
+    def excesses(self, flown: Flown) -> list[Excess]:
+        """One for each quantity."""
+        excesses = [one.excess(flown, self.margins) for one in self.quantities]
         for excess in excesses:
             _relieve(excess.km, excess.times_s, self.margins.recovery_s[0])
         return excesses
 
-    def values(self, excesses: list[Excess]) -> Array:
-        """An inequality for each quantity, leg and bound, at most 0 where it holds."""
-        return np.concatenate([self.form.values(excess).ravel() for excess in excesses])
+    def outlooks(self, flown: Flown) -> list[Outlook]:
+        return [outlook for one in self.quantities for outlook in one.outlooks(flown, self.margins)]
 
-    def violation(self, flow: Array) -> float:
-        """In the units of the form."""
-        return float(self.values(self.excesses(flow)).max(initial=0.0))
+    def values(self, excesses: list[Excess]) -> tuple[Array, float]:
+        """An inequality for each quantity, leg and bound, and the cost of those that yield.
 
-    def rows(self, excesses: list[Excess], flow: Array) -> Rows:
-        parts, first = [], 0
+        Each is at most 0 where it holds, or has a price.
+        """
+        values = np.concatenate([self.form.values(excess).ravel() for excess in excesses])
+        if not self.prices:
+            return values, 0.0
+        prices = self._prices(excesses)
+        costs_cm_s = prices[prices < FIRM] * np.maximum(values[prices < FIRM], 0.0)
+        return np.where(prices < FIRM, 0.0, values), math.fsum(costs_cm_s.tolist())
+
+    def violations(self, flown: Flown) -> dict[Aim, float]:
+        """The worst of each aim's bounds, in the units of the form."""
+        worst: dict[Aim, float] = {}
+        for quantity, excess in zip(self.quantities, self.excesses(flown), strict=True):
+            values = self.form.values(excess).max(axis=0).tolist()
+            for bound, value in zip(quantity.bounds, values, strict=True):
+                worst[bound.aim] = max(value, worst.get(bound.aim, 0.0))
+        return worst
+
+    def violation(self, flown: Flown) -> float:
+        """Of the bounds that may not yield."""
+        each = self.violations(flown).items()
+        return max((value for aim, value in each if aim not in self.prices), default=0.0)
+
+    def rows(self, excesses: list[Excess]) -> Rows:
+        parts, first, count = [], 0, len(excesses[0].flow)
         for quantity, excess in zip(self.quantities, excesses, strict=True):
             inequality, value, row, sample, weight = self.form.terms(excess)
-            leg, vehicles, gradient = pull_back(
-                inequality, row, sample, weight, excess.slope, flow, self.grid_s, quantity.pairs
-            )
-            parts.append((first + inequality, leg, vehicles, value, gradient))
+            leg, tracks, gradient = pull_back(
+                inequality, row, sample, weight, excess.slope, excess.flow, excess.grid_s,
+                quantity.pairs,
+            )  # fmt: skip
+            parts.append((first + inequality, leg, tracks % count, tracks < count, value, gradient))
             first += excess.km[..., 0].size
-        return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        columns = list(map(np.concatenate, zip(*parts, strict=True)))
+        if not self.prices:
+            return Rows(*columns, np.full(len(columns[0]), FIRM))  # type: ignore[call-arg]
+        price = self._prices(excesses)[columns[0]]
+        return Rows(*(column[price > 0.0] for column in (*columns, price)))
+
+    def _prices(self, excesses: list[Excess]) -> Array:
+        """Of each inequality."""
+        return np.concatenate(
+            [
+                np.tile([self.prices.get(one.aim, FIRM) for one in quantity.bounds], len(excess.km))
+                for quantity, excess in zip(self.quantities, excesses, strict=True)
+            ]
+        )
 
 
 def _form(parameters: ParameterTable) -> Form:

@@ -1,5 +1,6 @@
 """One cycle's share of the tables, and the guidance problem that it poses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
@@ -10,8 +11,9 @@ from flight.dynamics.model import Model
 from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import Targets
+from flight.guidance.problem.targets import UNHELD, Targets
 from flight.guidance.problem.terminal import terminal_sets
+from interfaces.messages import Aim
 from interfaces.schema import Array
 from interfaces.tables import (
     Arrival,
@@ -74,7 +76,7 @@ class Horizon:
             _on_legs(baseline.phase_bounds, first, count - 1),
             None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
             baseline.terminal_price_m_s,
-            Corridor.of(parameters, model.grid_s),
+            Corridor.of(parameters, model, baseline.node_et_s[span]),
         )
 
     def alone(self, vehicle: int) -> "Horizon":
@@ -90,8 +92,16 @@ class Horizon:
             fixed_burns_m_s=self.fixed_burns_m_s[one],
             arrival=None,
             pinned=(),
-            corridor=Corridor.of(parameters, self.model.grid_s),
+            corridor=Corridor.of(parameters, self.model, self.node_et_s),
         )
+
+    def without_leaders(self) -> "Horizon":
+        vehicles = tuple(replace(one, leads=False) for one in self.parameters.vehicles)
+        return replace(self, parameters=replace(self.parameters, vehicles=vehicles))
+
+    def yielding(self, prices: Mapping[Aim, float]) -> "Horizon":
+        """With some aims at a price, in cm/s for each km. The orbit's can only be 0."""
+        return replace(self, corridor=replace(self.corridor, prices=prices))
 
     def with_burns_fixed(self, vehicle: int, burns_cm_s: Array) -> "Horizon":
         fixed, burns_m_s = self.fixed.copy(), self.fixed_burns_m_s.copy()
@@ -116,6 +126,8 @@ class Horizon:
             self.terminal_price_m_s,
             self.phase_bounds,
         )
+        if Aim.ORBIT in self.corridor.prices:
+            balls, common = [], UNHELD
         corrections_cm_s = CM_PER_M * parameters.by_vehicle("correction_m_s")[:, None] * ~self.fixed
         corrections_cm_s[:, : self.known_burns] = 0.0
         targets = Targets.of(

@@ -16,6 +16,7 @@ from flight.guidance.optimiser import osqp_solver
 from flight.guidance.optimiser.scvx import Ending, Outcome, Settings
 from flight.guidance.optimiser.sparse_rows import Integers
 from flight.guidance.plan import SCALE, Plan
+from flight.guidance.problem.corridor import FIRM
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.linearisation import Linearisation, Trajectory
@@ -26,6 +27,8 @@ from interfaces.schema import Array
 
 PAD_KM = 0.1  # covers OSQP's tolerance, and the curvature that a half-space leaves out
 SLACK_PRICE = 100.0  # per km, and per km²
+_USUAL_BURN_CM_S = 5.0  # from a price in burns to one in squared burns
+_YIELDING_CURVATURE = 0.01  # OSQP is slow without any
 _BOX = 1.0 / math.sqrt(3.0)
 
 
@@ -86,7 +89,11 @@ class _Program:
         self._slacks = self._columns.size + np.arange(slacked.size)
         self._add(self._slacks[:, None], 1.0, 0.0, math.inf)
         pair_columns = self._columns[rows.vehicles, rows.leg[:, None]].reshape(-1, 18)
-        gradient = _with_burn(rows.gradient).reshape(-1, 18)
+        gradient = _with_burn(rows.gradient)
+        gradient[~rows.burns, 6:] = 0.0
+        gradient = gradient.reshape(-1, 18)
+        self._prices = np.full(slacked.size, FIRM)
+        self._prices[slack_of_row] = rows.price
         self._add(
             np.column_stack([pair_columns, self._slacks[slack_of_row]]),
             np.column_stack([gradient, -np.ones(len(gradient))]),
@@ -102,10 +109,13 @@ class _Program:
         curvature, linear = np.full(size, SLACK_PRICE), np.full(size, SLACK_PRICE)
         curvature[self._columns] = [0.0] * 6 + [1.0 + reluctance] * 3
         linear[self._columns[..., :6]], linear[self._columns[..., 6:]] = 0.0, self._plan.burns_cm_s
+        yields = self._prices < FIRM
+        linear[self._slacks[yields]] = _USUAL_BURN_CM_S * self._prices[yields]
+        curvature[self._slacks[yields]] = _YIELDING_CURVATURE
         program = osqp_solver.QuadraticProgram(curvature, linear, a, low, high)
         if isinstance(solution := osqp_solver.solve(program, max_iterations), Ending):
             return solution
-        self.gave_way = bool(solution[self._slacks].max(initial=0.0) > PAD_KM)
+        self.gave_way = bool(solution[self._slacks[~yields]].max(initial=0.0) > PAD_KM)
         change = solution[self._columns]
         change[:, 0, :6] = 0.0
         return Plan(

@@ -19,10 +19,6 @@ class Trajectory(NamedTuple):
     gaps: Array  # [vehicle, leg, 6] in km and cm/s: each node less the end of the leg before it
     excesses: list[Excess]
 
-    def past_bounds_km(self, legs: slice = slice(None)) -> float:
-        """How far it is past any tightened bound."""
-        return max(float(excess.km[legs].max(initial=0.0)) for excess in self.excesses)
-
 
 class Linearisation(NamedTuple):
     plan: Plan

@@ -1,16 +1,18 @@
 """How cautious each moment of a horizon is, whatever is bounded there."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flight.dynamics.samples import sample_times_s
 from interfaces.schema import Array
+from interfaces.support.compiled import inline_kernel
 from interfaces.tables import ParameterTable
 
 NO_COVARIANCES = np.empty((0, 0, 0, 3, 3))
 RECOVERY_REVOLUTIONS = 0.25
+DISTANCE_UNIT_KM = 1e5  # κ is stated in this unit
 
 
 class Margins(NamedTuple):
@@ -23,6 +25,7 @@ class Margins(NamedTuple):
     sigmas: Array  # [leg]
     recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
     covariances_km2: Array = NO_COVARIANCES  # or [pair, leg, sample, 3, 3], of its offset
+    drift_covariances_km2: Array = NO_COVARIANCES  # the same for the drifts' pairs of tracks
 
     @classmethod
     def of(cls, parameters: ParameterTable, grid_s: Array) -> "Margins":
@@ -38,10 +41,18 @@ class Margins(NamedTuple):
 
     def none(self) -> "Margins":
         return self._replace(
-            ahead_s=np.zeros_like(self.ahead_s),
+            horizon_s=np.full_like(self.horizon_s, math.inf),
             beside_zeta_km=np.zeros_like(self.beside_zeta_km),
             covariances_km2=NO_COVARIANCES,
+            drift_covariances_km2=NO_COVARIANCES,
         )
+
+
+@inline_kernel
+def zeta_km(buffer_km: Any, kappa: float, ahead_s: Any, horizon_s: Any) -> float:
+    """ζ = δr − 1 / (κτ + 1/δr), rearranged so that δr may be 0."""
+    grown = kappa * buffer_km / DISTANCE_UNIT_KM / horizon_s * ahead_s
+    return buffer_km * grown / (1.0 + grown)
 
 
 def _revolutions_s(legs_s: list[float], nodes_per_revolution: int) -> Array:

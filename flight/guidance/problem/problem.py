@@ -26,12 +26,13 @@ class GuidanceProblem:
         flow = self.model.flow(plan.departures())
         transitions, gaps = leg_ends(plan.states, flow)
         transitions[self.targets.pinned] = gaps[self.targets.pinned] = 0.0
-        excesses = self.corridor.excesses(flow)
-        values = Values(self.targets.cost_cm_s(plan), gaps.ravel(), self.corridor.values(excesses))
+        excesses = self.corridor.excesses(self.corridor.fly(plan.states, flow))
+        inequalities, yielded_cm_s = self.corridor.values(excesses)
+        values = Values(self.targets.cost_cm_s(plan) + yielded_cm_s, gaps.ravel(), inequalities)
         return Trajectory(plan, flow, transitions, gaps, excesses), values
 
     def linearise(self, about: Trajectory) -> Linearisation:
-        rows = self.corridor.rows(about.excesses, about.flow)
+        rows = self.corridor.rows(about.excesses)
         return Linearisation(about.plan, about.transitions, about.gaps, rows)
 
     def convex_step(self, point: Trajectory, penalty: Penalty, radius: float) -> Step[Plan] | None:

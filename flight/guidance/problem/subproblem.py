@@ -27,7 +27,7 @@ from flight.guidance.optimiser.sparse_rows import (
     with_room_for,
 )
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.corridor import Rows
+from flight.guidance.problem.corridor import FIRM, Rows
 from flight.guidance.problem.linearisation import Linearisation
 from flight.guidance.problem.targets import (
     ALONE,
@@ -63,8 +63,13 @@ def read(
         about.rows.inequality,
         inequality_count,
     )
-    plan = Plan(states, burns_cm_s)
-    return Step(plan, Values(targets.cost_cm_s(plan), equalities, inequalities), length)
+    plan, rows = Plan(states, burns_cm_s), about.rows
+    cost_cm_s = targets.cost_cm_s(plan)
+    if (yields := rows.price < FIRM).any():
+        priced, row = np.unique(rows.inequality[yields], return_index=True)
+        cost_cm_s += math.fsum((rows.price[yields][row] * inequalities[priced]).tolist())
+        inequalities[priced] = 0.0
+    return Step(plan, Values(cost_cm_s, equalities, inequalities), length)
 
 
 class _Layout(NamedTuple):
@@ -133,6 +138,8 @@ def _assemble(
         linear[layout.xi + equality] = lambdas[equality]
     for row in range(rows.value.size):
         linear[layout.slacks[row]] = mus[rows.inequality[row]]
+        if rows.price[row] < FIRM:
+            linear[layout.slacks[row]], curvature[layout.slacks[row]] = rows.price[row], 0.0
 
     matrix = with_room_for(
         targets.fixed.size * 180 + rows.value.size * 20 + targets.radii.size * 16
@@ -197,10 +204,16 @@ def _put_departure(
     for i in range(3):
         put(matrix, _burn_column(layout, vehicle, node) + i, gradient[3 + i])
         present += gradient[3 + i] * burns_cm_s[vehicle, node, i]
+    _put_arrival(matrix, layout, vehicle, node, gradient)
+    return present
+
+
+@kernel
+def _put_arrival(matrix: Matrix, layout: _Layout, vehicle: int, node: int, gradient: Array) -> None:
+    """The same before a burn. The first state is given."""
     if node > 0:
         for i in range(6):
             put(matrix, _state_column(layout, vehicle, node) + i, gradient[i])
-    return present
 
 
 @kernel
@@ -232,7 +245,10 @@ def _path(matrix: Matrix, layout: _Layout, rows: Rows, burns_cm_s: Array) -> Non
         b = -rows.value[row]
         for member in range(2):
             vehicle, gradient = rows.vehicles[row, member], rows.gradient[row, member]
-            b += _put_departure(matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s)
+            if rows.burns[row, member]:
+                b += _put_departure(matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s)
+            else:
+                _put_arrival(matrix, layout, vehicle, rows.leg[row], gradient)
         put(matrix, layout.slacks[row], -1.0)
         end_row(matrix, b)
     for column in range(layout.z, layout.size):

@@ -48,7 +48,7 @@ def add_joint(
         step, weights = locate(grid_s, leg, sample)
         for column in range(12):
             vehicle, sign = pairs[pair, column // 6], 1.0 if column < 6 else -1.0
-            places[column] = 6 * vehicle + column % 6
+            places[column] = 6 * vehicle % len(joint) + column % 6  # a vehicle may have two tracks
             for i in range(3):
                 rows[i, column] = sign * interpolate(
                     flow[vehicle, leg], step, weights, i, column % 6

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flight.dynamics.drifts import Drifts
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_KM
+from interfaces import limits
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 from interfaces.tables import Kick, ParameterTable
@@ -20,8 +22,10 @@ class Disturbances(NamedTuple):
     gates_sigmas: Array  # relative, fixed, and pointing in rad
     unmodelled_km_s2: Array
     kick_sigmas: Array
-    kicks: Array  # [kick]: leg, time in it, and the anomaly's cosine and sine or two zeros
+    # [kick]: leg, time in it, the anomaly's cosine and sine or two zeros, and its leg's first point
+    kicks: Array
     gm_moon_km3_s2: float
+    leg_points: int = limits.MAX_STEPS_PER_LEG + 1  # among which a kick's anomaly is sought
 
     @classmethod
     def of(cls, parameters: ParameterTable, kicks: tuple[Kick, ...]) -> "Disturbances":
@@ -31,14 +35,14 @@ class Disturbances(NamedTuple):
             parameters.by_vehicle("burn_pointing_sigma_rad"),
         )
         rows = [
-            (kick.node, kick.after_s, *((0.0, 0.0) if kick.anomaly is None else kick.anomaly))
+            (kick.node, kick.after_s, *((0.0, 0.0) if kick.anomaly is None else kick.anomaly), 0)
             for kick in kicks
         ]
         return cls(
             np.column_stack(gates_sigmas),
             parameters.by_vehicle("unmodelled_km_s2"),
             parameters.by_vehicle("kick_sigma_m_s") / 1e3,
-            np.array(rows, float).reshape(-1, 4),
+            np.array(rows, float).reshape(-1, 5),
             parameters.gm_moon_km3_s2,
         )
 
@@ -47,6 +51,23 @@ class Disturbances(NamedTuple):
             gates_sigmas=self.gates_sigmas[[vehicle]],
             unmodelled_km_s2=self.unmodelled_km_s2[[vehicle]],
             kick_sigmas=self.kick_sigmas[[vehicle]],
+        )
+
+    def on_drifts(self, drifts: Drifts) -> "Disturbances":
+        """For their tracks, each of which meets the kicks of all the legs that it runs through."""
+        steps = drifts.steps_per_leg
+        rows = [
+            (leg, grid_s[first] + after_s, cosine, sine, first)
+            for leg, grid_s in enumerate(drifts.grid_s)
+            for node, after_s, cosine, sine, _ in self.kicks.tolist()
+            if 0 <= (first := (int(node) - leg) * steps) < len(grid_s)
+            and grid_s[first] + after_s <= grid_s[-1]
+        ]
+        return self._replace(
+            unmodelled_km_s2=np.tile(self.unmodelled_km_s2, 2),
+            kick_sigmas=np.tile(self.kick_sigmas, 2),
+            kicks=np.array(rows, float).reshape(-1, 5),
+            leg_points=steps + 1,
         )
 
     def of_burns(self, burns_cm_s: Array) -> Array:
@@ -77,7 +98,13 @@ def _gates(burns_cm_s: Array, gates_sigmas: Array) -> Array:
 
 @kernel
 def _coasts(
-    flow: Array, grid_s: Array, unmodelled_km_s2: Array, kick_sigmas: Array, kicks: Array, gm: float
+    flow: Array,
+    grid_s: Array,
+    unmodelled_km_s2: Array,
+    kick_sigmas: Array,
+    kicks: Array,
+    gm: float,
+    leg_points: int,
 ) -> Array:
     """σ² G Gᵀ, where G = Φ⁻¹ E for a kick and its integral for a steady acceleration.
 
@@ -89,7 +116,9 @@ def _coasts(
         variances = np.zeros(flow.shape[2])
         for kick in kicks:
             if kick[0] == leg:
-                at = _nearest_point(leg_flow, grid_s[leg], kick, gm)
+                first = int(kick[4])
+                last = first + leg_points
+                at = first + _nearest_point(leg_flow[first:last], grid_s[leg, first:last], kick, gm)
                 variances[at] += kick_sigmas[vehicle] * kick_sigmas[vehicle]
         for point in range(flow.shape[2]):
             h = grid_s[leg, point] - grid_s[leg, max(point - 1, 0)]

@@ -4,7 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from flight.dynamics.drifts import Drifts, track_pairs
 from flight.dynamics.samples import sample_times_s
 from flight.guidance.plan import CM_PER_KM, pairs_of
 from flight.guidance.uncertainty import dispersion, kalman
@@ -68,17 +70,49 @@ class Knowledge(NamedTuple):
         self, flow: Array, grid_s: Array, burns_cm_s: Array, recovery_s: Array
     ) -> Array:
         """[pair, leg, sample, 3, 3]: of one vehicle's position less the other's, about the plan."""
-        pairs, legs = pairs_of(len(flow)), flow.shape[1]
-        executions = self.disturbances.of_burns(burns_cm_s[:, :legs])
-        coasts = self.disturbances.of_coasts(flow, grid_s)
-        starts = self.at_nodes(flow, executions, coasts)
-        joint_legs = 0 if self.joint is None else legs if self.joint_lasts else 1
-        starts[:, :joint_legs] = 0.0
-        covariances = dispersion.of_independent(flow, grid_s, starts + executions, coasts, pairs)
-        if self.joint is not None:
-            dispersion.add_joint(covariances, flow, grid_s, self.joint, pairs, joint_legs)
+        starts, executions, coasts = self._along(flow, grid_s, burns_cm_s)
+        covariances = self._apart_km2(
+            flow, grid_s, starts + executions, coasts, pairs_of(len(flow))
+        )
         dispersion.add_arrival_errors(covariances, sample_times_s(grid_s), recovery_s)
         return covariances
+
+    def drift_covariances_km2(
+        self, planned: Array, drifts: Drifts, flow: Array, burns_cm_s: Array
+    ) -> Array:
+        """The same for each of the `track_pairs` of the drifts' `flow`."""
+        legs, vehicles = flow.shape[1], len(planned)
+        starts, executions, _ = self._along(
+            np.ascontiguousarray(planned[:, :legs]), drifts.model.grid_s, burns_cm_s
+        )
+        return self._apart_km2(
+            flow,
+            drifts.grid_s,
+            np.concatenate([starts + executions, starts]),
+            self.disturbances.on_drifts(drifts).of_coasts(flow, drifts.grid_s),
+            track_pairs(pairs_of(vehicles), vehicles),
+        )
+
+    def _along(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> tuple[Array, Array, Array]:
+        """What is independent between vehicles: of the estimates, the burns and the coasts."""
+        executions = self.disturbances.of_burns(burns_cm_s[:, : flow.shape[1]])
+        coasts = self.disturbances.of_coasts(flow, grid_s)
+        starts = self.at_nodes(flow, executions, coasts)
+        starts[:, : self._joint_legs(flow)] = 0.0
+        return starts, executions, coasts
+
+    def _apart_km2(
+        self, flow: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
+    ) -> Array:
+        covariances = dispersion.of_independent(flow, grid_s, starts, coasts, pairs)
+        if self.joint is not None:
+            dispersion.add_joint(
+                covariances, flow, grid_s, self.joint, pairs, self._joint_legs(flow)
+            )
+        return covariances
+
+    def _joint_legs(self, flow: Array) -> int:
+        return 0 if self.joint is None else flow.shape[1] if self.joint_lasts else 1
 
     def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
         """Total velocity variance after the first burns: what sizes the first leg's margins."""

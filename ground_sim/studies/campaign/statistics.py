@@ -13,10 +13,12 @@ from scipy.special import betaincinv
 from ground_sim.loop.estimates import PARTS
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.summary import pair_prefixes
-from ground_sim.scenario.fleet import pairs_by_bounds
+from ground_sim.results.tables import FORECASTS
+from ground_sim.studies.campaign.envelopes import Envelopes
 from ground_sim.studies.campaign.record import Record
 from interfaces.schema import Array
 
+UNSAFE = ("range_violated", "drift_violated", "sun_violated", "orbit_lost")
 _MOST_WARNINGS = 10
 _PERCENTILES = {"p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
 
@@ -42,16 +44,14 @@ class Histogram:
 
 class Statistics:
     def __init__(self, mission: Mission) -> None:
-        cycles, groups = mission.cycles, len(pairs_by_bounds(mission.scenario))
         self._pairs = [f"{prefix}_" for prefix in pair_prefixes(mission.scenario)]
         self.costs_m_s = array("d")
         self.iterations: Counter[int] = Counter()
         self.solve_ms = Histogram()
-        self.envelope_km = np.zeros((groups, 2, cycles, mission.grid_s.shape[1]))
-        self.envelope_km[:, 0] = np.inf
-        self._burns_cm_s = Histogram(cycles)
+        self.envelopes = Envelopes(mission)
+        self._burns_cm_s = Histogram(mission.cycles)
         self._counts: Counter[str] = Counter()
-        self._squares_km2 = np.zeros(4)
+        self._squares = np.zeros(2 * len(FORECASTS))
         self._navigation_squares = np.zeros((len(PARTS), 2))
         self._extremes: dict[str, float] = {}
         self._warnings: list[str] = []
@@ -72,8 +72,11 @@ class Statistics:
             "infeasible_cycles",
             "navigation_diverged",
             "orbit_lost",
+            "drift_violated",
+            "sun_violated",
         ]
-        extremes = {"arrival_miss_km": max, "max_phase_error_s": max}
+        extremes = {"arrival_miss_km": max, "max_phase_error_s": max, "min_drift_range_km": min}
+        extremes |= {"min_sun_angle_deg": min, "max_sun_angle_deg": max}
         for pair in ("", *self._pairs):
             counted.append(f"{pair}range_violated")
             extremes |= {f"{pair}min_range_km": min, f"{pair}max_range_km": max}
@@ -81,19 +84,16 @@ class Statistics:
         for name, keep in extremes.items():
             if row.get(name) is not None:
                 self._extremes[name] = keep(self._extremes.get(name, row[name]), row[name])
-        self._counts["unsafe"] += row["range_violated"] or row.get("orbit_lost", False)
+        self._counts["unsafe"] += any(row.get(name) for name in UNSAFE)
         self.costs_m_s.append(row["dv_total_m_s"])
         self.iterations.update(record.iterations)
         self.solve_ms.add(0, record.solve_ms)
         self._solve_s += sum(record.solve_ms) / 1e3
         self._burns_cm_s.add(np.arange(len(record.burns_cm_s)), record.burns_cm_s)
-        self._squares_km2 += record.squares_km2
+        self._squares[: len(record.squares_km2)] += record.squares_km2
         if record.navigation_squares:
             self._navigation_squares += np.reshape(record.navigation_squares, (-1, 2))
-        if groups := len(self.envelope_km):
-            own_km = _at_points(record.envelope_km(groups), self.envelope_km.shape[-1])
-            np.minimum(self.envelope_km[:, 0], own_km[:, 0], out=self.envelope_km[:, 0])
-            np.maximum(self.envelope_km[:, 1], own_km[:, 1], out=self.envelope_km[:, 1])
+        self.envelopes.add(record)
 
     def burn_percentiles_cm_s(self) -> Array:
         return self._burns_cm_s.percentiles([5, 25, 50, 75, 95])
@@ -104,7 +104,7 @@ class Statistics:
 
     def summary(self) -> dict[str, Any]:
         counts, costs, shares = self._counts, self.costs_m_s, list(_PERCENTILES.values())
-        solves, squares = self.iterations.total(), self._squares_km2.reshape(2, 2).tolist()
+        solves, squares = self.iterations.total(), self._squares.reshape(-1, 2).tolist()
         cost = iterations = solve_ms = None
         if costs:
             cost = {"mean": math.fsum(costs) / len(costs), **_named(np.percentile(costs, shares))}
@@ -129,6 +129,11 @@ class Statistics:
             "min_range_km": self._extremes.get("min_range_km"),
             "max_range_km": self._extremes.get("max_range_km"),
             **pairs,
+            "min_drift_range_km": self._extremes.get("min_drift_range_km"),
+            "drift_violated_samples": counts["drift_violated"],
+            "min_sun_angle_deg": self._extremes.get("min_sun_angle_deg"),
+            "max_sun_angle_deg": self._extremes.get("max_sun_angle_deg"),
+            "sun_violated_samples": counts["sun_violated"],
             "arrival_missed_samples": counts["arrival_missed"],
             "max_arrival_miss_km": self._extremes.get("arrival_miss_km"),
             "max_phase_error_s": self._extremes.get("max_phase_error_s"),
@@ -148,7 +153,7 @@ class Statistics:
             "solve_total_s": self._solve_s,
             "spread_over_sigma": {
                 name: math.sqrt(error / variance) if variance else None
-                for name, (error, variance) in zip(("min_range", "max_range"), squares, strict=True)
+                for name, (error, variance) in zip(FORECASTS, squares, strict=True)
             },
         }
 
@@ -156,17 +161,6 @@ class Statistics:
 def upper_bound_95(events: int, trials: int) -> float:
     """Clopper and Pearson's, one-sided."""
     return float(betaincinv(events + 1, trials - events, 0.95)) if events < trials else 1.0
-
-
-def _at_points(envelope_km: Array, points: int) -> Array:
-    """With unequal legs, the number of steps in each can differ a little from epoch to epoch."""
-    nearest = np.linspace(0, envelope_km.shape[-1] - 1, points).round().astype(int)
-    moved_km = envelope_km[..., nearest]
-    for side, extreme in enumerate((np.argmin, np.argmax)):
-        at = extreme(envelope_km[:, side], axis=-1, keepdims=True)
-        value_km = np.take_along_axis(envelope_km[:, side], at, -1)
-        np.put_along_axis(moved_km[:, side], at * points // envelope_km.shape[-1], value_km, -1)
-    return moved_km
 
 
 def _named(percentiles: Array) -> dict[str, float]:

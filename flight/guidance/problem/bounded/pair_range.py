@@ -8,13 +8,22 @@ from numpy.typing import NDArray
 
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.plan import pairs_of
-from flight.guidance.problem.bounded.quantity import Excess
-from flight.guidance.problem.margins import Margins
+from flight.guidance.problem.bounded.extremes import NO_SUN, extremes, whole_legs
+from flight.guidance.problem.bounded.quantity import (
+    Bound,
+    Excess,
+    Flown,
+    Outlook,
+    Setting,
+    both_sides,
+)
+from flight.guidance.problem.margins import Margins, zeta_km
+from interfaces.messages import Aim
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
-from interfaces.tables import ParameterTable
+from interfaces.support.compiled import kernel
 
-DISTANCE_UNIT_KM = 1e5  # κ is stated in this unit
+_BOUNDS = (Bound("min_range_km", Aim.KEEP_OUT), Bound("max_range_km", Aim.MAX_RANGE))
+_FIELDS = (("min_km", "min_sigma_km"), ("max_km", "max_sigma_km"))
 _REACH_KM = ((8.0, 25.0), (25.0, 60.0))  # of the least range, and of the greatest
 
 
@@ -22,44 +31,45 @@ class PairRange(NamedTuple):
     """Two bounds for each pair: the least range, then the greatest."""
 
     pairs: NDArray[np.int64]  # [bound, 2]
+    bounds: tuple[Bound, ...]
     bounds_km: Array
     buffers_km: Array  # δr: the limit of ζ
     reach_km: Array
     kappa: float
+    grid_s: Array
 
     @classmethod
-    def of(cls, parameters: ParameterTable) -> "PairRange":
-        def both_sides(name: str) -> Array:
+    def of(cls, setting: Setting) -> "PairRange":
+        parameters = setting.parameters
+
+        def by_bound(name: str) -> Array:
             sides = [parameters.by_pair(f"{side}_{name}") for side in ("min", "max")]
             return np.column_stack(sides).ravel()
 
         pairs = pairs_of(len(parameters.vehicles))
         return cls(
             pairs.repeat(2, axis=0),
-            both_sides("range_km"),
-            both_sides("range_buffer_km"),
+            _BOUNDS * len(pairs),
+            by_bound("range_km"),
+            by_bound("range_buffer_km"),
             np.tile(_REACH_KM, (len(pairs), 1)),
             parameters.kappa,
+            setting.model.grid_s,
         )
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("min_range_km", "max_range_km") * (len(self.pairs) // 2)
-
-    def excess(self, flow: Array, grid_s: Array, margins: Margins) -> Excess:
+    def excess(self, flown: Flown, margins: Margins) -> Excess:
         km, slope = _excess(
-            sample_positions_km(flow, grid_s), self.pairs, self.bounds_km, self.buffers_km,
-            self.kappa, margins.ahead_s, margins.horizon_s, margins.beside_zeta_km,
-            margins.sigmas, margins.covariances_km2,
+            sample_positions_km(flown.flow, self.grid_s), self.pairs, self.bounds_km,
+            self.buffers_km, self.kappa, margins.ahead_s, margins.horizon_s,
+            margins.beside_zeta_km, margins.sigmas, margins.covariances_km2,
         )  # fmt: skip
-        return Excess(km, slope, margins.times_s, self.reach_km)
+        return Excess(km, slope, margins.times_s, self.reach_km, flown.flow, self.grid_s)
 
-
-@inline_kernel
-def _zeta_km(buffer_km: float, kappa: float, ahead_s: float, horizon_s: float) -> float:
-    """ζ = δr − 1 / (κτ + 1/δr), rearranged so that δr may be 0."""
-    grown = kappa * buffer_km / DISTANCE_UNIT_KM / horizon_s * ahead_s
-    return buffer_km * grown / (1.0 + grown)
+    def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
+        pairs = self.pairs[::2].copy()
+        spans = whole_legs(margins.times_s, len(pairs))
+        found = extremes(flown.flow, self.grid_s, pairs, spans, margins.covariances_km2, NO_SUN)
+        return both_sides(self, _FIELDS, self.bounds_km, found)
 
 
 @kernel
@@ -103,7 +113,7 @@ def _excess(
                 sigma_km = math.sqrt(max(variance, 0.0))
                 for side in range(2):
                     bound, sign, turning = least + side, 2.0 * side - 1.0, 0.0
-                    margin_km = beside_zeta_km[leg] + _zeta_km(
+                    margin_km = beside_zeta_km[leg] + zeta_km(
                         buffers_km[bound], kappa, ahead_s[leg, sample], horizon_s[leg]
                     )
                     if sigmas[leg] * sigma_km > margin_km:

@@ -5,33 +5,88 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from flight.dynamics.drifts import Drifts
+from flight.dynamics.model import Model
 from flight.dynamics.samples import interpolate, locate
 from flight.guidance.plan import SCALE
 from flight.guidance.problem.margins import Margins
+from interfaces.messages import Aim
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
+from interfaces.tables import ParameterTable
+
+
+class Setting(NamedTuple):
+    """What a quantity is made from."""
+
+    parameters: ParameterTable
+    model: Model
+    node_et_s: Array
+    drifts: Drifts | None
+
+
+class Flown(NamedTuple):
+    """Some first legs of a plan."""
+
+    flow: Array
+    drifts: Array  # their flow, which is empty if none is bounded
+
+
+class Bound(NamedTuple):
+    name: str  # of its scenario key
+    aim: Aim
 
 
 class Excess(NamedTuple):
     """The paper's g, positive past a bound. A quantity that is no length is stated as one."""
 
     km: Array  # [leg, bound, sample]
-    slope: Array  # [leg, bound, sample, 3]: by the first vehicle's position less the second's
+    slope: Array  # [leg, bound, sample, 3]: by the first track's position less the second's
     times_s: Array  # [leg, sample], from the start of each leg
     reach_km: Array  # [bound, 2]: how far a step may move it, with a trust region and without
+    flow: Array  # of the tracks
+    grid_s: Array
+
+
+class Outlook(NamedTuple):
+    """One extreme that a pair is expected to reach on the first leg."""
+
+    bound: Bound
+    pair: tuple[int, int]
+    fields: tuple[str, str]  # of the forecast: for its value, and for its σ
+    value: float
+    sigma: float
+    past: float  # the bound, if it is positive; in the value's unit
+    inherited: bool  # it was past the bound before this command
 
 
 class Bounded(Protocol):
     @property
     def pairs(self) -> NDArray[np.int64]:
-        """[bound, 2]: the vehicles that each bound is on."""
+        """[bound, 2]: the tracks that each bound is on. Those of a plan are its vehicles."""
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """Of each bound's field in the parameter table."""
+    def bounds(self) -> tuple[Bound, ...]: ...
 
-    def excess(self, flow: Array, grid_s: Array, margins: Margins) -> Excess:
-        """Over as many legs as `flow` has."""
+    def excess(self, flown: Flown, margins: Margins) -> Excess: ...
+
+    def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
+        """With σ if the margins have covariances."""
+
+
+def both_sides(
+    quantity: Bounded, fields: tuple[tuple[str, str], ...], limits: Array, found: Array
+) -> list[Outlook]:
+    """Of a quantity whose bounds are a least and then a greatest for each pair."""
+    each = zip(quantity.pairs.tolist(), limits.tolist(), found.reshape(-1, 3).tolist(), strict=True)
+    outlooks = []
+    for place, ((first, second), limit, (value, sigma, start)) in enumerate(each):
+        sign, bound = 2 * (place % 2) - 1, quantity.bounds[place]
+        past, inherited = sign * (value - limit), sign * (start - limit) > 0.0
+        outlooks.append(
+            Outlook(bound, (first, second), fields[place % 2], value, sigma, past, inherited)
+        )
+    return outlooks
 
 
 @kernel

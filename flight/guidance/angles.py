@@ -1,0 +1,29 @@
+"""Trigonometry by series, because libm's last bits depend on the processor."""
+
+import math
+
+from interfaces.support.compiled import kernel
+
+RAD_PER_DEG = math.pi / 180.0
+
+
+def cosine_and_sine(angle_deg: float) -> tuple[float, float]:
+    """Of an angle within a half turn."""
+    sums, term = [0.0, 0.0], 1.0
+    for power in range(32):
+        sums[power % 2] += term if power % 4 < 2 else -term
+        term *= angle_deg * RAD_PER_DEG / (power + 1)
+    return sums[0], sums[1]
+
+
+@kernel
+def angle_deg(along: float, across: float) -> float:
+    """Of the direction (along, across), where `across` is not negative: 0° to 180°."""
+    x = abs(along)
+    for _ in range(4):
+        x += math.sqrt(x * x + across * across)  # halves the angle
+    tangent, series = across / x, 0.0
+    for power in range(13, 0, -2):
+        series = 1.0 / power - tangent * tangent * series
+    acute_deg = 16.0 * tangent * series / RAD_PER_DEG
+    return acute_deg if along >= 0.0 else 180.0 - acute_deg

@@ -1,0 +1,50 @@
+"""What yields when not everything can hold, and what a fallback may spend.
+
+The order is: the keep-out, the orbit, drift safety, then the greatest range and the Sun angle.
+"""
+
+import math
+
+from flight.guidance.policy.attempt import Attempt
+from flight.guidance.problem.horizon import Horizon
+from interfaces.messages import Aim, Cause, Rung
+from interfaces.tables import ParameterTable, PathConstraints
+
+# In cm/s for each km past a tightened bound. A km of margin usually costs 0.05 to 0.5.
+PRICED = {Aim.DRIFT_SAFETY: 10.0, Aim.MAX_RANGE: 0.5, Aim.SUN_ANGLE: 0.5}
+ESSENTIAL = dict.fromkeys(PRICED, 0.0)
+KEEP_OUT_ALONE = ESSENTIAL | {Aim.ORBIT: 0.0}
+_NEARLY_JOINED = 10.0  # km and cm/s: the first burn of a plan that is farther apart means nothing
+
+
+def has_bounds(parameters: ParameterTable) -> bool:
+    return len(parameters.vehicles) > 1 and parameters.path_constraints is not PathConstraints.NONE
+
+
+def affordable(horizon: Horizon, attempts: list[Attempt]) -> list[Attempt]:
+    """Those that burn little more than the keep-out and the orbit are known to need."""
+    parameters = horizon.parameters
+    needs_m_s = [one.burn_m_s for one in attempts if _shows_the_need(parameters, one)]
+    given_m_s = math.fsum(abs(horizon.fixed_burns_m_s[:, 0]).flat)
+    most_m_s = max([given_m_s, *needs_m_s]) + parameters.fallback_burn_m_s * len(horizon.fixed)
+    return [one for one in attempts if one.burn_m_s <= most_m_s or one.rung is Rung.LAST_PLAN]
+
+
+def _shows_the_need(parameters: ParameterTable, attempt: Attempt) -> bool:
+    essential = not has_bounds(parameters) or ESSENTIAL.items() <= attempt.prices.items()
+    return essential and attempt.gap <= _NEARLY_JOINED
+
+
+def rank(attempt: Attempt) -> tuple[float, ...]:
+    """The least is the best. Of equals, the earliest was asked to keep the most."""
+    broken = attempt.trial.broken
+    return (
+        broken.get(Aim.KEEP_OUT, 0.0),
+        not attempt.keeps_orbit,
+        broken.get(Aim.DRIFT_SAFETY, 0.0),
+        broken.get(Aim.MAX_RANGE, 0.0) + broken.get(Aim.SUN_ANGLE, 0.0),
+        0.0 in attempt.prices.values(),
+        attempt.cause is not Cause.NONE,
+        attempt.past_margin_km,
+        0.0 if attempt.keeps_orbit else attempt.trial.miss_km,
+    )

@@ -1,0 +1,90 @@
+"""The command for the attempt that is flown: its forecast, its status and what it gives up."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from flight.guidance.plan import CM_PER_M
+from flight.guidance.policy.attempt import WORDS, Attempt
+from flight.guidance.policy.planner import with_errors
+from flight.guidance.problem.bounded.quantity import Outlook
+from flight.guidance.problem.horizon import Horizon
+from flight.guidance.uncertainty.knowledge import Knowledge
+from interfaces.messages import Aim, Cause, Command, RangeForecast, Status
+from interfaces.tables import PathConstraints
+
+
+def command_for(
+    horizon: Horizon, knowledge: Knowledge, attempts: list[Attempt], used: Attempt
+) -> Command:
+    trial, outlooks = used.trial, []
+    if trial.miss_km < math.inf:
+        burns_cm_s = trial.burns_m_s[:, None] * CM_PER_M
+        outlooks = with_errors(used.problem, trial.flown, burns_cm_s, knowledge).outlooks(
+            trial.flown
+        )
+    continuous = horizon.parameters.path_constraints is PathConstraints.CONTINUOUS
+    breaches = [one for one in outlooks if one.past > 0.0 and continuous]
+    lost = {*trial.broken, *(one.bound.aim for one in breaches)}
+    if not (used.keeps_orbit or (used.cause is Cause.NONE and Aim.ORBIT not in used.prices)):
+        lost.add(Aim.ORBIT)
+    given_up = tuple(aim for aim in Aim if aim in lost)
+    cause = attempts[0].cause
+    if given_up or any(one.cause is Cause.CONSTRAINTS_UNMET for one in attempts):
+        status, cause = Status.INFEASIBLE, Cause.CONSTRAINTS_UNMET if cause is Cause.NONE else cause
+    else:
+        status = Status.CONVERGED if cause is Cause.NONE else Status.FALLBACK
+    defects = [defect for one in attempts for defect in one.defects]
+    details = [*_sacrifices(horizon, used, given_up, breaches), *map(_account, attempts)]
+    return Command(
+        et_s=float(horizon.node_et_s[0]),
+        burns_m_s=trial.burns_m_s,
+        status=status,
+        rung=used.rung,
+        cause=cause,
+        detail="; ".join(filter(None, details)),
+        iterations=len(defects),
+        defects=np.array(defects),
+        forecasts=_forecasts(outlooks),
+        solve_ms=0.0,
+        given_up=given_up,
+    )
+
+
+def _forecasts(outlooks: list[Outlook]) -> tuple[RangeForecast, ...]:
+    fields: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
+    for outlook in outlooks:
+        fields[outlook.pair].update(
+            zip(outlook.fields, (outlook.value, outlook.sigma), strict=True)
+        )
+    return tuple(RangeForecast(first=a, second=b, **own) for (a, b), own in fields.items())
+
+
+def _sacrifices(
+    horizon: Horizon, used: Attempt, given_up: tuple[Aim, ...], breaches: list[Outlook]
+) -> list[str]:
+    told = []
+    for aim in given_up:
+        told.append(f"gave up {WORDS[aim]}")
+        if own := [one for one in breaches if one.bound.aim is aim]:
+            worst = max(own, key=lambda one: one.past)
+            unit = "°" if aim is Aim.SUN_ANGLE else " km"
+            told[-1] += (
+                f": vehicles {worst.pair[0]} and {worst.pair[1]} reach {worst.value:.4g}{unit}"
+            )
+            told[-1] += ", and were past the bound already" * worst.inherited
+    if used.prices and used.trial.miss_km < math.inf:
+        each = used.problem.corridor.violations(used.trial.flown).items()
+        short = [aim for aim, value in each if value > horizon.parameters.tolerance]
+        told += [f"gave up some margin on {WORDS[aim]}" for aim in short if aim not in given_up]
+    return told
+
+
+def _account(attempt: Attempt) -> str:
+    asked = ""
+    if Aim.ORBIT in attempt.prices:
+        asked = " for the least range alone"
+    elif attempt.prices:
+        asked = " with prices" if any(attempt.prices.values()) else " for least range and orbit"
+    return attempt.detail and f"{attempt.rung}{asked}: {attempt.detail}"

@@ -1,0 +1,95 @@
+"""What can be refused from a mission's nodes and its start alone."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ground_sim.errors import InputError
+from ground_sim.loop.coasts import Coaster
+from ground_sim.loop.mission import Mission
+from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
+from ground_sim.scenario.fleet import pair_limits, pair_name, sun_limits
+from ground_sim.world.constants import DAY_S
+from ground_sim.world.epochs import to_utc
+from ground_sim.world.sun import sun_angles_deg
+from interfaces import limits
+
+
+def require_drift_within_limit(mission: Mission) -> None:
+    """Flight flies a drift along its horizon, from the end of the first leg."""
+    duration_s, nodes = drift_safe_s(mission.scenario), mission.scenario.guidance.horizon_nodes
+    steps = mission.grid_s.shape[1] - 1
+    legs, into = min(divmod(limits.MAX_DRIFT_STEPS, steps), (nodes - 1, 0))
+    firsts = np.arange(mission.cycles)
+    ends_et_s = mission.node_et_s[firsts + legs]
+    if into:
+        ends_et_s = ends_et_s + mission.grid_s[firsts + legs, into]
+    longest_s = ends_et_s - mission.node_et_s[firsts + 1]
+    if into:  # later legs of the horizon have drifts too, whose steps must also be enough
+        longest_s = np.append(longest_s, _later_limits_s(mission, legs, into))
+    if duration_s <= longest_s.min():
+        return
+    cycle = int(np.argmax(longest_s < duration_s))
+    cause = f"the horizon of guidance.horizon_nodes ({nodes}) ends"
+    if legs < nodes - 1:
+        cause = f"flight's {limits.MAX_DRIFT_STEPS} steps, at guidance.steps_per_revolution, end"
+    raise InputError(
+        f"guidance.drift_safe_s: must be at most {int(longest_s.min())} "
+        f"({longest_s.min() / DAY_S:.1f} days) here, got {duration_s:g}: {cause} before the drift "
+        f"from {to_utc(mission.node_et_s[min(cycle + 1, mission.cycles)])} would"
+    )
+
+
+def _later_limits_s(mission: Mission, legs: int, into: int) -> list[float]:
+    last = min(mission.cycles + limits.DRIFT_LEGS - 1, len(mission.grid_s) - legs)
+    return [
+        mission.node_et_s[leg + legs]
+        + mission.grid_s[leg + legs, into]
+        - mission.node_et_s[leg + 1]
+        for leg in range(mission.cycles, last)
+    ]
+
+
+def require_safe_start(mission: Mission) -> None:
+    scenario, states = mission.scenario, mission.start_states
+    if scenario.guidance.path_constraints == "none":
+        return
+    when = f"at the first node, {to_utc(mission.node_et_s[0])}"
+    for pair in pair_limits(scenario) if drift_safe_s(scenario) else []:
+        range_km = np.linalg.norm(np.diff(states[list(pair.vehicles), :3], axis=0))
+        if range_km < pair.bounds.min_range_km:
+            raise InputError(
+                f"the start is already unsafe: {pair_name(scenario, pair.vehicles)} is "
+                f"{range_km:.3g} km {when}, under {pair.told('min_range_km')}. Change "
+                "vehicles.offset_km, or leave it out"
+            )
+    sun_km = mission.truth.ephemeris.sun_km(mission.node_et_s[:1])[0]
+    for sun in sun_limits(scenario):
+        at_km, toward_km = states[list(sun.vehicles), :3]
+        angle_deg = sun_angles_deg(at_km, toward_km, sun_km)
+        if not sun.min_sun_angle_deg <= angle_deg <= sun.max_sun_angle_deg:
+            name = "min_sun_angle_deg" if angle_deg < sun.min_sun_angle_deg else "max_sun_angle_deg"
+            x, y, z = sun_km / np.linalg.norm(sun_km)
+            raise InputError(
+                f"the start is already unsafe: the Sun angle from "
+                f"{pair_name(scenario, sun.vehicles)} is {angle_deg:.1f}° {when}, past "
+                f"{sun.told(name)}. Change vehicles.offset_km; the Sun is then towards "
+                f"[{x:.2f}, {y:.2f}, {z:.2f}]"
+            )
+
+
+def first_burn_notes(mission: Mission) -> list[str]:
+    """No burn before the first could have made the start safe to drift from."""
+    scenario, states = mission.scenario, mission.start_states
+    if not (duration_s := drift_safe_s(scenario)):
+        return []
+    still_m_s = np.zeros((len(mission.dumps.et_s), len(states), 3))
+    coaster = Coaster(mission, nominal_srp_km_s2(scenario), still_m_s)
+    drifts = coaster.drifts(states, np.zeros((len(states), 3)), mission.node_et_s[0], duration_s)
+    pairs = combinations(range(len(states)), 2)
+    return [
+        f"drift safety begins after the first burns: without them, {pair_name(scenario, pair)} "
+        f"falls to {drift.range_km:.3g} km at {to_utc(drift.et_s)}"
+        for pair, drift, own in zip(pairs, drifts, pair_limits(scenario), strict=True)
+        if drift.range_km < own.bounds.min_range_km
+    ][:1]

@@ -34,6 +34,32 @@ def of_independent(
 
 
 @kernel
+def of_slender(
+    flow: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
+) -> Array:
+    """The same from an interpolated Φ, which keeps the narrow axes of a long, thin spread."""
+    own, rows = np.zeros((*flow.shape[:2], sample_count(grid_s), 3, 3)), np.empty((3, 6))
+    for track, leg, sample in np.ndindex(own.shape[:3]):
+        step, weights = locate(grid_s, leg, sample)
+        for i, column in np.ndindex(rows.shape):
+            rows[i, column] = interpolate(flow[track, leg], step, weights, i, column)
+        for i, a in np.ndindex(rows.shape):
+            product = 0.0
+            for b in range(6):
+                coasted = coasts[track, leg, step + 1, b, a] if coasts.size else 0.0
+                product += rows[i, b] * (starts[track, leg, b, a] + coasted)
+            for j in range(3):
+                own[track, leg, sample, i, j] += product * rows[j, a]
+    covariances = np.empty((len(pairs), *own.shape[1:]))
+    for pair, leg, sample, i, j in np.ndindex(covariances.shape):
+        first, second = pairs[pair, 0], pairs[pair, 1]
+        covariances[pair, leg, sample, i, j] = (
+            own[first, leg, sample, i, j] + own[second, leg, sample, i, j]
+        )
+    return covariances
+
+
+@kernel
 def add_joint(
     covariances: Array,
     flow: Array,

@@ -71,9 +71,9 @@ class Knowledge(NamedTuple):
     ) -> Array:
         """[pair, leg, sample, 3, 3]: of one vehicle's position less the other's, about the plan."""
         starts, executions, coasts = self._along(flow, grid_s, burns_cm_s)
-        covariances = self._apart_km2(
-            flow, grid_s, starts + executions, coasts, pairs_of(len(flow))
-        )
+        pairs = pairs_of(len(flow))
+        covariances = dispersion.of_independent(flow, grid_s, starts + executions, coasts, pairs)
+        self._add_joint(covariances, flow, grid_s, pairs)
         dispersion.add_arrival_errors(covariances, sample_times_s(grid_s), recovery_s)
         return covariances
 
@@ -85,13 +85,12 @@ class Knowledge(NamedTuple):
         starts, executions, _ = self._along(
             np.ascontiguousarray(planned[:, :legs]), drifts.model.grid_s, burns_cm_s
         )
-        return self._apart_km2(
-            flow,
-            drifts.grid_s,
-            np.concatenate([starts + executions, starts]),
-            self.disturbances.on_drifts(drifts).of_coasts(flow, drifts.grid_s),
-            track_pairs(pairs_of(vehicles), vehicles),
-        )
+        starts = np.concatenate([starts + executions, starts])
+        coasts = self.disturbances.on_drifts(drifts).of_coasts(flow, drifts.grid_s)
+        pairs = track_pairs(pairs_of(vehicles), vehicles)
+        covariances = dispersion.of_slender(flow, drifts.grid_s, starts, coasts, pairs)
+        self._add_joint(covariances, flow, drifts.grid_s, pairs)
+        return covariances
 
     def _along(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> tuple[Array, Array, Array]:
         """What is independent between vehicles: of the estimates, the burns and the coasts."""
@@ -101,15 +100,13 @@ class Knowledge(NamedTuple):
         starts[:, : self._joint_legs(flow)] = 0.0
         return starts, executions, coasts
 
-    def _apart_km2(
-        self, flow: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
-    ) -> Array:
-        covariances = dispersion.of_independent(flow, grid_s, starts, coasts, pairs)
+    def _add_joint(
+        self, covariances: Array, flow: Array, grid_s: Array, pairs: NDArray[np.int64]
+    ) -> None:
         if self.joint is not None:
             dispersion.add_joint(
                 covariances, flow, grid_s, self.joint, pairs, self._joint_legs(flow)
             )
-        return covariances
 
     def _joint_legs(self, flow: Array) -> int:
         return 0 if self.joint is None else flow.shape[1] if self.joint_lasts else 1

@@ -18,8 +18,9 @@ from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.margins import Margins
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.knowledge import Knowledge
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable
+from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
 
 __all__ = ["CM_PER_M", "SCALE", "DatedPlan", "Plan", "Shortfall", "Solved", "Stretch", "new_app"]
 

@@ -13,17 +13,9 @@ from flight.guidance.policy.work import worst_case_work
 from flight.guidance.problem.horizon import Horizon
 from interfaces import codec, limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
+from interfaces.parameters import PairBounds, ParameterTable, PathConstraints
 from interfaces.schema import Array
-from interfaces.tables import (
-    BaselineTable,
-    EphemerisTable,
-    GravityTable,
-    PairBounds,
-    ParameterTable,
-    PathConstraints,
-    Table,
-    TableName,
-)
+from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, Table, TableName
 
 _REQUIRED = (TableName.PARAMETERS, TableName.EPHEMERIS, TableName.BASELINE)
 

@@ -10,12 +10,9 @@ from flight.app import handlers
 from flight.app.state import State
 from interfaces import codec
 from interfaces.messages import Estimate
-from interfaces.support.compiled import kernel_cache
-from interfaces.tables import (
-    BaselineTable,
+from interfaces.parameters import (
     ContinuousForm,
     DriftSafety,
-    EphemerisTable,
     FilterNoise,
     ParameterTable,
     PathConstraints,
@@ -23,6 +20,8 @@ from interfaces.tables import (
     SunBounds,
     Vehicle,
 )
+from interfaces.support.compiled import kernel_cache
+from interfaces.tables import BaselineTable, EphemerisTable
 
 
 def compile_in_a_child(on_start: Callable[[], None]) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 from flight.dynamics import harmonics
 from flight.dynamics.environment import SUN, tabulate
 from flight.dynamics.propagation import propagate
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, ParameterTable
+from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import Bounds, vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces import limits
+from interfaces.parameters import ContinuousForm, ParameterTable, PathConstraints
 from interfaces.schema import Array
-from interfaces.tables import BaselineTable, ContinuousForm, ParameterTable, PathConstraints
+from interfaces.tables import BaselineTable
 
 END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
 END_SPEED_M_S = 0.5

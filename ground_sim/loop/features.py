@@ -8,7 +8,7 @@ from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 from interfaces.link import LinkError
 from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
-from interfaces.tables import FALLBACK_BURN_M_S
+from interfaces.parameters import FALLBACK_BURN_M_S
 
 _NEEDED_BY = {
     Feature.PAIR_BOUNDS: "guidance.pairs",

@@ -15,11 +15,11 @@ from ground_sim.scenario.fleet import (
 from ground_sim.scenario.model import Errors, Thruster
 from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world import constants
-from interfaces import tables
+from interfaces import parameters as table
 from interfaces.features import Feature
 
 
-def parameter_table(mission: Mission) -> tables.ParameterTable:
+def parameter_table(mission: Mission) -> table.ParameterTable:
     scenario, tuning = mission.scenario, mission.tuning
     guidance, solver = scenario.guidance, scenario.solver
     srp_km_s2 = derived.nominal_srp_km_s2(scenario).max()
@@ -27,10 +27,10 @@ def parameter_table(mission: Mission) -> tables.ParameterTable:
     position_km, velocity_m_s = tuning.relative_ball or derived.plain_ball(scenario)
     noise = dict(zip(("position_km", "velocity_m_s"), derived.filter_noise(scenario), strict=True))
     short_legs = Feature.SHORT_LEGS not in tuning.lacking
-    return tables.ParameterTable(
+    return table.ParameterTable(
         vehicles=tuple(_vehicle(mission, index, common) for index in range(len(scenario.vehicles))),
         pairs=tuple(
-            tables.PairBounds(first=first, second=second, **bounds._asdict())
+            table.PairBounds(first=first, second=second, **bounds._asdict())
             for (first, second), bounds, _ in pair_limits(scenario)
             if bounds != common_limits(scenario).bounds
         ),
@@ -38,10 +38,8 @@ def parameter_table(mission: Mission) -> tables.ParameterTable:
         nodes_per_revolution=derived.nodes_per_revolution(scenario) if short_legs else 1,
         damp_leaders=derived.wants_damped_leaders(scenario)
         and Feature.DAMPED_LEADERS not in tuning.lacking,
-        filter=tables.FilterNoise(**noise) if guidance.filter else None,
-        drift=tables.DriftSafety(duration_s=drift_s, after_et_s=float(mission.node_et_s[0]) + 0.5)
-        if (drift_s := derived.drift_safe_s(scenario))
-        else None,
+        filter=table.FilterNoise(**noise) if guidance.filter else None,
+        drift=_drift_safety(mission),
         sun_bounds=tuple(_sun_bounds(pair) for pair in sun_limits(scenario) if pair.is_bounded),
         fallback_burn_m_s=guidance.fallback_burn_m_s,
         gm_moon_km3_s2=constants.GM_MOON_KM3_S2,
@@ -50,8 +48,8 @@ def parameter_table(mission: Mission) -> tables.ParameterTable:
         horizon_nodes=guidance.horizon_nodes,
         terminal_position_km=position_km,
         terminal_velocity_m_s=velocity_m_s,
-        path_constraints=tables.PathConstraints(guidance.path_constraints),
-        continuous_form=tables.ContinuousForm(guidance.continuous_form),
+        path_constraints=table.PathConstraints(guidance.path_constraints),
+        continuous_form=table.ContinuousForm(guidance.continuous_form),
         min_range_km=guidance.min_range_km,
         max_range_km=guidance.max_range_km,
         min_range_buffer_km=guidance.min_range_buffer_km,
@@ -65,7 +63,7 @@ def parameter_table(mission: Mission) -> tables.ParameterTable:
         initial_weight=solver.initial_weight,
         trust_radius=solver.trust_radius,
         tolerance=solver.tolerance,
-        solver=tables.SolverName(solver.name),
+        solver=table.SolverName(solver.name),
         osqp_iterations=solver.osqp_iterations,
         feedback_gain=derived.feedback_gain(scenario, mission.traits.growth),
         jump_km=guidance.jump_km,
@@ -77,13 +75,24 @@ def has_kicks(mission: Mission) -> bool:
     return derived.wants_kicks(mission.scenario) and Feature.KICKS not in mission.tuning.lacking
 
 
-def _sun_bounds(pair: SunLimits) -> tables.SunBounds:
+def _drift_safety(mission: Mission) -> table.DriftSafety | None:
+    """At the first node a vehicle can keep clear of one that misses, if its burn is free."""
+    if not (duration_s := derived.drift_safe_s(mission.scenario)):
+        return None
+    return table.DriftSafety(
+        duration_s=duration_s,
+        after_et_s=float(mission.node_et_s[0]) + 0.5,
+        lone_misses_before=not any(one.leads or one.burns for one in mission.scenario.vehicles),
+    )
+
+
+def _sun_bounds(pair: SunLimits) -> table.SunBounds:
     first, second = sorted(pair.vehicles)
     min_deg, max_deg = pair.turned(pair.min_sun_angle_deg, pair.max_sun_angle_deg)
-    return tables.SunBounds(first=first, second=second, min_deg=min_deg, max_deg=max_deg)
+    return table.SunBounds(first=first, second=second, min_deg=min_deg, max_deg=max_deg)
 
 
-def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> tables.Vehicle:
+def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> table.Vehicle:
     scenario, tuning = mission.scenario, mission.tuning
     vehicle, errors = scenario.vehicles[index], vehicle_errors(scenario)[index]
     srp_km_s2, own = derived.nominal_srp_km_s2(scenario)[index], {}
@@ -91,7 +100,7 @@ def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> tables.Veh
     if derived.has_own_equipment(vehicle):
         values = _equipment(mission, errors, vehicle_thrusters(scenario)[index], srp_km_s2)
         own = {name: value for name, value in values.items() if value != common[name]}
-    return tables.Vehicle(
+    return table.Vehicle(
         srp_km_s2=srp_km_s2,
         leads=vehicle.leads,
         kick_sigma_m_s=has_kicks(mission) * Sigmas.of([errors]).dump_m_s.item(),

@@ -55,7 +55,8 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     others = [(summary[f"{key}_violated_samples"], name) for key, name in _OTHER_BOUNDS.items()]
     besides = "".join(f", and {count:,} of {name}" for count, name in others if count)
     lines["violations"] = (
-        f"{summary['violated_samples']:,} samples{' of the range' * bool(besides)}{besides}; the rate of violation or failure is below "
+        f"{summary['violated_samples']:,} samples{' of the range' * bool(besides)}{besides}; "
+        "the rate of violation or failure is below "
         f"{summary['violation_rate_bound_95']:.2%} with 95% confidence"
     )
     if scenario.rendezvous is not None:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 
 from ground_sim.scenario.keys import Section, Whole, following, key
 from interfaces import limits
-from interfaces.tables import FALLBACK_BURN_M_S
+from interfaces.parameters import FALLBACK_BURN_M_S
 
 ONBOARD_DEGREE = 4
 GENTLE_GAIN = 0.6

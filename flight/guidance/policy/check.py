@@ -13,8 +13,8 @@ from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
 from interfaces.messages import Aim
+from interfaces.parameters import ParameterTable, PathConstraints
 from interfaces.schema import Array
-from interfaces.tables import ParameterTable, PathConstraints
 
 MAX_MISS_KM = 50.0  # a first leg that ends farther from its plan's next node is not that plan's
 

@@ -18,8 +18,8 @@ from flight.guidance.problem import least_energy
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces.messages import Aim, Cause, Command, Rung
+from interfaces.parameters import ContinuousForm, ParameterTable, SolverName
 from interfaces.schema import Array
-from interfaces.tables import ContinuousForm, ParameterTable, SolverName
 
 _DIP_SHARE = 0.08  # of the least range: more than a plan dips between samples
 

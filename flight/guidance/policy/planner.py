@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser import scvx
 from flight.guidance.plan import Plan
 from flight.guidance.problem.bounded.quantity import Flown
@@ -71,7 +72,8 @@ def with_errors(
         spread = knowledge.drift_covariances_km2(
             flown.flow, corridor.drifts, flown.drifts, burns_cm_s
         )
-        margins = margins._replace(drift_covariances_km2=spread)
+        places_km = sample_positions_km(flown.drifts[:1], corridor.drifts.grid_s)[0]
+        margins = margins._replace(drift_covariances_km2=spread, drift_places_km=places_km)
     return replace(corridor, margins=margins)
 
 

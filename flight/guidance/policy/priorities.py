@@ -8,7 +8,7 @@ import math
 from flight.guidance.policy.attempt import Attempt
 from flight.guidance.problem.horizon import Horizon
 from interfaces.messages import Aim, Cause, Rung
-from interfaces.tables import ParameterTable, PathConstraints
+from interfaces.parameters import ParameterTable, PathConstraints
 
 # In cm/s for each km past a tightened bound. A km of margin usually costs 0.05 to 0.5.
 PRICED = {Aim.DRIFT_SAFETY: 10.0, Aim.MAX_RANGE: 0.5, Aim.SUN_ANGLE: 0.5}

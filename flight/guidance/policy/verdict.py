@@ -12,7 +12,7 @@ from flight.guidance.problem.bounded.quantity import Outlook
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.knowledge import Knowledge
 from interfaces.messages import Aim, Cause, Command, RangeForecast, Status
-from interfaces.tables import PathConstraints
+from interfaces.parameters import PathConstraints
 
 
 def command_for(

@@ -8,7 +8,7 @@ from flight.guidance.policy.damping import SHARES
 from flight.guidance.policy.priorities import has_bounds
 from interfaces import limits
 from interfaces.messages import Work
-from interfaces.tables import ParameterTable, SolverName
+from interfaces.parameters import ParameterTable, SolverName
 
 
 def worst_case_work(parameters: ParameterTable, steps_per_leg: int) -> Work:

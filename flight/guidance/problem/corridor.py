@@ -29,9 +29,9 @@ from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.margins import Margins
 from interfaces import limits
 from interfaces.messages import Aim
+from interfaces.parameters import ContinuousForm, ParameterTable, PathConstraints
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
-from interfaces.tables import ContinuousForm, ParameterTable, PathConstraints
 
 QUANTITIES = (PairRange, SunAngle, DriftRange)
 FIRM = math.inf  # the price of a bound that may not yield

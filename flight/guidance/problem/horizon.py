@@ -14,14 +14,9 @@ from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.targets import UNHELD, Targets
 from flight.guidance.problem.terminal import terminal_sets
 from interfaces.messages import Aim
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.tables import (
-    Arrival,
-    BaselineTable,
-    Kick,
-    ParameterTable,
-    PhaseBound,
-)
+from interfaces.tables import Arrival, BaselineTable, Kick, PhaseBound
 
 OnLeg = TypeVar("OnLeg", Kick, PhaseBound)
 

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flight.dynamics.samples import sample_times_s
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel
-from interfaces.tables import ParameterTable
 
 NO_COVARIANCES = np.empty((0, 0, 0, 3, 3))
+NO_PLACES = np.empty((0, 0, 3))
 RECOVERY_REVOLUTIONS = 0.25
 DISTANCE_UNIT_KM = 1e5  # κ is stated in this unit
 
@@ -26,6 +27,7 @@ class Margins(NamedTuple):
     recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
     covariances_km2: Array = NO_COVARIANCES  # or [pair, leg, sample, 3, 3], of its offset
     drift_covariances_km2: Array = NO_COVARIANCES  # the same for the drifts' pairs of tracks
+    drift_places_km: Array = NO_PLACES  # [leg, sample, 3]: where those were found
 
     @classmethod
     def of(cls, parameters: ParameterTable, grid_s: Array) -> "Margins":

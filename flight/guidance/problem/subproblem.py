@@ -1,18 +1,7 @@
-"""The convex subproblem of one SCvx* iteration, written as a cone program.
-
-Its variables, in km and cm/s, are in this order:
-
-    u [vehicle, node, 3]   the burns
-    t [vehicle, node]      bounds on their norms
-    s                      ‖shaped offset‖ at the end, if there is a terminal shape
-    p                      the cost of each phase bound
-    x [vehicle, leg, 6]    the change of the state at the end of each leg
-    ξ [vehicle, leg, 6]    the slack of each leg's continuity
-    z                      the slack of each path inequality that has a row
-"""
+"""The convex subproblem of one SCvx* iteration, written as a cone program on its `columns`."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +16,15 @@ from flight.guidance.optimiser.sparse_rows import (
     with_room_for,
 )
 from flight.guidance.plan import SCALE, Plan
+from flight.guidance.problem.columns import (
+    Layout,
+    burn_column,
+    extra_columns,
+    lay_out,
+    put_arrival,
+    put_departure,
+    state_column,
+)
 from flight.guidance.problem.corridor import FIRM, Rows
 from flight.guidance.problem.linearisation import Linearisation
 from flight.guidance.problem.targets import (
@@ -38,7 +36,7 @@ from flight.guidance.problem.targets import (
     shaped_offset,
 )
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import kernel
 
 
 def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: float) -> ConeProgram:
@@ -59,7 +57,7 @@ def read(
     states, burns_cm_s, equalities, inequalities, length = _split(
         solution,
         *about.plan,
-        _extras(targets.phases, targets.mean_shape),
+        extra_columns(targets.phases, targets.mean_shape),
         about.rows.inequality,
         inequality_count,
     )
@@ -70,46 +68,6 @@ def read(
         cost_cm_s += math.fsum((rows.price[yields][row] * inequalities[priced]).tolist())
         inequalities[priced] = 0.0
     return Step(plan, Values(cost_cm_s, equalities, inequalities), length)
-
-
-class _Layout(NamedTuple):
-    """The first column of each block of variables after u, and the number of columns."""
-
-    nodes: int
-    t: int
-    x: int
-    xi: int
-    z: int
-    size: int
-    slacks: Integers  # the column of each path row's z
-
-
-@kernel
-def _extras(phases: Array, shape: Array) -> int:
-    """How many columns s and p have."""
-    return len(phases) + len(shape) // 6
-
-
-@kernel
-def _lay_out(vehicles: int, nodes: int, extras: int, row_inequality: Integers) -> _Layout:
-    burns, states = vehicles * nodes, 6 * vehicles * (nodes - 1)
-    x = 4 * burns + extras
-    z = size = x + 2 * states
-    slacks = np.empty_like(row_inequality)
-    for row in range(slacks.size):
-        size += int(row == 0 or row_inequality[row] != row_inequality[row - 1])
-        slacks[row] = size - 1
-    return _Layout(nodes, 3 * burns, x, x + states, z, size, slacks)
-
-
-@inline_kernel
-def _burn_column(layout: _Layout, vehicle: int, node: int) -> int:
-    return 3 * (vehicle * layout.nodes + node)
-
-
-@inline_kernel
-def _state_column(layout: _Layout, vehicle: int, node: int) -> int:
-    return layout.x + 6 * (vehicle * (layout.nodes - 1) + node - 1)
 
 
 @kernel
@@ -125,10 +83,10 @@ def _assemble(
 ) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int, Integers]:
     rows, targets = Rows(*row_fields), Targets(*target_fields)
     weight, lambdas, mus = penalty_fields
-    layout = _lay_out(
+    layout = lay_out(
         states.shape[0],
         states.shape[1],
-        _extras(targets.phases, targets.mean_shape),
+        extra_columns(targets.phases, targets.mean_shape),
         rows.inequality,
     )
     curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
@@ -179,15 +137,15 @@ def _split(
     row_inequality: Integers,
     count: int,
 ) -> tuple[Array, Array, Array, Array, float]:
-    layout = _lay_out(states.shape[0], states.shape[1], extras, row_inequality)
+    layout = lay_out(states.shape[0], states.shape[1], extras, row_inequality)
     moved, burns, length = states.copy(), burns_cm_s.copy(), 0.0
     for vehicle, node, i in np.ndindex(states.shape):
         if node > 0:
-            change = solution[_state_column(layout, vehicle, node) + i]
+            change = solution[state_column(layout, vehicle, node) + i]
             moved[vehicle, node, i] += change / SCALE[i]
             length = max(length, abs(change))
         if i < 3:
-            burns[vehicle, node, i] = solution[_burn_column(layout, vehicle, node) + i]
+            burns[vehicle, node, i] = solution[burn_column(layout, vehicle, node) + i]
             length = max(length, math.fabs(burns[vehicle, node, i] - burns_cm_s[vehicle, node, i]))
     inequalities = np.zeros(count)
     for row in range(row_inequality.size):
@@ -196,59 +154,38 @@ def _split(
 
 
 @kernel
-def _put_departure(
-    matrix: Matrix, layout: _Layout, vehicle: int, node: int, gradient: Array, burns_cm_s: Array
-) -> float:
-    """Write gradient · (change of the state after a burn), and return its share of b."""
-    present = 0.0
-    for i in range(3):
-        put(matrix, _burn_column(layout, vehicle, node) + i, gradient[3 + i])
-        present += gradient[3 + i] * burns_cm_s[vehicle, node, i]
-    _put_arrival(matrix, layout, vehicle, node, gradient)
-    return present
-
-
-@kernel
-def _put_arrival(matrix: Matrix, layout: _Layout, vehicle: int, node: int, gradient: Array) -> None:
-    """The same before a burn. The first state is given."""
-    if node > 0:
-        for i in range(6):
-            put(matrix, _state_column(layout, vehicle, node) + i, gradient[i])
-
-
-@kernel
 def _continuity(
-    matrix: Matrix, layout: _Layout, transitions: Array, gaps: Array, burns_cm_s: Array, pinned: Any
+    matrix: Matrix, layout: Layout, transitions: Array, gaps: Array, burns_cm_s: Array, pinned: Any
 ) -> None:
     """gap + x₊ − Φ (x + E δu) = ξ. A pinned vehicle has no gap, Φ or ξ."""
     for vehicle, leg, i in np.ndindex(gaps.shape):
         row = transitions[vehicle, leg, i]
-        present = _put_departure(matrix, layout, vehicle, leg, row, burns_cm_s)
-        column = _state_column(layout, vehicle, leg + 1) + i
+        present = put_departure(matrix, layout, vehicle, leg, row, burns_cm_s)
+        column = state_column(layout, vehicle, leg + 1) + i
         put(matrix, column, -1.0)
         put(matrix, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
         end_row(matrix, gaps[vehicle, leg, i] + present)
 
 
 @kernel
-def _fixed_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
+def _fixed_burns(matrix: Matrix, layout: Layout, targets: Targets) -> None:
     for vehicle, node, i in np.ndindex(targets.fixed_burns_cm_s.shape):
         if targets.fixed[vehicle, node]:
-            put(matrix, _burn_column(layout, vehicle, node) + i, 1.0)
+            put(matrix, burn_column(layout, vehicle, node) + i, 1.0)
             end_row(matrix, targets.fixed_burns_cm_s[vehicle, node, i])
 
 
 @kernel
-def _path(matrix: Matrix, layout: _Layout, rows: Rows, burns_cm_s: Array) -> None:
+def _path(matrix: Matrix, layout: Layout, rows: Rows, burns_cm_s: Array) -> None:
     """value + gradient · change ≤ z, and z ≥ 0."""
     for row in range(rows.value.size):
         b = -rows.value[row]
         for member in range(2):
             vehicle, gradient = rows.vehicles[row, member], rows.gradient[row, member]
             if rows.burns[row, member]:
-                b += _put_departure(matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s)
+                b += put_departure(matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s)
             else:
-                _put_arrival(matrix, layout, vehicle, rows.leg[row], gradient)
+                put_arrival(matrix, layout, vehicle, rows.leg[row], gradient)
         put(matrix, layout.slacks[row], -1.0)
         end_row(matrix, b)
     for column in range(layout.z, layout.size):
@@ -257,7 +194,7 @@ def _path(matrix: Matrix, layout: _Layout, rows: Rows, burns_cm_s: Array) -> Non
 
 
 @kernel
-def _largest_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
+def _largest_burns(matrix: Matrix, layout: Layout, targets: Targets) -> None:
     for burn, fixed in enumerate(targets.fixed.ravel()):
         if not fixed:
             put(matrix, layout.t + burn, 1.0)
@@ -269,7 +206,7 @@ def _largest_burns(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
 
 
 @kernel
-def _trust_region(matrix: Matrix, layout: _Layout, radius: float, burns_cm_s: Array) -> None:
+def _trust_region(matrix: Matrix, layout: Layout, radius: float, burns_cm_s: Array) -> None:
     """|x| ≤ radius and |δu| ≤ radius. Without the second, a large gap makes every step large."""
     for sign in (1.0, -1.0):
         for column in range(layout.t):
@@ -281,7 +218,7 @@ def _trust_region(matrix: Matrix, layout: _Layout, radius: float, burns_cm_s: Ar
 
 
 @kernel
-def _burn_norms(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
+def _burn_norms(matrix: Matrix, layout: Layout, targets: Targets) -> None:
     """‖u, c‖ ≤ t, where c is the expected correction."""
     for burn, correction_cm_s in enumerate(targets.corrections_cm_s.ravel()):
         for column in (layout.t + burn, 3 * burn, 3 * burn + 1, 3 * burn + 2):
@@ -293,7 +230,7 @@ def _burn_norms(matrix: Matrix, layout: _Layout, targets: Targets) -> None:
 
 @kernel
 def _balls(
-    matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, targets: Targets, states: Array, burns_cm_s: Array
 ) -> None:
     """‖offset + its change‖ ≤ radius."""
     for ball in range(targets.radii.size):
@@ -304,26 +241,26 @@ def _balls(
         for i in range(3):
             for member, sign in ((vehicle, -1.0), (other, 1.0)):
                 if member != ALONE:
-                    put(matrix, _state_column(layout, member, node) + first + i, sign)
+                    put(matrix, state_column(layout, member, node) + first + i, sign)
                     if quantity == Quantity.VELOCITY_AFTER_BURN:
-                        put(matrix, _burn_column(layout, member, node) + i, sign)
+                        put(matrix, burn_column(layout, member, node) + i, sign)
                         offset[i] += sign * burns_cm_s[member, node, i]
             end_row(matrix, offset[i])
 
 
 @kernel
 def _put_mean(
-    matrix: Matrix, layout: _Layout, node: int, gradient: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, node: int, gradient: Array, burns_cm_s: Array
 ) -> float:
     present, each = 0.0, gradient / len(burns_cm_s)
     for vehicle in range(len(burns_cm_s)):
-        present += _put_departure(matrix, layout, vehicle, node, each, burns_cm_s)
+        present += put_departure(matrix, layout, vehicle, node, each, burns_cm_s)
     return present
 
 
 @kernel
 def _phases(
-    matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, targets: Targets, states: Array, burns_cm_s: Array
 ) -> None:
     """±(value + its change) − limit ≤ p, and p ≥ 0."""
     values = phase_values(targets.phases, targets.mean_centres, states, burns_cm_s)
@@ -339,7 +276,7 @@ def _phases(
 
 @kernel
 def _ellipsoid(
-    matrix: Matrix, layout: _Layout, targets: Targets, states: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, targets: Targets, states: Array, burns_cm_s: Array
 ) -> None:
     """‖shaped offset + its change‖ ≤ s."""
     put(matrix, layout.t + targets.fixed.size, -1.0)

@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from flight.guidance.plan import CM_PER_M, SCALE, Plan
 from flight.guidance.problem.targets import ALONE, UNHELD, Ball, CommonMotion, Quantity
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.tables import Arrival, ParameterTable, PhaseBound
+from interfaces.tables import Arrival, PhaseBound
 
 
 def terminal_sets(

@@ -9,9 +9,10 @@ from flight.dynamics.drifts import Drifts
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_KM
 from interfaces import limits
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
-from interfaces.tables import Kick, ParameterTable
+from interfaces.tables import Kick
 
 NONE = np.empty((0, 0, 0, 6, 6))
 

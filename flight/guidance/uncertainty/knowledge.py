@@ -11,8 +11,9 @@ from flight.dynamics.samples import sample_times_s
 from flight.guidance.plan import CM_PER_KM, pairs_of
 from flight.guidance.uncertainty import dispersion, kalman
 from flight.guidance.uncertainty.disturbances import Disturbances
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.tables import Kick, ParameterTable
+from interfaces.tables import Kick
 
 
 class Knowledge(NamedTuple):

@@ -26,6 +26,7 @@ _NOW, _NEXT = ("drift_km", "drift_sigma_km"), ("next_drift_km", "next_drift_sigm
 _REACH_KM = (6.0, 20.0)
 _UNBOUNDED_KM = -1e9
 _TURNS = 24
+_BEND = 0.6  # a parabola has 0.5; the rest is for adding it to the other errors in squares
 
 
 class DriftRange(NamedTuple):
@@ -49,8 +50,11 @@ class DriftRange(NamedTuple):
         places = np.flatnonzero(np.arange(len(every)) % _CASES != _BOTH_NOW)
         spans = np.full((len(times_s), _CASES, 2), -1.0)
         for leg, (grid_s, steps) in enumerate(zip(drifts.grid_s, drifts.burnt_steps, strict=True)):
+            now = 0.0, _sample_at(grid_s[: steps + 1], drifts.duration_s)
             if setting.node_et_s[leg] > parameters.drift.after_et_s:
-                spans[leg, :_BOTH_NEXT] = 0.0, _sample_at(grid_s[: steps + 1], drifts.duration_s)
+                spans[leg, :_BOTH_NEXT] = now
+            elif parameters.drift.lone_misses_before:
+                spans[leg, :_BOTH_NOW] = now
             if setting.node_et_s[leg + 1] > parameters.drift.after_et_s:
                 end_s = grid_s[drifts.steps_per_leg] + drifts.duration_s
                 first = SUBDIVISIONS * drifts.steps_per_leg
@@ -74,32 +78,35 @@ class DriftRange(NamedTuple):
             self.least_km, self.buffers_km, self.kappa,
             margins.ahead_s[: len(grid_s), :1] + self.times_s, margins.horizon_s,
             margins.beside_zeta_km, margins.sigmas, margins.drift_covariances_km2,
+            margins.drift_places_km,
         )  # fmt: skip
         reach_km = np.outer(np.maximum(self.least_km[self.places // _CASES] / 10, 1.0), _REACH_KM)
         return Excess(km, slope, self.times_s, reach_km, flown.drifts, grid_s)
 
     def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
         """The worst drift from this node, and the one from the next."""
-        count = len(flown.flow)
-        pairs, spans = pairs_of(count), self.spans[0]
-        found = extremes(
-            flown.drifts,
-            self.drifts.grid_s,
-            track_pairs(pairs, count),
-            np.tile(np.maximum(spans, 0.0), (len(pairs), 1)),
-            margins.drift_covariances_km2,
-            NO_SUN,
-        )[:, 0, :2].reshape(len(pairs), _CASES, 2)
-        outlooks = []
-        for (first, second), least_km, cases in zip(
-            pairs.tolist(), self.least_km.tolist(), found.tolist(), strict=True
-        ):
-            worst = min(range(_BOTH_NEXT), key=cases.__getitem__)
-            for case, fields in ((worst, _NOW), (_BOTH_NEXT, _NEXT)):
-                km, sigma_km = cases[case]
+        count, outlooks = len(flown.flow), []
+        pairs = pairs_of(count)
+        tracks = track_pairs(pairs, count)
+
+        def least(case: int) -> list[list[list[float]]]:
+            """[pair, case, km and σ], over that one case's span."""
+            spans = np.tile(self.spans[0, case], (len(tracks), 1))
+            spread = margins.drift_covariances_km2
+            found = extremes(flown.drifts, self.drifts.grid_s, tracks, spans, spread, NO_SUN)
+            return found[:, 0, :2].reshape(len(pairs), _CASES, 2).tolist()
+
+        for case, fields in ((_BOTH_NOW, _NOW), (_BOTH_NEXT, _NEXT)):
+            if self.spans[0, case, 0] < 0.0:
+                continue
+            for (a, b), least_km, cases in zip(
+                pairs.tolist(), self.least_km.tolist(), least(case), strict=True
+            ):
+                # With a third vehicle to miss its burn, both of a pair may have made theirs.
+                km, sigma_km = min(cases[: 3 + (count > 2)]) if fields is _NOW else cases[case]
                 inherited = fields is _NOW and cases[_BOTH_NOW][0] < least_km
-                outlook = (_BOUND, (first, second), fields, km, sigma_km, least_km - km, inherited)
-                outlooks += [Outlook(*outlook)] * bool(spans[case, 0] >= 0.0)
+                past_km = least_km - km
+                outlooks.append(Outlook(_BOUND, (a, b), fields, km, sigma_km, past_km, inherited))
         return outlooks
 
 
@@ -127,19 +134,25 @@ def _clearance(
 
     Any plane between the keep-out and the offset bounds the risk, and after a long drift the
     errors are so drawn out along the track that the line of sight is far from the best normal.
-    Each turn e ∝ (least + k Σ / σ(e))⁻¹ offset is an ascent.
+    Each turn e ∝ (least + k Σ / σ(e))⁻¹ offset is an ascent, and Aitken's rule speeds it up.
     """
-    x, y, z, best = offset_km[0], offset_km[1], offset_km[2], 0.0
-    for _ in range(_TURNS):
+    x, y, z = offset_km[0], offset_km[1], offset_km[2]
+    value = weight = last_change = 0.0
+    for turn in range(_TURNS):
         length = math.sqrt(x * x + y * y + z * z)
         x, y, z = x / length, y / length, z / length
         sigma_km = _width(covariance_km2, x, y, z)
         needed_km = least_km + sigmas * sigma_km
         value = (x * offset_km[0] + y * offset_km[1] + z * offset_km[2]) / needed_km
         slope[0], slope[1], slope[2] = x / needed_km, y / needed_km, z / needed_km
-        if value - best < 1e-9 or value > 4.0:  # that far out, it gives no row
+        change = sigmas / sigma_km - weight
+        if abs(change) <= 1e-7 * weight or value > 4.0:  # that far out, it gives no row
             return value
-        best, weight = value, sigmas / sigma_km
+        weight += change
+        if turn % 2 == 0 and turn > 0:
+            ratio = min(max(change / last_change, 0.0), 0.95)
+            weight = max(weight + change * ratio / (1.0 - ratio), 0.2 * weight)
+        last_change = change
         a, b = least_km + weight * covariance_km2[0, 0], least_km + weight * covariance_km2[1, 1]
         c, d = least_km + weight * covariance_km2[2, 2], weight * covariance_km2[0, 1]
         e, f = weight * covariance_km2[0, 2], weight * covariance_km2[1, 2]
@@ -147,7 +160,33 @@ def _clearance(
         x = (b * c - f * f) * offset_km[0] + xy * offset_km[1] + xz * offset_km[2]
         y = xy * offset_km[0] + (a * c - e * e) * offset_km[1] + yz * offset_km[2]
         z = xz * offset_km[0] + yz * offset_km[1] + (a * b - d * d) * offset_km[2]
-    return best
+    return value
+
+
+@kernel
+def _bent_clearance(
+    offset_km: Array, spread: Array, place_km: Array, least_km: float, sigmas: float, slope: Array
+) -> float:
+    """The same, with `spread` widened for the bend of the orbit at that place.
+
+    An error along the track that closes a range s also strays s² / 2r from the straight line of
+    a covariance, at r from the Moon: 10 km for 350 km at perilune.
+    """
+    square = moon_square = inward = 0.0
+    for i in range(3):
+        square += offset_km[i] * offset_km[i]
+        moon_square += place_km[i] * place_km[i]
+    share = _BEND * square / (moon_square * max(sigmas, 1.0))
+    for i, j in np.ndindex((3, 3)):
+        spread[i, j] += share * share * place_km[i] * place_km[j]
+    clearance = _clearance(offset_km, spread, least_km, sigmas, slope)
+    for i in range(3):
+        inward += share * place_km[i] * slope[i]
+    width = _width(spread, slope[0], slope[1], slope[2])
+    growth = 2.0 * sigmas * inward * inward / (width * max(square, 1e-18))
+    for i in range(3):
+        slope[i] -= clearance * growth * offset_km[i]
+    return clearance
 
 
 @kernel
@@ -164,9 +203,11 @@ def _excess(
     beside_zeta_km: Array,
     sigmas: Array,
     covariances_km2: Array,
+    places_km: Array,
 ) -> tuple[Array, Array]:
     excess = np.full((positions_km.shape[1], len(pairs), positions_km.shape[2]), _UNBOUNDED_KM)
     slope, offset_km, rising = np.zeros((*excess.shape, 3)), np.empty(3), np.empty(3)
+    spread = np.empty((3, 3))
     for leg, bound in np.ndindex(excess.shape[:2]):
         pair, case = divmod(places[bound], _CASES)
         first, second = positions_km[pairs[bound, 0], leg], positions_km[pairs[bound, 1], leg]
@@ -185,10 +226,11 @@ def _excess(
             for i in range(3):
                 slope[leg, bound, sample, i] = -offset_km[i] / range_km
             if covariances_km2.size:
-                spread = covariances_km2[places[bound], leg, sample]
-                clearance = _clearance(
-                    offset_km, spread, float(least_km[pair]), float(sigmas[leg]), rising
-                )
+                spread[:] = covariances_km2[places[bound], leg, sample]
+                clearance = _bent_clearance(
+                    offset_km, spread, places_km[leg, sample], float(least_km[pair]),
+                    float(sigmas[leg]), rising,
+                )  # fmt: skip
                 if least_km[pair] * (1.0 - clearance) > past_km:
                     past_km = least_km[pair] * (1.0 - clearance)
                     for i in range(3):

@@ -11,9 +11,9 @@ from flight.dynamics.samples import interpolate, locate
 from flight.guidance.plan import SCALE
 from flight.guidance.problem.margins import Margins
 from interfaces.messages import Aim
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
-from interfaces.tables import ParameterTable
 
 
 class Setting(NamedTuple):

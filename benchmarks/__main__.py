@@ -10,6 +10,7 @@ NAMES = (
     "shares",
     "schedules",
     "navigation",
+    "safety",
     "propagation",
     "startup",
     "memory",

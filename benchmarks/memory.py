@@ -6,11 +6,12 @@ from dataclasses import replace
 from itertools import count
 
 from benchmarks.recording import record
-from ground_sim.loop.closed_loop import fly
+from ground_sim.loop.closed_loop import Prepared, fly
 from ground_sim.loop.connection import connected
 from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.loop.mission import lay_out
+from ground_sim.loop.uploads import upload_schedule
 from ground_sim.scenario.loader import load_scenario
-from ground_sim.studies.preparation import prepare
 from interfaces import codec, limits
 from interfaces.link import Link, ZmqChannel
 from interfaces.messages import Ack, Command, Estimate, GetHousekeeping, Housekeeping, LoadTable
@@ -35,10 +36,21 @@ _AT_THE_LIMITS = {
     "link.timeout_s": 3600.0,
     "link.retry_s": 3600.0,
 }
+_EVERY_BOUND = {
+    "guidance.drift_safe_s": 1.25e6,
+    "guidance.min_sun_angle_deg": 10,
+    "guidance.max_sun_angle_deg": 170,
+    "solver.scp_iterations": 20,  # memory does not grow with these
+    "solver.osqp_iterations": 500,
+}
 
 
 def measure() -> dict[str, str]:
-    return _long_session() | _at_the_limits()
+    return (
+        _long_session()
+        | _at_the_limits("a cycle at the limits", {})
+        | _at_the_limits("with every bound", _EVERY_BOUND)
+    )
 
 
 def _long_session() -> dict[str, str]:
@@ -78,14 +90,15 @@ def _laps(frames: list[bytes]) -> Iterator[LoadTable | Estimate]:
                 yield codec.pack_table(table)
 
 
-def _at_the_limits() -> dict[str, str]:
-    scenario = load_scenario("formation", _AT_THE_LIMITS)
+def _at_the_limits(label: str, keys: dict[str, float]) -> dict[str, str]:
+    scenario = load_scenario("formation", _AT_THE_LIMITS | keys)
+    mission = lay_out(scenario)  # the ground would refuse it
     with connected(scenario) as connection:
-        (cycle,), _ = fly(prepare(scenario), connection, 0, 0)
+        (cycle,), _ = fly(Prepared(mission, upload_schedule(mission)), connection, 0, 0)
         health = connection.link(scenario, 0, 0).expect(GetHousekeeping(), Housekeeping)
     assert cycle.command is not None
     return {
-        "a cycle at the limits": f"{cycle.command.solve_ms / 1e3:.1f} s for "
+        label: f"{cycle.command.solve_ms / 1e3:.1f} s for "
         f"{cycle.command.iterations} iterations; peak {health.peak_resident_bytes / 1e6:.0f} MB",
-        "its bound on work": str(health.worst_case),
+        f"{label}: its bound on work": str(health.worst_case),
     }

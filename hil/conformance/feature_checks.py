@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.conformance.probe import Probe, require
+from ground_sim.loop.coasts import Coaster
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from hil.conformance.probe import CYCLES, Probe, require
 from interfaces.features import Feature
-from interfaces.messages import Command
-from interfaces.tables import PairBounds
+from interfaces.messages import Aim, Command
+from interfaces.parameters import DriftSafety, PairBounds, SunBounds
 
 _WEAK_M_S = 0.01
+_DRIFT_S = 1.2e6
+_CONE_DEG = 10.0
 
 
 def pair_bounds(app: Probe) -> None:
@@ -39,4 +43,53 @@ def own_thruster(app: Probe) -> None:
     require(sizes[0] <= _WEAK_M_S * (1 + 1e-9) < sizes[1], f"burns of {sizes.round(4)} m/s")
 
 
-CHECKS = (pair_bounds, own_thruster)
+def drift_safety(app: Probe) -> None:
+    """With `drift`, the least range holds for that long whichever vehicles miss a burn."""
+    app.needs(Feature.DRIFT_SAFETY)
+    nodes_et_s, least_km = app.mission.node_et_s, app.parameters.min_range_km
+    drift = DriftSafety(duration_s=_DRIFT_S, after_et_s=nodes_et_s[0] + 1.0)
+    app.start(replace(app.parameters, drift=drift))
+    coaster = Coaster(app.mission, nominal_srp_km_s2(app.mission.scenario), np.empty((0, 2, 3)))
+    estimate = app.first_estimate()
+    for cycle in range(CYCLES):
+        command = app.expect(estimate, Command)
+        (true,) = coaster.drifts(estimate.states, command.burns_m_s, estimate.et_s, _DRIFT_S)
+        if cycle:
+            told_km = command.forecasts[0].drift_km if command.forecasts else None
+            fell = f"in cycle {cycle} a drift falls to {true.range_km:.1f} km"
+            require(true.range_km >= least_km, fell)
+            require(told_km and abs(told_km - true.range_km) < 0.5, f"{fell}, not {told_km}")
+        estimate = app.follow(estimate, command)[0]
+
+
+def sun_angle(app: Probe) -> None:
+    """With `sun_bounds`, the true angle stays within them, and is forecast to 1°."""
+    app.needs(Feature.SUN_ANGLE)
+    cone = SunBounds(first=0, second=1, min_deg=_CONE_DEG, max_deg=180 - _CONE_DEG)
+    app.start(replace(app.parameters, sun_bounds=(cone,)))
+    estimate = app.first_estimate()
+    for cycle in range(CYCLES):
+        command = app.expect(estimate, Command)
+        estimate, arc = app.follow(estimate, command)
+        low, high = arc.sun_angle_extremes(0, 1, app.mission.truth.ephemeris.sun_km(arc.et_s))[0]
+        was = f"in cycle {cycle} the angle is {low:.1f}° to {high:.1f}°"
+        require(cone.min_deg <= low and high <= cone.max_deg, was)
+        told_deg = command.forecasts[0].min_sun_deg if command.forecasts else None
+        require(told_deg and abs(told_deg - low) < 1.0, f"{was}, not from {told_deg}")
+
+
+def priorities(app: Probe) -> None:
+    """With `priorities`, a pair that cannot keep its greatest range gives up that alone."""
+    app.needs(Feature.PRIORITIES)
+    narrow = replace(
+        app.parameters, max_range_km=22.0, max_range_buffer_km=0.0, min_range_buffer_km=2.0
+    )
+    app.start(replace(narrow, max_burn_m_s=0.05, scp_iterations=30))
+    estimate = app.first_estimate()
+    command = app.expect(estimate, Command)
+    least_km = app.follow(estimate, command)[1].range_extremes_km().min()
+    require(command.given_up == (Aim.MAX_RANGE,), f"it gave up {list(map(str, command.given_up))}")
+    require(least_km >= app.parameters.min_range_km, f"the range falls to {least_km:.1f} km")
+
+
+CHECKS = (pair_bounds, own_thruster, drift_safety, sun_angle, priorities)

@@ -45,6 +45,8 @@ def test_formation_gives_the_same_bits(board, tmp_path):
         ("formation", {"guidance.maneuver_anomaly_deg": [160, 200]}),
         ("filtered", {"faults.burns": [{"cycle": 0}]}),
         ("gateway", {}),
+        ("safe", {}),
+        ("sunlit", {}),
         ("mismatch", {}),
         ("paper", {}),
         ("hierarchical", {}),

@@ -46,15 +46,17 @@ def first_cycle(name, **overrides):
 @pytest.mark.parametrize("name", ["paper", "formation", "safe", "sunlit"])
 def test_constraint_gradients_match_finite_differences(name, form):
     _, problem, plan = first_cycle(name)
-    if name in ("safe", "sunlit"):  # its own quantity alone, with margins so wide that it binds
-        margins = problem.corridor.margins
-        margins = margins._replace(sigmas=30 * margins.sigmas)
-        own = replace(problem.corridor, quantities=problem.corridor.quantities[1:], margins=margins)
-        problem = replace(problem, corridor=own)
-    problem = replace(problem, corridor=replace(problem.corridor, form=form))
+    margins, first = problem.corridor.margins, 0
+    if name in (
+        "safe",
+        "sunlit",
+    ):  # the rows after the range's, with margins so wide that they bind
+        margins, first = margins._replace(sigmas=8 * margins.sigmas), 2 * len(margins.sigmas)
+    problem = replace(problem, corridor=replace(problem.corridor, form=form, margins=margins))
     rows = problem.linearise(problem.evaluate(plan)[0]).rows
-    assert len(rows.value) >= 2
-    for row in np.flatnonzero(rows.leg > 0):  # the first leg's relief is held fixed on purpose
+    tried = np.flatnonzero((rows.leg > 0) & (rows.inequality >= first))
+    assert len(tried) >= 1
+    for row in tried:  # the first leg's relief is held fixed on purpose
         for member, axis in np.ndindex(2, 6):
             nudge = np.zeros_like(plan.states)
             nudge[rows.vehicles[row, member], rows.leg[row], axis] = 1e-4 / SCALE[axis]

@@ -15,7 +15,8 @@ from flight.guidance.uncertainty.knowledge import Knowledge
 from ground_sim.loop.estimates import Errors
 from interfaces import codec
 from interfaces.messages import EventKind, RefusalCode
-from interfaces.tables import FilterNoise, Kick
+from interfaces.parameters import FilterNoise
+from interfaces.tables import Kick
 from tests.support import flown, probe, requests_of
 
 SIGMAS = np.repeat([0.03, 3e-6], 3)

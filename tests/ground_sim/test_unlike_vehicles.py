@@ -42,7 +42,7 @@ def test_a_pair_is_judged_by_its_own_bounds(tmp_path):
     result = run(scenario, out=tmp_path / "run")
     violated = [result.summary[f"pair_{pair}_range_violated"] for pair in ("0_1", "0_2", "1_2")]
     assert violated == [False, True, False] and result.summary["range_violated"]
-    assert "40 to 10000 km, from vehicle 0 to vehicle 2" in result.warnings[0]
+    assert "vehicle 0 to vehicle 2 was 19 km under its bound of 40 km" in result.warnings[0]
     summary = run_campaign(scenario, samples=2, workers=1, out=tmp_path).summary
     assert (summary["pair_0_1_violated_samples"], summary["pair_0_2_violated_samples"]) == (0, 2)
     first, _ = csv.DictReader((tmp_path / "samples.csv").read_text().splitlines())

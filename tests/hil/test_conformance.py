@@ -8,11 +8,12 @@ import pytest
 from flight.app import dispatch, screening, tables
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
+from flight.guidance.problem import corridor
 from hil.cli import main
 from hil.conformance.suite import REQUIREMENTS, conform
 from interfaces import codec
 from interfaces.link import ZmqChannel
-from interfaces.tables import ParameterTable
+from interfaces.parameters import ParameterTable
 from tests.support import body, serving
 
 
@@ -66,9 +67,11 @@ BROKEN = {
     "bad_table stated_limits": without(tables, "_validate_parameters", lambda table: None),
     "honest_status": rewriting("command", lambda body: {"status": "converged"}),
     "command": rewriting("command", lambda body: {"et_s": float(int(body["et_s"]))}),
-    "fixed_burn forecast keeps_formation own_thruster pair_bounds": rewriting(
-        "command", lambda _: {"burns_m_s": [[0] * 3] * 2}
+    "drift_safety fixed_burn forecast keeps_formation own_thruster pair_bounds sun_angle": (
+        rewriting("command", lambda _: {"burns_m_s": [[0] * 3] * 2})
     ),
+    "drift_safety sun_angle": without(corridor, "QUANTITIES", corridor.QUANTITIES[:1]),
+    "priorities": rewriting("command", lambda _: {"given_up": []}),
 }
 
 

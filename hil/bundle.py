@@ -12,7 +12,18 @@ from ground_sim.errors import RunError
 
 PYTHON_VERSIONS = ("3.11", "3.12", "3.13", "3.14")
 # Pinned to the versions on the desk, because the same bits come only from the same code.
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "clarabel", "osqp", "pyzmq", "msgpack")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "llvmlite",
+    "clarabel",
+    "osqp",
+    "pyzmq",
+    "msgpack",
+    "filelock",
+    "platformdirs",
+)
 _PLATFORMS = ("manylinux2014_aarch64", *(f"manylinux_2_{n}_aarch64" for n in range(17, 37)))
 _HERE = Path(__file__).parent
 

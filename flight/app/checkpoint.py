@@ -1,10 +1,10 @@
 """The state on disk, so that the app comes back from a power cut where it was."""
 
-import fcntl
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
+
+import filelock
 
 from flight.app.state import Expectation, State
 from flight.app.tables import Tables
@@ -52,17 +52,16 @@ class Checkpoint:
         """Raises `OSError` if the folder cannot be written, or another app is using it."""
         folder.mkdir(parents=True, exist_ok=True)
         self.path = folder / "checkpoint"
-        self._lock = os.open(folder / "lock", os.O_CREAT | os.O_WRONLY)
+        self._lock = filelock.FileLock(folder / "lock", thread_local=False)
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.close()
+            self._lock.acquire(timeout=0)
+        except filelock.Timeout:
             raise OSError(0, "another flight app is using it") from None
         for draft in folder.glob(".checkpoint.*.part"):  # left by a power cut
             draft.unlink()
 
     def close(self) -> None:
-        os.close(self._lock)
+        self._lock.release()
 
     def save(self, state: State, counters: dict[str, int]) -> None:
         assert state.address is not None

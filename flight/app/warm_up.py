@@ -1,6 +1,8 @@
 """Compiling every kernel before the app says that it is ready."""
 
 import os
+import subprocess
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -29,15 +31,22 @@ def compile_in_a_child(on_start: Callable[[], None]) -> None:
     folder = kernel_cache("flight")
     if folder is None or (folder / "complete").exists():
         return
-    if child := os.fork():
+    if sys.platform != "linux" or not hasattr(os, "fork"):
+        subprocess.run([sys.executable, "-P", "-m", __name__], check=False)
+    elif child := os.fork():  # under qemu, no second interpreter could be started
         os.waitpid(child, 0)
-        return
-    try:
-        on_start()
-        warm_up()
+    else:
+        try:
+            on_start()
+            _fill_cache()
+        finally:
+            os._exit(0)
+
+
+def _fill_cache() -> None:
+    warm_up()
+    if folder := kernel_cache("flight"):
         (folder / "complete").touch()
-    finally:
-        os._exit(0)
 
 
 def warm_up() -> None:
@@ -87,3 +96,7 @@ def warm_up() -> None:
         # Now with a previous plan, and a prediction.
         prediction = state.prediction and replace(state.prediction, et_s=0.0)
         handlers.estimate(replace(state, command=None, prediction=prediction), request)
+
+
+if __name__ == "__main__":
+    _fill_cache()

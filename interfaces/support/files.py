@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from platformdirs import user_cache_dir
+
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
@@ -35,9 +37,7 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> No
 def cache_folder(name: str) -> Path | None:
     """A writable cache folder, or None where there is none and the work must be redone."""
     try:
-        root = os.environ.get("NRHO_CACHE_DIR") or Path(
-            os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "nrho-guidance"
-        )
+        root = os.environ.get("NRHO_CACHE_DIR") or user_cache_dir("nrho-guidance", False)
         folder = Path(root, name)
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):

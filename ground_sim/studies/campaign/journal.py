@@ -3,12 +3,13 @@
 It is a row of sealed msgpack maps, each after its length: a header, then the samples in order.
 """
 
-import fcntl
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from ground_sim.errors import InputError, RunError
 from ground_sim.studies.campaign.identity import code_digest, differences
@@ -26,10 +27,14 @@ class Journal:
     def __init__(self, folder: Path, identity: dict[str, Any], *, overwrite: bool) -> None:
         """Whatever follows the last whole sample, as after a kill, is cut off."""
         self._path = folder / FILE_NAME
+        self._lock = filelock.FileLock(folder / ".lock")
         self.notes: list[str] = []
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
             self._stream = self._path.open("a+b")
+        except filelock.Timeout:
+            raise InputError(f"another campaign is running in {folder}") from None
         except OSError as error:
             raise InputError(f"--out {folder}: {error.strerror}") from None
         try:
@@ -40,16 +45,13 @@ class Journal:
 
     def close(self) -> None:
         self._stream.close()
+        self._lock.release()
 
     def append(self, record: Record) -> None:
         self._write(record._asdict())
         self.count += 1
 
     def _resume(self, identity: dict[str, Any], overwrite: bool) -> int:
-        try:
-            fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another campaign is running in {self._path.parent}") from None
         entries = _entries(self._path)
         header, end = next(entries, ({}, 0))
         count = 0

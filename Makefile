@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-arm test-released lint bench docs
+.PHONY: demo test test-arm test-browser test-released lint bench docs
 
 demo: .venv/.has-core
 	$(BIN)/nrho-sim run --out out/demo
@@ -14,6 +14,10 @@ test-arm: .venv/.has-test
 	tests/arm/make_root.sh build/arm-root
 	NRHO_ARM_ROOT=build/arm-root $(BIN)/pytest -s tests/arm
 
+# It drives the `chromium` on the PATH, such as Debian's.
+test-browser: .venv/.has-browser
+	NRHO_BROWSER=$${NRHO_BROWSER:-chromium} $(BIN)/pytest tests/browser
+
 test-released: .venv/.has-test
 	tests/released/unpack.sh build/released
 	NRHO_RELEASED=build/released $(BIN)/pytest -n 2 tests/released
@@ -22,6 +26,8 @@ lint: .venv/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
 # ONLY="solve memory" picks some of the benchmarks.
@@ -38,6 +44,6 @@ docs: .venv/.has-test
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-core
+.venv/.has-test .venv/.has-lint .venv/.has-browser: .venv/.has-%: .venv/.has-core
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

@@ -11,6 +11,8 @@ NAMES = (
     "schedules",
     "navigation",
     "safety",
+    "check",
+    "reports",
     "propagation",
     "startup",
     "memory",

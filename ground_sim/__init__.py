@@ -5,18 +5,24 @@ from ground_sim.errors import InputError, RunError
 from ground_sim.queries import baseline_info, baseline_state, propagate
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.campaign.runner import Campaign, run_campaign
+from ground_sim.studies.checking import Check, check
 from ground_sim.studies.single_run import Run, run
+from ground_sim.studies.sweeping import Sweep, sweep
 
 __all__ = [
     "Campaign",
+    "Check",
     "InputError",
     "Run",
     "RunError",
     "Situation",
+    "Sweep",
     "baseline_info",
     "baseline_state",
+    "check",
     "load_scenario",
     "propagate",
     "run",
     "run_campaign",
+    "sweep",
 ]

@@ -7,7 +7,15 @@ class InputError(ValueError):
     """What the user gave is wrong or impossible. Exit status 2."""
 
 
-class NoDesignError(InputError):
+class InconsistentError(InputError):
+    """Each key is allowed, but they contradict each other."""
+
+
+class InfeasibleError(InputError):
+    """The scenario is well formed, but cannot be flown."""
+
+
+class NoDesignError(InfeasibleError):
     """The design found no reference that keeps the bounds."""
 
 

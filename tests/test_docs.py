@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import zlib
 
 import msgpack
@@ -61,3 +62,17 @@ def test_links_files_and_scenarios_in_a_page_are_real(page, tmp_path):
     for scenario in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         (tmp_path / "shown.toml").write_text(scenario, "utf-8")
         assert load_scenario(tmp_path / "shown.toml").name == "shown"
+
+
+def test_the_tutorial_leads_to_a_budget(sim, tmp_path, capsys):
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":
+            (tmp_path / "mission.toml").write_text(code)
+        elif language == "sh":
+            status, out, _ = sim(*shlex.split(code, comments=True)[1:])
+            assert status == (2 if "exits with 2" in code else 0)
+        else:
+            exec(code, {})
+    assert "every sample kept the orbit and every bound" in out
+    assert re.fullmatch(r"tug: 0\.0\d+ kg .*\ncamera: 0\.0\d+ kg .*\n", capsys.readouterr().out)

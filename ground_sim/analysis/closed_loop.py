@@ -22,27 +22,53 @@ _LEAST_BURN_CM_S = 0.01
 _SCALES = np.outer(SCALE, SCALE)
 
 
+class Loop(NamedTuple):
+    """All that takes time to find, so that other errors can be tried in it."""
+
+    cycles: int
+    linear: Linear
+    known: Known | None
+    gains: Array
+
+    @classmethod
+    def of(
+        cls, mission: Mission, revolutions: int = _REVOLUTIONS, known: Known | None = None
+    ) -> "Loop":
+        scenario = mission.scenario
+        cycles = min(mission.cycles, revolutions * nodes_per_revolution(scenario))
+        linear = Linear.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
+        if mission.network and known is None:
+            known = known_by_tracking(mission, cycles)
+        return cls(cycles, linear, known, Regulator.of(linear, 1.0, np.inf).gains)
+
+
 class Dispersions(NamedTuple):
     """Over a mission's first revolutions."""
 
-    burns_cm_s: Array  # [vehicle, cycle], RMS
+    burns_cm2_s2: Array  # [vehicle, cycle, 3, 3]
     strays_km2: Array  # [vehicle, cycle, grid point, 3, 3]: of the truth from the cycle's plan
     apart_km2: Array  # the same without errors that all vehicles share
-    relative_sigmas: Array | None  # with tracking, as in `Known`
+    arrivals: Array  # [vehicle, cycle, 6, 6]: those at the leg's end, in km and cm/s
+    loop: Loop
 
     @classmethod
-    def of(cls, mission: Mission) -> "Dispersions":
-        scenario = mission.scenario
-        cycles = min(mission.cycles, _REVOLUTIONS * nodes_per_revolution(scenario))
-        linear = Linear.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
-        known = known_by_tracking(mission, cycles) if mission.network else None
-        gains = Regulator.of(linear, 1.0, np.inf).gains
+    def of(cls, mission: Mission, loop: Loop | None = None) -> "Dispersions":
+        loop = loop or Loop.of(mission)
         each = [
-            _closed_loop(mission, vehicle, linear.along[:cycles], gains, known)
-            for vehicle in range(len(scenario.vehicles))
+            _closed_loop(mission, vehicle, loop.linear.along[: loop.cycles], loop.gains, loop.known)
+            for vehicle in range(len(mission.scenario.vehicles))
         ]
-        burns_cm_s, strays_km2, apart_km2 = map(np.array, zip(*each, strict=True))
-        return cls(burns_cm_s, strays_km2, apart_km2, known.relative_sigmas if known else None)
+        burns, strays, apart, arrivals = map(np.array, zip(*each, strict=True))
+        return cls(burns, strays, apart, arrivals, loop)
+
+    @property
+    def burns_cm_s(self) -> Array:
+        """[vehicle, cycle], RMS."""
+        return np.sqrt(np.trace(self.burns_cm2_s2, axis1=2, axis2=3))
+
+    @property
+    def relative_sigmas(self) -> Array | None:
+        return self.loop.known.relative_sigmas if self.loop.known else None
 
     def usual_burns_cm_s(self) -> Array:
         """[vehicle], once the insertion has been dealt with."""
@@ -57,16 +83,16 @@ def widest_km(covariances_km2: Array) -> float:
 
 def _closed_loop(
     mission: Mission, vehicle: int, legs: Array, gains: Array, known: Known | None
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, ...]:
     scenario = mission.scenario
     sigmas = Sigmas.of([vehicle_errors(scenario)[vehicle]])
     measured = navigation = own = np.diag((sigmas.navigation[0] * SCALE) ** 2)
     spread = np.diag((sigmas.insertion[0] * SCALE) ** 2)
     filter_floor = np.diag((np.repeat(filter_noise(scenario), 3) * np.repeat([1, 100], 3)) ** 2)
-    burns_cm_s, strays_km2, apart_km2 = [], [], []
+    burns, strays_km2, apart_km2, arrivals = [], [], [], []
     for cycle, (along, gain) in enumerate(zip(legs, gains, strict=False)):
         if known is not None:
-            navigation = known.covariances[vehicle, cycle] * _SCALES
+            navigation = known.at(vehicle, cycle) * _SCALES
             own = np.diag((known.relative_sigmas[vehicle].repeat(3) * SCALE) ** 2)
         burn = gain @ (spread + navigation) @ gain.T
         execution = 1e4 * BURN @ sigmas.gates_m2_s2(burn[None] / 1e4)[0] @ BURN.T
@@ -76,13 +102,14 @@ def _closed_loop(
             along[-1], _carried(kept, spread) + _carried(fed, navigation) + disturbed[-1]
         )
         spread *= _LOST / max(np.abs(spread).max(), _LOST)
-        burns_cm_s.append(np.sqrt(np.trace(burn)))
+        burns.append(burn)
         strays_km2.append(_carried(along[:, :3], navigation + disturbed))
         apart_km2.append(_carried(along[:, :3], own + disturbed))
+        arrivals.append(_carried(along[-1], own + disturbed[-1]))
         if scenario.guidance.filter:
             predicted = _carried(along[-1], navigation + disturbed[-1]) + filter_floor
             navigation = own = measured @ np.linalg.lstsq(predicted + measured, predicted)[0]
-    return np.array(burns_cm_s), np.array(strays_km2), np.array(apart_km2)
+    return tuple(map(np.array, (burns, strays_km2, apart_km2, arrivals)))
 
 
 def _on_the_coast(mission: Mission, vehicle: int, leg: int, along: Array, sigmas: Sigmas) -> Array:

@@ -18,6 +18,7 @@ from ground_sim.scenario.model import Scenario
 _FAST_GROWTH = 8.0  # in a leg
 _MOST_MISS = 0.006  # 1σ at a node, over its distance from the Moon; beyond it solves diverge
 _EASY_CROWDING = 0.2
+_TIGHT_CROWDING = 0.35  # no design was found beyond about 0.45
 _WORSE = 1.5  # times the error of burns about apolune
 
 _ABOUT_APOLUNE = (180.0, [160.0, 200.0], [150.0, 180.0, 210.0])
@@ -57,13 +58,26 @@ class Strain(NamedTuple):
     def is_easy(self) -> bool:
         return (
             self.growth <= _FAST_GROWTH
-            and self.miss <= _MOST_MISS / 4
+            and self.nonlinearity <= 1
             and self.crowding <= _EASY_CROWDING
         )
 
     @property
+    def is_crowded(self) -> bool:
+        return self.crowding > _TIGHT_CROWDING
+
+    @property
+    def nonlinearity(self) -> float:
+        """Up to 1 is easy."""
+        return 4 * self.miss / _MOST_MISS
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return self.miss > _MOST_MISS
+
+    @property
     def is_hopeless(self) -> bool:
-        return self.miss > _MOST_MISS or self.crowding > 1.0
+        return self.is_nonlinear or self.crowding > 1.0
 
 
 def fault_of(strain: Strain) -> str | None:
@@ -113,6 +127,16 @@ def advice(scenario: Scenario) -> str:
         f"It may take smaller errors or wider bounds; with {schedule_text(best.scenario)} they "
         f"grow to {_distance_text(best.stray_km)}"
     )
+
+
+def easiest_schedule(scenario: Scenario) -> Scenario:
+    """With the schedule that `advice` names."""
+    tried = []
+    for strain in _alternatives(scenario):
+        if strain.is_easy:
+            return strain.scenario
+        tried.append(strain)
+    return min(tried, key=lambda strain: strain.stray_km).scenario if tried else scenario
 
 
 def _alternatives(scenario: Scenario) -> Iterator[Strain]:

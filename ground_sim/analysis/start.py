@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ground_sim.errors import InputError
+from ground_sim.errors import InfeasibleError
 from ground_sim.loop.coasts import Coaster
 from ground_sim.loop.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
@@ -33,7 +33,7 @@ def require_drift_within_limit(mission: Mission) -> None:
     cause = f"the horizon of guidance.horizon_nodes ({nodes}) ends"
     if legs < nodes - 1:
         cause = f"flight's {limits.MAX_DRIFT_STEPS} steps, at guidance.steps_per_revolution, end"
-    raise InputError(
+    raise InfeasibleError(
         f"guidance.drift_safe_s: must be at most {int(longest_s.min())} "
         f"({longest_s.min() / DAY_S:.1f} days) here, got {duration_s:g}: {cause} before the drift "
         f"from {to_utc(mission.node_et_s[min(cycle + 1, mission.cycles)])} would"
@@ -58,7 +58,7 @@ def require_safe_start(mission: Mission) -> None:
     for pair in pair_limits(scenario) if drift_safe_s(scenario) else []:
         range_km = np.linalg.norm(np.diff(states[list(pair.vehicles), :3], axis=0))
         if range_km < pair.bounds.min_range_km:
-            raise InputError(
+            raise InfeasibleError(
                 f"the start is already unsafe: {pair_name(scenario, pair.vehicles)} is "
                 f"{range_km:.3g} km {when}, under {pair.told('min_range_km')}. Change "
                 "vehicles.offset_km, or leave it out"
@@ -70,7 +70,7 @@ def require_safe_start(mission: Mission) -> None:
         if not sun.min_sun_angle_deg <= angle_deg <= sun.max_sun_angle_deg:
             name = "min_sun_angle_deg" if angle_deg < sun.min_sun_angle_deg else "max_sun_angle_deg"
             x, y, z = sun_km / np.linalg.norm(sun_km)
-            raise InputError(
+            raise InfeasibleError(
                 f"the start is already unsafe: the Sun angle from "
                 f"{pair_name(scenario, sun.vehicles)} is {angle_deg:.1f}° {when}, past "
                 f"{sun.told(name)}. Change vehicles.offset_km; the Sun is then towards "

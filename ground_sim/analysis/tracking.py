@@ -17,6 +17,14 @@ class Known(NamedTuple):
     covariances: Array  # [vehicle, node, 6, 6], in km and km/s
     relative_sigmas: Array  # [vehicle, position and velocity]: independent errors as large
 
+    def at(self, vehicle: int, node: int) -> Array:
+        """Past the last, the later half repeats."""
+        count = self.covariances.shape[1]
+        return self.covariances[
+            vehicle,
+            node if node < count else (node - count) % max(count // 2, 1) - max(count // 2, 1),
+        ]
+
 
 def known_by_tracking(mission: Mission, cycles: int) -> Known:
     """The vehicles start each leg at their first offsets, and the filter is told of that step."""

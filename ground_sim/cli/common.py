@@ -40,7 +40,7 @@ def add_command(commands: Commands, name: str, handler: Handler) -> argparse.Arg
     return parser
 
 
-def add_scenario(parser: argparse.ArgumentParser) -> None:
+def add_scenario(parser: argparse.ArgumentParser, *, seeded: bool = True) -> None:
     names = ", ".join(built_in_names())
     parser.add_argument(
         "scenario",
@@ -50,7 +50,8 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
         help=f"a TOML file, or one of {names} (default: %(default)s)",
     )
     add_settings(parser)
-    add_seed(parser)
+    if seeded:
+        add_seed(parser)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

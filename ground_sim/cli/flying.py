@@ -14,6 +14,8 @@ from ground_sim.scenario.template import commented_scenario
 from ground_sim.studies.campaign.runner import run_campaign
 from ground_sim.studies.single_run import run
 
+_APP_OPTIONS = ("connect", "keys", "controller", "skip_check")
+
 
 def add_commands(commands: common.Commands) -> None:
     parser = common.add_command(commands, "run", _run)
@@ -21,29 +23,20 @@ def add_commands(commands: common.Commands) -> None:
     parser.add_argument(
         "--sample", type=int, default=0, metavar="N", help="a campaign's sample to fly"
     )
-    parser.add_argument("--connect", metavar="ENDPOINT", help="use this flight app, and start none")
-    common.add_keys(parser)
-    _add_controller(parser)
+    _add_app(parser)
     parser.add_argument(
         "--export",
         action="append",
         default=[],
         choices=FORMATS,
-        help="also write each vehicle's true trajectory; may be repeated",
+        help="also write each vehicle's true trajectory, or with opm its burns; may be repeated",
     )
     common.add_out(parser, "out/run")
 
     parser = common.add_command(commands, "campaign", _campaign)
     common.add_scenario(parser)
-    parser.add_argument("--samples", type=int, required=True, metavar="N", help="how many to fly")
-    parser.add_argument(
-        "--epoch",
-        action="append",
-        default=[],
-        help=f"a start epoch: {common.EPOCH_HELP}; repeat it to spread the samples over several",
-    )
-    _add_controller(parser)
-    _add_engine(parser)
+    add_samples(parser)
+    _add_app(parser)
     common.add_out(parser, "out/campaign")
 
     parser = common.add_command(commands, "paper", _paper)
@@ -63,7 +56,25 @@ def add_commands(commands: common.Commands) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="a new file (default: print it)")
 
 
-def _add_controller(parser: argparse.ArgumentParser) -> None:
+def add_samples(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--samples", type=int, required=True, metavar="N", help="how many to fly")
+    parser.add_argument(
+        "--epoch",
+        action="append",
+        default=[],
+        help=f"a start epoch: {common.EPOCH_HELP}; repeat it to spread the samples over several",
+    )
+    _add_engine(parser)
+
+
+def _add_app(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--connect", metavar="ENDPOINT", help="use this flight app, and start none")
+    common.add_keys(parser)
+    parser.add_argument(
+        "--skip-check",
+        action="store_true",
+        help="try it even if linear covariance finds it hopeless",
+    )
     parser.add_argument(
         "--controller",
         metavar="NAME",
@@ -84,7 +95,7 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     """fly one scenario in a closed loop"""
     scenario = common.scenario_from(arguments)
-    options = _picked(arguments, "seed", "sample", "out", "export", "connect", "keys", "controller")
+    options = _picked(arguments, "seed", "sample", "out", "export", *_APP_OPTIONS)
     result = run(scenario, progress=True, **options)
     _conclude(run_headlines(scenario, result.summary), result.warnings, arguments.out)
 
@@ -95,9 +106,9 @@ def _campaign(arguments: argparse.Namespace) -> None:
     result = run_campaign(
         scenario,
         epochs=arguments.epoch,
-        controller=arguments.controller,
         progress=True,
-        **_campaign_options(arguments),
+        **_picked(arguments, *_APP_OPTIONS),
+        **campaign_options(arguments),
     )
     _conclude(campaign_headlines(scenario, result.summary), result.warnings, arguments.out)
     if result.summary["failed_samples"] == result.summary["samples"]:
@@ -110,7 +121,7 @@ def _paper(arguments: argparse.Namespace) -> None:
         run_experiment,  # matplotlib takes a second to load
     )
 
-    lines = run_experiment(common.scenario_from(arguments), **_campaign_options(arguments))
+    lines = run_experiment(common.scenario_from(arguments), **campaign_options(arguments))
     _conclude(lines, [], arguments.out)
 
 
@@ -126,7 +137,7 @@ def _scenario(arguments: argparse.Namespace) -> None:
         write_files(arguments.out.parent, {arguments.out.name: text.encode()})
 
 
-def _campaign_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def campaign_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return _picked(arguments, "samples", "seed", "out", "workers", "scheduler", "overwrite")
 
 

@@ -1,11 +1,12 @@
 """`nrho-sim`: its commands, put together."""
 
-from ground_sim.cli import flying, orbits
+from ground_sim.cli import flying, orbits, sizing
 from ground_sim.cli.common import carry_out, make_parser
 
 
 def main(argv: list[str] | None = None) -> int:
     parser, commands = make_parser("nrho-sim", "Fly formation guidance against a truth simulation.")
     flying.add_commands(commands)
+    sizing.add_commands(commands)
     orbits.add_commands(commands)
     return carry_out(parser, argv)

@@ -6,9 +6,11 @@ import io
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ground_sim.errors import NoDesignError
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.parameters import parameter_table
@@ -16,6 +18,10 @@ from interfaces import codec
 from interfaces.support.files import cache_folder, write_atomically
 
 _ROOT = Path(__file__).parents[2]
+_NO_MATTER: Any = {
+    **dict.fromkeys(("name", "faults", "link"), True),
+    "vehicles": {"__all__": {"mass_kg", "isp_s"}},
+}
 _FIELDS = ("reference_states", "reference_burns_m_s")
 
 
@@ -24,36 +30,49 @@ def accepted(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool)
 
     One that is `doubted` is given up sooner, and one that is `on_trial` is flown first.
     """
-    designed = mission.scenario.guidance.reference == "designed"
-    if not (designed or on_trial):
+    if not (mission.scenario.guidance.reference == "designed" or on_trial):
         return mission
     folder = cache_folder("designs")
-    path = folder / f"{_digest(mission)}.npz" if folder else None
+    path = folder / f"{_digest(mission)}{'-tried' * on_trial}.npz" if folder else None
+    if not (found := _kept(path)):
+        found = _found(mission, doubted=doubted, on_trial=on_trial, progress=progress)
+        if path is not None:
+            archive = io.BytesIO()
+            np.savez(archive, **found)
+            with contextlib.suppress(OSError):
+                write_atomically(path, archive.getvalue())
+    if "refusal" in found:
+        raise NoDesignError(str(found["refusal"]))
+    return replace(mission, **found)
+
+
+def _kept(path: Path | None) -> dict[str, Any]:
     if path is not None:
         # It may be missing, and a damaged zip raises errors of many kinds.
         with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as kept:
-            return replace(mission, **{name: kept[name] for name in _FIELDS})
+            return {name: kept[name] for name in (["refusal"] if "refusal" in kept else _FIELDS)}
+    return {}
 
+
+def _found(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool) -> dict[str, Any]:
     # These load flight's solver, which takes time.
     from ground_sim.design.reference import design
     from ground_sim.design.trial import require_flyable
 
-    if designed:
-        mission = design(mission, doubted=doubted, progress=progress)
-    if on_trial:
-        require_flyable(mission)
-    if path is not None:
-        archive = io.BytesIO()
-        np.savez(archive, **{name: getattr(mission, name) for name in _FIELDS})
-        with contextlib.suppress(OSError):
-            write_atomically(path, archive.getvalue())
-    return mission
+    try:
+        if mission.scenario.guidance.reference == "designed":
+            mission = design(mission, doubted=doubted, progress=progress)
+        if on_trial:
+            require_flyable(mission)
+    except NoDesignError as error:
+        return {"refusal": str(error)}
+    return {name: getattr(mission, name) for name in _FIELDS}
 
 
 def _digest(mission: Mission) -> str:
     scenario, whole = mission.scenario, (mission, 0, len(mission.node_et_s))
     digest = hashlib.sha256(mission.start_states.tobytes() + version("clarabel").encode())
-    digest.update(scenario.model_dump_json(exclude={"name", "faults", "link"}).encode())
+    digest.update(scenario.model_dump_json(exclude=_NO_MATTER).encode())
     for table in (
         parameter_table(mission),
         uploads.ephemeris_table(*whole),
@@ -61,7 +80,7 @@ def _digest(mission: Mission) -> str:
         uploads.gravity_table(*whole),
     ):
         digest.update(codec.pack_table(table).content if table else b"")
-    for package in ("flight", "ground_sim/design", "ground_sim/analysis"):
+    for package in ("flight", "ground_sim/design", "ground_sim/analysis", "ground_sim/loop"):
         for source in sorted((_ROOT / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:32]

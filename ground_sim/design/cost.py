@@ -3,21 +3,22 @@
 import numpy as np
 
 from ground_sim.loop.mission import Mission
-from ground_sim.world.constants import DAY_S
+from ground_sim.world.constants import YEAR_S
+from interfaces.schema import Array
 
-_YEAR_S = 365.25 * DAY_S
 _COSTLY_M_S_A_YEAR = 3.0  # for each vehicle; `formation` needs a tenth of it
 _COSTLY_M_S = 1.0  # less is no news, however short the run
 _COSTLY_APPROACH_M_S = 10.0
 
 
-def cost_note(mission: Mission) -> str | None:
+def cost_note(mission: Mission, planned_m_s: Array) -> str | None:
     """Burns that the user gave are not counted, and nor is a rendezvous of the usual size."""
     scenario = mission.scenario
-    burns_m_s = np.linalg.norm(mission.reference_burns_m_s[:, : mission.cycles], axis=2)
+    burns_m_s = np.linalg.norm(planned_m_s[:, : mission.cycles], axis=2)
+    cycles = burns_m_s.shape[1]
     for index, vehicle in enumerate(scenario.vehicles):
-        burns_m_s[index, [burn.node for burn in vehicle.burns if burn.node < mission.cycles]] = 0.0
-    years = np.ptp(mission.revolution_et_s) / _YEAR_S
+        burns_m_s[index, [burn.node for burn in vehicle.burns if burn.node < cycles]] = 0.0
+    years = np.ptp(mission.node_et_s[: cycles + 1]) / YEAR_S
     allowed_m_s = max(_COSTLY_M_S, _COSTLY_M_S_A_YEAR * years * len(scenario.vehicles))
     if burns_m_s.sum() <= allowed_m_s + _COSTLY_APPROACH_M_S * (scenario.rendezvous is not None):
         return None

@@ -1,5 +1,6 @@
 """The design of a whole mission, in overlapping windows."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from ground_sim.scenario.derived import nodes_per_revolution
 
 # Of a window. Its far half is poorly started, so the next window solves it again.
 _KEPT_REVOLUTIONS, _MOST_KEPT_NODES = 16, 48
+_DOUBTED_ITERATIONS = 600
 _TRANSFER_REVOLUTIONS = 4  # the way into the formation says nothing of its usual cost
 
 
@@ -28,15 +30,15 @@ def design(mission: Mission, *, doubted: bool, progress: bool) -> Mission:
     settled = approach + min(_TRANSFER_REVOLUTIONS * each, kept // 2)
     firsts = [0, *range(approach + kept, nodes - kept // 2, kept)]
     states[:, 0], history, starts = mission.start_states, None, scenario.design.starts
-    costs_cm_s = np.zeros(nodes)
+    costs_cm_s, most = np.zeros(nodes), _DOUBTED_ITERATIONS if doubted else math.inf
     with progress_bar("designing", starts * len(firsts), "start", progress) as bar:
         for done, first in enumerate(firsts, start=1):
             kept_until = approach + done * kept
             span = slice(first, min(kept_until + kept, nodes))
             window = Window.of(mission, first, span.stop - first)
-            best = search(window, states[:, first], history, bar.update, doubted=doubted)
+            best = search(window, states[:, first], history, bar.update, most_iterations=most)
             if not best.flyable:
-                raise NoDesignError(why_infeasible(scenario, window, best))
+                raise NoDesignError(why_infeasible(scenario, window, best, window.starts + 1))
             plan = best.plan
             states[:, span], burns_m_s[:, span] = plan.states, plan.burns_cm_s / CM_PER_M
             costs_cm_s[span] = best.costs_cm_s.sum(axis=0)

@@ -9,14 +9,15 @@ from ground_sim.scenario.model import Scenario
 from ground_sim.world.epochs import to_utc
 
 
-def why_infeasible(scenario: Scenario, window: Window, nearest: Solved) -> str:
+def why_infeasible(scenario: Scenario, window: Window, nearest: Solved, tried: int) -> str:
     causes = [
         *_spent_thrusters(scenario, window, nearest),
         *_missed_bounds(scenario, window, nearest),
     ]
     goal = "reaches the hold point" if window.baseline.arrival else "keeps the formation"
     return (
-        f"no plan from cycle {window.first_node} {goal} ({window.starts + 1} starts tried). In the "
+        f"no plan from cycle {window.first_node} {goal} ({tried} start{'s' * (tried > 1)} tried). "
+        "In the "
         f"nearest, {', and '.join(dict.fromkeys(causes)) or _what_else(scenario, window, nearest)}"
     )
 

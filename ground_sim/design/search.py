@@ -1,5 +1,6 @@
 """The cheapest plan for one window, out of several starts."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ from interfaces.schema import Array
 
 _SAME_COST = 1.03
 _LEAST_TO_AGREE = 3
-_DOUBTED_ITERATIONS = 600
 _USUAL = 1.25  # times the cost of a node so far
 
 
@@ -27,25 +27,22 @@ def search(
     history: History | None,
     on_solve: Callable[[], object],
     *,
-    doubted: bool,
+    most_iterations: float = math.inf,
 ) -> Solved:
     """The first window tries every start. A later one stops when more seem of no use.
 
-    A mission that is `doubted` gets only its most promising starts.
+    With `most_iterations`, only the most promising starts are tried.
     """
 
     def rank(solution: Solved) -> tuple[bool, float]:
-        if not solution.flyable:
-            return True, solution.gap
-        costs_cm_s = solution.costs_cm_s
-        return False, costs_cm_s.sum() + costs_cm_s[:, : window.flown_nodes].sum()  # these twice
+        return (False, window.cost_cm_s(solution)) if solution.flyable else (True, solution.gap)
 
     solved: list[Solved] = []
     for plan in starting_plans(window, start_states):
         solved = sorted([*solved, window.stretch.solve(plan)], key=rank)
         on_solve()
         costs_cm_s = [float(one.costs_cm_s.sum()) for one in solved if one.flyable]
-        if doubted and sum(one.iterations for one in solved) > _DOUBTED_ITERATIONS:
+        if sum(one.iterations for one in solved) > most_iterations:
             return solved[0]
         if history is not None and _is_enough(costs_cm_s, history, len(window.baseline.node_et_s)):
             break

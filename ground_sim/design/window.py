@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight.planning import Stretch
+from flight.planning import Solved, Stretch
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.parameters import parameter_table
@@ -17,6 +17,7 @@ from interfaces.parameters import ContinuousForm, ParameterTable, PathConstraint
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable
 
+_ITERATIONS = limits.MAX_SCP_ITERATIONS // 2
 END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
 END_SPEED_M_S = 0.5
 THRUST_SHARE = 0.9  # flight needs the rest to correct errors
@@ -32,8 +33,14 @@ class Window:
     starts: int  # without range bounds the problem is nearly convex, and needs no search
     aim_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
 
+    def cost_cm_s(self, solved: Solved) -> float:
+        """The burns that will be flown count twice."""
+        return float(solved.costs_cm_s.sum() + solved.costs_cm_s[:, : self.flown_nodes].sum())
+
     @classmethod
-    def of(cls, mission: Mission, first: int, count: int) -> "Window":
+    def of(
+        cls, mission: Mission, first: int, count: int, most_iterations: int = _ITERATIONS
+    ) -> "Window":
         scenario = mission.scenario
         flown = parameter_table(mission)
         least_km, most_km, near_km, far_km = map(flown.by_pair, Bounds._fields)
@@ -49,7 +56,7 @@ class Window:
                     flown.vehicles, flown.by_vehicle("max_burn_m_s").tolist(), strict=True
                 )
             ),
-            scp_iterations=limits.MAX_SCP_ITERATIONS // 2,
+            scp_iterations=most_iterations,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
             initial_weight=10.0,
             trust_radius=50.0,

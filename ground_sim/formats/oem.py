@@ -1,6 +1,5 @@
 """CCSDS Orbit Ephemeris Messages: reading KVN and XML, and writing KVN."""
 
-import datetime as dt
 import re
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import spiceypy
 
 from ground_sim.errors import InputError
+from ground_sim.formats import ccsds
 from ground_sim.formats.segment import Segment
 from ground_sim.world import spice
 from ground_sim.world.epochs import from_ccsds, to_tdb
@@ -80,25 +80,17 @@ def _one_of(key: str, given: str, allowed: tuple[str, ...]) -> str:
 
 def format_oem(name: str, naif_id: int, segments: list[Segment], degree: int) -> str:
     """For Moon-centred J2000 segments."""
-    lines = [
-        "CCSDS_OEM_VERS = 2.0",
-        f"CREATION_DATE = {dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%S}",
-        "ORIGINATOR = nrho-guidance",
-    ]
+    lines = ccsds.header("OEM", "2.0")
     for segment in segments:
         epochs = [to_tdb(et_s) for et_s in segment.et_s.tolist()]
         metadata = {
-            "OBJECT_NAME": re.sub(r"[^A-Za-z0-9 ._-]", "_", name).strip() or "_",
-            "OBJECT_ID": naif_id,
-            "CENTER_NAME": "MOON",
-            "REF_FRAME": "ICRF",
-            "TIME_SYSTEM": "TDB",
+            **ccsds.identity(name, naif_id),
             "START_TIME": epochs[0],
             "STOP_TIME": epochs[-1],
             "INTERPOLATION": "HERMITE",
             "INTERPOLATION_DEGREE": degree,
         }
-        lines += ["", "META_START", *(f"{key} = {value}" for key, value in metadata.items())]
+        lines += ["", "META_START", *ccsds.key_lines(metadata)]
         lines += ["META_STOP", ""]
         lines += [
             " ".join([epoch, *(f"{value:.15E}" for value in state)])

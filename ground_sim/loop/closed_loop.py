@@ -25,9 +25,9 @@ from interfaces.schema import Array
 
 
 class CutShortError(RunError):
-    def __init__(self, reason: str, log: list[Exchange]) -> None:
+    def __init__(self, reason: str, cycles: "list[Cycle]", log: list[Exchange]) -> None:
         super().__init__(reason)
-        self.log = log
+        self.cycles, self.log = cycles, log
 
 
 class Prepared(NamedTuple):
@@ -111,7 +111,7 @@ def fly(
         reason = f"flight refused: {error}" if isinstance(error, RefusedError) else str(error)
         if prepared.briefing is not None:
             reason = prepared.briefing.blame(error, scenario.link.timeout_s)
-        raise CutShortError(f"cycle {len(cycles)}: {reason}", link.log) from None
+        raise CutShortError(f"cycle {len(cycles)}: {reason}", cycles, link.log) from error
     return cycles, link.log
 
 

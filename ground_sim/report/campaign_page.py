@@ -1,78 +1,118 @@
 """The report of a campaign."""
 
+import shlex
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ground_sim.loop.mission import Mission
-from ground_sim.report import drawing
-from ground_sim.report.page import page
+from ground_sim.report import marks, plots
+from ground_sim.report.bounded_panels import panels
+from ground_sim.report.page import Part, Table, page
+from ground_sim.results import traces
+from ground_sim.results.cost_lines import budget_table, counted
 from ground_sim.results.headlines import campaign_headlines
-from ground_sim.results.traces import revolutions_axis
-from ground_sim.scenario.fleet import pair_limits, pair_name, pairs_by_bounds
+from ground_sim.studies.campaign.estimators import supports
 from ground_sim.studies.campaign.statistics import Statistics
+from interfaces.schema import Array
+
+_MOST_COSTS = 2000
 
 
 def campaign_page(
-    mission: Mission, statistics: Statistics, summary: dict[str, Any], notes: list[str]
+    mission: Mission,
+    statistics: Statistics,
+    summary: dict[str, Any],
+    notes: list[str],
+    rerun: list[str],
 ) -> bytes:
-    scenario, figures = mission.scenario, {}
-    if statistics.costs_m_s:
-        if len(scenario.vehicles) > 1:
-            figures["Range envelope"] = _envelope(mission, statistics)
-        figures["Burns in each cycle"] = _burns(statistics)
-        figures["Cost"] = _costs(statistics)
+    """`rerun` is the scenario's file, then the flags that all of its samples need."""
+    scenario, samples, costed = mission.scenario, summary["samples"], summary["costed_samples"]
+    days, faults = (
+        traces.days(mission, traces.grid_et_s(mission, mission.cycles)),
+        marks.marks(mission, []),
+    )
+    parts: dict[str, Part] = {}
+    if flown := samples - summary["failed_samples"]:
+        parts |= _envelopes(mission, statistics, days, f"{flown:,} of {counted(samples, 'sample')}")
+    parts["Worst samples"] = _worst(statistics, rerun)
+    if costed == samples:
+        remark = f"From {counted(samples, 'sample')}. In brackets, the interval of 95% confidence."
+        parts["Budget"] = Table(budget_table(scenario, summary), remark)
+    if costed:
+        covered = f"{costed:,} of {counted(samples, 'sample')}"
+        burns = _burns(statistics, days[:, 0], costed)
+        label = "ΔV of all vehicles, cm/s"
+        parts[f"Burns in {covered}"] = plots.in_time(burns, faults, days[-1, -1], label)
+        parts[f"Cost of {covered}"] = _costs(statistics, samples)
     if summary["solves"] and not summary["controller"]:
-        figures["Solver"] = _solver(statistics)
-    facts = campaign_headlines(scenario, summary)
-    return page(f"Campaign of {scenario.name}", facts, notes, figures)
+        parts |= _solver(statistics)
+    return page(f"Campaign of {scenario.name}", campaign_headlines(scenario, summary), notes, parts)
 
 
-def _envelope(mission: Mission, statistics: Statistics) -> Figure:
-    scenario, revolutions = mission.scenario, revolutions_axis(mission).ravel()
-    pairs, groups = pair_limits(scenario), pairs_by_bounds(scenario)
-    figure, column = drawing.range_panels(len(groups))
-    for axes, (bounds_km, places), envelope_km in zip(
-        column, groups.items(), statistics.envelopes.range_km, strict=True
-    ):
-        who = "all pairs" if len(groups) == 1 else f"{len(places)} pairs"
-        if len(groups) > 1 and len(places) <= 2:
-            who = " and ".join(pair_name(scenario, pairs[place].vehicles) for place in places)
-        label = f" {who}, {len(statistics.costs_m_s):,} samples"
-        axes.fill_between(
-            revolutions,
-            *envelope_km.reshape(2, -1),
-            color=drawing.COLOURS[0],
-            alpha=0.5,
-            label=label,
+def _envelopes(
+    mission: Mission, statistics: Statistics, days: Array, covered: str
+) -> dict[str, Part]:
+    envelopes, parts, faults = statistics.envelopes, {}, marks.marks(mission, [])
+    by_kind = {"range": envelopes.range_km, "drift": envelopes.drift_km, "sun": envelopes.sun_deg}
+    for panel in panels(mission.scenario):
+        low, high = by_kind[panel.kind][panel.group]
+        who = (
+            " and ".join(panel.pairs.values())
+            if len(panel.pairs) <= 2
+            else f"{len(panel.pairs)} pairs"
         )
-        drawing.range_bounds(axes, bounds_km)
-        drawing.legend(axes)
+        at, look = (
+            days[:, : low.shape[1]],
+            {"mode": "lines+markers"} if panel.kind == "drift" else {},
+        )
+        drawn = plots.band(f"{who}, in {covered}", at, low, high, plots.COLOURS[0], **look)
+        drawn += plots.bounds(panel.bounds, days[-1, -1])
+        parts[panel.heading] = plots.in_time(
+            drawn, faults, days[-1, -1], panel.label, log=panel.log
+        )
+    return dict(parts)
+
+
+def _worst(statistics: Statistics, rerun: list[str]) -> Table:
+    rows = [["sample", "why", "to fly it again, with a report of its own"]]
+    for sample, start_et_s, why in statistics.worst.samples():
+        own = [f"--sample={sample}", f"--set=start_epoch={start_et_s!r}"]
+        out = f"--out={Path(rerun[0]).with_name(f'sample_{sample}')}"
+        rows.append([str(sample), why, shlex.join(["nrho-sim", "run", *rerun, *own, out])])
+    return Table(rows)
+
+
+def _burns(statistics: Statistics, days: Array, samples: int) -> list[plots.Trace]:
+    drawn = []
+    for share, colour in ((5, plots.COLOURS[4]), (25, plots.COLOURS[0])):
+        if supports(share, samples):
+            low, high = statistics.burns_cm_s.percentiles([share, 100 - share])
+            drawn += plots.band(f"{share}% to {100 - share}%", days, low, high, colour)
+    median = statistics.burns_cm_s.percentiles([50])[0]
+    return [*drawn, plots.line("median" if samples > 1 else "the one sample", days, median, "#000")]
+
+
+def _costs(statistics: Statistics, samples: int) -> plots.Plot:
+    """Samples that have no cost are never reached, so the curve stops short of 100%."""
+    costs_cm_s = 100 * np.sort(statistics.costs["dv_total_m_s"])
+    ranks = np.unique(np.linspace(0, len(costs_cm_s) - 1, _MOST_COSTS).round().astype(int))
+    shares = 100 * (ranks + 1) / samples
+    drawn = plots.dots("samples", costs_cm_s[ranks], shares, plots.COLOURS[0], 4)
+    figure = plots.plot([drawn], "total ΔV of all vehicles, cm/s", "% of all samples within it")
+    figure.layout["yaxis"]["range"] = [0, 103]
     return figure
 
 
-def _burns(statistics: Statistics) -> Figure:
-    figure, axes = drawing.panels(height=3.0)
-    drawing.burn_spread(axes, statistics.burn_percentiles_cm_s())
-    drawing.legend(axes)
-    return figure
-
-
-def _costs(statistics: Statistics) -> Figure:
-    figure, axes = drawing.panels(height=2.8)
-    shares = np.linspace(0, 100, 501)
-    axes.plot(100 * np.percentile(statistics.costs_m_s, shares), shares, color=drawing.COLOURS[0])
-    axes.set(xlabel="total ΔV of all vehicles, cm/s", ylabel="percentile of samples")
-    return figure
-
-
-def _solver(statistics: Statistics) -> Figure:
-    figure, (left, right) = drawing.panels(1, 2, height=2.8)
-    left.bar(*zip(*statistics.iterations.items(), strict=True), color=drawing.COLOURS[0])
-    drawing.by_revolution(left, "solves")
-    left.set(xlabel="iterations", yscale="log")
-    shares = np.linspace(0, 100, 501)
-    right.plot(statistics.solve_ms.percentiles(shares)[:, 0], shares, color=drawing.COLOURS[0])
-    right.set(xlabel="solve time, ms", ylabel="percentile of solves", xlim=(0, None))
-    return figure
+def _solver(statistics: Statistics) -> dict[str, Part]:
+    iterations, counts = np.array(sorted(statistics.iterations.items())).T
+    shares = np.linspace(0, 100, 1 + min(statistics.iterations.total(), 500))[1:]
+    times = plots.line(
+        "solves", statistics.solve_ms.percentiles(shares)[:, 0], shares, plots.COLOURS[0]
+    )
+    dots = plots.dots("solves", iterations, counts, plots.COLOURS[0], 8)
+    return {
+        "Solver iterations": plots.plot([dots], "iterations", "solves", log=True),
+        "Solve time": plots.plot([times], "ms", "% of solves within it"),
+    }

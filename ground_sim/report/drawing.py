@@ -1,15 +1,16 @@
-"""What the figures share: their look, and the panels that more than one page draws."""
+"""What the paper's static figures share."""
 
+import io
+import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from ground_sim.report.plots import ALARM, COLOURS
 from interfaces.schema import Array
 
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")  # Okabe and Ito's
-ALARM = "#d55e00"
 Axes = Any
 
 
@@ -23,6 +24,14 @@ def panels(
         one.set_axisbelow(True)
         one.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # in a vehicle's name
+        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+    return image.getvalue()
 
 
 def legend(axes: Axes, columns: int = 6) -> None:
@@ -52,12 +61,6 @@ def keep_bars_visible(axes: Axes) -> None:
 
 def plain_numbers(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-
-
-def range_panels(count: int) -> tuple[Figure, Any]:
-    """One for each set of pairs that share their bounds."""
-    figure, column = panels(count, height=0.8 + (2.6 if count == 1 else 2.0) * count, sharex=True)
-    return figure, np.ravel(column)
 
 
 def range_bounds(axes: Axes, bounds_km: tuple[float, float]) -> None:

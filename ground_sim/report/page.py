@@ -1,44 +1,74 @@
 """One HTML file that needs nothing else. All text that goes into it is escaped."""
 
 import base64
-import io
-import warnings
+import json
 from html import escape
+from importlib.resources import files
+from typing import NamedTuple
 
-from matplotlib.figure import Figure
+from ground_sim.report.plots import Plot
 
-_MOST_NOTES = 20
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-th { text-align: left; padding-right: 1.5rem; vertical-align: top; white-space: nowrap }
-td { overflow-wrap: anywhere }
-img { width: 100% }
-ul { background: #fdf0e6; border-left: 4px solid #d55e00; padding: .5rem 2rem }
-"""
+_MOST_NOTES, _MOST_ROWS = 20, 500
 
 
-def png(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # in a vehicle's name
-        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
-    return image.getvalue()
+class Link(NamedTuple):
+    text: str
+    target: str  # relative to the page
 
 
-def page(title: str, facts: dict[str, str], notes: list[str], figures: dict[str, Figure]) -> bytes:
+class Table(NamedTuple):
+    rows: list[list[str]] | list[list[str | Link]]  # the first is the heading
+    remark: str = ""
+
+
+Part = Plot | Table | bytes  # the last is a PNG
+
+
+def page(title: str, facts: dict[str, str], notes: list[str], parts: dict[str, Part]) -> bytes:
     if len(notes) > _MOST_NOTES:
         notes = [*notes[:_MOST_NOTES], f"and {len(notes) - _MOST_NOTES} more"]
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
+    lines = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1><table>",
+        f"<title>{escape(title)}</title><style>{_ours('page.css')}</style>",
+        f'<h1>{escape(title)}</h1><table class="facts">',
         *(f"<tr><th>{escape(name)}<td>{escape(value)}" for name, value in facts.items()),
         "</table>",
     ]
     if notes:
-        parts += ["<ul>", *(f"<li>{escape(note)}" for note in notes), "</ul>"]
-    for heading, figure in figures.items():
-        source = f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"
-        parts.append(f'<h2>{escape(heading)}</h2><img alt="{escape(heading)}" src="{source}">')
-    return "\n".join([*parts, "</html>\n"]).encode(errors="replace")
+        lines += ["<ul>", *(f"<li>{escape(note)}" for note in notes), "</ul>"]
+    for heading, part in parts.items():
+        lines += [f"<h2>{escape(heading)}</h2>", _html(heading, part)]
+    if any(isinstance(part, Plot) for part in parts.values()):
+        from plotly.offline import get_plotlyjs  # slow to load
+
+        lines += [f"<script>{get_plotlyjs()}</script>", f"<script>{_ours('page.js')}</script>"]
+    return "\n".join([*lines, "</html>\n"]).encode(errors="replace")
+
+
+def _html(heading: str, part: Part) -> str:
+    if isinstance(part, bytes):
+        source = f"data:image/png;base64,{base64.b64encode(part).decode()}"
+        return f'<img alt="{escape(heading)}" src="{source}">'
+    if isinstance(part, Plot):
+        figure = json.dumps({"data": part.traces, "layout": part.layout}).replace("<", r"\u003c")
+        kind = "plot in-time" if part.in_time else "plot"
+        return (
+            f'<div class="{kind}" style="height:{part.layout["height"]}px"></div>'
+            f'<script type="application/json">{figure}</script>'
+        )
+    heads, *rows = part.rows
+    remark = part.remark + f" The first {_MOST_ROWS} are shown." * (len(rows) > _MOST_ROWS)
+    cells = ["".join(f"<th>{_cell(one)}" for one in heads)]
+    cells += ["".join(f"<td>{_cell(one)}" for one in row) for row in rows[:_MOST_ROWS]]
+    return f'<p>{escape(remark)}</p><div class="rows"><table><tr>{"<tr>".join(cells)}</table></div>'
+
+
+def _cell(content: str | Link) -> str:
+    if isinstance(content, Link):
+        return f'<a href="{escape(content.target)}">{escape(content.text)}</a>'
+    return escape(content)
+
+
+def _ours(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ground_sim.report import drawing
+from ground_sim.report.plots import COLOURS
 from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.guidance import Guidance, nodes_in
@@ -44,7 +45,7 @@ def _bounds(guidance: Guidance) -> Figure:
     figure, (low, high) = drawing.panels(1, 2)
     share = np.linspace(0, 1, 600) ** 2
     legs = share * (guidance.horizon_nodes - 1) / nodes_in(dict(guidance))
-    for power, colour in zip(range(3, 8), drawing.COLOURS, strict=False):
+    for power, colour in zip(range(3, 8), COLOURS, strict=False):
         near_km = tightening_km(guidance.min_range_buffer_km, 10.0**power, share)
         far_km = tightening_km(guidance.max_range_buffer_km, 10.0**power, share)
         low.plot(legs, guidance.min_range_km + near_km, color=colour, label=f"κ = 1e{power}")
@@ -59,7 +60,7 @@ def _ranges(guidance: Guidance, cases: dict[str, Case]) -> Figure:
     figure, column = drawing.panels(3, 1, height=8, sharex=True, sharey=True)
     for axes, (form, case) in zip(column, cases.items(), strict=True):
         histories = case.ranges_km.reshape(len(case.ranges_km), -1).T
-        axes.plot(case.revolutions.ravel(), histories, color=drawing.COLOURS[0], alpha=0.15, lw=0.6)
+        axes.plot(case.revolutions.ravel(), histories, color=COLOURS[0], alpha=0.15, lw=0.6)
         axes.plot(case.revolutions[:, 0], case.ranges_km[:, :, 0].T, "k.", markersize=3, alpha=0.3)
         drawing.range_bounds(axes, (guidance.min_range_km, guidance.max_range_km))
         axes.set_title(f"{_TITLES[form]}; dots are nodes", loc="left")

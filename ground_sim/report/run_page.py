@@ -1,19 +1,23 @@
 """The report of one run."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from ground_sim.loop import orbit
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
-from ground_sim.report import drawing
+from ground_sim.report import marks, plots
+from ground_sim.report.bounded_panels import Panel, panels
 from ground_sim.report.navigation_figures import navigation_figures
-from ground_sim.report.page import page
+from ground_sim.report.page import Part, Table, page
+from ground_sim.report.space_figures import space_figures
 from ground_sim.results import traces
+from ground_sim.results.cost_lines import budget_table
 from ground_sim.results.headlines import run_headlines
-from ground_sim.scenario.fleet import pair_limits, pair_name, pairs_by_bounds, vehicle_names
-from interfaces.messages import Status
+from ground_sim.scenario.fleet import vehicle_names
+from interfaces.schema import Array
 
 _SMALLEST_DEFECT = 1e-9
 
@@ -22,75 +26,89 @@ def run_page(
     mission: Mission, cycles: list[Cycle], summary: dict[str, Any], notes: list[str]
 ) -> bytes:
     scenario, names = mission.scenario, vehicle_names(mission.scenario)
-    figures = {"Range against its bounds": _ranges(mission, cycles)} if names[1:] else {}
-    figures |= {
-        "Burns": _burns(cycles, names),
-        "Motion about the baseline, in the Earth-Moon rotating frame": _motion(
-            mission, cycles, names
-        ),
-        **navigation_figures(mission, cycles),
-    }
-    if not summary["controller"]:
-        figures["Solver convergence"] = _convergence(cycles, scenario.solver.tolerance)
-    return page(f"Run of {scenario.name}", run_headlines(scenario, summary), notes, figures)
+    node_days, events = (
+        traces.days(mission, mission.node_et_s[: len(cycles) + 1]),
+        marks.marks(mission, cycles),
+    )
 
+    def in_time(drawn: list[plots.Trace], label: str, *, log: bool = False) -> plots.Plot:
+        return plots.in_time(drawn, events, node_days[-1], label, log=log)
 
-def _ranges(mission: Mission, cycles: list[Cycle]) -> Figure:
-    scenario, revolutions = mission.scenario, traces.revolutions_axis(mission).ravel()
-    ranges_km = traces.ranges_km(mission, cycles).reshape(len(revolutions), -1)
-    pairs, groups = pair_limits(scenario), pairs_by_bounds(scenario)
-    figure, column = drawing.range_panels(len(groups))
-    for axes, (bounds_km, places) in zip(column, groups.items(), strict=True):
-        for index, place in enumerate(places):
-            colour, label = drawing.COLOURS[0], None if index else f"each of {len(places)} pairs"
-            if len(places) <= 3:
-                colour, label = (
-                    drawing.COLOURS[index],
-                    f" {pair_name(scenario, pairs[place].vehicles)}",
-                )
-            axes.plot(revolutions, ranges_km[:, place], color=colour, lw=1, label=label)
-        drawing.range_bounds(axes, bounds_km)
-        drawing.legend(axes)
-    return figure
+    def by_vehicle(values: Array) -> list[plots.Trace]:
+        at, look = node_days[: len(values)], {"mode": "lines+markers", "marker": {"size": 5}}
+        shown = {"hovertemplate": "cycle %{pointNumber}, day %{x:.2f}: %{y:.4~r}"}
+        return [
+            plots.line(name, at, own, colour, **look, **shown)
+            for name, own, colour in zip(names, values.T, plots.COLOURS, strict=False)
+        ]
 
-
-def _burns(cycles: list[Cycle], names: list[str]) -> Figure:
-    figure, axes = drawing.panels(height=2.8)
-    burns_cm_s = 100 * np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
-    width = 0.8 / len(names)
-    for vehicle, name in enumerate(names):
-        places = np.arange(len(cycles)) + width * (vehicle + 0.5) - 0.4
-        axes.bar(
-            places, burns_cm_s[:, vehicle], width, color=drawing.COLOURS[vehicle], label=f" {name}"
+    parts: dict[str, Part] = {
+        panel.heading: in_time(
+            drawn + plots.bounds(panel.bounds, node_days[-1]), panel.label, log=panel.log
         )
-    drawing.keep_bars_visible(axes)
-    drawing.by_cycle(axes, "executed ΔV, cm/s")
-    drawing.legend(axes)
-    return figure
+        for panel, drawn in _bounded(mission, cycles)
+    }
+    burns_cm_s = 100 * np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
+    parts["Burns"] = in_time(by_vehicle(burns_cm_s), "executed ΔV, cm/s")
+    parts["Distance from the baseline"] = in_time(
+        by_vehicle(orbit.strays_km(mission, cycles)), "at the nodes, km"
+    )
+    if not (summary["error"] or summary["orbit_lost"] or summary["orbit_strayed"]):
+        parts["Budget"] = Table(budget_table(scenario, summary))
+    parts |= space_figures(mission, cycles) | navigation_figures(mission, cycles, in_time)
+    if not summary["controller"]:
+        iterations = [one.command.iterations if one.command else np.nan for one in cycles]
+        drawn = [plots.dots("iterations", node_days[:-1], iterations, plots.COLOURS[0])]
+        parts["Solver iterations"] = in_time(drawn, "in each cycle")
+        parts["Solver convergence"] = _convergence(cycles)
+    if rows := _events(mission, cycles):
+        parts["Faults and fallbacks"] = Table(
+            [["cycle", "what happened", "flight's own words"], *rows]
+        )
+    return page(f"Run of {scenario.name}", run_headlines(scenario, summary), notes, parts)
 
 
-def _motion(mission: Mission, cycles: list[Cycle], names: list[str]) -> Figure:
-    figure, row = drawing.panels(1, 3)
-    drawing.relative_motion(row, traces.rotating_offsets_km(mission, cycles), names)
-    drawing.legend(row[0], columns=2)
-    return figure
+def _bounded(mission: Mission, cycles: list[Cycle]) -> Iterator[tuple[Panel, list[plots.Trace]]]:
+    days, every = (
+        traces.days(mission, traces.grid_et_s(mission, len(cycles))),
+        panels(mission.scenario),
+    )
+    curves = {"range": traces.ranges_km, "sun": traces.sun_angles}
+    values = {
+        kind: curves[kind](mission, cycles) for kind in curves.keys() & {one.kind for one in every}
+    }
+    drifts_km, count = traces.drift_ranges_km(cycles), sum(len(one.pairs) for one in every)
+    for panel in every:
+        drawn = []
+        for index, (place, name) in enumerate(panel.pairs.items()):
+            colour = plots.COLOURS[index % len(plots.COLOURS)]
+            if panel.kind == "drift":
+                drawn.append(plots.dots(name, days[:, 0], drifts_km[:, place], colour))
+            else:
+                curve = plots.thinned(days, values[panel.kind][..., place], count)
+                drawn.append(plots.line(name, *curve, colour, showlegend=len(panel.pairs) <= 6))
+        yield panel, drawn
 
 
-def _convergence(cycles: list[Cycle], tolerance: float) -> Figure:
-    figure, (left, right) = drawing.panels(1, 2, height=3.0)
-    commands = {index: cycle.command for index, cycle in enumerate(cycles) if cycle.command}
-    colours = [
-        drawing.COLOURS[0] if command.status is Status.CONVERGED else drawing.ALARM
-        for command in commands.values()
+def _convergence(cycles: list[Cycle]) -> plots.Plot:
+    """One line for all cycles, broken between them."""
+    each = [cycle.command.defects for cycle in cycles if cycle.command]
+    defects = np.concatenate([[], *(np.append(one, np.nan) for one in each)])[: plots.MOST_POINTS]
+    counts = np.concatenate([[], *(np.arange(1, len(one) + 2) for one in each)])[
+        : plots.MOST_POINTS
     ]
-    for command, colour in zip(commands.values(), colours, strict=True):
-        defects = np.maximum(command.defects, _SMALLEST_DEFECT)
-        left.plot(1 + np.arange(len(defects)), defects, ".-", color=colour, alpha=0.5, linewidth=1)
-    left.axhline(tolerance, color="black", linestyle=":", label="tolerance")
-    drawing.by_revolution(left, "largest defect, km or cm/s")
-    left.set(xlabel="iteration", yscale="log")
-    drawing.legend(left)
-    right.bar(list(commands), [command.iterations for command in commands.values()], color=colours)
-    drawing.keep_bars_visible(right)
-    drawing.by_cycle(right, "iterations (red: not converged)")
+    line = plots.line(
+        "each cycle", counts, np.maximum(defects, _SMALLEST_DEFECT), plots.COLOURS[0], opacity=0.6
+    )
+    figure = plots.plot([line], "iteration", "largest defect, km or cm/s", log=True)
+    figure.layout["yaxis"]["exponentformat"] = "e"
     return figure
+
+
+def _events(mission: Mission, cycles: list[Cycle]) -> list[list[str]]:
+    rows = [(cycle, what, "") for cycle, what in marks.faults(mission.scenario)]
+    for cycle, what in marks.fallbacks(cycles):
+        command = cycles[cycle].command
+        assert command is not None
+        rows.append((cycle, what, f"{command.status}, flew {command.rung}: {command.detail}"))
+    return [[str(cycle), *words] for cycle, *words in sorted(rows) if cycle < len(cycles)]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,6 +11,12 @@ from typing import Any
 from ground_sim.errors import InputError, RunError
 from ground_sim.scenario.loader import RESOLVED_MARK
 from interfaces.support.files import drafted
+
+_MARKS = {"campaign": "campaign.journal", "sweep": "sweep.csv"}
+_RESULTS = re.compile(
+    r"vehicle_\d\.(oem|bsp|opm)|(cycles|ranges)\.csv|(failed\.)?link\.log|(pil|summary)\.json"
+    r"|report\.html"
+)
 
 
 def require_writable(folder: Path) -> None:
@@ -21,9 +28,12 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: no permission in {nearest}")
 
 
-def require_results_folder(folder: Path) -> None:
-    """Results may replace earlier results, but not a scenario that a user wrote."""
+def require_results_folder(folder: Path, study: str) -> None:
+    """Results may replace a run's, but not a longer study's or a scenario that a user wrote."""
     require_writable(folder)
+    for other, name in _MARKS.items():
+        if other != study and (folder / name).exists():
+            raise InputError(f"{folder} holds a {other}; choose another --out")
     path = folder / "scenario.toml"
     if path.is_file() and not path.read_bytes().startswith(RESOLVED_MARK.encode()):
         raise InputError(f"results would replace your {path}; choose another --out")
@@ -33,6 +43,18 @@ def require_file_target(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file to write")
     require_writable(path.parent)
+
+
+def replace_results(
+    folder: Path, files: Mapping[str, bytes | Iterable[bytes]], inputs: Iterable[Path]
+) -> None:
+    """Leave none of an earlier run's files beside these, unless it is one of their `inputs`."""
+    had_results = (folder / "scenario.toml").is_file()
+    write_files(folder, files)
+    kept = {path.resolve() for path in (*inputs, *(folder / name for name in files))}
+    for path in folder.iterdir() if had_results else ():
+        if _RESULTS.fullmatch(path.name) and path.is_file() and path.resolve() not in kept:
+            path.unlink()
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> None:

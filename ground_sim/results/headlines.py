@@ -3,87 +3,94 @@
 from typing import Any
 
 from ground_sim.loop.summary import pair_prefixes
-from ground_sim.scenario.derived import nodes_per_revolution
+from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
+from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import Bounds, pair_limits, pair_name, pairs_by_sun_bounds
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.epochs import to_utc
 
 Lines = dict[str, str]
-_OTHER_BOUNDS = {"drift": "drift safety", "sun": "the Sun angle"}
+_TROUBLES = {
+    "orbit_lost": "ORBIT LOST",
+    "orbit_strayed": "ORBIT NOT HELD",
+    "range_violated": "RANGE BOUND BROKEN",
+    "drift_violated": "DRIFT SAFETY BROKEN",
+    "sun_violated": "SUN ANGLE BROKEN",
+    "arrival_missed": "HOLD POINT MISSED",
+    "navigation_diverged": "NAVIGATION DIVERGED",
+}
 
 
 def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
-    commands = summary["converged_cycles"] + summary["fallback_cycles"]
+    troubles = [words for name, words in _TROUBLES.items() if summary[name]]
+    if summary["error"]:
+        troubles.append(f"STOPPED after {summary['cycles']} of {cycle_count(scenario)} cycles")
+    if summary["orbit_lost"] and summary["orbit_strayed"]:
+        troubles.remove(_TROUBLES["orbit_strayed"])
     lines = {
         "scenario": f"{_flown(scenario)} from {to_utc(summary['start_et_s'])}",
         "seed": f"{summary['seed']}, sample {summary['sample']}",
-        "ΔV": f"{100 * summary['dv_total_m_s']:.2f} cm/s executed, all vehicles",
+        "outcome": "; ".join(troubles) or _kept(scenario),
+        "orbit": _orbit(summary),
         **_range(scenario, summary),
         **_drift_and_sun(scenario, summary),
-        **_phase(summary),
-        "solves": f"{summary['converged_cycles']} of {commands} converged",
-        "digest": summary["command_digest"],
+        **run_costs(scenario, summary),
+        "solves": _solves(summary, summary["cycles"], summary["converged_cycles"]),
     }
-    if summary["controller"]:
-        lines["solves"] = f"{commands} by the controller {summary['controller']}"
     if scenario.guidance.filter and not summary["controller"]:
-        lines["filter"] = f"{_counted(summary['filter_restarts'], 'restart')}"
-    if scenario.rendezvous is not None:
+        lines["filter"] = f"{counted(summary['filter_restarts'], 'restart')}"
+    if scenario.rendezvous is not None and summary["arrival_miss_km"] is not None:
         lines["arrival"] = (
             f"{summary['arrival_miss_km']:.2f} km from the hold point "
             f"(tolerance {scenario.rendezvous.tolerance_km:g} km)"
         )
-    return lines
+    return lines | {"digest": summary["command_digest"]}
 
 
 def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
-    epochs = _counted(len(summary["start_epochs"]), "epoch")
+    epochs = counted(len(summary["start_epochs"]), "epoch")
     lines = {
         "scenario": _flown(scenario),
-        "samples": f"{summary['samples']:,} at {epochs}, "
-        f"seed {summary['seed']}; {summary['failed_samples']:,} failed",
+        "samples": f"{summary['samples']:,} at {epochs}, seed {summary['seed']}",
+        "outcome": campaign_outcome(summary) or f"every sample {_kept(scenario)}",
+        "confidence": "the rate of violation or failure is below "
+        f"{summary['violation_rate_bound_95']:.2%} with 95% confidence",
     }
-    if summary["failed_samples"] == summary["samples"]:
-        return lines
-    cost = {name: f"{100 * value:.1f}" for name, value in summary["dv_total_m_s"].items()}
-    lines["ΔV"] = (
-        f"mean {cost['mean']} cm/s; 5%, 50%, 95% and 99% under {cost['p5']}, {cost['p50']}, "
-        f"{cost['p95']} and {cost['p99']}; at most {cost['max']}"
-    )
-    lines |= _range(scenario, summary) | _drift_and_sun(scenario, summary) | _phase(summary)
-    others = [(summary[f"{key}_violated_samples"], name) for key, name in _OTHER_BOUNDS.items()]
-    besides = "".join(f", and {count:,} of {name}" for count, name in others if count)
-    lines["violations"] = (
-        f"{summary['violated_samples']:,} samples{' of the range' * bool(besides)}{besides}; "
-        "the rate of violation or failure is below "
-        f"{summary['violation_rate_bound_95']:.2%} with 95% confidence"
-    )
-    if scenario.rendezvous is not None:
-        lines["arrival"] = (
-            f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point; "
-            f"{summary['arrival_missed_samples']} samples beyond the tolerance"
+    if summary["max_baseline_distance_km"] is not None:
+        lines["orbit"] = _orbit(summary)
+    if summary["min_range_km"] is not None:
+        lines |= _range(scenario, summary) | _drift_and_sun(scenario, summary)
+    lines |= campaign_costs(scenario, summary)
+    if summary["max_arrival_miss_km"] is not None:
+        lines["arrival"] = f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point"
+    if cycles := summary["solves"] + summary["outage_cycles"]:
+        lines["solves"] = _solves(summary, cycles, summary["converged_solves"])
+    if summary["solves"] > 1 and not summary["controller"]:
+        iterations, solve_ms = summary["iterations"], summary["solve_ms"]
+        lines["solve time"] = (
+            f"median {solve_ms['p50']:.1f} ms and {iterations['p50']:g} iterations"
         )
-    if summary["controller"]:
-        lines["solves"] = f"{summary['solves']:,} by the controller {summary['controller']}"
-    elif summary["solves"]:
-        lines["solves"] = (
-            f"{summary['converged_solves']:,} of {summary['solves']:,} converged; median "
-            f"{summary['iterations']['p50']:g} iterations and {summary['solve_ms']['p50']:.1f} ms, "
-            f"99% under {summary['solve_ms']['p99']:.1f} ms"
-        )
-    if ratios := {name: one for name, one in summary["spread_over_sigma"].items() if one}:
-        lines["forecasts"] = "true spread over predicted σ: " + ", ".join(
-            f"{ratio:.2f} in {name.replace('_', ' ')}" for name, ratio in ratios.items()
-        )
-    if scenario.guidance.filter or scenario.navigation.model == "tracking":
-        parts = {
-            part.replace("_", " "): ratio for part, ratio in summary["error_over_sigma"].items()
-        }
-        lines["navigation"] = "true error over claimed σ: " + ", ".join(
-            f"{ratio:.2f} in {part}" for part, ratio in parts.items() if ratio is not None
-        )
+        if solve_ms["p99"] is not None:
+            lines["solve time"] += f"; 99th percentile {solve_ms['p99']:.1f} ms"
+    if ratios := _ratios(summary["spread_over_sigma"]):
+        lines["forecasts"] = f"true spread over predicted σ: {ratios}"
+    filtered = scenario.guidance.filter or scenario.navigation.model == "tracking"
+    if filtered and (ratios := _ratios(summary["error_over_sigma"])):
+        lines["navigation"] = f"true error over claimed σ: {ratios}"
     return lines
+
+
+def campaign_outcome(summary: dict[str, Any]) -> str:
+    """Empty if nothing went wrong."""
+    counts = {words: summary.get(f"{name}_samples") for name, words in _TROUBLES.items()}
+    counts[_TROUBLES["range_violated"]] = summary["violated_samples"]
+    counts[_TROUBLES["orbit_strayed"]] -= min(
+        summary["orbit_lost_samples"], summary["orbit_strayed_samples"]
+    )
+    counts["FAILED"] = summary["failed_samples"]
+    of = f"of {counted(summary['samples'], 'sample')}"
+    return "; ".join(f"{words} in {count:,} {of}" for words, count in counts.items() if count)
 
 
 def as_text(lines: Lines) -> str:
@@ -91,19 +98,33 @@ def as_text(lines: Lines) -> str:
 
 
 def _flown(scenario: Scenario) -> str:
-    fleet, nodes = _counted(len(scenario.vehicles), "vehicle"), nodes_per_revolution(scenario)
+    fleet, nodes = counted(len(scenario.vehicles), "vehicle"), nodes_per_revolution(scenario)
     each = f" of {nodes} nodes" * (nodes > 1)
-    return f"{scenario.name}: {fleet}, {_counted(scenario.revolutions, 'revolution')}{each}"
+    return f"{scenario.name}: {fleet}, {counted(scenario.revolutions, 'revolution')}{each}"
 
 
-def _phase(summary: dict[str, Any]) -> Lines:
-    if lost := summary.get("orbit_lost_samples"):
-        return {"orbit": f"LOST in {_counted(lost, 'sample')}, counted in the rate below"}
-    if summary.get("orbit_lost"):
-        return {"orbit": f"LOST, by up to {summary['max_baseline_distance_km']:,.0f} km"}
-    if summary["max_phase_error_s"] is None:
-        return {}
-    return {"perilune": f"within {summary['max_phase_error_s'] / 60:.1f} min of the baseline's"}
+def _kept(scenario: Scenario) -> str:
+    return "kept the orbit" + " and every bound" * (len(scenario.vehicles) > 1)
+
+
+def _orbit(summary: dict[str, Any]) -> str:
+    told = f"up to {summary['max_baseline_distance_km']:,.0f} km from the baseline at the nodes"
+    if (phase_s := summary["max_phase_error_s"]) is not None:
+        told += f", and {phase_s / 60:,.1f} min from its perilunes"
+    return told
+
+
+def _solves(summary: dict[str, Any], cycles: int, converged: int) -> str:
+    outages, told = summary["outage_cycles"], f"{converged:,} of {cycles:,} converged"
+    if summary["controller"]:
+        told = f"{converged:,} of {cycles:,} by the controller {summary['controller']}"
+    return told + f"; {outages:,} had no navigation estimate, and so no burn" * bool(outages)
+
+
+def _ratios(by_name: dict[str, float | None]) -> str:
+    return ", ".join(
+        f"{one:.2f} in {name.replace('_', ' ')}" for name, one in by_name.items() if one
+    )
 
 
 def _drift_and_sun(scenario: Scenario, summary: dict[str, Any]) -> Lines:
@@ -120,10 +141,6 @@ def _drift_and_sun(scenario: Scenario, summary: dict[str, Any]) -> Lines:
             f"(bounds {bounds})"
         )
     return lines
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _range(scenario: Scenario, summary: dict[str, Any]) -> Lines:

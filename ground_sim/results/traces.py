@@ -7,14 +7,25 @@ import numpy as np
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.loop.mission import Mission
 from ground_sim.scenario.fleet import sun_limits
+from ground_sim.world.constants import DAY_S
 from ground_sim.world.sun import sun_angles_deg
 from interfaces.schema import Array
 
 
 def revolutions_axis(mission: Mission) -> Array:
     """[cycle, point]: when each point is, in revolutions from the start."""
-    et_s = mission.node_et_s[: mission.cycles, None] + mission.grid_s[: mission.cycles]
+    et_s = grid_et_s(mission, mission.cycles)
     return np.interp(et_s, mission.revolution_et_s, np.arange(mission.scenario.revolutions + 1))
+
+
+def grid_et_s(mission: Mission, cycles: int) -> Array:
+    """[cycle, point]."""
+    return mission.node_et_s[:cycles, None] + mission.grid_s[:cycles]
+
+
+def days(mission: Mission, et_s: Array) -> Array:
+    """From the first node."""
+    return (et_s - mission.node_et_s[0]) / DAY_S
 
 
 def ranges_km(mission: Mission, cycles: list[Cycle]) -> Array:
@@ -30,8 +41,9 @@ def ranges_km(mission: Mission, cycles: list[Cycle]) -> Array:
 def sun_angles(mission: Mission, cycles: list[Cycle]) -> Array:
     """The same for the Sun angle, in degrees."""
     positions_km, count = _positions_km(mission, cycles), len(cycles)
-    et_s = mission.node_et_s[:count, None] + mission.grid_s[:count]
-    sun_km = mission.truth.ephemeris.sun_km(et_s.ravel()).reshape(count, -1, 1, 3)
+    sun_km = mission.truth.ephemeris.sun_km(grid_et_s(mission, count).ravel()).reshape(
+        count, -1, 1, 3
+    )
     at, toward = np.array([pair.vehicles for pair in sun_limits(mission.scenario)]).T
     angles_deg = sun_angles_deg(positions_km[:, :, at], positions_km[:, :, toward], sun_km)
     return _with_extremes(angles_deg, np.array([cycle.sun_extremes_deg for cycle in cycles]))

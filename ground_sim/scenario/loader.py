@@ -14,7 +14,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from ground_sim.baseline.store import BUILT_IN as BUILT_IN_BASELINES
-from ground_sim.errors import InputError
+from ground_sim.errors import InconsistentError, InputError
 from ground_sim.formats.text import read_text
 from ground_sim.scenario.complaints import first_complaint, toml_complaint
 from ground_sim.scenario.consistency import check_consistency
@@ -58,7 +58,7 @@ def load_scenario(
             tree[table], {key.removeprefix(f"{table}.") for key in overrides}
         )
     for key, value in overrides.items():
-        change = _with_paths_from(Path.cwd(), _plain(value), key.rpartition(".")[2])
+        change = _with_paths_from(Path.cwd(), as_toml_gives(value), key.rpartition(".")[2])
         _override(tree, key, change)
     try:
         scenario = Scenario.model_validate(tree)
@@ -71,7 +71,7 @@ def load_scenario(
     try:
         check_consistency(scenario)
     except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
+        raise InconsistentError(f"{origin}: {error}") from None
     return scenario
 
 
@@ -159,14 +159,14 @@ def _with_paths_from(folder: Path, value: Any, key: str = "") -> Any:
     return value
 
 
-def _plain(value: Any) -> Any:
+def as_toml_gives(value: Any) -> Any:
     """What scripts pass, as TOML would have given it."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [as_toml_gives(item) for item in value]
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_toml_gives(item) for key, item in value.items()}
     return str(value) if isinstance(value, Path) else copy.copy(value)
 
 

@@ -68,6 +68,8 @@ class Vehicle(Section):
     offset_m_s: Vector = key([0.0, 0.0, 0.0], "Start velocity from the baseline's, in J2000")
     cr: float = key(constants.DEFAULT_CR, "Radiation pressure coefficient", ge=0, le=5)
     area_to_mass_m2_kg: float = key(constants.DEFAULT_AREA_TO_MASS_M2_KG, "For SRP", ge=0, le=10)
+    mass_kg: float | None = key(None, "At the start; only for propellant", ge=1e-3, le=1e8)
+    isp_s: float = key(220.0, "Specific impulse; only for propellant", ge=1, le=1e5)
     baseline: str | None = key(None, "A baseline for this vehicle to start on and keep to")
     leads: bool = key(False, "Its burns are computed alone, and the others plan around them")
     burns: list[GivenBurn] = key([], "Burns that are commanded exactly as given")

@@ -10,7 +10,8 @@ from ground_sim.errors import InputError, RunError
 from ground_sim.loop.closed_loop import fly
 from ground_sim.loop.connection import connected
 from ground_sim.loop.summary import RESULT_VERSION
-from ground_sim.report.page import page, png
+from ground_sim.report.drawing import png
+from ground_sim.report.page import Part, page
 from ground_sim.report.paper_figures import Case, paper_figures
 from ground_sim.results import traces
 from ground_sim.results.folder import json_bytes, write_files
@@ -40,7 +41,10 @@ def run_experiment(scenario: Scenario, *, out: Path, **options: Any) -> dict[str
     }
     figures = paper_figures(scenario, cases)
     files = {f"{name}.png": png(figure) for name, (_, figure) in figures.items()}
-    files["report.html"] = page("The paper's experiment", lines, [], dict(figures.values()))
+    parts: dict[str, Part] = {
+        heading: files[f"{name}.png"] for name, (heading, _) in figures.items()
+    }
+    files["report.html"] = page("The paper's experiment", lines, [], parts)
     write_files(out, files | {"summary.json": json_bytes({"version": RESULT_VERSION, **measures})})
     return lines
 

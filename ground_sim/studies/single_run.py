@@ -1,26 +1,33 @@
 """One closed-loop run, from a scenario to its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ground_sim.errors import InputError, RunError, whole_number
 from ground_sim.loop.closed_loop import CutShortError, Cycle, Prepared, fly
 from ground_sim.loop.connection import Connection, connected
 from ground_sim.loop.features import features_lacking
 from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import MAX_SEED
-from ground_sim.loop.summary import summarise, warnings
+from ground_sim.loop.noise import MAX_SEED, Noise
+from ground_sim.loop.summary import summarise
+from ground_sim.loop.warnings import warnings
 from ground_sim.progress import progress_bar
+from ground_sim.report.run_page import run_page
 from ground_sim.results import tables
 from ground_sim.results.exports import FORMATS, exported
-from ground_sim.results.folder import json_bytes, require_results_folder, write_files
+from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
+from ground_sim.results.trajectory import Trajectory
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
-from ground_sim.studies.campaign import journal
-from ground_sim.studies.preparation import prepare
+from ground_sim.studies.preparation import input_files, prepare
+from ground_sim.world.arc import Arc
+from ground_sim.world.epochs import Epoch
 from interfaces.link_log import Exchange, pack_log
+from interfaces.schema import Array
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,21 @@ class Run:
     cycles: list[dict[str, Any]]
     ranges: list[dict[str, Any]]
     warnings: list[str]
+    _trajectory: Trajectory | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def span_et_s(self) -> tuple[float, float]:
+        """The first node, and the end of the last leg."""
+        assert self._trajectory is not None
+        return self.summary["start_et_s"], float(self._trajectory.arc.et_s[-1])
+
+    def states(self, epochs: ArrayLike | Epoch, frame: str = "j2000") -> Array:
+        """True states [epoch, vehicle, 6] from the Moon, in km and km/s; at a burn, after it.
+
+        `frame` is "j2000", or "rotating" for the Earth-Moon frame.
+        """
+        assert self._trajectory is not None
+        return self._trajectory.states(epochs, frame)
 
 
 def run(
@@ -44,11 +66,13 @@ def run(
     keys: str | Path | None = None,
     progress: bool = False,
     controller: str | None = None,
+    skip_check: bool = False,
 ) -> Run:
     """Fly a scenario against a flight process of its own, or the one at `connect`.
 
-    Files are written only if `out` names a folder. `export` may hold "oem" and "spk".
-    `controller` is "crossing" or "MODULE:NAME", to fly in flight's place.
+    Files are written only if `out` names a folder. `export` may hold "oem", "spk" and "opm".
+    `controller` is "crossing" or "MODULE:NAME", to fly in flight's place. A run that fails part way
+    writes what it flew, and raises `RunError`.
     """
     scenario = load_scenario(scenario)
     seed, sample = (
@@ -59,14 +83,14 @@ def run(
     if not set(export) <= set(FORMATS):
         raise InputError(f"export: expected {' or '.join(FORMATS)}, got {export}")
     if out is not None:
-        require_results_folder(Path(out))
-        if Path(out, journal.FILE_NAME).exists():
-            raise InputError(f"{out} holds a campaign; choose another --out")
+        require_results_folder(Path(out), "run")
     elif export:
         raise InputError("export: it needs a folder in `out`")
     with connected(scenario, connect, Path(keys) if keys else None, controller) as connection:
         lacking = features_lacking(scenario, connection)
-        prepared = prepare(scenario, lacking, controller=controller, progress=progress)
+        prepared = prepare(
+            scenario, lacking, controller=controller, progress=progress, skip_check=skip_check
+        )
         return run_prepared(prepared, connection, seed, sample, out, export, progress=progress)
 
 
@@ -80,30 +104,42 @@ def run_prepared(
     *,
     progress: bool = False,
 ) -> Run:
-    mission = prepared.mission
+    mission, error = prepared.mission, ""
+    scenario, files = mission.scenario, {}
     try:
         with progress_bar("flying", mission.cycles, "cycle", progress) as bar:
             cycles, log = fly(prepared, connection, seed, sample, lambda _: bar.update())
-    except CutShortError as error:
-        if out is None or not error.log:
+    except CutShortError as cut:
+        if out is None or not cut.log:
             raise
-        write_files(Path(out), {"failed.link.log": pack_log(error.log)})
-        raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
-    summary = summarise(mission, cycles, seed, sample, prepared.controller)
-    rows = tables.cycle_rows(cycles), tables.range_rows(mission.scenario, cycles)
-    result = Run(summary, *rows, [*prepared.notes, *warnings(mission, cycles, summary)])
+        cycles, log, error = cut.cycles, cut.log, str(cut)
+        files["failed.link.log"] = pack_log(log)
+        if not cycles:
+            files["scenario.toml"] = to_toml(scenario).encode()
+            replace_results(Path(out), files, input_files(scenario))
+            raise RunError(f"{error}; the link log is {Path(out, 'failed.link.log')}") from None
+    summary = summarise(mission, cycles, seed, sample, prepared.controller, error)
+    result = Run(
+        summary,
+        tables.cycle_rows(cycles),
+        tables.range_rows(scenario, cycles),
+        [*warnings(mission, cycles, summary), *prepared.notes],
+        Trajectory(Arc.joined([cycle.arc for cycle in cycles]), mission.truth.ephemeris),
+    )
     if out is not None:
-        write_files(
-            Path(out), exported(mission, cycles, export) | _files(result, mission, cycles, log)
+        files |= exported(mission, cycles, Noise(scenario, seed, sample).srp_factors, export)
+        replace_results(
+            Path(out), files | _files(result, mission, cycles, log), input_files(scenario)
         )
+    if error:
+        lost = f"{result.warnings[0]}. It stopped at " * summary["orbit_lost"]
+        raise RunError(f"{lost}{error}; what was flown is in {Path(out or '', 'report.html')}")
     return result
 
 
 def _files(
     result: Run, mission: Mission, cycles: list[Cycle], log: list[Exchange]
 ) -> dict[str, bytes]:
-    from ground_sim.report.run_page import run_page  # matplotlib takes a second to load
-
     return {
         "scenario.toml": to_toml(mission.scenario).encode(),
         "cycles.csv": tables.csv_bytes(tables.CYCLE_COLUMNS, result.cycles),

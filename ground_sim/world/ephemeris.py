@@ -60,16 +60,32 @@ class Ephemeris(NamedTuple):
 
         x points from the Earth to the Moon, and z along the Moon's orbital momentum.
         """
-        span, into_s = np.divmod(et_s - self.start_et_s, SPAN_S)
-        series = -self.series[span.astype(int), :, EARTH : EARTH + 3].transpose(1, 0, 2)
-        x = (2.0 * into_s / SPAN_S - 1.0)[:, None]
-        position = chebyshev.chebval(x, series, tensor=False)
-        velocity = chebyshev.chebval(x, chebyshev.chebder(series), tensor=False) * 2.0 / SPAN_S
+        position, velocity = self._moon_from_earth(et_s, 0), self._moon_from_earth(et_s, 1)
         momentum = np.cross(position, velocity)
         distance, spin = (np.linalg.norm(v, axis=1, keepdims=True) for v in (position, momentum))
         x_axis, z_axis = position / distance, momentum / spin
         axes = np.stack([x_axis, np.cross(z_axis, x_axis), z_axis], axis=1)
         return axes, (spin / distance**2)[:, 0]
+
+    def to_rotating(self, et_s: Array, states: Array) -> Array:
+        """States [epoch, vehicle, 6] in that frame, whose plane also turns a little about x."""
+        axes, rate_rad_s = self.earth_moon_frame(et_s)
+        distance_km = np.linalg.norm(self._moon_from_earth(et_s, 0), axis=1)
+        lift_km_s2 = (self._moon_from_earth(et_s, 2) * axes[:, 2]).sum(axis=1)
+        spin = np.column_stack([lift_km_s2 / (distance_km * rate_rad_s), 0 * et_s, rate_rad_s])
+        positions, velocities = (
+            np.einsum("eij,evj->evi", axes, part) for part in np.split(states, 2, axis=2)
+        )
+        return np.concatenate([positions, velocities - np.cross(spin[:, None], positions)], axis=2)
+
+    def _moon_from_earth(self, et_s: Array, derivative: int) -> Array:
+        span, into_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        series = -self.series[span.astype(int), :, EARTH : EARTH + 3].transpose(1, 0, 2)
+        derived, x = (
+            chebyshev.chebder(series, derivative, 2.0 / SPAN_S),
+            2.0 * into_s / SPAN_S - 1.0,
+        )
+        return np.asarray(chebyshev.chebval(x[:, None], derived, tensor=False), float)
 
 
 def _fit(index: int, full: bool) -> Array:

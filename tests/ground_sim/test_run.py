@@ -45,8 +45,7 @@ def test_a_run_writes_files_that_agree_with_each_other(sim, tmp_path):
     assert summary["command_digest"] == hashlib.sha256(packed).hexdigest()
 
     page = (tmp_path / "o/report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 4
-    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert name not in page and "&lt;script&gt;" in page
     assert run(tmp_path / "o/scenario.toml").summary == summary
 
 
@@ -152,4 +151,4 @@ def test_a_run_that_is_cut_short_leaves_its_link_log(sim, tmp_path, endpoint):
     flags = ["--set=vehicles.0.offset_km=[3e4,0,0]", "--connect", endpoint, "--out=o"]
     status, _, error = sim("run", "single", *flags)
     assert status == 1 and "implausible" in error
-    assert [path.name for path in (tmp_path / "o").iterdir()] == ["failed.link.log"]
+    assert {one.name for one in (tmp_path / "o").iterdir()} == {"failed.link.log", "scenario.toml"}

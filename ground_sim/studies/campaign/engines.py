@@ -7,32 +7,45 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from typing import Any
 
-from ground_sim.errors import InputError, RunError
-from ground_sim.loop.closed_loop import Prepared
+from ground_sim.errors import InputError, RunError, whole_number
 from ground_sim.studies.campaign import worker
 from ground_sim.studies.campaign.record import Record
 
+MAX_WORKERS = 1024
 _IN_HAND_PER_WORKER = 8
 _DASK_WAIT_S = 10
-_RESUME = "the same command resumes the campaign"
 
 Records = Generator[Record, None, None]
 
 
-def fly_locally(
-    missions: list[Prepared], seed: int, samples: range, workers: int | None
-) -> Records:
+def checked_workers(workers: int | None, scheduler: str | None, endpoint: str | None) -> int | None:
+    if workers is not None:
+        workers = whole_number("workers", workers, 1, MAX_WORKERS)
+        if scheduler is not None:
+            raise InputError("--workers is for this machine; a scheduler has workers of its own")
+    if endpoint is not None and (scheduler is not None or (workers or 1) > 1):
+        raise InputError("--connect: one app flies one sample at a time; give no other engine")
+    return workers if endpoint is None else 1
+
+
+def fly(job: worker.Job, samples: range, workers: int | None, client: Any) -> Records:
+    if client is None:
+        return _fly_locally(job, samples, workers)
+    return _fly_on_dask(job, samples, client)
+
+
+def _fly_locally(job: worker.Job, samples: range, workers: int | None) -> Records:
     import loky  # it starts new interpreters, as SPICE and ZeroMQ need, and no script's main again
 
     workers = min(workers or loky.cpu_count(), len(samples))
     if workers <= 1:
-        with closing(worker.Worker(missions, seed)) as only:
+        with closing(worker.Worker(job)) as only:
             yield from map(only.fly, samples)
         return
     pool = loky.ProcessPoolExecutor(
         workers,
         initializer=worker.enlist,
-        initargs=("local", missions, seed, os.getpid()),
+        initargs=("local", job, os.getpid()),
         env={"OPENBLAS_NUM_THREADS": "1"},
     )
     try:
@@ -40,22 +53,22 @@ def fly_locally(
             lambda one: pool.submit(worker.fly_enlisted, "local", one), samples, workers
         )
     except loky.BrokenProcessPool:
-        raise RunError(f"a worker process died; {_RESUME}") from None
+        raise RunError(f"a worker process died; {worker.RESUME}") from None
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def fly_on_dask(missions: list[Prepared], seed: int, samples: range, client: Any) -> Records:
+def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
     campaign = uuid.uuid4().hex
     try:
-        (job,) = client.scatter([(missions, seed)], broadcast=True, hash=False)
+        (shared,) = client.scatter([job], broadcast=True, hash=False)
         yield from _in_order(
-            lambda one: client.submit(worker.fly_on_dask, campaign, job, one, pure=False),
+            lambda one: client.submit(worker.fly_on_dask, campaign, shared, one, pure=False),
             samples,
             sum(client.nthreads().values()),
         )
     except Exception as error:  # Dask has many of its own, and passes on a worker's
-        raise RunError(f"Dask failed ({error!r}); {_RESUME}") from None
+        raise RunError(f"Dask failed ({error!r}); {worker.RESUME}") from None
     finally:
         with suppress(Exception):
             client.run(worker.dismiss, campaign)

@@ -33,7 +33,7 @@ def differences(stored: Identity, wanted: Identity) -> list[str]:
         stored = stored | scenario_identity(Scenario.model_validate(as_it_was_flown(keys)))
     except ValidationError:
         return ["release's scenario keys"]
-    return _differing({"controller": None} | stored, wanted)
+    return _differing({"controller": None, "choice of --connect": False} | stored, wanted)
 
 
 def _differing(stored: Identity, wanted: Identity, prefix: str = "") -> list[str]:

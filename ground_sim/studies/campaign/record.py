@@ -6,8 +6,8 @@ import numpy as np
 
 from ground_sim.loop.closed_loop import Cycle, Prepared
 from ground_sim.loop.estimates import Errors
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.summary import RESULT_VERSION, summarise, warnings
+from ground_sim.loop.summary import RESULT_VERSION, summarise
+from ground_sim.loop.warnings import warnings
 from ground_sim.results import traces
 from ground_sim.results.tables import FORECASTS, range_rows
 from ground_sim.scenario.fleet import pairs_by_bounds, pairs_by_sun_bounds
@@ -39,7 +39,7 @@ class Record(NamedTuple):
         drifts_km = traces.drift_ranges_km(cycles)
         drifts = [drifts_km[:, places].min(axis=1) for places in groups.values()]
         return cls(
-            summary | {"error": ""},
+            summary,
             "; ".join(warnings(mission, cycles, summary)[:2]),
             tuple((100 * burns_m_s).tolist()),
             tuple(command.iterations for command in commands),
@@ -52,9 +52,22 @@ class Record(NamedTuple):
         )
 
     @classmethod
-    def failed(cls, mission: Mission, seed: int, sample: int, error: str) -> "Record":
-        row = {"version": RESULT_VERSION, "seed": seed, "sample": sample, "error": error}
-        return cls(row | {"start_et_s": float(mission.node_et_s[0])}, f"failed: {error}")
+    def failed(
+        cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int, error: str
+    ) -> "Record":
+        """Its row is of the cycles that it flew."""
+        mission = prepared.mission
+        if not cycles:
+            row = {"version": RESULT_VERSION, "seed": seed, "sample": sample, "error": error}
+            return cls(row | {"start_et_s": float(mission.node_et_s[0])}, f"failed: {error}")
+        row = summarise(mission, cycles, seed, sample, prepared.controller, error)
+        commands = [cycle.command for cycle in cycles if cycle.command is not None]
+        return cls(
+            row,
+            f"failed: {warnings(mission, cycles, row)[0]}",
+            iterations=tuple(command.iterations for command in commands),
+            solve_ms=tuple(command.solve_ms for command in commands),
+        )
 
     def unpacked(self, envelope: bytes, groups: int) -> Array:
         """[pairs that share their bounds, least and greatest over them, cycle, point]."""

@@ -1,20 +1,24 @@
 """A campaign from start to finish: prepare, fly what the journal lacks, and sum up."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ground_sim.errors import InputError, whole_number
+import msgpack
+
+from ground_sim.errors import whole_number
 from ground_sim.loop.connection import connected
+from ground_sim.loop.features import features_lacking
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED
 from ground_sim.loop.summary import RESULT_VERSION, summary_keys
 from ground_sim.progress import progress_bar
-from ground_sim.results.folder import json_bytes, require_results_folder, write_files
+from ground_sim.report.campaign_page import campaign_page
+from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
 from ground_sim.results.tables import csv_lines
 from ground_sim.scenario.former import former_defaults
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
@@ -23,11 +27,12 @@ from ground_sim.studies.campaign import engines
 from ground_sim.studies.campaign.identity import scenario_identity
 from ground_sim.studies.campaign.journal import Journal, read_records, stored_identity
 from ground_sim.studies.campaign.statistics import Statistics
-from ground_sim.studies.preparation import input_digests, prepare
+from ground_sim.studies.campaign.worker import Job
+from ground_sim.studies.preparation import input_digests, input_files, prepare
 from ground_sim.world.epochs import Epoch, to_et
+from interfaces.features import Feature
 
 MAX_SAMPLES = 10**7
-MAX_WORKERS = 1024
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,13 @@ class Campaign:
 
     summary: dict[str, Any]
     warnings: list[str]
+    _packed_rows: list[bytes] = field(default_factory=list, repr=False, compare=False)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """Those of samples.csv, as `pandas.DataFrame` takes them."""
+        columns, *rows = map(msgpack.unpackb, self._packed_rows)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def run_campaign(
@@ -50,6 +62,9 @@ def run_campaign(
     overwrite: bool = False,
     progress: bool = False,
     controller: str | None = None,
+    connect: str | None = None,
+    keys: str | Path | None = None,
+    skip_check: bool = False,
 ) -> Campaign:
     """Fly samples 0 to `samples` - 1, which take turns among the `epochs` if any are given.
 
@@ -57,80 +72,84 @@ def run_campaign(
     """
     scenario, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
     samples = whole_number("samples", samples, 1, MAX_SAMPLES)
-    if workers is not None:
-        workers = whole_number("workers", workers, 1, MAX_WORKERS)
-        if scheduler is not None:
-            raise InputError("--workers is for this machine; a scheduler has workers of its own")
-    if out is not None and not overwrite:
-        stored = stored_identity(Path(out))
-        scenario = load_scenario(scenario, former_defaults(stored, scenario))
-    epochs = [epochs] if isinstance(epochs, str) else epochs
-    scenarios = [load_scenario(scenario, {"start_epoch": one}) for one in epochs] or [scenario]
-    starts = [one.start_epoch for one in scenarios]
+    workers = engines.checked_workers(workers, scheduler, connect)
+    stored = stored_identity(Path(out)) if out is not None and not overwrite else {}
+    scenario = load_scenario(scenario, former_defaults(stored, scenario))
+    scenarios = at_epochs(scenario, epochs)
+    starts, key_folder = [one.start_epoch for one in scenarios], Path(keys) if keys else None
     identity = scenario_identity(scenario) | {
         "seed": seed,
         "controller": controller,
+        "choice of --connect": connect is not None,
         "set of epochs": [to_et(start) for start in starts],
         "content of its input files": input_digests(scenario),
     }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        require_results_folder(folder)
-        if controller is not None:
-            with connected(scenario, controller=controller):
-                pass  # so that one that cannot be loaded is bad input, and not a failed sample
+        require_results_folder(folder, "campaign")
+        lacking: frozenset[Feature] = frozenset()
+        if controller or connect or keys:  # so that a bad one is bad input, and no failed sample
+            with connected(scenario, connect, key_folder, controller) as connection:
+                lacking = features_lacking(scenario, connection)
         client = stack.enter_context(engines.dask_client(scheduler)) if scheduler else None
+        skip_check = skip_check or bool(stored)  # what was begun may always be finished
         missions = [
-            prepare(one, controller=controller, progress=progress) for one in scenarios[:samples]
+            prepare(one, lacking, controller=controller, progress=progress, skip_check=skip_check)
+            for one in scenarios[:samples]
         ]
         journal = stack.enter_context(closing(Journal(folder, identity, overwrite=overwrite)))
         if missing := range(journal.count, samples):
-            if client is None:
-                records = engines.fly_locally(missions, seed, missing, workers)
-            else:
-                records = engines.fly_on_dask(missions, seed, missing, client)
+            job = Job(missions, seed, connect, key_folder)
             with (
-                closing(records),
+                closing(engines.fly(job, missing, workers, client)) as records,
                 progress_bar("flying", samples, "sample", progress, journal.count) as bar,
             ):
                 for record in records:
                     journal.append(record)
                     bar.update()
-        mission = missions[0].mission
-        statistics = Statistics(mission)
-        for record in islice(read_records(folder), samples):
-            statistics.add(record)
-        summary = {
-            "version": RESULT_VERSION,
-            "seed": seed,
-            "start_epochs": starts[:samples],
-            "controller": controller,
-        }
-        summary |= statistics.summary()
-        notes = dict.fromkeys(note for prepared in missions for note in prepared.notes)
-        warnings = [*journal.notes, *notes, *statistics.warnings()]
+        heading = {"seed": seed, "start_epochs": starts[:samples], "controller": controller}
+        notes = [*journal.notes, *dict.fromkeys(note for one in missions for note in one.notes)]
+        result, statistics = _summed_up(missions[0].mission, folder, samples, heading, notes)
         if out is not None:
-            _write(folder, mission, statistics, summary, warnings)
-    return Campaign(summary, warnings)
+            again = {"--controller": controller, "--connect": connect, "--keys": key_folder}
+            flags = [f"{flag}={value}" for flag, value in again.items() if value]
+            flags += ["--skip-check"] * skip_check
+            _write(folder, missions[0].mission, result, statistics, flags)
+    return result
+
+
+def at_epochs(scenario: Scenario, epochs: Sequence[Epoch]) -> list[Scenario]:
+    epochs = [epochs] if isinstance(epochs, str) else epochs
+    return [load_scenario(scenario, {"start_epoch": one}) for one in epochs] or [scenario]
+
+
+def _columns(scenario: Scenario) -> list[str]:
+    return list(dict.fromkeys(["sample", *summary_keys(scenario)]))
+
+
+def _summed_up(
+    mission: Mission, folder: Path, samples: int, heading: dict[str, Any], notes: list[str]
+) -> tuple[Campaign, Statistics]:
+    statistics, columns = Statistics(mission), _columns(mission.scenario)
+    packed_rows = [msgpack.packb(columns)]
+    for record in islice(read_records(folder), samples):
+        statistics.add(record)
+        packed_rows.append(msgpack.packb([record.row.get(name) for name in columns]))
+    summary = {"version": RESULT_VERSION, **heading, **statistics.summary()}
+    return Campaign(summary, [*notes, *statistics.warnings()], packed_rows), statistics
 
 
 def _write(
-    folder: Path,
-    mission: Mission,
-    statistics: Statistics,
-    summary: dict[str, Any],
-    notes: list[str],
+    folder: Path, mission: Mission, result: Campaign, statistics: Statistics, flags: list[str]
 ) -> None:
-    from ground_sim.report.campaign_page import campaign_page  # matplotlib takes a second to load
-
+    """`flags` are those that `nrho-sim run` needs to fly one of its samples."""
+    scenario, summary = mission.scenario, result.summary
     rows = (record.row for record in islice(read_records(folder), summary["samples"]))
-    columns = dict.fromkeys(["sample", *summary_keys(mission.scenario), "error"])
-    write_files(
-        folder,
-        {
-            "scenario.toml": to_toml(mission.scenario).encode(),
-            "samples.csv": csv_lines(list(columns), rows),
-            "report.html": campaign_page(mission, statistics, summary, notes),
-            "summary.json": json_bytes(summary),
-        },
-    )
+    rerun = [str(folder.absolute() / "scenario.toml"), f"--seed={summary['seed']}", *flags]
+    files: dict[str, bytes | Iterable[bytes]] = {
+        "scenario.toml": to_toml(scenario).encode(),
+        "samples.csv": csv_lines(_columns(scenario), rows),
+        "report.html": campaign_page(mission, statistics, summary, result.warnings, rerun),
+        "summary.json": json_bytes(summary),
+    }
+    replace_results(folder, files, input_files(scenario))

@@ -1,167 +1,127 @@
-"""A campaign's figures, gathered one sample at a time. Only 8 bytes are kept for each."""
+"""A campaign's figures, gathered one sample at a time. Only each one's costs are kept."""
 
 import math
 from array import array
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import betaincinv
 
+from ground_sim.loop.budget import budget_keys
 from ground_sim.loop.estimates import PARTS
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.summary import pair_prefixes
 from ground_sim.results.tables import FORECASTS
+from ground_sim.scenario.fleet import has_sun_bounds
+from ground_sim.studies.campaign import estimators
 from ground_sim.studies.campaign.envelopes import Envelopes
+from ground_sim.studies.campaign.estimators import Histogram
 from ground_sim.studies.campaign.record import Record
-from interfaces.schema import Array
+from ground_sim.studies.campaign.worst import Worst
 
-UNSAFE = ("range_violated", "drift_violated", "sun_violated", "orbit_lost")
 _MOST_WARNINGS = 10
-_PERCENTILES = {"p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
-
-
-class Histogram:
-    """Counts on bins 2% wide, for each of several series."""
-
-    _EDGES = np.geomspace(1e-3, 1e6, 1047)
-
-    def __init__(self, series: int = 1) -> None:
-        self._counts = np.zeros((series, len(self._EDGES) + 1), np.int64)
-
-    def add(self, series: ArrayLike, values: Sequence[float]) -> None:
-        np.add.at(self._counts, (np.asarray(series), np.searchsorted(self._EDGES, values)), 1)
-
-    def percentiles(self, shares: ArrayLike) -> Array:
-        """[share, series]."""
-        middles = np.r_[0.0, np.sqrt(self._EDGES[:-1] * self._EDGES[1:]), self._EDGES[-1]]
-        ranks = np.asarray(shares) / 100
-        totals = self._counts.cumsum(axis=1)
-        return middles[[np.searchsorted(one, np.maximum(ranks * one[-1], 1)) for one in totals]].T
+_OFF_ORBIT = ("error", "orbit_lost", "orbit_strayed")  # such a sample's cost is no budget
+_UNSAFE = (*_OFF_ORBIT, "range_violated", "drift_violated", "sun_violated", "arrival_missed")
+_COUNTED = {  # a figure of a row, and the name of its sum
+    "range_violated": "violated_samples",
+    "drift_violated": "drift_violated_samples",
+    "sun_violated": "sun_violated_samples",
+    "arrival_missed": "arrival_missed_samples",
+    "orbit_lost": "orbit_lost_samples",
+    "orbit_strayed": "orbit_strayed_samples",
+    "navigation_diverged": "navigation_diverged_samples",
+    "converged_cycles": "converged_solves",
+    "infeasible_cycles": "infeasible_solves",
+    "outage_cycles": "outage_cycles",
+}
+_EXTREMES = (  # each is the least or the greatest of all, as its name begins
+    "min_range_km", "max_range_km", "min_drift_range_km", "min_sun_angle_deg", "max_sun_angle_deg",
+    "max_baseline_distance_km", "max_phase_error_s",
+)  # fmt: skip
 
 
 class Statistics:
     def __init__(self, mission: Mission) -> None:
-        self._pairs = [f"{prefix}_" for prefix in pair_prefixes(mission.scenario)]
-        self.costs_m_s = array("d")
+        scenario, pairs = mission.scenario, pair_prefixes(mission.scenario)
+        self.costs = {name: array("d") for name in ("dv_total_m_s", *budget_keys(scenario))}
         self.iterations: Counter[int] = Counter()
-        self.solve_ms = Histogram()
-        self.envelopes = Envelopes(mission)
-        self._burns_cm_s = Histogram(mission.cycles)
+        self.solve_ms, self.burns_cm_s = Histogram(), Histogram(mission.cycles)
+        self.envelopes, self.worst = Envelopes(mission), Worst(sun_bounded=has_sun_bounds(scenario))
+        self._counted = _COUNTED | {
+            f"{pair}_range_violated": f"{pair}_violated_samples" for pair in pairs
+        }
+        own = [f"{pair}_{name}" for pair in pairs for name in _EXTREMES[:2]]
+        self._extremes: dict[str, Any] = dict.fromkeys((*_EXTREMES, *own, "arrival_miss_km"))
         self._counts: Counter[str] = Counter()
         self._squares = np.zeros(2 * len(FORECASTS))
         self._navigation_squares = np.zeros((len(PARTS), 2))
-        self._extremes: dict[str, float] = {}
-        self._warnings: list[str] = []
+        self._warnings: list[tuple[bool, int, str]] = []
         self._solve_s = 0.0
 
     def add(self, record: Record) -> None:
-        row = record.row
-        self._counts.update(
-            samples=1, failed=int(row["error"] != ""), warned=int(record.warning != "")
+        row, counts = record.row, self._counts
+        unsafe = any(row.get(name) for name in _UNSAFE)
+        counts.update(
+            samples=1, failed=bool(row["error"]), unsafe=unsafe, warned=bool(record.warning)
         )
-        if record.warning and len(self._warnings) < _MOST_WARNINGS:
-            self._warnings.append(f"sample {row['sample']}: {record.warning}")
-        if row["error"]:
-            return
-        counted = [
-            "arrival_missed",
-            "converged_cycles",
-            "infeasible_cycles",
-            "navigation_diverged",
-            "orbit_lost",
-            "drift_violated",
-            "sun_violated",
-        ]
-        extremes = {"arrival_miss_km": max, "max_phase_error_s": max, "min_drift_range_km": min}
-        extremes |= {"min_sun_angle_deg": min, "max_sun_angle_deg": max}
-        for pair in ("", *self._pairs):
-            counted.append(f"{pair}range_violated")
-            extremes |= {f"{pair}min_range_km": min, f"{pair}max_range_km": max}
-        self._counts.update({name: int(row.get(name, 0)) for name in counted})
-        for name, keep in extremes.items():
-            if row.get(name) is not None:
-                self._extremes[name] = keep(self._extremes.get(name, row[name]), row[name])
-        self._counts["unsafe"] += any(row.get(name) for name in UNSAFE)
-        self.costs_m_s.append(row["dv_total_m_s"])
+        counts.update({name: int(row.get(name, 0)) for name in self._counted})
+        if record.warning:
+            told = (not unsafe, row["sample"], f"sample {row['sample']}: {record.warning}")
+            self._warnings = sorted([*self._warnings, told])[:_MOST_WARNINGS]
+        for name, so_far in self._extremes.items():
+            both = [one for one in (so_far, row.get(name)) if one is not None]
+            self._extremes[name] = (min if "min_" in name else max)(both, default=None)
+        self.worst.add(row, record.warning * unsafe)
         self.iterations.update(record.iterations)
         self.solve_ms.add(0, record.solve_ms)
         self._solve_s += sum(record.solve_ms) / 1e3
-        self._burns_cm_s.add(np.arange(len(record.burns_cm_s)), record.burns_cm_s)
+        self.envelopes.add(record)
+        if any(row.get(name) for name in _OFF_ORBIT):
+            return
+        for name, values in self.costs.items():
+            if row.get(name) is not None:
+                values.append(row[name])
+        self.burns_cm_s.add(np.arange(len(record.burns_cm_s)), record.burns_cm_s)
         self._squares[: len(record.squares_km2)] += record.squares_km2
         if record.navigation_squares:
             self._navigation_squares += np.reshape(record.navigation_squares, (-1, 2))
-        self.envelopes.add(record)
-
-    def burn_percentiles_cm_s(self) -> Array:
-        return self._burns_cm_s.percentiles([5, 25, 50, 75, 95])
 
     def warnings(self) -> list[str]:
         unshown = self._counts["warned"] - len(self._warnings)
-        return self._warnings + [f"and {unshown:,} more samples; see samples.csv"] * (unshown > 0)
+        more = [f"and {unshown:,} more samples; see samples.csv"] * (unshown > 0)
+        return [told for *_, told in self._warnings] + more
 
     def summary(self) -> dict[str, Any]:
-        counts, costs, shares = self._counts, self.costs_m_s, list(_PERCENTILES.values())
-        solves, squares = self.iterations.total(), self._squares.reshape(-1, 2).tolist()
-        cost = iterations = solve_ms = None
-        if costs:
-            cost = {"mean": math.fsum(costs) / len(costs), **_named(np.percentile(costs, shares))}
-        if solves:
-            values, weights = np.array(sorted(self.iterations.items())).T
-            iterations = _named(
-                np.percentile(values, shares, weights=weights, method="inverted_cdf")
-            )
-            solve_ms = _named(self.solve_ms.percentiles(shares)[:, 0])
-        unsafe = counts["unsafe"] + counts["failed"]
-        pairs: dict[str, Any] = {}
-        for pair in self._pairs:
-            for name in (f"{pair}min_range_km", f"{pair}max_range_km"):
-                pairs[name] = self._extremes.get(name)
-            pairs[f"{pair}violated_samples"] = counts[f"{pair}range_violated"]
+        counts, samples, extremes = self._counts, self._counts["samples"], dict(self._extremes)
+        navigation = zip(PARTS, self._navigation_squares.tolist(), strict=True)
+        forecasts = zip(FORECASTS, self._squares.reshape(-1, 2).tolist(), strict=True)
         return {
-            "samples": counts["samples"],
+            "samples": samples,
             "failed_samples": counts["failed"],
-            "violated_samples": counts["range_violated"],
-            "violation_rate_bound_95": upper_bound_95(unsafe, counts["samples"]),
-            "dv_total_m_s": cost,
-            "min_range_km": self._extremes.get("min_range_km"),
-            "max_range_km": self._extremes.get("max_range_km"),
-            **pairs,
-            "min_drift_range_km": self._extremes.get("min_drift_range_km"),
-            "drift_violated_samples": counts["drift_violated"],
-            "min_sun_angle_deg": self._extremes.get("min_sun_angle_deg"),
-            "max_sun_angle_deg": self._extremes.get("max_sun_angle_deg"),
-            "sun_violated_samples": counts["sun_violated"],
-            "arrival_missed_samples": counts["arrival_missed"],
-            "max_arrival_miss_km": self._extremes.get("arrival_miss_km"),
-            "max_phase_error_s": self._extremes.get("max_phase_error_s"),
-            "orbit_lost_samples": counts["orbit_lost"],
-            "navigation_diverged_samples": counts["navigation_diverged"],
-            "error_over_sigma": {
-                part: math.sqrt(total / count) if count else None
-                for part, (total, count) in zip(
-                    PARTS, self._navigation_squares.tolist(), strict=True
-                )
-            },
-            "solves": solves,
-            "converged_solves": counts["converged_cycles"],
-            "infeasible_solves": counts["infeasible_cycles"],
-            "iterations": iterations,
-            "solve_ms": solve_ms,
-            "solve_total_s": self._solve_s,
-            "spread_over_sigma": {
-                name: math.sqrt(error / variance) if variance else None
-                for name, (error, variance) in zip(FORECASTS, squares, strict=True)
-            },
+            "unsafe_samples": counts["unsafe"],
+            "costed_samples": len(self.costs["dv_total_m_s"]),
+            "violation_rate_bound_95": estimators.upper_bound_95(counts["unsafe"], samples),
+            **{total: counts[name] for name, total in self._counted.items()},
+            "max_arrival_miss_km": extremes.pop("arrival_miss_km"),
+            **extremes,
+            **{name: estimators.described(each, samples) for name, each in self.costs.items()},
+            "error_over_sigma": {name: _root_of_ratio(*sums) for name, sums in navigation},
+            "spread_over_sigma": {name: _root_of_ratio(*sums) for name, sums in forecasts},
+            **self._solves(),
+        }
+
+    def _solves(self) -> dict[str, Any]:
+        solves, shares = self.iterations.total(), list(estimators.PERCENTILES.values())
+        figures = {"solves": solves, "solve_total_s": self._solve_s}
+        if not solves:
+            return figures | {"iterations": None, "solve_ms": None}
+        values, weights = np.array(sorted(self.iterations.items())).T
+        iterations = np.percentile(values, shares, weights=weights, method="inverted_cdf")
+        return figures | {
+            "iterations": estimators.named(iterations, solves),
+            "solve_ms": estimators.named(self.solve_ms.percentiles(shares)[:, 0], solves),
         }
 
 
-def upper_bound_95(events: int, trials: int) -> float:
-    """Clopper and Pearson's, one-sided."""
-    return float(betaincinv(events + 1, trials - events, 0.95)) if events < trials else 1.0
-
-
-def _named(percentiles: Array) -> dict[str, float]:
-    return dict(zip(_PERCENTILES, percentiles.tolist(), strict=True))
+def _root_of_ratio(above: float, below: float) -> float | None:
+    return math.sqrt(above / below) if below else None

@@ -1,37 +1,58 @@
 """Flying samples inside a worker, which owns one flight process and resets it between them."""
 
 import os
+import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NamedTuple
 
 from ground_sim.errors import RunError
-from ground_sim.loop.closed_loop import Prepared, fly
+from ground_sim.loop.closed_loop import CutShortError, Prepared, fly
 from ground_sim.loop.connection import Connection, connected
 from ground_sim.studies.campaign.record import Record
+from interfaces.link import LinkError
 
+RESUME = "the same command resumes the campaign"
 _PARENT_CHECK_S = 0.5
 
 
+class Job(NamedTuple):
+    missions: list[Prepared]  # samples take turns among them
+    seed: int
+    endpoint: str | None = None  # of an app that is already there
+    key_folder: Path | None = None
+
+
 class Worker:
-    def __init__(self, missions: list[Prepared], seed: int) -> None:
-        self._missions, self._seed = missions, seed
-        self._stack = ExitStack()
+    def __init__(self, job: Job) -> None:
+        self._job, self._stack = job, ExitStack()
         self._connection: Connection | None = None
 
     def fly(self, sample: int) -> Record:
         """A sample that fails is a result too. The next one gets a new flight process."""
-        prepared = self._missions[sample % len(self._missions)]
+        missions, seed, endpoint, key_folder = self._job
+        prepared, cycles = missions[sample % len(missions)], []
         try:
             if self._connection is None:
-                app = connected(prepared.mission.scenario, controller=prepared.controller)
+                app = connected(
+                    prepared.mission.scenario, endpoint, key_folder, prepared.controller
+                )
                 self._connection = self._stack.enter_context(app)
-            cycles, _ = fly(prepared, self._connection, self._seed, sample)
-            return Record.of(prepared, cycles, self._seed, sample)
+            return Record.of(
+                prepared, fly(prepared, self._connection, seed, sample)[0], seed, sample
+            )
+        except CutShortError as error:
+            reason, cycles = str(error), error.cycles
+            if endpoint is not None and isinstance(
+                error.__cause__, LinkError
+            ):  # no fault of its own
+                raise RunError(f"sample {sample}, {reason}; {RESUME}") from None
         except Exception as error:
-            self.close()
             reason = str(error) if isinstance(error, RunError) else repr(error)
-            return Record.failed(prepared.mission, self._seed, sample, reason)
+        self.close()
+        return Record.failed(prepared, cycles, seed, sample, reason)
 
     def close(self) -> None:
         self._connection = None
@@ -42,9 +63,9 @@ class Worker:
 _workers: dict[tuple[str, int], Worker] = {}
 
 
-def enlist(campaign: str, missions: list[Prepared], seed: int, parent: int) -> None:
+def enlist(campaign: str, job: Job, parent: int) -> None:
     """Set up a local worker process, which must not outlive the campaign's."""
-    _workers[campaign, threading.get_ident()] = Worker(missions, seed)
+    _workers[campaign, threading.get_ident()] = Worker(job)
     threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()
 
 
@@ -52,8 +73,8 @@ def fly_enlisted(campaign: str, sample: int) -> Record:
     return _workers[campaign, threading.get_ident()].fly(sample)
 
 
-def fly_on_dask(campaign: str, job: tuple[list[Prepared], int], sample: int) -> Record:
-    _workers.setdefault((campaign, threading.get_ident()), Worker(*job))
+def fly_on_dask(campaign: str, job: Job, sample: int) -> Record:
+    _workers.setdefault((campaign, threading.get_ident()), Worker(job))
     return fly_enlisted(campaign, sample)
 
 
@@ -63,6 +84,12 @@ def dismiss(campaign: str) -> None:
 
 
 def _exit_without(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(_PARENT_CHECK_S)
+    if sys.platform == "win32":  # where an orphan keeps its parent's number
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(_PARENT_CHECK_S)
     os._exit(1)

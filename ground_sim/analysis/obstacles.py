@@ -1,0 +1,150 @@
+"""What linear covariance shows to stand in a mission's way, before any design."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ground_sim.analysis.closed_loop import Dispersions, widest_km
+from ground_sim.analysis.schedules import Strain, fault_of
+from ground_sim.loop.mission import Mission
+from ground_sim.loop.orbit import LOST_KM
+from ground_sim.scenario import fleet
+from ground_sim.scenario.derived import margin_sigmas, tightening_km
+from ground_sim.scenario.sigmas import Sigmas
+
+# Each was found by flying missions on either side of it.
+_LEAST_THRUST, _HOPELESS_THRUST = 1.7, 0.8  # times the greatest RMS burn
+_HOPELESS_CROWDING = 0.7
+_LEAST_START_SIGMAS = 3.0
+_LEAST_MARGIN_SIGMAS = 2.5
+_OUTAGE_SHARE = 0.01  # of the distance at which the orbit is lost
+
+
+class Obstacle(NamedTuple):
+    kind: str
+    reason: str
+    hopeless: bool = False  # or else a run may still try it
+
+
+def obstacles(mission: Mission, dispersions: Dispersions, strain: Strain) -> list[Obstacle]:
+    """The hopeless ones first."""
+    found = [
+        *_schedule(strain),
+        *_thrusters(mission, dispersions),
+        *_outages(mission, dispersions, strain),
+    ]
+    if len(mission.scenario.vehicles) > 1:
+        found += [*_corridor(strain), *_unbounded(mission, dispersions), *_start(mission)]
+    return sorted(found, key=lambda one: not one.hopeless)
+
+
+def start_sigmas(mission: Mission) -> list[tuple[float, float]]:
+    """Each pair's range at the start, and its 1σ."""
+    insertion_km = Sigmas.of(fleet.vehicle_errors(mission.scenario)).insertion[:, 0]
+    return [
+        (
+            float(np.linalg.norm(np.diff(mission.start_states[both, :3], axis=0))),
+            float(np.hypot(*insertion_km[both])),
+        )
+        for both in (list(pair.vehicles) for pair in fleet.pair_limits(mission.scenario))
+    ]
+
+
+def _schedule(strain: Strain) -> Iterator[Obstacle]:
+    if strain.is_hopeless and (fault := fault_of(strain)):
+        yield Obstacle("schedule", fault, hopeless=True)
+    elif strain.is_nonlinear:
+        yield Obstacle(
+            "errors",
+            f"the errors grow to {strain.stray_km:,.0f} km (1σ) between burns, where solves "
+            "diverge",
+        )
+
+
+def _thrusters(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
+    scenario, needs_m_s = mission.scenario, dispersions.burns_cm_s.max(axis=1) / 100
+    for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
+        if thruster.max_burn_m_s < _LEAST_THRUST * needs_m_s[vehicle]:
+            key = fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")
+            # In a few revolutions no error grows enough to lose the orbit.
+            grown_km = mission.traits.growth ** min(scenario.revolutions, 50) * widest_km(
+                dispersions.strays_km2[vehicle, 0, -1]
+            )
+            if grown_km > _OUTAGE_SHARE * LOST_KM:
+                yield Obstacle(
+                    "thruster",
+                    f"{key} ({thruster.max_burn_m_s:g}) is too little to keep the orbit: the "
+                    "errors "
+                    f"call for burns of {needs_m_s[vehicle]:.2g} m/s (RMS)",
+                    thruster.max_burn_m_s < _HOPELESS_THRUST * needs_m_s[vehicle]
+                    and grown_km > LOST_KM,
+                )
+
+
+def _outages(mission: Mission, dispersions: Dispersions, strain: Strain) -> Iterator[Obstacle]:
+    cycles = enumerate(sorted(set(mission.scenario.faults.outages)))
+    longest = max(
+        (len(list(run)) for _, run in groupby(cycles, lambda one: one[1] - one[0])), default=0
+    )
+    grown_km = widest_km(dispersions.strays_km2[:, :, -1]) * strain.growth ** min(longest, 50)
+    if longest and len(mission.scenario.vehicles) > 1:
+        yield Obstacle("outages", "faults.outages: no margin allows for a node without its burns")
+    elif longest and grown_km > _OUTAGE_SHARE * LOST_KM:
+        yield Obstacle(
+            "outages", f"faults.outages: {longest} nodes in a row without a burn may lose the orbit"
+        )
+
+
+def _corridor(strain: Strain) -> Iterator[Obstacle]:
+    if strain.crowding > _HOPELESS_CROWDING:
+        yield Obstacle(
+            "corridor",
+            f"the corridor is too narrow for the errors: a margin takes {strain.crowding:.0%} of "
+            "the greatest range",
+            hopeless=True,
+        )
+
+
+def _unbounded(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
+    scenario, guidance = mission.scenario, mission.scenario.guidance
+    if guidance.path_constraints != "continuous":
+        yield Obstacle(
+            "form",
+            f'with guidance.path_constraints = "{guidance.path_constraints}", nothing keeps the '
+            "bounds between the nodes",
+        )
+        return
+    for pair in (
+        fleet.pair_limits(scenario) if margin_sigmas(scenario) < _LEAST_MARGIN_SIGMAS else []
+    ):
+        sigma_km = widest_km(dispersions.apart_km2[list(pair.vehicles), :, -1].sum(axis=0))
+        zeta_km = tightening_km(pair.bounds.min_range_buffer_km, guidance.kappa, 1.0)
+        if zeta_km < _LEAST_MARGIN_SIGMAS * sigma_km:
+            yield Obstacle(
+                "margin",
+                f"guidance.risk ({guidance.risk:g}) and {pair.told('min_range_buffer_km')} leave "
+                f"too little margin for errors of {sigma_km:.2g} km (1σ)",
+            )
+            return
+
+
+def _start(mission: Mission) -> Iterator[Obstacle]:
+    scenario = mission.scenario
+    for pair, (range_km, sigma_km) in zip(
+        fleet.pair_limits(scenario), start_sigmas(mission), strict=True
+    ):
+        for name, room_km in (
+            ("min_range_km", range_km - pair.bounds[0]),
+            ("max_range_km", pair.bounds[1] - range_km),
+        ):
+            if room_km < _LEAST_START_SIGMAS * sigma_km and getattr(pair.bounds, name):
+                yield Obstacle(
+                    "start",
+                    f"{fleet.pair_name(scenario, pair.vehicles)} starts at {range_km:.3g} km, give "
+                    "or "
+                    f"take {sigma_km:.2g} km (1σ) of insertion, and so may start past "
+                    f"{pair.told(name)}",
+                )
+                return

@@ -1,0 +1,177 @@
+"""Keys that would make a mission easy to fly: a wider corridor, or smaller errors."""
+
+import math
+from typing import Any
+
+from ground_sim.analysis.closed_loop import Dispersions, widest_km
+from ground_sim.analysis.losses import errors_by_key, with_errors
+from ground_sim.analysis.obstacles import start_sigmas
+from ground_sim.analysis.schedules import Strain, easiest_schedule, fault_of
+from ground_sim.errors import InputError
+from ground_sim.loop.mission import Mission, lay_out
+from ground_sim.scenario import fleet
+from ground_sim.scenario.derived import drift_safe_s, margin_sigmas
+from ground_sim.scenario.loader import load_scenario
+from ground_sim.scenario.model import Scenario
+
+Keys = dict[str, Any]
+
+# Well inside what was flown without trouble.
+_EASY_CROWDING = 0.22
+_EASY_RATIO = {2: 12, 3: 20, 4: 35, 5: 45, 6: 50}  # of the greatest range to the least, by fleet
+_EASY_BUFFERS = {"min_range_buffer_km": 0.2, "max_range_buffer_km": 0.025}  # of their bounds
+_EASY_THRUST = 4.0  # times the greatest RMS burn
+_INSERTION_M_S_PER_KM = 0.03  # of the least range
+_START_SIGMAS = 5.0
+_EASY_CONE_DEG = 10.0
+_SHRINKING = (2, 3, 5, 10, 20, 50, 100)
+_LARGE = 0.05  # a share of the strain, for an error to be worth shrinking
+
+
+def remedies(mission: Mission, dispersions: Dispersions) -> list[Keys]:
+    """Each alone is enough. There are none if no such keys would help."""
+    keys = _basics(mission, Strain.of(mission, dispersions))
+    try:
+        if keys:
+            mission = lay_out(load_scenario(mission.scenario, keys))
+            dispersions = Dispersions.of(mission)
+    except InputError:
+        return []
+    choices = [_wider(mission, dispersions), _smaller_errors(mission, dispersions)]
+    if Strain.of(mission, dispersions).is_nonlinear:
+        del choices[0]
+    found = [keys | _thrust(mission, dispersions) | one for one in choices if one is not None]
+    return [one for place, one in enumerate(found) if one and one not in found[:place]]
+
+
+def is_roomy(mission: Mission, dispersions: Dispersions) -> bool:
+    """Whether a design is sure to exist, so that none need be tried."""
+    scenario = mission.scenario
+    moved = any(
+        one.burns or one.baseline or one.offset_km or any(one.offset_m_s)
+        for one in scenario.vehicles
+    )
+    hard = moved or scenario.rendezvous or fleet.has_sun_bounds(scenario) or drift_safe_s(scenario)
+    return not (hard or _wider(mission, dispersions) or _thrust(mission, dispersions))
+
+
+def _basics(mission: Mission, strain: Strain) -> Keys:
+    scenario, keys = mission.scenario, {}
+    if fault_of(strain):
+        easiest = easiest_schedule(scenario).guidance
+        name = "nodes_per_revolution" if easiest.nodes_per_revolution else "maneuver_anomaly_deg"
+        keys[f"guidance.{name}"] = getattr(easiest, name)
+    if scenario.faults.outages:
+        keys["faults.outages"] = []
+    if len(scenario.vehicles) == 1:
+        return keys
+    if scenario.guidance.path_constraints != "continuous":
+        keys["guidance.path_constraints"] = "continuous"
+    if margin_sigmas(scenario) < margin_sigmas(Scenario()) - 1:
+        keys["guidance.risk"] = Scenario().guidance.risk
+    if drift_safe_s(scenario) > 1.01 * mission.traits.period_s:
+        keys["guidance.drift_safe_s"] = round(mission.traits.period_s)
+    for sun in fleet.sun_limits(scenario):
+        if sun.min_sun_angle_deg > _EASY_CONE_DEG:
+            keys[sun.keys["min_sun_angle_deg"]] = _EASY_CONE_DEG
+        if sun.max_sun_angle_deg < 180 - _EASY_CONE_DEG:
+            keys[sun.keys["max_sun_angle_deg"]] = 180 - _EASY_CONE_DEG
+    for pair in fleet.pair_limits(scenario):
+        for name, share in _EASY_BUFFERS.items():
+            usual_km = share * getattr(pair.bounds, name.replace("_buffer", ""))
+            if getattr(pair.bounds, name) > 3 * usual_km:
+                keys[pair.keys[name]] = min(
+                    _rounded(usual_km, up=False), keys.get(pair.keys[name], 1e5)
+                )
+    return keys | _safe_start(mission)
+
+
+def _safe_start(mission: Mission) -> Keys:
+    scenario = mission.scenario
+    keys: Keys = {}
+    for pair, (range_km, sigma_km) in zip(
+        fleet.pair_limits(scenario), start_sigmas(mission), strict=True
+    ):
+        least_km = pair.bounds.min_range_km
+        if range_km < 1.1 * least_km:
+            least_km = _rounded(range_km / 1.5, up=False)
+            keys[pair.keys["min_range_km"]] = min(
+                least_km, keys.get(pair.keys["min_range_km"], least_km)
+            )
+        if least_km and range_km - least_km < _START_SIGMAS * sigma_km:
+            most_km = _rounded(3 * (range_km - least_km) / (_START_SIGMAS * math.sqrt(2)), up=False)
+            for vehicle in pair.vehicles:
+                key = fleet.key_of(scenario, vehicle, "errors", "insertion_position_3sigma_km")
+                keys[key] = min(most_km, keys.get(key, most_km))
+    return keys
+
+
+def _thrust(mission: Mission, dispersions: Dispersions) -> Keys:
+    scenario, keys = mission.scenario, {}
+    least_km = fleet.range_bounds_km(scenario)[:, 0].max(initial=0.0)
+    need_m_s = max(
+        _EASY_THRUST * dispersions.burns_cm_s.max() / 100, _INSERTION_M_S_PER_KM * least_km
+    )
+    need_m_s = (
+        Scenario().thruster.max_burn_m_s if scenario.rendezvous else _rounded(need_m_s, up=True)
+    )
+    for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
+        if thruster.max_burn_m_s < need_m_s:
+            keys[fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")] = need_m_s
+    return keys
+
+
+def _wider(mission: Mission, dispersions: Dispersions, *, for_errors: bool = True) -> Keys:
+    scenario, pairs = mission.scenario, fleet.pair_limits(mission.scenario)
+    keys: Keys = {}
+    for pair, (range_km, _) in zip(pairs, start_sigmas(mission), strict=True):
+        margin_km = margin_sigmas(scenario) * widest_km(
+            dispersions.apart_km2[list(pair.vehicles)].sum(axis=0)
+        )
+        least_km = max(
+            one.bounds.min_range_km + max(one.bounds[2] - 0.2 * one.bounds[0], 0) for one in pairs
+        )
+        need_km = max(_EASY_RATIO[len(scenario.vehicles)] * least_km, 1.5 * range_km)
+        need_km = max(need_km, for_errors * _fleet_factor(scenario) * margin_km / _EASY_CROWDING)
+        if pair.bounds.max_range_km < need_km:
+            key = pair.keys["max_range_km"]
+            keys[key] = max(_rounded(need_km, up=True), keys.get(key, 0.0))
+    return keys
+
+
+def _smaller_errors(mission: Mission, dispersions: Dispersions) -> Keys | None:
+    """Of those errors that matter, or else of all. The corridor still needs its proportions."""
+    corridor, every = _wider(mission, dispersions, for_errors=False), errors_by_key(mission)
+    most_km = min(corridor.values(), default=0.0)
+    widened = max(most_km / fleet.range_bounds_km(mission.scenario)[:, 1].max(initial=1.0), 1.0)
+
+    def strain(values: dict[str, float]) -> float:
+        changed = with_errors(mission, values)
+        found = Strain.of(changed, Dispersions.of(changed, dispersions.loop))
+        return max(
+            found.crowding * _fleet_factor(mission.scenario) / widened / _EASY_CROWDING,
+            found.nonlinearity,
+        )
+
+    if (now := strain({})) <= 1:
+        return corridor
+    large = [key for key in every if strain({key: 0.0}) < (1 - _LARGE) * now]
+    for keys, factors in ((large, _SHRINKING[:4]), (list(every), _SHRINKING)):
+        for factor in factors:
+            values = {key: _rounded(every[key] / factor, up=False) for key in keys}
+            if strain(values) <= 1:
+                return corridor | values
+    return None
+
+
+def _fleet_factor(scenario: Scenario) -> float:
+    return max(_EASY_RATIO.get(len(scenario.vehicles), 0) / _EASY_RATIO[3], 1.0)
+
+
+def _rounded(value: float, *, up: bool) -> float:
+    """To two digits."""
+    if value <= 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    steps = round(value / unit, 6)
+    return float(f"{(math.ceil(steps) if up else math.floor(steps)) * unit:.2g}")

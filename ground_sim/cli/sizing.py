@@ -1,0 +1,104 @@
+"""The commands for sizing a mission: `check` and `sweep`."""
+
+import argparse
+import re
+from typing import Any
+
+from ground_sim.analysis.losses import Loss
+from ground_sim.analysis.wording import flags_text, loss_text
+from ground_sim.cli import common, flying
+from ground_sim.errors import InputError
+from ground_sim.results.cost_lines import spent
+from ground_sim.results.sweep_rows import sweep_table
+from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.scenario.loader import parse_setting
+from ground_sim.studies.checking import check
+from ground_sim.studies.sweeping import CONTROLLER, sweep
+
+
+def add_commands(commands: common.Commands) -> None:
+    common.add_scenario(common.add_command(commands, "check", _check), seeded=False)
+
+    parser = common.add_command(commands, "sweep", _sweep)
+    common.add_scenario(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,C",
+        help="values of a scenario key, or of `controller`; repeat it for every combination",
+    )
+    parser.add_argument(
+        "--controller",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="flight, crossing or MODULE:NAME; repeat it to compare them",
+    )
+    flying.add_samples(parser)
+    common.add_out(parser, "out/sweep")
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    """say whether a scenario can be flown and what it should cost, without flying it"""
+    scenario = common.scenario_from(arguments)
+    found = check(scenario)
+    lines = [("verdict", f"{scenario.name} {'can' if found.flyable else 'CANNOT'} be flown")]
+    lines += [("because", reason) for reason in found.reasons]
+    lines += [("margin", loss_text(Loss(**row))) for row in found.margins]
+    if total_m_s := found.cost.get("dv_total_m_s"):
+        lines.append(
+            ("ΔV", f"about {100 * total_m_s:.1f} cm/s for all vehicles, as a campaign's mean")
+        )
+        for index, name in enumerate(vehicle_names(scenario)):
+            lines.append(("", f"{name}: {spent(found.cost, f'vehicle_{index}_')}"))
+    lines += [
+        ("or" if place else "try", flags_text(keys)) for place, keys in enumerate(found.suggestions)
+    ]
+    print("\n".join(f"{name:<11} {told}" for name, told in lines), flush=True)
+    common.warn(found.warnings)
+    return 0 if found.flyable else 2
+
+
+def _sweep(arguments: argparse.Namespace) -> None:
+    """fly a campaign for each setting of some keys; the same command resumes it"""
+    given = [_varied(text) for text in arguments.vary]
+    if len(arguments.controller) > 1 or (arguments.controller and not given):
+        given.append((CONTROLLER, arguments.controller))
+        arguments.controller = []
+    if not given:
+        raise InputError("sweep: give --vary KEY=A,B,C, or --controller more than once")
+    keys = [key for key, _ in given]
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"--vary {repeated[0]}: it is given twice; list its values once")
+    result = sweep(
+        common.scenario_from(arguments),
+        vary=dict(given),
+        epochs=arguments.epoch,
+        controller=next(iter(arguments.controller), None),
+        progress=True,
+        **flying.campaign_options(arguments),
+    )
+    table = sweep_table(keys, result.rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table:
+        print("  ".join(map(str.ljust, cells, widths)).rstrip())
+    print(f"report  {arguments.out / 'report.html'}", flush=True)
+    common.warn(result.warnings)
+    if not any(row["flyable"] for row in result.rows):
+        raise InputError("no setting can be flown")
+
+
+def _varied(text: str) -> tuple[str, list[Any]]:
+    """A comma inside brackets, braces or quotes belongs to its value."""
+    key, _, listed = (part.strip() for part in text.partition("="))
+    values, depth = [""], 0
+    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", listed, re.DOTALL):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    if not (key and all(map(str.strip, values))) or depth:
+        raise InputError(f"--vary {text}: expected KEY=A,B,C, such as revolutions=10,20")
+    return key, [parse_setting(f"{key}={value}")[1] for value in values]

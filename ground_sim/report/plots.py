@@ -1,0 +1,152 @@
+"""Figures for plotly.js, as plain values: their look, and the traces that several pages draw."""
+
+import base64
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from interfaces.schema import Array
+
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")  # Okabe and Ito's
+ALARM = "#d55e00"
+MOST_POINTS = 60_000  # in a figure, so that a 15-year run stays small and quick
+TOP_AXIS = {
+    "overlaying": "y",
+    "range": [0, 1.04],
+    "visible": False,
+    "fixedrange": True,
+}  # for marks
+Trace = dict[str, Any]
+
+
+class Plot(NamedTuple):
+    traces: list[Trace]
+    layout: dict[str, Any]
+    in_time: bool = False  # its x axis follows the others'
+
+
+def plot(traces: list[Trace], x: str, y: str, *, log: bool = False, height: int = 300) -> Plot:
+    axis = {
+        "gridcolor": "#eee",
+        "zeroline": False,
+        "exponentformat": "none",
+        "minorloglabels": "complete",
+    }
+    layout = _layout(height) | {
+        "xaxis": axis | {"title": {"text": text(x)}},
+        "yaxis": axis | {"title": {"text": text(y)}, "type": "log" if log else "linear"},
+    }
+    return Plot(traces, layout)
+
+
+def in_time(
+    traces: list[Trace], marks: list[Trace], days: float, y: str, *, log: bool = False
+) -> Plot:
+    layout = plot([], "days from the first node", y, log=log).layout
+    layout["xaxis"]["range"] = [-0.01 * days, 1.01 * days]
+    layout["yaxis2"] = TOP_AXIS
+    return Plot([*traces, *marks], layout, in_time=True)
+
+
+def in_space(traces: list[Trace]) -> Plot:
+    axes = {f"{name}axis": {"title": {"text": f"{name}, km"}} for name in "xyz"}
+    scene = axes | {"aspectmode": "data", "camera": {"eye": {"x": 2.5, "y": 2.0, "z": 0.8}}}
+    return Plot(traces, _layout(560) | {"scene": scene})
+
+
+def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, **more: Any) -> Trace:
+    """A single point would not show as a line."""
+    look = {
+        "mode": "lines" if np.size(x) > 1 else "markers",
+        "line": {"color": colour, "width": 1.3},
+    }
+    hover = {"xhoverformat": ".4~f", "yhoverformat": ".5~r", "hoverlabel": {"namelength": -1}}
+    return {"name": text(name), "x": packed(x), "y": packed(y), **look, **hover, **more}
+
+
+def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, size: int = 6, **more: Any) -> Trace:
+    return line(name, x, y, colour, mode="markers", marker={"color": colour, "size": size}, **more)
+
+
+def band(name: str, x: Array, low: Array, high: Array, colour: str, **more: Any) -> list[Trace]:
+    shared = {"legendgroup": text(name), **more}
+    return [
+        line(name, *thinned(x, low, 4), colour, **shared | {"showlegend": False}),
+        line(name, *thinned(x, high, 4), colour, fill="tonexty", **shared),
+    ]
+
+
+def bounds(values: ArrayLike, days: float) -> list[Trace]:
+    look = {"line": {"color": ALARM, "dash": "dash", "width": 1.5}, "legendgroup": "bound"}
+    return [
+        line("bound", [0, days], [value] * 2, ALARM, showlegend=not place, **look)
+        for place, value in enumerate(np.ravel(values).tolist())
+    ]
+
+
+def path(name: str, positions_km: Array, colour: str, days: Array) -> Trace:
+    x, y, z = map(packed, positions_km.T)
+    hover = "day %{customdata:.2f}<br>%{x:.1f}, %{y:.1f}, %{z:.1f} km"
+    look = {"mode": "lines", "line": {"color": colour, "width": 3}, "hovertemplate": hover}
+    return {
+        "type": "scatter3d",
+        "name": text(name),
+        "x": x,
+        "y": y,
+        "z": z,
+        "customdata": packed(days),
+        **look,
+    }
+
+
+def sphere(name: str, radius_km: float, colour: str, opacity: float) -> Trace:
+    up, around = np.meshgrid(np.linspace(0, np.pi, 13), np.linspace(0, 2 * np.pi, 25))
+    parts = (np.sin(up) * np.cos(around), np.sin(up) * np.sin(around), np.cos(up))
+    x, y, z = ((radius_km * part).round(6).tolist() for part in parts)
+    look = {"colorscale": [[0, colour], [1, colour]], "opacity": opacity, "showscale": False}
+    return {
+        "type": "surface",
+        "name": text(name),
+        "x": x,
+        "y": y,
+        "z": z,
+        "showlegend": True,
+        "hoverinfo": "name",
+        **look,
+    }
+
+
+def thinned(x: Array, y: Array, traces: int = 1) -> tuple[Array, Array]:
+    """Each stretch keeps its least and its greatest, so no violation is thinned away."""
+    x, y = x.ravel(), y.ravel()
+    width = -(-2 * x.size * traces // MOST_POINTS)
+    if width <= 2:
+        return x, y
+    stretches = np.pad(y, (0, -y.size % width), "edge").reshape(-1, width)
+    each = [stretches.argmin(axis=1), stretches.argmax(axis=1)] + width * np.arange(len(stretches))
+    kept = np.unique(each)
+    return x[kept], y[kept]
+
+
+def packed(values: ArrayLike) -> dict[str, str]:
+    content = np.asarray(values, "<f4").tobytes()
+    return {"dtype": "f4", "bdata": base64.b64encode(content).decode()}
+
+
+def text(words: str) -> str:
+    """plotly.js reads some HTML in a label."""
+    return escape(words, quote=False)
+
+
+def _layout(height: int) -> dict[str, Any]:
+    return {
+        "height": height,
+        "margin": {"l": 70, "r": 40, "t": 30, "b": 45},
+        "font": {"family": "system-ui, sans-serif", "size": 13},
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "modebar": {"orientation": "v", "remove": ["select2d", "lasso2d"]},
+        "hovermode": "closest",
+    }

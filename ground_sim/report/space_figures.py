@@ -1,0 +1,49 @@
+"""A run in three dimensions, in the Earth-Moon rotating frame."""
+
+import numpy as np
+
+from ground_sim.loop.closed_loop import Cycle
+from ground_sim.loop.mission import Mission
+from ground_sim.report import plots
+from ground_sim.results import traces
+from ground_sim.scenario.fleet import pair_limits, vehicle_names
+from ground_sim.world.arc import Arc
+from ground_sim.world.constants import MOON_RADIUS_KM
+from interfaces.schema import Array
+
+_POINTS_PER_STEP = 3
+
+
+def space_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, plots.Plot]:
+    names, grid_et_s = (
+        vehicle_names(mission.scenario),
+        traces.grid_et_s(mission, len(cycles)).ravel(),
+    )
+    count = min(_POINTS_PER_STEP * grid_et_s.size, plots.MOST_POINTS // len(names))
+    et_s = np.interp(
+        np.linspace(0, grid_et_s.size - 1, count), np.arange(grid_et_s.size), grid_et_s
+    )
+    states = Arc.joined([cycle.arc for cycle in cycles]).states(et_s)
+    positions_km, days = (
+        mission.truth.ephemeris.to_rotating(et_s, states)[..., :3],
+        traces.days(mission, et_s),
+    )
+    figures, paths = {}, []
+    if names[1:]:
+        least_km = {
+            pair.bounds.min_range_km for pair in pair_limits(mission.scenario)[: len(names) - 1]
+        }
+        spheres = [
+            plots.sphere(f"keep-out, {km:g} km", km, plots.ALARM, 0.5) for km in sorted(least_km)
+        ]
+        paths = _paths(names, positions_km - positions_km[:, :1], days)[1:] + spheres
+        figures[f"Motion about {names[0]}, in the Earth-Moon frame"] = plots.in_space(paths)
+    paths = [*_paths(names, positions_km, days), plots.sphere("Moon", MOON_RADIUS_KM, "#999", 1.0)]
+    return figures | {"The orbit about the Moon, in the Earth-Moon frame": plots.in_space(paths)}
+
+
+def _paths(names: list[str], positions_km: Array, days: Array) -> list[plots.Trace]:
+    return [
+        plots.path(name, positions_km[:, vehicle], plots.COLOURS[vehicle], days)
+        for vehicle, name in enumerate(names)
+    ]

@@ -1,0 +1,47 @@
+"""The rows of sweep.csv, and the table that shows them. No figure depends on a clock."""
+
+from typing import Any
+
+from ground_sim.results.cost_lines import with_interval
+from ground_sim.results.headlines import campaign_outcome
+from ground_sim.results.tables import Row
+
+_PLAIN = (
+    "samples", "failed_samples", "violated_samples", "orbit_lost_samples", "unsafe_samples",
+    "violation_rate_bound_95", "min_range_km", "max_range_km", "min_drift_range_km",
+    "min_sun_angle_deg", "max_sun_angle_deg", "max_baseline_distance_km", "max_phase_error_s",
+    "solves", "converged_solves", "costed_samples",
+)  # fmt: skip
+_STATISTICS = ("mean", "mean_low", "mean_high", "p99", "p99_low", "p99_high")
+
+
+def sweep_row(summary: dict[str, Any] | None, reason: str) -> Row:
+    """Without a campaign's summary, the setting was not flown."""
+    row: Row = {"flyable": summary is not None, "reason": reason}
+    row["trouble"] = campaign_outcome(summary) if summary else ""
+    summary = summary or {}
+    row |= {name: summary.get(name) for name in _PLAIN}
+    row |= {
+        f"dv_total_m_s_{name}": (summary.get("dv_total_m_s") or {}).get(name)
+        for name in _STATISTICS
+    }
+    for name, figures in summary.items():
+        if name.startswith("vehicle_"):
+            row |= {f"{name}_{one}": (figures or {}).get(one) for one in ("mean", "p99")}
+    return row
+
+
+def sweep_table(keys: list[str], rows: list[Row]) -> list[list[str]]:
+    """With its heading."""
+    table = [[*keys, "mean ΔV, cm/s (95% confidence)", "true range, km", "outcome"]]
+    for row in rows:
+        cost = ranges = "-"
+        if row["dv_total_m_s_mean"] is not None:
+            cost = with_interval(row, "dv_total_m_s_mean", 100)
+            cost += f", of only {row['costed_samples']}" * (row["costed_samples"] < row["samples"])
+        if row["min_range_km"] is not None:
+            ranges = f"{row['min_range_km']:.1f} to {row['max_range_km']:.1f}"
+        outcome = row["trouble"] or f"all {row['samples']} safe"
+        outcome = outcome if row["flyable"] else f"NOT FLOWN: {row['reason']}"
+        table.append([*(str(row[key]) for key in keys), cost, ranges, outcome])
+    return table

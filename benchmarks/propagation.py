@@ -14,13 +14,14 @@ import numpy as np
 import spiceypy
 from numpy.polynomial import Chebyshev, Polynomial
 
+from benchmarks.researcher.kernels import kernel_pool
 from flight.dynamics.model import Model
 from flight.dynamics.propagation import STATE
 from ground_sim.baseline.nodes import integration_grid_s
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission, lay_out
 from ground_sim.scenario.loader import load_scenario
-from ground_sim.world import constants, spice
+from ground_sim.world import constants
 from interfaces.schema import Array
 
 _ACCURACY_KM = 1e-3
@@ -73,7 +74,7 @@ def _heyoka(mission: Mission, srp_km_s2: float, tolerance: float) -> Callable[[]
 
     def fitted(body: int) -> list[Any]:
         times = np.cos(np.linspace(0, np.pi, 60))
-        with spice.pool("fitting"):
+        with kernel_pool():
             epochs = mission.node_et_s[0] + (times + 1) * unit_s
             values = (
                 np.array([spiceypy.spkgps(body, et, "J2000", 301)[0] for et in epochs]) / unit_km

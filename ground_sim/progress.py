@@ -17,10 +17,3 @@ def progress_bar(doing: str, total: int | None, unit: str, shown: bool, done: in
         disable=not shown,
         mininterval=0.1 if sys.stderr.isatty() else _LOG_INTERVAL_S,
     )
-
-
-class BesideTheBars:
-    """Standard error, for lines that must not run on from a bar."""
-
-    def write(self, text: str) -> None:
-        tqdm.write(text, sys.stderr, end="")

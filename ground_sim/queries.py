@@ -11,6 +11,7 @@ from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.info import BaselineInfo, describe
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.errors import InputError
+from ground_sim.formats.segment import WHOLE_SPAN
 from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
 from ground_sim.scenario.loader import DEFAULT, load_scenario
 from ground_sim.scenario.model import Scenario
@@ -57,6 +58,10 @@ def baseline_info(scenario: str | Path | Scenario = DEFAULT) -> BaselineInfo:
     return describe(baseline_of(scenario), onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
 
 
-def baseline_of(scenario: Scenario, *, rough: bool = False) -> Baseline:
+def baseline_of(
+    scenario: Scenario, *, rough: bool = False, span_et_s: tuple[float, float] = WHOLE_SPAN
+) -> Baseline:
     kernels = true_forces(scenario).kernels
-    return open_baseline(scenario.baseline, scenario.baseline_body, kernels, rough=rough)
+    return open_baseline(
+        scenario.baseline, scenario.baseline_body, kernels, rough=rough, span_et_s=span_et_s
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import spiceypy
 from scipy.integrate import solve_ivp
 
-from ground_sim.world import spice
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim.world.constants import AU_KM, GM_EARTH_KM3_S2, GM_MOON_KM3_S2, GM_SUN_KM3_S2
 from interfaces.schema import Array
 
@@ -36,7 +36,7 @@ def integrate(
     et_s: float, start: Array, times_s: Array, srp_km_s2: float, tolerance: float
 ) -> Array:
     """[time, as `start`]."""
-    with spice.pool("integrating"):
+    with kernel_pool():
         return solve_ivp(
             rates, (0, times_s[-1]), start, "DOP853", times_s,
             args=(et_s, srp_km_s2), rtol=tolerance, atol=tolerance,

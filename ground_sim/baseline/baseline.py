@@ -7,7 +7,7 @@ import numpy as np
 
 from ground_sim.errors import InputError
 from ground_sim.world.arc import Arc
-from ground_sim.world.epochs import to_utc
+from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 

@@ -14,7 +14,8 @@ from ground_sim.baseline.shooting import Freedom, NotBallisticError, converge
 from ground_sim.errors import InputError, RunError
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S
 from ground_sim.world.ephemeris import Ephemeris
-from ground_sim.world.epochs import to_et, to_utc
+from ground_sim.world.epochs import to_et
+from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import ForceModel
 from interfaces.schema import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.shape import Shape
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.epochs import to_utc
+from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 

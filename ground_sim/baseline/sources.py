@@ -1,34 +1,34 @@
 """Opening a baseline from wherever a user names it, and refusing what is not one."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from ground_sim.baseline import store
+from ground_sim.baseline import knots, store, vetting
 from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.knots import LOWEST_APOLUNE_KM, knots_of_spk, knots_of_tables
-from ground_sim.baseline.nodes import true_anomaly_rad
-from ground_sim.baseline.shape import Shape
 from ground_sim.errors import InputError, RunError
-from ground_sim.formats import horizons, oem, spk
-from ground_sim.formats.segment import MAX_TEXT_BYTES, Segment
+from ground_sim.formats import horizons, oem, spk, stk
+from ground_sim.formats.segment import MAX_TEXT_BYTES, WHOLE_SPAN, Segment
 from ground_sim.formats.text import read_bytes, read_text
 from ground_sim.world import constants, spice
-from ground_sim.world.epochs import to_utc
 from ground_sim.world.gravity_field import built_in_field
-from ground_sim.world.truth import ForceModel
-
-LARGEST_MISS_KM = 100.0
-ROUGH_MISS_KM = 2000.0  # a three-body orbit lacks the Sun and the eccentricity of the Moon
-_LEAST_TURNS = 0.75
+from ground_sim.world.time_scales import to_utc
+from ground_sim.world.truth import ForceModel, Truth
 
 
 def open_baseline(
-    name: str | Path, body: int | None = None, kernels: tuple[str, ...] = (), *, rough: bool = False
+    name: str | Path,
+    body: int | None = None,
+    kernels: tuple[str, ...] = (),
+    *,
+    rough: bool = False,
+    span_et_s: knots.Span = WHOLE_SPAN,
 ) -> Baseline:
-    """A built-in baseline, one of our files, an SPK, an OEM or a Horizons table.
+    """A built-in baseline, one of our files, an SPK, an OEM, an STK file or a Horizons table.
 
     A `rough` one is about to be re-converged, so it may be far from ballistic.
     """
@@ -42,69 +42,105 @@ def open_baseline(
         raise InputError(f"{name}: a body can be chosen only in an SPK file")
     if start.startswith(b"PK"):
         baseline = store.load_baseline(path)
-        return replace(baseline, model=replace(baseline.model, kernels=kernels))
+        baseline = replace(baseline, model=replace(baseline.model, kernels=kernels))
+        return baseline if span_et_s == WHOLE_SPAN else _part_of(baseline, span_et_s)
     status = path.stat()
-    return _imported(path.absolute(), body, kernels, rough, (status.st_mtime_ns, status.st_size))
+    return _imported(
+        path.absolute(), body, kernels, rough, span_et_s, (status.st_mtime_ns, status.st_size)
+    )
 
 
 def read_segments(path: Path) -> list[Segment]:
-    """The states of an OEM or a Horizons table, as the file gives them."""
+    """The states of a text file, as it gives them."""
     text = read_text(path, MAX_TEXT_BYTES)
     try:
-        if oem.is_oem(text):
-            return oem.parse_oem(text)
-        if horizons.is_horizons(text):
-            return horizons.parse_horizons(text)
-        raise InputError("not an SPK, a CCSDS OEM, a Horizons vector table or one of our baselines")
+        return parse_segments(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
+def parse_segments(text: str) -> list[Segment]:
+    if stk.is_stk(text):
+        return stk.parse_stk(text)
+    if oem.is_oem(text):
+        return oem.parse_oem(text)
+    if horizons.is_horizons(text):
+        return horizons.parse_horizons(text)
+    raise InputError(
+        "not an SPK, a CCSDS OEM, an STK ephemeris, a Horizons vector table or one of our baselines"
+    )
+
+
 @lru_cache(maxsize=4)  # a campaign opens it once for each epoch
 def _imported(
-    path: Path, body: int | None, kernels: tuple[str, ...], rough: bool, _: object
+    path: Path,
+    body: int | None,
+    kernels: tuple[str, ...],
+    rough: bool,
+    span_et_s: knots.Span,
+    _: object,
 ) -> Baseline:
     segments = None
     if spk.is_spk(read_bytes(path, spk.MAX_SPK_BYTES, 8)):
         spk.require_spk(path)
     else:
         segments = read_segments(path)
+    # The model only carries a state to the next knot, so the richest at hand serves any file.
+    srp_km_s2 = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_AREA_TO_MASS_M2_KG)
+    model = ForceModel(built_in_field(), kernels=kernels)
+
+    def coast(knot: knots.Knot, et_s: float) -> knots.Knot:
+        if et_s == knot[0]:
+            return knot
+        arc = Truth(model, knot[0], et_s).propagate(
+            knot[0], knot[1][None], et_s - knot[0], np.array([srp_km_s2])
+        )
+        return et_s, arc.end_states[0]
+
+    def pieces_in(span_et_s: knots.Span) -> list[list[knots.Knot]]:
+        with spice.opened(
+            "SPICE cannot read it", kernels if segments else (*kernels, str(path))
+        ) as opened:
+            if segments:
+                return knots.pieces_of_tables(segments, opened, span_et_s, coast)
+            return knots.pieces_of_spk(path, body, opened, span_et_s)
+
+    def vetted(pieces: list[list[knots.Knot]]) -> Baseline:
+        knots.require_no_gap(pieces)
+        baseline = Baseline(f"Imported from {path.name}", *knots.joined(pieces), model, srp_km_s2)
+        vetting.require_libration(baseline, rough=rough)
+        return baseline
+
+    pieces: list[list[knots.Knot]] = []
     try:
-        with spice.pool("SPICE cannot read it", kernels if segments else (*kernels, str(path))):
-            et_s, states = knots_of_tables(segments) if segments else knots_of_spk(path, body)
-        # The model only carries a state to the next knot, so the richest at hand serves any file.
-        srp = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_AREA_TO_MASS_M2_KG)
-        model = ForceModel(built_in_field(), kernels=kernels)
-        baseline = Baseline(f"Imported from {path.name}", et_s, states, model, srp)
-        _require_libration(baseline, rough)
+        if not (pieces := pieces_in(span_et_s)) and span_et_s != WHOLE_SPAN:
+            first, last = knots.joined(pieces_in(WHOLE_SPAN))[0][[0, -1]]
+            raise InputError(
+                f"--start and --end leave nothing of {to_utc(first)} to {to_utc(last)}"
+            )
+        return vetted(pieces)
     except (InputError, RunError) as error:
-        raise InputError(f"{path}: {error}") from None
-    return baseline
+        reason = str(error)
+    with suppress(InputError, RunError):
+        breaks_et_s = [et_s for et_s, _ in knots.gaps(pieces)]
+        first, last = vetting.likeliest_span_et_s(*knots.joined(pieces), breaks_et_s)
+        first, last = math.ceil(first - 1e-3), math.floor(last + 1e-3)
+        vetted(pieces_in((first, last)))
+        reason += (
+            f". The usable span is {to_utc(first)} to {to_utc(last)}: give `nrho-sim baseline "
+            f"import` the flags --start {first} --end {last}"
+        )
+    raise InputError(f"{path}: {reason}")
 
 
-def _require_libration(baseline: Baseline, rough: bool) -> None:
-    et_s, states = baseline.knot_et_s, baseline.knot_states
-    coasts = baseline.coasts(*baseline.span_et_s)
-    misses_km = np.linalg.norm(np.diff(states[:, :3], axis=0), axis=1)  # right where no time passes
-    misses_km[np.diff(et_s) > 0] = [np.linalg.norm(miss[:3]) for _, miss in coasts]
-    if (miss_km := misses_km.max()) > (limit_km := ROUGH_MISS_KM if rough else LARGEST_MISS_KM):
-        raise InputError(
-            f"the state at {to_utc(et_s[misses_km.argmax()])} does not lead to the next: a coast "
-            f"misses it by {miss_km:,.0f} km, and {limit_km:,.0f} is the limit; check the file's "
-            "units, frame and centre"
-            + ". A three-body orbit needs `nrho-sim baseline import --reconverge`"
-            * int(miss_km <= ROUGH_MISS_KM)
-        )
-    arc = baseline.joined(coasts)
-    shape, flown = Shape.of(arc), arc.points[:, 0, :6]
-    if shape.kind is None or np.linalg.norm(flown[:, :3], axis=1).max() < LOWEST_APOLUNE_KM:
-        raise InputError(
-            "not a libration orbit: it circles the Moon, and keeps to no side of it, nor is it a "
-            "distant retrograde orbit near the Moon's orbital plane"
-        )
-    turns = np.ptp(np.unwrap(true_anomaly_rad(flown))) / (2 * np.pi)
-    if turns < _LEAST_TURNS and not (shape.perilunes_et_s.size and shape.apolunes_et_s.size):
-        raise InputError(
-            f"it covers too little of a revolution: a baseline needs {_LEAST_TURNS} of a turn in "
-            "true anomaly, or else both a perilune and an apolune"
-        )
+def _part_of(baseline: Baseline, span_et_s: knots.Span) -> Baseline:
+    first, last = np.clip(span_et_s, *baseline.span_et_s).tolist()
+    if last - first < 1:
+        raise InputError(f"--start and --end leave nothing of {baseline.span_text()}")
+    inside = (first < baseline.knot_et_s) & (baseline.knot_et_s < last)
+    states = np.vstack([baseline.state(first), baseline.knot_states[inside], baseline.state(last)])
+    part = replace(
+        baseline, knot_et_s=np.r_[first, baseline.knot_et_s[inside], last], knot_states=states
+    )
+    vetting.require_libration(part, rough=True)
+    return part

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.knots import FARTHEST_KM
+from ground_sim.baseline.vetting import FARTHEST_KM
 from ground_sim.errors import InputError
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.gravity_field import GravityField
@@ -32,6 +32,7 @@ def pack_baseline(baseline: Baseline) -> bytes:
         srp_km_s2=baseline.srp_km_s2,
         gravity_radius_km=baseline.model.gravity.radius_km,
         gravity_coefficients=baseline.model.gravity.coefficients,
+        gravity_principal_axes=baseline.model.gravity.principal_axes,
         jupiter=baseline.model.jupiter,
         shadows=baseline.model.shadows,
     )
@@ -63,7 +64,11 @@ def _read(archive: np.lib.npyio.NpzFile) -> Baseline:
         and (np.diff(et_s) >= 0).all()
     ):
         raise ValueError("the knots are not a trajectory")
-    gravity = GravityField(float(archive["gravity_radius_km"]), archive["gravity_coefficients"])
+    gravity = GravityField(
+        float(archive["gravity_radius_km"]),
+        archive["gravity_coefficients"],
+        bool(archive.get("gravity_principal_axes", False)),
+    )
     distances_km = np.linalg.norm(states[:, :3], axis=1)
     if not (
         gravity.coefficients.shape == (2, gravity.degree + 1, gravity.degree + 1)

@@ -12,12 +12,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from ground_sim.errors import InputError, RunError
-from ground_sim.progress import BesideTheBars
 from ground_sim.scenario.loader import DEFAULT, built_in_names, load_scenario, parse_setting
 from ground_sim.scenario.model import Scenario
 
-EPOCH_HELP = "a calendar time (UTC unless it says TDB), or TDB seconds past J2000"
+EPOCH_HELP = (
+    "a calendar time or MJD (UTC unless it says TDB, TT, TAI or GPS), or TDB seconds past J2000"
+)
 _MOST_WARNINGS = 5
 
 Handler = Callable[[argparse.Namespace], int | None]
@@ -95,12 +98,25 @@ def warn(warnings: list[str]) -> None:
         print("warning: and more; see the report", file=sys.stderr)
 
 
+class _Warner(logging.Handler):
+    """Each warning once, and never run on from a progress bar."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            tqdm.write(f"warning: {message}", sys.stderr)
+
+
 def carry_out(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
     """The exit status: 0 the job ran, 1 it failed, 2 the input was bad."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(argv)
-    logging.basicConfig(format="warning: %(message)s", stream=BesideTheBars())
+    logging.getLogger().addHandler(warner := _Warner())
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = arguments.handler(arguments) or 0
@@ -117,3 +133,4 @@ def carry_out(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)
+        logging.getLogger().removeHandler(warner)

@@ -1,6 +1,7 @@
 """The commands about single trajectories: `propagate` and `baseline`."""
 
 import argparse
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,8 +21,9 @@ from ground_sim.scenario.model import Scenario
 from ground_sim.world.epochs import to_et
 from interfaces.schema import Array
 
-_SOURCE_HELP = "one of our files, an SPK, an OEM, a Horizons table, or one of " + ", ".join(
-    BUILT_IN
+_SOURCE_HELP = (
+    "one of our files, an SPK, an OEM, an STK .e, a Horizons table, or one of "
+    + ", ".join(BUILT_IN)
 )
 
 
@@ -56,6 +58,8 @@ def add_commands(commands: common.Commands) -> None:
 
     parser = common.add_command(commands, "import", _import)
     _add_source(parser, None)
+    for flag, side in (("--start", "before"), ("--end", "after")):
+        parser.add_argument(flag, metavar="EPOCH", help=f"leave out what the file holds {side} it")
     parser.add_argument(
         "--reconverge",
         action="store_true",
@@ -122,7 +126,13 @@ def _import(arguments: argparse.Namespace) -> None:
     if arguments.out.exists() and arguments.out.resolve() == Path(scenario.baseline).resolve():
         raise InputError(f"--out {arguments.out} is the file to import; name another")
     refitted = bool(arguments.reconverge or arguments.extend)
-    baseline = source = queries.baseline_of(scenario, rough=refitted)
+    first_et_s = -math.inf if arguments.start is None else to_et(arguments.start)
+    last_et_s = math.inf if arguments.end is None else to_et(arguments.end)
+    if first_et_s >= last_et_s:
+        raise InputError(f"--start {arguments.start} must be before --end {arguments.end}")
+    baseline = source = queries.baseline_of(
+        scenario, rough=refitted, span_et_s=(first_et_s, last_et_s)
+    )
     if refitted:
         forces, srp_km_s2 = true_forces(scenario), nominal_srp_km_s2(scenario)[0]
         with _newton_progress() as on_step:

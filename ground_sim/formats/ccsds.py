@@ -13,14 +13,14 @@ def header(kind: str, version: str) -> list[str]:
     ]
 
 
-def identity(name: str, naif_id: int) -> dict[str, object]:
+def identity(name: str, naif_id: int, scale: str) -> dict[str, object]:
     """Of Moon-centred J2000 states."""
     return {
         "OBJECT_NAME": re.sub(r"[^A-Za-z0-9 ._-]", "_", name).strip() or "_",
         "OBJECT_ID": naif_id,
         "CENTER_NAME": "MOON",
         "REF_FRAME": "ICRF",
-        "TIME_SYSTEM": "TDB",
+        "TIME_SYSTEM": scale,
     }
 
 

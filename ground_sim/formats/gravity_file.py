@@ -1,26 +1,42 @@
-"""Lunar gravity coefficients in the PDS SHADR text format, as GRAIL's fields are published."""
+"""Lunar gravity coefficients: PDS SHADR text, GMAT's `.cof` and ICGEM's `.gfc`."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ground_sim.errors import InputError
+from ground_sim.formats import fields
 from ground_sim.formats.text import read_text
 from ground_sim.world.constants import GM_MOON_KM3_S2, MOON_RADIUS_KM
 from ground_sim.world.gravity_field import GravityField
 
 MAX_GRAVITY_BYTES = 256 * 2**20
+_REAL = re.compile(r"[-+]?\d{0,20}\.\d+(?:[EeDd][-+]\d{1,3})?")
+
+Rows = Iterator[list[float]]  # radius, GM and 1 if normalised; then degree, order, C and S
 
 
 def read_gravity_file(path: Path, degree: int) -> GravityField:
-    lines = enumerate(read_text(path, MAX_GRAVITY_BYTES).split("\n"), start=1)
-    rows = (_numbers(path, number, line) for number, line in lines if line.strip())
-    radius_km = _radius_km(path, next(rows, []))
+    text = read_text(path, MAX_GRAVITY_BYTES)
+    try:
+        return parse_gravity(text, degree)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_gravity(text: str, degree: int) -> GravityField:
+    rows = (_cof if "POTFIELD" in text else _gfc if "end_of_head" in text else _shadr)(text)
+    radius_km = _radius_km(next(rows, []))
     coefficients = np.full((2, degree + 1, degree + 1), np.nan)
     coefficients[:, :2] = 0.0
     coefficients[:, *np.triu_indices(degree + 1, 1)] = 0.0
     missing = int(np.isnan(coefficients[0]).sum())
-    for n, m, c, s, *_ in rows:
+    for row in rows:
+        if len(row) != 4:
+            raise InputError("it has a second header; expected one field")
+        n, m, c, s = row
         if 2 <= n <= degree and 0 <= m <= n:
             missing -= bool(np.isnan(coefficients[0, int(n), int(m)]))
             coefficients[:, int(n), int(m)] = c, s
@@ -29,33 +45,72 @@ def read_gravity_file(path: Path, degree: int) -> GravityField:
     if not (sound := (np.abs(coefficients) < 1e-3).all(axis=0)).all():
         n, m = np.argwhere(~sound)[0]
         raise InputError(
-            f"{path}: degree {degree} is asked for, but the term of degree {n} and order {m} is "
+            f"degree {degree} is asked for, but the term of degree {n} and order {m} is "
             "missing or is not the Moon's"
         )
     return GravityField(radius_km, coefficients)
 
 
-def _radius_km(path: Path, header: list[float]) -> float:
-    """The header is radius, GM, its σ, degree, order, and 1 if the terms are normalised."""
+def _radius_km(header: list[float]) -> float:
     for unit_km in (1.0, 1e-3):  # some fields are in metres
         if (
-            len(header) >= 6
+            len(header) == 3
             and abs(header[0] * unit_km / MOON_RADIUS_KM - 1) < 0.01
             and abs(header[1] * unit_km**3 / GM_MOON_KM3_S2 - 1) < 0.01
-            and header[5] == 1
+            and header[2] == 1
         ):
             return header[0] * unit_km
     raise InputError(
-        f"{path}: expected a SHADR header with the Moon's radius and GM, and 1 (normalised) as "
-        "its sixth value"
+        "expected a SHADR, .cof or .gfc header with the Moon's radius and GM, and normalised terms"
     )
 
 
-def _numbers(path: Path, number: int, line: str) -> list[float]:
-    try:
-        words = line.upper().replace("D", "E").replace(",", " ").split()
-        if len(words) >= 6:  # a line that is cut inside S has fewer
-            return [float(word) for word in words]
-    except ValueError:
-        pass
-    raise InputError(f"{path}: line {number}: expected six or more numbers, got {line[:60]!r}")
+def _shadr(text: str) -> Rows:
+    """The header is radius, GM, its σ, degree, order, and 1 if the terms are normalised."""
+    for place, (number, line) in enumerate(fields.lines_of(text)):
+        if len(words := line.replace(",", " ").split()) < 6:  # a line cut inside S has fewer
+            raise InputError(f"line {number}: expected six or more numbers, got {line[:60]!r}")
+        values = fields.numbers(words, number)
+        yield values[:4] if place else [values[0], values[1], values[5]]
+
+
+def _cof(text: str) -> Rows:
+    """Its columns are fixed, so numbers can touch."""
+    if not re.search(r"^[ \t]*END\b", text, re.MULTILINE):
+        raise InputError("cut short: a .cof file ends with END")
+    for number, line in fields.lines_of(text):
+        reals = (
+            fields.numbers(_REAL.findall(line[:200]), number)
+            if line.startswith(("POTFIELD", "RECOEF"))
+            else []
+        )
+        if line.startswith("POTFIELD"):
+            yield [reals[1], reals[0], *(reals[2:3] or [1.0])] if len(reals) >= 2 else []
+        elif line.startswith("RECOEF"):
+            place = re.match(r"RECOEF\s+(\d{1,3}?)(?:\s+(\d{1,3})|(\d{3}))(?=[\s+-])", line)
+            order = int(place[2] or place[3]) if place else 0
+            if place is None or len(reals) not in (2, 1 + bool(order)):
+                raise InputError(
+                    f"line {number}: expected a degree, an order, C and S; got {line[:60]!r}"
+                )
+            yield [int(place[1]), order, *reals, 0.0][:4]
+
+
+def _gfc(text: str) -> Rows:
+    fields.require_whole_end(text)
+    lines, keys = fields.lines_of(text), {}
+    for number, line in lines:
+        name, *values = line.split()
+        if name.startswith("end_of_head"):
+            break
+        keys["gm" if name.endswith("gravity_constant") else name] = (values[:1], number)
+    header = [
+        one for name in ("radius", "gm") if name in keys for one in fields.numbers(*keys[name])
+    ]
+    yield [*header, float(keys.get("norm", [["fully_normalized"]])[0] == ["fully_normalized"])]
+    for number, line in lines:
+        if len(words := line.split()) < 5 or words[0] != "gfc":
+            raise InputError(
+                f"line {number}: expected gfc, a degree, an order, C and S; got {line[:60]!r}"
+            )
+        yield fields.numbers(words[1:5], number)

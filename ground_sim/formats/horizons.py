@@ -1,33 +1,42 @@
-"""Vector tables from JPL Horizons: labelled, bare or CSV."""
+"""Vector tables from JPL Horizons: labelled, bare or CSV, and inside its API's JSON too."""
 
+import json
 import re
 
 import numpy as np
 
 from ground_sim.errors import InputError
+from ground_sim.formats import fields
 from ground_sim.formats.segment import Segment
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.epochs import from_utc_seconds
+from ground_sim.world.spice import ECLIPJ2000, J2000
+from ground_sim.world.time_scales import from_scale
 from interfaces.schema import Array
 
 _HORIZONS_AU_KM = 149597870.7
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (_HORIZONS_AU_KM, DAY_S)}
 _FRAMES = {
-    "ICRF": "J2000",
-    "ECLIPTIC OF J2000.0": "ECLIPJ2000",
+    "ICRF": J2000,
+    "ECLIPTIC OF J2000.0": ECLIPJ2000,
     # Older tables give the plane on a line of its own.
-    "EARTH MEAN EQUATOR AND EQUINOX OF REFERENCE EPOCH": "J2000",
-    "ECLIPTIC AND MEAN EQUINOX OF REFERENCE EPOCH": "ECLIPJ2000",
+    "EARTH MEAN EQUATOR AND EQUINOX OF REFERENCE EPOCH": J2000,
+    "ECLIPTIC AND MEAN EQUINOX OF REFERENCE EPOCH": ECLIPJ2000,
 }
 _RECORD_START = re.compile(r'^[ \t"]*(\d{7})(\.\d+)(?=[\s,;="])', re.MULTILINE)
-_DATE_OR_LABEL = re.compile(r'A\.D\.\s+\S+\s+[\d:.]+(?:\s+(?:TDB|UTC?))?|\b[A-Z_]+\s*=|[=,;"]')
+_DATE_OR_LABEL = re.compile(
+    r'A\.D\.\s+\S+\s+[\d:.]+(?:\s+(?:TDB|TT|UTC?))?|\b[A-Za-z_]\w*\s*=|[=,;"]'
+)
+_X_LABEL = re.compile(r"\bX\s*=")
+_TIME_COLUMN = re.compile(r'^[ \t"]*JD(TDB|TT|UT)C?\b', re.MULTILINE)
 
 
 def is_horizons(text: str) -> bool:
-    return "$$SOE" in text or "Center body name" in text
+    return "$$SOE" in text or "Center body name" in text or '"signature"' in text[:1000]
 
 
 def parse_horizons(text: str) -> list[Segment]:
+    if text.lstrip().startswith("{"):
+        text = _unwrapped(text)
     header, _, rest = text.partition("$$SOE")
     table, end, after = rest.partition("$$EOE")
     if not end:
@@ -38,18 +47,36 @@ def parse_horizons(text: str) -> list[Segment]:
     _choose(header, "Output format", ["2", "3"])
     _choose(header, "Center-site name", ["BODY CENTER"])
     length_km, time_s = _UNITS[_choose(header, "Output units", list(_UNITS))]
-    if not (centre := re.search(r"\((-?\d+)\)", _field(header, "Center body name"))):
+    if not (centre := re.search(r"\((-?[0-9]{1,9})\)", _field(header, "Center body name"))):
         raise InputError("Center body name: expected a NAIF ID in brackets, such as Moon (301)")
-    scale = re.search(r'^[ \t"]*JD(TDB|UT)\b(.*)', header, re.MULTILINE)
-    if scale is None or "delta-T" in header[scale.start() :]:
-        raise InputError("expected a JDTDB or JDUT column, and no delta-T column")
-    seconds, states = _records(table, text.count("\n", 0, len(header)) + 1)
-    et_s = seconds if scale[1] == "TDB" else from_utc_seconds(seconds)
-    states = states * np.repeat([length_km, length_km / time_s], 3)
+    if (scale := _TIME_COLUMN.search(header)) is None:
+        raise InputError("expected a JDTDB, JDTT or JDUT column")
+    skipped = _columns_before_x(header[scale.end() :])
+    seconds, states = _records(table, text.count("\n", 0, len(header)) + 1, skipped)
+    et_s = from_scale(seconds, scale[1].replace("UT", "UTC"))
+    states = states.clip(-1e99, 1e99) * np.repeat([length_km, length_km / time_s], 3)
     return [Segment(et_s, states, int(centre[1]), _frame(header))]
 
 
-def _frame(header: str) -> str:
+def _unwrapped(text: str) -> str:
+    try:
+        reply = json.loads(text, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"Horizons' JSON is cut short or damaged: {str(error)[:100]}") from None
+    if "error" in reply or not isinstance(reply.get("result"), str):
+        raise InputError(
+            f"Horizons' JSON has no table: {str(reply.get('error', 'no result'))[:200]}"
+        )
+    return str(reply["result"]).replace("\r\n", "\n")
+
+
+def _columns_before_x(names: str) -> int:
+    """Such as delta-T, from the names that follow the time's."""
+    words = re.sub(r'Calendar Date\s*\([^)]*\)|[*,;"]', " ", names).split()
+    return words.index("X") if "X" in words else int("delta-T" in words)
+
+
+def _frame(header: str) -> int:
     if "Coordinate systm" in header:
         _choose(header, "Reference frame", ["ICRF"])
         return _FRAMES[_choose(header, "Coordinate systm", list(_FRAMES)[2:])]
@@ -70,23 +97,20 @@ def _choose(header: str, name: str, allowed: list[str]) -> str:
     raise InputError(f"{name}: expected {' or '.join(allowed)}, got {given!r}")
 
 
-def _records(table: str, first_line: int) -> tuple[Array, Array]:
-    """Seconds past J2000 on the table's own scale, and the first six numbers at each."""
+def _records(table: str, first_line: int, skipped: int) -> tuple[Array, Array]:
+    """Seconds past J2000 on the table's own scale, and the six numbers from X on at each."""
     before, *parts = _RECORD_START.split(table)
     if not parts or before.strip(' \t\n,;"'):
         raise InputError(f"line {first_line + 1}: expected a Julian date after $$SOE")
-    seconds, rows, line = [], [], first_line + before.count("\n")
+    seconds, rows, line, width = [], [], first_line + before.count("\n"), 0
     for day, fraction, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-        try:
-            rows.append([float(word) for word in _DATE_OR_LABEL.sub(" ", body).split()])
-        except ValueError as error:
-            raise InputError(f"the record at line {line}: {error}") from None
-        expected = len(rows[0]) if len(rows[0]) % 3 == 0 and len(rows[0]) >= 6 else 6
-        if len(rows[-1]) != expected:
-            raise InputError(
-                f"the record at line {line} has {len(rows[-1])} numbers, not {expected}"
-            )
+        label = _X_LABEL.search(body)
+        words = _DATE_OR_LABEL.sub(" ", body[label.start() if label else 0 :]).split()
+        words = words[0 if label else skipped :]
+        if len(words) != (width := width or max(len(words), 6)):
+            raise InputError(f"the record at line {line} has {len(words)} numbers, not {width}")
+        rows.append(fields.numbers(words[:6], line))
         # Nine decimals of a day hold 0.1 ms, and one double would not.
         seconds.append((int(day) - 2451545) * DAY_S + round(float(fraction) * DAY_S, 4))
         line += body.count("\n")
-    return np.array(seconds), np.array(rows)[:, :6]
+    return np.array(seconds), np.array(rows)

@@ -1,22 +1,35 @@
-"""CCSDS Orbit Ephemeris Messages: reading KVN and XML, and writing KVN."""
+"""Reading CCSDS Orbit Ephemeris Messages, as KVN or XML, alone or inside an NDM.
 
+Only the keys that give a state its meaning are needed. The strict libraries refuse many real files.
+"""
+
+import io
 import re
-from typing import Any
+from array import array
+from collections.abc import Iterator
+from typing import NamedTuple
+from xml.etree import ElementTree
 
-import ccsds_ndm
 import numpy as np
-import spiceypy
 
 from ground_sim.errors import InputError
-from ground_sim.formats import ccsds
+from ground_sim.formats import fields
 from ground_sim.formats.segment import Segment
-from ground_sim.world import spice
-from ground_sim.world.epochs import from_ccsds, to_tdb
+from ground_sim.world.epochs import from_ccsds
+from ground_sim.world.spice import ECLIPJ2000, J2000
+from ground_sim.world.time_scales import SCALES
 
-_FRAMES = ("EME2000", "ICRF", "GCRF", "J2000")  # SPICE too takes these as one
-_TIME_SYSTEMS = ("UTC", "TDB")
+_FRAMES = {**dict.fromkeys(("EME2000", "ICRF", "GCRF", "J2000"), J2000), "ECLIPJ2000": ECLIPJ2000}
+_REALISATION = re.compile(r"([IG]CRF)[-_ ]?(?:[123]|19\d\d|20\d\d)", re.IGNORECASE)
+_TIME_SYSTEMS = {**{name: name for name in SCALES}, "TDT": "TT"}
+_UNITS = {**dict.fromkeys("XYZ", "km"), **{f"{axis}_DOT": "km/s" for axis in "XYZ"}}
 _HEADER_ROUNDING_S = 1.0
-_UNITS = re.compile(r"<([XYZ](?:_DOT)?)\s+units\s*=\s*[\"']([^\"']*)")
+
+
+class _Block(NamedTuple):
+    keys: dict[str, str]
+    epochs: list[str]
+    numbers: "array[float]"  # six for each epoch
 
 
 def is_oem(text: str) -> bool:
@@ -24,76 +37,114 @@ def is_oem(text: str) -> bool:
 
 
 def parse_oem(text: str) -> list[Segment]:
-    text = text.strip()
-    if xml := text.startswith("<"):
-        text = re.sub(r"^<\?xml.*?\?>", '<?xml version="1.0" encoding="UTF-8"?>', text)
-        for name, unit in set(_UNITS.findall(text)):
-            if unit != (expected := "km/s" if "DOT" in name else "km"):
-                raise InputError(f"{name}: expected units of {expected}, got {unit!r}")
-    else:
-        text = "\n".join(" ".join(line.split()) for line in text.split("\n")) + "\n"
-    try:
-        segments = ccsds_ndm.Oem.from_str(text, "xml" if xml else "kvn").segments
-    except (ccsds_ndm.NdmError, ValueError, OSError) as error:
-        reason = " ".join(str(error).split())[:300]
-        raise InputError(f"cut short, or not a valid OEM: {reason}") from None
-    if len(objects := {segment.metadata.object_id for segment in segments}) != 1:
-        raise InputError(f"expected one object, got OBJECT_ID {', '.join(sorted(objects))}")
-    parsed = [_segment(segment.metadata, segment.data) for segment in segments]
-    if not xml:  # the library stops in silence at a line that it cannot read
-        read = sum(len(segment.data.state_vector_epochs) for segment in segments)
-        if read != (lines := len(re.findall(r"^\d{4}-\d", text, re.MULTILINE))):
-            raise InputError(f"only {read} of its {lines} state lines can be read")
-    return parsed
+    blocks = list(_from_xml(text) if text.lstrip().startswith("<") else _from_kvn(text))
+    if not blocks:
+        raise InputError("cut short, or not a valid OEM: it has no segment")
+    if len(objects := {block.keys.get("OBJECT_ID", "") for block in blocks} - {""}) > 1:
+        raise InputError(f"expected one object, got OBJECT_ID {', '.join(sorted(objects))[:200]}")
+    centres = {
+        name: fields.body_id("CENTER_NAME", name)
+        for name in {one.keys.get("CENTER_NAME") for one in blocks}
+    }
+    return [_segment(block, centres[block.keys.get("CENTER_NAME")]) for block in blocks]
 
 
-def _segment(metadata: Any, data: Any) -> Segment:
-    scale = _one_of("TIME_SYSTEM", metadata.time_system, _TIME_SYSTEMS)
-    _one_of("REF_FRAME", metadata.ref_frame, _FRAMES)
-    with spice.pool("CENTER_NAME"):
-        try:
-            centre = spiceypy.bods2c(metadata.center_name)
-        except spiceypy.NotFoundError:
+def _from_kvn(text: str) -> Iterator[_Block]:
+    block, within, width = None, "the header", 0
+    fields.require_whole_end(text)
+    for number, line in fields.lines_of(text):
+        mark = line.upper()
+        if mark.startswith("COMMENT") or (within == "a covariance" and mark != "COVARIANCE_STOP"):
+            continue
+        if mark == "META_START" and within != "the metadata":
+            yield from [block] if block else []
+            block, within, width = _Block({}, [], array("d")), "the metadata", 0
+        elif (within, mark) in (("the metadata", "META_STOP"), ("a covariance", "COVARIANCE_STOP")):
+            within = "the states"
+        elif (within, mark) == ("the states", "COVARIANCE_START"):
+            within = "a covariance"
+        elif within != "the states" and "=" in line:
+            key, _, value = line.partition("=")
+            (block.keys if block else {})[key.strip().upper()] = value.strip()
+        elif block and within == "the states" and len(words := line.split()) in (7, 10):
+            if len(words) != (width := width or len(words)):
+                raise InputError(f"line {number} is cut short, or is not like the lines before it")
+            block.epochs.append(words[0])
+            block.numbers.extend(fields.numbers(words[1:7], number))
+        else:
             raise InputError(
-                f"CENTER_NAME: expected a body such as EARTH or MOON, got {metadata.center_name!r}"
-            ) from None
-    et_s = from_ccsds(data.state_vector_epochs, scale)
-    whole = Segment(et_s, np.array(data.state_vector_numpy)[:, :6], centre)
-    stop = metadata.useable_stop_time or metadata.stop_time
-    start_et_s, stop_et_s = from_ccsds(
-        [metadata.useable_start_time or metadata.start_time, stop], scale
-    )
+                f"cut short, or not a valid OEM: line {number}, in {within}, is {line[:80]!r}"
+            )
+    if within in ("the metadata", "a covariance"):
+        raise InputError(f"cut short: it ends in {within}")
+    yield from [block] if block else []
+
+
+def _from_xml(text: str) -> Iterator[_Block]:
+    if "<!ENTITY" in text:
+        raise InputError("not a valid OEM: it defines XML entities")
+    block, in_oem = _Block({}, [], array("d")), False
+    text = re.sub(r"^\s*(<\?xml[^>]*>)?", "", text, count=1)  # it is decoded already
+    try:
+        for event, element in ElementTree.iterparse(io.StringIO(text), ("start", "end")):
+            name = _name(element)
+            if name == "OEM":
+                in_oem = event == "start"
+            elif event == "start" or not in_oem:
+                continue
+            elif name == "METADATA":
+                block = _Block(
+                    {_name(one): (one.text or "").strip() for one in element}, [], array("d")
+                )
+            elif name == "STATEVECTOR":
+                _add_state(block, {_name(one): one for one in element})
+                element.clear()
+            elif name == "SEGMENT":
+                yield block
+                block = _Block({}, [], array("d"))
+    except ElementTree.ParseError as error:
+        raise InputError(f"cut short, or not a valid OEM: {error}") from None
+
+
+def _name(element: ElementTree.Element) -> str:
+    return element.tag.rpartition("}")[2].upper()
+
+
+def _add_state(block: _Block, parts: dict[str, ElementTree.Element]) -> None:
+    try:
+        block.epochs.append(parts["EPOCH"].text or "")
+        block.numbers.extend(float(parts[name].text or "") for name in _UNITS)
+    except (KeyError, ValueError):
+        raise InputError(
+            f"state {len(block.numbers) // 6 + 1} of a segment needs an EPOCH and six numbers"
+        ) from None
+    for name, unit in _UNITS.items():
+        if (given := parts[name].get("units", unit)) != unit:
+            raise InputError(f"{name}: expected units of {unit}, got {given[:20]!r}")
+
+
+def _segment(block: _Block, centre: int) -> Segment:
+    keys, frame = block.keys, block.keys.get("REF_FRAME")
+    scale = fields.chosen("TIME_SYSTEM", keys.get("TIME_SYSTEM"), _TIME_SYSTEMS)
+    frame = named[1] if (named := _REALISATION.fullmatch(frame or "")) else frame
+    if not block.epochs:
+        raise InputError("cut short: a segment holds no states")
+    et_s = from_ccsds(block.epochs, scale)
+    start = keys.get("USEABLE_START_TIME") or keys.get("START_TIME") or block.epochs[0]
+    stop = keys.get("USEABLE_STOP_TIME") or keys.get("STOP_TIME") or block.epochs[-1]
+    start_et_s, stop_et_s = from_ccsds([start, stop], scale).tolist()
     if et_s[-1] < stop_et_s - _HEADER_ROUNDING_S:
         raise InputError(
-            f"cut short: a segment stops at {stop}, but its states end at "
-            f"{data.state_vector_epochs[-1]}"
+            f"cut short: a segment stops at {stop}, but its states end at {block.epochs[-1]}"
         )
-    usable = (et_s >= start_et_s - _HEADER_ROUNDING_S) & (et_s <= stop_et_s + _HEADER_ROUNDING_S)
-    return Segment(et_s[usable], whole.states[usable], centre)
+    if start_et_s > stop_et_s:
+        raise InputError(f"a segment starts at {start}, after it stops at {stop}")
+    span_et_s = _at_a_row(et_s, start_et_s), _at_a_row(et_s, stop_et_s)
+    states = np.array(block.numbers).reshape(-1, 6)
+    return Segment(et_s, states, centre, fields.chosen("REF_FRAME", frame, _FRAMES), span_et_s)
 
 
-def _one_of(key: str, given: str, allowed: tuple[str, ...]) -> str:
-    if given.strip().upper() not in allowed:
-        raise InputError(f"{key}: expected {' or '.join(allowed)}, got {given!r}")
-    return given.strip().upper()
-
-
-def format_oem(name: str, naif_id: int, segments: list[Segment], degree: int) -> str:
-    """For Moon-centred J2000 segments."""
-    lines = ccsds.header("OEM", "2.0")
-    for segment in segments:
-        epochs = [to_tdb(et_s) for et_s in segment.et_s.tolist()]
-        metadata = {
-            **ccsds.identity(name, naif_id),
-            "START_TIME": epochs[0],
-            "STOP_TIME": epochs[-1],
-            "INTERPOLATION": "HERMITE",
-            "INTERPOLATION_DEGREE": degree,
-        }
-        lines += ["", "META_START", *ccsds.key_lines(metadata)]
-        lines += ["META_STOP", ""]
-        lines += [
-            " ".join([epoch, *(f"{value:.15E}" for value in state)])
-            for epoch, state in zip(epochs, segment.states.tolist(), strict=True)
-        ]
-    return "\n".join(lines) + "\n"
+def _at_a_row(et_s: np.ndarray, given_et_s: float) -> float:
+    """The metadata's times may have fewer digits than the rows'."""
+    nearest = float(et_s[np.abs(et_s - given_et_s).argmin()])
+    return nearest if abs(nearest - given_et_s) <= _HEADER_ROUNDING_S else given_et_s

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ground_sim.formats import ccsds
-from ground_sim.world.epochs import to_tdb
+from ground_sim.world.time_scales import to_tdb
 from interfaces.schema import Array
 
 _AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
@@ -26,7 +26,7 @@ class Spacecraft(NamedTuple):
 
 def format_opm(craft: Spacecraft, et_s: float, state: Array, maneuvers: list[Maneuver]) -> str:
     lines = [*ccsds.header("OPM", "2.0"), ""]
-    lines += ccsds.key_lines(ccsds.identity(craft.name, craft.naif_id))
+    lines += ccsds.key_lines(ccsds.identity(craft.name, craft.naif_id, "TDB"))
     lines += ["", "COMMENT The true state, before any maneuver at this epoch"]
     lines += ccsds.key_lines(
         {"EPOCH": to_tdb(et_s), **dict(zip(_AXES, state.tolist(), strict=True))}

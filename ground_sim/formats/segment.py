@@ -1,14 +1,18 @@
 """A table of states, as a trajectory file gives it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ground_sim.errors import InputError
-from ground_sim.world.epochs import to_tdb
+from ground_sim.world.spice import J2000
+from ground_sim.world.time_scales import to_tdb
 from interfaces.schema import Array
 
 MAX_TEXT_BYTES = 200 * 2**20
+WHOLE_SPAN = (-math.inf, math.inf)
+_LARGEST = 1e12  # in any unit of ours
 
 
 @dataclass(frozen=True)
@@ -16,12 +20,15 @@ class Segment:
     et_s: Array
     states: Array  # [epoch, 6] in km and km/s
     centre: int  # NAIF ID
-    frame: str = "J2000"  # SPICE's name
+    frame: int = J2000
+    span_et_s: tuple[float, float] = WHOLE_SPAN  # rows outside it are only for interpolation
 
     def __post_init__(self) -> None:
         if len(self.et_s) == 0:
             raise InputError("a segment holds no states")
-        if not (finite := np.isfinite(self.states).all(axis=1)).all():
-            raise InputError(f"the state at {to_tdb(self.et_s[finite.argmin()])} TDB is not finite")
+        if not (
+            sound := (np.abs(self.states) < _LARGEST).all(axis=1) & (np.abs(self.et_s) < _LARGEST)
+        ).all():
+            raise InputError(f"the state at {to_tdb(self.et_s[sound.argmin()])} TDB is not finite")
         if (backward := np.diff(self.et_s) < 0).any():
             raise InputError(f"time runs backward after {to_tdb(self.et_s[backward.argmax()])} TDB")

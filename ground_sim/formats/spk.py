@@ -2,6 +2,8 @@
 
 import struct
 import tempfile
+from collections.abc import Iterable
+from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
 
@@ -37,7 +39,7 @@ def require_spk(path: Path) -> None:
 
 
 def covered_spans(path: Path, body: int | None) -> tuple[int, list[tuple[float, float]]]:
-    """The body, and the spans in which one segment gives its state. Call it in `spice.pool`."""
+    """The body, and the spans in which one segment gives its state. Call it in `spice.opened`."""
     spans = _segment_spans(path)
     spacecraft = [one for one in spans if one < 0] or list(spans)
     if body is None and len(spacecraft) == 1:
@@ -57,27 +59,20 @@ def covered_spans(path: Path, body: int | None) -> tuple[int, list[tuple[float, 
 
 def _segment_spans(path: Path) -> dict[int, list[tuple[float, float]]]:
     spans: dict[int, list[tuple[float, float]]] = {}
-    handle = spiceypy.dafopr(str(path))
-    try:
-        spiceypy.dafbfs(handle)
-        for _ in range(path.stat().st_size // 40):  # a damaged list of summaries can be a ring
-            if not spiceypy.daffna():
-                break
-            times, codes = spiceypy.dafus(spiceypy.dafgs(), 2, 6)
-            spans.setdefault(int(codes[0]), []).append((float(times[0]), float(times[1])))
-    finally:
-        spiceypy.dafcls(handle)
+    with ExitStack() as stack:
+        for one in spice.summaries(stack, path):
+            spans.setdefault(one.codes[0], []).append((one.first_et_s, one.last_et_s))
     return spans
 
 
-def format_spk(naif_id: int, segments: list[Segment], degree: int) -> bytes:
+def format_spk(naif_id: int, segments: Iterable[Segment], degree: int) -> bytes:
     """Type 13, which is Hermite interpolation on unequal steps."""
-    with tempfile.TemporaryDirectory() as folder, spice.pool("writing an SPK"):
+    with tempfile.TemporaryDirectory() as folder, spice.opened("writing an SPK"):
         path = Path(folder, "trajectory.bsp")
         handle = spiceypy.spkopn(str(path), "nrho-guidance true trajectory", 0)
         for index, one in enumerate(segments):
             spiceypy.spkw13(
-                handle, naif_id, one.centre, one.frame, one.et_s[0], one.et_s[-1], f"coast {index}",
+                handle, naif_id, one.centre, "J2000", one.et_s[0], one.et_s[-1], f"coast {index}",
                 degree, len(one.et_s), one.states, one.et_s,
             )  # fmt: skip
         spiceypy.spkcls(handle)

@@ -1,11 +1,12 @@
 """Each vehicle's true trajectory as OEM and SPK, and its executed burns as OPM."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from ground_sim.formats.oem import format_oem
+from ground_sim.formats.oem_export import format_oem
 from ground_sim.formats.opm import Maneuver, Spacecraft, format_opm
 from ground_sim.formats.segment import Segment
 from ground_sim.formats.spk import format_spk
@@ -20,23 +21,26 @@ from interfaces.schema import Array
 FORMATS = ("oem", "spk", "opm")
 FIRST_NAIF_ID = -60001  # beside the Gateway's -60000
 _DEGREE = 7
-_POINTS_PER_STEP = 2  # enough for a reader that uses Lagrange's method on positions alone
+_POINTS_PER_STEP = 2
+_EVEN_STEP_RAD = 0.15  # about the Moon, where it turns fastest
 
 
 def exported(
     mission: Mission, cycles: list[Cycle], srp_factors: Array, formats: Sequence[str]
-) -> dict[str, bytes]:
-    files = {}
+) -> dict[str, Iterable[bytes]]:
+    files: dict[str, Iterable[bytes]] = {}
     coasts = [coast for cycle in cycles for coast in _coasts(cycle.arc)] if formats else []
     for index, name in enumerate(vehicle_names(mission.scenario)):
-        segments = [Segment(et_s, states[:, index].copy(), MOON_ID) for et_s, states in coasts]
         naif_id = FIRST_NAIF_ID - index
         if "oem" in formats:
-            files[f"vehicle_{index}.oem"] = format_oem(name, naif_id, segments, _DEGREE).encode()
+            segments = _segments(coasts, index, partial(_even_epochs, _even_step_s(coasts)))
+            files[f"vehicle_{index}.oem"] = format_oem(name, naif_id, segments, _DEGREE)
         if "spk" in formats:
-            files[f"vehicle_{index}.bsp"] = format_spk(naif_id, segments, _DEGREE)
+            files[f"vehicle_{index}.bsp"] = [
+                format_spk(naif_id, _segments(coasts, index, _stepped_epochs), _DEGREE)
+            ]
         if "opm" in formats:
-            files[f"vehicle_{index}.opm"] = _opm(mission, cycles, index, srp_factors[index])
+            files[f"vehicle_{index}.opm"] = [_opm(mission, cycles, index, srp_factors[index])]
     return files
 
 
@@ -60,14 +64,36 @@ def _opm(mission: Mission, cycles: list[Cycle], index: int, srp_factor: float) -
     return format_opm(craft, cycles[0].et_s, cycles[0].states[index], maneuvers).encode()
 
 
-def _coasts(arc: Arc) -> Iterator[tuple[Array, Array]]:
-    """Between burns and dumps: epochs that follow the integrator's steps, and the states there."""
+def _coasts(arc: Arc) -> list[Arc]:
+    """Between burns and dumps."""
     kicks = np.flatnonzero(np.diff(arc.times_s) < 1e-6) + 1
-    for times_s, points in zip(
-        np.split(arc.times_s, kicks), np.split(arc.points, kicks), strict=True
-    ):
-        # The last step may be a sliver, and points that close would spoil an interpolation.
-        steps_s = np.delete(times_s, -2) if len(times_s) > 2 else times_s
-        places = np.linspace(0, len(steps_s) - 1, max(_POINTS_PER_STEP * len(steps_s), _DEGREE + 1))
-        et_s = np.round(arc.start_et_s + np.interp(places, np.arange(len(steps_s)), steps_s), 3)
-        yield et_s, Arc(arc.start_et_s, times_s, points).states(et_s)
+    each = zip(np.split(arc.times_s, kicks), np.split(arc.points, kicks), strict=True)
+    return [Arc(arc.start_et_s, times_s, points) for times_s, points in each]
+
+
+def _segments(coasts: list[Arc], vehicle: int, epochs: Callable[[Arc], Array]) -> Iterator[Segment]:
+    for coast in coasts:
+        et_s = np.round(epochs(coast), 3)
+        yield Segment(et_s, coast.states(et_s)[:, vehicle].copy(), MOON_ID)
+
+
+def _stepped_epochs(coast: Arc) -> Array:
+    """They follow the integrator's steps."""
+    # The last step may be a sliver, and points that close would spoil an interpolation.
+    et_s = np.delete(coast.et_s, -2) if len(coast.et_s) > 2 else coast.et_s
+    places = np.linspace(0, len(et_s) - 1, max(_POINTS_PER_STEP * len(et_s), _DEGREE + 1))
+    return np.interp(places, np.arange(len(et_s)), et_s)
+
+
+def _even_step_s(coasts: list[Arc]) -> float:
+    """One for all, and short enough for perilune: ANISE goes wrong where the spacing jumps."""
+    lengths = np.concatenate(
+        [np.linalg.norm(one.points.reshape(-1, 3, 3), axis=2) for one in coasts]
+    )
+    return float(np.clip(_EVEN_STEP_RAD * (lengths[:, 0] / lengths[:, 1]).min(), 60.0, 3600.0))
+
+
+def _even_epochs(step_s: float, coast: Arc) -> Array:
+    first_et_s, last_et_s = coast.et_s[[0, -1]]
+    steps = max(math.ceil((last_et_s - first_et_s) / step_s), _DEGREE)
+    return np.linspace(first_et_s, last_et_s, steps + 1)

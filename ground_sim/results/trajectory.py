@@ -1,6 +1,6 @@
 """A run's true states at any times."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ground_sim.errors import InputError
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
-from ground_sim.world.epochs import Epoch, to_et, to_utc
+from ground_sim.world.epochs import Epoch, has_own_scale, to_et
+from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 FRAMES = ("j2000", "rotating")
@@ -38,6 +39,11 @@ class Trajectory(NamedTuple):
 
 
 def _seconds(epochs: "ArrayLike | Epoch") -> tuple[Array, tuple[int, ...]]:
+    if has_own_scale(epochs) and (shape := getattr(epochs, "shape", ())):
+        many: Any = epochs
+        return np.array([to_et(many[at]) for at in np.ndindex(shape)]), shape
+    if has_own_scale(epochs):
+        return np.array([to_et(epochs)]), ()  # type: ignore[arg-type]
     given = np.asarray(epochs)
     if given.dtype.kind in "iuf":
         return given.astype(float).ravel(), given.shape

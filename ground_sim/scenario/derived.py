@@ -176,8 +176,11 @@ def _onboard_degree(scenario: Scenario) -> int:
 
 
 def _gravity(scenario: Scenario, degree: int) -> GravityField:
+    truth = scenario.truth
     if degree < 2:  # about the centre of mass, degree 1 is nil
-        return GravityField.point_mass()
-    if scenario.truth.gravity_file is None:
-        return built_in_field().truncated(degree)
-    return read_gravity_file(Path(scenario.truth.gravity_file), degree)
+        field = GravityField.point_mass()
+    elif truth.gravity_file is None:
+        field = built_in_field().truncated(degree)
+    else:
+        field = read_gravity_file(Path(truth.gravity_file), degree)
+    return field._replace(principal_axes=truth.lunar_frame == "principal_axes")

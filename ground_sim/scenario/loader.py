@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import json
 import logging
 import os
 import tomllib
@@ -19,6 +20,7 @@ from ground_sim.formats.text import read_text
 from ground_sim.scenario.complaints import first_complaint, toml_complaint
 from ground_sim.scenario.consistency import check_consistency
 from ground_sim.scenario.former import as_it_was_flown
+from ground_sim.scenario.idle_keys import dotted, idle_warnings
 from ground_sim.scenario.model import Scenario
 from interfaces import limits
 
@@ -33,6 +35,7 @@ _EITHER_OR = {  # to set one takes the other out of the base
 }
 
 Tree = dict[str, Any]
+_log = logging.getLogger(__name__)
 
 
 def built_in_names() -> list[str]:
@@ -44,12 +47,28 @@ def load_scenario(
 ) -> Scenario:
     """Read a built-in scenario or a TOML file, and apply overrides such as `{"truth.srp": False}`.
 
-    Raises `InputError`, which names the key at fault.
+    Raises `InputError`, which names the key at fault. A key that has no effect is logged.
     """
+    scenario, given = _loaded(source, overrides)
+    for warning in idle_warnings(scenario, given):
+        _log.warning("%s", warning)
+    return scenario
+
+
+def with_keys(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
+    """The same for changes of our own, which a user need not be warned of."""
+    return _loaded(scenario, keys)[0]
+
+
+def _loaded(
+    source: str | Path | Scenario, overrides: Mapping[str, Any] | None
+) -> tuple[Scenario, Tree]:
+    """With the keys that a user wrote."""
+    given: Tree = {}
     if isinstance(source, Scenario):
         tree, origin = _tree_of(source), source.name
     else:
-        tree, origin = _read(str(source)), str(source)
+        (tree, given), origin = _read(str(source)), str(source)
     overrides = overrides or {}
     if not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
         raise InputError('overrides: expected a dict such as {"revolutions": 20}')
@@ -60,6 +79,7 @@ def load_scenario(
     for key, value in overrides.items():
         change = _with_paths_from(Path.cwd(), as_toml_gives(value), key.rpartition(".")[2])
         _override(tree, key, change)
+        given |= dotted(change, f"{key}.")
     try:
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
@@ -72,7 +92,7 @@ def load_scenario(
         check_consistency(scenario)
     except InputError as error:
         raise InconsistentError(f"{origin}: {error}") from None
-    return scenario
+    return scenario, given
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -89,6 +109,19 @@ def parse_setting(setting: str) -> tuple[str, Any]:
             return key, float(text)
         except ValueError:
             return key, text
+
+
+def as_typed(value: Any, *, nested: bool = False) -> str:
+    """What `parse_setting` reads as that value."""
+    if isinstance(value, list):
+        return f"[{','.join(as_typed(one, nested=True) for one in value)}]"
+    if isinstance(value, dict):
+        return (
+            f"{{{','.join(f'{key}={as_typed(one, nested=True)}' for key, one in value.items())}}}"
+        )
+    if isinstance(value, bool) or (nested and isinstance(value, str)):
+        return json.dumps(value)
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -111,7 +144,8 @@ def _not_replaced(table: Any, changed: set[str]) -> Any:
     return {key: value for key, value in table.items() if key not in replaced}
 
 
-def _read(source: str) -> Tree:
+def _read(source: str) -> tuple[Tree, Tree]:
+    """Its keys over its base's; and by their whole names, those that a user wrote."""
     names = built_in_names()
     path = _BUILT_IN / f"{source}.toml" if source in names else Path(source)
     if not path.exists():
@@ -119,12 +153,13 @@ def _read(source: str) -> Tree:
         hint = f"did you mean {near[0]}?" if near else f"the built-in ones are {', '.join(names)}"
         raise InputError(f"scenario {source}: no such file or built-in name; {hint}")
     text = read_text(path, MAX_SCENARIO_BYTES)
-    if not text.strip():
-        logging.getLogger(__name__).warning("%s is empty, so it is the default scenario", source)
     try:
         tree = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: {toml_complaint(error, text)}") from None
+    if source not in names and not dotted(tree).keys() - {"version"}:
+        _log.warning("%s is empty of keys, so it is the default scenario", source)
+    given = {} if source in names or text.startswith(RESOLVED_MARK.rstrip()) else dotted(tree)
     tree = {
         "name": path.stem.encode(errors="replace").decode(),
         **_with_paths_from(path.parent, tree),
@@ -133,10 +168,10 @@ def _read(source: str) -> Tree:
         tree = as_it_was_flown(tree)
     base = tree.pop("base", None)
     if base is None:
-        return tree
+        return tree, given
     if base not in names:
         raise InputError(f"{source}: base: must be one of {', '.join(names)}, got {base!r}")
-    return _merged(_read(base), tree)
+    return _merged(_read(base)[0], tree), given
 
 
 def _merged(base: Tree, changes: Tree) -> Tree:

@@ -9,7 +9,7 @@ from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.keys import Index, Section, Vector, Whole, key
 from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
-from ground_sim.world.epochs import to_et
+from ground_sim.world.epochs import has_own_scale, to_et
 from interfaces import limits
 
 FORMAT_VERSION = 1
@@ -18,6 +18,8 @@ MAX_TRUTH_DEGREE = 200
 
 
 def _epoch(value: Any) -> Any:
+    if has_own_scale(value):
+        return to_et(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float | dt.date):
         raise ValueError("expected a date and time, or a number of TDB seconds past J2000")
     to_et(value)
@@ -102,7 +104,10 @@ class TruthForces(Section):
     lunar_degree: Whole = key(
         0, "Degree and order of the Moon's gravity", ge=0, le=MAX_TRUTH_DEGREE
     )
-    gravity_file: str | None = key(None, "Coefficients for a degree above 8, in SHADR text")
+    gravity_file: str | None = key(None, "Other coefficients: SHADR text, `.cof` or `.gfc`")
+    lunar_frame: Literal["iau_moon", "principal_axes"] = key(
+        "iau_moon", "The axes of those terms. GRAIL's are given in the principal axes"
+    )
     jupiter: bool = key(False, "Jupiter's pull")
     shadows: bool = key(False, "The Moon and the Earth shade the vehicles")
     dumps: list[Annotated[float, Field(ge=0.01, le=0.99)]] = key(
@@ -160,7 +165,7 @@ class Scenario(Section):
     )
     baseline: str = key(
         "default",
-        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM or a Horizons table",
+        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM, STK or a Horizons table",
     )
     baseline_body: Whole | None = key(None, "NAIF ID, if that file is an SPK of several bodies")
     vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = key(

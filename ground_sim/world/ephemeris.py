@@ -5,17 +5,15 @@ to rounding.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import spiceypy
 from numpy.polynomial import chebyshev
 
 from ground_sim.world import spice
-from ground_sim.world.constants import DAY_S, MOON_ID
-from ground_sim.world.epochs import to_utc
+from ground_sim.world.constants import DAY_S
 from ground_sim.world.orientation import j2000_to_moon
+from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 SPAN_S = 4 * DAY_S
@@ -27,6 +25,7 @@ _FIT = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1))
 # Where each quantity starts among the channels. The last two are there only on request.
 EARTH, SUN, JUPITER, ORIENTATION = 0, 3, 6, 9
 _NAIF_IDS = (399, 10, 5)
+_FITS: dict[tuple[int, bool], Array] = {}  # of DE440, at most a few megabytes for a mission
 
 
 class Ephemeris(NamedTuple):
@@ -39,15 +38,24 @@ class Ephemeris(NamedTuple):
     ) -> "Ephemeris":
         first, last = (math.floor((et - _ORIGIN_ET_S) / SPAN_S) for et in (first_et_s, last_et_s))
         doing = f"no ephemeris for {to_utc(first_et_s)} to {to_utc(last_et_s)}"
-        with spice.pool(doing, kernels):
-            fit = _fit if kernels else _remembered_fit  # a user's file may change
-            fit(last, full)  # fail before the long part
-            series = np.array([fit(index, full) for index in range(first, last + 1)])
+        with spice.opened(doing, kernels) as opened:
+            fits = {} if kernels else _FITS  # a user's file may change
+            for index in (last, *range(first, last)):  # fail before the long part
+                if (index, full) not in fits:
+                    fits[index, full] = _fit(opened, index, full)
+        series = np.array([fits[index, full] for index in range(first, last + 1)])
         return cls(_ORIGIN_ET_S + first * SPAN_S, series)
 
     def window(self, first_et_s: float, last_et_s: float) -> "Ephemeris":
         first, last = (int((et - self.start_et_s) // SPAN_S) for et in (first_et_s, last_et_s))
         return Ephemeris(self.start_et_s + first * SPAN_S, self.series[first : last + 1])
+
+    def turned(self, to_new_axes: Array) -> "Ephemeris":
+        """With other Moon-fixed axes."""
+        series = self.series.copy()
+        matrices = series[..., ORIENTATION:].reshape(*series.shape[:2], 3, 3)
+        series[..., ORIENTATION:] = (to_new_axes @ matrices).reshape(*series.shape[:2], 9)
+        return self._replace(series=series)
 
     def sun_km(self, et_s: Array) -> Array:
         """[epoch, 3]."""
@@ -88,15 +96,12 @@ class Ephemeris(NamedTuple):
         return np.asarray(chebyshev.chebval(x[:, None], derived, tensor=False), float)
 
 
-def _fit(index: int, full: bool) -> Array:
+def _fit(kernels: spice.Kernels, index: int, full: bool) -> Array:
     et_s = _ORIGIN_ET_S + (index + 0.5 * (_POINTS + 1.0)) * SPAN_S
     columns = [
-        np.array([spiceypy.spkgps(body, et, "J2000", MOON_ID)[0] for et in et_s.tolist()])
+        np.array([kernels.state(body, et)[:3] for et in et_s.tolist()])
         for body in (_NAIF_IDS if full else _NAIF_IDS[:2])
     ]
     if full:
         columns.append(j2000_to_moon(et_s).reshape(TERMS, 9))
     return _FIT @ np.hstack(columns)
-
-
-_remembered_fit = lru_cache(maxsize=4096)(_fit)

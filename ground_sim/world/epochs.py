@@ -1,16 +1,16 @@
-"""Epochs as people write them, to TDB seconds past J2000 and back."""
+"""Epochs as people write them, to TDB seconds past J2000."""
 
 import calendar
 import datetime as dt
+import logging
 import math
 import re
-from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-import spiceypy
 
 from ground_sim.errors import InputError
-from ground_sim.world import spice
+from ground_sim.world.time_scales import J2000, SCALES, from_scale
 from interfaces.schema import Array
 
 Epoch = str | float | dt.date
@@ -37,29 +37,46 @@ _CCSDS = re.compile(
     r"(\d{4}-(?:\d\d-\d\d|\d{3}))T([01]\d|2[0-3]):([0-5]\d):((?:[0-5]\d|60)(?:\.\d*)?)Z?"
 )
 _FORMS = (
-    "write 2027-01-07T15:30:00, 2027-007T15:30:00 or 2027 JAN 07 15:30:00 (UTC unless it ends "
-    "in TDB), or a number of TDB seconds past J2000"
+    "write 2027-01-07T15:30:00, 2027-007T15:30:00, 2027 JAN 07 15:30:00 or MJD 61412.5 (UTC unless "
+    "it ends in TDB, TT, TAI or GPS), or a number of TDB seconds past J2000"
 )
-_J2000 = dt.datetime(2000, 1, 1, 12)
-_J2000_JULIAN_DAY = 2451545.0
+_SCALES = {  # with the names that SPICE, STK and hifitime have for them
+    **{name + ending: name for name in SCALES for ending in ("", "G")},
+    **{"Z": "UTC", "ET": "TDB", "TDT": "TT", "TDTG": "TT", "GPST": "GPS"},
+}
+_DAY_COUNTS = {"JD": 2451545.0, "MJD": 51544.5}  # at J2000
+_LEAST_MJD, _GMAT_BEHIND_DAYS = 45_000, 29_999.5
+_LONGEST = 200
 _LARGEST_S = 6e10  # keeps every epoch printable
 
 
 def to_et(epoch: Epoch) -> float:
-    """TDB seconds past J2000 for a calendar time (UTC unless it says TDB) or for such a number."""
+    """TDB seconds past J2000 for such a number, a calendar time or a time object.
+
+    A time is UTC unless it has a scale of its own.
+    """
+    if has_own_scale(epoch):
+        return _from_object(epoch)
     text = epoch.isoformat() if isinstance(epoch, dt.date) else str(epoch)
     body = " ".join(text.upper().split())
+    if len(text) > _LONGEST:
+        raise InputError(f"{text[:60]!r}… is not an epoch; {_FORMS}")
     if re.fullmatch(r"20[1-9]\d((0[1-9]|1[0-2])[0-3]\d)?|24[56]\d{4}(\.\d*)?", body):
         raise InputError(
             f"epoch {text} is ambiguous: it looks like a date, but a number is seconds; {_FORMS}"
         )
     try:
-        et_s = float(body)
+        _warn_if_a_day_count(et_s := float(body), "read as seconds past J2000")
     except ValueError:
         et_s = _from_calendar(body, text)
     if not (math.isfinite(et_s) and abs(et_s) < _LARGEST_S):
         raise InputError(f"{text!r} is not an epoch; {_FORMS}")
     return et_s
+
+
+def has_own_scale(epoch: object) -> bool:
+    """As astropy's, Skyfield's and hifitime's times have."""
+    return any(hasattr(epoch, name) for name in ("jd1", "tdb_fraction", "to_et_seconds"))
 
 
 def from_ccsds(epochs: list[str], scale: str) -> Array:
@@ -68,37 +85,47 @@ def from_ccsds(epochs: list[str], scale: str) -> Array:
     minutes_s, seconds = [], []
     for epoch in epochs:
         if not (found := _CCSDS.fullmatch(epoch.strip())):
-            raise InputError(f"expected an epoch such as 2027-01-07T15:30:00, got {epoch!r}")
+            raise InputError(f"expected an epoch such as 2027-01-07T15:30:00, got {epoch[:60]!r}")
         if found[1] not in days_s:
             days_s[found[1]] = to_et(f"{found[1]} TDB")
         minutes_s.append(days_s[found[1]] + 3600 * int(found[2]) + 60 * int(found[3]))
         seconds.append(float(found[4]))
-    return (np.array(minutes_s) if scale == "TDB" else from_utc_seconds(minutes_s)) + seconds
+    return from_scale(minutes_s, scale) + seconds
 
 
-def from_utc_seconds(calendar_s: Iterable[float]) -> Array:
-    """From UTC, counted in 86,400 s days from J2000."""
-    with spice.pool("converting an epoch"):
-        return np.array([one + spiceypy.deltet(one, "UTC") for one in calendar_s])
+def _from_object(epoch: Any) -> float:
+    try:
+        if hasattr(epoch, "to_et_seconds"):
+            return float(epoch.to_et_seconds())
+        if not hasattr(epoch, "jd1"):
+            scale, days = "TT", (epoch.whole, epoch.tt_fraction)
+        elif epoch.scale in ("tdb", "tcb"):
+            scale, days = "TDB", (epoch.tdb.jd1, epoch.tdb.jd2)
+        else:
+            scale, days = "TT", (epoch.tt.jd1, epoch.tt.jd2)
+        whole, fraction = (np.asarray(one).item() for one in days)
+    except Exception as error:  # each library has its own
+        raise InputError(f"epoch {epoch}: expected one time, on a known scale ({error})") from None
+    return _on_scale((whole - _DAY_COUNTS["JD"]) * 86400 + fraction * 86400, 0.0, scale)
 
 
-def to_utc(et_s: float) -> str:
-    with spice.pool("converting an epoch"):
-        return f"{spiceypy.et2utc(et_s, 'ISOC', 3)} UTC"
-
-
-def to_tdb(et_s: float) -> str:
-    """ISO calendar form on the TDB scale, to the microsecond."""
-    return (_J2000 + dt.timedelta(seconds=et_s)).isoformat(timespec="microseconds")
+def _warn_if_a_day_count(number: float, taken: str) -> None:
+    if 20_000 <= number < 80_000:
+        whose, mjd = "a", f"MJD {number:.12g}"
+        if number < _LEAST_MJD:
+            whose, mjd = "GMAT's", f"MJD {number + _GMAT_BEHIND_DAYS:.12g} TAI"
+        told = "epoch %.12g is %s, but looks like %s modified Julian date; for that, write '%s'"
+        logging.getLogger(__name__).warning(told, number, taken, whose, mjd)
 
 
 def _from_calendar(body: str, text: str) -> float:
     scale = "UTC"
-    if named := re.fullmatch(r"(.*?[\d ])\(?(UTC|TDB|Z)\)?", body):
-        body, scale = named[1].strip(), named[2].replace("Z", "UTC")
-    if julian := re.fullmatch(r"JD ?(\d+\.?\d*)", body):
-        days = float(julian[1]) - _J2000_JULIAN_DAY
-        return _on_scale(days * 86400.0, 0.0, scale)
+    if named := re.fullmatch(rf"(.*?[\d ])\(?({'|'.join(_SCALES)})\)?", body):
+        body, scale = named[1].strip(), _SCALES[named[2]]
+    if julian := re.fullmatch(r"(M?JD) ?(\d{1,9}\.?\d*)", body):
+        if julian[1] == "MJD" and float(julian[2]) < _LEAST_MJD:
+            _warn_if_a_day_count(float(julian[2]), "read as days from 1858")
+        return _on_scale((float(julian[2]) - _DAY_COUNTS[julian[1]]) * 86400.0, 0.0, scale)
     if re.match(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b", body):
         raise InputError(f"epoch {text!r} is ambiguous: day, month and year could swap; {_FORMS}")
     found = next(filter(None, (date.fullmatch(body) for date in _DATES)), None)
@@ -108,7 +135,7 @@ def _from_calendar(body: str, text: str) -> float:
         minute, seconds = _minute_and_seconds(found.groupdict())
     except (ValueError, OverflowError) as error:
         raise InputError(f"epoch {text!r} is not on the calendar: {error}") from None
-    minute_s = (minute - _J2000).total_seconds()
+    minute_s = (minute - J2000).total_seconds()
     length_s = _on_scale(minute_s + 60, 0, scale) - _on_scale(minute_s, 0, scale)
     if seconds >= round(length_s):
         raise InputError(f"epoch {text!r} is not on the calendar: that minute has no leap second")
@@ -149,4 +176,4 @@ def _month(name: str) -> int:
 
 def _on_scale(calendar_s: float, seconds: float, scale: str) -> float:
     """`calendar_s` counts 86,400 s days from J2000; `seconds` may reach into a leap second."""
-    return seconds + (calendar_s if scale == "TDB" else float(from_utc_seconds([calendar_s])[0]))
+    return seconds + float(from_scale(calendar_s, scale))

@@ -27,6 +27,12 @@ _TERMS = np.array(
 )
 
 
+# From those mean-Earth axes to the principal axes, by the angles of NAIF's DE440 frame kernel.
+TO_PRINCIPAL_AXES = Rotation.from_euler(
+    "xyz", np.array([-0.2785, -78.6944, -67.8526]) / 3600, degrees=True
+).as_matrix()
+
+
 def j2000_to_moon(et_s: Array) -> Array:
     """[epoch, 3, 3] matrices that take a J2000 vector to Moon-fixed axes."""
     days = et_s / DAY_S

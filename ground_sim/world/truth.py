@@ -8,9 +8,10 @@ from ground_sim.errors import RunError
 from ground_sim.world import harmonics, integrator
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import SPAN_S, Ephemeris
-from ground_sim.world.epochs import to_utc
 from ground_sim.world.forces import Forces
 from ground_sim.world.gravity_field import GravityField
+from ground_sim.world.orientation import TO_PRINCIPAL_AXES
+from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 
@@ -34,6 +35,8 @@ class Truth:
         self.ephemeris = Ephemeris.covering(
             *sorted((first_et_s, last_et_s)), full=full, kernels=model.kernels
         )
+        if full and model.gravity.principal_axes:
+            self.ephemeris = self.ephemeris.turned(TO_PRINCIPAL_AXES)
         self.forces = Forces(
             self.ephemeris.series,
             harmonics.prepare(model.gravity.coefficients),

@@ -62,7 +62,7 @@ def with_row(change):
         ("oem", swapped("= TDB", "= MET"), "TIME_SYSTEM"),
         ("oem", swapped("= EARTH", "= PLANET X"), "CENTER_NAME"),
         ("oem", swapped("= EARTH", "= MOON"), "not a libration orbit"),
-        ("oem", with_row(lambda line: line.replace(".", ",")), "OEM|lines"),
+        ("oem", with_row(lambda line: line.replace(".", ",")), "line 41"),
         ("oem", with_row(lambda line: line.replace("2027", "2026")), "backward"),
         ("horizons", lambda text: text[:5000], "cut short"),
         ("horizons", swapped("GEOMETRIC", "LT CORRECTED"), "Output type"),

@@ -7,8 +7,9 @@ from scipy import special
 from scipy.integrate import solve_ivp
 
 from benchmarks.researcher import dynamics
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, RunError, load_scenario, propagate
-from ground_sim.world import constants, harmonics, spice
+from ground_sim.world import constants, harmonics
 from ground_sim.world.epochs import from_ccsds, to_et
 from ground_sim.world.gravity_field import built_in_field
 from ground_sim.world.orientation import j2000_to_moon
@@ -33,7 +34,7 @@ def test_jupiter_agrees_with_scipy_and_spice():
         pull = sum(sign * r / np.linalg.norm(r) ** 3 for sign, r in ((1, at - state[:3]), (-1, at)))
         return dynamics.rates(time_s, state, et_s, 0.0) + np.append([0] * 3, 126712764.1 * pull)
 
-    with spice.pool("testing"):
+    with kernel_pool():
         theirs = solve_ivp(rates, (0, PERIOD_S), NASA_STATE, "DOP853", rtol=1e-13, atol=1e-13).y[
             :3, -1
         ]
@@ -104,7 +105,7 @@ def test_harmonics_are_the_gradient_of_scipys_potential():
 
 def test_the_orientation_is_spices_iau_moon():
     epochs = np.linspace(6e8, 1.1e9, 9)
-    with spice.pool("testing", (str(reference_file("pck00010.tpc")),)):
+    with kernel_pool((str(reference_file("pck00010.tpc")),)):
         theirs = [spiceypy.pxform("J2000", "IAU_MOON", et_s) for et_s in epochs]
     np.testing.assert_allclose(j2000_to_moon(epochs), theirs, atol=1e-9)
 
@@ -121,7 +122,7 @@ def test_the_sunlit_fraction_is_that_of_a_raster_of_the_sun(body_km, apart_rad):
 
 def test_an_eclipse_takes_srp_away():
     et_s = to_et(NASA_EPOCH)
-    with spice.pool("testing"):
+    with kernel_pool():
         to_sun = spiceypy.vhat(spiceypy.spkgps(10, et_s, "J2000", 301)[0])
     lit, shaded, none = (
         propagate(et_s, [*(-20000 * to_sun), 0, 0, 0], 3000, load_scenario(overrides=keys))[:3]
@@ -139,7 +140,7 @@ def test_an_eclipse_takes_srp_away():
     ],
 )  # fmt: skip
 def test_each_form_of_an_epoch_is_spices(text):
-    with spice.pool("testing"):
+    with kernel_pool():
         assert to_et(text) == pytest.approx(spiceypy.str2et("2027-01-07T15:30:00"), abs=1e-6)
 
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import spiceypy
 
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.world import spice
 from ground_sim.world.epochs import to_et
 
 START_ET_S = to_et("2027-01-01T00:00:00 TDB")
@@ -20,13 +20,13 @@ def table(days=9, step_s=7200.0):
 
 
 def moon_from(centre, et_s, frame="J2000"):
-    with spice.pool("testing"):
+    with kernel_pool():
         return np.array([spiceypy.spkgeo(301, one, frame, centre)[0] for one in et_s])
 
 
 def oem_text(et_s, states, scale="TDB", cuts=()):
     """Earth-centred, in segments that share their boundary states."""
-    with spice.pool("testing"):
+    with kernel_pool():
         epochs = [
             spiceypy.timout(one, f"YYYY-MM-DDTHR:MN:SC.###### ::{scale} ::RND") for one in et_s
         ]

@@ -1,17 +1,23 @@
 """`nrho-flight`: bind, compile, say so, and answer until stopped."""
 
 import argparse
+import logging
 import os
 import sys
 import threading
 from pathlib import Path
 
 from flight.app.server import Server, is_local
+from interfaces.support.files import is_writable
 
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # flight uses none, and each takes memory
+    if os.environ.pop("NUMBA_DISABLE_JIT", "0") != "0":
+        print(
+            "nrho-flight: NUMBA_DISABLE_JIT is ignored: a solve would take minutes", file=sys.stderr
+        )
     try:
         _run(arguments)
     except ValueError as error:
@@ -32,6 +38,8 @@ def _run(arguments: argparse.Namespace) -> None:
         )
     Server(arguments.bind, arguments.keys).close()  # fail before the slow part
 
+    logging.basicConfig(format="nrho-flight: %(message)s")
+
     # Loading numba is slow, so it waits until the arguments are known to be good.
     from flight.app.checkpoint import Checkpoint
     from flight.app.dispatch import App
@@ -48,6 +56,10 @@ def _run(arguments: argparse.Namespace) -> None:
         app = App(Checkpoint(arguments.state_dir) if arguments.state_dir else None)
     except OSError as error:
         raise ValueError(f"--state-dir {arguments.state_dir}: {error.strerror}") from None
+    if arguments.state_dir and not is_writable(arguments.state_dir):
+        logging.warning(
+            "--state-dir %s cannot be written, so no checkpoint is kept", arguments.state_dir
+        )
     watch_stdin()
     warm_up()
     server = Server(arguments.bind, arguments.keys)

@@ -1,11 +1,12 @@
 """An offline install of flight for 64-bit ARM Linux."""
 
+import logging
 import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 
 from ground_sim.errors import RunError
@@ -24,6 +25,7 @@ _LIBRARIES = (
     "filelock",
     "platformdirs",
 )
+_MAKE_THE_BITS = ("numba", "llvmlite", "clarabel", "osqp")
 _PLATFORMS = ("manylinux2014_aarch64", *(f"manylinux_2_{n}_aarch64" for n in range(17, 37)))
 _HERE = Path(__file__).parent
 
@@ -48,6 +50,7 @@ def build_bundle(target: Path, python: str) -> None:
 
 
 def _install_libraries(folder: Path, python: str) -> None:
+    """A newer Python's libraries may not exist for the board's. Then the nearest older will do."""
     command = [
         sys.executable,
         "-m",
@@ -55,17 +58,33 @@ def _install_libraries(folder: Path, python: str) -> None:
         "install",
         "--quiet",
         "--no-compile",
-        "--target",
-        str(folder),
+        f"--target={folder}",
     ]
     command += ["--only-binary=:all:", "--python-version", python, "--implementation", "cp"]
     command += [f"--platform={platform}" for platform in _PLATFORMS]
-    command += [f"{name}=={version(name)}" for name in _LIBRARIES]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
+    is_older = tuple(map(int, python.split("."))) <= sys.version_info[:2]
+    for pinned in (_LIBRARIES, _MAKE_THE_BITS, ()):
+        loose = "<=" if is_older else ">="
+        wanted = [
+            f"{name}{'==' if name in pinned else loose}{version(name)}" for name in _LIBRARIES
+        ]
+        done = subprocess.run(command + wanted, capture_output=True, text=True, check=False)
+        if not done.returncode:
+            break
+    else:
         reason = (done.stderr.strip().splitlines() or ["no reason given"])[-1]
         raise RunError(f"pip could not fetch the aarch64 wheels for Python {python}: {reason}")
     shutil.rmtree(folder / "bin", ignore_errors=True)  # scripts that name this machine's Python
+    got = {one.name.lower(): one.version for one in distributions(path=[str(folder)])}
+    if other := [
+        f"{name} {got.get(name)}" for name in _LIBRARIES if got.get(name) != version(name)
+    ]:
+        logging.getLogger(__name__).warning(
+            "for Python %s the bundle has %s, unlike this desk; `nrho-hil pil` shows whether the "
+            "commands are still the same",
+            python,
+            ", ".join(other),
+        )
 
 
 def _as_roots(member: tarfile.TarInfo) -> tarfile.TarInfo:

@@ -43,14 +43,13 @@ def secure_client(socket: zmq.Socket[bytes], folder: Path) -> None:
     socket.curve_serverkey = _read(folder / "flight.key")[0]
 
 
-def secure_server(socket: zmq.Socket[bytes], folder: Path) -> set[bytes]:
-    """Returns the allowed clients' public keys, which the caller must enforce."""
-    socket.curve_publickey, socket.curve_secretkey = _pair(folder / "flight.key_secret")
-    socket.curve_server = True
+def server_keys(folder: Path) -> tuple[tuple[bytes, bytes], set[bytes]]:
+    """Flight's own pair, and the allowed clients' public keys, which the caller must enforce."""
+    pair = _pair(folder / "flight.key_secret")
     allowed = {_read(path)[0] for path in (folder / "clients").glob("*.key")}
     if not allowed:
         raise ValueError(f"{folder / 'clients'} holds no client's .key file")
-    return allowed
+    return pair, allowed
 
 
 def _pair(path: Path) -> tuple[bytes, bytes]:

@@ -1,5 +1,8 @@
 """The state on disk, so that the app comes back from a power cut where it was."""
 
+import errno
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -22,7 +25,7 @@ _MAX_BYTES = 8 * limits.MAX_MESSAGE_BYTES
 
 
 class DamagedError(Exception):
-    """The checkpoint cannot be trusted. It has been set aside."""
+    """The checkpoint cannot be trusted."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,16 +52,20 @@ class _Stored:
 
 class Checkpoint:
     def __init__(self, folder: Path) -> None:
-        """Raises `OSError` if the folder cannot be written, or another app is using it."""
-        folder.mkdir(parents=True, exist_ok=True)
+        """Raises `OSError` if there can be no such folder, or another app is using it."""
         self.path = folder / "checkpoint"
+        self.session: int | None = None  # of the file that a restart would find
         self._lock = filelock.FileLock(folder / "lock", thread_local=False)
         try:
+            folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=0)
+            for draft in folder.glob(".checkpoint.*.part"):  # left by a power cut
+                draft.unlink()
         except filelock.Timeout:
             raise OSError(0, "another flight app is using it") from None
-        for draft in folder.glob(".checkpoint.*.part"):  # left by a power cut
-            draft.unlink()
+        except OSError as error:  # a full or read-only disk is reported at each save
+            if not folder.is_dir() and error.errno not in (errno.ENOSPC, errno.EROFS):
+                raise
 
     def close(self) -> None:
         self._lock.release()
@@ -85,19 +92,31 @@ class Checkpoint:
         try:
             write_atomically(self.path, content, durable=True)
         except OSError:
-            self.path.unlink(missing_ok=True)  # it knows nothing of this burn, and could repeat it
+            self._void()  # it knows nothing of this burn, and could repeat it
             raise
+        self.session = stored.session
+
+    def _void(self) -> None:
+        """A file in a read-only folder cannot be removed, but may still be emptied."""
+        with suppress(OSError):
+            if self.path.exists():
+                with suppress(OSError), self.path.open("r+b") as stream:
+                    stream.truncate()
+                    os.fsync(stream.fileno())
+                    self.session = None
+                self.path.unlink()
+            self.session = None
 
     def load(self) -> tuple[State, dict[str, int]] | None:
-        if not self.path.exists():
+        if not os.path.lexists(self.path):
             return None
         try:
             return self._read()
         except (RefusedError, FieldError, OSError) as error:
-            aside = self.path.replace(self.path.with_suffix(".damaged"))
-            raise DamagedError(
-                f"{self.path} is not used ({error}); it is now {aside.name}"
-            ) from None
+            told = f"{self.path} is not used ({error})"
+            with suppress(OSError):
+                told += f"; it is now {self.path.replace(self.path.with_suffix('.damaged')).name}"
+            raise DamagedError(told) from None
 
     def _read(self) -> tuple[State, dict[str, int]]:
         with self.path.open("rb") as stream:
@@ -122,4 +141,5 @@ class Checkpoint:
             stored.expectation,
             stored.prediction,
         )
+        self.session = stored.session
         return state, stored.counters

@@ -1,7 +1,7 @@
 """From a received frame to its reply: check, carry out once, save, and count."""
 
 import hashlib
-import sys
+import logging
 from dataclasses import replace
 
 from flight.app import handlers
@@ -24,12 +24,14 @@ from interfaces.messages import (
     Status,
 )
 
+_log = logging.getLogger(__name__)
+
 
 class App:
     def __init__(self, checkpoint: Checkpoint | None = None) -> None:
         self.state = State()
         self._health = Health()
-        self._checkpoint = checkpoint
+        self._checkpoint, self._is_saving = checkpoint, True
         if checkpoint is not None:
             self._restore(checkpoint)
 
@@ -67,11 +69,17 @@ class App:
         else:
             state, reply = handlers.estimate(self.state, request)
             self._count(reply)
+        reply_frame = codec.encode(address, reply)
+        state = replace(state, address=address, request_digest=digest, reply_frame=reply_frame)
+        if not self._save(state) and isinstance(reply, Command):
+            raise RefusedError(
+                RefusalCode.INTERNAL,
+                "the old checkpoint can be neither replaced nor removed, so a restart would "
+                "command this burn again; a reset lets flight go on without checkpoints",
+            )
         if state.mode is not self.state.mode:
             self._health.note(EventKind.MODE_CHANGED, f"{self.state.mode} to {state.mode}")
-        reply_frame = codec.encode(address, reply)
-        self.state = replace(state, address=address, request_digest=digest, reply_frame=reply_frame)
-        self._save()
+        self.state = state
         return reply_frame
 
     def _check_order(self, address: Address, *, starts_session: bool) -> None:
@@ -103,12 +111,19 @@ class App:
                 self._health.note(EventKind.RESTORED, f"in mode {self.state.mode}")
         except DamagedError as error:
             self._health.note(EventKind.CHECKPOINT_DAMAGED, str(error))
-            print(f"nrho-flight: damaged checkpoint: {error}", file=sys.stderr, flush=True)
+            _log.warning("damaged checkpoint: %s", error)
 
-    def _save(self) -> None:
-        """A full disk must not cost a maneuver, so the reply goes out all the same."""
-        if self._checkpoint is not None:
-            try:
-                self._checkpoint.save(self.state, dict(self._health.counters))
-            except OSError as error:
-                self._health.note(EventKind.CHECKPOINT_FAILED, str(error))
+    def _save(self, state: State) -> bool:
+        """Whether a restart is now safe. A full disk alone must not cost a maneuver."""
+        if self._checkpoint is None or state.address is None:
+            return True
+        try:
+            self._checkpoint.save(state, dict(self._health.counters))
+        except OSError as error:
+            self._health.note(EventKind.CHECKPOINT_FAILED, str(error))
+            if self._is_saving:
+                _log.warning("the checkpoint cannot be written: %s", error)
+            self._is_saving = False
+            return self._checkpoint.session != state.address.session
+        self._is_saving = True
+        return True

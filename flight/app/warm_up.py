@@ -22,14 +22,16 @@ from interfaces.parameters import (
     SunBounds,
     Vehicle,
 )
+from interfaces.support import kernel_store
 from interfaces.support.compiled import kernel_cache
+from interfaces.support.files import is_writable
 from interfaces.tables import BaselineTable, EphemerisTable
 
 
 def compile_in_a_child(on_start: Callable[[], None]) -> None:
     """Fill a cold cache from another process: the compiler never gives its memory back."""
     folder = kernel_cache("flight")
-    if folder is None or (folder / "complete").exists():
+    if kernel_store.is_complete(folder) or not is_writable(folder):
         return
     if sys.platform != "linux" or not hasattr(os, "fork"):
         subprocess.run([sys.executable, "-P", "-m", __name__], check=False)
@@ -45,8 +47,7 @@ def compile_in_a_child(on_start: Callable[[], None]) -> None:
 
 def _fill_cache() -> None:
     warm_up()
-    if folder := kernel_cache("flight"):
-        (folder / "complete").touch()
+    kernel_store.mark_complete(kernel_cache("flight"))
 
 
 def warm_up() -> None:

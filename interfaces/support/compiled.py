@@ -9,52 +9,39 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
-from interfaces.support.files import cache_folder
+from interfaces import limits
+from interfaces.support.files import cache_root
+from interfaces.support.kernel_store import KernelStore
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def kernel_cache(package: str) -> Path | None:
+def kernel_cache(package: str) -> Path:
     """A folder named after every source that lies beside one of a package's kernels.
 
-    numba watches only a kernel's own file, so it would miss an edit to a callee or a constant.
+    So an edit to a callee or a constant is not missed, and any install of the same code shares it.
     """
-    digest = hashlib.sha256(f"{platform.machine()} {sys.version} {numba.__version__}".encode())
+    makers = (platform.machine(), sys.version, numba.__version__, np.__version__)
+    digest = hashlib.sha256(" ".join(makers).encode() + Path(limits.__file__).read_bytes())
     paths = sorted(Path(sys.modules[package].__path__[0]).rglob("*.py"))
     sources = {path: path.read_bytes() for path in paths}
     folders = {path.parent for path, source in sources.items() if b"support.compiled" in source}
     for path, source in sources.items():
         if path.parent in folders:
             digest.update(source)
-    return cache_folder(f"kernels/{package}-{digest.hexdigest()[:16]}")
+    return cache_root() / "kernels" / f"{package}-{digest.hexdigest()[:16]}"
 
 
 def kernel(function: Function) -> Function:
     """Compile without fastmath, which would give other bits on another processor."""
-    folder = kernel_cache(function.__module__.partition(".")[0])
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        compiled: Any = numba.njit(function, cache=bool(folder), error_model="numpy")
-    finally:
-        config.CACHE_DIR = users_folder
-    _compile_again_if_damaged(compiled._cache)
+    compiled: Any = numba.njit(function, error_model="numpy")
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        package, _, module = function.__module__.partition(".")
+        compiled._cache = KernelStore(kernel_cache(package), f"{module}.{function.__name__}")
     return cast(Function, compiled)
-
-
-def _compile_again_if_damaged(store: Any) -> None:
-    """A power cut can leave a cache file empty, and numba would then fail at every start."""
-    load = store.load_overload
-
-    def load_or_forget(*key: Any) -> Any:
-        try:
-            return load(*key)
-        except Exception:
-            return store.flush()
-
-    store.load_overload = load_or_forget
 
 
 def inline_kernel(function: Function) -> Function:

@@ -1,8 +1,10 @@
 """Writing files whole, and finding the folder for things that can be computed again."""
 
 import os
+import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from platformdirs import user_cache_dir
@@ -11,12 +13,13 @@ from platformdirs import user_cache_dir
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
     """A name to write under. It replaces `path` if the block ends well, and is removed if not."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.part")
     try:
         yield draft
         draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or was never made
+            draft.unlink()
 
 
 def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> None:
@@ -34,12 +37,16 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> No
             os.close(folder)
 
 
-def cache_folder(name: str) -> Path | None:
-    """A writable cache folder, or None where there is none and the work must be redone."""
+def cache_root() -> Path:
+    """It may not exist, or not be writable."""
+    return Path(os.environ.get("NRHO_CACHE_DIR") or user_cache_dir("nrho-guidance", False))
+
+
+def is_writable(folder: Path) -> bool:
+    """It is made if need be. A full or read-only disk shows only when it is written to."""
     try:
-        root = os.environ.get("NRHO_CACHE_DIR") or user_cache_dir("nrho-guidance", False)
-        folder = Path(root, name)
         folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+            return trial.write(bytes(4096)) == 4096
+    except OSError:
+        return False

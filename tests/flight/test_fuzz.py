@@ -1,17 +1,24 @@
-"""NRHO_FUZZ_FRAMES=100000 runs the whole of it."""
+"""NRHO_FUZZ_FRAMES=1000000 runs the whole of it."""
 
 import math
 import os
 import random
+import socket
 import zlib
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import islice
 
 import msgpack
 import numpy as np
+import pytest
 
 from flight.app.dispatch import App
+from ground_sim.loop.flight_process import FlightProcess
 from interfaces import codec
-from interfaces.messages import Command, Refusal, RefusalCode
+from interfaces.keys import make_keys
+from interfaces.link import Link, ZmqChannel
+from interfaces.messages import Command, GetHousekeeping, Housekeeping, Refusal, RefusalCode
 from interfaces.schema import fields_of
 from tests.support import probe, requests_of
 
@@ -70,7 +77,7 @@ def test_bad_frames_get_a_typed_refusal_and_change_nothing():
 
 def test_wild_but_allowed_values_get_a_readable_answer():
     rng = np.random.default_rng(8)
-    for _ in range(FRAMES // 100):
+    for _ in range(min(FRAMES // 100, 1000)):
         app = probe()
         numbers = [one for one in fields_of(type(app.parameters)) if one.kind is float]
         chosen = [numbers[index] for index in rng.choice(len(numbers), 3)]
@@ -82,3 +89,46 @@ def test_wild_but_allowed_values_get_a_readable_answer():
         estimate.states[:] += rng.normal(size=(2, 6)) * np.repeat([1e4, 0.2], 3) * rng.random() ** 6
         reply, _ = app.exchange(app.frame(estimate))
         assert isinstance(reply, Command) or reply.code is RefusalCode.IMPLAUSIBLE, (wild, reply)
+
+
+def framed(frame, rng):
+    """Mostly as it should be; else with no empty part, with more, or with a route before it."""
+    noise = [rng.randbytes(rng.randrange(9)) for _ in range(rng.choice([1, 2, 30]))]
+    return rng.choice(
+        [[b"", frame]] * 4
+        + [[frame], [b""], [b"", frame, *noise], [*noise, b"", frame], [b"x", frame]]
+    )
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+def test_over_the_link_flight_outlives_bad_frames_and_framing_in_bounded_memory(keyed, tmp_path):
+    make_keys(tmp_path / "keys")
+    options, keys = (
+        (["--keys", str(tmp_path / "keys/board")], tmp_path / "keys/ground")
+        if keyed
+        else ([], None)
+    )
+    rng, frames = random.Random(9), requests_of("formation")
+    pool = list(islice(bad_frames(rng, frames), 2000))
+
+    def housekeeping(channel):
+        return Link(channel, timeout_s=240, retry_s=0.5).expect(GetHousekeeping(), Housekeeping)
+
+    with FlightProcess(*options) as flight, closing(ZmqChannel(flight.endpoint, keys)) as ours:
+        for count in range(FRAMES):
+            ours._socket.send_multipart(framed(scrambled(rng.choice(pool) or b"x", rng), rng))
+            if count % 200 == 0:
+                housekeeping(ours)
+        for part, count in ((bytes(250_000), 600), (b"", 600_000)):
+            with closing(ZmqChannel(flight.endpoint, keys)) as greedy:
+                greedy._socket.send_multipart([b"", *[part] * count], copy=False)
+                housekeeping(greedy)
+        with ExitStack() as crowd:
+            for _ in range(80):
+                stranger = crowd.enter_context(
+                    socket.create_connection(("127.0.0.1", int(flight.endpoint.rpartition(":")[2])))
+                )
+                stranger.sendall(b"\xff" + rng.randbytes(rng.randrange(200)))
+            health = housekeeping(ours)
+    refused = sum(count for name, count in health.counters.items() if name.startswith("refused_"))
+    assert refused > FRAMES / 2 and health.peak_resident_bytes < 256e6

@@ -1,11 +1,19 @@
+import socket
 import subprocess
 import sys
+import tempfile
 from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import osqp
 import pytest
+from scipy import sparse
 
-from flight.app.server import is_local
+from flight.app.server import Server, is_local
 from flight.cli import main
+from flight.guidance.optimiser import osqp_solver
 from ground_sim.loop.flight_process import FlightProcess
 from interfaces.keys import make_keys
 from interfaces.link import Link, LinkError, ZmqChannel
@@ -52,3 +60,26 @@ def test_flight_loads_nothing_of_the_ground():
     script = "import sys, flight.app.dispatch, flight.app.warm_up; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"spiceypy", "matplotlib", "pydantic", "ground_sim"} & set(loaded)
+
+
+def test_an_ipc_path_is_taken_from_no_other_app_and_no_file(capsys):
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own is too long for a socket
+        path, first = Path(folder, "file"), Server(f"ipc://{folder}/app")
+        path.write_text("mine")
+        assert [main(["--bind", f"ipc://{folder}/{name}"]) for name in ("app", "file")] == [2, 2]
+        assert "another app" in capsys.readouterr().err and path.read_text() == "mine"
+        with socket.socket(socket.AF_UNIX) as client, socket.socket(socket.AF_UNIX) as dead:
+            client.connect(f"{folder}/app")
+            dead.bind(f"{folder}/left")
+        first.close()
+        Server(f"ipc://{folder}/left").close()
+
+
+def test_ctrl_c_inside_osqp_is_not_swallowed(monkeypatch):
+    result = SimpleNamespace(info=SimpleNamespace(status_val=osqp.SolverStatus.OSQP_SIGINT))
+    monkeypatch.setattr(osqp.OSQP, "solve", lambda *_, **__: result)
+    one = np.ones(1)
+    with pytest.raises(KeyboardInterrupt):
+        osqp_solver.solve(
+            osqp_solver.QuadraticProgram(one, one, sparse.csc_matrix([[1.0]]), -one, one), 9
+        )

@@ -1,29 +1,78 @@
 import os
+import shutil
 import subprocess
 import sys
 
+import pytest
+
 KERNEL = """
-from interfaces.support.compiled import kernel
+from interfaces.support import kernel_store
+from interfaces.support.compiled import kernel, kernel_cache
 from toy.constants import VALUE
 
 @kernel
 def value():
     return VALUE
+
+def tell():
+    complete = kernel_store.is_complete(kernel_cache("toy"))
+    print(value(), complete, bool(getattr(value, "stats", None) and value.stats.cache_hits))
+    kernel_store.mark_complete(kernel_cache("toy"))
 """
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9, 9)); "
 
 
-def test_the_kernel_cache_is_never_stale_and_survives_damage(tmp_path):
+@pytest.fixture
+def toy(tmp_path):
+    """Its value, whether its cache was complete, whether that was used; and its warnings."""
     (tmp_path / "toy").mkdir()
     (tmp_path / "toy/__init__.py").write_text(KERNEL)
 
-    def value(given):
-        (tmp_path / "toy/constants.py").write_text(f"VALUE = {given}")
-        command = [sys.executable, "-B", "-c", "import toy; print(toy.value())"]
-        env = os.environ | {"NRHO_CACHE_DIR": str(tmp_path / "cache")}
-        return int(subprocess.check_output(command, cwd=tmp_path, env=env))
+    def started(given=1, first="", folder=tmp_path, **more):
+        (folder / "toy/constants.py").write_text(f"VALUE = {given}")
+        command = [sys.executable, "-B", "-c", f"{first}import toy; toy.tell()"]
+        env = os.environ | {"NRHO_CACHE_DIR": str(tmp_path / "cache")} | more
+        done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+        return done.stdout.strip(), done.stderr
 
-    assert [value(1), value(2)] == [1, 2]
-    indices = list(tmp_path.rglob("*.nbi"))
-    for index in indices:
-        index.write_bytes(b"")
-    assert indices and value(2) == 2
+    return started
+
+
+def test_the_cache_is_never_stale_and_serves_another_install(toy, tmp_path):
+    assert [toy(1), toy(2), toy(2)] == [
+        ("1 False False", ""),
+        ("2 False False", ""),
+        ("2 True True", ""),
+    ]
+    shutil.copytree(tmp_path / "toy", tmp_path / "elsewhere/toy")
+    assert toy(2, folder=tmp_path / "elsewhere") == ("2 True True", "")
+
+
+@pytest.mark.parametrize("name", ["*.nbc", "complete"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda b: b"",
+        lambda b: b[:-9],
+        lambda b: bytes(len(b)),
+        lambda b: b[: len(b) // 9] + bytes(8) + b[len(b) // 9 + 8 :],
+    ],
+)
+def test_a_damaged_file_is_reported_and_mended(toy, tmp_path, name, damage):
+    toy()
+    (path,) = (tmp_path / "cache").rglob(name)
+    path.write_bytes(damage(path.read_bytes()))
+    told, warned = toy()
+    assert told.startswith("1 False") and "damaged" in warned
+    assert toy() == ("1 True True", "")
+
+
+def test_a_cache_that_cannot_be_written_is_reported_and_done_without(toy, tmp_path):
+    for told, warned in (
+        toy(first=FULL_DISK),
+        toy(NRHO_CACHE_DIR=str(tmp_path / "toy/constants.py")),
+    ):
+        assert (
+            told == "1 False False" and "cannot be written" in warned and "Traceback" not in warned
+        )
+    assert toy(NUMBA_DISABLE_JIT="1") == ("1 False False", "")

@@ -40,6 +40,8 @@ def solve(program: QuadraticProgram, max_iterations: int) -> Array | Ending:
             result = solver.solve(raise_error=False)
     except (osqp.OSQPException, ValueError):
         return Ending.SOLVER_FAILURE
+    if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:  # it catches the signal itself
+        raise KeyboardInterrupt
     if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
         return Ending.INFEASIBLE
     if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:

@@ -1,0 +1,95 @@
+"""Compiled kernels on disk, each in one file with a checksum.
+
+numba's own cache has no checksum, depends on the install path, and lets write errors through.
+"""
+
+import hashlib
+import logging
+import pickle
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core import compiler, serialize, sigutils
+
+from interfaces.support.files import write_atomically
+
+_LIST = "complete"
+_used: set[Path] = set()
+
+
+class KernelStore:
+    """What a numba dispatcher asks of its cache. Whatever goes wrong, the kernel is compiled."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.cache_path, self._name = folder, name
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        if (content := _read(path)) is None:
+            return None
+        try:
+            return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+        except Exception:  # it is whole, but of a library that has changed
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        _write(self._path(signature, result.codegen), serialize.dumps(result._reduce()))
+
+    def flush(self) -> None:
+        pass
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = repr((sigutils.normalize_signature(signature)[0], codegen.magic_tuple()))
+        path = self.cache_path / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:12]}.nbc"
+        _used.add(path)
+        return path
+
+
+def mark_complete(folder: Path) -> None:
+    """List the kernels that this process has used."""
+    _write(
+        folder / _LIST,
+        "\n".join(sorted(one.name for one in _used if one.parent == folder)).encode(),
+    )
+
+
+def is_complete(folder: Path) -> bool:
+    listed = _read(folder / _LIST)
+    return listed is not None and all(_read(folder / name) for name in listed.decode().split())
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError:
+        stored = b""
+    if stored[4:] and stored[:4] == _checksum(path, stored[4:]):
+        return stored[4:]
+    _warn(f"the cache in {path.parent} is damaged or unreadable; that part is compiled again")
+    return None
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, _checksum(path, content) + content)
+    except OSError as error:
+        _warn(
+            f"the cache in {path.parent} cannot be written ({error.strerror}), so each start "
+            "compiles"
+        )
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    """Of the name too: a card can give one file another's blocks."""
+    return zlib.crc32(content, zlib.crc32(path.name.encode())).to_bytes(4)
+
+
+@cache
+def _warn(message: str) -> None:
+    logging.getLogger(__name__).warning("%s", message)

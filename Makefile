@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-arm test-browser test-released lint bench docs
+.PHONY: demo test test-arm test-browser test-lowest test-released lint bench docs
 
 demo: .venv/.has-core
 	$(BIN)/nrho-sim run --out out/demo
@@ -17,6 +17,12 @@ test-arm: .venv/.has-test
 # It drives the `chromium` on the PATH, such as Debian's.
 test-browser: .venv/.has-browser
 	NRHO_BROWSER=$${NRHO_BROWSER:-chromium} $(BIN)/pytest tests/browser
+
+test-lowest: .venv/.has-core
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[test]'
+	build/lowest/bin/pytest -n 2
 
 test-released: .venv/.has-test
 	tests/released/unpack.sh build/released

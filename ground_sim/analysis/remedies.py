@@ -11,7 +11,7 @@ from ground_sim.errors import InputError
 from ground_sim.loop.mission import Mission, lay_out
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s, margin_sigmas
-from ground_sim.scenario.loader import load_scenario
+from ground_sim.scenario.loader import with_keys
 from ground_sim.scenario.model import Scenario
 
 Keys = dict[str, Any]
@@ -33,7 +33,7 @@ def remedies(mission: Mission, dispersions: Dispersions) -> list[Keys]:
     keys = _basics(mission, Strain.of(mission, dispersions))
     try:
         if keys:
-            mission = lay_out(load_scenario(mission.scenario, keys))
+            mission = lay_out(with_keys(mission.scenario, keys))
             dispersions = Dispersions.of(mission)
     except InputError:
         return []
@@ -42,6 +42,22 @@ def remedies(mission: Mission, dispersions: Dispersions) -> list[Keys]:
         del choices[0]
     found = [keys | _thrust(mission, dispersions) | one for one in choices if one is not None]
     return [one for place, one in enumerate(found) if one and one not in found[:place]]
+
+
+def more_burns(mission: Mission, strain: Strain) -> list[Keys]:
+    """A schedule that may keep the corridor and the errors as they are. It needs a design."""
+    if strain.crowding <= _EASY_CROWDING or fault_of(strain):
+        return []
+    easiest = easiest_schedule(mission.scenario)
+    helps = easiest and not easiest.is_crowded and easiest.crowding < 0.8 * strain.crowding
+    return [_schedule_keys(easiest.scenario)] if easiest and helps else []
+
+
+def _schedule_keys(scenario: Scenario) -> Keys:
+    name = (
+        "nodes_per_revolution" if scenario.guidance.nodes_per_revolution else "maneuver_anomaly_deg"
+    )
+    return {f"guidance.{name}": getattr(scenario.guidance, name)}
 
 
 def is_roomy(mission: Mission, dispersions: Dispersions) -> bool:
@@ -56,11 +72,10 @@ def is_roomy(mission: Mission, dispersions: Dispersions) -> bool:
 
 
 def _basics(mission: Mission, strain: Strain) -> Keys:
-    scenario, keys = mission.scenario, {}
+    scenario = mission.scenario
+    keys: Keys = {}
     if fault_of(strain):
-        easiest = easiest_schedule(scenario).guidance
-        name = "nodes_per_revolution" if easiest.nodes_per_revolution else "maneuver_anomaly_deg"
-        keys[f"guidance.{name}"] = getattr(easiest, name)
+        keys = _schedule_keys((easiest_schedule(scenario) or strain).scenario)
     if scenario.faults.outages:
         keys["faults.outages"] = []
     if len(scenario.vehicles) == 1:
@@ -79,7 +94,7 @@ def _basics(mission: Mission, strain: Strain) -> Keys:
     for pair in fleet.pair_limits(scenario):
         for name, share in _EASY_BUFFERS.items():
             usual_km = share * getattr(pair.bounds, name.replace("_buffer", ""))
-            if getattr(pair.bounds, name) > 3 * usual_km:
+            if getattr(pair.bounds, name) > (6 if "max" in name else 3) * usual_km:
                 keys[pair.keys[name]] = min(
                     _rounded(usual_km, up=False), keys.get(pair.keys[name], 1e5)
                 )

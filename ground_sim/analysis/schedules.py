@@ -104,9 +104,9 @@ def crowding_text(strain: Strain) -> str:
     """A sentence more for a refusal, on how large the errors are for the bounds."""
     if not strain.crowding:
         return ""
-    grown = f". The errors grow to {_distance_text(strain.stray_km)} (1σ) between burns"
+    grown = f". Each vehicle's errors grow to {_distance_text(strain.stray_km)} (1σ) between burns"
     if strain.crowding <= _EASY_CROWDING:
-        return f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that"
+        return f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that; `nrho-sim check` gives keys that can be flown"
     return (
         f"{grown}, so a margin may take {strain.crowding:.0%} of the greatest range. "
         f"{advice(strain.scenario)}"
@@ -114,29 +114,24 @@ def crowding_text(strain: Strain) -> str:
 
 
 def advice(scenario: Scenario) -> str:
-    """A sentence that names the first schedule that is easy, or else the least strained."""
-    tried = []
-    for strain in _alternatives(scenario):
-        if strain.is_easy:
-            return f"Set {schedule_text(strain.scenario)}"
-        tried.append(strain)
-    if not tried:
+    if (best := easiest_schedule(scenario)) is None:
         return "Set guidance.nodes_per_revolution instead"
-    best = min(tried, key=lambda strain: strain.stray_km)
+    if best.is_easy:
+        return f"Set {schedule_text(best.scenario)}"
     return (
         f"It may take smaller errors or wider bounds; with {schedule_text(best.scenario)} they "
         f"grow to {_distance_text(best.stray_km)}"
     )
 
 
-def easiest_schedule(scenario: Scenario) -> Scenario:
-    """With the schedule that `advice` names."""
+def easiest_schedule(scenario: Scenario) -> Strain | None:
+    """The first that is easy, or else the least strained."""
     tried = []
     for strain in _alternatives(scenario):
         if strain.is_easy:
-            return strain.scenario
+            return strain
         tried.append(strain)
-    return min(tried, key=lambda strain: strain.stray_km).scenario if tried else scenario
+    return min(tried, key=lambda strain: strain.stray_km, default=None)
 
 
 def _alternatives(scenario: Scenario) -> Iterator[Strain]:

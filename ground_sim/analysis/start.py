@@ -10,9 +10,11 @@ from ground_sim.loop.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
 from ground_sim.scenario.fleet import pair_limits, pair_name, sun_limits
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.epochs import to_utc
 from ground_sim.world.sun import sun_angles_deg
+from ground_sim.world.time_scales import to_utc
 from interfaces import limits
+
+_NEARLY = 0.9  # legs differ by some hours
 
 
 def require_drift_within_limit(mission: Mission) -> None:
@@ -78,7 +80,17 @@ def require_safe_start(mission: Mission) -> None:
             )
 
 
-def first_burn_notes(mission: Mission) -> list[str]:
+def drift_notes(mission: Mission) -> list[str]:
+    """Where drift safety covers less than a user may think."""
+    duration_s, leg_s = drift_safe_s(mission.scenario), mission.grid_s[: mission.cycles, -1].max()
+    short = (
+        f"guidance.drift_safe_s ({duration_s:g}) ends before the next burn, which may be "
+        f"{leg_s:.0f} s on; a missed burn can break the keep-out in between"
+    )
+    return [short] * bool(0 < duration_s < _NEARLY * leg_s) + _first_burn_notes(mission)
+
+
+def _first_burn_notes(mission: Mission) -> list[str]:
     """No burn before the first could have made the start safe to drift from."""
     scenario, states = mission.scenario, mission.start_states
     if not (duration_s := drift_safe_s(scenario)):

@@ -50,8 +50,11 @@ def _check(arguments: argparse.Namespace) -> int:
         lines.append(
             ("ΔV", f"about {100 * total_m_s:.1f} cm/s for all vehicles, as a campaign's mean")
         )
-        for index, name in enumerate(vehicle_names(scenario)):
-            lines.append(("", f"{name}: {spent(found.cost, f'vehicle_{index}_')}"))
+        for index, name in enumerate(names := vehicle_names(scenario)):
+            lines.append(("", f"{name}: about {spent(found.cost, f'vehicle_{index}_')}"))
+        lines += [("", "those shares are rougher: another design may shift them")] * (
+            len(names) > 1
+        )
     lines += [
         ("or" if place else "try", flags_text(keys)) for place, keys in enumerate(found.suggestions)
     ]

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ground_sim._neighbours import require_ours
 from ground_sim.errors import NoDesignError
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.parameters import parameter_table
 from interfaces import codec
-from interfaces.support.files import cache_folder, write_atomically
+from interfaces.support.files import cache_root, write_atomically
 
 _ROOT = Path(__file__).parents[2]
 _NO_MATTER: Any = {
@@ -32,29 +33,27 @@ def accepted(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool)
     """
     if not (mission.scenario.guidance.reference == "designed" or on_trial):
         return mission
-    folder = cache_folder("designs")
-    path = folder / f"{_digest(mission)}{'-tried' * on_trial}.npz" if folder else None
+    path = cache_root() / "designs" / f"{_digest(mission)}{'-tried' * on_trial}.npz"
     if not (found := _kept(path)):
         found = _found(mission, doubted=doubted, on_trial=on_trial, progress=progress)
-        if path is not None:
-            archive = io.BytesIO()
-            np.savez(archive, **found)
-            with contextlib.suppress(OSError):
-                write_atomically(path, archive.getvalue())
+        np.savez(archive := io.BytesIO(), **found)
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, archive.getvalue())
     if "refusal" in found:
         raise NoDesignError(str(found["refusal"]))
     return replace(mission, **found)
 
 
-def _kept(path: Path | None) -> dict[str, Any]:
-    if path is not None:
-        # It may be missing, and a damaged zip raises errors of many kinds.
-        with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as kept:
-            return {name: kept[name] for name in (["refusal"] if "refusal" in kept else _FIELDS)}
+def _kept(path: Path) -> dict[str, Any]:
+    # It may be missing, and a damaged zip raises errors of many kinds.
+    with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as kept:
+        return {name: kept[name] for name in (["refusal"] if "refusal" in kept else _FIELDS)}
     return {}
 
 
 def _found(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool) -> dict[str, Any]:
+    require_ours("flight")
     # These load flight's solver, which takes time.
     from ground_sim.design.reference import design
     from ground_sim.design.trial import require_flyable

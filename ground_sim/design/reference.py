@@ -38,7 +38,7 @@ def design(mission: Mission, *, doubted: bool, progress: bool) -> Mission:
             window = Window.of(mission, first, span.stop - first)
             best = search(window, states[:, first], history, bar.update, most_iterations=most)
             if not best.flyable:
-                raise NoDesignError(why_infeasible(scenario, window, best, window.starts + 1))
+                raise NoDesignError(why_infeasible(scenario, window, best, max(window.starts, 1)))
             plan = best.plan
             states[:, span], burns_m_s[:, span] = plan.states, plan.burns_cm_s / CM_PER_M
             costs_cm_s[span] = best.costs_cm_s.sum(axis=0)

@@ -6,7 +6,7 @@ from flight.planning import CM_PER_M, Solved
 from ground_sim.design.window import Window
 from ground_sim.scenario.fleet import bound_text, key_of, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
-from ground_sim.world.epochs import to_utc
+from ground_sim.world.time_scales import to_utc
 
 
 def why_infeasible(scenario: Scenario, window: Window, nearest: Solved, tried: int) -> str:
@@ -40,7 +40,8 @@ def _missed_bounds(scenario: Scenario, window: Window, nearest: Solved) -> list[
     for shortfall in sorted(nearest.shortfalls if window.starts else [], key=lambda one: one.km):
         worst[bound_text(scenario, shortfall.pair, shortfall.name)] = shortfall
     return [
-        f"{bound} with its margin is missed by {one.km:.3g} km at {to_utc(one.et_s)}"
+        f"{bound} with its margin is missed by {one.km:.3g} "
+        f"km{', across its cone,' * ('sun' in one.name)} at {to_utc(one.et_s)}"
         for bound, one in worst.items()
     ]
 

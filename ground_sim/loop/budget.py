@@ -11,7 +11,7 @@ from ground_sim.world.constants import STANDARD_GRAVITY_M_S2, YEAR_S
 
 PARTS = ("", "insertion_", "upkeep_", "yearly_upkeep_")
 INSERTION_REVOLUTIONS = 3
-_LEAST_UPKEEP_REVOLUTIONS = 3  # to tell a year's from
+LEAST_UPKEEP_REVOLUTIONS = 3  # to tell a year's from
 
 
 def budget_keys(scenario: Scenario) -> list[str]:
@@ -33,7 +33,7 @@ def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict
     """A year is scaled from the run's upkeep, if that is long enough and kept the orbit."""
     first, values = insertion_cycles(scenario), []
     burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
-    tells = len(cycles) >= first + _LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
+    tells = len(cycles) >= first + LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
     years = (cycles[-1].arc.et_s[-1] - cycles[first].et_s) / YEAR_S if tells and kept_orbit else 0
     for vehicle, own_m_s in zip(scenario.vehicles, burns_m_s.T.tolist(), strict=True):
         insertion_m_s, upkeep_m_s = math.fsum(own_m_s[:first]), math.fsum(own_m_s[first:])

@@ -1,6 +1,7 @@
 """A flight app as a child process that never outlives its parent."""
 
 import os
+import site
 import subprocess
 import sys
 import tempfile
@@ -46,6 +47,11 @@ class FlightProcess:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
+    def was_killed(self) -> bool:
+        """Ours never ends by itself; a user's controller may, and then has an exit status."""
+        code = self._process.poll()
+        return code is not None and (code < 0 or self._command[: len(OWN_APP)] == list(OWN_APP))
+
     def require_alive(self) -> None:
         if not self.is_alive():
             raise RunError(f"the flight process died{self._last_words()}")
@@ -63,14 +69,12 @@ class FlightProcess:
 
     def _start(self, bind: str) -> None:
         self._endpoint: str | None = None
-        root = str(Path(__file__).parents[2])  # where `flight` is, installed or not
-        path = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), root)))
         self._process = subprocess.Popen(
             [*self._command, "--bind", bind],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,
-            env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | _python_path() | {"OPENBLAS_NUM_THREADS": "1"},
         )
 
     def wait_until_ready(self) -> str:
@@ -99,3 +103,13 @@ class FlightProcess:
         lines = self._stderr.read().decode(errors="replace").strip().splitlines()
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
         return f" ({how})" + (f": {lines[-1]}" if lines else "")
+
+
+def _python_path() -> dict[str, str]:
+    """A checkout must be named. Site-packages must not be: it would hide the standard library."""
+    root = Path(__file__).resolve().parents[2]
+    if root in (
+        Path(one).resolve() for one in (*site.getsitepackages(), site.getusersitepackages())
+    ):
+        return {}
+    return {"PYTHONPATH": os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), str(root))))}

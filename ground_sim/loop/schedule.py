@@ -13,7 +13,8 @@ from ground_sim.scenario.derived import cycle_count, nodes_per_revolution, sched
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.epochs import to_et, to_utc
+from ground_sim.world.epochs import to_et
+from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 _SPANS_PER_REVOLUTION_S = DAY_S * np.array([7.2, 16.0, 32.0])  # the first does for a 9:2 orbit

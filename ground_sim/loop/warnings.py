@@ -115,9 +115,9 @@ def _scripted(mission: Mission, indices: range) -> str:
     if outages := [index for index in indices if index in faults.outages]:
         return f"the scripted outage in {_cycles(sorted(outages))}"
     for index in indices:
-        for fault in faults.burns:
-            if fault.cycle == index and fault.share != 1:
-                return f"the scripted fault in {names[fault.vehicle]}'s burn in cycle {index}"
+        own = [one for one in faults.burns if one.cycle == index and one.share != 1]
+        if who := " and ".join(names[one.vehicle] for one in own):
+            return f"the scripted fault in the burn of {who} in cycle {index}"
     return ""
 
 

@@ -11,7 +11,7 @@ from ground_sim.report import marks, plots
 from ground_sim.report.bounded_panels import panels
 from ground_sim.report.page import Part, Table, page
 from ground_sim.results import traces
-from ground_sim.results.cost_lines import budget_table, counted
+from ground_sim.results.cost_lines import budget_table, counted, year_remark
 from ground_sim.results.headlines import campaign_headlines
 from ground_sim.studies.campaign.estimators import supports
 from ground_sim.studies.campaign.statistics import Statistics
@@ -39,7 +39,9 @@ def campaign_page(
     parts["Worst samples"] = _worst(statistics, rerun)
     if costed == samples:
         remark = f"From {counted(samples, 'sample')}. In brackets, the interval of 95% confidence."
-        parts["Budget"] = Table(budget_table(scenario, summary), remark)
+        parts["Budget"] = Table(
+            budget_table(scenario, summary), f"{remark} A year is {year_remark(scenario)}."
+        )
     if costed:
         covered = f"{costed:,} of {counted(samples, 'sample')}"
         burns = _burns(statistics, days[:, 0], costed)

@@ -12,12 +12,12 @@ from interfaces.schema import Array
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")  # Okabe and Ito's
 ALARM = "#d55e00"
 MOST_POINTS = 60_000  # in a figure, so that a 15-year run stays small and quick
-TOP_AXIS = {
+_FOR_MARKS = {
     "overlaying": "y",
     "range": [0, 1.04],
     "visible": False,
     "fixedrange": True,
-}  # for marks
+}
 Trace = dict[str, Any]
 
 
@@ -46,7 +46,9 @@ def in_time(
 ) -> Plot:
     layout = plot([], "days from the first node", y, log=log).layout
     layout["xaxis"]["range"] = [-0.01 * days, 1.01 * days]
-    layout["yaxis2"] = TOP_AXIS
+    layout["yaxis2"] = _FOR_MARKS
+    if log and "range" in y:
+        layout["yaxis"]["dtick"] = "D2"  # 1, 2 and 5
     return Plot([*traces, *marks], layout, in_time=True)
 
 

@@ -14,7 +14,7 @@ from ground_sim.report.navigation_figures import navigation_figures
 from ground_sim.report.page import Part, Table, page
 from ground_sim.report.space_figures import space_figures
 from ground_sim.results import traces
-from ground_sim.results.cost_lines import budget_table
+from ground_sim.results.cost_lines import budget_table, year_remark
 from ground_sim.results.headlines import run_headlines
 from ground_sim.scenario.fleet import vehicle_names
 from interfaces.schema import Array
@@ -54,7 +54,9 @@ def run_page(
         by_vehicle(orbit.strays_km(mission, cycles)), "at the nodes, km"
     )
     if not (summary["error"] or summary["orbit_lost"] or summary["orbit_strayed"]):
-        parts["Budget"] = Table(budget_table(scenario, summary))
+        parts["Budget"] = Table(
+            budget_table(scenario, summary), f"A year is {year_remark(scenario)}."
+        )
     parts |= space_figures(mission, cycles) | navigation_figures(mission, cycles, in_time)
     if not summary["controller"]:
         iterations = [one.command.iterations if one.command else np.nan for one in cycles]

@@ -7,6 +7,7 @@ from ground_sim.report.page import Link, Part, Table, page
 from ground_sim.results.cost_lines import counted
 from ground_sim.results.sweep_rows import sweep_table
 from ground_sim.results.tables import Row
+from ground_sim.scenario.loader import as_typed
 from ground_sim.scenario.model import Scenario
 
 _FIGURES = {  # a column: its heading, its axis, and the factor to that
@@ -36,7 +37,7 @@ def sweep_page(
         Link("report", f"{row['folder']}/report.html") if row["folder"] else "" for row in rows
     ]
     cells: list[list[str | Link]] = [
-        [*texts, link] for texts, link in zip(sweep_table(keys, rows), ["", *links], strict=True)
+        [link, *texts] for texts, link in zip(sweep_table(keys, rows), ["", *links], strict=True)
     ]
     return page(f"Sweep of {scenario.name}", facts, notes, parts | {"Settings": Table(cells)})
 
@@ -47,14 +48,14 @@ def _figure(keys: list[str], rows: list[Row], column: str) -> plots.Plot:
     along, (_, label, scale) = (numeric or keys)[0], _FIGURES[column]
     groups: dict[str, list[Row]] = {}
     for row in sorted(rows, key=lambda one: one[along]) if numeric else rows:
-        name = ", ".join(f"{key} = {row[key]}" for key in keys if key != along)
+        name = ", ".join(f"{key} = {as_typed(row[key])}" for key in keys if key != along)
         groups.setdefault(name or label, []).append(row)
 
     def values(own: list[Row], name: str) -> np.ndarray:
         return scale * np.array([row.get(name) for row in own], float)
 
     def trace(name: str, own: list[Row], y: np.ndarray, colour: str) -> plots.Trace:
-        x = [row[along] if numeric else plots.text(str(row[along])) for row in own]
+        x = [row[along] if numeric else plots.text(as_typed(row[along])) for row in own]
         return plots.dots(name, [], y, colour, 9) | {"x": x}
 
     drawn = []
@@ -72,12 +73,17 @@ def _figure(keys: list[str], rows: list[Row], column: str) -> plots.Plot:
     if troubled := [row for row in rows if row["trouble"]]:
         drawn.append(trace("had trouble", troubled, values(troubled, column), plots.ALARM))
         drawn[-1]["marker"] |= {"symbol": "circle-open", "size": 18}
-    if unflown := [row for row in rows if not row["flyable"]]:
-        told = [plots.text(", ".join(f"{key} = {row[key]}" for key in keys)) for row in unflown]
-        drawn.append(trace("cannot be flown", unflown, np.ones(len(unflown)), plots.ALARM))
-        drawn[-1] |= {"yaxis": "y2", "text": told, "hoverinfo": "text+name"}
-        drawn[-1]["marker"]["symbol"] = "x"
-    figure = plots.plot(drawn, along, label, height=380)
-    figure.layout["yaxis2"] = plots.TOP_AXIS
+    figure = plots.plot(drawn, along, label, height=420)
+    lacking = 0
+    for place, (name, own) in enumerate(groups.items()):  # in a strip of their own
+        if unflown := [row for row in own if not row["flyable"]]:
+            colour, lacking = plots.COLOURS[place % len(plots.COLOURS)], lacking + 1
+            drawn.append(trace(name, unflown, np.full(len(unflown), lacking), colour))
+            drawn[-1] |= {"yaxis": "y2", "hoverinfo": "x+name", "showlegend": False}
+            drawn[-1]["marker"]["symbol"] = "x"
+    if lacking:
+        figure.layout["yaxis"]["domain"] = [0, 0.8]
+        ticks = {"tickvals": [(lacking + 1) / 2], "ticktext": ["not flown"], "showgrid": False}
+        figure.layout["yaxis2"] = {"domain": [0.86, 1], "range": [0.3, lacking + 0.7], **ticks}
     figure.layout["xaxis"]["type"] = "linear" if numeric else "category"
     return figure

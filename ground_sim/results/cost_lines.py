@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from ground_sim.loop.budget import PARTS, insertion_cycles
+from ground_sim.loop.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, insertion_cycles
+from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.model import Scenario
 
 Figures = dict[str, Any]
+_SURE_REVOLUTIONS = 20
 _PERCENTILES = {"p5": "5%", "p50": "50%", "p95": "95%", "p99": "99%"}
 
 
@@ -81,6 +83,21 @@ def budget_table(scenario: Scenario, summary: Figures) -> list[list[str]]:
     return table
 
 
+def year_remark(scenario: Scenario) -> str:
+    """What a year's upkeep rests on."""
+    revolutions = (cycle_count(scenario) - insertion_cycles(scenario)) // nodes_per_revolution(
+        scenario
+    )
+    if revolutions < LEAST_UPKEEP_REVOLUTIONS:
+        return f"not known: it takes {LEAST_UPKEEP_REVOLUTIONS} revolutions after the insertion"
+    told = f"scaled from {revolutions} revolutions of upkeep"
+    if scenario.faults.burns or scenario.faults.outages:
+        return f"{told} with scripted faults, which it repeats, so it is no budget"
+    return told + ", so it may be half the truth or less; fly more for a budget" * (
+        revolutions < _SURE_REVOLUTIONS
+    )
+
+
 def _by_vehicle(scenario: Scenario, figures: Figures, kind: str) -> dict[str, str]:
     lines = {}
     for index, vehicle in enumerate(scenario.vehicles):
@@ -92,7 +109,7 @@ def _by_vehicle(scenario: Scenario, figures: Figures, kind: str) -> dict[str, st
         told += f" (Isp {vehicle.isp_s:g} s)" * bool(vehicle.mass_kg)
         if whole:  # a campaign of an earlier release has none
             lines[f"vehicle {index}"] = f"{vehicle.name}: {told}" if vehicle.name else told
-    return lines
+    return lines | ({"a year": year_remark(scenario)} if lines else {})
 
 
 def spent(figures: Figures, prefix: str) -> str:

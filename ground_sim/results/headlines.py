@@ -8,7 +8,7 @@ from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import Bounds, pair_limits, pair_name, pairs_by_sun_bounds
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.epochs import to_utc
+from ground_sim.world.time_scales import to_utc
 
 Lines = dict[str, str]
 _TROUBLES = {
@@ -132,7 +132,7 @@ def _drift_and_sun(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     if summary["min_drift_range_km"] is not None:
         lines["drift range"] = (
             f"at least {summary['min_drift_range_km']:.2f} km, for "
-            f"{scenario.guidance.drift_safe_s / DAY_S:.2f} days after any missed burn"
+            f"{scenario.guidance.drift_safe_s / DAY_S:.2f} days after any missed burn but the first"
         )
     if groups := pairs_by_sun_bounds(scenario):
         bounds = " or ".join("{:g}° to {:g}°".format(*one) for one in groups)

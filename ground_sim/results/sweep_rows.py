@@ -1,10 +1,12 @@
 """The rows of sweep.csv, and the table that shows them. No figure depends on a clock."""
 
+import re
 from typing import Any
 
 from ground_sim.results.cost_lines import with_interval
 from ground_sim.results.headlines import campaign_outcome
 from ground_sim.results.tables import Row
+from ground_sim.scenario.loader import as_typed
 
 _PLAIN = (
     "samples", "failed_samples", "violated_samples", "orbit_lost_samples", "unsafe_samples",
@@ -33,7 +35,14 @@ def sweep_row(summary: dict[str, Any] | None, reason: str) -> Row:
 
 def sweep_table(keys: list[str], rows: list[Row]) -> list[list[str]]:
     """With its heading."""
-    table = [[*keys, "mean ΔV, cm/s (95% confidence)", "true range, km", "outcome"]]
+    masses = [
+        name
+        for name in rows[0]
+        if re.fullmatch(r"vehicle_\d_propellant_kg_mean", name)
+        and any(row[name] is not None for row in rows)
+    ]
+    each = [f"vehicle {name.split('_')[1]}, kg" for name in masses]
+    table = [[*keys, "mean ΔV, cm/s (95% confidence)", *each, "true range, km", "outcome"]]
     for row in rows:
         cost = ranges = "-"
         if row["dv_total_m_s_mean"] is not None:
@@ -43,5 +52,17 @@ def sweep_table(keys: list[str], rows: list[Row]) -> list[list[str]]:
             ranges = f"{row['min_range_km']:.1f} to {row['max_range_km']:.1f}"
         outcome = row["trouble"] or f"all {row['samples']} safe"
         outcome = outcome if row["flyable"] else f"NOT FLOWN: {row['reason']}"
-        table.append([*(str(row[key]) for key in keys), cost, ranges, outcome])
+        table.append(
+            [
+                *(as_typed(row[key]) for key in keys),
+                cost,
+                *(_kg(row[one]) for one in masses),
+                ranges,
+                outcome,
+            ]
+        )
     return table
+
+
+def _kg(mean_kg: float | None) -> str:
+    return "-" if mean_kg is None else f"{mean_kg:.3g}"

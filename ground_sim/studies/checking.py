@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ground_sim._neighbours import require_ours
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.expected_cost import expected_burns_m_s
 from ground_sim.analysis.losses import losses
 from ground_sim.analysis.obstacles import obstacles
-from ground_sim.analysis.remedies import Keys, is_roomy, remedies
+from ground_sim.analysis.remedies import Keys, is_roomy, more_burns, remedies
 from ground_sim.analysis.schedules import Strain, fault_of
-from ground_sim.analysis.start import first_burn_notes, require_safe_start
+from ground_sim.analysis.start import drift_notes, require_safe_start
 from ground_sim.analysis.tuning import tuned
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, InputError
@@ -18,7 +19,7 @@ from ground_sim.loop.budget import propellant_kg
 from ground_sim.loop.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s
-from ground_sim.scenario.loader import DEFAULT, load_scenario
+from ground_sim.scenario.loader import DEFAULT, load_scenario, with_keys
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import laid_out
 from interfaces.schema import Array
@@ -35,10 +36,14 @@ class Check:
     suggestions: list[dict[str, Any]] = field(default_factory=list)  # each is enough, as overrides
     warnings: list[str] = field(default_factory=list)
 
+    def __bool__(self) -> bool:
+        return self.flyable
+
 
 def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
     """By linear covariance and a quick design. `cost` is empty where it would not be reliable."""
     scenario = load_scenario(scenario)
+    require_ours("flight")
     try:
         mission = laid_out(scenario)
     except InfeasibleError as error:
@@ -57,7 +62,8 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         planned_m_s, refusal, notes = _sketched(mission, dispersions, strain)
         reasons = [refusal] * bool(refusal)
     if reasons:
-        found = [keys for keys in remedies(mission, dispersions) if _is_sure(scenario, keys)]
+        each = remedies(mission, dispersions) + more_burns(mission, strain)
+        found = [keys for keys in each if _is_sure(scenario, keys)]
         return Check(False, reasons, margins, {}, found or _without_new_bounds(scenario))
     cost = {}
     if doubt := _doubt_of_cost(mission, dispersions, strain):
@@ -66,7 +72,7 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         cost = _cost(scenario, expected_burns_m_s(mission, dispersions, planned_m_s))
     if scenario.faults.burns:
         notes.append("faults.burns is left out of this check; fly a campaign to see its effect")
-    return Check(True, [], margins, cost, [], notes + first_burn_notes(mission))
+    return Check(True, [], margins, cost, [], notes + drift_notes(mission))
 
 
 def _sketched(
@@ -132,7 +138,7 @@ def _is_sure(scenario: Scenario, keys: Keys) -> bool:
     from ground_sim.design.sketch import sketch
 
     try:
-        mission = laid_out(load_scenario(scenario, keys))
+        mission = laid_out(with_keys(scenario, keys))
         require_safe_start(mission)
     except InputError:
         return False
@@ -152,6 +158,6 @@ def _without_new_bounds(scenario: Scenario) -> list[Keys]:
             keys |= {sun.keys["min_sun_angle_deg"]: 0, sun.keys["max_sun_angle_deg"]: 180}
     if not keys:
         return []
-    mission = laid_out(load_scenario(scenario, keys))
+    mission = laid_out(with_keys(scenario, keys))
     each = [keys | more for more in remedies(mission, Dispersions.of(mission)) or [{}]]
     return [one for one in each[:1] if _is_sure(scenario, one)]

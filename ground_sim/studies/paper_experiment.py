@@ -15,7 +15,7 @@ from ground_sim.report.page import Part, page
 from ground_sim.report.paper_figures import Case, paper_figures
 from ground_sim.results import traces
 from ground_sim.results.folder import json_bytes, write_files
-from ground_sim.scenario.loader import load_scenario
+from ground_sim.scenario.loader import with_keys
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign.journal import read_records
 from ground_sim.studies.campaign.runner import run_campaign
@@ -50,7 +50,7 @@ def run_experiment(scenario: Scenario, *, out: Path, **options: Any) -> dict[str
 
 
 def _case(scenario: Scenario, form: str, folder: Path, options: dict[str, Any]) -> Case:
-    scenario = load_scenario(scenario, {"guidance.path_constraints": form})
+    scenario = with_keys(scenario, {"guidance.path_constraints": form})
     result = run_campaign(scenario, out=folder, progress=True, **options)
     if result.summary["failed_samples"]:
         raise RunError(

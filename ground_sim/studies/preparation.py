@@ -9,7 +9,7 @@ from ground_sim.analysis.obstacles import Obstacle, obstacles
 from ground_sim.analysis.remedies import remedies
 from ground_sim.analysis.schedules import Strain, advice, crowding_text, fault_of
 from ground_sim.analysis.start import (
-    first_burn_notes,
+    drift_notes,
     require_drift_within_limit,
     require_safe_start,
 )
@@ -51,7 +51,7 @@ def prepare(
         unused = ["guidance.filter is flight's, so the controller gets the estimates as they are"]
         return Prepared(mission, {}, tuple(unused * scenario.guidance.filter), briefing)
     require_safe_start(mission)
-    strain, notes = Strain.of(mission, dispersions), notes_on(lacking) + first_burn_notes(mission)
+    strain, notes = Strain.of(mission, dispersions), notes_on(lacking) + drift_notes(mission)
     for obstacle in obstacles(mission, dispersions, strain):
         if obstacle.hopeless and not skip_check:
             raise InfeasibleError(

@@ -1,6 +1,6 @@
 """One closed-loop run, from a scenario to its result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -105,7 +105,8 @@ def run_prepared(
     progress: bool = False,
 ) -> Run:
     mission, error = prepared.mission, ""
-    scenario, files = mission.scenario, {}
+    scenario = mission.scenario
+    files: dict[str, bytes | Iterable[bytes]] = {}
     try:
         with progress_bar("flying", mission.cycles, "cycle", progress) as bar:
             cycles, log = fly(prepared, connection, seed, sample, lambda _: bar.update())

@@ -18,10 +18,10 @@ from ground_sim.report.sweep_page import sweep_page
 from ground_sim.results.folder import replace_results, require_results_folder, write_files
 from ground_sim.results.sweep_rows import sweep_row
 from ground_sim.results.tables import Row, csv_bytes
-from ground_sim.scenario.loader import DEFAULT, as_toml_gives, load_scenario, to_toml
+from ground_sim.scenario.loader import DEFAULT, as_toml_gives, as_typed, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign import engines
-from ground_sim.studies.campaign.runner import MAX_SAMPLES, at_epochs, run_campaign
+from ground_sim.studies.campaign.runner import MAX_SAMPLES, at_epochs, listed, run_campaign
 from ground_sim.studies.preparation import input_files, prepare
 from ground_sim.world.epochs import Epoch
 
@@ -68,6 +68,7 @@ def sweep(
 
     Files are written only if `out` names a folder. Samples that it already holds are kept.
     """
+    epochs = listed(epochs)
     base, vary = load_scenario(scenario), _checked(vary, controller, epochs)
     samples, seed = (
         whole_number("samples", samples, 1, MAX_SAMPLES),
@@ -89,9 +90,7 @@ def sweep(
     settings, rows, warnings = [], [], []
     with progress_bar("checking", len(each), "setting", progress) as bar:
         for one in each:
-            settings.append(
-                _tried(one, epochs[:samples] if not isinstance(epochs, str) else epochs)
-            )
+            settings.append(_tried(one, epochs[:samples]))
             bar.update()
     if out is not None and not Path(out, "sweep.csv").exists():  # it marks the folder as a sweep's
         write_files(Path(out), {"sweep.csv": csv_bytes(list(vary), [])})
@@ -116,7 +115,9 @@ def sweep(
         files = {
             "scenario.toml": to_toml(base).encode(),
             "report.html": sweep_page(base, list(vary), rows, samples, seed, warnings),
-            "sweep.csv": csv_bytes(list(rows[0]), rows),
+            "sweep.csv": csv_bytes(
+                list(rows[0]), [row | {key: as_typed(row[key]) for key in vary} for row in rows]
+            ),
         }
         replace_results(Path(out), files, input_files(base))
     return Sweep(rows, warnings)
@@ -165,7 +166,7 @@ def _tried(setting: _Setting, epochs: Sequence[Epoch]) -> _Setting:
 
 
 def _label(setting: _Setting) -> str:
-    return ", ".join(f"{key}={value}" for key, value in setting.values.items())
+    return ", ".join(f"{key}={as_typed(value)}" for key, value in setting.values.items())
 
 
 def _alike(rows: list[Row]) -> list[Row]:

@@ -2,6 +2,8 @@ import csv
 import json
 import subprocess
 import sys
+import threading
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
@@ -12,8 +14,8 @@ from scipy import stats
 from ground_sim import InputError, RunError, load_scenario, run, run_campaign
 from ground_sim.results.tables import csv_bytes
 from ground_sim.studies.campaign import worker
+from ground_sim.studies.campaign.estimators import Histogram, upper_bound_95
 from ground_sim.studies.campaign.journal import FILE_NAME, read_records
-from ground_sim.studies.campaign.statistics import Histogram, upper_bound_95
 from tests.support import QUICK, QUICK_FLAGS, has_ended, wait_until
 
 EPOCHS = ["2024-05-01", "2031-02-01"]
@@ -120,3 +122,49 @@ def test_binned_percentiles_are_within_2_percent():
 
 def test_a_negative_number_stays_a_number():
     assert csv_bytes(["a", "b"], [{"a": -1.5, "b": "-x"}]) == b"a,b\n-1.5,'-x\n"
+
+
+@pytest.mark.parametrize("kills", [2, 99])
+def test_a_sample_whose_flight_is_killed_is_flown_again_but_not_for_ever(
+    alone, tmp_path, monkeypatch, kills
+):
+    tries = []
+
+    def fly(prepared, connection, seed, sample, real=worker.fly):
+        tries.append(sample)
+        doomed = sample == 1 and tries.count(1) <= kills
+        return real(
+            prepared,
+            connection,
+            seed,
+            sample,
+            lambda _: doomed and psutil.Process(connection.process.pid).kill(),
+        )
+
+    monkeypatch.setattr(worker, "fly", fly)
+    result, text = campaign(tmp_path, samples=3, workers=1)
+    assert tries.count(1) == min(kills + 1, worker.TRIES)
+    assert result.summary["failed_samples"] == (kills > 2)
+    assert (text.splitlines() == alone[1].splitlines()[:4]) == (kills == 2)
+
+
+@pytest.mark.parametrize("engine", ["local", "dask"])
+def test_killed_workers_cost_no_sample(alone, tmp_path, engine):
+    def kill_them_all():
+        wait_until(
+            lambda: (tmp_path / FILE_NAME).exists() and len(list(read_records(tmp_path))) >= 3
+        )
+        for child in psutil.Process().children():
+            if child not in before and any("flight" in one.cmdline() for one in child.children()):
+                killed.append(child.kill())
+
+    before, killed = psutil.Process().children(), []
+    with ExitStack() as stack:
+        options = {"workers": 2}
+        if engine == "dask":
+            cluster = LocalCluster(
+                n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            )
+            options = {"scheduler": stack.enter_context(cluster).scheduler_address}
+        threading.Thread(target=kill_them_all, daemon=True).start()
+        assert campaign(tmp_path, **options)[1] == alone[1] and killed

@@ -67,7 +67,7 @@ def test_a_thruster_too_weak_is_refused_and_if_flown_anyway_gives_no_budget(sim,
 
 
 def test_costs_say_which_samples_they_cover(sim, tmp_path):
-    flags = ["--set=revolutions=10", f"--set=faults.outages={[*range(1, 10)]}", "--out=o"]
+    flags = ["--set=revolutions=11", f"--set=faults.outages={[*range(1, 11)]}", "--out=o"]
     out = sim("campaign", "single", "--samples=8", "--workers=1", *flags)[1]
     summary, page = stored(tmp_path / "o")
     assert 0 < (covered := summary["dv_total_m_s"]["samples"]) < 8

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 import spiceypy
 
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, propagate, run, run_campaign
-from ground_sim.world import spice
-from ground_sim.world.epochs import to_et, to_utc
+from ground_sim.world.epochs import to_et
+from ground_sim.world.time_scales import to_utc
 from tests.support import QUICK
 
 
@@ -34,7 +35,7 @@ def test_the_rotating_frame_is_spices_and_its_velocity_is_its_positions_rate(res
     et_s = np.linspace(*result.span_et_s, 9)[1:-1]
     before, now, after = (result.states(et_s + step_s, "rotating") for step_s in (-1, 0, 1))
     np.testing.assert_allclose(now[..., 3:], (after - before)[..., :3] / 2, atol=1e-6)
-    with spice.pool("testing"):
+    with kernel_pool():
         for one, inertial, rotating in zip(et_s, result.states(et_s), now, strict=True):
             moon = spiceypy.spkgeo(301, one, "J2000", 399)[0]
             axes = spiceypy.twovec(moon[:3], 1, moon[3:], 2)

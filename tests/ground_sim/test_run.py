@@ -12,10 +12,10 @@ import pytest
 import spiceypy
 from astropy.time import Time
 
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import RunError, load_scenario, propagate, run
 from ground_sim.loop.flight_process import FlightProcess
-from ground_sim.world import spice
-from ground_sim.world.epochs import to_tdb
+from ground_sim.world.time_scales import to_tdb
 from tests.support import QUICK, QUICK_FLAGS, flown, has_ended, serving, wait_until
 
 
@@ -85,7 +85,7 @@ def test_exports_interpolate_to_the_truth_in_other_readers(tmp_path, endpoint):
     for cycle in cycles:
         et_s = (cycle.arc.et_s[1:] + 0.37 * np.diff(-cycle.arc.et_s))[np.diff(cycle.arc.et_s) > 1]
         truth_km = cycle.arc.states(et_s)[:, 1, :3]
-        with spice.pool("testing", (str(tmp_path / "vehicle_1.bsp"),)):
+        with kernel_pool((str(tmp_path / "vehicle_1.bsp"),)):
             from_spk = [spiceypy.spkgps(-60002, one, "J2000", 301)[0] for one in et_s]
         from_oem = [message(Time(to_tdb(one), scale="tdb")).position for one in et_s[::5]]
         assert np.abs(from_spk - truth_km).max() < 1e-3

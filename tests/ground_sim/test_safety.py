@@ -5,12 +5,12 @@ import pytest
 import spiceypy
 
 from benchmarks.researcher import dynamics
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run, run_campaign
 from ground_sim.loop.connection import Connection
 from ground_sim.loop.features import features_lacking
 from ground_sim.loop.violations import violations
 from ground_sim.studies.preparation import prepare
-from ground_sim.world import spice
 from interfaces import codec
 from interfaces.messages import Rung
 from tests.support import DirectChannel, flown
@@ -43,7 +43,7 @@ def test_the_true_sun_angle_is_what_scipy_and_spice_find():
     times_s = np.linspace(0, seconds, 20001)
     burnt = cycle.states + np.pad(cycle.executed_m_s / 1e3, ((0, 0), (3, 0)))
     at_km, toward_km = (scipy_path_km(cycle.et_s, one, times_s) for one in burnt)
-    with spice.pool("testing"):
+    with kernel_pool():
         sun_km = spiceypy.spkpos("SUN", cycle.et_s + times_s, "J2000", "NONE", "MOON")[0]
     angles_deg = np.degrees(list(map(spiceypy.vsep, toward_km - at_km, sun_km - at_km)))
     expected_deg = [angles_deg.min(), angles_deg.max()]

@@ -68,7 +68,7 @@ def test_controllers_and_lists_can_be_varied(sim, tmp_path):
     ]
     status, out, _ = sim("sweep", "single", *flags, *QUICK_FLAGS, "--samples=1", "--out=o")
     rows = list(csv.DictReader((tmp_path / "o/sweep.csv").read_text().splitlines()))
-    assert status == 0 and "[160, 200]" in out
+    assert status == 0 and "[160,200]" in out
     assert [(row["controller"], row["solves"]) for row in rows] == [
         ("flight", "3"),
         ("crossing", "3"),

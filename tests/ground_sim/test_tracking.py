@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import spiceypy
 
+from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run
 from ground_sim.baseline.nodes import true_anomaly_rad
 from ground_sim.loop.estimates import Errors
@@ -13,7 +14,6 @@ from ground_sim.navigation.motion import EACH, flows_of
 from ground_sim.navigation.timetable import EARTH_ORIENTATION
 from ground_sim.navigation.updates import expected
 from ground_sim.scenario.derived import nominal_srp_km_s2
-from ground_sim.world import spice
 from tests.support import QUICK, built_baseline, flown
 
 
@@ -33,7 +33,7 @@ def test_ranges_and_elevations_match_spices_own(epoch):
         mission.scenario.navigation,
     )
     assert len(rows) > 100
-    with spice.pool("testing", EARTH_ORIENTATION):
+    with kernel_pool(EARTH_ORIENTATION):
         for row in rows[::7]:
             et_s, site_km = row[m.ET], np.array(keys.sites_itrf93_m[int(row[m.BIAS]) // 2]) / 1e3
             moon = spiceypy.spkcpo(

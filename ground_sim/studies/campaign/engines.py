@@ -28,10 +28,29 @@ def checked_workers(workers: int | None, scheduler: str | None, endpoint: str | 
     return workers if endpoint is None else 1
 
 
+class _LostWorkerError(Exception):
+    pass
+
+
 def fly(job: worker.Job, samples: range, workers: int | None, client: Any) -> Records:
-    if client is None:
-        return _fly_locally(job, samples, workers)
-    return _fly_on_dask(job, samples, client)
+    """After a worker is lost it starts again from the first sample that it lacks."""
+    tries = worker.TRIES
+    while samples:
+        engine = (
+            _fly_locally(job, samples, workers)
+            if client is None
+            else _fly_on_dask(job, samples, client)
+        )
+        try:
+            with closing(engine):
+                for record in engine:
+                    samples, tries = samples[1:], worker.TRIES
+                    yield record
+        except _LostWorkerError as error:
+            if not (tries := tries - 1):
+                raise RunError(
+                    f"{error}, {worker.TRIES} times at sample {samples[0]}; {worker.RESUME}"
+                ) from None
 
 
 def _fly_locally(job: worker.Job, samples: range, workers: int | None) -> Records:
@@ -53,7 +72,7 @@ def _fly_locally(job: worker.Job, samples: range, workers: int | None) -> Record
             lambda one: pool.submit(worker.fly_enlisted, "local", one), samples, workers
         )
     except loky.BrokenProcessPool:
-        raise RunError(f"a worker process died; {worker.RESUME}") from None
+        raise _LostWorkerError("a worker process died") from None
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -61,6 +80,7 @@ def _fly_locally(job: worker.Job, samples: range, workers: int | None) -> Record
 def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
     campaign = uuid.uuid4().hex
     try:
+        client.wait_for_workers(1, timeout=3 * _DASK_WAIT_S)
         (shared,) = client.scatter([job], broadcast=True, hash=False)
         yield from _in_order(
             lambda one: client.submit(worker.fly_on_dask, campaign, shared, one, pure=False),
@@ -68,7 +88,7 @@ def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
             sum(client.nthreads().values()),
         )
     except Exception as error:  # Dask has many of its own, and passes on a worker's
-        raise RunError(f"Dask failed ({error!r}); {worker.RESUME}") from None
+        raise _LostWorkerError(f"Dask failed ({error!r})") from None
     finally:
         with suppress(Exception):
             client.run(worker.dismiss, campaign)

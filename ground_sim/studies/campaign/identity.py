@@ -39,8 +39,13 @@ def differences(stored: Identity, wanted: Identity) -> list[str]:
 def _differing(stored: Identity, wanted: Identity, prefix: str = "") -> list[str]:
     changed = []
     for key, value in stored.items():
-        if isinstance(value, dict) and isinstance(wanted.get(key), dict):
-            changed += _differing(value, wanted[key], f"{prefix}{key}.")
-        elif value != wanted.get(key):
+        other = wanted.get(key)
+        if key == "vehicles" and not prefix and other and len(value) == len(other):
+            value, other = (
+                {str(at): one for at, one in enumerate(each)} for each in (value, other)
+            )
+        if isinstance(value, dict) and isinstance(other, dict) and value.keys() == other.keys():
+            changed += _differing(value, other, f"{prefix}{key}.")
+        elif value != other:
             changed.append(prefix + key)
     return changed

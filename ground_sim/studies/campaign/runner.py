@@ -21,7 +21,7 @@ from ground_sim.report.campaign_page import campaign_page
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
 from ground_sim.results.tables import csv_lines
 from ground_sim.scenario.former import former_defaults
-from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
+from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml, with_keys
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign import engines
 from ground_sim.studies.campaign.identity import scenario_identity
@@ -74,7 +74,7 @@ def run_campaign(
     samples = whole_number("samples", samples, 1, MAX_SAMPLES)
     workers = engines.checked_workers(workers, scheduler, connect)
     stored = stored_identity(Path(out)) if out is not None and not overwrite else {}
-    scenario = load_scenario(scenario, former_defaults(stored, scenario))
+    scenario = with_keys(scenario, former_defaults(stored, scenario))
     scenarios = at_epochs(scenario, epochs)
     starts, key_folder = [one.start_epoch for one in scenarios], Path(keys) if keys else None
     identity = scenario_identity(scenario) | {
@@ -119,8 +119,15 @@ def run_campaign(
 
 
 def at_epochs(scenario: Scenario, epochs: Sequence[Epoch]) -> list[Scenario]:
-    epochs = [epochs] if isinstance(epochs, str) else epochs
-    return [load_scenario(scenario, {"start_epoch": one}) for one in epochs] or [scenario]
+    return [load_scenario(scenario, {"start_epoch": one}) for one in listed(epochs)] or [scenario]
+
+
+def listed(epochs: Any) -> list[Epoch]:
+    """One epoch may be given alone."""
+    try:
+        return [epochs] if isinstance(epochs, str) else list(epochs)
+    except TypeError:
+        return [epochs]
 
 
 def _columns(scenario: Scenario) -> list[str]:

@@ -15,6 +15,7 @@ from ground_sim.studies.campaign.record import Record
 from interfaces.link import LinkError
 
 RESUME = "the same command resumes the campaign"
+TRIES = 4  # for a sample whose process is killed
 _PARENT_CHECK_S = 0.5
 
 
@@ -31,7 +32,19 @@ class Worker:
         self._connection: Connection | None = None
 
     def fly(self, sample: int) -> Record:
-        """A sample that fails is a result too. The next one gets a new flight process."""
+        """A sample that fails is a result too, but one whose app was killed is flown again."""
+        for _ in range(TRIES):
+            record = self._tried(sample)
+            if not record.row["error"]:
+                break
+            process = self._connection.process if self._connection else None
+            was_killed = process is not None and process.was_killed()
+            self.close()  # the next gets a new flight process
+            if not was_killed:
+                break
+        return record
+
+    def _tried(self, sample: int) -> Record:
         missions, seed, endpoint, key_folder = self._job
         prepared, cycles = missions[sample % len(missions)], []
         try:
@@ -51,7 +64,6 @@ class Worker:
                 raise RunError(f"sample {sample}, {reason}; {RESUME}") from None
         except Exception as error:
             reason = str(error) if isinstance(error, RunError) else repr(error)
-        self.close()
         return Record.failed(prepared, cycles, seed, sample, reason)
 
     def close(self) -> None:

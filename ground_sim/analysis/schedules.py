@@ -106,9 +106,11 @@ def crowding_text(strain: Strain) -> str:
         return ""
     grown = f". Each vehicle's errors grow to {_distance_text(strain.stray_km)} (1σ) between burns"
     if strain.crowding <= _EASY_CROWDING:
-        return f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that; `nrho-sim check` gives keys that can be flown"
+        told = f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that"
+        return f"{told}; `nrho-sim check` gives keys that can be flown"
     return (
-        f"{grown}, so a margin may take {strain.crowding:.0%} of the greatest range. "
+        f"{grown}, so a margin may take {strain.crowding:.0%} of the greatest range; "
+        "`nrho-sim check` gives a corridor that can be flown. "
         f"{advice(strain.scenario)}"
     )
 

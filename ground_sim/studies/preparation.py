@@ -70,10 +70,7 @@ def prepare(
             mission, doubted=doubted, on_trial=on_trial and not skip_check, progress=progress
         )
     except NoDesignError as error:
-        cause = (
-            fault
-            or f"{error}{crowding_text(strain)}. `nrho-sim check` gives keys that can be flown"
-        )
+        cause = fault or f"{error}{crowding_text(strain)}"
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
     costly = cost_note(mission, mission.reference_burns_m_s)
     if (

@@ -148,5 +148,5 @@ def test_a_design_must_keep_the_margins_of_its_own_burns():
 def test_a_costly_design_is_announced_with_its_cost():
     keys = {"guidance.path_constraints": "none", "vehicles.1.offset_m_s": [3, 0, 0]}
     result = run(load_scenario(overrides=QUICK | keys))
-    told_m_s = float(re.search(r"the design is costly, at (\S+) m/s", result.warnings[0])[1])
+    told_m_s = float(re.search(r"the design is costly, at (\S+) m/s", result.warnings[-1])[1])
     assert told_m_s == pytest.approx(result.summary["dv_total_m_s"], rel=0.1)

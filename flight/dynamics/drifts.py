@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.model import Model
-from flight.dynamics.propagation import STATE, propagate_on
-from flight.dynamics.tableau import STAGES
+from flight.dynamics.propagation import STATE, propagate_runs
 from interfaces.schema import Array
 
 Integers = NDArray[np.int64]
@@ -48,22 +47,22 @@ class Drifts:
         """[track, leg, point, 6, 7], from the states before the burns and the flow after them."""
         model, steps, vehicles = self.model, self.steps_per_leg, len(planned)
         legs = min(planned.shape[1], len(self.grid_s))
-        rows = model.environment.reshape(-1, model.environment.shape[3])
         flow = np.empty((2 * vehicles, legs, self.grid_s.shape[1], *planned.shape[3:]))
-        for vehicle, leg in np.ndindex(vehicles, legs):
-            burnt, missed, grid_s = (
-                flow[vehicle, leg],
-                flow[vehicles + vehicle, leg],
-                self.grid_s[leg],
-            )
-            forces = (model.gm_km3_s2, float(model.srp_km_s2[vehicle]), model.shape)
-            on, end = slice(steps, self.burnt_steps[leg] + 1), self.missed_steps[leg] + 1
-            burnt[: steps + 1] = planned[vehicle, leg]
-            propagate_on(burnt[on], grid_s[on], rows[(leg + 1) * steps * STAGES :], *forces)
-            burnt[on.stop :] = burnt[on.stop - 1]
-            missed[:] = burnt  # so that the points past its end, which nothing bounds, are finite
-            missed[0, :, STATE] = states[vehicle, leg]
-            propagate_on(missed[:end], grid_s[:end], rows[leg * steps * STAGES :], *forces)
+        burnt, missed = np.split(flow, 2)
+        burnt[:, :, : steps + 1] = planned[:, :legs]
+        missed[:, :, 0] = planned[:, :legs, 0]
+        missed[:, :, 0, :, STATE] = states[:, :legs]
+        runs = []
+        for leg, vehicle in np.ndindex(legs, vehicles):
+            runs.append((vehicle, vehicles + vehicle, leg, 0, self.missed_steps[leg]))
+            if self.burnt_steps[leg] > steps:
+                runs.append((vehicle, vehicle, leg, steps, self.burnt_steps[leg]))
+        forces = (model.environment, model.gm_km3_s2, model.srp_km_s2, model.shape)
+        propagate_runs(flow, np.array(runs, np.int64), self.grid_s, *forces)
+        for leg in range(legs):  # the points past their ends, which nothing bounds, must be finite
+            last, end = self.burnt_steps[leg], self.missed_steps[leg] + 1
+            burnt[:, leg, last + 1 :] = burnt[:, leg, last, None]
+            missed[:, leg, end:] = burnt[:, leg, end:]
         return flow
 
 

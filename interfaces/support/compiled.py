@@ -25,7 +25,8 @@ def kernel_cache(package: str) -> Path:
     So an edit to a callee or a constant is not missed, and any install of the same code shares it.
     """
     makers = (platform.machine(), sys.version, numba.__version__, np.__version__)
-    digest = hashlib.sha256(" ".join(makers).encode() + Path(limits.__file__).read_bytes())
+    digest = hashlib.sha256(" ".join(makers).encode() + Path(__file__).read_bytes())
+    digest.update(Path(limits.__file__).read_bytes())
     paths = sorted(Path(sys.modules[package].__path__[0]).rglob("*.py"))
     sources = {path: path.read_bytes() for path in paths}
     folders = {path.parent for path, source in sources.items() if b"support.compiled" in source}
@@ -37,7 +38,7 @@ def kernel_cache(package: str) -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile without fastmath, which would give other bits on another processor."""
-    compiled: Any = numba.njit(function, error_model="numpy")
+    compiled: Any = numba.njit(function, error_model="numpy", nogil=True)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         package, _, module = function.__module__.partition(".")
         compiled._cache = KernelStore(kernel_cache(package), f"{module}.{function.__name__}")

@@ -42,3 +42,21 @@ def test_the_transition_matrix_matches_finite_differences(world):
     differences = np.transpose(ends) / (2 * steps)
     scale = steps / steps[:, None]
     np.testing.assert_allclose(transition * scale, differences * scale, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["trio", "mismatch"])
+def test_a_leg_has_the_same_bits_in_any_lane_and_beside_any_other(name):
+    mission = lay_out(load_scenario(name))
+    span = (mission, 0, 6)
+    tables = (
+        uploads.ephemeris_table(*span),
+        uploads.baseline_table(*span),
+        uploads.gravity_table(*span),
+    )
+    model = Model.from_tables(parameter_table(mission), *tables)
+    starts = mission.reference_states[:, :5].copy()
+    starts[..., :3] += np.random.default_rng(0).normal(0, 30, (len(starts), 5, 3))
+    together = model.flow(starts)
+    for vehicle, leg in np.ndindex(starts.shape[:2]):
+        alone = model.only([vehicle]).legs(leg, 1).flow(starts[[vehicle]][:, [leg]])
+        assert (alone[0, 0] == together[vehicle, leg]).all()

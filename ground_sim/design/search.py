@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from typing import NamedTuple
 
 from flight.planning import DatedPlan, Solved
 from ground_sim.design.starts import starting_plans
+from ground_sim.design.threads import solved_in_order
 from ground_sim.design.window import Window
 from interfaces.schema import Array
 
@@ -38,14 +40,17 @@ def search(
         return (False, window.cost_cm_s(solution)) if solution.flyable else (True, solution.gap)
 
     solved: list[Solved] = []
-    for plan in starting_plans(window, start_states):
-        solved = sorted([*solved, window.stretch.solve(plan)], key=rank)
-        on_solve()
-        costs_cm_s = [float(one.costs_cm_s.sum()) for one in solved if one.flyable]
-        if sum(one.iterations for one in solved) > most_iterations:
-            return solved[0]
-        if history is not None and _is_enough(costs_cm_s, history, len(window.baseline.node_et_s)):
-            break
+    with closing(solved_in_order(window.stretch, starting_plans(window, start_states))) as each:
+        for solution in each:
+            solved = sorted([*solved, solution], key=rank)
+            on_solve()
+            costs_cm_s = [float(one.costs_cm_s.sum()) for one in solved if one.flyable]
+            if sum(one.iterations for one in solved) > most_iterations:
+                return solved[0]
+            if history is not None and _is_enough(
+                costs_cm_s, history, len(window.baseline.node_et_s)
+            ):
+                break
     # Carried past its end, the previous plan leads into a costly minimum, so it is a last resort.
     previous = history.previous if history else None
     covered = previous is not None and previous.node_et_s[-1] == window.baseline.node_et_s[-1]

@@ -1,10 +1,12 @@
 """A quick design of a mission's first revolutions, from as many starts as a few seconds allow."""
 
+from contextlib import closing
 from typing import NamedTuple
 
 from flight.planning import CM_PER_M, Solved
 from ground_sim.design.refusal import why_infeasible
 from ground_sim.design.starts import starting_plans
+from ground_sim.design.threads import solved_in_order
 from ground_sim.design.window import Window
 from ground_sim.loop.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nodes_per_revolution
@@ -43,11 +45,15 @@ def sketch(mission: Mission, *, first_found: bool = False) -> Sketch:
     window = Window.of(mission, 0, nodes, most_iterations=int(min(left / 2, 70)))
     plans = list(starting_plans(window, mission.start_states))
     solved: list[Solved] = []
-    for plan in plans or [window.stretch.continued(mission.start_states, None)]:
-        solved.append(window.stretch.solve(plan))
-        left -= solved[-1].iterations * (1 if solved[-1].flyable else _HARDER) + _START_ITERATIONS
-        if left < _LEAST_ITERATIONS / 2 or (first_found and solved[-1].flyable):
-            break
+    starts = plans or [window.stretch.continued(mission.start_states, None)]
+    with closing(solved_in_order(window.stretch, starts)) as each:
+        for solution in each:
+            solved.append(solution)
+            left -= (
+                solved[-1].iterations * (1 if solved[-1].flyable else _HARDER) + _START_ITERATIONS
+            )
+            if left < _LEAST_ITERATIONS / 2 or (first_found and solved[-1].flyable):
+                break
     flyable = sorted((one for one in solved if one.flyable), key=window.cost_cm_s)
     if not flyable:
         nearest = min(solved, key=lambda one: one.gap)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from ground_sim import InputError, load_scenario
-from ground_sim.design import reference
+from ground_sim.design import reference, threads
+from ground_sim.design.reference import design
+from ground_sim.loop.mission import lay_out
 from ground_sim.studies.preparation import prepare
 from tests.support import QUICK, flown
 
@@ -116,3 +118,11 @@ def test_a_design_is_cached_and_a_damaged_one_is_made_again(tmp_path, monkeypatc
     next((tmp_path / "designs").iterdir()).write_bytes(b"PK")
     assert prepare(scenario).uploads == first and len(calls) == 2
     assert prepare(load_scenario(scenario, {"guidance.min_range_km": 11})).uploads != first
+
+
+def test_a_design_is_the_same_on_any_number_of_cores(monkeypatch):
+    mission, designs = lay_out(load_scenario(overrides={"revolutions": 21, "design.starts": 3})), []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        designs.append(design(mission, doubted=False, progress=False).reference_burns_m_s)
+    assert designs[0].any() and (designs[0] == designs[1]).all()

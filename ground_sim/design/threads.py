@@ -1,0 +1,29 @@
+"""Solving a design's starts on every core. Clarabel and the kernels run without Python's lock."""
+
+import os
+from collections import deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from flight.planning import Plan, Solved, Stretch
+
+_MOST_THREADS = 4  # a quarter of a solve is Python, so more would only wait
+
+
+def solved_in_order(stretch: Stretch, plans: Iterable[Plan]) -> Generator[Solved, None, None]:
+    """The same for any number of cores: a caller that stops early never sees those begun ahead."""
+    threads, ahead = thread_count(), deque[Future[Solved]]()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for plan in plans:
+            ahead.append(pool.submit(stretch.solve, plan))
+            if len(ahead) > 2 * (threads - 1):  # one more is queued, so that no core waits
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def thread_count() -> int:
+    return min(os.cpu_count() or 1, _MOST_THREADS)

@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 
 from flight.app.server import Server, is_local
+from interfaces.features import OPTIONAL, Feature
 from interfaces.support.files import is_writable
 
 
@@ -43,7 +44,10 @@ def _run(arguments: argparse.Namespace) -> None:
     # Loading numba is slow, so it waits until the arguments are known to be good.
     from flight.app.checkpoint import Checkpoint
     from flight.app.dispatch import App
-    from flight.app.warm_up import compile_in_a_child, warm_up
+    from flight.app.precompile import compile_in_children
+    from flight.app.warm_up import warm_up
+
+    without = frozenset(map(Feature, arguments.without))
 
     def watch_stdin() -> None:
         if arguments.exit_with_stdin:
@@ -52,8 +56,8 @@ def _run(arguments: argparse.Namespace) -> None:
     try:
         if arguments.state_dir:
             Checkpoint(arguments.state_dir).close()  # the same
-        compile_in_a_child(watch_stdin)
-        app = App(Checkpoint(arguments.state_dir) if arguments.state_dir else None)
+        compile_in_children(without, watch_stdin)
+        app = App(Checkpoint(arguments.state_dir) if arguments.state_dir else None, without)
     except OSError as error:
         raise ValueError(f"--state-dir {arguments.state_dir}: {error.strerror}") from None
     if arguments.state_dir and not is_writable(arguments.state_dir):
@@ -61,7 +65,7 @@ def _run(arguments: argparse.Namespace) -> None:
             "--state-dir %s cannot be written, so no checkpoint is kept", arguments.state_dir
         )
     watch_stdin()
-    warm_up()
+    warm_up(without)
     server = Server(arguments.bind, arguments.keys)
     print(f"ready {server.endpoint}", flush=True)
     server.serve(app.answer)
@@ -87,6 +91,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     access.add_argument(
         "--insecure", action="store_true", help="let anyone who can reach the endpoint command it"
+    )
+    parser.add_argument(
+        "--without",
+        action="append",
+        default=[],
+        choices=[feature.value for feature in OPTIONAL],
+        metavar="FEATURE",
+        help="neither compile nor offer this one of %(choices)s; may be repeated",
     )
     parser.add_argument(
         "--exit-with-stdin",

@@ -20,6 +20,11 @@ class Feature(StrEnum):
     DRIFT_SAFETY = "drift_safety"
     SUN_ANGLE = "sun_angle"
     PRIORITIES = "priorities"
+    SHORTCUTS = "shortcuts"
+
+
+# Our app has kernels for these alone, and starts sooner without them.
+OPTIONAL = (Feature.FILTER, Feature.JOINT_COVARIANCE, Feature.DRIFT_SAFETY, Feature.SUN_ANGLE)
 
 
 def features_used(record: Any) -> set[Feature]:

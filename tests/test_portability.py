@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from flight.app import warm_up
+from flight.app import precompile
 
 WITHOUT_POSIX = """
 import os, signal, sys
@@ -38,8 +38,8 @@ def test_it_flies_without_the_posix_only_parts(tmp_path, arguments):
 
 
 def test_a_cold_cache_is_filled_without_fork(monkeypatch):
-    marker = warm_up.kernel_cache("flight") / "complete"
+    marker = precompile.kernel_cache("flight") / "complete"
     marker.unlink(missing_ok=True)
     monkeypatch.delattr(os, "fork")
-    warm_up.compile_in_a_child(lambda: None)
+    precompile.compile_in_children(frozenset(), lambda: None)
     assert marker.exists()

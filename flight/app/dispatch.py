@@ -10,6 +10,7 @@ from flight.app.health import Health
 from flight.app.state import State
 from interfaces import codec
 from interfaces.codec import Address
+from interfaces.features import Feature, features_used
 from interfaces.messages import (
     Command,
     Estimate,
@@ -23,14 +24,17 @@ from interfaces.messages import (
     Reset,
     Status,
 )
+from interfaces.tables import TableName
 
 _log = logging.getLogger(__name__)
 
 
 class App:
-    def __init__(self, checkpoint: Checkpoint | None = None) -> None:
+    def __init__(
+        self, checkpoint: Checkpoint | None = None, without: frozenset[Feature] = frozenset()
+    ) -> None:
         self.state = State()
-        self._health = Health()
+        self._health, self._without = Health(without), without
         self._checkpoint, self._is_saving = checkpoint, True
         if checkpoint is not None:
             self._restore(checkpoint)
@@ -65,8 +69,10 @@ class App:
             self._health.reset()
         elif isinstance(request, LoadTable):
             state, reply = handlers.load_table(self.state, request)
+            self._require_offered(state.tables.contents[request.name], RefusalCode.BAD_TABLE)
             self._health.counters["tables"] += 1
         else:
+            self._require_offered(request, RefusalCode.BAD_FIELD)
             state, reply = handlers.estimate(self.state, request)
             self._count(reply)
         reply_frame = codec.encode(address, reply)
@@ -81,6 +87,10 @@ class App:
             self._health.note(EventKind.MODE_CHANGED, f"{self.state.mode} to {state.mode}")
         self.state = state
         return reply_frame
+
+    def _require_offered(self, record: object, code: RefusalCode) -> None:
+        if self._without and (lacking := self._without & features_used(record)):
+            raise RefusedError(code, f"this app was started --without {min(lacking)}")
 
     def _check_order(self, address: Address, *, starts_session: bool) -> None:
         last = self.state.address
@@ -106,6 +116,9 @@ class App:
     def _restore(self, checkpoint: Checkpoint) -> None:
         try:
             if (saved := checkpoint.load()) is not None:
+                used = features_used(saved[0].tables.contents.get(TableName.PARAMETERS))
+                if lacking := self._without & used:
+                    raise ValueError(f"--without {min(lacking)}: the checkpoint's tables use it")
                 self.state = saved[0]
                 self._health.counters.update(saved[1])
                 self._health.note(EventKind.RESTORED, f"in mode {self.state.mode}")

@@ -10,7 +10,8 @@ from interfaces.messages import Event, EventKind, Housekeeping
 
 
 class Health:
-    def __init__(self) -> None:
+    def __init__(self, without: frozenset[Feature]) -> None:
+        self._features = tuple(feature for feature in Feature if feature not in without)
         self.counters: Counter[str] = Counter()
         self._events: deque[Event] = deque(maxlen=limits.MAX_EVENTS)
 
@@ -35,7 +36,7 @@ class Health:
             peak_resident_bytes=memory.get("VmHWM:", 0),
             events=tuple(self._events),
             worst_case=state.tables.worst_case(),
-            features=tuple(Feature),
+            features=self._features,
         )
 
 

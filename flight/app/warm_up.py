@@ -1,16 +1,17 @@
 """Compiling every kernel before the app says that it is ready."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from flight.app import handlers
 from flight.app.state import State
+from flight.guidance.optimiser import interior_point
+from flight.guidance.optimiser.cone_program import ConeProgram
 from interfaces import codec
+from interfaces.features import Feature, features_used
 from interfaces.messages import Estimate
 from interfaces.parameters import (
     ContinuousForm,
@@ -22,36 +23,24 @@ from interfaces.parameters import (
     SunBounds,
     Vehicle,
 )
-from interfaces.support import kernel_store
-from interfaces.support.compiled import kernel_cache
-from interfaces.support.files import is_writable
 from interfaces.tables import BaselineTable, EphemerisTable
 
 
-def compile_in_a_child(on_start: Callable[[], None]) -> None:
-    """Fill a cold cache from another process: the compiler never gives its memory back."""
-    folder = kernel_cache("flight")
-    if kernel_store.is_complete(folder) or not is_writable(folder):
-        return
-    if sys.platform != "linux" or not hasattr(os, "fork"):
-        subprocess.run([sys.executable, "-P", "-m", __name__], check=False)
-    elif child := os.fork():  # under qemu, no second interpreter could be started
-        os.waitpid(child, 0)
-    else:
-        try:
-            on_start()
-            _fill_cache()
-        finally:
-            os._exit(0)
+def warm_up(without: frozenset[Feature] = frozenset(), *, backwards: bool = False) -> None:
+    """The first exercises and the last need few of the same kernels."""
+    exercises = [*_cycles(without), _solve_a_cone_program]
+    for exercise in exercises[::-1] if backwards else exercises:
+        exercise()
 
 
-def _fill_cache() -> None:
-    warm_up()
-    kernel_store.mark_complete(kernel_cache("flight"))
+def _solve_a_cone_program() -> None:
+    one, none = np.ones(1), np.zeros(0, np.int64)
+    first = np.zeros(1, np.int64)
+    interior_point.solve(ConeProgram(one, one, first, first, one, one, 0, 1, none), first, one, 1)
 
 
-def warm_up() -> None:
-    """Guide two vehicles through a made-up world, with each solver, form and quantity."""
+def _cycles(without: frozenset[Feature]) -> list[Callable[[], None]]:
+    """Of two vehicles in a made-up world, with each solver, form and quantity."""
     parameters = ParameterTable(
         vehicles=(Vehicle(srp_km_s2=0.0),) * 2,
         gm_moon_km3_s2=1.0, gm_earth_km3_s2=0.0, gm_sun_km3_s2=0.0,
@@ -77,27 +66,32 @@ def warm_up() -> None:
     )
     estimate = Estimate(et_s=0.0, states=states[:, 0].copy(), covariances=np.zeros((2, 6, 6)))
     pointwise = replace(parameters, continuous_form=ContinuousForm.POINTWISE)
+    pushed = replace(pointwise, unmodelled_km_s2=1e-12, solver=SolverName.OSQP)
     joint = replace(estimate, joint_covariance=np.zeros((12, 12)))
-    filtered = replace(
-        pointwise, unmodelled_km_s2=1e-12, filter=FilterNoise(position_km=0.1, velocity_m_s=1e-4)
-    )
+    noise = FilterNoise(position_km=0.1, velocity_m_s=1e-4)
     drift = DriftSafety(duration_s=4e3, after_et_s=-1.0)
     sun = SunBounds(first=0, second=1, min_deg=10.0, max_deg=170.0)
-    for variant, request in (
-        (parameters, joint),
-        (filtered, estimate),
-        (replace(pointwise, solver=SolverName.OSQP), estimate),
-        (replace(filtered, drift=drift, sun_bounds=(sun,)), estimate),
-        (replace(pointwise, drift=drift), joint),
-    ):
-        state = State()
-        for table in (variant, ephemeris, baseline):
-            state, _ = handlers.load_table(state, codec.pack_table(table))
-        state, _ = handlers.estimate(state, request)
-        # Now with a previous plan, and a prediction.
-        prediction = state.prediction and replace(state.prediction, et_s=0.0)
-        handlers.estimate(replace(state, command=None, prediction=prediction), request)
+    return [
+        partial(_guide, (variant, ephemeris, baseline), request)
+        for variant, request in (
+            (replace(pointwise, shortcuts=True), estimate),
+            (parameters, estimate),
+            (pointwise, joint),
+            (replace(pointwise, drift=drift), joint),
+            (replace(pushed, drift=drift), estimate),
+            (replace(pushed, sun_bounds=(sun,)), estimate),
+            (replace(pushed, filter=noise), estimate),
+            (pushed, estimate),
+        )
+        if not without & features_used((variant, request))
+    ]
 
 
-if __name__ == "__main__":
-    _fill_cache()
+def _guide(tables: tuple[ParameterTable, EphemerisTable, BaselineTable], request: Estimate) -> None:
+    state = State()
+    for table in tables:
+        state, _ = handlers.load_table(state, codec.pack_table(table))
+    state, _ = handlers.estimate(state, request)
+    # Now with a previous plan, and a prediction.
+    prediction = state.prediction and replace(state.prediction, et_s=0.0)
+    handlers.estimate(replace(state, command=None, prediction=prediction), request)

@@ -9,7 +9,7 @@ import math
 from flight.dynamics.environment import EARTH, MOON_ACCELERATION, SUN
 from flight.dynamics.harmonics import shape_pull
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import inline_kernel, inner_kernel
 
 LANES = 4
 STATE, COLUMNS = 6, 7
@@ -53,7 +53,7 @@ def _vary(stage: Array, start: int, gradient: tuple[float, ...]) -> None:
     stage[RESULT + start + 2 * ROW] = xz * dx + yz * dy + zz * dz
 
 
-@kernel
+@inner_kernel
 def accelerate(stage: Array, gm_moon: float, gm_earth: float) -> None:
     """By the three point masses. A loop inside the one over the lanes would not be vectorised."""
     for lane in range(LANES):
@@ -80,7 +80,7 @@ def accelerate(stage: Array, gm_moon: float, gm_earth: float) -> None:
         stage[RESULT + own + 2 * ROW] = moon[2] + earth[2] + (sun[2] - c)
 
 
-@kernel
+@inner_kernel
 def add_shape(stage: Array, lane: int, shape: Array, turn: Array) -> None:
     """Add the Moon's harmonics in one lane. `turn` takes J2000 to Moon-fixed axes."""
     x, y, z = _turned(turn, stage, STATE * LANES + lane)

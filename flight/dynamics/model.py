@@ -54,7 +54,7 @@ class Model:
     def flow(self, starts: Array) -> Array:
         """The flow from `starts` [vehicle, leg, 6], which are states just after the burns."""
         return propagate(
-            np.ascontiguousarray(starts),
+            starts,
             self.grid_s,
             self.environment,
             self.gm_km3_s2,

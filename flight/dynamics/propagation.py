@@ -4,6 +4,8 @@ A *flow* is an array [vehicle, leg, grid point, 6, 7]. Columns 0 to 5 are the tr
 from the start of the leg, and column `STATE` is the state, all in km and km/s.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,40 +30,27 @@ from flight.dynamics.tableau import (
     VELOCITY_WEIGHTS,
 )
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inner_kernel, kernel
 
 __all__ = ["STATE", "propagate", "propagate_runs"]
 
 AU_KM = 149.6e6  # the paper's value
 _ENTRIES = 6 * COLUMNS
+_IDENTITY = np.eye(6)
 _VEHICLE, _TRACK, _LEG, _FIRST, _LAST = range(5)  # of a run
 
 
-@kernel
-def propagate(
-    starts: Array,
-    grid_s: Array,
-    environment: Array,
-    gm_km3_s2: Array,
-    srp_km_s2: Array,
-    shape: Array,
-) -> Array:
-    """The flow from `starts` [vehicle, leg, 6]."""
-    vehicles, legs, points = starts.shape[0], starts.shape[1], grid_s.shape[1]
-    flow, runs = (
-        np.empty((vehicles, legs, points, 6, COLUMNS)),
-        np.zeros((vehicles * legs, 5), np.int64),
-    )
-    for run in range(len(runs)):
-        vehicle, leg = run // legs, run % legs
-        runs[run, _VEHICLE] = runs[run, _TRACK] = vehicle
-        runs[run, _LEG], runs[run, _LAST] = leg, points - 1
-        for row in range(6):
-            for column in range(6):
-                flow[vehicle, leg, 0, row, column] = 1.0 if row == column else 0.0
-            flow[vehicle, leg, 0, row, STATE] = starts[vehicle, leg, row]
-    propagate_runs(flow, runs, grid_s, environment, gm_km3_s2, srp_km_s2, shape)
+def propagate(starts: Array, grid_s: Array, *forces: Array) -> Array:
+    """The flow from `starts` [vehicle, leg, 6], under the `forces` of `propagate_runs`."""
+    flow = np.empty((*starts.shape[:2], grid_s.shape[1], 6, COLUMNS))
+    flow[:, :, 0, :, :STATE], flow[:, :, 0, :, STATE] = _IDENTITY, starts
+    propagate_runs(flow, _whole_legs(*flow.shape[:3]), grid_s, *forces)
     return flow
+
+
+@lru_cache(maxsize=32)
+def _whole_legs(vehicles: int, legs: int, points: int) -> NDArray[np.int64]:
+    return np.array([(one, one, leg, 0, points - 1) for one, leg in np.ndindex(vehicles, legs)])
 
 
 @kernel
@@ -112,7 +101,7 @@ def propagate_runs(
                         out[entry] = now[entry * LANES + lane]
 
 
-@kernel
+@inner_kernel
 def _step(
     now: Array,
     h: Array,

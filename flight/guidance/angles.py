@@ -2,7 +2,7 @@
 
 import math
 
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inner_kernel
 
 RAD_PER_DEG = math.pi / 180.0
 
@@ -16,7 +16,7 @@ def cosine_and_sine(angle_deg: float) -> tuple[float, float]:
     return sums[0], sums[1]
 
 
-@kernel
+@inner_kernel
 def angle_deg(along: float, across: float) -> float:
     """Of the direction (along, across), where `across` is not negative: 0° to 180°."""
     x = abs(along)

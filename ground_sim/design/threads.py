@@ -1,11 +1,11 @@
-"""Solving a design's starts on every core. Clarabel and the kernels run without Python's lock."""
+"""Solving a design's starts on every core. Kernels and solvers run without Python's lock."""
 
-import os
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from flight.planning import Plan, Solved, Stretch
+from interfaces.support.cores import usable_cores
 
 _MOST_THREADS = 4  # a quarter of a solve is Python, so more would only wait
 
@@ -26,4 +26,4 @@ def solved_in_order(stretch: Stretch, plans: Iterable[Plan]) -> Generator[Solved
 
 
 def thread_count() -> int:
-    return min(os.cpu_count() or 1, _MOST_THREADS)
+    return min(usable_cores(), _MOST_THREADS)

@@ -3,7 +3,7 @@
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from ground_sim.loop.faults import FaultyChannel
 from ground_sim.loop.flight_process import FlightProcess
 from ground_sim.loop.noise import Source, stream
 from ground_sim.scenario.model import Scenario
+from interfaces.features import Feature
 from interfaces.link import Channel, Link, ZmqChannel
 
 
@@ -52,7 +53,10 @@ def connected(
     endpoint: str | None = None,
     key_folder: Path | None = None,
     controller: str | None = None,
+    without: Iterable[Feature] = (),
 ) -> Iterator[Connection]:
+    """An app of our own is started `without` some features."""
+    options = [f"--without={feature}" for feature in without]
     with ExitStack() as stack:
         app: FlightProcess | ZmqChannel
         briefing_path = None
@@ -76,9 +80,9 @@ def connected(
             raise InputError("--keys is for an app that --connect names")
         elif scenario.faults.restarts:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="nrho-state-"))
-            app = stack.enter_context(FlightProcess("--state-dir", folder))
+            app = stack.enter_context(FlightProcess("--state-dir", folder, *options))
         else:
-            app = stack.enter_context(FlightProcess())
+            app = stack.enter_context(FlightProcess(*options))
         yield stack.enter_context(closing(Connection(app, briefing_path)))
 
 

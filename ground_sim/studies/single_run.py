@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ground_sim.errors import InputError, RunError, whole_number
 from ground_sim.loop.closed_loop import CutShortError, Cycle, Prepared, fly
 from ground_sim.loop.connection import Connection, connected
-from ground_sim.loop.features import features_lacking
+from ground_sim.loop.features import features_lacking, features_wanted
 from ground_sim.loop.mission import Mission
 from ground_sim.loop.noise import MAX_SEED, Noise
 from ground_sim.loop.summary import summarise
@@ -26,6 +26,7 @@ from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import input_files, prepare
 from ground_sim.world.arc import Arc
 from ground_sim.world.epochs import Epoch
+from interfaces.features import OPTIONAL
 from interfaces.link_log import Exchange, pack_log
 from interfaces.schema import Array
 
@@ -86,7 +87,8 @@ def run(
         require_results_folder(Path(out), "run")
     elif export:
         raise InputError("export: it needs a folder in `out`")
-    with connected(scenario, connect, Path(keys) if keys else None, controller) as connection:
+    key_folder, unused = Path(keys) if keys else None, set(OPTIONAL) - features_wanted(scenario)
+    with connected(scenario, connect, key_folder, controller, unused) as connection:
         lacking = features_lacking(scenario, connection)
         prepared = prepare(
             scenario, lacking, controller=controller, progress=progress, skip_check=skip_check

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
 
 _LOOKS_PER_STEP = 3
 _HALVINGS = 30
@@ -43,7 +43,8 @@ class Arc(NamedTuple):
 
     def states(self, et_s: Array) -> Array:
         """[epoch, vehicle, 6]. At a burn, the state after it."""
-        return _states(self.times_s, self.points, et_s - self.start_et_s)
+        at_s = et_s - self.start_et_s
+        return _states(self.times_s, self.points, at_s, self.times_s.searchsorted(at_s, "right"))
 
     def crossings(self, steps: NDArray[np.intp], rising: Callable[[Array], Array]) -> Array:
         """When a function of the first vehicle's state rises through zero in each step given."""
@@ -89,10 +90,10 @@ def _quintic(
 
 
 @kernel
-def _states(times_s: Array, points: Array, at_s: Array) -> Array:
+def _states(times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp]) -> Array:
     states = np.empty((at_s.size, points.shape[1], 6))
     for index in range(at_s.size):
-        step = min(max(np.searchsorted(times_s, at_s[index], "right") - 1, 0), times_s.size - 2)
+        step = min(max(after[index] - 1, 0), times_s.size - 2)
         h = max(times_s[step + 1] - times_s[step], 1e-300)
         x = (at_s[index] - times_s[step]) / h
         for vehicle in range(points.shape[1]):
@@ -106,7 +107,7 @@ def _states(times_s: Array, points: Array, at_s: Array) -> Array:
     return states
 
 
-@kernel
+@inner_kernel
 def _value_and_trend(
     apart: Array, sun_km: Array, step: int, h: float, x: float
 ) -> tuple[float, float]:

@@ -50,8 +50,8 @@ def _inverse_cube(x: float, y: float, z: float) -> float:
 
 
 @inline_kernel
-def _add_third_body(gm: float, sky: Array, at: int, states: Array, rates: Array) -> None:
-    bx, by, bz = sky[at], sky[at + 1], sky[at + 2]
+def _add_third_body(gm: float, body: Array, states: Array, rates: Array) -> None:
+    bx, by, bz = body[0], body[1], body[2]
     on_moon = gm * _inverse_cube(bx, by, bz)
     for i in range(0, states.size, 6):
         x, y, z = bx - states[i], by - states[i + 1], bz - states[i + 2]
@@ -95,9 +95,9 @@ def state_rates(
         for k in range(3):
             rates[i + k] = states[i + 3 + k]
             rates[i + 3 + k] = -pull * states[i + k] - push * to_sun[k]
-    _add_third_body(GM_EARTH_KM3_S2, sky, EARTH, states, rates)
-    _add_third_body(GM_SUN_KM3_S2, sky, SUN, states, rates)
+    _add_third_body(GM_EARTH_KM3_S2, sky[EARTH:], states, rates)
+    _add_third_body(GM_SUN_KM3_S2, sky[SUN:], states, rates)
     if forces.jupiter:
-        _add_third_body(GM_JUPITER_KM3_S2, sky, JUPITER, states, rates)
+        _add_third_body(GM_JUPITER_KM3_S2, sky[JUPITER:], states, rates)
     if forces.field.shape[1] > 2:
         _add_harmonics(forces.field, forces.field_radius_km, sky[ORIENTATION:], states, rates)

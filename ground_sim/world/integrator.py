@@ -67,7 +67,9 @@ def integrate(
         if error <= 1.0:
             time_s = duration_s if last else time_s + h
             if count == rows.shape[0]:
-                rows = np.concatenate((rows, np.empty_like(rows)))
+                earlier_rows, rows = rows, np.empty((2 * count, 1 + 2 * size))
+                for row, i in np.ndindex(earlier_rows.shape):
+                    rows[row, i] = earlier_rows[row, i]
             rows[count, 0] = time_s
             for i in range(size):
                 states[i] = rows[count, 1 + i] = trial[i]

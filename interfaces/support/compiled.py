@@ -4,7 +4,7 @@ import hashlib
 import platform
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +16,8 @@ from interfaces.support.files import cache_root
 from interfaces.support.kernel_store import KernelStore
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Every option is stated, as numba would take a missing one from whichever kernel calls first.
+_jit: Any = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 
 
 @cache
@@ -38,13 +40,18 @@ def kernel_cache(package: str) -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile without fastmath, which would give other bits on another processor."""
-    compiled: Any = numba.njit(function, error_model="numpy", nogil=True)
+    compiled: Any = _jit(function, nogil=True, forceinline=False, _nrt=True)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         package, _, module = function.__module__.partition(".")
         compiled._cache = KernelStore(kernel_cache(package), f"{module}.{function.__name__}")
     return cast(Function, compiled)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A helper that only kernels call, and that makes no array. It compiles in half the time."""
+    return cast(Function, _jit(function, no_cpython_wrapper=True, forceinline=False, _nrt=False))
+
+
 def inline_kernel(function: Function) -> Function:
-    """A helper that is compiled into the kernels that call it."""
-    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+    """The same, and compiled into each loop that calls it."""
+    return cast(Function, _jit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False))

@@ -3,9 +3,12 @@
 numba's own cache has no checksum, depends on the install path, and lets write errors through.
 """
 
+import contextlib
 import hashlib
 import logging
+import os
 import pickle
+import sys
 import zlib
 from functools import cache
 from pathlib import Path
@@ -29,14 +32,19 @@ class KernelStore:
         context.refresh()
         path = self._path(signature, context.codegen())
         if (content := _read(path)) is None:
-            return None
+            _set_turn(path, taken=True)  # until it is saved
+            if (content := _read(path)) is None:
+                return None
+            _set_turn(path, taken=False)
         try:
             return compiler.CompileResult._rebuild(context, *pickle.loads(content))
         except Exception:  # it is whole, but of a library that has changed
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        _write(self._path(signature, result.codegen), serialize.dumps(result._reduce()))
+        path = self._path(signature, result.codegen)
+        _write(path, serialize.dumps(result._reduce()))
+        _set_turn(path, taken=False)
 
     def flush(self) -> None:
         pass
@@ -48,17 +56,34 @@ class KernelStore:
         return path
 
 
-def mark_complete(folder: Path) -> None:
+def mark_complete(folder: Path, part: str = "") -> None:
     """List the kernels that this process has used."""
     _write(
-        folder / _LIST,
+        folder / f"{_LIST}{part}",
         "\n".join(sorted(one.name for one in _used if one.parent == folder)).encode(),
     )
 
 
-def is_complete(folder: Path) -> bool:
-    listed = _read(folder / _LIST)
+def is_complete(folder: Path, part: str = "") -> bool:
+    listed = _read(folder / f"{_LIST}{part}")
     return listed is not None and all(_read(folder / name) for name in listed.decode().split())
+
+
+def _set_turn(path: Path, *, taken: bool) -> None:
+    """Wait for a process that is compiling this kernel. Where that cannot be done, both compile."""
+    with contextlib.suppress(OSError, ImportError):
+        if sys.platform != "win32":
+            import fcntl
+
+            action = fcntl.LOCK_EX if taken else fcntl.LOCK_UN
+            fcntl.lockf(_turns(path.parent), action, 1, zlib.crc32(path.name.encode()) >> 1)
+
+
+@cache
+def _turns(folder: Path) -> int:
+    """An empty file, in which each kernel has a byte to lock. Closing it would free them all."""
+    folder.mkdir(parents=True, exist_ok=True)
+    return os.open(folder / "turns", os.O_RDWR | os.O_CREAT, 0o666)
 
 
 def _read(path: Path) -> bytes | None:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from flight.dynamics.samples import interpolate, locate, sample_count
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inner_kernel, kernel
 
 
 @kernel
@@ -15,14 +15,20 @@ def of_independent(
     """Covariance [pair, leg, sample, 3, 3] of the offset: exact at grid points, cubic between."""
     covariances = np.empty((len(pairs), flow.shape[1], sample_count(grid_s), 3, 3))
     at_points = np.empty((flow.shape[0], flow.shape[2], 6, 3))
+    start, both = np.empty((6, 6)), np.empty((flow.shape[2], 6, 3))
     for leg in range(flow.shape[1]):
         for vehicle, point in np.ndindex(at_points.shape[:2]):
-            start = starts[vehicle, leg]
-            if coasts.size:
-                start = start + coasts[vehicle, leg, point]
+            for i in range(6):
+                for j in range(6):
+                    coasted = coasts[vehicle, leg, point, i, j] if coasts.size else 0.0
+                    start[i, j] = starts[vehicle, leg, i, j] + coasted
             _carry(flow[vehicle, leg, point], start, at_points[vehicle, point])
         for pair in range(len(pairs)):
-            both = at_points[pairs[pair, 0]] + at_points[pairs[pair, 1]]
+            first, second = at_points[pairs[pair, 0]], at_points[pairs[pair, 1]]
+            for point in range(len(both)):
+                for i in range(6):
+                    for j in range(3):
+                        both[point, i, j] = first[point, i, j] + second[point, i, j]
             for sample in range(covariances.shape[2]):
                 step, weights = locate(grid_s, leg, sample)
                 for i in range(3):
@@ -99,11 +105,12 @@ def add_arrival_errors(covariances: Array, times_s: Array, recovery_s: Array) ->
                 covariances[pair, leg, sample, i, j] += left * left * arrived
 
 
-@kernel
+@inner_kernel
 def _carry(transition: Array, start: Array, out: Array) -> None:
     """The position block of Φ P Φᵀ, and below it its rate."""
     for j in range(3):
-        out[:, j] = 0.0
+        for i in range(6):
+            out[i, j] = 0.0
         for k in range(6):
             product = 0.0
             for m in range(6):

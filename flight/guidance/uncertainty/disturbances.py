@@ -11,7 +11,7 @@ from flight.guidance.plan import CM_PER_KM
 from interfaces import limits
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inner_kernel, kernel
 from interfaces.tables import Kick
 
 NONE = np.empty((0, 0, 0, 6, 6))
@@ -73,7 +73,7 @@ class Disturbances(NamedTuple):
 
     def of_burns(self, burns_cm_s: Array) -> Array:
         """State covariance [vehicle, node, 6, 6] of the Gates error."""
-        return _gates(np.ascontiguousarray(burns_cm_s), self.gates_sigmas)
+        return _gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas)
 
     def of_coasts(self, flow: Array, grid_s: Array) -> Array:
         """[vehicle, leg, grid point, 6, 6], or `NONE`: all so far, as at the leg's start."""
@@ -83,12 +83,12 @@ class Disturbances(NamedTuple):
 
 
 @kernel
-def _gates(burns_cm_s: Array, gates_sigmas: Array) -> Array:
-    covariances = np.zeros((burns_cm_s.shape[0], burns_cm_s.shape[1], 6, 6))
-    for vehicle, node in np.ndindex(burns_cm_s.shape[:2]):
+def _gates(burns_km_s: Array, gates_sigmas: Array) -> Array:
+    covariances = np.zeros((burns_km_s.shape[0], burns_km_s.shape[1], 6, 6))
+    for vehicle, node in np.ndindex(burns_km_s.shape[:2]):
         relative, absolute_km_s, pointing_rad = gates_sigmas[vehicle]
         across = pointing_rad * pointing_rad / 3.0  # the rotation's axis is uniform on the sphere
-        u, covariance = burns_cm_s[vehicle, node] / CM_PER_KM, covariances[vehicle, node]
+        u, covariance = burns_km_s[vehicle, node], covariances[vehicle, node]
         for i in range(3):
             covariance[3 + i, 3 + i] += absolute_km_s * absolute_km_s
             covariance[3 + i, 3 + i] += across * (u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
@@ -141,15 +141,20 @@ def _coasts(
     return out
 
 
-@kernel
+@inner_kernel
 def _nearest_point(leg_flow: Array, grid_s: Array, kick: Array, gm: float) -> int:
-    nearness = -np.abs(grid_s - kick[1])
-    if kick[2] != 0.0 or kick[3] != 0.0:
-        for point in range(grid_s.size):
-            x, y, z, vx, vy, vz = leg_flow[point, :, STATE]
+    nearest, greatest = 0, -math.inf
+    for point in range(grid_s.size):
+        nearness = -abs(grid_s[point] - kick[1])
+        if kick[2] != 0.0 or kick[3] != 0.0:
+            state = leg_flow[point, :, STATE]
+            x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
             square, climb = x * x + y * y + z * z, x * vx + y * vy + z * vz
             spin = max(square * (vx * vx + vy * vy + vz * vz) - climb * climb, 0.0)
             cosine, sine = spin - gm * math.sqrt(square), math.sqrt(spin) * climb
-            along = cosine * kick[2] + sine * kick[3]
-            nearness[point] = along / math.sqrt(cosine * cosine + sine * sine)
-    return int(nearness.argmax())
+            nearness = (cosine * kick[2] + sine * kick[3]) / math.sqrt(
+                cosine * cosine + sine * sine
+            )
+        if nearness > greatest:
+            nearest, greatest = point, nearness
+    return nearest

@@ -1,0 +1,80 @@
+"""What flight compiles before it is ready, and `--without`."""
+
+import subprocess
+import sys
+from contextlib import closing
+
+import msgpack
+import pytest
+
+from flight.app.checkpoint import Checkpoint
+from flight.app.dispatch import App
+from ground_sim import InputError, load_scenario, run
+from ground_sim.loop.features import features_wanted
+from ground_sim.loop.flight_process import FlightProcess
+from interfaces.features import OPTIONAL, Feature
+from tests.support import QUICK, ROOT, body, probe, requests_of
+
+COUNTING = """
+import gc, sys, msgpack
+from numba.core.dispatcher import Dispatcher
+from flight.app.dispatch import App
+from flight.app.warm_up import warm_up
+
+def count():
+    return sum(len(one.signatures) for one in gc.get_objects() if isinstance(one, Dispatcher))
+
+warm_up(without := frozenset(sys.argv[1:]))
+ready, app = count(), App(without=without)
+for frame in msgpack.unpackb(sys.stdin.buffer.read()):
+    app.answer(frame)
+print(ready, count(), app.state.command.status)
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("formation", {}),
+        ("formation", {"solver.name": "osqp"}),
+        ("paper", {}),
+        ("safe", {}),
+        ("sunlit", {}),
+        ("gateway", {}),
+        ("hierarchical", {}),
+    ],
+)
+def test_nothing_is_compiled_once_it_is_ready_for_a_scenario(name, keys):
+    without = set(OPTIONAL) - features_wanted(load_scenario(name, keys))
+    command, frames = [sys.executable, "-c", COUNTING, *without], requests_of(name, **keys)
+    printed = subprocess.check_output(command, input=msgpack.packb(frames), cwd=ROOT)
+    ready, later, status = printed.split()
+    assert int(ready) == int(later) > 0 and status == b"converged"
+
+
+def test_a_feature_that_is_left_out_is_not_offered_and_the_ground_names_it():
+    assert Feature.FILTER not in probe(App(without={Feature.FILTER})).housekeeping().features
+    with FlightProcess("--without=filter") as flight, pytest.raises(InputError, match="filter"):
+        run(load_scenario("filtered", QUICK), connect=flight.endpoint)
+
+
+@pytest.mark.parametrize(
+    ("name", "feature", "code"),
+    [("safe", "drift_safety", "bad_table"), ("gateway", "joint_covariance", "bad_field")],
+)
+def test_a_request_that_uses_it_is_refused(name, feature, code):
+    app = App(without={Feature(feature)})
+    replies = [body(app.answer(frame)) for frame in requests_of(name)]
+    refusal = next(reply for reply in replies if "code" in reply)
+    assert refusal["code"] == code and f"--without {feature}" in str(refusal)
+    assert app.state.command is None
+
+
+def test_a_checkpoint_that_uses_it_stops_the_start_and_is_kept(tmp_path):
+    with closing(Checkpoint(tmp_path)) as checkpoint:
+        app = App(checkpoint)
+        for frame in requests_of("filtered"):
+            app.answer(frame)
+        with pytest.raises(ValueError, match="--without filter"):
+            App(checkpoint, {Feature.FILTER})
+        assert App(checkpoint).state.command.et_s == app.state.command.et_s

@@ -197,6 +197,10 @@ class ParameterTable:
             feature=Feature.PRIORITIES,
         ),
     ] = FALLBACK_BURN_M_S
+    shortcuts: Annotated[
+        bool,
+        Spec("Smaller subproblems and fewer, to the same tolerance", feature=Feature.SHORTCUTS),
+    ] = False
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """As if there were no other vehicle."""

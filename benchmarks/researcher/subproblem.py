@@ -104,5 +104,7 @@ class CvxpyProblem:
     def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
         return self.inner.evaluate(plan)
 
-    def convex_step(self, point: Trajectory, penalty: Penalty, radius: float) -> Step[Plan] | None:
+    def convex_step(
+        self, point: Trajectory, penalty: Penalty, radius: float, last_length: float
+    ) -> Step[Plan] | None:
         return solve_subproblem(self.inner.linearise(point), self.inner.targets, penalty, radius)

@@ -1,6 +1,7 @@
 """A plan, and the units in which the optimiser sees it: km and cm/s."""
 
 import math
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
 
 CM_PER_KM = 1e5
 CM_PER_M = 100.0
@@ -21,12 +21,15 @@ class Plan(NamedTuple):
 
     def departures(self) -> Array:
         """[vehicle, leg, 6]: the states just after each burn but the last."""
-        return _departures(*self)
+        departures = self.states[:, :-1].copy()
+        departures[..., 3:] += self.burns_cm_s[:, :-1] / CM_PER_KM
+        return departures
 
     def only(self, vehicle: int) -> "Plan":
         return Plan(self.states[[vehicle]], self.burns_cm_s[[vehicle]])
 
 
+@cache
 def pairs_of(vehicles: int) -> NDArray[np.int64]:
     """[pair, 2], in the order 01, 02, 12…"""
     return np.array(list(combinations(range(vehicles), 2)), dtype=np.int64).reshape(-1, 2)
@@ -42,11 +45,3 @@ def clipped(vector: Array, radius: float) -> Array:
     """The nearest point of a ball about the origin."""
     length = norm(vector)
     return vector if length <= radius else vector * (radius / length)
-
-
-@kernel
-def _departures(states: Array, burns_cm_s: Array) -> Array:
-    departures = states[:, :-1].copy()
-    for vehicle, leg, i in np.ndindex((departures.shape[0], departures.shape[1], 3)):
-        departures[vehicle, leg, 3 + i] += burns_cm_s[vehicle, leg, i] / CM_PER_KM
-    return departures

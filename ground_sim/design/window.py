@@ -58,6 +58,7 @@ class Window:
             ),
             scp_iterations=most_iterations,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
+            shortcuts=scenario.solver.shortcuts,  # whether the app has them or not
             initial_weight=10.0,
             trust_radius=50.0,
             tolerance=0.02,

@@ -25,6 +25,7 @@ _MEANS_WITHOUT = {
     Feature.KICKS: "its margins take the dumps for a steady push",
     Feature.TERMINAL_SHAPES: "each vehicle has tight terminal balls",
     Feature.EXPECTED_CORRECTIONS: "its plans expect no later corrections",
+    Feature.SHORTCUTS: "its solves take longer",
 }
 
 
@@ -47,6 +48,7 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.DRIFT_SAFETY: derived.drift_safe_s(scenario) > 0,
         Feature.SUN_ANGLE: has_sun_bounds(scenario),
         Feature.PRIORITIES: guidance.fallback_burn_m_s != FALLBACK_BURN_M_S,
+        Feature.SHORTCUTS: scenario.solver.shortcuts,
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
 

@@ -64,6 +64,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         trust_radius=solver.trust_radius,
         tolerance=solver.tolerance,
         solver=table.SolverName(solver.name),
+        shortcuts=solver.shortcuts and Feature.SHORTCUTS not in tuning.lacking,
         osqp_iterations=solver.osqp_iterations,
         feedback_gain=derived.feedback_gain(scenario, mission.traits.growth),
         jump_km=guidance.jump_km,

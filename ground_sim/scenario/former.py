@@ -14,7 +14,7 @@ _FORMER: dict[str, Tree] = {
         "expected_correction_cm_s": 0.0,
         "dump_margins": "steady",
     },
-    "solver": {"osqp_iterations": 4000},
+    "solver": {"osqp_iterations": 4000, "shortcuts": False},
 }
 
 

@@ -90,6 +90,7 @@ class Solver(Section):
         60, "Cap for one subproblem", ge=1, le=limits.MAX_CLARABEL_ITERATIONS
     )
     osqp_iterations: Whole = key(12000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
+    shortcuts: bool = key(True, "Smaller subproblems and fewer, to the same tolerance")
     initial_weight: float = key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
     trust_radius: float = key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
     tolerance: float = key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)

@@ -21,7 +21,7 @@ class Circle:
             x + y, np.array([x * x + y * y - 1]), np.array([x * x - self.most])
         )
 
-    def convex_step(self, point, penalty, radius):
+    def convex_step(self, point, penalty, radius, last_length):
         step, values = cp.Variable(2), self.evaluate(point)[1]
         xi = values.equalities + 2 * point @ step
         z = cp.pos(values.inequalities + 2 * point[0] * step[0])

@@ -5,27 +5,9 @@ from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-from numpy.typing import NDArray
 
+from flight.guidance.optimiser.cone_program import ConeProgram
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
-
-
-class ConeProgram(NamedTuple):
-    """min ½ xᵀ diag(curvature) x + linearᵀ x  s.t.  b − Ax in the cones, with A in CSC form.
-
-    The rows are equalities, then inequalities, then second-order cones.
-    """
-
-    curvature: Array
-    linear: Array
-    a_values: Array
-    a_rows: NDArray[np.int64]
-    a_starts: NDArray[np.int64]
-    b: Array
-    equalities: int
-    inequalities: int
-    cone_rows: NDArray[np.int64]
 
 
 class _Csc(NamedTuple):
@@ -40,7 +22,7 @@ class _Csc(NamedTuple):
 
 def solve(program: ConeProgram, max_iterations: int, *, careful: bool) -> Array | None:
     """The optimum, or None. A new solver each time keeps the result free of history."""
-    if not _all_finite(program.linear, program.a_values, program.b):
+    if not all(np.isfinite(part).all() for part in (program.linear, program.a_values, program.b)):
         return None  # Clarabel can return a finite x for NaN data
     size, rows = program.linear.size, program.b.size
     cones = [
@@ -50,9 +32,9 @@ def solve(program: ConeProgram, max_iterations: int, *, careful: bool) -> Array 
     ]
     diagonal = list(range(size + 1))
     p = _Csc(program.curvature.tolist(), diagonal[:-1], diagonal, (size, size))
-    a = _Csc(
-        program.a_values.tolist(), program.a_rows.tolist(), program.a_starts.tolist(), (rows, size)
-    )
+    order = np.argsort(program.a_columns, kind="stable")
+    starts = np.searchsorted(program.a_columns[order], diagonal).tolist()
+    a = _Csc(program.a_values[order].tolist(), program.a_rows[order].tolist(), starts, (rows, size))
     linear, b = program.linear.tolist(), program.b.tolist()
     try:
         solution = _run(p, linear, a, b, cones, _settings(max_iterations, careful))
@@ -84,8 +66,3 @@ def _settings(max_iterations: int, careful: bool) -> Any:
         settings.presolve_enable = False
         settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-5, 1e-6, 1e-6
     return settings
-
-
-@kernel
-def _all_finite(linear: Array, a_values: Array, b: Array) -> bool:
-    return bool(np.isfinite(linear).all() and np.isfinite(a_values).all() and np.isfinite(b).all())

@@ -45,9 +45,9 @@ class Penalty(NamedTuple):
     def merit(self, values: Values) -> float:
         return values.cost + _penalty(values.equalities, values.inequalities, *self)
 
-    def updated(self, values: Values) -> "Penalty":
+    def updated(self, values: Values, *, heavier: bool = True) -> "Penalty":
         return Penalty(
-            min(WEIGHT_GROWTH * self.weight, MAX_WEIGHT),
+            min(WEIGHT_GROWTH * self.weight, MAX_WEIGHT) if heavier else self.weight,
             self.equality_multipliers + self.weight * values.equalities,
             np.maximum(self.inequality_multipliers + self.weight * values.inequalities, 0.0),
         )
@@ -66,8 +66,13 @@ class Problem(Protocol[Variables, Point]):
     def evaluate(self, variables: Variables) -> tuple[Point, Values]:
         """The true values, and whatever `convex_step` needs to linearise there."""
 
-    def convex_step(self, point: Point, penalty: Penalty, radius: float) -> Step[Variables] | None:
-        """Solve the subproblem about `point`. None means that its solver failed."""
+    def convex_step(
+        self, point: Point, penalty: Penalty, radius: float, last_length: float
+    ) -> Step[Variables] | None:
+        """Solve the subproblem about `point`. None means that its solver failed.
+
+        `last_length` is of the step before, and tells which constraints are too far off to bind.
+        """
 
 
 class Settings(NamedTuple):
@@ -75,6 +80,7 @@ class Settings(NamedTuple):
     initial_weight: float
     trust_radius: float
     tolerance: float
+    by_duals: bool = False  # see `_by_duals`
 
 
 class Ending(Enum):
@@ -101,12 +107,13 @@ def solve(
         np.zeros_like(values.equalities),
         np.zeros_like(values.inequalities),
     )
-    radius, threshold = settings.trust_radius, math.inf
+    radius, threshold, last_length = settings.trust_radius, math.inf, math.inf
     defects: list[float] = []
     for _ in range(settings.max_iterations):
-        step = problem.convex_step(point, penalty, radius)
+        step = problem.convex_step(point, penalty, radius, last_length)
         if step is None:
             return Outcome(Ending.SOLVER_FAILURE, point, values, defects)
+        last_length = step.length
         trial, trial_values = problem.evaluate(step.variables)
         merit = penalty.merit(values)
         actual = merit - penalty.merit(trial_values)
@@ -123,7 +130,10 @@ def solve(
         if ratio >= 0.0:
             point, values = trial, trial_values
             if abs(actual) < threshold:
-                penalty = penalty.updated(values)
+                if settings.by_duals:
+                    penalty = _by_duals(penalty, step.expected, values, actual, settings.tolerance)
+                else:
+                    penalty = penalty.updated(values)
                 threshold = abs(actual) if threshold == math.inf else THRESHOLD_DECAY * threshold
         if ratio >= GROW_ABOVE:
             radius = min(GROW * radius, MAX_RADIUS)
@@ -131,6 +141,18 @@ def solve(
             # A radius that is still longer than the step would only give the same step again.
             radius = max(SHRINK * min(radius, step.length), MIN_RADIUS)
     return Outcome(Ending.ITERATION_CAP, point, values, defects)
+
+
+def _by_duals(
+    penalty: Penalty, expected: Values, true: Values, gain: float, tolerance: float
+) -> Penalty:
+    """Take the subproblem's own multipliers, and more weight only where weight is what lacks.
+
+    A long step's true defects are mostly its curvature. Multipliers made of them come out a
+    hundred times too large, and then only tiny steps lower the merit.
+    """
+    wants_slack = expected.defect() > max(tolerance, 0.5 * true.defect())
+    return penalty.updated(expected, heavier=wants_slack or abs(gain) <= tolerance)
 
 
 @kernel
@@ -150,6 +172,7 @@ def _penalty(
 def _largest_defect(equalities: Array, inequalities: Array) -> float:
     """NaN counts as a defect of 1e300: it must not pass, and the wire takes finite numbers."""
     largest = 0.0
-    for value in np.concatenate((np.abs(equalities), inequalities)):
+    for i in range(equalities.size + inequalities.size):
+        value = abs(equalities[i]) if i < equalities.size else inequalities[i - equalities.size]
         largest = max(largest, value if value < 1e300 else 1e300)
     return largest

@@ -36,20 +36,3 @@ def put(matrix: Matrix, column: int, value: float) -> None:
 def end_row(matrix: Matrix, b: float | Array) -> None:
     matrix.b[matrix.used[0]] = b
     matrix.used[0] += 1
-
-
-@kernel
-def compress(matrix: Matrix, size: int) -> tuple[Array, Integers, Integers, Array]:
-    """A in CSC form, by a counting sort that keeps each column's rows in order; and b."""
-    entries = matrix.used[1]
-    starts = np.zeros(size + 1, np.int64)
-    for entry in range(entries):
-        starts[matrix.columns[entry] + 1] += 1
-    for column in range(size):
-        starts[column + 1] += starts[column]
-    values, rows, free = np.empty(entries), np.empty(entries, np.int64), starts.copy()
-    for entry in range(entries):
-        column = matrix.columns[entry]
-        values[free[column]], rows[free[column]] = matrix.values[entry], matrix.rows[entry]
-        free[column] += 1
-    return values, rows, starts, matrix.b[: matrix.used[0]]

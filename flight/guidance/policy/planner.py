@@ -55,8 +55,9 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
 
 def with_margins(problem: GuidanceProblem, plan: Plan, knowledge: Knowledge) -> GuidanceProblem:
     """Margins for the errors along a plan, those of its own burns among them."""
-    flown = problem.corridor.fly(plan.states, problem.model.flow(plan.departures()))
-    return replace(problem, corridor=with_errors(problem, flown, plan.burns_cm_s, knowledge))
+    flown = problem.fly(plan)
+    corridor = with_errors(problem, flown, plan.burns_cm_s, knowledge)
+    return replace(problem, corridor=corridor, known=(plan, flown))
 
 
 def with_errors(
@@ -84,6 +85,7 @@ def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) 
         parameters.initial_weight,
         parameters.trust_radius,
         parameters.tolerance,
+        parameters.shortcuts,
     )
     has_margins = parameters.margin_sigmas > 0.0 and len(knowledge.states) > 1
     defects: list[float] = []

@@ -11,13 +11,15 @@ In km and cm/s, they are in this order:
     z                      the slack of each path inequality that has a row
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from flight.guidance.optimiser.condensing import SLACK
 from flight.guidance.optimiser.sparse_rows import Integers, Matrix, put
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
 
 
 class Layout(NamedTuple):
@@ -60,22 +62,54 @@ def state_column(layout: Layout, vehicle: int, node: int) -> int:
     return layout.x + 6 * (vehicle * (layout.nodes - 1) + node - 1)
 
 
-@kernel
+@inner_kernel
 def put_departure(
-    matrix: Matrix, layout: Layout, vehicle: int, node: int, gradient: Array, burns_cm_s: Array
+    matrix: Matrix,
+    layout: Layout,
+    vehicle: int,
+    node: int,
+    gradient: Array,
+    burns_cm_s: Array,
+    divisor: float,
 ) -> float:
-    """Write gradient · (change of the state after a burn), and return its share of b."""
+    """Write gradient / divisor · (change of the state after a burn), and return its share of b."""
     present = 0.0
     for i in range(3):
-        put(matrix, burn_column(layout, vehicle, node) + i, gradient[3 + i])
-        present += gradient[3 + i] * burns_cm_s[vehicle, node, i]
-    put_arrival(matrix, layout, vehicle, node, gradient)
+        put(matrix, burn_column(layout, vehicle, node) + i, gradient[3 + i] / divisor)
+        present += gradient[3 + i] / divisor * burns_cm_s[vehicle, node, i]
+    put_arrival(matrix, layout, vehicle, node, gradient, divisor)
     return present
 
 
-@kernel
-def put_arrival(matrix: Matrix, layout: Layout, vehicle: int, node: int, gradient: Array) -> None:
+@inner_kernel
+def put_arrival(
+    matrix: Matrix, layout: Layout, vehicle: int, node: int, gradient: Array, divisor: float
+) -> None:
     """The same before a burn. The first state is given."""
     if node > 0:
         for i in range(6):
-            put(matrix, state_column(layout, vehicle, node) + i, gradient[i])
+            put(matrix, state_column(layout, vehicle, node) + i, gradient[i] / divisor)
+
+
+def band_order(vehicles: int, nodes: int, extras: int, size: int) -> Integers:
+    """Each column's place in an order that follows time, for `condensing`.
+
+    First come t, s, p and z, which each touch one node alone; then each node's x and u.
+    """
+    burns, states = vehicles * nodes, 6 * vehicles * (nodes - 1)
+    alone = size - 3 * burns - 2 * states
+    places = np.full(size, SLACK)
+    places[3 * burns : 4 * burns + extras] = np.arange(burns + extras)
+    places[4 * burns + extras + 2 * states :] = np.arange(burns + extras, alone)
+    u, x = _by_node(vehicles, nodes)
+    places[: u.size], places[4 * burns + extras :][:states] = alone + u, alone + x
+    return places
+
+
+@lru_cache(maxsize=8)
+def _by_node(vehicles: int, nodes: int) -> tuple[Integers, Integers]:
+    """The places of u and of x. A node has the states of all vehicles, and then their burns."""
+    vehicle, node, i = np.ogrid[:vehicles, :nodes, :6]
+    u = 9 * vehicles * node + 3 * vehicle + i[..., :3]
+    x = 9 * vehicles * node[:, 1:] - 6 * vehicles + 6 * vehicle + i
+    return u.ravel(), x.ravel()

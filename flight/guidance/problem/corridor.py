@@ -150,7 +150,7 @@ def _form(parameters: ParameterTable) -> Form:
         return AtNodes()
     if parameters.continuous_form is ContinuousForm.INTEGRAL:
         return Integral(parameters.violation_km2_rev)
-    return Pointwise()
+    return Pointwise(neighbours=2 * parameters.shortcuts)
 
 
 @kernel

@@ -134,7 +134,9 @@ class Horizon:
             parameters.by_vehicle("max_burn_m_s") * CM_PER_M,
             corrections_cm_s,
         )
-        return GuidanceProblem(self.model, targets, self.corridor, parameters.clarabel_iterations)
+        return GuidanceProblem(
+            self.model, targets, self.corridor, parameters.clarabel_iterations, parameters.shortcuts
+        )
 
 
 def _on_legs(each: tuple[OnLeg, ...], first: int, legs: int) -> tuple[OnLeg, ...]:

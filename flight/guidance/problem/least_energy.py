@@ -21,7 +21,7 @@ from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.linearisation import Linearisation, Trajectory
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import ALONE, Quantity, Targets, ball_offset, shaped_offset
+from flight.guidance.problem.targets import ALONE, Quantity, Targets
 from interfaces import limits
 from interfaces.schema import Array
 
@@ -59,7 +59,7 @@ class _Program:
     """low ≤ A x ≤ high, where x is the change of each node's state and burn, then the slacks."""
 
     def __init__(self, about: Linearisation, targets: Targets) -> None:
-        self._plan = about.plan
+        self._plan, self._offsets = about.plan, targets.offsets(about.plan)
         vehicles, nodes = targets.fixed.shape
         self._columns = np.arange(vehicles * nodes * 9).reshape(vehicles, nodes, 9)
         self._blocks: list[tuple[Any, ...]] = []
@@ -140,14 +140,14 @@ class _Program:
         members = [(vehicle, 1.0)] + ([] if other == ALONE else [(other, -1.0)])
         columns = [self._columns[one, node, at : at + 3] for one, _ in members for at in firsts]
         signs = np.array([sign for _, sign in members for _ in firsts])
-        offset, room = ball_offset(targets, ball, *self._plan), _BOX * targets.radii[ball]
+        offset, room = self._offsets.balls[ball], _BOX * targets.radii[ball]
         self._add(np.column_stack(columns), signs, -room - offset, room - offset)
 
     def _add_shape(self, targets: Targets) -> None:
         """The box inside the ellipsoid. OSQP is slow unless its rows are alike in size."""
         shape, vehicles = targets.mean_shape, len(self._columns)
         sizes = np.maximum(np.abs(shape).max(axis=1), 1e-12)
-        offset = shaped_offset(shape, targets.mean_centres, *self._plan) / sizes
+        offset = self._offsets.shaped / sizes
         room = 1.0 / math.sqrt(6.0) / sizes
         values = np.tile(_with_burn(shape) / sizes[:, None] / vehicles, vehicles)
         self._add(

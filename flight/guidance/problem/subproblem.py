@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from flight.guidance.optimiser.clarabel_solver import ConeProgram
+from flight.guidance.optimiser.cone_program import ConeProgram
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.optimiser.sparse_rows import (
     Integers,
     Matrix,
-    compress,
     end_row,
     put,
     with_room_for,
@@ -18,6 +17,7 @@ from flight.guidance.optimiser.sparse_rows import (
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.problem.columns import (
     Layout,
+    band_order,
     burn_column,
     extra_columns,
     lay_out,
@@ -31,12 +31,9 @@ from flight.guidance.problem.targets import (
     ALONE,
     Quantity,
     Targets,
-    ball_offset,
-    phase_values,
-    shaped_offset,
 )
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inner_kernel, kernel
 
 
 def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: float) -> ConeProgram:
@@ -44,10 +41,16 @@ def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: floa
     # Spread out, because numba is slow to take a named tuple from Python.
     return ConeProgram(
         *_assemble(
-            *about.plan, about.transitions, about.gaps,
+            about.plan.burns_cm_s, about.transitions, about.gaps, *targets.offsets(about.plan),
             tuple(about.rows), tuple(targets), tuple(penalty), radius,
         )
     )  # fmt: skip
+
+
+def band_places(program: ConeProgram, targets: Targets) -> Integers:
+    extras = extra_columns(targets.phases, targets.mean_shape)
+    vehicles, nodes = targets.fixed.shape
+    return band_order(vehicles, nodes, extras, program.linear.size)
 
 
 def read(
@@ -72,20 +75,22 @@ def read(
 
 @kernel
 def _assemble(
-    states: Array,
     burns_cm_s: Array,
     transitions: Array,
     gaps: Array,
+    ball_offsets: Array,
+    phase_offsets: Array,
+    shaped_offset: Array,
     row_fields: Any,
     target_fields: Any,
     penalty_fields: Any,
     radius: float,
-) -> tuple[Array, Array, Array, Integers, Integers, Array, int, int, Integers]:
+) -> tuple[Array, Array, Integers, Integers, Array, Array, int, int, Integers]:
     rows, targets = Rows(*row_fields), Targets(*target_fields)
     weight, lambdas, mus = penalty_fields
     layout = lay_out(
-        states.shape[0],
-        states.shape[1],
+        burns_cm_s.shape[0],
+        burns_cm_s.shape[1],
         extra_columns(targets.phases, targets.mean_shape),
         rows.inequality,
     )
@@ -107,7 +112,7 @@ def _assemble(
     equalities = matrix.used[0]
     _path(matrix, layout, rows, burns_cm_s)
     _largest_burns(matrix, layout, targets)
-    _phases(matrix, layout, targets, states, burns_cm_s)
+    _phases(matrix, layout, targets, phase_offsets, burns_cm_s)
     s = layout.t + targets.fixed.size
     if targets.mean_shape.size:
         linear[s], curvature[s] = 0.0, targets.mean_price_cm_s
@@ -116,16 +121,20 @@ def _assemble(
     if radius < math.inf:
         _trust_region(matrix, layout, radius, burns_cm_s.ravel())
     inequalities = matrix.used[0] - equalities
-    _burn_norms(matrix, layout, targets)
-    _balls(matrix, layout, targets, states, burns_cm_s)
+    corrections_cm_s = targets.corrections_cm_s.ravel()
+    _burn_norms(matrix, layout, corrections_cm_s)
+    _balls(matrix, layout, targets, ball_offsets, burns_cm_s)
     cones = np.full(targets.fixed.size + targets.radii.size + len(targets.mean_shape) // 6, 4)
-    for burn, correction_cm_s in enumerate(targets.corrections_cm_s.ravel()):
+    for burn, correction_cm_s in enumerate(corrections_cm_s):
         cones[burn] += correction_cm_s > 0.0
     if targets.mean_shape.size:
-        _ellipsoid(matrix, layout, targets, states, burns_cm_s)
+        _ellipsoid(matrix, layout, targets, shaped_offset, burns_cm_s)
         cones[-1] = 7
-    values, indices, starts, b = compress(matrix, layout.size)
-    return curvature, linear, values, indices, starts, b, equalities, inequalities, cones
+    count, end = matrix.used[0], matrix.used[1]
+    return (
+        curvature, linear, matrix.rows[:end], matrix.columns[:end], matrix.values[:end],
+        matrix.b[:count], equalities, inequalities, cones,
+    )  # fmt: skip
 
 
 @kernel
@@ -153,21 +162,21 @@ def _split(
     return moved, burns, solution[layout.xi : layout.z], inequalities, length
 
 
-@kernel
+@inner_kernel
 def _continuity(
     matrix: Matrix, layout: Layout, transitions: Array, gaps: Array, burns_cm_s: Array, pinned: Any
 ) -> None:
     """gap + x₊ − Φ (x + E δu) = ξ. A pinned vehicle has no gap, Φ or ξ."""
     for vehicle, leg, i in np.ndindex(gaps.shape):
         row = transitions[vehicle, leg, i]
-        present = put_departure(matrix, layout, vehicle, leg, row, burns_cm_s)
+        present = put_departure(matrix, layout, vehicle, leg, row, burns_cm_s, 1.0)
         column = state_column(layout, vehicle, leg + 1) + i
         put(matrix, column, -1.0)
         put(matrix, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
         end_row(matrix, gaps[vehicle, leg, i] + present)
 
 
-@kernel
+@inner_kernel
 def _fixed_burns(matrix: Matrix, layout: Layout, targets: Targets) -> None:
     for vehicle, node, i in np.ndindex(targets.fixed_burns_cm_s.shape):
         if targets.fixed[vehicle, node]:
@@ -175,7 +184,7 @@ def _fixed_burns(matrix: Matrix, layout: Layout, targets: Targets) -> None:
             end_row(matrix, targets.fixed_burns_cm_s[vehicle, node, i])
 
 
-@kernel
+@inner_kernel
 def _path(matrix: Matrix, layout: Layout, rows: Rows, burns_cm_s: Array) -> None:
     """value + gradient · change ≤ z, and z ≥ 0."""
     for row in range(rows.value.size):
@@ -183,9 +192,11 @@ def _path(matrix: Matrix, layout: Layout, rows: Rows, burns_cm_s: Array) -> None
         for member in range(2):
             vehicle, gradient = rows.vehicles[row, member], rows.gradient[row, member]
             if rows.burns[row, member]:
-                b += put_departure(matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s)
+                b += put_departure(
+                    matrix, layout, vehicle, rows.leg[row], gradient, burns_cm_s, 1.0
+                )
             else:
-                put_arrival(matrix, layout, vehicle, rows.leg[row], gradient)
+                put_arrival(matrix, layout, vehicle, rows.leg[row], gradient, 1.0)
         put(matrix, layout.slacks[row], -1.0)
         end_row(matrix, b)
     for column in range(layout.z, layout.size):
@@ -193,19 +204,16 @@ def _path(matrix: Matrix, layout: Layout, rows: Rows, burns_cm_s: Array) -> None
         end_row(matrix, 0.0)
 
 
-@kernel
+@inner_kernel
 def _largest_burns(matrix: Matrix, layout: Layout, targets: Targets) -> None:
-    for burn, fixed in enumerate(targets.fixed.ravel()):
-        if not fixed:
-            put(matrix, layout.t + burn, 1.0)
-            most, c = (
-                targets.max_burn_cm_s[burn // layout.nodes],
-                targets.corrections_cm_s.flat[burn],
-            )
+    for vehicle, node in np.ndindex(targets.fixed.shape):
+        if not targets.fixed[vehicle, node]:
+            put(matrix, layout.t + vehicle * layout.nodes + node, 1.0)
+            most, c = targets.max_burn_cm_s[vehicle], targets.corrections_cm_s[vehicle, node]
             end_row(matrix, math.sqrt(most * most + c * c))
 
 
-@kernel
+@inner_kernel
 def _trust_region(matrix: Matrix, layout: Layout, radius: float, burns_cm_s: Array) -> None:
     """|x| ≤ radius and |δu| ≤ radius. Without the second, a large gap makes every step large."""
     for sign in (1.0, -1.0):
@@ -217,10 +225,10 @@ def _trust_region(matrix: Matrix, layout: Layout, radius: float, burns_cm_s: Arr
             end_row(matrix, radius)
 
 
-@kernel
-def _burn_norms(matrix: Matrix, layout: Layout, targets: Targets) -> None:
+@inner_kernel
+def _burn_norms(matrix: Matrix, layout: Layout, corrections_cm_s: Array) -> None:
     """‖u, c‖ ≤ t, where c is the expected correction."""
-    for burn, correction_cm_s in enumerate(targets.corrections_cm_s.ravel()):
+    for burn, correction_cm_s in enumerate(corrections_cm_s):
         for column in (layout.t + burn, 3 * burn, 3 * burn + 1, 3 * burn + 2):
             put(matrix, column, -1.0)
             end_row(matrix, 0.0)
@@ -228,14 +236,14 @@ def _burn_norms(matrix: Matrix, layout: Layout, targets: Targets) -> None:
             end_row(matrix, correction_cm_s)
 
 
-@kernel
+@inner_kernel
 def _balls(
-    matrix: Matrix, layout: Layout, targets: Targets, states: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, targets: Targets, offsets: Array, burns_cm_s: Array
 ) -> None:
     """‖offset + its change‖ ≤ radius."""
     for ball in range(targets.radii.size):
-        quantity, vehicle, other, node = targets.subjects[ball]
-        offset = ball_offset(targets, ball, states, burns_cm_s)
+        subject, offset = targets.subjects[ball], offsets[ball]
+        quantity, vehicle, other, node = subject[0], subject[1], subject[2], subject[3]
         first = 0 if quantity == Quantity.POSITION else 3
         end_row(matrix, targets.radii[ball])
         for i in range(3):
@@ -248,43 +256,38 @@ def _balls(
             end_row(matrix, offset[i])
 
 
-@kernel
+@inner_kernel
 def _put_mean(
-    matrix: Matrix, layout: Layout, node: int, gradient: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, node: int, gradient: Array, sign: float, burns_cm_s: Array
 ) -> float:
-    present, each = 0.0, gradient / len(burns_cm_s)
-    for vehicle in range(len(burns_cm_s)):
-        present += put_departure(matrix, layout, vehicle, node, each, burns_cm_s)
+    present, count = 0.0, len(burns_cm_s)
+    for vehicle in range(count):
+        present += put_departure(matrix, layout, vehicle, node, gradient, burns_cm_s, sign * count)
     return present
 
 
-@kernel
+@inner_kernel
 def _phases(
-    matrix: Matrix, layout: Layout, targets: Targets, states: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, targets: Targets, values: Array, burns_cm_s: Array
 ) -> None:
     """±(value + its change) − limit ≤ p, and p ≥ 0."""
-    values = phase_values(targets.phases, targets.mean_centres, states, burns_cm_s)
     for bound in range(values.size):
         node, column = int(targets.phases[bound, 0]), layout.x - values.size + bound
         for sign in (1.0, -1.0):
-            present = _put_mean(matrix, layout, node, sign * targets.phases[bound, 3:], burns_cm_s)
+            present = _put_mean(matrix, layout, node, targets.phases[bound, 3:], sign, burns_cm_s)
             put(matrix, column, -1.0)
             end_row(matrix, targets.phases[bound, 2] - sign * values[bound] + present)
         put(matrix, column, -1.0)
         end_row(matrix, 0.0)
 
 
-@kernel
+@inner_kernel
 def _ellipsoid(
-    matrix: Matrix, layout: Layout, targets: Targets, states: Array, burns_cm_s: Array
+    matrix: Matrix, layout: Layout, targets: Targets, offset: Array, burns_cm_s: Array
 ) -> None:
     """‖shaped offset + its change‖ ≤ s."""
     put(matrix, layout.t + targets.fixed.size, -1.0)
     end_row(matrix, 0.0)
-    for row, b in enumerate(
-        shaped_offset(targets.mean_shape, targets.mean_centres, states, burns_cm_s)
-    ):
-        end_row(
-            matrix,
-            b + _put_mean(matrix, layout, layout.nodes - 1, -targets.mean_shape[row], burns_cm_s),
-        )
+    last, shape = layout.nodes - 1, targets.mean_shape
+    for row in range(offset.size):
+        end_row(matrix, offset[row] + _put_mean(matrix, layout, last, shape[row], -1.0, burns_cm_s))

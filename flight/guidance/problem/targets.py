@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.plan import CM_PER_KM, SCALE, Plan
+from flight.guidance.plan import CM_PER_KM, SCALE, Plan, norm
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inner_kernel, kernel
 
 ALONE = -1
 
@@ -82,116 +82,113 @@ class Targets(NamedTuple):
             *common,
         )
 
+    def offsets(self, plan: Plan) -> "Offsets":
+        offsets = Offsets(
+            np.empty(self.centres.shape), np.empty(len(self.phases)), np.empty(len(self.mean_shape))
+        )
+        _find_offsets(
+            self.subjects, self.centres, self.mean_centres, self.mean_shape, self.phases,
+            *plan, *offsets,
+        )  # fmt: skip
+        return offsets
+
     def costs_cm_s(self, plan: Plan) -> Array:
         """[vehicle, node]: √(u² + c²) − c, about what a burn u adds to a random one of size c."""
-        return _costs(plan.burns_cm_s, self.corrections_cm_s)
+        c = self.corrections_cm_s
+        return np.sqrt(_squares(plan.burns_cm_s) + c * c) - c
 
     def cost_cm_s(self, plan: Plan) -> float:
-        late_cm_s = np.abs(phase_values(self.phases, self.mean_centres, *plan)) - self.phases[:, 2]
-        parts = [*self.costs_cm_s(plan).flat, *np.maximum(late_cm_s, 0.0).flat]
-        if self.mean_shape.size:
-            shaped = shaped_offset(self.mean_shape, self.mean_centres, *plan)
-            parts += (0.5 * self.mean_price_cm_s * shaped * shaped).tolist()
-        return math.fsum(parts)
+        parts, (_, phases, shaped) = self.costs_cm_s(plan).ravel().tolist(), self.offsets(plan)
+        parts += np.maximum(np.abs(phases) - self.phases[:, 2], 0.0).tolist()
+        return math.fsum(parts + (0.5 * self.mean_price_cm_s * shaped * shaped).tolist())
 
     def satisfied_by_moving(self, plan: Plan) -> Plan:
         """A nearby plan that meets these constraints, at the price of gaps between its legs."""
-        plan = Plan(plan.states.copy(), plan.burns_cm_s.copy())
-        _move_inside(self, *plan)
+        most_cm_s = self.max_burn_cm_s[:, None]
+        shares = most_cm_s / np.maximum(np.sqrt(_squares(plan.burns_cm_s)), most_cm_s)
+        burns_cm_s = plan.burns_cm_s * shares[..., None]
+        burns_cm_s[self.fixed] = self.fixed_burns_cm_s[self.fixed]
+        plan = Plan(plan.states.copy(), burns_cm_s)
+        offsets = self.offsets(plan)
+        for ball, (quantity, vehicle, _, node) in enumerate(self.subjects.tolist()):
+            if (length := norm(offsets.balls[ball])) > self.radii[ball]:
+                part = slice(0, 3) if quantity == Quantity.POSITION else slice(3, 6)
+                outside = (1.0 - self.radii[ball] / length) * offsets.balls[ball]
+                plan.states[vehicle, node, part] -= outside / SCALE[part]
+                offsets = self.offsets(plan)
+        if (
+            length := math.sqrt(np.cumsum(np.append(0.0, offsets.shaped * offsets.shaped))[-1])
+        ) > 1.0:
+            ends = plan.states[:, -1] * SCALE
+            ends[:, 3:] += burns_cm_s[:, -1]
+            mean = np.cumsum(ends, axis=0)[-1] / len(ends) - self.mean_centres[-1]
+            plan.states[:, -1] -= (1.0 - 1.0 / length) * mean / SCALE
         return plan
 
 
-@kernel
-def ball_offset(targets: Targets, ball: int, states: Array, burns_cm_s: Array) -> Array:
-    """From the ball's centre to where a plan is."""
-    quantity, vehicle, other, node = targets.subjects[ball]
-    offset = np.empty(3)
-    for i in range(3):
-        offset[i] = -targets.centres[ball, i]
-        for member, sign in ((vehicle, 1.0), (other, -1.0)):
-            if member == ALONE:
-                continue
-            if quantity == Quantity.POSITION:
-                offset[i] += sign * states[member, node, i]
-            else:
-                offset[i] += sign * states[member, node, 3 + i] * CM_PER_KM
-            if quantity == Quantity.VELOCITY_AFTER_BURN:
-                offset[i] += sign * burns_cm_s[member, node, i]
-    return offset
+class Offsets(NamedTuple):
+    """Where a plan is."""
+
+    balls: Array  # [ball, 3]: from its centre
+    phases: Array  # [bound]: offset + gradient · δ
+    shaped: Array  # shape · δ
+
+
+def _squares(vectors: Array) -> Array:
+    squares = vectors * vectors
+    return squares[..., 0] + squares[..., 1] + squares[..., 2]
 
 
 @kernel
-def _mean_offset(centres: Array, states: Array, burns_cm_s: Array, node: int) -> Array:
-    offset = np.zeros(6)
-    for vehicle, i in np.ndindex((len(states), 3)):
-        offset[i] += states[vehicle, node, i]
-        offset[3 + i] += states[vehicle, node, 3 + i] * CM_PER_KM + burns_cm_s[vehicle, node, i]
-    for i in range(6):
-        offset[i] = offset[i] / len(states) - centres[node, i]
-    return offset
-
-
-@kernel
-def shaped_offset(shape: Array, centres: Array, states: Array, burns_cm_s: Array) -> Array:
-    offset, shaped = _mean_offset(centres, states, burns_cm_s, len(centres) - 1), np.zeros(6)
-    for row, i in np.ndindex(shape.shape):
-        shaped[row] += shape[row, i] * offset[i]
-    return shaped
-
-
-@kernel
-def phase_values(phases: Array, centres: Array, states: Array, burns_cm_s: Array) -> Array:
-    values = np.empty(len(phases))
+def _find_offsets(
+    subjects: NDArray[np.int64],
+    centres: Array,
+    mean_centres: Array,
+    shape: Array,
+    phases: Array,
+    states: Array,
+    burns_cm_s: Array,
+    of_balls: Array,
+    of_phases: Array,
+    shaped: Array,
+) -> None:
+    for ball in range(len(subjects)):
+        quantity, node = subjects[ball, 0], subjects[ball, 3]
+        for i in range(3):
+            offset = -centres[ball, i]
+            for place in range(1 if subjects[ball, 2] == ALONE else 2):
+                member, sign = subjects[ball, 1 + place], 1.0 - 2.0 * place
+                if quantity == Quantity.POSITION:
+                    offset += sign * states[member, node, i]
+                else:
+                    offset += sign * states[member, node, 3 + i] * CM_PER_KM
+                if quantity == Quantity.VELOCITY_AFTER_BURN:
+                    offset += sign * burns_cm_s[member, node, i]
+            of_balls[ball, i] = offset
     for bound in range(len(phases)):
-        offset, values[bound] = (
-            _mean_offset(centres, states, burns_cm_s, int(phases[bound, 0])),
+        of_phases[bound] = _weighed_mean(
+            mean_centres,
+            states,
+            burns_cm_s,
+            int(phases[bound, 0]),
+            phases[bound, 3:],
             phases[bound, 1],
         )
-        for i in range(6):
-            values[bound] += phases[bound, 3 + i] * offset[i]
-    return values
-
-
-@kernel
-def _costs(burns_cm_s: Array, corrections_cm_s: Array) -> Array:
-    costs = np.empty(corrections_cm_s.shape)
-    for vehicle, node in np.ndindex(costs.shape):
-        u, c = burns_cm_s[vehicle, node], corrections_cm_s[vehicle, node]
-        costs[vehicle, node] = math.sqrt(u[0] * u[0] + u[1] * u[1] + u[2] * u[2] + c * c) - c
-    return costs
-
-
-@kernel
-def _share_inside(vector: Array, radius: float) -> float:
-    square = 0.0
-    for value in vector:
-        square += value * value
-    length = math.sqrt(square)
-    return 1.0 if length <= radius else radius / length
-
-
-@kernel
-def _move_inside(targets: Targets, states: Array, burns_cm_s: Array) -> None:
-    for vehicle, node in np.ndindex(targets.fixed.shape):
-        share = _share_inside(burns_cm_s[vehicle, node], float(targets.max_burn_cm_s[vehicle]))
-        for i in range(3):
-            burns_cm_s[vehicle, node, i] *= share
-            if targets.fixed[vehicle, node]:
-                burns_cm_s[vehicle, node, i] = targets.fixed_burns_cm_s[vehicle, node, i]
-    for ball in range(targets.radii.size):
-        quantity, vehicle, _, node = targets.subjects[ball]
-        offset = ball_offset(targets, ball, states, burns_cm_s)
-        outside = 1.0 - _share_inside(offset, targets.radii[ball])
-        for i in range(3):
-            if quantity == Quantity.POSITION:
-                states[vehicle, node, i] -= outside * offset[i]
-            else:
-                states[vehicle, node, 3 + i] -= outside * offset[i] / CM_PER_KM
-    if targets.mean_shape.size:
-        centres = targets.mean_centres
-        offset = _mean_offset(centres, states, burns_cm_s, len(centres) - 1)
-        outside = 1.0 - _share_inside(
-            shaped_offset(targets.mean_shape, centres, states, burns_cm_s), 1.0
+    for row in range(len(shape)):
+        shaped[row] = _weighed_mean(
+            mean_centres, states, burns_cm_s, len(mean_centres) - 1, shape[row], 0.0
         )
-        for vehicle, i in np.ndindex((len(states), 6)):
-            states[vehicle, -1, i] -= outside * offset[i] / SCALE[i]
+
+
+@inner_kernel
+def _weighed_mean(
+    centres: Array, states: Array, burns_cm_s: Array, node: int, weights: Array, total: float
+) -> float:
+    """total + weights · δ."""
+    for i in range(6):
+        summed = 0.0
+        for vehicle in range(len(states)):
+            value = states[vehicle, node, i]
+            summed += value if i < 3 else value * CM_PER_KM + burns_cm_s[vehicle, node, i - 3]
+        total += weights[i] * (summed / len(states) - centres[node, i])
+    return total

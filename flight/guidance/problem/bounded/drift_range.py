@@ -18,7 +18,7 @@ from flight.guidance.problem.bounded.quantity import Bound, Excess, Flown, Outlo
 from flight.guidance.problem.margins import Margins, zeta_km
 from interfaces.messages import Aim
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
 
 _BOUND = Bound("drift_safe_s", Aim.DRIFT_SAFETY)
 _CASES, _BOTH_NOW, _BOTH_NEXT = 4, 2, 3  # of `track_pairs`
@@ -126,7 +126,7 @@ def _width(covariance_km2: Array, x: float, y: float, z: float) -> float:
     return math.sqrt(max(square, 1e-18))
 
 
-@kernel
+@inner_kernel
 def _clearance(
     offset_km: Array, covariance_km2: Array, least_km: float, sigmas: float, slope: Array
 ) -> float:
@@ -163,7 +163,7 @@ def _clearance(
     return value
 
 
-@kernel
+@inner_kernel
 def _bent_clearance(
     offset_km: Array, spread: Array, place_km: Array, least_km: float, sigmas: float, slope: Array
 ) -> float:
@@ -226,7 +226,9 @@ def _excess(
             for i in range(3):
                 slope[leg, bound, sample, i] = -offset_km[i] / range_km
             if covariances_km2.size:
-                spread[:] = covariances_km2[places[bound], leg, sample]
+                for i in range(3):
+                    for j in range(3):
+                        spread[i, j] = covariances_km2[places[bound], leg, sample, i, j]
                 clearance = _bent_clearance(
                     offset_km, spread, places_km[leg, sample], float(least_km[pair]),
                     float(sigmas[leg]), rising,

@@ -9,7 +9,7 @@ from flight.dynamics.propagation import STATE
 from flight.dynamics.samples import SUBDIVISIONS, interpolate, locate
 from flight.guidance.angles import RAD_PER_DEG, angle_deg
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
 
 NO_SUN = np.empty((0, 3))
 _HALVINGS = 8
@@ -44,7 +44,7 @@ def split_by_sun(
     return along_km, across_km
 
 
-@kernel
+@inner_kernel
 def _measure(
     first: Array, second: Array, grid_s: Array, sun_km: Array, sample: float, work: Array
 ) -> tuple[float, float]:
@@ -82,7 +82,7 @@ def extremes(
         first, second = flow[pairs[pair, 0], 0], flow[pairs[pair, 1], 0]
         low, high = spans[pair, 0], spans[pair, 1]
         values = np.empty(math.ceil(high - low) + 1)
-        sigmas = np.zeros_like(values)
+        sigmas = np.zeros(values.size)
         for at in range(values.size):
             values[at], divisor = _measure(first, second, grid_s, sun_km, min(low + at, high), work)
             if covariances_km2.size:
@@ -92,7 +92,9 @@ def extremes(
                 sigmas[at] = math.sqrt(max(variance, 0.0)) / divisor
         for side in range(2):
             sign = 2.0 * side - 1.0
-            nearest = values.argmax() if side else values.argmin()
+            nearest = 0
+            for at in range(values.size):
+                nearest = at if sign * values[at] > sign * values[nearest] else nearest
             best, best_value, reach = min(low + nearest, high), values[nearest], 0.5
             for _ in range(_HALVINGS):
                 for trial in (max(best - reach, low), min(best + reach, high)):
@@ -111,7 +113,7 @@ def whole_legs(times_s: Array, pairs: int) -> Array:
     return np.tile([0.0, times_s.shape[1] - 1.0], (pairs, 1))
 
 
-@kernel
+@inner_kernel
 def _sigma_of_extreme(values: Array, sigmas: Array, sign: float, extreme: float) -> float:
     """An error can move the extreme to another time, whose value is less well known.
 

@@ -88,28 +88,26 @@ def _excess(
     legs, samples = positions_km.shape[1], positions_km.shape[2]
     excess = np.empty((legs, bounds_km.size, samples))
     slope = np.empty((legs, bounds_km.size, samples, 3))
-    sight, spread = np.empty(3), np.zeros(3)
     for leg in range(legs):
         for least in range(0, bounds_km.size, 2):
-            a, b = pairs[least, 0], pairs[least, 1]
+            a, b = positions_km[pairs[least, 0], leg], positions_km[pairs[least, 1], leg]
             for sample in range(samples):
-                for i in range(3):
-                    sight[i] = positions_km[a, leg, sample, i] - positions_km[b, leg, sample, i]
-                range_km = math.sqrt(
-                    sight[0] * sight[0] + sight[1] * sight[1] + sight[2] * sight[2]
+                x, y, z = (
+                    a[sample, 0] - b[sample, 0],
+                    a[sample, 1] - b[sample, 1],
+                    a[sample, 2] - b[sample, 2],
                 )
+                range_km = math.sqrt(x * x + y * y + z * z)
                 if range_km < 1e-9:  # together, any direction leads apart
-                    sight[2] = range_km = 1e-9
-                variance = 0.0
-                for i in range(3):
-                    sight[i] /= range_km
+                    z = range_km = 1e-9
+                x, y, z = x / range_km, y / range_km, z / range_km
+                sx = sy = sz = 0.0  # the covariance times the line of sight
                 if covariances_km2.size:
-                    for i in range(3):
-                        total = 0.0
-                        for j in range(3):
-                            total += sight[j] * covariances_km2[least // 2, leg, sample, i, j]
-                        spread[i] = total
-                        variance += total * sight[i]
+                    c = covariances_km2[least // 2, leg, sample]
+                    sx = x * c[0, 0] + y * c[0, 1] + z * c[0, 2]
+                    sy = x * c[1, 0] + y * c[1, 1] + z * c[1, 2]
+                    sz = x * c[2, 0] + y * c[2, 1] + z * c[2, 2]
+                variance = sx * x + sy * y + sz * z
                 sigma_km = math.sqrt(max(variance, 0.0))
                 for side in range(2):
                     bound, sign, turning = least + side, 2.0 * side - 1.0, 0.0
@@ -121,8 +119,7 @@ def _excess(
                         margin_km = sigmas[leg] * sigma_km
                         turning = sigmas[leg] / (sigma_km * range_km)
                     excess[leg, bound, sample] = sign * (range_km - bounds_km[bound]) + margin_km
-                    for i in range(3):
-                        slope[leg, bound, sample, i] = sign * sight[i] + turning * (
-                            spread[i] - variance * sight[i]
-                        )
+                    slope[leg, bound, sample, 0] = sign * x + turning * (sx - variance * x)
+                    slope[leg, bound, sample, 1] = sign * y + turning * (sy - variance * y)
+                    slope[leg, bound, sample, 2] = sign * z + turning * (sz - variance * z)
     return excess, slope

@@ -15,12 +15,19 @@ from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
+_NEAR_KM = 1.0
+
 
 class Pointwise(NamedTuple):
-    """A leg gives at most `windows` rows for a bound: the worst sample of each window."""
+    """A leg's rows for a bound are the worst sample of each of its `windows`.
+
+    A peak near the bound adds `neighbours` on either side. Without them, each step moves the peak
+    to a sample that has no row, and the solve zigzags.
+    """
 
     windows: int = 24
     trusted: bool = True  # without a trust region, a step can reach a bound from farther
+    neighbours: int = 0
 
     def values(self, excess: Excess) -> Array:
         return excess.km.max(axis=2)
@@ -28,26 +35,29 @@ class Pointwise(NamedTuple):
     def terms(self, excess: Excess) -> Terms:
         reach_km = excess.reach_km[:, 0 if self.trusted else 1].copy()
         flat_km = excess.km.reshape(-1, excess.km.shape[2])
-        inequality, value, sample = _worst_samples(flat_km, self.windows, reach_km)
+        chosen = _chosen_samples(flat_km, self.windows, self.neighbours, reach_km)
+        inequality, sample = np.divmod(np.flatnonzero(chosen), flat_km.shape[1])
+        value = flat_km[inequality, sample]
         return Terms(inequality, value, np.arange(value.size), sample, np.ones(value.size))
 
 
 @kernel
-def _worst_samples(
-    excess_km: Array, windows: int, reach_km: Array
-) -> tuple[NDArray[np.int64], Array, NDArray[np.int64]]:
+def _chosen_samples(
+    excess_km: Array, windows: int, neighbours: int, reach_km: Array
+) -> NDArray[np.bool_]:
     """A sample that is beyond reach of its bound gives no row."""
-    most, samples = excess_km.shape[0] * windows, excess_km.shape[1]
-    inequalities, values, worst = np.empty(most, np.int64), np.empty(most), np.empty(most, np.int64)
-    rows = 0
-    for inequality in range(excess_km.shape[0]):
+    chosen, samples = np.zeros(excess_km.shape, np.bool_), excess_km.shape[1]
+    for inequality in range(len(excess_km)):
+        km = excess_km[inequality]
         for window in range(windows):
             at = window * samples // windows
             for sample in range(at + 1, (window + 1) * samples // windows):
-                if excess_km[inequality, sample] > excess_km[inequality, at]:
+                if km[sample] > km[at]:
                     at = sample
-            if excess_km[inequality, at] > -reach_km[inequality % reach_km.size]:
-                inequalities[rows], worst[rows] = inequality, at
-                values[rows] = excess_km[inequality, at]
-                rows += 1
-    return inequalities[:rows], values[:rows], worst[:rows]
+            if not km[at] > -reach_km[inequality % reach_km.size]:
+                continue
+            peak = km[at] >= max(km[max(at - 1, 0)], km[min(at + 1, samples - 1)], -_NEAR_KM)
+            beside = neighbours if peak else 0
+            for sample in range(max(at - beside, 0), min(at + beside + 1, samples)):
+                chosen[inequality, sample] = True
+    return chosen

@@ -1,0 +1,185 @@
+"""Mehrotra's predictor-corrector method, for cone programs whose rows form a band.
+
+It is several times quicker on those than Clarabel, which has no dense arithmetic, and stops at the
+tolerances of Clarabel's quick try. It cannot tell why it fails: that is left to Clarabel.
+"""
+
+import math
+
+import numpy as np
+from numba import uint64
+
+from flight.guidance.optimiser import cones, skyline
+from flight.guidance.optimiser.condensing import condense
+from flight.guidance.optimiser.cone_program import ConeProgram
+from flight.guidance.optimiser.sparse_rows import Integers
+from interfaces.schema import Array
+from interfaces.support.compiled import inner_kernel, kernel
+
+GAP, RELATIVE_GAP, RESIDUAL = 1e-5, 1e-6, 1e-6
+_FIRST_ROOM, _FIRST_GAP = 1.0, 2.0  # for variables and prices of about 1
+_TO_THE_EDGE = 0.98  # of the way, in one step
+
+
+def solve(
+    program: ConeProgram, places: Integers, start: Array, max_iterations: int
+) -> Array | None:
+    """The optimum, or None. `places` orders the variables, as `condensing` says.
+
+    The first variables begin at `start`, and the others at 0.
+    """
+    small, sources, fixed = condense(program, places)
+    lows, highs, offsets = np.empty((3, small.linear.size), np.int64)
+    entries = skyline.lay_out(small.starts, small.columns, lows, highs, offsets)
+    found = np.zeros(small.linear.size + small.b.size + 1)  # x, s and a zero
+    found[places[: start.size]] = start
+    work = (np.zeros((2, entries)), np.zeros((3, small.linear.size)), np.zeros((10, small.b.size)))
+    if not _iterate(*small, lows, highs, offsets, found, *work, max_iterations):
+        return None
+    return found[sources] + fixed
+
+
+@kernel
+def _iterate(
+    curvature: Array,
+    linear: Array,
+    starts: Integers,
+    columns: Integers,
+    values: Array,
+    b: Array,
+    prices: Array,
+    weights: Array,
+    edges: Integers,
+    lows: Integers,
+    highs: Integers,
+    offsets: Integers,
+    found: Array,
+    matrices: Array,
+    by_column: Array,
+    by_row: Array,
+    max_iterations: int,
+) -> bool:
+    size, soft, degree = linear.size, edges[0], edges[1] - edges[0] + edges.size - 2
+    x, s, constant, matrix = found[:size], found[size:], matrices[0], matrices[1]
+    dx, dual, scratch = by_column[0], by_column[1], by_column[2]
+    z, primal, w, gains, point = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4]
+    ds, dz, aim, change, scaled = by_row[5], by_row[6], by_row[7], by_row[8], by_row[9]
+    for j in range(size):
+        constant[j] = curvature[j]
+    for row in range(soft):
+        skyline.add_row(
+            columns, values, starts[row], starts[row + 1], weights[row], offsets, constant
+        )
+    _times(starts, columns, values, x, primal)
+    for row in range(b.size):
+        s[row] = b[row] - primal[row]
+    cones.centre(edges, s, z, _FIRST_ROOM, _FIRST_GAP)
+    for iteration in range(max_iterations + 1):
+        _times(starts, columns, values, x, primal)
+        cost, gap, worst, largest = 0.0, 0.0, 0.0, 1.0
+        for row in range(soft):
+            s[row] = b[row] - primal[row]
+            z[row] = -prices[row] - weights[row] * s[row]
+            cost += (prices[row] + 0.5 * weights[row] * s[row]) * s[row]
+        for row in range(soft, b.size):
+            primal[row] += s[row] - b[row]
+            gap, worst = gap + s[row] * z[row], max(worst, abs(primal[row]))
+            largest = max(largest, abs(z[row]))
+        for j in range(size):
+            dual[j] = linear[j] + curvature[j] * x[j]
+            cost += 0.5 * (linear[j] + dual[j]) * x[j]
+        _add_transposed(starts, columns, values, z, dual)
+        for j in range(size):
+            worst = max(worst, abs(dual[j]) / largest)
+        if not abs(cost + gap) < math.inf:
+            return False
+        if worst <= RESIDUAL and gap <= max(GAP, RELATIVE_GAP * abs(cost)):
+            return True
+        if iteration == max_iterations:
+            break
+
+        cones.find_scaling(edges, s, z, w, gains)
+        cones.unscale(edges, w, gains, s, point)
+        for entry in range(matrix.size):
+            matrix[entry] = constant[entry]
+        _add_cones(starts, columns, values, edges, w, gains, scratch, offsets, matrix)
+        if not skyline.factor(lows, highs, offsets, matrix):
+            return False
+        cones.unscale(edges, w, gains, primal, scaled)
+        for row in range(b.size):
+            ds[row] = dz[row] = 0.0
+        centring = length = 0.0
+        for _ in range(2):  # predict, then correct. ds and dz are scaled as `point` is
+            cones.aim(edges, point, ds, dz, centring * gap / degree, aim)
+            for row in range(b.size):
+                ds[row] = aim[row] + scaled[row]
+            cones.unscale(edges, w, gains, ds, dz)
+            for j in range(size):
+                dx[j] = dual[j]
+            _add_transposed(starts[soft:], columns, values, dz[soft:], dx)
+            skyline.solve(lows, highs, offsets, matrix, dx)  # the step is its negative
+            _times(starts[soft:], columns, values, dx, change[soft:])
+            for row in range(soft, b.size):
+                change[row] -= primal[row]
+            cones.unscale(edges, w, gains, change, ds)
+            for row in range(b.size):
+                dz[row] = aim[row] - ds[row]
+            beyond = max(cones.overshoot(edges, point, ds), cones.overshoot(edges, point, dz))
+            length = 1.0 / max(beyond / _TO_THE_EDGE, 1.0)
+            centring = (1.0 - length) * (1.0 - length) * (1.0 - length)
+        cones.unscale(edges, w, gains, dz, scaled)
+        for j in range(size):
+            x[j] -= length * dx[j]
+        for row in range(soft, b.size):
+            s[row] += length * change[row]
+            z[row] += length * scaled[row]
+    return False
+
+
+@inner_kernel
+def _add_cones(
+    starts: Integers,
+    columns: Integers,
+    values: Array,
+    edges: Integers,
+    w: Array,
+    gains: Array,
+    zeros: Array,
+    offsets: Integers,
+    matrix: Array,
+) -> None:
+    """Add Aᵀ W⁻² A. In a cone, W⁻² is gain² (2 Jw wᵀJ − J), and J is diag(1, −1, …, −1)."""
+    for row in range(edges[0], edges[1]):
+        weight = gains[row] * gains[row]
+        skyline.add_row(columns, values, starts[row], starts[row + 1], weight, offsets, matrix)
+    for cone in range(1, edges.size - 1):
+        head, extra = edges[cone], edges[-1] + cone - 1
+        weight = gains[head] * gains[head]
+        for row in range(head, edges[cone + 1]):
+            first, last, sign = starts[row], starts[row + 1], -1.0 if row == head else 1.0
+            skyline.add_row(columns, values, first, last, sign * weight, offsets, matrix)
+            for entry in range(first, last):
+                zeros[columns[entry]] += sign * w[row] * values[entry]
+        first, last = starts[extra], starts[extra + 1]
+        for entry in range(first, last):
+            values[entry], zeros[columns[entry]] = zeros[columns[entry]], 0.0
+        skyline.add_row(columns, values, first, last, 2.0 * weight, offsets, matrix)
+
+
+@inner_kernel
+def _times(starts: Integers, columns: Integers, values: Array, x: Array, out: Array) -> None:
+    for row in range(out.size):
+        total = 0.0
+        for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
+            total += values[entry] * x[uint64(columns[entry])]
+        out[row] = total
+
+
+@inner_kernel
+def _add_transposed(
+    starts: Integers, columns: Integers, values: Array, z: Array, out: Array
+) -> None:
+    for row in range(z.size):
+        share = z[row]
+        for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
+            out[uint64(columns[entry])] += values[entry] * share

@@ -1,5 +1,6 @@
 """The one door into flight's planner, for the ground's design. The app does not use it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from flight.guidance.policy.guess import DatedPlan, initial_plan
 from flight.guidance.policy.planner import Solution, plan_horizon, with_margins
 from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.linearisation import Trajectory
 from flight.guidance.problem.margins import Margins
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.knowledge import Knowledge
@@ -26,6 +28,8 @@ __all__ = ["CM_PER_M", "SCALE", "DatedPlan", "Plan", "Shortfall", "Solved", "Str
 
 _REFITS = 3
 _OWN_MARGIN = 0.9  # flight makes up the rest at little cost
+# After n iterations, n at least the first, a plan's cost hardly ever falls by 1 + second / n.
+_PATIENCE, _LATE_FALL = 10, 25.0
 
 
 def new_app() -> Callable[[bytes], bytes]:
@@ -49,6 +53,36 @@ class Solved(NamedTuple):
     gap: float  # the largest between its legs, in km and cm/s
     shortfalls: list[Shortfall]
     iterations: int
+    hope_cm_s: float  # it would have been given up for a rival plan that costs less
+
+
+@dataclass
+class _Watch:
+    """Stands between SCvx* and its problem, to give up a start that cannot beat the best."""
+
+    best_cm_s: Callable[[], float]
+    iterations: int = 0
+    hope_cm_s: float = 0.0
+
+    def solve(
+        self, problem: GuidanceProblem, start: Plan, settings: scvx.Settings
+    ) -> scvx.Outcome[Trajectory]:
+        self._problem = problem
+        return scvx.solve(self, start, settings)
+
+    def evaluate(self, plan: Plan) -> tuple[Trajectory, scvx.Values]:
+        return self._problem.evaluate(plan)
+
+    def convex_step(
+        self, point: Trajectory, penalty: scvx.Penalty, radius: float, last_length: float
+    ) -> scvx.Step[Plan] | None:
+        if self.iterations >= _PATIENCE and self._problem.shortcuts:
+            cost_cm_s = float(self._problem.targets.costs_cm_s(point.plan).sum())
+            self.hope_cm_s = max(self.hope_cm_s, cost_cm_s / (1 + _LATE_FALL / self.iterations))
+        if self.hope_cm_s > self.best_cm_s():
+            return None
+        self.iterations += 1
+        return self._problem.convex_step(point, penalty, radius, last_length)
 
 
 @dataclass(frozen=True)
@@ -133,17 +167,17 @@ class Stretch:
         """The guess that flight would start from."""
         return initial_plan(self._horizon, start_states, previous)
 
-    def solve(self, start: Plan) -> Solved:
+    def solve(self, start: Plan, best_cm_s: Callable[[], float] = lambda: math.inf) -> Solved:
         """A plan is flyable if its legs join and it keeps the margins that its own burns call for.
 
         The solver takes its margins from the burns of its start. A plan with far larger burns has
         far larger errors, and to fly it would take larger burns again.
+        It stops early, with `hope_cm_s` above `best_cm_s()`, once it cannot come to cost less.
         """
-        horizon, knowledge, iterations = self._horizon, self._knowledge, 0
+        horizon, knowledge, watch = self._horizon, self._knowledge, _Watch(best_cm_s)
         for _ in range(_REFITS):
-            solution = plan_horizon(horizon, start, knowledge, scvx.solve)
+            solution = plan_horizon(horizon, start, knowledge, watch.solve)
             start, gap = solution.trajectory.plan, float(np.abs(solution.trajectory.gaps).max())
-            iterations += len(solution.defects)
             shortfalls = self._shortfalls(solution.problem, solution)
             if shortfalls or not gap <= horizon.parameters.tolerance:
                 break
@@ -151,7 +185,9 @@ class Stretch:
                 break
         flyable = not shortfalls and gap <= horizon.parameters.tolerance
         costs_cm_s = solution.problem.targets.costs_cm_s(start)
-        return Solved(start, costs_cm_s, flyable, gap, shortfalls, iterations)
+        return Solved(
+            start, costs_cm_s, flyable, gap, shortfalls, watch.iterations, watch.hope_cm_s
+        )
 
     def _refitted(self, solution: Solution, knowledge: Knowledge) -> GuidanceProblem:
         """With the margins that flight will need for each leg when it comes to fly it."""

@@ -41,10 +41,12 @@ def search(
 
     solved: list[Solved] = []
     with closing(solved_in_order(window.stretch, starting_plans(window, start_states))) as each:
-        for solution in each:
-            solved = sorted([*solved, solution], key=rank)
+        for tried, solution in enumerate(each, 1):
+            if solution is not None:
+                solved = sorted([*solved, solution], key=rank)
             on_solve()
             costs_cm_s = [float(one.costs_cm_s.sum()) for one in solved if one.flyable]
+            costs_cm_s += [math.inf] * (tried - len(solved))
             if sum(one.iterations for one in solved) > most_iterations:
                 return solved[0]
             if history is not None and _is_enough(

@@ -16,7 +16,7 @@ from interfaces.schema import Array
 _REVOLUTIONS, _MOST_NODES = 17, 32
 # Work is counted and not timed, so that the answer is the same on any machine.
 _WORK = 11000.0  # iterations, times the nodes of a plan and a weight for its fleet
-_LEAST_ITERATIONS, _START_ITERATIONS = 40, 4
+_LEAST_ITERATIONS, _START_ITERATIONS, _HOPELESS_ITERATIONS = 40, 4, 15
 _HARDER = 2.0  # an iteration that leads nowhere takes this much longer
 _AGREEING = 1.1
 
@@ -46,12 +46,16 @@ def sketch(mission: Mission, *, first_found: bool = False) -> Sketch:
     plans = list(starting_plans(window, mission.start_states))
     solved: list[Solved] = []
     starts = plans or [window.stretch.continued(mission.start_states, None)]
+    untried = len(starts)
     with closing(solved_in_order(window.stretch, starts)) as each:
         for solution in each:
-            solved.append(solution)
-            left -= (
-                solved[-1].iterations * (1 if solved[-1].flyable else _HARDER) + _START_ITERATIONS
-            )
+            untried -= 1
+            left -= _START_ITERATIONS
+            if solution is None:
+                left -= _HOPELESS_ITERATIONS
+            else:
+                solved.append(solution)
+                left -= solution.iterations * (1 if solution.flyable else _HARDER)
             if left < _LEAST_ITERATIONS / 2 or (first_found and solved[-1].flyable):
                 break
     flyable = sorted((one for one in solved if one.flyable), key=window.cost_cm_s)
@@ -63,4 +67,4 @@ def sketch(mission: Mission, *, first_found: bool = False) -> Sketch:
     )
     costs_cm_s = [window.cost_cm_s(one) + 2 * corrections_cm_s for one in flyable]
     agree = len(flyable) >= 3 and costs_cm_s[1] <= _AGREEING * costs_cm_s[0]
-    return Sketch(flyable[0].plan.burns_cm_s / CM_PER_M, settled=agree or len(solved) >= len(plans))
+    return Sketch(flyable[0].plan.burns_cm_s / CM_PER_M, settled=agree or not untried)

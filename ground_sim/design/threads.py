@@ -1,5 +1,6 @@
 """Solving a design's starts on every core. Kernels and solvers run without Python's lock."""
 
+import math
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,18 +11,35 @@ from interfaces.support.cores import usable_cores
 _MOST_THREADS = 4  # a quarter of a solve is Python, so more would only wait
 
 
-def solved_in_order(stretch: Stretch, plans: Iterable[Plan]) -> Generator[Solved, None, None]:
-    """The same for any number of cores: a caller that stops early never sees those begun ahead."""
-    threads, ahead = thread_count(), deque[Future[Solved]]()
+def solved_in_order(
+    stretch: Stretch, plans: Iterable[Plan]
+) -> Generator[Solved | None, None, None]:
+    """None stands for a start that had no hope of beating the best before it.
+
+    The result is the same for any number of cores. A thread gives a start up against the best so
+    far, which is never better than the best that the start is judged by when its turn comes.
+    """
+    threads, ahead, best_cm_s = thread_count(), deque[Future[Solved]](), math.inf
+
+    def next_judged() -> Solved | None:
+        nonlocal best_cm_s
+        solved = ahead.popleft().result()
+        if solved.hope_cm_s > best_cm_s:
+            return None
+        if solved.flyable:
+            best_cm_s = min(best_cm_s, float(solved.costs_cm_s.sum()))
+        return solved
+
     pool = ThreadPoolExecutor(threads)
     try:
         for plan in plans:
-            ahead.append(pool.submit(stretch.solve, plan))
+            ahead.append(pool.submit(stretch.solve, plan, lambda: best_cm_s))
             if len(ahead) > 2 * (threads - 1):  # one more is queued, so that no core waits
-                yield ahead.popleft().result()
+                yield next_judged()
         while ahead:
-            yield ahead.popleft().result()
+            yield next_judged()
     finally:
+        best_cm_s = -math.inf  # those that were begun ahead give up at once
         pool.shutdown(cancel_futures=True)
 
 

@@ -6,6 +6,8 @@ import pytest
 from ground_sim import InputError, load_scenario
 from ground_sim.design import reference, threads
 from ground_sim.design.reference import design
+from ground_sim.design.starts import starting_plans
+from ground_sim.design.window import Window
 from ground_sim.loop.mission import lay_out
 from ground_sim.studies.preparation import prepare
 from tests.support import QUICK, flown
@@ -126,3 +128,20 @@ def test_a_design_is_the_same_on_any_number_of_cores(monkeypatch):
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
         designs.append(design(mission, doubted=False, progress=False).reference_burns_m_s)
     assert designs[0].any() and (designs[0] == designs[1]).all()
+
+
+def test_hopeless_starts_are_given_up_and_the_cheapest_is_not(monkeypatch):
+    mission = lay_out(load_scenario("trio", {"design.starts": 8}))
+    window = Window.of(mission, 0, len(mission.node_et_s))
+    plans = list(starting_plans(window, mission.start_states))
+    whole = [window.stretch.solve(plan) for plan in plans]
+    longest = max(range(len(plans)), key=lambda index: whole[index].iterations)
+    cut = window.stretch.solve(plans[longest], lambda: 1.0)
+    assert cut.iterations == 10 < whole[longest].iterations and cut.hope_cm_s > 1.0
+    kept = []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        each = threads.solved_in_order(window.stretch, plans)
+        kept.append([one and one.costs_cm_s.sum() for one in each])
+    assert kept[0] == kept[1] and None in kept[0]
+    assert min(one.costs_cm_s.sum() for one in whole if one.flyable) in kept[0]

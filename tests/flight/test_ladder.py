@@ -4,12 +4,21 @@ import numpy as np
 import pytest
 
 from flight.dynamics.model import Model
-from flight.guidance.optimiser import clarabel_solver
+from flight.guidance.optimiser import clarabel_solver, interior_point
 from interfaces import codec
 from interfaces.messages import Ack, Cause, Command, Mode, Rung, Status
 from tests.support import flown, probe
 
 BOTH_FAIL = {"clarabel_iterations": 1, "osqp_iterations": 1}
+
+
+def test_clarabel_takes_over_from_the_banded_solver(monkeypatch):
+    ((usual, _),) = flown(overrides={"design.starts": 4})
+    monkeypatch.setattr(interior_point, "solve", lambda *_: None)
+    ((summary, cycles),) = flown(overrides={"design.starts": 4})
+    assert {one.command.status for one in cycles} == {Status.CONVERGED}
+    assert summary["command_digest"] != usual["command_digest"]
+    assert summary["dv_total_m_s"] == pytest.approx(usual["dv_total_m_s"], rel=0.02)
 
 
 def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):
@@ -19,6 +28,7 @@ def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):
         raise BaseException("a Rust panic")
 
     monkeypatch.setattr(clarabel_solver, "_run", panic)
+    monkeypatch.setattr(interior_point, "solve", lambda *_: None)
     for summary, cycles in flown(overrides={"design.starts": 4}, samples=5):
         told = {(one.command.status, one.command.rung, one.command.cause) for one in cycles}
         assert told == {(Status.FALLBACK, Rung.QP, Cause.SOLVER_FAILURE)}
@@ -28,7 +38,8 @@ def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):
 def test_osqp_can_be_the_only_solver(monkeypatch):
     keys = {"design.starts": 4, "solver.name": "osqp"}
     flown(overrides=keys)
-    monkeypatch.setattr(clarabel_solver, "solve", lambda *_, **__: pytest.fail("Clarabel ran"))
+    for solver in (clarabel_solver, interior_point):
+        monkeypatch.setattr(solver, "solve", lambda *_, **__: pytest.fail("a cone solver ran"))
     ((summary, cycles),) = flown(overrides=keys)
     assert {one.command.rung for one in cycles} == {Rung.QP}
     assert summary["fallback_cycles"] == 0 and not summary["range_violated"]

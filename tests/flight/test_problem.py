@@ -8,6 +8,7 @@ import pytest
 from benchmarks.researcher.subproblem import solve_subproblem
 from flight.app.dispatch import App
 from flight.app.screening import screen
+from flight.guidance.optimiser import clarabel_solver
 from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.policy.guess import initial_plan
@@ -80,8 +81,14 @@ def test_constraint_gradients_match_finite_differences(name, form):
         ("rendezvous", {"rendezvous.arrival_node": 3}),
     ],
 )
-def test_the_subproblem_has_the_optimum_that_cvxpy_finds(name, keys, radius):
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_the_subproblem_has_the_optimum_that_cvxpy_finds(
+    name, keys, radius, shortcuts, monkeypatch
+):
     _, problem, plan = first_cycle(name, **keys)
+    problem = replace(problem, shortcuts=shortcuts)
+    if shortcuts:
+        monkeypatch.setattr(clarabel_solver, "solve", lambda *_, **__: pytest.fail("Clarabel ran"))
     point, values = problem.evaluate(plan)
     rng = np.random.default_rng(4)
     penalty = Penalty(

@@ -37,15 +37,17 @@ class Circle:
 @pytest.mark.parametrize(
     ("most", "optimum"), [(4.0, [-(0.5**0.5)] * 2), (0.25, [-0.5, -(0.75**0.5)])]
 )
-def test_it_finds_the_known_optimum(most, optimum):
-    outcome = scvx.solve(Circle(most), np.array([0.3, -1.5]), SETTINGS)
+@pytest.mark.parametrize("by_duals", [False, True])
+def test_it_finds_the_known_optimum(most, optimum, by_duals):
+    outcome = scvx.solve(Circle(most), np.array([0.3, -1.5]), SETTINGS._replace(by_duals=by_duals))
     assert outcome.ending is scvx.Ending.CONVERGED
     assert outcome.values.cost == pytest.approx(sum(optimum), abs=1e-4)
     np.testing.assert_allclose(outcome.point, optimum, atol=1e-2)
 
 
-def test_it_never_calls_an_impossible_problem_converged():
-    outcome = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), SETTINGS)
+@pytest.mark.parametrize("by_duals", [False, True])
+def test_it_never_calls_an_impossible_problem_converged(by_duals):
+    outcome = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), SETTINGS._replace(by_duals=by_duals))
     assert outcome.ending in (scvx.Ending.INFEASIBLE, scvx.Ending.ITERATION_CAP)
 
 

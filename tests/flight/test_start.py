@@ -15,6 +15,7 @@ from ground_sim.loop.flight_process import FlightProcess
 from interfaces.features import OPTIONAL, Feature
 from tests.support import QUICK, ROOT, body, probe, requests_of
 
+NO_FILTER = frozenset([Feature.FILTER])
 COUNTING = """
 import gc, sys, msgpack
 from numba.core.dispatcher import Dispatcher
@@ -53,20 +54,19 @@ def test_nothing_is_compiled_once_it_is_ready_for_a_scenario(name, keys):
 
 
 def test_a_feature_that_is_left_out_is_not_offered_and_the_ground_names_it():
-    assert Feature.FILTER not in probe(App(without={Feature.FILTER})).housekeeping().features
+    assert Feature.FILTER not in probe(App(without=NO_FILTER)).housekeeping().features
     with FlightProcess("--without=filter") as flight, pytest.raises(InputError, match="filter"):
         run(load_scenario("filtered", QUICK), connect=flight.endpoint)
 
 
 @pytest.mark.parametrize(
-    ("name", "feature", "code"),
-    [("safe", "drift_safety", "bad_table"), ("gateway", "joint_covariance", "bad_field")],
+    ("name", "feature"), [("safe", "drift_safety"), ("gateway", "joint_covariance")]
 )
-def test_a_request_that_uses_it_is_refused(name, feature, code):
-    app = App(without={Feature(feature)})
+def test_a_request_that_uses_it_is_refused(name, feature):
+    app = App(without=frozenset([Feature(feature)]))
     replies = [body(app.answer(frame)) for frame in requests_of(name)]
     refusal = next(reply for reply in replies if "code" in reply)
-    assert refusal["code"] == code and f"--without {feature}" in str(refusal)
+    assert refusal["code"] == "bad_table" and f"--without {feature}" in str(refusal)
     assert app.state.command is None
 
 
@@ -76,5 +76,5 @@ def test_a_checkpoint_that_uses_it_stops_the_start_and_is_kept(tmp_path):
         for frame in requests_of("filtered"):
             app.answer(frame)
         with pytest.raises(ValueError, match="--without filter"):
-            App(checkpoint, {Feature.FILTER})
+            App(checkpoint, NO_FILTER)
         assert App(checkpoint).state.command.et_s == app.state.command.et_s

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -29,7 +30,8 @@ def toy(tmp_path):
     (tmp_path / "toy/__init__.py").write_text(KERNEL)
 
     def started(given=1, first="", folder=tmp_path, **more):
-        (folder / "toy/constants.py").write_text(f"VALUE = {given}")
+        if given is not None:
+            (folder / "toy/constants.py").write_text(f"VALUE = {given}")
         command = [sys.executable, "-B", "-c", f"{first}import toy; toy.tell()"]
         env = os.environ | {"NRHO_CACHE_DIR": str(tmp_path / "cache")} | more
         done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
@@ -55,7 +57,7 @@ def test_the_cache_is_never_stale_and_serves_another_install(toy, tmp_path):
         lambda b: b"",
         lambda b: b[:-9],
         lambda b: bytes(len(b)),
-        lambda b: b[: len(b) // 9] + bytes(8) + b[len(b) // 9 + 8 :],
+        lambda b: b[: len(b) // 9] + bytes([b[len(b) // 9] ^ 1]) + b[len(b) // 9 + 1 :],
     ],
 )
 def test_a_damaged_file_is_reported_and_mended(toy, tmp_path, name, damage):
@@ -76,3 +78,10 @@ def test_a_cache_that_cannot_be_written_is_reported_and_done_without(toy, tmp_pa
             told == "1 False False" and "cannot be written" in warned and "Traceback" not in warned
         )
     assert toy(NUMBA_DISABLE_JIT="1") == ("1 False False", "")
+
+
+def test_of_two_processes_that_start_together_one_compiles(toy, tmp_path):
+    (tmp_path / "toy/constants.py").write_text("VALUE = 1")
+    with ThreadPoolExecutor(2) as pool:
+        told = [printed for printed, _ in pool.map(toy, (None, None))]
+    assert sorted(one.split()[::2] for one in told) == [["1", "False"], ["1", "True"]]

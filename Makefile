@@ -36,7 +36,7 @@ lint: .venv/.has-lint
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
-# ONLY="solve memory" picks some of the benchmarks.
+# ONLY="solve memory" picks some of the benchmarks. AGAINST=COMMIT is the one to compare with.
 bench: .venv/.has-core
 	$(BIN)/pip install --quiet --only-binary heyoka --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(ONLY)

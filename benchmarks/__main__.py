@@ -6,7 +6,9 @@ import platform
 import sys
 
 NAMES = (
+    "against",
     "solve",
+    "rival",
     "shares",
     "schedules",
     "navigation",

@@ -1,7 +1,8 @@
 """A revolution with its transition matrix, beside heyoka's on the same forces.
 
 heyoka cannot read DE440, so it gets the Earth and the Sun as polynomials fitted to it. Each
-side takes its coarsest setting that ends within 1 m of the truth.
+side takes its coarsest setting that ends within 1 m of the truth, and flies eight trajectories
+in vector lanes. heyoka is timed at the batch size that suits it best.
 """
 
 import timeit
@@ -20,17 +21,19 @@ from flight.dynamics.propagation import STATE
 from ground_sim.baseline.nodes import integration_grid_s
 from ground_sim.loop import uploads
 from ground_sim.loop.mission import Mission, lay_out
+from ground_sim.loop.parameters import parameter_table
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.world import constants
 from interfaces.schema import Array
 
 _ACCURACY_KM = 1e-3
 _DEGREE = 10
+_TRAJECTORIES = 8
 
 
 def measure() -> dict[str, str]:
     mission = lay_out(load_scenario("single"))
-    parameters, start = uploads.parameter_table(mission.scenario), mission.start_states
+    parameters, start = parameter_table(mission), mission.start_states
     et_s, srp = mission.node_et_s[0], np.array([parameters.vehicles[0].srp_km_s2])
     arc = mission.truth.propagate(et_s, start, mission.grid_s[0, -1], srp)
 
@@ -44,19 +47,25 @@ def measure() -> dict[str, str]:
         model = Model.from_tables(parameters, ephemeris, baseline, None)
         if (our_miss_km := miss_km(model.flow(start[None])[0, 0, -1, :, STATE])) <= _ACCURACY_KM:
             break
-    ours_us = _best_us(lambda: model.flow(start[None]))
     table_us = _best_us(lambda: Model.from_tables(parameters, ephemeris, baseline, None))
+    fleet, starts = model.only([0] * _TRAJECTORIES), np.tile(start, (_TRAJECTORIES, 1, 1))
+    ours_us = _best_us(lambda: fleet.flow(starts)) / _TRAJECTORIES
 
     for exponent in range(6, 16):
-        fly = _heyoka(mission, srp[0], 10.0**-exponent)
+        fly = _heyoka(mission, srp[0], 10.0**-exponent, 1)
         if (their_miss_km := miss_km(fly())) <= _ACCURACY_KM:
             break
-    theirs_us = _best_us(fly)
+    alone_us = _best_us(fly)
+    theirs_us, batch = min(
+        (_best_us(_heyoka(mission, srp[0], 10.0**-exponent, size)) / size, size)
+        for size in (_TRAJECTORIES // 2, _TRAJECTORIES)
+    )
     return {
-        "ours": f"{ours_us:.0f} µs ({steps} steps, {1e3 * our_miss_km:.2f} m), after "
-        f"{table_us:.0f} µs once to tabulate the ephemeris",
-        f"heyoka {heyoka.__version__}": f"{theirs_us:.0f} µs (tolerance 1e-{exponent}, "
-        f"{1e3 * their_miss_km:.2f} m): {theirs_us / ours_us:.1f} times ours",
+        "ours, for each trajectory": f"{ours_us:.1f} µs ({steps} steps, {1e3 * our_miss_km:.2f} m),"
+        f" after {table_us:.0f} µs once to tabulate the ephemeris",
+        f"heyoka {heyoka.__version__} in batches of {batch}": f"{theirs_us:.0f} µs (tolerance "
+        f"1e-{exponent}, {1e3 * their_miss_km:.2f} m): {theirs_us / ours_us:.1f} times ours",
+        "heyoka, one at a time": f"{alone_us:.0f} µs",
     }
 
 
@@ -64,7 +73,9 @@ def _best_us(call: Callable[[], object]) -> float:
     return 1e6 * min(timeit.repeat(call, number=100, repeat=20)) / 100
 
 
-def _heyoka(mission: Mission, srp_km_s2: float, tolerance: float) -> Callable[[], Array]:
+def _heyoka(
+    mission: Mission, srp_km_s2: float, tolerance: float, batch: int
+) -> Callable[[], Array]:
     """Time runs from -1 to 1 and lengths are in 1e4 km, which suits its error control."""
     unit_km, unit_s = 1e4, mission.grid_s[0, -1] / 2
     position, velocity = heyoka.make_vars("x", "y", "z"), heyoka.make_vars("u", "v", "w")
@@ -102,14 +113,14 @@ def _heyoka(mission: Mission, srp_km_s2: float, tolerance: float) -> Callable[[]
     system = list(zip([*position, *velocity], [*velocity, *acceleration], strict=True))
     units = np.repeat([unit_km, unit_km / unit_s], 3)
     variational = heyoka.var_ode_sys(system, heyoka.var_args.vars)
-    taylor = heyoka.taylor_adaptive(
-        variational, mission.start_states[0] / units, tol=tolerance, compact_mode=False
-    )
+    starts = np.tile((mission.start_states[0] / units)[:, None], batch)
+    taylor = heyoka.taylor_adaptive_batch(variational, starts, tol=tolerance, compact_mode=False)
     start = taylor.state.copy()
 
     def fly() -> Array:
-        taylor.state[:], taylor.time = start, -1.0
+        taylor.state[:] = start
+        taylor.set_time(-1.0)
         taylor.propagate_until(1.0)
-        return taylor.state[:6] * units
+        return taylor.state[:6, 0] * units
 
     return fly

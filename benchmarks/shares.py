@@ -45,6 +45,6 @@ def measure() -> dict[str, str]:
     whole_s = spent_s.pop("solve")
     largest = sorted(spent_s.items(), key=lambda item: -item[1])[:6]
     return {
-        "share of a solve inside kernels and Clarabel": f"{sum(spent_s.values()) / whole_s:.0%}",
+        "share of a solve inside compiled code": f"{sum(spent_s.values()) / whole_s:.0%}",
         "largest parts": ", ".join(f"{name} {one / whole_s:.0%}" for name, one in largest),
     }

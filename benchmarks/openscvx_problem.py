@@ -1,15 +1,17 @@
-"""The paper's two-vehicle problem, stated for OpenSCvx in the way that it solves fastest.
+"""The paper's two-vehicle problem, stated for OpenSCvx.
 
 Its states are offsets from the baseline, in km and cm/s, and its independent variable counts
 legs, slowing down at perilune as our grid does. The bodies are splines through our tables.
 """
 
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import openscvx as ox
-from scipy.interpolate import CubicHermiteSpline, CubicSpline
+from scipy.interpolate import CubicSpline
 
+from benchmarks.researcher.dynamics import ScipyModel
 from flight.dynamics.environment import EARTH, SUN
 from flight.dynamics.propagation import AU_KM, STATE
 from flight.guidance.plan import CM_PER_KM, CM_PER_M, SCALE, Plan
@@ -18,16 +20,26 @@ from interfaces.schema import Array
 
 _KNOTS_PER_STEP = 4
 _FAR = 1e4  # it needs a bound on every variable
-# The quickest that reach our tolerance, out of a grid over its weights, scales and methods.
-SETTINGS: dict[str, Any] = {
-    "algorithm": {"lam_prox": 1e-3, "lam_vc": 10.0, "lam_cost": 1.0, "ep_tr": 1e-3, "ep_vc": 1e-4},
-    "discretizer": {"diffrax_kwargs": {"rtol": 1e-5, "atol": 1e-5}},
-    "solver": {},
+_MOST_ITERATIONS = 100
+# The best of 34 sets of weights and autotuners, and the quickest of its four discretizers whose
+# legs end within our tolerance.
+_SETTINGS: dict[str, Any] = {
+    "algorithm": {
+        "lam_prox": 0.05,
+        "lam_vc": 1000.0,
+        "lam_cost": 1.0,
+        "autotuner": ox.ConstantProximalWeight(),
+    },
+    "discretizer": {
+        "type": "LinearizeDiscretizeSparse",
+        "ode_solver": "Tsit5",
+        "diffrax_kwargs": {"rtol": 1e-6, "atol": 1e-6},
+    },
 }
 
 
 class Rival:
-    def __init__(self, horizon: Horizon) -> None:
+    def __init__(self, horizon: Horizon, guess: Plan) -> None:
         parameters, self._reference = horizon.parameters, horizon.reference
         nodes = len(horizon.node_et_s)
         time = ox.Time(0.0, nodes - 1.0, 0.0, nodes - 1.0, uniform_time_grid=True)
@@ -59,12 +71,7 @@ class Rival:
             (parameters.min_range_km - range_km, range_km - parameters.max_range_km)
         ):
             constraints.append((weight * excess_km <= 0.0).over((0, nodes - 1), idx=index))
-        self._set_start(
-            self._reference._replace(
-                states=self._reference.states
-                + np.array([[[9, 0, 0, 0, 0, 0]], [[-9, 0, 0, 0, 0, 0]]])
-            )
-        )
+        self._set_start(guess)
         self._problem = ox.Problem(
             rates,
             constraints,
@@ -75,21 +82,34 @@ class Rival:
             dynamics_discrete=jumps,
             licq_max=parameters.violation_km2_rev,
             float_dtype="float64",
-            **SETTINGS,
+            **_SETTINGS,
         )
         self._problem.settings.dev.printing = False
         self._problem.initialize()
 
-    def solve(self, guess: Plan) -> tuple[Plan, float, int, bool]:
-        """With the seconds and the iterations that it took, and whether it converged."""
+    def solve(self, guess: Plan, tolerance: float) -> tuple[Plan, float, int]:
+        """With the seconds and the iterations that it took to pass our test of convergence."""
         self._set_start(guess)
         self._problem.reset()
-        result = self._problem.solve()
-        burns_cm_s = np.array([result.nodes[burn.name] for burn in self._burns])
-        offsets = np.array([result.nodes[offset.name] for offset in self._offsets])
+        seconds, last_cm_s = 0.0, np.inf
+        for iteration in range(1, _MOST_ITERATIONS + 1):
+            started = perf_counter()
+            self._problem.step()
+            seconds += perf_counter() - started
+            state, plan = self._problem.state, self._plan()
+            cost_cm_s = np.linalg.norm(plan.burns_cm_s, axis=-1).sum()
+            defect = np.abs(state.x[1:] - state.x_prop_plus()[1:]).max()
+            if max(abs(cost_cm_s - last_cm_s), defect) <= tolerance:
+                return plan, seconds, iteration
+            last_cm_s = cost_cm_s
+        raise SystemExit("OpenSCvx did not converge, so the two cannot be compared")
+
+    def _plan(self) -> Plan:
+        state = self._problem.state
+        burns_cm_s = np.array([state.u[:, burn._slice] for burn in self._burns])
+        offsets = np.array([state.x[:, offset._slice] for offset in self._offsets])
         offsets[..., 3:] -= burns_cm_s  # its nodes are after the burns
-        plan = Plan(self._reference.states + offsets / SCALE, burns_cm_s)
-        return plan, self._problem.timing_solve, self._problem.state.k - 1, result.converged
+        return Plan(self._reference.states + offsets / SCALE, burns_cm_s)
 
     def _set_start(self, guess: Plan) -> None:
         for v, offsets in enumerate((guess.states - self._reference.states) * SCALE):
@@ -117,16 +137,19 @@ def _field(place_km: Any) -> Any:
 
 def _world(horizon: Horizon, legs: Any) -> tuple[Any, list[tuple[float, Any]]]:
     """Seconds for each leg; and each body's GM, with the baseline's place as seen from it."""
-    model = horizon.model
+    model, node_s = horizon.model, horizon.node_et_s - horizon.node_et_s[0]
+    count, steps = len(model.grid_s), model.grid_s.shape[1] - 1
 
     def joined(by_leg: Array) -> Array:
         return np.concatenate([*by_leg[:, :-1], by_leg[-1, -1:]])
 
-    times_s = joined(model.grid_s + (horizon.node_et_s[:-1] - horizon.node_et_s[0])[:, None])
-    states = joined(model.flow(horizon.reference.departures())[0, ..., STATE])
-    clock = CubicSpline(np.linspace(0, len(model.grid_s), len(times_s)), times_s)
-    knots = np.linspace(0, len(model.grid_s), _KNOTS_PER_STEP * (len(times_s) - 1) + 1)
-    path_km = CubicHermiteSpline(times_s, states[:, :3], states[:, 3:])(clock(knots))
+    times_s = joined(model.grid_s + node_s[:-1, None])
+    clock = CubicSpline(np.linspace(0, count, len(times_s)), times_s)
+    by_leg = np.linspace(0, 1, _KNOTS_PER_STEP * steps + 1) + np.arange(count)[:, None]
+    knots, fine_s = joined(by_leg), clock(by_leg) - node_s[:-1, None]
+    # Between our own grid's points, a cubic is off by enough to spoil the offsets' dynamics.
+    fine = ScipyModel(horizon.node_et_s, fine_s.clip(0, model.grid_s[:, -1:]), model.srp_km_s2[:1])
+    path_km = joined(fine.flow(horizon.reference.departures()[:1])[0, ..., :3, STATE])
     places_km = [path_km]
     for body in (EARTH, SUN):
         at_starts = model.environment[:, :, 0, body : body + 3].reshape(-1, 3)

@@ -19,12 +19,16 @@ from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
 
-class Forces(NamedTuple):
-    series: Array  # as in `Ephemeris`
+class Extras(NamedTuple):
     field: Array  # from `harmonics.prepare`
     field_radius_km: float
     jupiter: bool
     shadows: bool
+
+
+class Forces(NamedTuple):
+    series: Array  # as in `Ephemeris`
+    extras: Extras | None  # numba compiles no branch that an argument of None rules out
 
 
 @inline_kernel
@@ -78,6 +82,35 @@ def _add_harmonics(
 
 
 @inline_kernel
+def has_shadows(extras: Extras | None) -> bool:
+    if extras is None:
+        return False
+    return extras.shadows
+
+
+@inline_kernel
+def _shaded(extras: Extras | None, push: float, x: float, y: float, z: float, sky: Array) -> float:
+    if extras is None:
+        return push
+    if extras.shadows:
+        to_sun = (sky[SUN] - x, sky[SUN + 1] - y, sky[SUN + 2] - z)
+        to_earth = (sky[EARTH] - x, sky[EARTH + 1] - y, sky[EARTH + 2] - z)
+        push *= sunlit_fraction(to_sun, (-x, -y, -z), MOON_RADIUS_KM)
+        push *= sunlit_fraction(to_sun, to_earth, EARTH_RADIUS_KM)
+    return push
+
+
+@inline_kernel
+def _add_extras(extras: Extras | None, sky: Array, states: Array, rates: Array) -> None:
+    if extras is None:
+        return
+    if extras.jupiter:
+        _add_third_body(GM_JUPITER_KM3_S2, sky[JUPITER:], states, rates)
+    if extras.field.shape[1] > 2:
+        _add_harmonics(extras.field, extras.field_radius_km, sky[ORIENTATION:], states, rates)
+
+
+@inline_kernel
 def state_rates(
     forces: Forces, srp_km_s2: Array, time_s: float, states: Array, sky: Array, rates: Array
 ) -> None:
@@ -87,17 +120,11 @@ def state_rates(
         x, y, z = states[i], states[i + 1], states[i + 2]
         to_sun = (sky[SUN] - x, sky[SUN + 1] - y, sky[SUN + 2] - z)
         push = srp_km_s2[i // 6] * AU_KM**2 * _inverse_cube(to_sun[0], to_sun[1], to_sun[2])
-        if forces.shadows:
-            to_earth = (sky[EARTH] - x, sky[EARTH + 1] - y, sky[EARTH + 2] - z)
-            push *= sunlit_fraction(to_sun, (-x, -y, -z), MOON_RADIUS_KM)
-            push *= sunlit_fraction(to_sun, to_earth, EARTH_RADIUS_KM)
+        push = _shaded(forces.extras, push, x, y, z, sky)
         pull = GM_MOON_KM3_S2 * _inverse_cube(x, y, z)
         for k in range(3):
             rates[i + k] = states[i + 3 + k]
             rates[i + 3 + k] = -pull * states[i + k] - push * to_sun[k]
     _add_third_body(GM_EARTH_KM3_S2, sky[EARTH:], states, rates)
     _add_third_body(GM_SUN_KM3_S2, sky[SUN:], states, rates)
-    if forces.jupiter:
-        _add_third_body(GM_JUPITER_KM3_S2, sky[JUPITER:], states, rates)
-    if forces.field.shape[1] > 2:
-        _add_harmonics(forces.field, forces.field_radius_km, sky[ORIENTATION:], states, rates)
+    _add_extras(forces.extras, sky, states, rates)

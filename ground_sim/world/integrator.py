@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from ground_sim.world.constants import MOON_RADIUS_KM
-from ground_sim.world.forces import Forces, state_rates
+from ground_sim.world.forces import Forces, has_shadows, state_rates
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
@@ -49,7 +49,7 @@ def integrate(
     rows = np.empty((256, 1 + 2 * size))
     rates, sky = np.empty((_STAGES + 1, size)), np.empty(forces.series.shape[2])
     states, trial = start.copy(), start.copy()
-    longest_s = _SHADOW_STEP_S if forces.shadows else math.inf
+    longest_s = _SHADOW_STEP_S if has_shadows(forces.extras) else math.inf
     time_s, h, count = 0.0, 0.0, 0  # the first pass, of no length, gives the starting rates
     rates[:] = 0.0
     for _ in range(_MAX_STEPS):

@@ -1,50 +1,55 @@
 """Filling a cold cache from other processes, because the compiler never gives its memory back."""
 
-import gc
 import os
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
 
-from flight.app.warm_up import warm_up
+from flight.app.warm_up import find_extremes, solve_a_cone_program, state_a_subproblem, warm_up
 from interfaces.features import Feature
 from interfaces.support import kernel_store
-from interfaces.support.compiled import kernel_cache
+from interfaces.support.compiled import collect_seldom, kernel_cache
 from interfaces.support.cores import usable_cores
 from interfaces.support.files import is_writable
 
+_ALL = "all"
+_LARGE_PARTS = {"problem": (state_a_subproblem, find_extremes), "solver": (solve_a_cone_program,)}
+
 
 def compile_in_children(without: frozenset[Feature], on_start: Callable[[], None]) -> None:
-    """With two cores, one child works through the exercises from each end."""
+    """With several cores, each large part has a child of its own, and is done when it is needed."""
     folder = kernel_cache("flight")
     parts = ("", _part(without))
     if any(kernel_store.is_complete(folder, part) for part in parts) or not is_writable(folder):
         return
-    ways = ("forwards", "backwards")[: usable_cores()]
-    for wait in [_start(way, without, on_start) for way in ways]:
+    jobs = [_ALL, *_LARGE_PARTS] if usable_cores() > 1 else [_ALL]
+    for wait in [_start(job, without, on_start) for job in jobs]:
         wait()
 
 
 def _start(
-    way: str, without: frozenset[Feature], on_start: Callable[[], None]
+    job: str, without: frozenset[Feature], on_start: Callable[[], None]
 ) -> Callable[[], object]:
     if sys.platform != "linux" or not hasattr(os, "fork"):
-        return subprocess.Popen([sys.executable, "-P", "-m", __name__, way, *without]).wait
+        return subprocess.Popen([sys.executable, "-P", "-m", __name__, job, *without]).wait
     if child := os.fork():  # under qemu, no second interpreter could be started
         return partial(os.waitpid, child, 0)
     try:
         on_start()
-        _fill_cache(way, without)
+        _fill_cache(job, without)
     finally:
         os._exit(0)
 
 
-def _fill_cache(way: str, without: frozenset[Feature]) -> None:
-    gc.freeze()
-    gc.set_threshold(50_000)  # at the default, collecting takes a tenth of the time
-    warm_up(without, backwards=way == "backwards")
-    kernel_store.mark_complete(kernel_cache("flight"), _part(without))
+def _fill_cache(job: str, without: frozenset[Feature]) -> None:
+    collect_seldom()
+    if job == _ALL:
+        warm_up(without)
+        kernel_store.mark_complete(kernel_cache("flight"), _part(without))
+    else:
+        for exercise in _LARGE_PARTS[job]:
+            exercise()
 
 
 def _part(without: frozenset[Feature]) -> str:

@@ -10,6 +10,13 @@ from flight.app import handlers
 from flight.app.state import State
 from flight.guidance.optimiser import interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram
+from flight.guidance.optimiser.scvx import Penalty
+from flight.guidance.plan import Plan
+from flight.guidance.problem import subproblem
+from flight.guidance.problem.bounded.extremes import extremes
+from flight.guidance.problem.corridor import Rows
+from flight.guidance.problem.linearisation import Linearisation
+from flight.guidance.problem.targets import UNHELD, Targets
 from interfaces import codec
 from interfaces.features import Feature, features_used
 from interfaces.messages import Estimate
@@ -26,21 +33,41 @@ from interfaces.parameters import (
 from interfaces.tables import BaselineTable, EphemerisTable
 
 
-def warm_up(without: frozenset[Feature] = frozenset(), *, backwards: bool = False) -> None:
-    """The first exercises and the last need few of the same kernels."""
-    exercises = [*_cycles(without), _solve_a_cone_program]
-    for exercise in exercises[::-1] if backwards else exercises:
-        exercise()
+def warm_up(without: frozenset[Feature] = frozenset()) -> None:
+    for cycle in _cycles(without):
+        cycle()
 
 
-def _solve_a_cone_program() -> None:
+def solve_a_cone_program() -> None:
     one, none = np.ones(1), np.zeros(0, np.int64)
     first = np.zeros(1, np.int64)
     interior_point.solve(ConeProgram(one, one, first, first, one, one, 0, 1, none), first, one, 1)
 
 
+def find_extremes() -> None:
+    """Of no pairs."""
+    flow, pairs, table = np.zeros((0, 1, 2, 6, 7)), np.zeros((0, 2), np.int64), np.zeros((0, 2))
+    extremes(flow, table, pairs, table, flow, table)
+
+
+def state_a_subproblem() -> None:
+    """Of one vehicle on one leg, with no bounds."""
+    plan, free = Plan(np.zeros((1, 2, 6)), np.zeros((1, 2, 3))), np.zeros((1, 2), np.bool_)
+    targets = Targets.of(
+        [], UNHELD, free, free[0, :1], plan.burns_cm_s, np.ones(1), np.ones((1, 2))
+    )
+    none, pairs = np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
+    rows = Rows(none, none, pairs, pairs > 0, np.zeros(0), np.zeros((0, 2, 6)), np.zeros(0))
+    about = Linearisation(plan, np.zeros((1, 1, 6, 6)), np.zeros((1, 1, 6)), rows)
+    program = subproblem.build(about, targets, Penalty(1.0, np.zeros(6), np.zeros(0)), 1.0)
+    subproblem.read(np.zeros(program.linear.size), about, targets, 0)
+
+
 def _cycles(without: frozenset[Feature]) -> list[Callable[[], None]]:
-    """Of two vehicles in a made-up world, with each solver, form and quantity."""
+    """Of two vehicles in a made-up world, with each solver, form and quantity.
+
+    The QP comes first, so that other processes have time to compile the cone program's kernels.
+    """
     parameters = ParameterTable(
         vehicles=(Vehicle(srp_km_s2=0.0),) * 2,
         gm_moon_km3_s2=1.0, gm_earth_km3_s2=0.0, gm_sun_km3_s2=0.0,
@@ -74,14 +101,15 @@ def _cycles(without: frozenset[Feature]) -> list[Callable[[], None]]:
     return [
         partial(_guide, (variant, ephemeris, baseline), request)
         for variant, request in (
+            (replace(pointwise, solver=SolverName.OSQP), estimate),
+            (pushed, estimate),
+            (replace(pushed, filter=noise), estimate),
+            (replace(pushed, sun_bounds=(sun,)), estimate),
+            (replace(pushed, drift=drift), estimate),
+            (replace(pointwise, drift=drift), joint),
+            (pointwise, joint),
             (replace(pointwise, shortcuts=True), estimate),
             (parameters, estimate),
-            (pointwise, joint),
-            (replace(pointwise, drift=drift), joint),
-            (replace(pushed, drift=drift), estimate),
-            (replace(pushed, sun_bounds=(sun,)), estimate),
-            (replace(pushed, filter=noise), estimate),
-            (pushed, estimate),
         )
         if not without & features_used((variant, request))
     ]

@@ -2,6 +2,7 @@
 
 from ground_sim.cli import flying, orbits, sizing
 from ground_sim.cli.common import carry_out, make_parser
+from interfaces.support.compiled import collect_seldom
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -9,4 +10,6 @@ def main(argv: list[str] | None = None) -> int:
     flying.add_commands(commands)
     sizing.add_commands(commands)
     orbits.add_commands(commands)
+    if argv is None:  # the process is ours
+        collect_seldom()
     return carry_out(parser, argv)

@@ -1,5 +1,6 @@
 """The one way a numba kernel is compiled and cached."""
 
+import gc
 import hashlib
 import platform
 import sys
@@ -36,6 +37,12 @@ def kernel_cache(package: str) -> Path:
         if path.parent in folders:
             digest.update(source)
     return cache_root() / "kernels" / f"{package}-{digest.hexdigest()[:16]}"
+
+
+def collect_seldom() -> None:
+    """For a process of our own. At Python's default, collecting is a tenth of compiling."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def kernel(function: Function) -> Function:

@@ -7,8 +7,12 @@ from contextlib import closing
 import msgpack
 import pytest
 
+from flight.app import warm_up
 from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
+from flight.guidance.optimiser import interior_point
+from flight.guidance.problem import subproblem
+from flight.guidance.problem.bounded.extremes import extremes
 from ground_sim import InputError, load_scenario, run
 from ground_sim.loop.features import features_wanted
 from ground_sim.loop.flight_process import FlightProcess
@@ -78,3 +82,10 @@ def test_a_checkpoint_that_uses_it_stops_the_start_and_is_kept(tmp_path):
         with pytest.raises(ValueError, match="--without filter"):
             App(checkpoint, NO_FILTER)
         assert App(checkpoint).state.command.et_s == app.state.command.et_s
+
+
+def test_the_made_up_exercises_have_the_types_of_a_real_cycle():
+    warm_up.warm_up()
+    warm_up.state_a_subproblem(), warm_up.solve_a_cone_program(), warm_up.find_extremes()
+    for kernel in (subproblem._assemble, subproblem._split, interior_point._iterate, extremes):
+        assert len(kernel.signatures) == 1

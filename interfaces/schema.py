@@ -162,6 +162,7 @@ def _array(value: Any, spec: Spec, where: str, axes: dict[str, int]) -> Array:
     array = np.array(items, dtype=np.float64)
     if not np.isfinite(array).all():
         raise NonFiniteError(f"{where}: expected finite numbers, got NaN or infinity")
-    if array.size and not spec.low <= array.min() <= array.max() <= spec.high:
+    is_bounded = array.size and (spec.low > -math.inf or spec.high < math.inf)
+    if is_bounded and not spec.low <= array.min() <= array.max() <= spec.high:
         raise FieldError(f"{where}: expected values from {spec.low:g} to {spec.high:g}")
     return array.reshape(shape)

@@ -16,7 +16,7 @@ from ground_sim.loop.navigators import Fix, Tracking, WhiteNoise
 from ground_sim.loop.noise import Noise
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
 from ground_sim.scenario.fleet import sun_limits, vehicle_thrusters
-from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.model import Scenario, Thruster
 from ground_sim.world.arc import Arc
 from interfaces.link import Link, LinkError
 from interfaces.link_log import Exchange
@@ -66,6 +66,7 @@ def fly(
     states = mission.start_states + noise.insertion
     coaster, drift_s = Coaster(mission, srp_km_s2, noise.dumps_m_s), drift_safe_s(scenario)
     sun_pairs = [pair.vehicles for pair in sun_limits(scenario)]
+    thrusters = vehicle_thrusters(scenario)
     cycles: list[Cycle] = []
     try:
         navigator = (
@@ -82,7 +83,7 @@ def fly(
             if index not in scenario.faults.outages:
                 fix = navigator.fix(index, et_s, states)
                 command = _ask(link, fix.estimate)
-                burns_m_s = _within_limits(scenario, command.burns_m_s)
+                burns_m_s = _within_limits(thrusters, command.burns_m_s)
             executed_m_s = _fire(scenario, noise, index, burns_m_s)
             next_et_s = float(mission.node_et_s[index + 1])
             arc, dumps_et_s = coaster.fly(states, executed_m_s, et_s, next_et_s)
@@ -130,10 +131,10 @@ def _ask(link: Link, estimate: Estimate) -> Command:
     return command
 
 
-def _within_limits(scenario: Scenario, commanded_m_s: Array) -> Array:
+def _within_limits(thrusters: list[Thruster], commanded_m_s: Array) -> Array:
     """Below the thruster's smallest burn nothing fires; above its largest, it saturates."""
     burns_m_s = np.zeros_like(commanded_m_s)
-    for vehicle, thruster in enumerate(vehicle_thrusters(scenario)):
+    for vehicle, thruster in enumerate(thrusters):
         size_m_s = math.hypot(*commanded_m_s[vehicle].tolist())
         if size_m_s > 0.0 and size_m_s >= thruster.min_burn_m_s:
             burns_m_s[vehicle] = commanded_m_s[vehicle] * min(1.0, thruster.max_burn_m_s / size_m_s)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ground_sim.loop.closed_loop import Cycle
 from ground_sim.navigation.updates import GATE_SIGMAS
@@ -26,6 +25,7 @@ class Errors(NamedTuple):
         count, indices, errors, variances = len(cycles[0].states), [], [], []
         ones, (firsts, seconds) = np.eye(count), np.triu_indices(count, 1)
         mix = np.kron(np.vstack([ones, ones[seconds] - ones[firsts]]), np.eye(6))
+        size = 6 * count
         for index, cycle in enumerate(cycles):
             if cycle.fix is not None and cycle.command is not None:
                 used, joint = (
@@ -34,11 +34,11 @@ class Errors(NamedTuple):
                 )
                 indices.append(index)
                 errors.append(mix @ (used.states - cycle.states).ravel())
-                variances.append(
-                    (mix @ (block_diag(*used.covariances) if joint is None else joint) * mix).sum(
-                        axis=1
+                if joint is None:
+                    joint = (ones[:, None, :, None] * used.covariances[:, :, None]).reshape(
+                        size, size
                     )
-                )
+                variances.append((mix @ joint * mix).sum(axis=1))
         shape = (len(indices), len(mix) // 6, 6)
         return cls(
             indices, count, np.reshape(errors, shape), np.sqrt(np.abs(variances)).reshape(shape)

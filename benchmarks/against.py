@@ -65,18 +65,19 @@ def measure() -> dict[str, str]:
         scratch = Path(name)
         sides = _Side(_unpacked(commit), scratch / "then"), _Side(_ROOT, scratch / "now")
         figures: dict[str, str] = {}
-        for case in (_Side.first_run, _Side.year, _Side.solves, _Side.six_vehicles):
-            figures |= _in_turns(case, sides, _TURNS)
-        return {"commit": commit} | figures | _in_turns(_Side.campaign, sides, 1)
+        for case in (_Side.first_run, _Side.year, _Side.solves, _Side.six_vehicles, _Side.campaign):
+            figures |= _in_turns(case, sides)
+        return {"commit": commit} | figures
 
 
 def _in_turns(
-    case: Callable[[_Side], dict[str, float]], sides: tuple[_Side, _Side], turns: int
+    case: Callable[[_Side], dict[str, float]], sides: tuple[_Side, _Side]
 ) -> dict[str, str]:
-    taken, figures = [[case(side) for side in sides] for _ in range(turns)], {}
+    taken, figures = [[case(side) for side in sides] for _ in range(_TURNS)], {}
     for name in taken[0][0]:
         then, now = (statistics.median(turn[side][name] for turn in taken) for side in (0, 1))
-        figures[name] = f"{then:.1f} then, {now:.1f} now: {then / now:.2f} times as fast"
+        ratios = ", ".join(f"{turn[0][name] / turn[1][name]:.2f}" for turn in taken)
+        figures[name] = f"{then:.1f} then, {now:.1f} now: {then / now:.2f} times as fast ({ratios})"
     return figures
 
 

@@ -38,7 +38,8 @@ def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     if parameters.drift is not None:  # two tracks, each for up to the most steps
         steps = min(limits.MAX_DRIFT_STEPS, steps_per_leg * (parameters.horizon_nodes - 1))
         legs += (fleets * limits.DRIFT_LEGS + checked) * 2 * math.ceil(steps / steps_per_leg)
-    cone_programs, quadratic_programs = 2 * scp * solves, limits.QP_ITERATIONS * solves
+    tries = 3 if parameters.shortcuts else 2
+    cone_programs, quadratic_programs = tries * scp * solves, limits.QP_ITERATIONS * solves
     return Work(
         legs=legs,
         force_evaluations=legs * steps_per_leg * STAGES,

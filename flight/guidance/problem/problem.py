@@ -1,6 +1,7 @@
 """The paper's multi-vehicle guidance problem, in the shape that SCvx* asks for."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,15 +52,12 @@ class GuidanceProblem:
     def convex_step(
         self, point: Trajectory, penalty: Penalty, radius: float, last_length: float = math.inf
     ) -> Step[Plan] | None:
-        """A quick try comes first, and then Clarabel with all its safeguards."""
+        """Quick tries come first, and then Clarabel with all its safeguards."""
         reach_km = _LEAST_REACH_KM + _REACH_KM_PER_STEP * last_length
         about = self.linearise(point, reach_km if self.shortcuts else math.inf)
-        for careful in (False, True):
-            banded = self.shortcuts and not careful
-            # Clarabel's quick try leaves out a wide trust region, which seldom binds.
-            stated = radius if careful or banded or radius < WIDE_RADIUS else math.inf
+        for careful, stated in self._tries(radius, last_length):
             program = subproblem.build(about, self.targets, penalty, stated)
-            if banded:
+            if self.shortcuts and not careful:
                 places = subproblem.band_places(program, self.targets)
                 start = about.plan.burns_cm_s.ravel()
                 solution = interior_point.solve(program, places, start, self.clarabel_iterations)
@@ -72,3 +70,15 @@ class GuidanceProblem:
                 if stated == radius or step.length <= radius:
                     return step
         return None
+
+    def _tries(self, radius: float, last_length: float) -> Iterator[tuple[bool, float]]:
+        """Whether each is careful, and the radius that it states.
+
+        A wide trust region is half the rows and seldom binds, so a quick try leaves it out.
+        """
+        is_wide, was_long = radius >= WIDE_RADIUS, radius / 4 < last_length < math.inf
+        if is_wide and not (self.shortcuts and was_long):
+            yield False, math.inf
+        if self.shortcuts or not is_wide:
+            yield False, radius
+        yield True, radius

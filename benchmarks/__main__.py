@@ -27,5 +27,6 @@ if unknown := set(sys.argv[1:]) - set(NAMES):
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in sys.argv[1:] or NAMES:
     print(f"\n{name}", flush=True)
-    for what, figure in importlib.import_module(f"benchmarks.{name}").measure().items():
+    figures = importlib.import_module(f"benchmarks.{name}").measure()
+    for what, figure in figures.items() if isinstance(figures, dict) else figures:
         print(f"  {what}: {figure}", flush=True)

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.recording import EPOCHS
@@ -59,15 +59,15 @@ class _Side:
         return time.perf_counter() - started
 
 
-def measure() -> dict[str, str]:
+def measure() -> Iterator[tuple[str, str]]:
+    """Each figure as it is known, since all take a quarter of an hour."""
     commit = os.environ.get("AGAINST") or RELEASED
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         sides = _Side(_unpacked(commit), scratch / "then"), _Side(_ROOT, scratch / "now")
-        figures: dict[str, str] = {}
+        yield "commit", commit
         for case in (_Side.first_run, _Side.year, _Side.solves, _Side.six_vehicles, _Side.campaign):
-            figures |= _in_turns(case, sides)
-        return {"commit": commit} | figures
+            yield from _in_turns(case, sides).items()
 
 
 def _in_turns(

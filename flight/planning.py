@@ -67,7 +67,7 @@ class _Watch:
     def solve(
         self, problem: GuidanceProblem, start: Plan, settings: scvx.Settings
     ) -> scvx.Outcome[Trajectory]:
-        self._problem = problem
+        self._problem = replace(problem, far_start=True)
         return scvx.solve(self, start, settings)
 
     def evaluate(self, plan: Plan) -> tuple[Trajectory, scvx.Values]:

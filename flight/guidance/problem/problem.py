@@ -29,6 +29,7 @@ class GuidanceProblem:
     clarabel_iterations: int
     shortcuts: bool = False
     known: tuple[Plan, Flown] | None = None  # a plan that was flown already, for the margins
+    far_start: bool = False  # as a design's are
 
     def fly(self, plan: Plan) -> Flown:
         if self.known is not None and self.known[0] is plan:
@@ -75,9 +76,10 @@ class GuidanceProblem:
         """Whether each is careful, and the radius that it states.
 
         A wide trust region is half the rows and seldom binds, so a quick try leaves it out.
+        From a far start the banded solver needs it even then: without it, fewer starts end flyable.
         """
         is_wide, was_long = radius >= WIDE_RADIUS, radius / 4 < last_length < math.inf
-        if is_wide and not (self.shortcuts and was_long):
+        if is_wide and not (self.shortcuts and (was_long or self.far_start)):
             yield False, math.inf
         if self.shortcuts or not is_wide:
             yield False, radius

@@ -81,7 +81,8 @@ def test_two_workers_killed_and_resumed_give_the_same_rows(alone, tmp_path):
     assert list(read_records(tmp_path))[: len(kept)] == kept  # with their timings: not flown again
 
 
-def test_another_campaigns_folder_is_left_alone(alone):
+def test_another_campaigns_folder_is_refused_before_any_design_and_left_alone(alone, monkeypatch):
+    monkeypatch.delattr("ground_sim.studies.campaign.runner.prepare")
     with pytest.raises(InputError, match="another seed"):
         campaign(alone[2], seed=6)
     assert (alone[2] / "samples.csv").read_text() == alone[1]

@@ -69,18 +69,15 @@ class Journal:
             )
             return 0
         if header.get("nrho_journal_version") != FORMAT_VERSION:
-            fault = f"is damaged, or not of format version {FORMAT_VERSION}"
-        elif changed := differences(header["identity"], identity):
-            fault = f"holds a campaign with another {', '.join(changed)}"
-        else:
-            self._stream.truncate(end)
-            if header.get("code") != code_digest():
-                self.notes.append(
-                    "this campaign was begun with other code, so its samples may not all be "
-                    "alike; --overwrite flies them all again"
-                )
-            return count
-        raise InputError(f"{self._path} {fault}; choose another --out, or give --overwrite")
+            raise _taken(self._path, f"is damaged, or not of format version {FORMAT_VERSION}")
+        require_same_campaign(self._path.parent, header["identity"], identity)
+        self._stream.truncate(end)
+        if header.get("code") != code_digest():
+            self.notes.append(
+                "this campaign was begun with other code, so its samples may not all be "
+                "alike; --overwrite flies them all again"
+            )
+        return count
 
     def _write(self, entry: dict[str, Any]) -> None:
         sealed = codec.seal(entry)
@@ -89,6 +86,15 @@ class Journal:
             self._stream.flush()
         except OSError as error:
             raise RunError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+def require_same_campaign(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    if changed := differences(stored, wanted):
+        raise _taken(folder / FILE_NAME, f"holds a campaign with another {', '.join(changed)}")
+
+
+def _taken(path: Path, fault: str) -> InputError:
+    return InputError(f"{path} {fault}; choose another --out, or give --overwrite")
 
 
 def stored_identity(folder: Path) -> dict[str, Any]:

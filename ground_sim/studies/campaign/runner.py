@@ -25,7 +25,12 @@ from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml, with_key
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign import engines
 from ground_sim.studies.campaign.identity import scenario_identity
-from ground_sim.studies.campaign.journal import Journal, read_records, stored_identity
+from ground_sim.studies.campaign.journal import (
+    Journal,
+    read_records,
+    require_same_campaign,
+    stored_identity,
+)
 from ground_sim.studies.campaign.statistics import Statistics
 from ground_sim.studies.campaign.worker import Job
 from ground_sim.studies.preparation import input_digests, input_files, prepare
@@ -87,6 +92,8 @@ def run_campaign(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         require_results_folder(folder, "campaign")
+        if stored:  # before a design keeps the user waiting
+            require_same_campaign(folder, stored, identity)
         lacking: frozenset[Feature] = frozenset()
         if controller or connect or keys:  # so that a bad one is bad input, and no failed sample
             with connected(scenario, connect, key_folder, controller) as connection:

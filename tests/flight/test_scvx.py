@@ -37,18 +37,47 @@ class Circle:
 @pytest.mark.parametrize(
     ("most", "optimum"), [(4.0, [-(0.5**0.5)] * 2), (0.25, [-0.5, -(0.75**0.5)])]
 )
-@pytest.mark.parametrize("by_duals", [False, True])
-def test_it_finds_the_known_optimum(most, optimum, by_duals):
-    outcome = scvx.solve(Circle(most), np.array([0.3, -1.5]), SETTINGS._replace(by_duals=by_duals))
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_it_finds_the_known_optimum(most, optimum, shortcuts):
+    outcome = scvx.solve(
+        Circle(most), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts)
+    )
     assert outcome.ending is scvx.Ending.CONVERGED
     assert outcome.values.cost == pytest.approx(sum(optimum), abs=1e-4)
     np.testing.assert_allclose(outcome.point, optimum, atol=1e-2)
 
 
-@pytest.mark.parametrize("by_duals", [False, True])
-def test_it_never_calls_an_impossible_problem_converged(by_duals):
-    outcome = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), SETTINGS._replace(by_duals=by_duals))
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_it_never_calls_an_impossible_problem_converged(shortcuts):
+    outcome = scvx.solve(
+        Circle(-1.0), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts)
+    )
     assert outcome.ending in (scvx.Ending.INFEASIBLE, scvx.Ending.ITERATION_CAP)
+
+
+def test_a_point_that_is_settled_saves_an_evaluation_and_is_well_within_the_tolerance():
+    problem, points = Circle(0.25), []
+    evaluate = problem.evaluate
+
+    class Counted:
+        convex_step = problem.convex_step
+
+        def evaluate(self, point):
+            points.append(point)
+            return evaluate(point)
+
+    optimum = np.array([-0.5, -(0.75**0.5)])
+    heavy = SETTINGS._replace(shortcuts=True, initial_weight=1e6, tolerance=1e-3)
+    outcome = scvx.solve(Counted(), optimum, heavy)
+    assert outcome.ending is scvx.Ending.CONVERGED and len(points) == len(outcome.defects) == 1
+    assert outcome.values.defect() <= scvx.SETTLED * heavy.tolerance
+
+    # A step that the trust region cuts short gains little anywhere, and proves nothing.
+    points.clear()
+    scvx.solve(
+        Counted(), np.array([0.0, -1.0]), heavy._replace(trust_radius=1e-4, initial_weight=1.0)
+    )
+    assert len(points) > 1
 
 
 def test_it_stops_at_its_cap():

@@ -21,6 +21,7 @@ MAX_WEIGHT = 1e6
 STALLED = 1e-6  # at the largest weight, a smaller share of the merit is no progress
 MIN_RADIUS, MAX_RADIUS = 1e-6, 1e4
 NOISE = 0.01  # of the tolerance: the ratio of two smaller changes means nothing
+SETTLED = 0.25  # of the tolerance: a point with less to gain and smaller defects needs no next step
 
 Variables = TypeVar("Variables")
 Point = TypeVar("Point")
@@ -80,7 +81,7 @@ class Settings(NamedTuple):
     initial_weight: float
     trust_radius: float
     tolerance: float
-    by_duals: bool = False  # see `_by_duals`
+    shortcuts: bool = False  # `_by_duals`, and stopping at a point that is `SETTLED`
 
 
 class Ending(Enum):
@@ -114,10 +115,14 @@ def solve(
         if step is None:
             return Outcome(Ending.SOLVER_FAILURE, point, values, defects)
         last_length = step.length
-        trial, trial_values = problem.evaluate(step.variables)
         merit = penalty.merit(values)
-        actual = merit - penalty.merit(trial_values)
         predicted = merit - penalty.merit(step.expected)
+        little = SETTLED * settings.tolerance
+        is_optimal = settings.shortcuts and abs(predicted) <= little and step.length < radius / 2
+        if is_optimal and values.defect() <= little:
+            return Outcome(Ending.CONVERGED, point, values, [*defects, values.defect()])
+        trial, trial_values = problem.evaluate(step.variables)
+        actual = merit - penalty.merit(trial_values)
         noise = NOISE * settings.tolerance
         ratio = 1.0 if abs(actual) <= noise else actual / max(predicted, noise)
         defects.append(trial_values.defect())
@@ -130,7 +135,7 @@ def solve(
         if ratio >= 0.0:
             point, values = trial, trial_values
             if abs(actual) < threshold:
-                if settings.by_duals:
+                if settings.shortcuts:
                     penalty = _by_duals(penalty, step.expected, values, actual, settings.tolerance)
                 else:
                     penalty = penalty.updated(values)

@@ -7,6 +7,7 @@ from the start of the leg, and column `STATE` is the state, all in km and km/s.
 from functools import lru_cache
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
 from flight.dynamics.accelerations import (
@@ -123,8 +124,9 @@ def _step(
                 for i in range(HALF):
                     own[i] += h[i] * h[i] * weight * stages[earlier, RESULT + i]
         for lane in range(LANES):
+            row = rows[uint64(firsts[lane] + stage)]  # a signed index is tested at each use
             for entry in range(ORIENTATION):
-                own[SKY + entry * LANES + lane] = rows[firsts[lane] + stage, entry]
+                own[uint64(SKY + entry * LANES + lane)] = row[entry]
         accelerate(own, gm_km3_s2[0], gm_km3_s2[1])
         if shape.size:
             for lane in range(used):

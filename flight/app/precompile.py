@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from flight.app.warm_up import find_extremes, solve_a_cone_program, state_a_subproblem, warm_up
@@ -14,6 +15,7 @@ from interfaces.support.cores import usable_cores
 from interfaces.support.files import is_writable
 
 _ALL = "all"
+_YIELDING = 2  # niceness: the child with all the small kernels has the most to do
 _LARGE_PARTS = {"problem": (state_a_subproblem, find_extremes), "solver": (solve_a_cone_program,)}
 
 
@@ -37,6 +39,8 @@ def _start(
         return partial(os.waitpid, child, 0)
     try:
         on_start()
+        with suppress(OSError):
+            os.nice(0 if job == _ALL else _YIELDING)
         _fill_cache(job, without)
     finally:
         os._exit(0)

@@ -24,7 +24,7 @@ from ground_sim.results.trajectory import Trajectory
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import input_files, prepare
-from ground_sim.world.arc import Arc
+from ground_sim.world.arc import Arc, compile_extremes
 from ground_sim.world.epochs import Epoch
 from interfaces.features import OPTIONAL
 from interfaces.link_log import Exchange, pack_log
@@ -89,6 +89,7 @@ def run(
         raise InputError("export: it needs a folder in `out`")
     key_folder, unused = Path(keys) if keys else None, set(OPTIONAL) - features_wanted(scenario)
     with connected(scenario, connect, key_folder, controller, unused) as connection:
+        compile_extremes()
         lacking = features_lacking(scenario, connection)
         prepared = prepare(
             scenario, lacking, controller=controller, progress=progress, skip_check=skip_check

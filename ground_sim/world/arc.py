@@ -75,6 +75,11 @@ class Arc(NamedTuple):
         )
 
 
+def compile_extremes() -> None:
+    """A first run would else do this last of all, with its other cores idle."""
+    Arc(0.0, np.zeros(1), np.zeros((1, 2, 9))).range_extremes_km()
+
+
 @inline_kernel
 def _quintic(
     h: float, x: float, p0: float, v0: float, a0: float, p1: float, v1: float, a1: float

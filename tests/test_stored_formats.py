@@ -10,7 +10,7 @@ import pytest
 
 from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
-from ground_sim import baseline_state, load_scenario, run, run_campaign
+from ground_sim import baseline_state, load_scenario, run, run_campaign, sweep
 from hil.cli import main
 from interfaces.link_log import unpack_log
 from tests.support import NASA_EPOCH, NASA_STATE, ROOT, body
@@ -55,6 +55,14 @@ def test_a_campaign_resumes(stored):
     assert len(now) == 3 and all(
         new.items() >= old.items() for new, old in zip(now, then, strict=False)
     )
+
+
+def test_a_sweep_keeps_its_columns_and_its_settings_folders(tmp_path):
+    stored = ROOT / "tests/stored/0.2.0"
+    (then,) = rows(stored / "sweep.csv")
+    vary = {"controller": ["flight"]}
+    (now,) = sweep(stored / "scenario.toml", vary=vary, samples=2, workers=1, out=tmp_path).rows
+    assert now.keys() >= then.keys() and now["folder"] == then["folder"]
 
 
 def test_a_baseline_opens(stored):

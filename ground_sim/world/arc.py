@@ -77,7 +77,7 @@ class Arc(NamedTuple):
 
 def compile_extremes() -> None:
     """A first run would else do this last of all, with its other cores idle."""
-    Arc(0.0, np.zeros(1), np.zeros((1, 2, 9))).range_extremes_km()
+    Arc(0.0, np.arange(2.0), np.zeros((2, 2, 9))).range_extremes_km()
 
 
 @inline_kernel

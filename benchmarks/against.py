@@ -3,19 +3,30 @@
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from benchmarks.recording import EPOCHS
 
 RELEASED = "8f808b6"
 _ROOT = Path(__file__).parents[1]
 _TURNS = 3
+_PILOT = """
+import json, sys, ground_sim
+for keys, sample in map(json.loads, sys.stdin):
+    scenario = ground_sim.load_scenario("formation", keys)
+    rows = ground_sim.run(scenario, sample=sample, connect=sys.argv[1]).cycles
+    print(json.dumps([row["solve_ms"] for row in rows if row["vehicle"] == 0]), flush=True)
+"""
 
 
 class _Side:
@@ -23,37 +34,43 @@ class _Side:
 
     def __init__(self, tree: Path, scratch: Path) -> None:
         self._tree, self._cache, self._out = tree, scratch / "cache", scratch / "out"
+        self._env = os.environ | {"PYTHONPATH": str(tree), "NRHO_CACHE_DIR": str(self._cache)}
 
-    def first_run(self) -> dict[str, float]:
+    def first_run(self) -> float:
         shutil.rmtree(self._cache, ignore_errors=True)
-        return {"the first run, on an empty cache, s": self._seconds("run")}
+        return self._seconds("run")
 
-    def year(self) -> dict[str, float]:
+    def year(self) -> float:
         shutil.rmtree(self._cache / "designs")
-        return {"a year's run with its design, s": self._seconds("run", "--set=revolutions=56")}
+        return self._seconds("run", "--set=revolutions=56")
 
-    def solves(self) -> dict[str, float]:
-        self._seconds("campaign", "--samples=50", "--workers=1", *(f"--epoch={e}" for e in EPOCHS))
-        return {f"a solve of `formation`, {key}, ms": self._solve_ms(key) for key in ("p50", "p99")}
+    def campaign(self) -> float:
+        return self._seconds("campaign", "--samples=1000")
 
-    def six_vehicles(self) -> dict[str, float]:
-        keys = ("--set=vehicles=6", "--set=design.starts=4")
-        self._seconds("campaign", "--samples=3", "--workers=1", *keys)
-        return {"a solve for six vehicles, p50, ms": self._solve_ms("p50")}
+    @contextmanager
+    def pilot(self) -> Iterator[Callable[[dict[str, Any], int], list[float]]]:
+        """Flies a sample of `formation` with some keys, and gives the time of each solve."""
+        with (
+            self._started("-m", "flight", "--bind=tcp://127.0.0.1:*", "--exit-with-stdin") as app,
+            self._started("-c", _PILOT, _line(app).split()[1]) as ground,
+        ):
 
-    def campaign(self) -> dict[str, float]:
-        return {"a campaign of 1,000 samples, s": self._seconds("campaign", "--samples=1000")}
+            def fly(keys: dict[str, Any], sample: int) -> list[float]:
+                print(json.dumps([keys, sample]), file=ground.stdin, flush=True)
+                return json.loads(_line(ground))
 
-    def _solve_ms(self, percentile: str) -> float:
-        return json.loads((self._out / "summary.json").read_text())["solve_ms"][percentile]
+            yield fly
+
+    def _started(self, *arguments: str) -> subprocess.Popen[str]:
+        command, pipe = [sys.executable, "-P", *arguments], subprocess.PIPE
+        return subprocess.Popen(command, env=self._env, stdin=pipe, stdout=pipe, text=True)
 
     def _seconds(self, *arguments: str) -> float:
         shutil.rmtree(self._out, ignore_errors=True)
         program = "import sys; from ground_sim.cli.main import main; sys.exit(main())"
         command = [sys.executable, "-P", "-c", program, *arguments, f"--out={self._out}"]
-        env = os.environ | {"PYTHONPATH": str(self._tree), "NRHO_CACHE_DIR": str(self._cache)}
         started = time.perf_counter()
-        done = subprocess.run(command, env=env, capture_output=True, text=True)
+        done = subprocess.run(command, env=self._env, capture_output=True, text=True)
         if done.returncode:
             sys.exit(f"nrho-sim {' '.join(arguments)} failed in {self._tree}:\n{done.stderr}")
         return time.perf_counter() - started
@@ -66,19 +83,43 @@ def measure() -> Iterator[tuple[str, str]]:
         scratch = Path(name)
         sides = _Side(_unpacked(commit), scratch / "then"), _Side(_ROOT, scratch / "now")
         yield "commit", commit
-        for case in (_Side.first_run, _Side.year, _Side.solves, _Side.six_vehicles, _Side.campaign):
-            yield from _in_turns(case, sides).items()
+        yield _in_turns("the first run, on an empty cache", _Side.first_run, sides)
+        yield _in_turns("a year's run with its design", _Side.year, sides)
+        yield from _solves("`formation`", [{"start_epoch": one} for one in EPOCHS], 40, sides)
+        yield from _solves("six vehicles", [{"vehicles": 6, "design.starts": 4}], 5, sides)
+        yield _in_turns("a campaign of 1,000 samples", _Side.campaign, sides)
 
 
 def _in_turns(
-    case: Callable[[_Side], dict[str, float]], sides: tuple[_Side, _Side]
-) -> dict[str, str]:
-    taken, figures = [[case(side) for side in sides] for _ in range(_TURNS)], {}
-    for name in taken[0][0]:
-        then, now = (statistics.median(turn[side][name] for turn in taken) for side in (0, 1))
-        ratios = ", ".join(f"{turn[0][name] / turn[1][name]:.2f}" for turn in taken)
-        figures[name] = f"{then:.1f} then, {now:.1f} now: {then / now:.2f} times as fast ({ratios})"
-    return figures
+    name: str, case: Callable[[_Side], float], sides: tuple[_Side, _Side]
+) -> tuple[str, str]:
+    """Only the times of one turn may be compared, as the machine's speed drifts."""
+    taken_s = np.array([[case(side) for side in sides] for _ in range(_TURNS)])
+    (then_s, now_s), ratios = np.median(taken_s, axis=0), taken_s[:, 0] / taken_s[:, 1]
+    return name, (
+        f"{then_s:.1f} s then, {now_s:.1f} s now: {np.median(ratios):.2f} times as fast "
+        f"({ratios.min():.2f} to {ratios.max():.2f})"
+    )
+
+
+def _solves(
+    name: str, cases: list[dict[str, Any]], samples: int, sides: tuple[_Side, _Side]
+) -> Iterator[tuple[str, str]]:
+    """The sides take turns at each sample."""
+    with sides[0].pilot() as then, sides[1].pilot() as now:
+        each_ms = [(then(*one), now(*one)) for one in product(cases, range(samples))]
+    solves_ms = np.concatenate(each_ms, axis=1)
+    for percentile in (50, 99) if solves_ms.shape[1] >= 1000 else (50,):
+        then_ms, now_ms = np.percentile(solves_ms, percentile, axis=1)
+        yield (
+            f"a solve of {name}, p{percentile}",
+            f"{then_ms:.1f} ms then, {now_ms:.1f} ms now: {then_ms / now_ms:.2f} times as fast",
+        )
+
+
+def _line(process: subprocess.Popen[str]) -> str:
+    assert process.stdout is not None
+    return process.stdout.readline() or sys.exit("a process ended early")
 
 
 def _unpacked(commit: str) -> Path:

@@ -59,7 +59,7 @@ def test_a_campaign_resumes(stored):
 
 def test_a_sweep_keeps_its_columns_and_its_settings_folders(tmp_path):
     stored = ROOT / "tests/stored/0.2.0"
-    (then,) = rows(stored / "sweep.csv")
+    (then,) = rows(stored / "sweep/sweep.csv")
     vary = {"controller": ["flight"]}
     (now,) = sweep(stored / "scenario.toml", vary=vary, samples=2, workers=1, out=tmp_path).rows
     assert now.keys() >= then.keys() and now["folder"] == then["folder"]

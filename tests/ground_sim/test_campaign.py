@@ -48,6 +48,11 @@ def test_the_summary_is_that_of_the_rows_and_any_row_can_be_flown_alone(alone, e
     assert again["command_digest"] == rows[7]["command_digest"]
 
 
+def test_the_counts_of_one_sample_are_numbers():
+    summary = run_campaign(load_scenario("single", {"revolutions": 1}), samples=1).summary
+    assert {type(value) for key, value in summary.items() if key.endswith("samples")} == {int}
+
+
 def test_dask_gives_the_same_rows(alone, tmp_path):
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

@@ -61,9 +61,13 @@ class Statistics:
     def add(self, record: Record) -> None:
         row, counts = record.row, self._counts
         unsafe = any(row.get(name) for name in _UNSAFE)
-        counts.update(
-            samples=1, failed=bool(row["error"]), unsafe=unsafe, warned=bool(record.warning)
-        )
+        kinds = {
+            "samples": True,
+            "failed": row["error"],
+            "unsafe": unsafe,
+            "warned": record.warning,
+        }
+        counts.update(kind for kind, is_one in kinds.items() if is_one)
         counts.update({name: int(row.get(name, 0)) for name in self._counted})
         if record.warning:
             told = (not unsafe, row["sample"], f"sample {row['sample']}: {record.warning}")

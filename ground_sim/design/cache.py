@@ -26,16 +26,16 @@ _NO_MATTER: Any = {
 _FIELDS = ("reference_states", "reference_burns_m_s")
 
 
-def accepted(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool) -> Mission:
+def accepted(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> Mission:
     """The mission with its references, or `NoDesignError`.
 
-    One that is `doubted` is given up sooner, and one that is `on_trial` is flown first.
+    One that is `doubted` is given up sooner, and it must first fly its `trials`.
     """
-    if not (mission.scenario.guidance.reference == "designed" or on_trial):
+    if not (mission.scenario.guidance.reference == "designed" or trials):
         return mission
-    path = cache_root() / "designs" / f"{_digest(mission)}{'-tried' * on_trial}.npz"
+    path = cache_root() / "designs" / f"{_digest(mission)}-{trials}.npz"
     if not (found := _kept(path)):
-        found = _found(mission, doubted=doubted, on_trial=on_trial, progress=progress)
+        found = _found(mission, doubted=doubted, trials=trials, progress=progress)
         np.savez(archive := io.BytesIO(), **found)
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -52,7 +52,7 @@ def _kept(path: Path) -> dict[str, Any]:
     return {}
 
 
-def _found(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool) -> dict[str, Any]:
+def _found(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> dict[str, Any]:
     require_ours("flight")
     # These load flight's solver, which takes time.
     from ground_sim.design.reference import design
@@ -61,8 +61,8 @@ def _found(mission: Mission, *, doubted: bool, on_trial: bool, progress: bool) -
     try:
         if mission.scenario.guidance.reference == "designed":
             mission = design(mission, doubted=doubted, progress=progress)
-        if on_trial:
-            require_flyable(mission)
+        if trials:
+            require_flyable(mission, trials)
     except NoDesignError as error:
         return {"refusal": str(error)}
     return {name: getattr(mission, name) for name in _FIELDS}

@@ -15,7 +15,7 @@ from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from interfaces.messages import Status
 
-_SAMPLES, _REVOLUTIONS = 4, 10
+_REVOLUTIONS = 10
 _MOST_UNCONVERGED = 0.2  # of a sample's solves
 _PROMISING_SIGMAS = 3.0  # with less margin, the user expects violations
 
@@ -36,7 +36,7 @@ class _InProcess:
         pass
 
 
-def require_flyable(mission: Mission) -> None:
+def require_flyable(mission: Mission, samples: int) -> None:
     """Raises `NoDesignError`. Faults and solver caps are a user's experiment, and left out."""
     scenario = mission.scenario
     changes = {
@@ -49,7 +49,7 @@ def require_flyable(mission: Mission) -> None:
         del changes["revolutions"]
     mission = replace(mission, scenario=scenario.model_copy(update=changes))
     prepared, connection = Prepared(mission, upload_schedule(mission)), Connection(_InProcess())
-    for sample in range(_SAMPLES):
+    for sample in range(samples):
         try:
             fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
         except CutShortError:

@@ -25,11 +25,13 @@ from ground_sim.loop.mission import Mission, lay_out
 from ground_sim.loop.schedule import UnreachedAnomalyError
 from ground_sim.loop.uploads import upload_schedule
 from ground_sim.scenario.derived import drift_safe_s
-from ground_sim.scenario.fleet import has_sun_bounds
+from ground_sim.scenario.fleet import has_sun_bounds, pair_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 
 _UNFORESEEN = ("thruster", "errors", "corridor")  # the other obstacles are a user's own experiment
+# Just past the last schedule that works, one run in fifteen breaks a bound, which few trials miss.
+_TRIALS, _PAIR_TRIALS = 4, 60
 
 
 def prepare(
@@ -64,11 +66,12 @@ def prepare(
     on_trial = bool(fault) or (designed and not strain.is_easy)
     if scenario.guidance.path_constraints != "none" and not designed:  # nothing else would tell
         on_trial |= has_sun_bounds(scenario) or drift_safe_s(scenario) > 0
+    trials = _TRIALS * (on_trial and not skip_check)
+    if trials and fault and designed:
+        trials = max(trials, _PAIR_TRIALS // max(len(pair_limits(scenario)), 1))
     try:
         doubted = bool(fault) or strain.is_crowded
-        mission = accepted(
-            mission, doubted=doubted, on_trial=on_trial and not skip_check, progress=progress
-        )
+        mission = accepted(mission, doubted=doubted, trials=trials, progress=progress)
     except NoDesignError as error:
         cause = fault or f"{error}{crowding_text(strain)}"
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
@@ -77,7 +80,7 @@ def prepare(
         costly and fault and not skip_check
     ):  # it presses on both bounds at once, and one large error breaks it
         raise InfeasibleError(f"{scenario.name} is infeasible: {costly}, as {fault}")
-    notes += filter(None, [costly, None if designed else fault])
+    notes += filter(None, [costly, fault])
     return Prepared(mission, upload_schedule(mission), tuple(notes))
 
 

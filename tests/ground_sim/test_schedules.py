@@ -120,6 +120,7 @@ def test_a_rendezvous_arrives_at_its_node():
     [
         ("formation", {ANOMALY: 120}, "= 120 is a poor place to burn"),
         ("formation", {ANOMALY: 160}, "= 160 is a poor place to burn"),
+        ("formation", {ANOMALY: 220}, "= 220 is a poor place to burn"),  # 7% of its runs break
         ("single", {ANOMALY: 270}, "= 270 is a poor place to burn"),
         ("single", {ANOMALY: 0}, "= 0 is a poor place to burn"),
         ("halo", {NODES: 1}, "too sparse for this orbit's instability"),

@@ -8,7 +8,7 @@ demo: .venv/.has-core
 	$(BIN)/nrho-sim run --out out/demo
 
 test: .venv/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-arm: .venv/.has-test
 	tests/arm/make_root.sh build/arm-root

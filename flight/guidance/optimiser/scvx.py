@@ -140,6 +140,7 @@ def solve(
                 else:
                     penalty = penalty.updated(values)
                 threshold = abs(actual) if threshold == math.inf else THRESHOLD_DECAY * threshold
+        del trial  # a rejected one would live through the next evaluation, and a point is large
         if ratio >= GROW_ABOVE:
             radius = min(GROW * radius, MAX_RADIUS)
         elif not ratio >= SHRINK_BELOW:  # NaN shrinks too

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +100,9 @@ def as_solved(
 
 def _checked(rung: Rung, problem: GuidanceProblem, plan: Plan, trial: Trial) -> Attempt:
     prices = problem.corridor.prices
+    # A cycle keeps all its attempts, and asks no more of their later legs.
+    corridor = replace(problem.corridor, margins=problem.corridor.margins.for_first_leg())
+    problem = replace(problem, corridor=corridor, known=None)
     if trial.passes(prices):
         return Attempt(rung, problem, plan, trial, Cause.NONE, "")
     detail = f"its first leg ends {trial.miss_km:.3g} km from its plan"

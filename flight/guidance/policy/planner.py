@@ -89,7 +89,7 @@ def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) 
     )
     has_margins = parameters.margin_sigmas > 0.0 and len(knowledge.states) > 1
     defects: list[float] = []
-    for _ in range(limits.MARGIN_PASSES):
+    for passes in range(1, limits.MARGIN_PASSES + 1):
         guess = problem.targets.satisfied_by_moving(guess)
         if has_margins:
             problem = with_margins(problem, guess, knowledge)
@@ -100,4 +100,6 @@ def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) 
         stale = knowledge.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
         if not (has_margins and stale and outcome.ending is scvx.Ending.CONVERGED):
             break
+        if passes < limits.MARGIN_PASSES:
+            del outcome  # or it would live through the next solve
     return Solution(outcome.ending, problem, outcome.point, defects)

@@ -41,6 +41,13 @@ class Margins(NamedTuple):
         )
         return cls(times_s, ahead_s, np.full(legs, ends_s[-1]), np.zeros(legs), sigmas, recovery_s)
 
+    def for_first_leg(self) -> "Margins":
+        """Without the later legs' covariances, which are most of the memory."""
+        return self._replace(
+            covariances_km2=self.covariances_km2[:, :1].copy(),
+            drift_covariances_km2=self.drift_covariances_km2[:, :1].copy(),
+        )
+
     def none(self) -> "Margins":
         return self._replace(
             horizon_s=np.full_like(self.horizon_s, math.inf),

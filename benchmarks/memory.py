@@ -6,11 +6,11 @@ from dataclasses import replace
 from itertools import count
 
 from benchmarks.recording import record
-from ground_sim.loop.closed_loop import Prepared, fly
-from ground_sim.loop.connection import connected
-from ground_sim.loop.flight_process import FlightProcess
-from ground_sim.loop.mission import lay_out
-from ground_sim.loop.uploads import upload_schedule
+from ground_sim.flying.closed_loop import Prepared, fly
+from ground_sim.link.connection import connected
+from ground_sim.link.flight_process import FlightProcess
+from ground_sim.mission.mission import lay_out
+from ground_sim.mission.uploads import upload_schedule
 from ground_sim.scenario.loader import load_scenario
 from interfaces import codec, limits
 from interfaces.link import Link, ZmqChannel

@@ -9,8 +9,8 @@ from benchmarks.recording import record
 from flight.app import handlers
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
-from ground_sim.loop.closed_loop import fly
-from ground_sim.loop.connection import connected
+from ground_sim.flying.closed_loop import fly
+from ground_sim.link.connection import connected
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.campaign.record import Record
 from ground_sim.studies.preparation import prepare

@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.recording import EPOCHS
-from ground_sim.loop.closed_loop import fly
-from ground_sim.loop.connection import connected
+from ground_sim.flying.closed_loop import fly
+from ground_sim.link.connection import connected
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
 from interfaces.messages import GetHousekeeping, Housekeeping

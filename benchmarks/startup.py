@@ -6,7 +6,7 @@ import tempfile
 import time
 from unittest.mock import patch
 
-from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.link.flight_process import FlightProcess
 
 
 def measure() -> dict[str, str]:

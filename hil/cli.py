@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ground_sim.cli import common
 from ground_sim.errors import InputError
-from ground_sim.loop.connection import connected, open_channel
+from ground_sim.link.connection import connected, open_channel
 from ground_sim.results.folder import require_file_target, require_writable, write_files
 from ground_sim.results.headlines import as_text
 from ground_sim.scenario.loader import load_scenario

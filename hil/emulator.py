@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from ground_sim.errors import InputError
-from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.link.flight_process import FlightProcess
 
 _CPU = "cortex-a72"  # a Raspberry Pi 4's
 _START_TIMEOUT_S = 3600.0  # the first start compiles, emulated

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ground_sim.errors import RunError
-from ground_sim.loop.connection import connected, open_channel
+from ground_sim.link.connection import connected, open_channel
 from ground_sim.results.folder import json_bytes, write_files
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import prepare

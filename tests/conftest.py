@@ -11,7 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(scope="session")
 def endpoint():
     """A flight process that tests share. Each resets it."""
-    from ground_sim.loop.flight_process import FlightProcess
+    from ground_sim.link.flight_process import FlightProcess
 
     with FlightProcess() as flight:
         yield flight.endpoint

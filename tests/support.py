@@ -16,9 +16,9 @@ import zmq
 from flight.app.dispatch import App
 from ground_sim import load_scenario
 from ground_sim.cli.main import main
-from ground_sim.loop.closed_loop import fly
-from ground_sim.loop.connection import Connection
-from ground_sim.loop.summary import summarise
+from ground_sim.flying.closed_loop import fly
+from ground_sim.judging.summary import summarise
+from ground_sim.link.connection import Connection
 from ground_sim.studies.preparation import prepare
 from hil.conformance.probe import Probe
 from interfaces import codec

@@ -10,7 +10,7 @@ import numpy as np
 from ground_sim.analysis.regulator import BURN, Linear, Regulator
 from ground_sim.analysis.tracking import Known, known_by_tracking
 from ground_sim.baseline.transitions import SCALE
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import filter_noise, nodes_per_revolution, nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas

@@ -5,8 +5,8 @@ from scipy.special import ndtri
 
 from ground_sim.analysis.closed_loop import Dispersions, Loop
 from ground_sim.analysis.regulator import Regulator
-from ground_sim.loop.budget import insertion_cycles
-from ground_sim.loop.mission import Mission
+from ground_sim.judging.budget import insertion_cycles
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import nodes_per_revolution
 from interfaces.schema import Array
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions, widest_km
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s, margin_sigmas, tightening_km
 from ground_sim.scenario.model import Errors

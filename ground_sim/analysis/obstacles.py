@@ -8,8 +8,8 @@ import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions, widest_km
 from ground_sim.analysis.schedules import Strain, fault_of
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.orbit import LOST_KM
+from ground_sim.judging.orbit import LOST_KM
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import margin_sigmas, tightening_km
 from ground_sim.scenario.sigmas import Sigmas

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ground_sim.baseline.transitions import transitions
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import nodes_per_revolution
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array

@@ -8,7 +8,7 @@ from ground_sim.analysis.losses import errors_by_key, with_errors
 from ground_sim.analysis.obstacles import start_sigmas
 from ground_sim.analysis.schedules import Strain, easiest_schedule, fault_of
 from ground_sim.errors import InputError
-from ground_sim.loop.mission import Mission, lay_out
+from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s, margin_sigmas
 from ground_sim.scenario.loader import with_keys

@@ -8,7 +8,7 @@ import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions, widest_km
 from ground_sim.errors import InputError, RunError
-from ground_sim.loop.mission import Mission, lay_out
+from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
 from ground_sim.scenario.fleet import pair_limits
 from ground_sim.scenario.guidance import Guidance

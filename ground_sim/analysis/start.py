@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from ground_sim.errors import InfeasibleError
-from ground_sim.loop.coasts import Coaster
-from ground_sim.loop.mission import Mission
+from ground_sim.flying.coasts import Coaster
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
 from ground_sim.scenario.fleet import pair_limits, pair_name, sun_limits
 from ground_sim.world.constants import DAY_S

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.navigators import Tracking
+from ground_sim.flying.navigators import Tracking
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from interfaces.schema import Array
 

@@ -7,8 +7,8 @@ import numpy as np
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.regulator import Linear, Regulator
 from ground_sim.baseline.transitions import SCALE
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.tuning import Tuning
+from ground_sim.mission.mission import Mission
+from ground_sim.mission.tuning import Tuning
 from ground_sim.scenario.derived import wants_terminal_shapes
 from ground_sim.scenario.fleet import range_bounds_km
 from interfaces.features import Feature

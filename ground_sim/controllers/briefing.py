@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.world.arc import Arc
 from ground_sim.world.truth import Truth

@@ -12,9 +12,9 @@ import numpy as np
 
 from ground_sim._neighbours import require_ours
 from ground_sim.errors import NoDesignError
-from ground_sim.loop import uploads
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.parameters import parameter_table
+from ground_sim.mission import uploads
+from ground_sim.mission.mission import Mission
+from ground_sim.mission.parameters import parameter_table
 from interfaces import codec
 from interfaces.support.files import cache_root, write_atomically
 

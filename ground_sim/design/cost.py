@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.world.constants import YEAR_S
 from interfaces.schema import Array
 

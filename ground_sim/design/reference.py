@@ -10,7 +10,7 @@ from ground_sim.design.refusal import why_infeasible
 from ground_sim.design.search import History, search
 from ground_sim.design.window import Window
 from ground_sim.errors import NoDesignError
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.progress import progress_bar
 from ground_sim.scenario.derived import nodes_per_revolution
 

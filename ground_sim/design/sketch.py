@@ -8,7 +8,7 @@ from ground_sim.design.refusal import why_infeasible
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.threads import solved_in_order
 from ground_sim.design.window import Window
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nodes_per_revolution
 from ground_sim.scenario.fleet import has_sun_bounds
 from interfaces.schema import Array

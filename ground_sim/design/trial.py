@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from flight.planning import new_app
 from ground_sim.errors import NoDesignError
-from ground_sim.loop.closed_loop import CutShortError, Cycle, Prepared, fly
-from ground_sim.loop.connection import Connection
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import MAX_SEED
-from ground_sim.loop.uploads import upload_schedule
-from ground_sim.loop.violations import violations, what_happened
+from ground_sim.flying.closed_loop import CutShortError, Cycle, Prepared, fly
+from ground_sim.flying.noise import MAX_SEED
+from ground_sim.judging.violations import violations, what_happened
+from ground_sim.link.connection import Connection
+from ground_sim.mission.mission import Mission
+from ground_sim.mission.uploads import upload_schedule
 from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from interfaces.messages import Status

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight.planning import Solved, Stretch
-from ground_sim.loop import uploads
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.parameters import parameter_table
+from ground_sim.mission import uploads
+from ground_sim.mission.mission import Mission
+from ground_sim.mission.parameters import parameter_table
 from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import Bounds, vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.report import marks, plots
 from ground_sim.report.bounded_panels import panels
 from ground_sim.report.page import Part, Table, page

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.warnings import setback
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.warnings import setback
+from ground_sim.mission.mission import Mission
 from ground_sim.report import plots
 from ground_sim.results.traces import days
 from ground_sim.scenario.fleet import vehicle_names

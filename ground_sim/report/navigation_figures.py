@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.estimates import Errors
-from ground_sim.loop.mission import Mission
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.estimates import Errors
+from ground_sim.mission.mission import Mission
 from ground_sim.report import plots
 from ground_sim.results.traces import days
 from ground_sim.scenario.fleet import pair_name, vehicle_names

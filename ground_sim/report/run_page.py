@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.loop import orbit
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.mission import Mission
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging import orbit
+from ground_sim.mission.mission import Mission
 from ground_sim.report import marks, plots
 from ground_sim.report.bounded_panels import Panel, panels
 from ground_sim.report.navigation_figures import navigation_figures

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ground_sim.loop.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, insertion_cycles
+from ground_sim.judging.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, insertion_cycles
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.model import Scenario

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ground_sim.loop.summary import pair_prefixes
+from ground_sim.judging.summary import pair_prefixes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import Bounds, pair_limits, pair_name, pairs_by_sun_bounds

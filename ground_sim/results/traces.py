@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.mission import Mission
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import sun_limits
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.sun import sun_angles_deg

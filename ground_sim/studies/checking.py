@@ -15,8 +15,8 @@ from ground_sim.analysis.start import drift_notes, require_safe_start
 from ground_sim.analysis.tuning import tuned
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, InputError
-from ground_sim.loop.budget import propellant_kg
-from ground_sim.loop.mission import Mission
+from ground_sim.judging.budget import propellant_kg
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s
 from ground_sim.scenario.loader import DEFAULT, load_scenario, with_keys

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ground_sim.errors import InputError, RunError
-from ground_sim.loop.closed_loop import fly
-from ground_sim.loop.connection import connected
-from ground_sim.loop.summary import RESULT_VERSION
+from ground_sim.flying.closed_loop import fly
+from ground_sim.judging.summary import RESULT_VERSION
+from ground_sim.link.connection import connected
 from ground_sim.report.drawing import png
 from ground_sim.report.page import Part, page
 from ground_sim.report.paper_figures import Case, paper_figures

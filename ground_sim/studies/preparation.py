@@ -19,11 +19,11 @@ from ground_sim.controllers.briefing import brief
 from ground_sim.design.cache import accepted
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, NoDesignError
-from ground_sim.loop.closed_loop import Prepared
-from ground_sim.loop.features import notes_on
-from ground_sim.loop.mission import Mission, lay_out
-from ground_sim.loop.schedule import UnreachedAnomalyError
-from ground_sim.loop.uploads import upload_schedule
+from ground_sim.flying.closed_loop import Prepared
+from ground_sim.link.features import notes_on
+from ground_sim.mission.mission import Mission, lay_out
+from ground_sim.mission.schedule import UnreachedAnomalyError
+from ground_sim.mission.uploads import upload_schedule
 from ground_sim.scenario.derived import drift_safe_s
 from ground_sim.scenario.fleet import has_sun_bounds, pair_limits
 from ground_sim.scenario.model import Scenario

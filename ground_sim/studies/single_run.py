@@ -8,13 +8,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ground_sim.errors import InputError, RunError, whole_number
-from ground_sim.loop.closed_loop import CutShortError, Cycle, Prepared, fly
-from ground_sim.loop.connection import Connection, connected
-from ground_sim.loop.features import features_lacking, features_wanted
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import MAX_SEED, Noise
-from ground_sim.loop.summary import summarise
-from ground_sim.loop.warnings import warnings
+from ground_sim.flying.closed_loop import CutShortError, Cycle, Prepared, fly
+from ground_sim.flying.noise import MAX_SEED, Noise
+from ground_sim.judging.summary import summarise
+from ground_sim.judging.warnings import warnings
+from ground_sim.link.connection import Connection, connected
+from ground_sim.link.features import features_lacking, features_wanted
+from ground_sim.mission.mission import Mission
 from ground_sim.progress import progress_bar
 from ground_sim.report.run_page import run_page
 from ground_sim.results import tables

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ground_sim.errors import InconsistentError, InputError, whole_number
-from ground_sim.loop.connection import connected
-from ground_sim.loop.noise import MAX_SEED
-from ground_sim.loop.summary import RESULT_VERSION
+from ground_sim.flying.noise import MAX_SEED
+from ground_sim.judging.summary import RESULT_VERSION
+from ground_sim.link.connection import connected
 from ground_sim.progress import progress_bar
 from ground_sim.report.sweep_page import sweep_page
 from ground_sim.results.folder import replace_results, require_results_folder, write_files

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground_sim.loop.coasts import Coaster
+from ground_sim.flying.coasts import Coaster
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from hil.conformance.probe import CYCLES, Probe, require
 from interfaces.features import Feature

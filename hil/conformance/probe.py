@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
-from ground_sim.loop.mission import Mission, lay_out
-from ground_sim.loop.parameters import parameter_table
-from ground_sim.loop.uploads import baseline_table, ephemeris_table
+from ground_sim.mission.mission import Mission, lay_out
+from ground_sim.mission.parameters import parameter_table
+from ground_sim.mission.uploads import baseline_table, ephemeris_table
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.loader import load_scenario

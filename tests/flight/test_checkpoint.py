@@ -12,10 +12,10 @@ import pytest
 from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
 from ground_sim import load_scenario
-from ground_sim.loop.closed_loop import fly
-from ground_sim.loop.connection import Connection
-from ground_sim.loop.flight_process import FlightProcess
-from ground_sim.loop.summary import summarise
+from ground_sim.flying.closed_loop import fly
+from ground_sim.judging.summary import summarise
+from ground_sim.link.connection import Connection
+from ground_sim.link.flight_process import FlightProcess
 from ground_sim.studies.preparation import prepare
 from interfaces import codec
 from interfaces.link import ZmqChannel

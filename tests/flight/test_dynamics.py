@@ -4,9 +4,9 @@ import pytest
 from flight.dynamics.model import Model
 from flight.dynamics.propagation import STATE
 from ground_sim import load_scenario
-from ground_sim.loop import uploads
-from ground_sim.loop.mission import lay_out
-from ground_sim.loop.parameters import parameter_table
+from ground_sim.mission import uploads
+from ground_sim.mission.mission import lay_out
+from ground_sim.mission.parameters import parameter_table
 
 
 @pytest.fixture(

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from flight.app.dispatch import App
-from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.link.flight_process import FlightProcess
 from interfaces import codec
 from interfaces.keys import make_keys
 from interfaces.link import Link, ZmqChannel

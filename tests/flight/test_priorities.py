@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ground_sim import load_scenario
-from ground_sim.loop.closed_loop import fly
-from ground_sim.loop.connection import Connection
-from ground_sim.loop.uploads import upload_schedule
+from ground_sim.flying.closed_loop import fly
+from ground_sim.link.connection import Connection
+from ground_sim.mission.uploads import upload_schedule
 from ground_sim.studies.preparation import prepare
 from interfaces.messages import Aim, Command, Status
 from tests.support import DirectChannel, probe

@@ -14,7 +14,7 @@ from scipy import sparse
 from flight.app.server import Server, is_local
 from flight.cli import main
 from flight.guidance.optimiser import osqp_solver
-from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.link.flight_process import FlightProcess
 from interfaces.keys import make_keys
 from interfaces.link import Link, LinkError, ZmqChannel
 from interfaces.messages import GetHousekeeping, Housekeeping

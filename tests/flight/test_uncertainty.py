@@ -12,7 +12,7 @@ from flight.dynamics.propagation import STATE
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.uncertainty import kalman
 from flight.guidance.uncertainty.knowledge import Knowledge
-from ground_sim.loop.estimates import Errors
+from ground_sim.judging.estimates import Errors
 from interfaces import codec
 from interfaces.messages import EventKind, RefusalCode
 from interfaces.parameters import FilterNoise

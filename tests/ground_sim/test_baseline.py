@@ -6,7 +6,7 @@ import spiceypy
 
 from ground_sim import InputError, baseline_info, baseline_state, load_scenario
 from ground_sim.baseline.store import BUILT_IN
-from ground_sim.loop.mission import lay_out
+from ground_sim.mission.mission import lay_out
 from ground_sim.world.constants import GM_MOON_KM3_S2
 from ground_sim.world.epochs import to_et
 from tests.support import NASA_EPOCH, NASA_STATE

@@ -16,7 +16,7 @@ from astropy.time import Time
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, baseline_state, load_scenario, propagate, run
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.loop import flight_process
+from ground_sim.link import flight_process
 from ground_sim.navigation.timetable import EARTH_ORIENTATION
 from ground_sim.scenario.loader import built_in_names, to_toml
 from ground_sim.world import ephemeris, spice

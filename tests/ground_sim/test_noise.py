@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ground_sim import load_scenario
-from ground_sim.loop.noise import Noise
+from ground_sim.flying.noise import Noise
 
 SCENARIO = load_scenario(
     overrides={"revolutions": 3000, "errors.dump_3sigma_mm_s": 6.0, "errors.srp_3sigma_percent": 30}

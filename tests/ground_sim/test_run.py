@@ -14,7 +14,7 @@ from astropy.time import Time
 
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import RunError, load_scenario, propagate, run
-from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.link.flight_process import FlightProcess
 from ground_sim.world.time_scales import to_tdb
 from tests.support import QUICK, QUICK_FLAGS, flown, has_ended, serving, wait_until
 

@@ -7,9 +7,9 @@ import spiceypy
 from benchmarks.researcher import dynamics
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run, run_campaign
-from ground_sim.loop.connection import Connection
-from ground_sim.loop.features import features_lacking
-from ground_sim.loop.violations import violations
+from ground_sim.judging.violations import violations
+from ground_sim.link.connection import Connection
+from ground_sim.link.features import features_lacking
 from ground_sim.studies.preparation import prepare
 from interfaces import codec
 from interfaces.messages import Rung

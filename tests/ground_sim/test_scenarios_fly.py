@@ -8,7 +8,7 @@ from ground_sim.design import reference, threads
 from ground_sim.design.reference import design
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
-from ground_sim.loop.mission import lay_out
+from ground_sim.mission.mission import lay_out
 from ground_sim.studies.preparation import prepare
 from tests.support import QUICK, flown
 

@@ -9,7 +9,7 @@ import spiceypy
 from ground_sim import InputError, load_scenario, run
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.window import Window
-from ground_sim.loop.mission import lay_out
+from ground_sim.mission.mission import lay_out
 from ground_sim.scenario.loader import parse_setting, to_toml
 from ground_sim.studies.preparation import prepare
 from ground_sim.world.constants import DAY_S, GM_MOON_KM3_S2

@@ -7,8 +7,8 @@ import spiceypy
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run
 from ground_sim.baseline.nodes import true_anomaly_rad
-from ground_sim.loop.estimates import Errors
-from ground_sim.loop.mission import lay_out
+from ground_sim.judging.estimates import Errors
+from ground_sim.mission.mission import lay_out
 from ground_sim.navigation import measurements as m
 from ground_sim.navigation.motion import EACH, flows_of
 from ground_sim.navigation.timetable import EARTH_ORIENTATION

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from ground_sim import InputError, load_scenario, run, run_campaign
-from ground_sim.loop.noise import Noise
+from ground_sim.flying.noise import Noise
 from ground_sim.scenario.fleet import range_bounds_km
 from ground_sim.scenario.loader import to_toml
 from ground_sim.scenario.starts import start_offsets

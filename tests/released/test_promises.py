@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from ground_sim import InputError, load_scenario, run, run_campaign
-from ground_sim.loop.flight_process import FlightProcess
+from ground_sim.link.flight_process import FlightProcess
 from hil.cli import main
 from tests.support import QUICK, QUICK_FLAGS
 

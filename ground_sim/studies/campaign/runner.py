@@ -11,11 +11,11 @@ from typing import Any
 import msgpack
 
 from ground_sim.errors import whole_number
-from ground_sim.loop.connection import connected
-from ground_sim.loop.features import features_lacking
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import MAX_SEED
-from ground_sim.loop.summary import RESULT_VERSION, summary_keys
+from ground_sim.flying.noise import MAX_SEED
+from ground_sim.judging.summary import RESULT_VERSION, summary_keys
+from ground_sim.link.connection import connected
+from ground_sim.link.features import features_lacking
+from ground_sim.mission.mission import Mission
 from ground_sim.progress import progress_bar
 from ground_sim.report.campaign_page import campaign_page
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.loop.budget import budget_keys
-from ground_sim.loop.estimates import PARTS
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.summary import pair_prefixes
+from ground_sim.judging.budget import budget_keys
+from ground_sim.judging.estimates import PARTS
+from ground_sim.judging.summary import pair_prefixes
+from ground_sim.mission.mission import Mission
 from ground_sim.results.tables import FORECASTS
 from ground_sim.scenario.fleet import has_sun_bounds
 from ground_sim.studies.campaign import estimators

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ground_sim.errors import RunError
-from ground_sim.loop.closed_loop import CutShortError, Prepared, fly
-from ground_sim.loop.connection import Connection, connected
+from ground_sim.flying.closed_loop import CutShortError, Prepared, fly
+from ground_sim.link.connection import Connection, connected
 from ground_sim.studies.campaign.record import Record
 from interfaces.link import LinkError
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.noise import Noise
+from ground_sim.flying.noise import Noise
+from ground_sim.mission.mission import Mission
 from ground_sim.navigation.measurements import Instruments
 from ground_sim.navigation.tracking_filter import TrackingFilter
 from ground_sim.scenario.fleet import vehicle_errors

@@ -6,12 +6,12 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ground_sim.loop import orbit
-from ground_sim.loop.budget import budget, budget_keys
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.estimates import Errors, divergences
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.violations import violations
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging import orbit
+from ground_sim.judging.budget import budget, budget_keys
+from ground_sim.judging.estimates import Errors, divergences
+from ground_sim.judging.violations import violations
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import has_sun_bounds, pair_limits, sun_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.messages import Command, Status

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario import derived
 from ground_sim.scenario.fleet import (
     SunLimits,

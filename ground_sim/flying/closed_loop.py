@@ -9,11 +9,11 @@ import numpy as np
 
 from ground_sim.controllers.briefing import Briefing
 from ground_sim.errors import RunError
-from ground_sim.loop.coasts import Coaster, Drift
-from ground_sim.loop.connection import Connection
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.navigators import Fix, Tracking, WhiteNoise
-from ground_sim.loop.noise import Noise
+from ground_sim.flying.coasts import Coaster, Drift
+from ground_sim.flying.navigators import Fix, Tracking, WhiteNoise
+from ground_sim.flying.noise import Noise
+from ground_sim.link.connection import Connection
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
 from ground_sim.scenario.fleet import sun_limits, vehicle_thrusters
 from ground_sim.scenario.model import Scenario, Thruster

@@ -1,7 +1,7 @@
 """Holding what a scenario needs of a flight app against what the app says that it offers."""
 
 from ground_sim.errors import InputError, RunError
-from ground_sim.loop.connection import Connection
+from ground_sim.link.connection import Connection
 from ground_sim.scenario import derived
 from ground_sim.scenario.fleet import common_limits, has_sun_bounds, pair_limits
 from ground_sim.scenario.model import Scenario

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.mission import Mission
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.mission.mission import Mission
 from ground_sim.world.arc import Arc
 from interfaces.schema import Array
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from ground_sim.controllers.briefing import Briefing
 from ground_sim.controllers.loading import require_name
 from ground_sim.errors import InputError, RunError
-from ground_sim.loop.faults import FaultyChannel
-from ground_sim.loop.flight_process import FlightProcess
-from ground_sim.loop.noise import Source, stream
+from ground_sim.flying.noise import Source, stream
+from ground_sim.link.faults import FaultyChannel
+from ground_sim.link.flight_process import FlightProcess
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 from interfaces.link import Channel, Link, ZmqChannel

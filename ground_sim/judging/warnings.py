@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.loop import orbit
-from ground_sim.loop.closed_loop import Cycle
-from ground_sim.loop.estimates import Errors, divergences
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.violations import Violation, violations, what_happened
+from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging import orbit
+from ground_sim.judging.estimates import Errors, divergences
+from ground_sim.judging.violations import Violation, violations, what_happened
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
 from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
 from interfaces.messages import Aim, Command, Rung, Status

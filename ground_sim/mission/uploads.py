@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ground_sim.loop.mission import Mission
-from ground_sim.loop.parameters import has_kicks, parameter_table
+from ground_sim.mission.mission import Mission
+from ground_sim.mission.parameters import has_kicks, parameter_table
 from ground_sim.world import ephemeris
 from interfaces import codec, limits, tables
 from interfaces.messages import LoadTable

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ground_sim.errors import RunError
-from ground_sim.loop.mission import Mission
+from ground_sim.mission.mission import Mission
 from ground_sim.world.arc import Arc
 from ground_sim.world.truth import Truth
 from interfaces.schema import Array

@@ -1,0 +1,1 @@
+"""Judging true trajectories, whoever made them: violations, the summary and warnings."""

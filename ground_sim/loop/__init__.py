@@ -1,1 +1,0 @@
-"""The closed loop: what is prepared for it, one flight of it, and what it leaves."""

@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import count
 
 from benchmarks.recording import record
-from ground_sim.flying.closed_loop import Prepared, fly
+from ground_sim.flying.closed_loop import fly
 from ground_sim.link.connection import connected
 from ground_sim.link.flight_process import FlightProcess
 from ground_sim.mission.mission import lay_out
+from ground_sim.mission.prepared import Prepared
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.scenario.loader import load_scenario
 from interfaces import codec, limits

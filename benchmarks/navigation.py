@@ -11,8 +11,8 @@ from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
 from ground_sim.flying.closed_loop import fly
 from ground_sim.link.connection import connected
+from ground_sim.results.campaign.record import Record
 from ground_sim.scenario.loader import load_scenario
-from ground_sim.studies.campaign.record import Record
 from ground_sim.studies.preparation import prepare
 from interfaces import codec
 from interfaces.messages import Estimate

@@ -18,8 +18,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 from benchmarks.researcher.kernels import kernel_pool
 from flight.dynamics.model import Model
 from flight.dynamics.propagation import STATE
-from ground_sim.baseline.nodes import integration_grid_s
 from ground_sim.mission import uploads
+from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.mission.parameters import parameter_table
 from ground_sim.scenario.loader import load_scenario

@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ground_sim.flying.closed_loop import Cycle, fly
+from ground_sim.flying.closed_loop import fly
+from ground_sim.judging.cycle import Cycle
 from ground_sim.link.connection import connected
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare

@@ -6,17 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ground_sim.baseline.shape import Shape
-from ground_sim.baseline.sources import open_baseline
-from ground_sim.mission.mission import Mission
-from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.world.arc import Arc
 from ground_sim.world.truth import Truth
 from interfaces.link import LinkError
 from interfaces.messages import RefusedError
 from interfaces.schema import Array
-
-_REVOLUTIONS_AHEAD = 10
 
 
 class Briefing(NamedTuple):
@@ -40,41 +34,6 @@ class Briefing(NamedTuple):
                 f"controller {self.controller} gave no answer in {timeout_s:g} s (link.timeout_s)"
             )
         return str(error).replace("the flight process", f"controller {self.controller}")
-
-
-def brief(controller: str, mission: Mission, usual_burns_m_s: Array) -> Briefing:
-    scenario, kernels = mission.scenario, mission.onboard.kernels
-    first_et_s, last_et_s = mission.node_et_s[[0, -1]] + [
-        0,
-        _REVOLUTIONS_AHEAD * mission.traits.period_s,
-    ]
-    arcs = [
-        open_baseline(
-            *(
-                (vehicle.baseline, None)
-                if vehicle.baseline
-                else (scenario.baseline, scenario.baseline_body)
-            ),
-            kernels,
-        ).arc(first_et_s, last_et_s)
-        for vehicle in scenario.vehicles
-    ]
-    given: dict[int, dict[int, list[float]]] = {}
-    for index, vehicle in enumerate(scenario.vehicles):
-        for burn in vehicle.burns:
-            given.setdefault(burn.node, {})[index] = burn.dv_m_s
-    return Briefing(
-        controller,
-        mission.node_et_s,
-        arcs,
-        [Shape.of(arc).perilunes_et_s for arc in arcs],
-        mission.traits.growth,
-        usual_burns_m_s,
-        scenario.guidance.phase_tolerance_s,
-        Truth(mission.onboard, first_et_s, last_et_s + mission.traits.period_s),
-        nominal_srp_km_s2(scenario),
-        given,
-    )
 
 
 @dataclass(frozen=True)

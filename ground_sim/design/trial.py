@@ -5,14 +5,16 @@ from dataclasses import replace
 
 from flight.planning import new_app
 from ground_sim.errors import NoDesignError
-from ground_sim.flying.closed_loop import CutShortError, Cycle, Prepared, fly
-from ground_sim.flying.noise import MAX_SEED
+from ground_sim.flying.closed_loop import CutShortError, fly
+from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.violations import violations, what_happened
 from ground_sim.link.connection import Connection
 from ground_sim.mission.mission import Mission
+from ground_sim.mission.prepared import Prepared
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
+from ground_sim.streams import MAX_SEED
 from interfaces.messages import Status
 
 _REVOLUTIONS = 10

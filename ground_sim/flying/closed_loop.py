@@ -3,24 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.controllers.briefing import Briefing
 from ground_sim.errors import RunError
-from ground_sim.flying.coasts import Coaster, Drift
-from ground_sim.flying.navigators import Fix, Tracking, WhiteNoise
+from ground_sim.flying.coasts import Coaster
+from ground_sim.flying.navigators import Tracking, WhiteNoise
 from ground_sim.flying.noise import Noise
+from ground_sim.judging.cycle import Cycle
 from ground_sim.link.connection import Connection
-from ground_sim.mission.mission import Mission
+from ground_sim.mission.prepared import Prepared
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
 from ground_sim.scenario.fleet import sun_limits, vehicle_thrusters
 from ground_sim.scenario.model import Scenario, Thruster
-from ground_sim.world.arc import Arc
 from interfaces.link import Link, LinkError
 from interfaces.link_log import Exchange
-from interfaces.messages import Ack, Command, Estimate, LoadTable, RefusalCode, RefusedError
+from interfaces.messages import Ack, Command, Estimate, RefusalCode, RefusedError
 from interfaces.schema import Array
 
 
@@ -28,29 +26,6 @@ class CutShortError(RunError):
     def __init__(self, reason: str, cycles: "list[Cycle]", log: list[Exchange]) -> None:
         super().__init__(reason)
         self.cycles, self.log = cycles, log
-
-
-class Prepared(NamedTuple):
-    mission: Mission
-    uploads: dict[int, list[LoadTable]]  # by the cycle that they precede
-    notes: tuple[str, ...] = ()  # what a user should know before relying on the results
-    briefing: Briefing | None = None  # if another controller flies in flight's place
-
-    @property
-    def controller(self) -> str | None:
-        return self.briefing.controller if self.briefing else None
-
-
-class Cycle(NamedTuple):
-    et_s: float
-    states: Array  # [vehicle, 6]: true, before the burn
-    command: Command | None  # None in a navigation outage
-    executed_m_s: Array  # [vehicle, 3]
-    arc: Arc  # true, up to the next node
-    range_extremes_km: Array  # [pair, least and greatest] on that arc
-    fix: Fix | None  # None in a navigation outage
-    sun_extremes_deg: Array  # [pair, least and greatest] on that arc
-    drifts: list[Drift]  # [pair], if they are bounded from this node
 
 
 def fly(

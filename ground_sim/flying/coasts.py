@@ -6,18 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ground_sim.errors import RunError
+from ground_sim.judging.cycle import Drift
 from ground_sim.mission.mission import Mission
 from ground_sim.world.arc import Arc
 from ground_sim.world.truth import Truth
 from interfaces.schema import Array
-
-
-class Drift(NamedTuple):
-    """A pair's closest approach after a node, over every choice of vehicles that miss it."""
-
-    range_km: float
-    et_s: float
-    missed: tuple[int, ...]  # of the two; empty if it takes only another vehicle's miss
 
 
 class Coaster(NamedTuple):

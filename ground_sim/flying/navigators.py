@@ -1,10 +1,9 @@
 """Where a sample's estimates come from: white noise on the truth, or tracking and a filter."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ground_sim.flying.noise import Noise
+from ground_sim.judging.cycle import Fix
 from ground_sim.mission.mission import Mission
 from ground_sim.navigation.measurements import Instruments
 from ground_sim.navigation.tracking_filter import TrackingFilter
@@ -13,11 +12,6 @@ from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world.arc import Arc
 from interfaces.messages import Estimate
 from interfaces.schema import Array
-
-
-class Fix(NamedTuple):
-    estimate: Estimate
-    residuals: Array = np.empty((0, 4))  # of the measurements since the last, as in `Solution`
 
 
 class WhiteNoise:

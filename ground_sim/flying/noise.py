@@ -1,7 +1,6 @@
 """The paper's insertion, navigation and Gates errors; and SRP errors and momentum dumps."""
 
 import math
-from enum import IntEnum
 
 import numpy as np
 
@@ -9,25 +8,8 @@ from ground_sim.scenario.derived import cycle_count, dump_anomalies_rad, dump_fr
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
+from ground_sim.streams import Source, stream
 from interfaces.schema import Array
-
-MAX_SEED = 2**64 - 1
-
-
-class Source(IntEnum):
-    """Each has a stream of its own, so that changing one error leaves the others' draws alone."""
-
-    INSERTION = 0
-    NAVIGATION = 1
-    EXECUTION = 2
-    SRP = 3
-    DUMPS = 4
-    LINK = 5
-    TRACKING = 6
-
-
-def stream(seed: int, sample: int, vehicle: int, source: Source) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample, vehicle, source)))
 
 
 class Noise:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.scenario.derived import nodes_per_revolution
 from ground_sim.scenario.model import Scenario, Vehicle
 from ground_sim.world.constants import STANDARD_GRAVITY_M_S2, YEAR_S

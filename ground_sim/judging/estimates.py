@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.navigation.updates import GATE_SIGMAS
 from interfaces.schema import Array
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
 from ground_sim.world.arc import Arc
 from interfaces.schema import Array

@@ -6,9 +6,9 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
 from ground_sim.judging import orbit
 from ground_sim.judging.budget import budget, budget_keys
+from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors, divergences
 from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import pair_limits, pair_name, sun_limits, vehicle_names
 from ground_sim.world.time_scales import to_utc

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
 from ground_sim.judging import orbit
+from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors, divergences
 from ground_sim.judging.violations import Violation, violations, what_happened
 from ground_sim.mission.mission import Mission

@@ -10,10 +10,10 @@ from pathlib import Path
 from ground_sim.controllers.briefing import Briefing
 from ground_sim.controllers.loading import require_name
 from ground_sim.errors import InputError, RunError
-from ground_sim.flying.noise import Source, stream
 from ground_sim.link.faults import FaultyChannel
 from ground_sim.link.flight_process import FlightProcess
 from ground_sim.scenario.model import Scenario
+from ground_sim.streams import Source, stream
 from interfaces.features import Feature
 from interfaces.link import Channel, Link, ZmqChannel
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ground_sim.baseline.nodes import integration_grid_s
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.baseline.transitions import Traits
 from ground_sim.mission.dumps import Dumps
+from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.schedule import node_epochs
 from ground_sim.mission.tuning import Tuning
 from ground_sim.navigation.network import Network

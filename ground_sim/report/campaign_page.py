@@ -11,10 +11,10 @@ from ground_sim.report import marks, plots
 from ground_sim.report.bounded_panels import panels
 from ground_sim.report.page import Part, Table, page
 from ground_sim.results import traces
+from ground_sim.results.campaign.estimators import supports
+from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.cost_lines import budget_table, counted, year_remark
 from ground_sim.results.headlines import campaign_headlines
-from ground_sim.studies.campaign.estimators import supports
-from ground_sim.studies.campaign.statistics import Statistics
 from interfaces.schema import Array
 
 _MOST_COSTS = 2000

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors
 from ground_sim.mission.mission import Mission
 from ground_sim.report import plots

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
 from ground_sim.judging import orbit
+from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
 from ground_sim.report import marks, plots
 from ground_sim.report.bounded_panels import Panel, panels

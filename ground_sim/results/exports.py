@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
 from ground_sim.formats.oem_export import format_oem
 from ground_sim.formats.opm import Maneuver, Spacecraft, format_opm
 from ground_sim.formats.segment import Segment
 from ground_sim.formats.spk import format_spk
 from ground_sim.judging.budget import propellant_kg
+from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from ground_sim.world.arc import Arc

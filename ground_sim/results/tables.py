@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.scenario.fleet import SunLimits, sun_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.messages import RangeForecast

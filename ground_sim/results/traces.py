@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle
+from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import sun_limits
 from ground_sim.world.constants import DAY_S

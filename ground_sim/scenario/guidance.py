@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from ground_sim.scenario.keys import Section, Whole, following, key
+from ground_sim.keys import Section, Whole, following, key
 from interfaces import limits
 from interfaces.parameters import FALLBACK_BURN_M_S
 

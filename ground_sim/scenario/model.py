@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from ground_sim.keys import Index, Section, Vector, Whole, key
 from ground_sim.scenario.guidance import Guidance
-from ground_sim.scenario.keys import Index, Section, Vector, Whole, key
 from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
 from ground_sim.world.epochs import has_own_scale, to_et

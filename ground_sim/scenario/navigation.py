@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from ground_sim.scenario.keys import Index, Section, Whole, key
+from ground_sim.keys import Index, Section, Whole, key
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 
 

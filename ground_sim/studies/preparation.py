@@ -15,13 +15,12 @@ from ground_sim.analysis.start import (
 )
 from ground_sim.analysis.tuning import tuned
 from ground_sim.analysis.wording import flags_text, loss_text
-from ground_sim.controllers.briefing import brief
 from ground_sim.design.cache import accepted
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, NoDesignError
-from ground_sim.flying.closed_loop import Prepared
 from ground_sim.link.features import notes_on
 from ground_sim.mission.mission import Mission, lay_out
+from ground_sim.mission.prepared import Prepared, brief
 from ground_sim.mission.schedule import UnreachedAnomalyError
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.scenario.derived import drift_safe_s

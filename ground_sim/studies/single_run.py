@@ -8,13 +8,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ground_sim.errors import InputError, RunError, whole_number
-from ground_sim.flying.closed_loop import CutShortError, Cycle, Prepared, fly
-from ground_sim.flying.noise import MAX_SEED, Noise
+from ground_sim.flying.closed_loop import CutShortError, fly
+from ground_sim.flying.noise import Noise
+from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.summary import summarise
 from ground_sim.judging.warnings import warnings
 from ground_sim.link.connection import Connection, connected
-from ground_sim.link.features import features_lacking, features_wanted
+from ground_sim.link.features import features_lacking
+from ground_sim.mission.features import features_wanted
 from ground_sim.mission.mission import Mission
+from ground_sim.mission.prepared import Prepared
 from ground_sim.progress import progress_bar
 from ground_sim.report.run_page import run_page
 from ground_sim.results import tables
@@ -23,6 +26,7 @@ from ground_sim.results.folder import json_bytes, replace_results, require_resul
 from ground_sim.results.trajectory import Trajectory
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
+from ground_sim.streams import MAX_SEED
 from ground_sim.studies.preparation import input_files, prepare
 from ground_sim.world.arc import Arc, compile_extremes
 from ground_sim.world.epochs import Epoch

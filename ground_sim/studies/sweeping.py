@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ground_sim.errors import InconsistentError, InputError, whole_number
-from ground_sim.flying.noise import MAX_SEED
 from ground_sim.judging.summary import RESULT_VERSION
 from ground_sim.link.connection import connected
 from ground_sim.progress import progress_bar
@@ -20,6 +19,7 @@ from ground_sim.results.sweep_rows import sweep_row
 from ground_sim.results.tables import Row, csv_bytes
 from ground_sim.scenario.loader import DEFAULT, as_toml_gives, as_typed, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
+from ground_sim.streams import MAX_SEED
 from ground_sim.studies.campaign import engines
 from ground_sim.studies.campaign.runner import MAX_SAMPLES, at_epochs, listed, run_campaign
 from ground_sim.studies.preparation import input_files, prepare

@@ -14,8 +14,8 @@ from flight.guidance.optimiser import interior_point
 from flight.guidance.problem import subproblem
 from flight.guidance.problem.bounded.extremes import extremes
 from ground_sim import InputError, load_scenario, run
-from ground_sim.link.features import features_wanted
 from ground_sim.link.flight_process import FlightProcess
+from ground_sim.mission.features import features_wanted
 from interfaces.features import OPTIONAL, Feature
 from tests.support import QUICK, ROOT, body, probe, requests_of
 

@@ -12,9 +12,9 @@ from distributed import LocalCluster
 from scipy import stats
 
 from ground_sim import InputError, RunError, load_scenario, run, run_campaign
+from ground_sim.results.campaign.estimators import Histogram, upper_bound_95
 from ground_sim.results.tables import csv_bytes
 from ground_sim.studies.campaign import worker
-from ground_sim.studies.campaign.estimators import Histogram, upper_bound_95
 from ground_sim.studies.campaign.journal import FILE_NAME, read_records
 from tests.support import QUICK, QUICK_FLAGS, has_ended, wait_until
 

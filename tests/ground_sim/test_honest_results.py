@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from ground_sim import RunError, load_scenario, run, run_campaign
-from ground_sim.studies.campaign.estimators import described
+from ground_sim.results.campaign.estimators import described
 from tests.support import QUICK, serving
 
 WEAK = [

@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 from typing import Any
 
 from ground_sim.errors import InputError, RunError, whole_number
+from ground_sim.results.campaign.record import Record
 from ground_sim.studies.campaign import worker
-from ground_sim.studies.campaign.record import Record
 
 MAX_WORKERS = 1024
 _IN_HAND_PER_WORKER = 8

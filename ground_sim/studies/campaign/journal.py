@@ -12,8 +12,8 @@ from typing import Any
 import filelock
 
 from ground_sim.errors import InputError, RunError
+from ground_sim.results.campaign.record import Record
 from ground_sim.studies.campaign.identity import code_digest, differences
-from ground_sim.studies.campaign.record import Record
 from interfaces import codec
 from interfaces.messages import RefusedError
 

@@ -11,18 +11,19 @@ from typing import Any
 import msgpack
 
 from ground_sim.errors import whole_number
-from ground_sim.flying.noise import MAX_SEED
 from ground_sim.judging.summary import RESULT_VERSION, summary_keys
 from ground_sim.link.connection import connected
 from ground_sim.link.features import features_lacking
 from ground_sim.mission.mission import Mission
 from ground_sim.progress import progress_bar
 from ground_sim.report.campaign_page import campaign_page
+from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
 from ground_sim.results.tables import csv_lines
 from ground_sim.scenario.former import former_defaults
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml, with_keys
 from ground_sim.scenario.model import Scenario
+from ground_sim.streams import MAX_SEED
 from ground_sim.studies.campaign import engines
 from ground_sim.studies.campaign.identity import scenario_identity
 from ground_sim.studies.campaign.journal import (
@@ -31,7 +32,6 @@ from ground_sim.studies.campaign.journal import (
     require_same_campaign,
     stored_identity,
 )
-from ground_sim.studies.campaign.statistics import Statistics
 from ground_sim.studies.campaign.worker import Job
 from ground_sim.studies.preparation import input_digests, input_files, prepare
 from ground_sim.world.epochs import Epoch, to_et

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ground_sim.errors import RunError
-from ground_sim.flying.closed_loop import CutShortError, Prepared, fly
+from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.link.connection import Connection, connected
-from ground_sim.studies.campaign.record import Record
+from ground_sim.mission.prepared import Prepared
+from ground_sim.results.campaign.record import Record
 from interfaces.link import LinkError
 
 RESUME = "the same command resumes the campaign"

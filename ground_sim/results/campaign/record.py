@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import Cycle, Prepared
+from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors
 from ground_sim.judging.summary import RESULT_VERSION, summarise
 from ground_sim.judging.warnings import warnings
+from ground_sim.mission.prepared import Prepared
 from ground_sim.results import traces
 from ground_sim.results.tables import FORECASTS, range_rows
 from ground_sim.scenario.fleet import pairs_by_bounds, pairs_by_sun_bounds

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ground_sim.mission.mission import Mission
+from ground_sim.results.campaign.record import Record
 from ground_sim.scenario.fleet import pairs_by_bounds, pairs_by_sun_bounds
-from ground_sim.studies.campaign.record import Record
 from interfaces.schema import Array
 
 

@@ -11,13 +11,13 @@ from ground_sim.judging.budget import budget_keys
 from ground_sim.judging.estimates import PARTS
 from ground_sim.judging.summary import pair_prefixes
 from ground_sim.mission.mission import Mission
+from ground_sim.results.campaign import estimators
+from ground_sim.results.campaign.envelopes import Envelopes
+from ground_sim.results.campaign.estimators import Histogram
+from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.worst import Worst
 from ground_sim.results.tables import FORECASTS
 from ground_sim.scenario.fleet import has_sun_bounds
-from ground_sim.studies.campaign import estimators
-from ground_sim.studies.campaign.envelopes import Envelopes
-from ground_sim.studies.campaign.estimators import Histogram
-from ground_sim.studies.campaign.record import Record
-from ground_sim.studies.campaign.worst import Worst
 
 _MOST_WARNINGS = 10
 _OFF_ORBIT = ("error", "orbit_lost", "orbit_strayed")  # such a sample's cost is no budget

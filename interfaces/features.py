@@ -21,6 +21,8 @@ class Feature(StrEnum):
     SUN_ANGLE = "sun_angle"
     PRIORITIES = "priorities"
     SHORTCUTS = "shortcuts"
+    CONSTRAINTS = "constraints"
+    EVENTS = "events"
 
 
 # Our app has kernels for these alone, and starts sooner without them.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
+from interfaces.constraints import Priority, Side
 from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 from interfaces.tables import TableName
@@ -44,15 +45,9 @@ class Cause(StrEnum):
     CHECK_FAILED = "check_failed"
 
 
-class Aim(StrEnum):
-    KEEP_OUT = "keep_out"
-    ORBIT = "orbit"
-    DRIFT_SAFETY = "drift_safety"
-    MAX_RANGE = "max_range"
-    SUN_ANGLE = "sun_angle"
-
-
 class EventKind(StrEnum):
+    """The events of housekeeping. Released clients read no others there."""
+
     RESTORED = "restored"
     CHECKPOINT_DAMAGED = "checkpoint_damaged"
     CHECKPOINT_FAILED = "checkpoint_failed"
@@ -60,6 +55,16 @@ class EventKind(StrEnum):
     FELL_BACK = "fell_back"
     REFUSED = "refused"
     FILTER_RESTARTED = "filter_restarted"
+
+
+class CommandEventKind(StrEnum):
+    """The events of a command. A client must pass over any that it does not know."""
+
+    GAVE_UP = "gave_up"
+    ALREADY_VIOLATED = "already_violated"
+    GAVE_UP_MARGIN = "gave_up_margin"
+    ATTEMPT_FAILED = "attempt_failed"
+    LEADER_GAVE_WAY = "leader_gave_way"
 
 
 class RefusalCode(StrEnum):
@@ -163,6 +168,34 @@ class RangeForecast:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Extremum:
+    """The extreme value that a constraint is expected to reach before the next node."""
+
+    kind: Annotated[str, Spec("Of the constraint")]
+    vehicles: Annotated[tuple[int, ...], Spec("Of the constraint", low=0)]
+    side: Annotated[Side, Spec("`lower` for the least value, `upper` for the greatest")]
+    value: Annotated[float, Spec("In the constraint's unit")]
+    sigma: Annotated[float, Spec("Its 1σ", low=0)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """Something that an operator would want to know. Programs read all but its `detail`."""
+
+    kind: Annotated[str, Spec("Its identifier")]
+    detail: Annotated[str, Spec("In words")]
+    subject: Annotated[
+        str, Spec("The priority, rung, mode or code that it is about", feature=Feature.EVENTS)
+    ] = ""
+    vehicles: Annotated[
+        tuple[int, ...], Spec("The vehicles that it is about", low=0, feature=Feature.EVENTS)
+    ] = ()
+    numbers: Annotated[
+        dict[str, float] | None, Spec("Its figures, by name", feature=Feature.EVENTS)
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Blend:
     """What the onboard filter made of an estimate."""
 
@@ -189,17 +222,16 @@ class Command:
     solve_ms: Annotated[float, Spec("Wall time of guidance; it affects nothing else", "ms", 0)]
     blend: Annotated[Blend | None, Spec("What the burns are for", feature=Feature.FILTER)] = None
     given_up: Annotated[
-        tuple[Aim, ...],
+        tuple[Priority, ...],
         Spec("What these burns are not expected to keep", feature=Feature.PRIORITIES),
     ] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Event:
-    """Something that an operator would want to know."""
-
-    kind: Annotated[EventKind, Spec("What happened")]
-    detail: Annotated[str, Spec("In words")]
+    extrema: Annotated[
+        tuple[Extremum, ...],
+        Spec("Of the constraints that `forecasts` has no field for", feature=Feature.CONSTRAINTS),
+    ] = ()
+    events: Annotated[
+        tuple[Event, ...], Spec("What `detail` says, for programs", feature=Feature.EVENTS)
+    ] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -227,6 +259,9 @@ class Housekeeping:
     events: Annotated[tuple[Event, ...], Spec("The latest, oldest first")]
     worst_case: Annotated[Work | None, Spec("Nil until parameters and baseline are loaded")] = None
     features: Annotated[tuple[str, ...], Spec("The features that the app offers")] = ()
+    constraint_kinds: Annotated[
+        tuple[str, ...], Spec("The kinds of constraint that it knows", feature=Feature.CONSTRAINTS)
+    ] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

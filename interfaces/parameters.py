@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from interfaces import limits
+from interfaces.constraints import Constraint
 from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 
@@ -201,6 +202,13 @@ class ParameterTable:
         bool,
         Spec("Smaller subproblems and fewer, to the same tolerance", feature=Feature.SHORTCUTS),
     ] = False
+    constraints: Annotated[
+        tuple[Constraint, ...],
+        Spec(
+            "Path constraints. Those of a kind replace what the fields above say of their vehicles",
+            feature=Feature.CONSTRAINTS,
+        ),
+    ] = ()
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """As if there were no other vehicle."""

@@ -18,7 +18,7 @@ class Health:
     def reset(self) -> None:
         """The next client may be too old to read a filter's events."""
         self.counters.clear()
-        kept = (event for event in self._events if event.kind is not EventKind.FILTER_RESTARTED)
+        kept = (event for event in self._events if event.kind != EventKind.FILTER_RESTARTED)
         self._events = deque(kept, maxlen=limits.MAX_EVENTS)
 
     def note(self, kind: EventKind, detail: str) -> None:

@@ -12,16 +12,17 @@ from ground_sim.judging.violations import Violation, violations, what_happened
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
 from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
-from interfaces.messages import Aim, Command, Rung, Status
+from interfaces.constraints import Priority
+from interfaces.messages import Command, Rung, Status
 
 _BLAMED_REVOLUTIONS = 3  # a fault may take this long to work itself out
 _ODD_SIGMAS = 4.0
 _AIMS = {
-    Aim.KEEP_OUT: "the least range",
-    Aim.ORBIT: "the orbit",
-    Aim.DRIFT_SAFETY: "drift safety",
-    Aim.MAX_RANGE: "the greatest range",
-    Aim.SUN_ANGLE: "the Sun angle",
+    Priority.KEEP_OUT: "the least range",
+    Priority.ORBIT: "the orbit",
+    Priority.DRIFT_SAFETY: "drift safety",
+    Priority.MAX_RANGE: "the greatest range",
+    Priority.SUN_ANGLE: "the Sun angle",
 }
 _RUNGS = {
     Rung.QP: "used its backup solver",

@@ -7,8 +7,9 @@ import numpy as np
 from ground_sim.flying.coasts import Coaster
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from hil.conformance.probe import CYCLES, Probe, require
+from interfaces.constraints import Priority
 from interfaces.features import Feature
-from interfaces.messages import Aim, Command
+from interfaces.messages import Command
 from interfaces.parameters import DriftSafety, PairBounds, SunBounds
 
 _WEAK_M_S = 0.01
@@ -88,7 +89,9 @@ def priorities(app: Probe) -> None:
     estimate = app.first_estimate()
     command = app.expect(estimate, Command)
     least_km = app.follow(estimate, command)[1].range_extremes_km().min()
-    require(command.given_up == (Aim.MAX_RANGE,), f"it gave up {list(map(str, command.given_up))}")
+    require(
+        command.given_up == (Priority.MAX_RANGE,), f"it gave up {list(map(str, command.given_up))}"
+    )
     require(least_km >= app.parameters.min_range_km, f"the range falls to {least_km:.1f} km")
 
 

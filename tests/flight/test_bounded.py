@@ -9,7 +9,7 @@ from flight.dynamics.samples import sample_positions_km
 from flight.guidance.plan import pairs_of
 from flight.guidance.problem import corridor
 from flight.guidance.problem.bounded.quantity import Bound, Excess
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from tests.support import flown
 
 LIMIT_KM = 30.0
@@ -20,7 +20,7 @@ class Lead(NamedTuple):
 
     pairs: np.ndarray
     grid_s: np.ndarray
-    bounds = (Bound("lead_km", Aim.MAX_RANGE),)
+    bounds = (Bound("lead_km", Priority.MAX_RANGE),)
 
     @classmethod
     def of(cls, setting):

@@ -10,7 +10,8 @@ from ground_sim.flying.closed_loop import fly
 from ground_sim.link.connection import Connection
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.studies.preparation import prepare
-from interfaces.messages import Aim, Command, Status
+from interfaces.constraints import Priority
+from interfaces.messages import Command, Status
 from tests.support import DirectChannel, probe
 
 SHORT = {"revolutions": 5, "design.starts": 4}
@@ -71,7 +72,7 @@ def first_command(**changes):
 
 def test_the_greatest_range_yields_to_the_keep_out_and_the_command_says_so():
     command, (least_km, greatest_km) = first_command(max_range_km=16.0)
-    assert command.status is Status.INFEASIBLE and command.given_up == (Aim.MAX_RANGE,)
+    assert command.status is Status.INFEASIBLE and command.given_up == (Priority.MAX_RANGE,)
     assert "gave up the greatest range" in command.detail
     assert least_km >= 10 and greatest_km > 16
 

@@ -138,7 +138,7 @@ def test_a_restart_of_the_filter_is_an_event_until_the_next_reset():
     estimate = app.first_estimate()
     app.exchange(app.frame(estimate))
     app.exchange(app.frame(app.follow(estimate, None)[0]))  # the burn was missed
-    assert app.housekeeping().events[-1].kind is EventKind.FILTER_RESTARTED
+    assert app.housekeeping().events[-1].kind == EventKind.FILTER_RESTARTED
     app.start()
     assert EventKind.FILTER_RESTARTED not in [one.kind for one in app.housekeeping().events]
 

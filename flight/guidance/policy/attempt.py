@@ -15,15 +15,16 @@ from flight.guidance.policy.planner import Solution
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.knowledge import Knowledge
-from interfaces.messages import Aim, Cause, Rung
+from interfaces.constraints import Priority
+from interfaces.messages import Cause, Rung
 
 JOINED = 0.5  # km and cm/s: a plan whose legs meet this well keeps the orbit, converged or not
 WORDS = {
-    Aim.KEEP_OUT: "the least range",
-    Aim.ORBIT: "the orbit",
-    Aim.DRIFT_SAFETY: "drift safety",
-    Aim.MAX_RANGE: "the greatest range",
-    Aim.SUN_ANGLE: "the Sun angle",
+    Priority.KEEP_OUT: "the least range",
+    Priority.ORBIT: "the orbit",
+    Priority.DRIFT_SAFETY: "drift safety",
+    Priority.MAX_RANGE: "the greatest range",
+    Priority.SUN_ANGLE: "the Sun angle",
 }
 _CAUSES = {
     scvx.Ending.CONVERGED: Cause.NONE,
@@ -45,12 +46,12 @@ class Attempt(NamedTuple):
     past_margin_km: float = 0.0  # on the first leg
 
     @property
-    def prices(self) -> Mapping[Aim, float]:
+    def prices(self) -> Mapping[Priority, float]:
         return self.problem.corridor.prices
 
     @property
     def keeps_orbit(self) -> bool:
-        return self.gap <= JOINED and Aim.ORBIT not in self.prices
+        return self.gap <= JOINED and Priority.ORBIT not in self.prices
 
     @property
     def burn_m_s(self) -> float:
@@ -77,7 +78,7 @@ def as_solved(
     if cause is Cause.NONE:
         return attempt
     gap, first_km = float(np.abs(trajectory.gaps).max()), 0.0
-    anywhere_km: dict[Aim, float] = {}
+    anywhere_km: dict[Priority, float] = {}
     for quantity, excess in zip(problem.corridor.quantities, trajectory.excesses, strict=True):
         for bound, past_km in zip(quantity.bounds, excess.km.max(axis=2).T.tolist(), strict=True):
             if bound.aim not in problem.corridor.prices and max(past_km) > tolerance:

@@ -12,7 +12,7 @@ from flight.guidance.problem.bounded.quantity import Flown
 from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.parameters import ParameterTable, PathConstraints
 from interfaces.schema import Array
 
@@ -24,10 +24,12 @@ class Trial(NamedTuple):
 
     burns_m_s: Array
     flown: Flown
-    broken: dict[Aim, float]  # how far past its untightened bounds, where a burn could prevent it
+    broken: dict[
+        Priority, float
+    ]  # how far past its untightened bounds, where a burn could prevent it
     miss_km: float  # of its plan's next node
 
-    def passes(self, yielding: Collection[Aim] = ()) -> bool:
+    def passes(self, yielding: Collection[Priority] = ()) -> bool:
         return self.miss_km <= MAX_MISS_KM and all(aim in yielding for aim in self.broken)
 
 
@@ -45,7 +47,7 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
     flown = first_leg(problem, plan, burns_m_s)
     misses_km = [norm(miss) for miss in flown.flow[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]]
     if not (all(map(math.isfinite, misses_km)) and np.isfinite(flown.drifts).all()):
-        return Trial(burns_m_s, flown, {Aim.KEEP_OUT: math.inf}, math.inf)
+        return Trial(burns_m_s, flown, {Priority.KEEP_OUT: math.inf}, math.inf)
     return Trial(burns_m_s, flown, _broken(parameters, problem.corridor, flown), max(misses_km))
 
 
@@ -53,7 +55,7 @@ def keeps_margins(problem: GuidanceProblem, trial: Trial, tolerance: float) -> b
     return problem.corridor.violation(trial.flown) <= tolerance
 
 
-def _broken(parameters: ParameterTable, corridor: Corridor, flown: Flown) -> dict[Aim, float]:
+def _broken(parameters: ParameterTable, corridor: Corridor, flown: Flown) -> dict[Priority, float]:
     """The form lets a bound that starts broken return, but it overlooks a shallow dip."""
     corridor = corridor.untightened()
     each = corridor.violations(flown).items()

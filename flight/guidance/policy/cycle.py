@@ -12,7 +12,8 @@ from flight.guidance.policy.planner import with_errors
 from flight.guidance.policy.priorities import has_bounds
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.knowledge import Knowledge
-from interfaces.messages import Aim, Cause, Command, Rung, Status
+from interfaces.constraints import Priority
+from interfaces.messages import Cause, Command, Rung, Status
 
 
 def guide(horizon: Horizon, knowledge: Knowledge, previous: DatedPlan | None) -> Decision:
@@ -47,7 +48,7 @@ def _endangers_a_drifter(led: Horizon, knowledge: Knowledge) -> bool:
     return any(
         (excess.km[0, settled[quantity.pairs].all(axis=1)] > led.parameters.tolerance).any()
         for quantity, excess in zip(corridor.quantities, corridor.excesses(flown), strict=True)
-        if quantity.bounds[0].aim is Aim.DRIFT_SAFETY
+        if quantity.bounds[0].aim is Priority.DRIFT_SAFETY
     )
 
 
@@ -62,7 +63,7 @@ def _with_verdict_of(command: Command, leader: Command, vehicle: int) -> Command
         detail="; ".join(filter(None, [*details, command.detail])),
         iterations=leader.iterations + command.iterations,
         defects=np.append(leader.defects, command.defects),
-        given_up=tuple(aim for aim in Aim if aim in leader.given_up + command.given_up),
+        given_up=tuple(aim for aim in Priority if aim in leader.given_up + command.given_up),
     )
 
 

@@ -17,7 +17,8 @@ from flight.guidance.policy.verdict import command_for
 from flight.guidance.problem import least_energy
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.knowledge import Knowledge
-from interfaces.messages import Aim, Cause, Command, Rung
+from interfaces.constraints import Priority
+from interfaces.messages import Cause, Command, Rung
 from interfaces.parameters import ContinuousForm, ParameterTable, SolverName
 from interfaces.schema import Array
 
@@ -54,7 +55,7 @@ def _attempts(
     pointwise = parameters.continuous_form is ContinuousForm.POINTWISE
     start = steered_back(horizon, guess, previous) if pointwise else guess
 
-    def solved(prices: dict[Aim, float]) -> Iterator[Attempt]:
+    def solved(prices: dict[Priority, float]) -> Iterator[Attempt]:
         for rung, solver in _solvers(parameters):
             dipped = any(one.cause is Cause.CHECK_FAILED and one.trial.broken for one in tried)
             asked = (_tightened(horizon) if dipped else horizon).yielding(prices)
@@ -68,7 +69,9 @@ def _attempts(
     if priorities.has_bounds(parameters):
         yield from solved(priorities.PRICED)
         yield from solved(priorities.ESSENTIAL)
-        if all(Aim.KEEP_OUT in one.trial.broken for one in priorities.affordable(horizon, tried)):
+        if all(
+            Priority.KEEP_OUT in one.trial.broken for one in priorities.affordable(horizon, tried)
+        ):
             yield from solved(priorities.KEEP_OUT_ALONE)
     for one in priorities.affordable(horizon, tried):
         if one.keeps_orbit and one.trial.passes(priorities.ESSENTIAL):

@@ -7,13 +7,14 @@ import math
 
 from flight.guidance.policy.attempt import Attempt
 from flight.guidance.problem.horizon import Horizon
-from interfaces.messages import Aim, Cause, Rung
+from interfaces.constraints import Priority
+from interfaces.messages import Cause, Rung
 from interfaces.parameters import ParameterTable, PathConstraints
 
 # In cm/s for each km past a tightened bound. A km of margin usually costs 0.05 to 0.5.
-PRICED = {Aim.DRIFT_SAFETY: 10.0, Aim.MAX_RANGE: 0.5, Aim.SUN_ANGLE: 0.5}
+PRICED = {Priority.DRIFT_SAFETY: 10.0, Priority.MAX_RANGE: 0.5, Priority.SUN_ANGLE: 0.5}
 ESSENTIAL = dict.fromkeys(PRICED, 0.0)
-KEEP_OUT_ALONE = ESSENTIAL | {Aim.ORBIT: 0.0}
+KEEP_OUT_ALONE = ESSENTIAL | {Priority.ORBIT: 0.0}
 _NEARLY_JOINED = 10.0  # km and cm/s: the first burn of a plan that is farther apart means nothing
 
 
@@ -39,10 +40,10 @@ def rank(attempt: Attempt) -> tuple[float, ...]:
     """The least is the best. Of equals, the earliest was asked to keep the most."""
     broken = attempt.trial.broken
     return (
-        broken.get(Aim.KEEP_OUT, 0.0),
+        broken.get(Priority.KEEP_OUT, 0.0),
         not attempt.keeps_orbit,
-        broken.get(Aim.DRIFT_SAFETY, 0.0),
-        broken.get(Aim.MAX_RANGE, 0.0) + broken.get(Aim.SUN_ANGLE, 0.0),
+        broken.get(Priority.DRIFT_SAFETY, 0.0),
+        broken.get(Priority.MAX_RANGE, 0.0) + broken.get(Priority.SUN_ANGLE, 0.0),
         0.0 in attempt.prices.values(),
         attempt.cause is not Cause.NONE,
         attempt.past_margin_km,

@@ -11,7 +11,8 @@ from flight.guidance.policy.planner import with_errors
 from flight.guidance.problem.bounded.quantity import Outlook
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.knowledge import Knowledge
-from interfaces.messages import Aim, Cause, Command, RangeForecast, Status
+from interfaces.constraints import Priority
+from interfaces.messages import Cause, Command, RangeForecast, Status
 from interfaces.parameters import PathConstraints
 
 
@@ -27,9 +28,9 @@ def command_for(
     continuous = horizon.parameters.path_constraints is PathConstraints.CONTINUOUS
     breaches = [one for one in outlooks if one.past > 0.0 and continuous]
     lost = {*trial.broken, *(one.bound.aim for one in breaches)}
-    if not (used.keeps_orbit or (used.cause is Cause.NONE and Aim.ORBIT not in used.prices)):
-        lost.add(Aim.ORBIT)
-    given_up = tuple(aim for aim in Aim if aim in lost)
+    if not (used.keeps_orbit or (used.cause is Cause.NONE and Priority.ORBIT not in used.prices)):
+        lost.add(Priority.ORBIT)
+    given_up = tuple(aim for aim in Priority if aim in lost)
     cause = attempts[0].cause
     if given_up or any(one.cause is Cause.CONSTRAINTS_UNMET for one in attempts):
         status, cause = Status.INFEASIBLE, Cause.CONSTRAINTS_UNMET if cause is Cause.NONE else cause
@@ -62,14 +63,14 @@ def _forecasts(outlooks: list[Outlook]) -> tuple[RangeForecast, ...]:
 
 
 def _sacrifices(
-    horizon: Horizon, used: Attempt, given_up: tuple[Aim, ...], breaches: list[Outlook]
+    horizon: Horizon, used: Attempt, given_up: tuple[Priority, ...], breaches: list[Outlook]
 ) -> list[str]:
     told = []
     for aim in given_up:
         told.append(f"gave up {WORDS[aim]}")
         if own := [one for one in breaches if one.bound.aim is aim]:
             worst = max(own, key=lambda one: one.past)
-            unit = "°" if aim is Aim.SUN_ANGLE else " km"
+            unit = "°" if aim is Priority.SUN_ANGLE else " km"
             told[-1] += (
                 f": vehicles {worst.pair[0]} and {worst.pair[1]} reach {worst.value:.4g}{unit}"
             )
@@ -83,7 +84,7 @@ def _sacrifices(
 
 def _account(attempt: Attempt) -> str:
     asked = ""
-    if Aim.ORBIT in attempt.prices:
+    if Priority.ORBIT in attempt.prices:
         asked = " for the least range alone"
     elif attempt.prices:
         asked = " with prices" if any(attempt.prices.values()) else " for least range and orbit"

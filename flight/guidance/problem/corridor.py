@@ -28,7 +28,7 @@ from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.margins import Margins
 from interfaces import limits
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.parameters import ContinuousForm, ParameterTable, PathConstraints
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
@@ -56,7 +56,7 @@ class Corridor:
     form: Form
     margins: Margins
     drifts: Drifts | None
-    prices: Mapping[Aim, float] = field(default_factory=dict)  # of those that are not `FIRM`
+    prices: Mapping[Priority, float] = field(default_factory=dict)  # of those that are not `FIRM`
 
     @classmethod
     def of(
@@ -103,9 +103,9 @@ class Corridor:
         costs_cm_s = prices[prices < FIRM] * np.maximum(values[prices < FIRM], 0.0)
         return np.where(prices < FIRM, 0.0, values), math.fsum(costs_cm_s.tolist())
 
-    def violations(self, flown: Flown) -> dict[Aim, float]:
+    def violations(self, flown: Flown) -> dict[Priority, float]:
         """The worst of each aim's bounds, in the units of the form."""
-        worst: dict[Aim, float] = {}
+        worst: dict[Priority, float] = {}
         for quantity, excess in zip(self.quantities, self.excesses(flown), strict=True):
             values = self.form.values(excess).max(axis=0).tolist()
             for bound, value in zip(quantity.bounds, values, strict=True):

@@ -13,7 +13,7 @@ from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.targets import UNHELD, Targets
 from flight.guidance.problem.terminal import terminal_sets
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import Arrival, BaselineTable, Kick, PhaseBound
@@ -94,7 +94,7 @@ class Horizon:
         vehicles = tuple(replace(one, leads=False) for one in self.parameters.vehicles)
         return replace(self, parameters=replace(self.parameters, vehicles=vehicles))
 
-    def yielding(self, prices: Mapping[Aim, float]) -> "Horizon":
+    def yielding(self, prices: Mapping[Priority, float]) -> "Horizon":
         """With some aims at a price, in cm/s for each km. The orbit's can only be 0."""
         return replace(self, corridor=replace(self.corridor, prices=prices))
 
@@ -121,7 +121,7 @@ class Horizon:
             self.terminal_price_m_s,
             self.phase_bounds,
         )
-        if Aim.ORBIT in self.corridor.prices:
+        if Priority.ORBIT in self.corridor.prices:
             balls, common = [], UNHELD
         corrections_cm_s = CM_PER_M * parameters.by_vehicle("correction_m_s")[:, None] * ~self.fixed
         corrections_cm_s[:, : self.known_burns] = 0.0

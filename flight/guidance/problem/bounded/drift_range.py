@@ -16,11 +16,11 @@ from flight.guidance.plan import pairs_of
 from flight.guidance.problem.bounded.extremes import NO_SUN, extremes
 from flight.guidance.problem.bounded.quantity import Bound, Excess, Flown, Outlook, Setting
 from flight.guidance.problem.margins import Margins, zeta_km
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
 
-_BOUND = Bound("drift_safe_s", Aim.DRIFT_SAFETY)
+_BOUND = Bound("drift_safe_s", Priority.DRIFT_SAFETY)
 _CASES, _BOTH_NOW, _BOTH_NEXT = 4, 2, 3  # of `track_pairs`
 _NOW, _NEXT = ("drift_km", "drift_sigma_km"), ("next_drift_km", "next_drift_sigma_km")
 _REACH_KM = (6.0, 20.0)

@@ -18,11 +18,11 @@ from flight.guidance.problem.bounded.quantity import (
     both_sides,
 )
 from flight.guidance.problem.margins import Margins, zeta_km
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
-_BOUNDS = (Bound("min_range_km", Aim.KEEP_OUT), Bound("max_range_km", Aim.MAX_RANGE))
+_BOUNDS = (Bound("min_range_km", Priority.KEEP_OUT), Bound("max_range_km", Priority.MAX_RANGE))
 _FIELDS = (("min_km", "min_sigma_km"), ("max_km", "max_sigma_km"))
 _REACH_KM = ((8.0, 25.0), (25.0, 60.0))  # of the least range, and of the greatest
 

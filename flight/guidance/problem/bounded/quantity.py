@@ -10,7 +10,7 @@ from flight.dynamics.model import Model
 from flight.dynamics.samples import interpolate, locate
 from flight.guidance.plan import SCALE
 from flight.guidance.problem.margins import Margins
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
@@ -34,7 +34,7 @@ class Flown(NamedTuple):
 
 class Bound(NamedTuple):
     name: str  # of its scenario key
-    aim: Aim
+    aim: Priority
 
 
 class Excess(NamedTuple):

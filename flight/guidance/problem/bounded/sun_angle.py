@@ -23,11 +23,14 @@ from flight.guidance.problem.bounded.quantity import (
     both_sides,
 )
 from flight.guidance.problem.margins import Margins, zeta_km
-from interfaces.messages import Aim
+from interfaces.constraints import Priority
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
-_BOUNDS = (Bound("min_sun_angle_deg", Aim.SUN_ANGLE), Bound("max_sun_angle_deg", Aim.SUN_ANGLE))
+_BOUNDS = (
+    Bound("min_sun_angle_deg", Priority.SUN_ANGLE),
+    Bound("max_sun_angle_deg", Priority.SUN_ANGLE),
+)
 _FIELDS = (("min_sun_deg", "min_sun_sigma_deg"), ("max_sun_deg", "max_sun_sigma_deg"))
 _REACH_KM = (8.0, 25.0)
 _BUFFER_SHARE = 0.25  # of the least range's

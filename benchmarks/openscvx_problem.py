@@ -149,7 +149,7 @@ def _world(horizon: Horizon, legs: Any) -> tuple[Any, list[tuple[float, Any]]]:
     knots, fine_s = joined(by_leg), clock(by_leg) - node_s[:-1, None]
     # Between our own grid's points, a cubic is off by enough to spoil the offsets' dynamics.
     fine = ScipyModel(horizon.node_et_s, fine_s.clip(0, model.grid_s[:, -1:]), model.srp_km_s2[:1])
-    path_km = joined(fine.flow(horizon.reference.departures()[:1])[0, ..., :3, STATE])
+    path_km = joined(fine.propagate(horizon.reference.departures()[:1])[0, ..., :3, STATE])
     places_km = [path_km]
     for body in (EARTH, SUN):
         at_starts = model.environment[:, :, 0, body : body + 3].reshape(-1, 3)

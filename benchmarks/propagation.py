@@ -45,11 +45,13 @@ def measure() -> dict[str, str]:
         grid_s = integration_grid_s(arc, mission.node_et_s[:2], steps)
         baseline = replace(uploads.baseline_table(mission, 0, 2), grid_s=grid_s)
         model = Model.from_tables(parameters, ephemeris, baseline, None)
-        if (our_miss_km := miss_km(model.flow(start[None])[0, 0, -1, :, STATE])) <= _ACCURACY_KM:
+        if (
+            our_miss_km := miss_km(model.propagate(start[None])[0, 0, -1, :, STATE])
+        ) <= _ACCURACY_KM:
             break
     table_us = _best_us(lambda: Model.from_tables(parameters, ephemeris, baseline, None))
     fleet, starts = model.only([0] * _TRAJECTORIES), np.tile(start, (_TRAJECTORIES, 1, 1))
-    ours_us = _best_us(lambda: fleet.flow(starts)) / _TRAJECTORIES
+    ours_us = _best_us(lambda: fleet.propagate(starts)) / _TRAJECTORIES
 
     for exponent in range(6, 16):
         fly = _heyoka(mission, srp[0], 10.0**-exponent, 1)

@@ -16,7 +16,7 @@ from flight.guidance.plan import SCALE, Plan
 from flight.guidance.policy.guess import initial_plan
 from flight.guidance.policy.planner import plan_horizon
 from flight.guidance.problem.horizon import Horizon
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import codec
 from interfaces.messages import Estimate
 
@@ -43,25 +43,25 @@ def measure() -> dict[str, str]:
     }
 
 
-def _race(rival: Rival, horizon: Horizon, guess: Plan, known: Knowledge) -> tuple[float, ...]:
+def _race(rival: Rival, horizon: Horizon, guess: Plan, known: StateEstimate) -> tuple[float, ...]:
     started = time.perf_counter()
     ours = plan_horizon(horizon, guess, known, scvx.solve)
     ours_s = time.perf_counter() - started
-    if ours.ending is not scvx.Ending.CONVERGED:
+    if ours.termination is not scvx.Termination.CONVERGED:
         raise SystemExit("our solve did not converge, so the two cannot be compared")
     plan, theirs_s, iterations = rival.solve(guess, horizon.parameters.tolerance)
     theirs = ours.problem.evaluate(plan)[1]
     defect = max(theirs.defect(), np.abs((plan.states - guess.states)[:, 0] * SCALE).max())
     ours_cm_s = ours.problem.targets.cost_cm_s(ours.trajectory.plan)
-    return ours_s, len(ours.defects), ours_cm_s, theirs_s, iterations, theirs.cost, defect
+    return ours_s, len(ours.defect_history), ours_cm_s, theirs_s, iterations, theirs.cost, defect
 
 
-def _first_cycles() -> list[tuple[Horizon, Plan, Knowledge]]:
+def _first_cycles() -> list[tuple[Horizon, Plan, StateEstimate]]:
     app, cycles = App(), []
     for frame in record(_SAMPLES, _KEYS, "paper").requests:
         if isinstance(estimate := codec.read_request(codec.unseal(frame)), Estimate):
             horizon = screen(app.state, estimate)
-            known = Knowledge.of(
+            known = StateEstimate.of(
                 horizon.parameters, horizon.kicks, estimate.states, estimate.covariances
             )
             cycles.append((horizon, initial_plan(horizon, estimate.states, None), known))

@@ -16,7 +16,7 @@ from flight.app.warm_up import warm_up
 from flight.guidance.optimiser import scvx
 from flight.guidance.policy.guess import initial_plan
 from flight.guidance.policy.planner import plan_horizon
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import codec
 from interfaces.messages import Estimate
 
@@ -54,17 +54,17 @@ def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
     guess = initial_plan(horizon, estimate.states, before.plan)
     model: Any = ScipyModel(horizon.node_et_s, horizon.model.grid_s, horizon.model.srp_km_s2)
     started = time.perf_counter()
-    replace(model, grid_s=model.grid_s[:, [0, -1]]).flow(guess.departures())  # no dense output
+    replace(model, grid_s=model.grid_s[:, [0, -1]]).propagate(guess.departures())  # no dense output
     linearised = time.perf_counter()
     theirs = plan_horizon(
         replace(horizon, model=model),
         guess,
-        Knowledge.of(horizon.parameters, horizon.kicks, estimate.states, estimate.covariances),
+        StateEstimate.of(horizon.parameters, horizon.kicks, estimate.states, estimate.covariances),
         lambda problem, start, settings: scvx.solve(CvxpyProblem(problem), start, settings),
     )
     solved = time.perf_counter()
     assert after.command is not None and after.plan is not None
-    if theirs.ending is not scvx.Ending.CONVERGED or after.command.status != "converged":
+    if theirs.termination is not scvx.Termination.CONVERGED or after.command.status != "converged":
         raise SystemExit("a solve did not converge, so the two cannot be compared")
     ours_cm_s, theirs_cm_s = map(
         theirs.problem.targets.cost_cm_s, (after.plan.plan, theirs.trajectory.plan)

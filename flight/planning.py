@@ -14,12 +14,12 @@ from flight.guidance.optimiser import scvx
 from flight.guidance.plan import CM_PER_M, SCALE, Plan
 from flight.guidance.policy.guess import DatedPlan, initial_plan
 from flight.guidance.policy.planner import Solution, plan_horizon, with_margins
-from flight.guidance.problem.corridor import Corridor
 from flight.guidance.problem.horizon import Horizon
-from flight.guidance.problem.linearisation import Trajectory
+from flight.guidance.problem.linearisation import Iterate
 from flight.guidance.problem.margins import Margins
+from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
@@ -66,15 +66,15 @@ class _Watch:
 
     def solve(
         self, problem: GuidanceProblem, start: Plan, settings: scvx.Settings
-    ) -> scvx.Outcome[Trajectory]:
+    ) -> scvx.Result[Iterate]:
         self._problem = replace(problem, far_start=True)
         return scvx.solve(self, start, settings)
 
-    def evaluate(self, plan: Plan) -> tuple[Trajectory, scvx.Values]:
+    def evaluate(self, plan: Plan) -> tuple[Iterate, scvx.Values]:
         return self._problem.evaluate(plan)
 
     def convex_step(
-        self, point: Trajectory, penalty: scvx.Penalty, radius: float, last_length: float
+        self, point: Iterate, penalty: scvx.Penalty, radius: float, last_length: float
     ) -> scvx.Step[Plan] | None:
         if self.iterations >= _PATIENCE and self._problem.shortcuts:
             cost_cm_s = float(self._problem.targets.costs_cm_s(point.plan).sum())
@@ -90,7 +90,7 @@ class Stretch:
     """Any number of nodes as one guidance problem."""
 
     _horizon: Horizon
-    _knowledge: Knowledge
+    _state_estimate: StateEstimate
 
     @classmethod
     def of(
@@ -105,10 +105,13 @@ class Stretch:
         parameters = replace(parameters, horizon_nodes=len(baseline.node_et_s))
         model = Model.from_tables(parameters, ephemeris, baseline, gravity)
         horizon = replace(Horizon.starting_at(0, parameters, baseline, model), known_burns=0)
-        every_leg = Corridor.of(parameters, model, baseline.node_et_s, len(model.grid_s))
-        horizon, states = replace(horizon, corridor=every_leg), baseline.reference_states[:, 0]
+        every_leg = PathConstraints.of(parameters, model, baseline.node_et_s, len(model.grid_s))
+        horizon, states = (
+            replace(horizon, path_constraints=every_leg),
+            baseline.reference_states[:, 0],
+        )
         return cls(
-            horizon, Knowledge.of(parameters, baseline.kicks, states, navigation_covariances)
+            horizon, StateEstimate.of(parameters, baseline.kicks, states, navigation_covariances)
         )
 
     def as_flown(self, first_node: int, flight_legs: int, insertion_km: float) -> "Stretch":
@@ -126,29 +129,31 @@ class Stretch:
             for phase in range(phases)
         ]
         flown = [(by_phase[(leg - place) % phases], place) for leg, place in enumerate(places)]
-        margins = horizon.corridor.margins._replace(
+        margins = horizon.path_constraints.margins._replace(
             ahead_s=np.array([one.ahead_s[place] for one, place in flown]),
             horizon_s=np.array([one.horizon_s[place] for one, place in flown]),
             beside_zeta_km=insertion_km * (legs == 0),
             sigmas=np.array([one.sigmas[place] for one, place in flown]),
         )
-        corridor = replace(horizon.corridor, margins=margins)
-        knowledge = self._settled() if first_node else self._knowledge
-        return Stretch(replace(horizon, corridor=corridor), knowledge)
+        path_constraints = replace(horizon.path_constraints, margins=margins)
+        state_estimate = self._settled() if first_node else self._state_estimate
+        return Stretch(replace(horizon, path_constraints=path_constraints), state_estimate)
 
-    def _settled(self) -> Knowledge:
+    def _settled(self) -> StateEstimate:
         """With the covariance that a filter has once it has run for some revolutions."""
-        knowledge, model = self._knowledge, self._horizon.model
-        flow, burns_cm_s = (
-            model.flow(self.reference.departures()),
+        state_estimate, model = self._state_estimate, self._horizon.model
+        propagation, burns_cm_s = (
+            model.propagate(self.reference.departures()),
             self.reference.burns_cm_s[:, :-1],
         )
-        executions = knowledge.disturbances.of_burns(burns_cm_s)
-        each = knowledge.at_nodes(
-            flow, executions, knowledge.disturbances.of_coasts(flow, model.grid_s)
+        executions = state_estimate.disturbances.of_burns(burns_cm_s)
+        each = state_estimate.at_nodes(
+            propagation,
+            executions,
+            state_estimate.disturbances.of_coasts(propagation, model.grid_s),
         )
         settled = each[:, :: self._horizon.parameters.nodes_per_revolution][:, -1]
-        return knowledge._replace(covariances=settled.copy())
+        return state_estimate._replace(covariances=settled.copy())
 
     @property
     def reference(self) -> Plan:
@@ -156,8 +161,8 @@ class Stretch:
 
     def transitions(self) -> Array:
         """[leg, grid point, 6, 6] along the first vehicle's reference, in km and km/s."""
-        flow = self._horizon.model.only([0]).flow(self.reference.states[:1, :-1])
-        return flow[0, ..., :STATE]
+        propagation = self._horizon.model.only([0]).propagate(self.reference.states[:1, :-1])
+        return propagation[0, ..., :STATE]
 
     def sun_km(self) -> Array:
         """[leg, grid point, 3]."""
@@ -174,14 +179,16 @@ class Stretch:
         far larger errors, and to fly it would take larger burns again.
         It stops early, with `hope_cm_s` above `best_cm_s()`, once it cannot come to cost less.
         """
-        horizon, knowledge, watch = self._horizon, self._knowledge, _Watch(best_cm_s)
+        horizon, state_estimate, watch = self._horizon, self._state_estimate, _Watch(best_cm_s)
         for _ in range(_REFITS):
-            solution = plan_horizon(horizon, start, knowledge, watch.solve)
-            start, gap = solution.trajectory.plan, float(np.abs(solution.trajectory.gaps).max())
+            solution = plan_horizon(horizon, start, state_estimate, watch.solve)
+            start, gap = solution.trajectory.plan, float(np.abs(solution.trajectory.defects).max())
             shortfalls = self._shortfalls(solution.problem, solution)
             if shortfalls or not gap <= horizon.parameters.tolerance:
                 break
-            if not (shortfalls := self._shortfalls(self._refitted(solution, knowledge), solution)):
+            if not (
+                shortfalls := self._shortfalls(self._refitted(solution, state_estimate), solution)
+            ):
                 break
         flyable = not shortfalls and gap <= horizon.parameters.tolerance
         costs_cm_s = solution.problem.targets.costs_cm_s(start)
@@ -189,20 +196,29 @@ class Stretch:
             start, costs_cm_s, flyable, gap, shortfalls, watch.iterations, watch.hope_cm_s
         )
 
-    def _refitted(self, solution: Solution, knowledge: Knowledge) -> GuidanceProblem:
+    def _refitted(self, solution: Solution, state_estimate: StateEstimate) -> GuidanceProblem:
         """With the margins that flight will need for each leg when it comes to fly it."""
-        problem = with_margins(solution.problem, solution.trajectory.plan, knowledge)
-        margins, sigmas = problem.corridor.margins, self._horizon.parameters.margin_sigmas
+        problem = with_margins(solution.problem, solution.trajectory.plan, state_estimate)
+        margins, sigmas = problem.path_constraints.margins, self._horizon.parameters.margin_sigmas
         margins = margins._replace(sigmas=np.full_like(margins.sigmas, _OWN_MARGIN * sigmas))
-        return replace(problem, corridor=replace(problem.corridor, margins=margins))
+        return replace(problem, path_constraints=replace(problem.path_constraints, margins=margins))
 
     def _shortfalls(self, problem: GuidanceProblem, solution: Solution) -> list[Shortfall]:
-        corridor, (plan, flow, *_), found = problem.corridor, solution.trajectory, []
-        excesses = corridor.excesses(corridor.fly(plan.states, flow))
-        for quantity, excess in zip(corridor.quantities, excesses, strict=True):
-            values = corridor.form.values(excess)
+        path_constraints, (plan, propagation, *_), found = (
+            problem.path_constraints,
+            solution.trajectory,
+            [],
+        )
+        constraint_values = path_constraints.constraint_values(
+            path_constraints.predict(plan.states, propagation)
+        )
+        for quantity, excess in zip(path_constraints.quantities, constraint_values, strict=True):
+            values = path_constraints.form.values(excess)
             for bound in np.flatnonzero(values.max(axis=0) > self._horizon.parameters.tolerance):
-                leg, (first, second) = values[:, bound].argmax(), quantity.pairs[bound] % len(flow)
+                leg, (first, second) = (
+                    values[:, bound].argmax(),
+                    quantity.pairs[bound] % len(propagation),
+                )
                 after_s = excess.times_s[leg, excess.km[leg, bound].argmax()]
                 name, et_s = quantity.bounds[bound].name, self._horizon.node_et_s[leg] + after_s
                 found.append(Shortfall(name, (int(first), int(second)), values[leg, bound], et_s))

@@ -15,7 +15,7 @@ from interfaces.schema import Array, Spec
 FALLBACK_BURN_M_S = 0.5
 
 
-class PathConstraints(StrEnum):
+class PathEnforcement(StrEnum):
     NONE = "none"
     NODES = "nodes"
     CONTINUOUS = "continuous"
@@ -125,7 +125,7 @@ class ParameterTable:
     horizon_nodes: Annotated[int, Spec("Burns in a plan", "", 2, limits.MAX_HORIZON_NODES)]
     terminal_position_km: Annotated[float, Spec("Terminal ball, ε_r", "km", 1e-3, 1e4)]
     terminal_velocity_m_s: Annotated[float, Spec("Terminal ball, ε_v", "m/s", 1e-5, 1e3)]
-    path_constraints: Annotated[PathConstraints, Spec("Where the range bounds apply")]
+    path_constraints: Annotated[PathEnforcement, Spec("Where the range bounds apply")]
     continuous_form: Annotated[ContinuousForm, Spec("How continuous bounds are stated")]
     min_range_km: Annotated[float, Spec("Least range of any pair", "km", 0, 1e5)]
     max_range_km: Annotated[float, Spec("Greatest range of any pair", "km", 0, 1e5)]

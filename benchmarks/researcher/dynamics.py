@@ -52,10 +52,10 @@ class ScipyModel:
     srp_km_s2: Array
     tolerance: float = 1e-10
 
-    def flow(self, starts: Array) -> Array:
-        flow = np.empty((*starts.shape[:2], self.grid_s.shape[1], 6, 7))
+    def propagate(self, starts: Array) -> Array:
+        propagation = np.empty((*starts.shape[:2], self.grid_s.shape[1], 6, 7))
         for vehicle, leg in np.ndindex(starts.shape[:2]):
             start, srp = np.append(starts[vehicle, leg], np.eye(6)), self.srp_km_s2[vehicle]
             path = integrate(self.node_et_s[leg], start, self.grid_s[leg], srp, self.tolerance)
-            flow[vehicle, leg] = np.dstack([path[:, 6:].reshape(-1, 6, 6), path[:, :6]])
-        return flow
+            propagation[vehicle, leg] = np.dstack([path[:, 6:].reshape(-1, 6, 6), path[:, :6]])
+        return propagation

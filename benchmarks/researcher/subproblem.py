@@ -9,9 +9,9 @@ import numpy as np
 
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.linearisation import Linearisation, Trajectory
+from flight.guidance.problem.linearisation import Iterate, Linearisation
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import ALONE, Quantity, Targets
+from flight.guidance.problem.targets import NO_VEHICLE, Quantity, Targets
 
 cp: Any = cvxpy
 
@@ -23,12 +23,12 @@ def solve_subproblem(
     vehicles, nodes = range(len(states)), states.shape[1]
     dx = [cp.Variable((nodes, 6)) for _ in vehicles]
     u = [cp.Variable((nodes, 3)) for _ in vehicles]
-    xi = cp.Variable(about.gaps.size)
+    xi = cp.Variable(about.defects.size)
     z = cp.Variable(penalty.inequality_multipliers.size, nonneg=True)
     after_burn = [dx[v] + (u[v] - burns[v]) @ np.eye(3, 6, 3) for v in vehicles]
 
     joins = [
-        about.gaps[v, leg] + dx[v][leg + 1] - about.transitions[v, leg] @ after_burn[v][leg]
+        about.defects[v, leg] + dx[v][leg + 1] - about.transitions[v, leg] @ after_burn[v][leg]
         for v in vehicles
         for leg in range(nodes - 1)
     ]
@@ -53,7 +53,7 @@ def solve_subproblem(
         constraints += [rows.value[own] + change <= z[inequality]]
 
     def quantity(kind: int, v: int, node: int) -> Any:
-        if v == ALONE:
+        if v == NO_VEHICLE:
             return 0
         state = states[v, node] * SCALE + dx[v][node]
         if kind == Quantity.POSITION:
@@ -101,10 +101,10 @@ class CvxpyProblem:
 
     inner: GuidanceProblem
 
-    def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
+    def evaluate(self, plan: Plan) -> tuple[Iterate, Values]:
         return self.inner.evaluate(plan)
 
     def convex_step(
-        self, point: Trajectory, penalty: Penalty, radius: float, last_length: float
+        self, point: Iterate, penalty: Penalty, radius: float, last_length: float
     ) -> Step[Plan] | None:
         return solve_subproblem(self.inner.linearise(point), self.inner.targets, penalty, radius)

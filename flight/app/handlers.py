@@ -7,7 +7,7 @@ from flight.app.screening import expectation, screen
 from flight.app.state import State
 from flight.guidance.policy.cycle import guide
 from flight.guidance.uncertainty import onboard_filter
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import limits
 from interfaces.messages import Ack, Command, Estimate, LoadTable
 
@@ -26,7 +26,7 @@ def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
 def estimate(state: State, request: Estimate) -> tuple[State, Command]:
     started = time.perf_counter()
     horizon = screen(state, request)
-    knowledge = Knowledge.of(
+    state_estimate = StateEstimate.of(
         horizon.parameters,
         horizon.kicks,
         request.states,
@@ -35,12 +35,12 @@ def estimate(state: State, request: Estimate) -> tuple[State, Command]:
     )
     blend = prediction = None
     if horizon.parameters.filter is not None:
-        knowledge, blend = onboard_filter.blend(knowledge, state.prediction, request.et_s)
-    decision = guide(horizon, knowledge, state.plan)
+        state_estimate, blend = onboard_filter.blend(state_estimate, state.prediction, request.et_s)
+    decision = guide(horizon, state_estimate, state.plan)
     if blend is not None:
         prediction = onboard_filter.predict(
-            knowledge,
-            decision.flow,
+            state_estimate,
+            decision.propagation,
             horizon.model.grid_s,
             decision.command.burns_m_s,
             float(horizon.node_et_s[1]),

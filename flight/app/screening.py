@@ -61,7 +61,7 @@ def screen(state: State, estimate: Estimate) -> Horizon:
 
 def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Expectation | None:
     """Where the next estimate should be. Navigation error or a missed burn is no jump."""
-    ends = decision.flow[:, 0, -1]
+    ends = decision.propagation[:, 0, -1]
     doubt = JUMP_SIGMAS * _sigmas(estimate)
     doubt[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
     leeway = (np.abs(ends[:, :, :STATE]) * doubt[:, None]).sum(axis=2)

@@ -13,7 +13,7 @@ from flight.guidance.policy.work import worst_case_work
 from flight.guidance.problem.horizon import Horizon
 from interfaces import codec, limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
-from interfaces.parameters import PairBounds, ParameterTable, PathConstraints
+from interfaces.parameters import PairBounds, ParameterTable, PathEnforcement
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, Table, TableName
 
@@ -68,7 +68,7 @@ class Tables:
         if gravity is not None:
             _require_cover(gravity, len(gravity.orientation), nodes[[first, last]])
         horizon = Horizon.starting_at(first, parameters, baseline, self._model)
-        if (drifts := horizon.corridor.drifts) is not None:
+        if (drifts := horizon.path_constraints.drifts) is not None:
             if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
                 _not_ready(f"the horizon covers a drift of at most {longest_s:.0f} s")
             if (steps := drifts.burnt_steps.max()) > limits.MAX_DRIFT_STEPS:
@@ -144,7 +144,7 @@ def _validate_parameters(table: ParameterTable) -> None:
         _require(len(listed) == len(pairs), name, "a pair must be listed once")
     for sun in table.sun_bounds:
         _require(sun.min_deg < sun.max_deg, name, "a Sun bound's min_deg must be below its max_deg")
-    at_nodes = table.path_constraints is PathConstraints.NODES
+    at_nodes = table.path_constraints is PathEnforcement.NODES
     _require(not (table.drift and at_nodes), name, "drift needs continuous path_constraints")
     each: list[ParameterTable | PairBounds] = [table, *table.pairs]
     for bounds in each:

@@ -13,10 +13,10 @@ from flight.guidance.optimiser.cone_program import ConeProgram
 from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import Plan
 from flight.guidance.problem import subproblem
-from flight.guidance.problem.bounded.extremes import extremes
-from flight.guidance.problem.corridor import Rows
+from flight.guidance.problem.constraints.extrema import extremes
 from flight.guidance.problem.linearisation import Linearisation
-from flight.guidance.problem.targets import UNHELD, Targets
+from flight.guidance.problem.path_constraints import Rows
+from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from interfaces import codec
 from interfaces.features import Feature, features_used
 from interfaces.messages import Estimate
@@ -25,7 +25,7 @@ from interfaces.parameters import (
     DriftSafety,
     FilterNoise,
     ParameterTable,
-    PathConstraints,
+    PathEnforcement,
     SolverName,
     SunBounds,
     Vehicle,
@@ -46,15 +46,19 @@ def solve_a_cone_program() -> None:
 
 def find_extremes() -> None:
     """Of no pairs."""
-    flow, pairs, table = np.zeros((0, 1, 2, 6, 7)), np.zeros((0, 2), np.int64), np.zeros((0, 2))
-    extremes(flow, table, pairs, table, flow, table)
+    propagation, pairs, table = (
+        np.zeros((0, 1, 2, 6, 7)),
+        np.zeros((0, 2), np.int64),
+        np.zeros((0, 2)),
+    )
+    extremes(propagation, table, pairs, table, propagation, table)
 
 
 def state_a_subproblem() -> None:
     """Of one vehicle on one leg, with no bounds."""
     plan, free = Plan(np.zeros((1, 2, 6)), np.zeros((1, 2, 3))), np.zeros((1, 2), np.bool_)
     targets = Targets.of(
-        [], UNHELD, free, free[0, :1], plan.burns_cm_s, np.ones(1), np.ones((1, 2))
+        [], NO_COMMON_MOTION, free, free[0, :1], plan.burns_cm_s, np.ones(1), np.ones((1, 2))
     )
     none, pairs = np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
     rows = Rows(none, none, pairs, pairs > 0, np.zeros(0), np.zeros((0, 2, 6)), np.zeros(0))
@@ -72,7 +76,7 @@ def _cycles(without: frozenset[Feature]) -> list[Callable[[], None]]:
         vehicles=(Vehicle(srp_km_s2=0.0),) * 2,
         gm_moon_km3_s2=1.0, gm_earth_km3_s2=0.0, gm_sun_km3_s2=0.0,
         horizon_nodes=3, terminal_position_km=20.0, terminal_velocity_m_s=1.0,
-        path_constraints=PathConstraints.CONTINUOUS, continuous_form=ContinuousForm.INTEGRAL,
+        path_constraints=PathEnforcement.CONTINUOUS, continuous_form=ContinuousForm.INTEGRAL,
         min_range_km=10.0, max_range_km=200.0, min_range_buffer_km=1.0, max_range_buffer_km=1.0,
         kappa=1e5, violation_km2_rev=0.01, margin_sigmas=1.0, margin_growth=1.0,
         burn_relative_sigma=0.0, burn_absolute_sigma_m_s=0.0, burn_pointing_sigma_rad=0.0,

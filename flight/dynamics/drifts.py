@@ -43,12 +43,12 @@ class Drifts:
     def steps_per_leg(self) -> int:
         return self.model.grid_s.shape[1] - 1
 
-    def flow(self, states: Array, planned: Array) -> Array:
+    def propagate(self, states: Array, planned: Array) -> Array:
         """[track, leg, point, 6, 7], from the states before the burns and the flow after them."""
         model, steps, vehicles = self.model, self.steps_per_leg, len(planned)
         legs = min(planned.shape[1], len(self.grid_s))
-        flow = np.empty((2 * vehicles, legs, self.grid_s.shape[1], *planned.shape[3:]))
-        burnt, missed = np.split(flow, 2)
+        propagation = np.empty((2 * vehicles, legs, self.grid_s.shape[1], *planned.shape[3:]))
+        burnt, missed = np.split(propagation, 2)
         burnt[:, :, : steps + 1] = planned[:, :legs]
         missed[:, :, 0] = planned[:, :legs, 0]
         missed[:, :, 0, :, STATE] = states[:, :legs]
@@ -58,12 +58,12 @@ class Drifts:
             if self.burnt_steps[leg] > steps:
                 runs.append((vehicle, vehicle, leg, steps, self.burnt_steps[leg]))
         forces = (model.environment, model.gm_km3_s2, model.srp_km_s2, model.shape)
-        propagate_runs(flow, np.array(runs, np.int64), self.grid_s, *forces)
+        propagate_runs(propagation, np.array(runs, np.int64), self.grid_s, *forces)
         for leg in range(legs):  # the points past their ends, which nothing bounds, must be finite
             last, end = self.burnt_steps[leg], self.missed_steps[leg] + 1
             burnt[:, leg, last + 1 :] = burnt[:, leg, last, None]
             missed[:, leg, end:] = burnt[:, leg, end:]
-        return flow
+        return propagation
 
 
 def track_pairs(pairs: Integers, vehicles: int) -> Integers:

@@ -51,7 +51,7 @@ class Model:
         at_stages = self.environment[..., SUN : SUN + 3]
         return np.concatenate([at_stages[:, :, 0], at_stages[:, -1:, -1]], axis=1)
 
-    def flow(self, starts: Array) -> Array:
+    def propagate(self, starts: Array) -> Array:
         """The flow from `starts` [vehicle, leg, 6], which are states just after the burns."""
         return propagate(
             starts,

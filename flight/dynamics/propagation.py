@@ -43,10 +43,10 @@ _VEHICLE, _TRACK, _LEG, _FIRST, _LAST = range(5)  # of a run
 
 def propagate(starts: Array, grid_s: Array, *forces: Array) -> Array:
     """The flow from `starts` [vehicle, leg, 6], under the `forces` of `propagate_runs`."""
-    flow = np.empty((*starts.shape[:2], grid_s.shape[1], 6, COLUMNS))
-    flow[:, :, 0, :, :STATE], flow[:, :, 0, :, STATE] = _IDENTITY, starts
-    propagate_runs(flow, _whole_legs(*flow.shape[:3]), grid_s, *forces)
-    return flow
+    propagation = np.empty((*starts.shape[:2], grid_s.shape[1], 6, COLUMNS))
+    propagation[:, :, 0, :, :STATE], propagation[:, :, 0, :, STATE] = _IDENTITY, starts
+    propagate_runs(propagation, _whole_legs(*propagation.shape[:3]), grid_s, *forces)
+    return propagation
 
 
 @lru_cache(maxsize=32)
@@ -56,7 +56,7 @@ def _whole_legs(vehicles: int, legs: int, points: int) -> NDArray[np.int64]:
 
 @kernel
 def propagate_runs(
-    flow: Array,
+    propagation: Array,
     runs: NDArray[np.int64],
     grid_s: Array,
     environment: Array,
@@ -68,7 +68,9 @@ def propagate_runs(
 
     It starts from what the first point holds. A grid may go on through later legs.
     """
-    flat = flow.reshape(flow.shape[0], flow.shape[1], flow.shape[2], _ENTRIES)
+    flat = propagation.reshape(
+        propagation.shape[0], propagation.shape[1], propagation.shape[2], _ENTRIES
+    )
     rows = environment.reshape(-1, environment.shape[3])
     stages, now, h = np.empty((STAGES, STAGE_SIZE)), np.empty(2 * HALF), np.empty(HALF)
     own, firsts = np.empty((LANES, 5), np.int64), np.empty(LANES, np.int64)

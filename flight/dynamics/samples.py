@@ -30,14 +30,14 @@ def locate(grid_s: Array, leg: int, sample: float) -> tuple[int, tuple[float, ..
 
 @inline_kernel
 def interpolate(
-    leg_flow: Array, step: int, weights: tuple[float, ...], axis: int, column: int
+    leg_propagation: Array, step: int, weights: tuple[float, ...], axis: int, column: int
 ) -> float:
     """One entry of a leg's position rows at a located sample."""
     return (
-        weights[0] * leg_flow[step, axis, column]
-        + weights[1] * leg_flow[step, 3 + axis, column]
-        + weights[2] * leg_flow[step + 1, axis, column]
-        + weights[3] * leg_flow[step + 1, 3 + axis, column]
+        weights[0] * leg_propagation[step, axis, column]
+        + weights[1] * leg_propagation[step, 3 + axis, column]
+        + weights[2] * leg_propagation[step + 1, axis, column]
+        + weights[3] * leg_propagation[step + 1, 3 + axis, column]
     )
 
 
@@ -57,16 +57,16 @@ def sample_times_s(grid_s: Array) -> Array:
 
 
 @kernel
-def sample_positions_km(flow: Array, grid_s: Array) -> Array:
+def sample_positions_km(propagation: Array, grid_s: Array) -> Array:
     """[vehicle, leg, sample, 3]."""
-    positions = np.empty((flow.shape[0], flow.shape[1], sample_count(grid_s), 3))
-    for vehicle in range(flow.shape[0]):
-        for leg in range(flow.shape[1]):
-            leg_flow = flow[vehicle, leg]
+    positions = np.empty((propagation.shape[0], propagation.shape[1], sample_count(grid_s), 3))
+    for vehicle in range(propagation.shape[0]):
+        for leg in range(propagation.shape[1]):
+            leg_propagation = propagation[vehicle, leg]
             for sample in range(positions.shape[2]):
                 step, weights = locate(grid_s, leg, sample)
                 for axis in range(3):
                     positions[vehicle, leg, sample, axis] = interpolate(
-                        leg_flow, step, weights, axis, STATE
+                        leg_propagation, step, weights, axis, STATE
                     )
     return positions

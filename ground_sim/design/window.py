@@ -13,7 +13,7 @@ from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import Bounds, vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces import limits
-from interfaces.parameters import ContinuousForm, ParameterTable, PathConstraints
+from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable
 
@@ -76,7 +76,7 @@ class Window:
             uploads.gravity_table(mission, first, count),
             covariances,
         ).as_flown(first, flown.horizon_nodes - 1, insertion_km)
-        bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathConstraints.NONE
+        bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathEnforcement.NONE
         near_km, far_km = (tightening_km(one, flown.kappa, 1.0) for one in (near_km, far_km))
         return cls(
             stretch,

@@ -48,7 +48,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         horizon_nodes=guidance.horizon_nodes,
         terminal_position_km=position_km,
         terminal_velocity_m_s=velocity_m_s,
-        path_constraints=table.PathConstraints(guidance.path_constraints),
+        path_constraints=table.PathEnforcement(guidance.path_constraints),
         continuous_form=table.ContinuousForm(guidance.continuous_form),
         min_range_km=guidance.min_range_km,
         max_range_km=guidance.max_range_km,

@@ -26,17 +26,17 @@ def test_a_revolution_agrees_with_the_truth_to_5_m(world):
     mission, model = world
     start = mission.start_states
     arc = mission.truth.propagate(mission.node_et_s[0], start, model.grid_s[0, -1], model.srp_km_s2)
-    ends = model.flow(start[:, None])[:, 0, -1, :, STATE]
+    ends = model.propagate(start[:, None])[:, 0, -1, :, STATE]
     assert np.linalg.norm((ends - arc.end_states)[:, :3], axis=1).max() < 5e-3
 
 
 def test_the_transition_matrix_matches_finite_differences(world):
     mission, model = world
     start, steps = mission.start_states[:, None], np.repeat([0.1, 1e-6], 3)
-    transition = model.flow(start)[0, 0, -1, :, :STATE]
+    transition = model.propagate(start)[0, 0, -1, :, :STATE]
     ends = [
-        model.flow(start + nudge)[0, 0, -1, :, STATE]
-        - model.flow(start - nudge)[0, 0, -1, :, STATE]
+        model.propagate(start + nudge)[0, 0, -1, :, STATE]
+        - model.propagate(start - nudge)[0, 0, -1, :, STATE]
         for nudge in np.diag(steps)
     ]
     differences = np.transpose(ends) / (2 * steps)
@@ -56,7 +56,7 @@ def test_a_leg_has_the_same_bits_in_any_lane_and_beside_any_other(name):
     model = Model.from_tables(parameter_table(mission), *tables)
     starts = mission.reference_states[:, :5].copy()
     starts[..., :3] += np.random.default_rng(0).normal(0, 30, (len(starts), 5, 3))
-    together = model.flow(starts)
+    together = model.propagate(starts)
     for vehicle, leg in np.ndindex(starts.shape[:2]):
-        alone = model.only([vehicle]).legs(leg, 1).flow(starts[[vehicle]][:, [leg]])
+        alone = model.only([vehicle]).legs(leg, 1).propagate(starts[[vehicle]][:, [leg]])
         assert (alone[0, 0] == together[vehicle, leg]).all()

@@ -71,8 +71,10 @@ def test_a_solve_that_hits_its_cap_is_not_called_converged():
 
 
 def test_the_work_stays_within_its_stated_bound(monkeypatch):
-    legs, flow = [], Model.flow
-    monkeypatch.setattr(Model, "flow", lambda self, at: legs.append(at.size // 6) or flow(self, at))
+    legs, propagation = [], Model.propagate
+    monkeypatch.setattr(
+        Model, "propagate", lambda self, at: legs.append(at.size // 6) or propagation(self, at)
+    )
     app = probe()
     keys = {"scp_iterations": 3, "tolerance": 1e-6, "margin_sigmas": 4.0, "min_burn_m_s": 0.5}
     app.start(replace(app.parameters, **keys))

@@ -16,7 +16,7 @@ from flight.guidance.policy.planner import with_margins
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import codec
 from tests.support import requests_of
 
@@ -36,24 +36,26 @@ def first_cycle(name, **overrides):
             for part, unit in zip(plan, (SCALE, 1), strict=True)
         )
     )
-    plan = problem.targets.satisfied_by_moving(plan)
-    knowledge = Knowledge.of(
+    plan = problem.targets.projected(plan)
+    state_estimate = StateEstimate.of(
         horizon.parameters, horizon.kicks, estimate.states, estimate.covariances
     )
-    return horizon, with_margins(problem, plan, knowledge), plan
+    return horizon, with_margins(problem, plan, state_estimate), plan
 
 
 @pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, trusted=False)])
 @pytest.mark.parametrize("name", ["paper", "formation", "safe", "sunlit"])
 def test_constraint_gradients_match_finite_differences(name, form):
     _, problem, plan = first_cycle(name)
-    margins, first = problem.corridor.margins, 0
+    margins, first = problem.path_constraints.margins, 0
     if name in (
         "safe",
         "sunlit",
     ):  # the rows after the range's, with margins so wide that they bind
         margins, first = margins._replace(sigmas=8 * margins.sigmas), 2 * len(margins.sigmas)
-    problem = replace(problem, corridor=replace(problem.corridor, form=form, margins=margins))
+    problem = replace(
+        problem, path_constraints=replace(problem.path_constraints, form=form, margins=margins)
+    )
     rows = problem.linearise(problem.evaluate(plan)[0]).rows
     tried = np.flatnonzero((rows.leg > 0) & (rows.inequality >= first))
     assert len(tried) >= 1
@@ -102,9 +104,12 @@ def test_the_subproblem_has_the_optimum_that_cvxpy_finds(
 
 def test_the_tightening_is_the_papers():
     _, problem, plan = first_cycle("paper")
-    corridor = problem.corridor
-    flown = corridor.fly(plan.states, problem.model.flow(plan.departures()))
-    ((tight,), (plain,)) = corridor.excesses(flown), corridor.untightened().excesses(flown)
+    path_constraints = problem.path_constraints
+    flown = path_constraints.predict(plan.states, problem.model.propagate(plan.departures()))
+    ((tight,), (plain,)) = (
+        path_constraints.constraint_values(flown),
+        path_constraints.untightened().constraint_values(flown),
+    )
     share = np.cumsum(tight.times_s[:, -1]) / tight.times_s[:, -1].sum()
     zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))
     np.testing.assert_allclose((tight.km - plain.km)[:, 0, -1], zeta_km, rtol=1e-9)

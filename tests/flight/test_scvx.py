@@ -39,20 +39,16 @@ class Circle:
 )
 @pytest.mark.parametrize("shortcuts", [False, True])
 def test_it_finds_the_known_optimum(most, optimum, shortcuts):
-    outcome = scvx.solve(
-        Circle(most), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts)
-    )
-    assert outcome.ending is scvx.Ending.CONVERGED
-    assert outcome.values.cost == pytest.approx(sum(optimum), abs=1e-4)
-    np.testing.assert_allclose(outcome.point, optimum, atol=1e-2)
+    result = scvx.solve(Circle(most), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts))
+    assert result.termination is scvx.Termination.CONVERGED
+    assert result.values.cost == pytest.approx(sum(optimum), abs=1e-4)
+    np.testing.assert_allclose(result.point, optimum, atol=1e-2)
 
 
 @pytest.mark.parametrize("shortcuts", [False, True])
 def test_it_never_calls_an_impossible_problem_converged(shortcuts):
-    outcome = scvx.solve(
-        Circle(-1.0), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts)
-    )
-    assert outcome.ending in (scvx.Ending.INFEASIBLE, scvx.Ending.ITERATION_CAP)
+    result = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts))
+    assert result.termination in (scvx.Termination.INFEASIBLE, scvx.Termination.ITERATION_CAP)
 
 
 def test_a_point_that_is_settled_saves_an_evaluation_and_is_well_within_the_tolerance():
@@ -68,9 +64,12 @@ def test_a_point_that_is_settled_saves_an_evaluation_and_is_well_within_the_tole
 
     optimum = np.array([-0.5, -(0.75**0.5)])
     heavy = SETTINGS._replace(shortcuts=True, initial_weight=1e6, tolerance=1e-3)
-    outcome = scvx.solve(Counted(), optimum, heavy)
-    assert outcome.ending is scvx.Ending.CONVERGED and len(points) == len(outcome.defects) == 1
-    assert outcome.values.defect() <= scvx.SETTLED * heavy.tolerance
+    result = scvx.solve(Counted(), optimum, heavy)
+    assert (
+        result.termination is scvx.Termination.CONVERGED
+        and len(points) == len(result.defect_history) == 1
+    )
+    assert result.values.defect() <= scvx.SETTLED * heavy.tolerance
 
     # A step that the trust region cuts short gains little anywhere, and proves nothing.
     points.clear()
@@ -81,5 +80,5 @@ def test_a_point_that_is_settled_saves_an_evaluation_and_is_well_within_the_tole
 
 
 def test_it_stops_at_its_cap():
-    outcome = scvx.solve(Circle(4.0), np.array([3.0, 4.0]), SETTINGS._replace(max_iterations=3))
-    assert (outcome.ending, len(outcome.defects)) == (scvx.Ending.ITERATION_CAP, 3)
+    result = scvx.solve(Circle(4.0), np.array([3.0, 4.0]), SETTINGS._replace(max_iterations=3))
+    assert (result.termination, len(result.defect_history)) == (scvx.Termination.ITERATION_CAP, 3)

@@ -12,7 +12,7 @@ from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
 from flight.guidance.optimiser import interior_point
 from flight.guidance.problem import subproblem
-from flight.guidance.problem.bounded.extremes import extremes
+from flight.guidance.problem.constraints.extrema import extremes
 from ground_sim import InputError, load_scenario, run
 from ground_sim.link.flight_process import FlightProcess
 from ground_sim.mission.features import features_wanted

@@ -11,7 +11,7 @@ from flight.app.screening import screen
 from flight.dynamics.propagation import STATE
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.uncertainty import kalman
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from ground_sim.judging.estimates import Errors
 from interfaces import codec
 from interfaces.messages import EventKind, RefusalCode
@@ -37,9 +37,9 @@ def told_km2(horizon, covariances, joint=None, kicks=(), **first_vehicle):
     vehicles = (replace(first, **first_vehicle), second)
     parameters = replace(horizon.parameters, vehicles=vehicles, burn_absolute_sigma_m_s=0.0)
     starts, model = horizon.reference.departures()[:, :1], horizon.model
-    knowledge = Knowledge.of(parameters, kicks, starts[:, 0], covariances, joint)
-    return knowledge.offset_covariances_km2(
-        model.flow(starts), model.grid_s, np.zeros((2, 1, 3)), np.ones(1)
+    state_estimate = StateEstimate.of(parameters, kicks, starts[:, 0], covariances, joint)
+    return state_estimate.offset_covariances_km2(
+        model.propagate(starts), model.grid_s, np.zeros((2, 1, 3)), np.ones(1)
     )[0, 0]
 
 
@@ -54,7 +54,7 @@ def test_the_covariance_of_an_offset_matches_sampled_flights(horizon, common):
     joint = block_diag(own, own) + np.tile(shared, (2, 2))
     told = told_km2(horizon, np.array([own + shared] * 2), joint if common else None)
     errors = rng.standard_normal((1500, 12)) @ np.linalg.cholesky(joint).T / 10  # to stay linear
-    flows = (model.flow(starts + error.reshape(2, 1, 6)) for error in errors)
+    flows = (model.propagate(starts + error.reshape(2, 1, 6)) for error in errors)
     offsets_km = np.array(
         [np.subtract(*sample_positions_km(one, model.grid_s)[:, 0]) for one in flows]
     )
@@ -68,15 +68,15 @@ def test_an_unmodelled_acceleration_spreads_as_a_steady_push_would(horizon):
     for axis in range(3):
         environment = model.environment.copy()
         environment[..., 6 + axis] -= push_km_s2
-        moved = replace(model, environment=environment).flow(start) - model.flow(start)
+        moved = replace(model, environment=environment).propagate(start) - model.propagate(start)
         moves.append(moved[0, 0, -1, :3, STATE])
     np.testing.assert_allclose(told, np.transpose(moves) @ moves, atol=0.01 * told.max())
 
 
 def test_a_kick_spreads_from_where_it_happens(horizon):
-    flow = horizon.model.flow(horizon.reference.departures()[:1, :1])[0, 0]
-    perilune = np.linalg.norm(flow[:, :3, STATE], axis=1).argmin()
-    effect = (flow[-1, :, :6] @ np.linalg.inv(flow[perilune, :, :6]))[:3, 3:] * 1e-6
+    propagation = horizon.model.propagate(horizon.reference.departures()[:1, :1])[0, 0]
+    perilune = np.linalg.norm(propagation[:, :3, STATE], axis=1).argmin()
+    effect = (propagation[-1, :, :6] @ np.linalg.inv(propagation[perilune, :, :6]))[:3, 3:] * 1e-6
     by_time = Kick(node=0, after_s=horizon.model.grid_s[0, perilune])
     by_anomaly = Kick(node=0, after_s=0.0, anomaly=np.array([1.0, 0.0]))
     for kick in (by_time, by_anomaly):

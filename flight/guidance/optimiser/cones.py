@@ -14,7 +14,7 @@ from interfaces.support.compiled import inner_kernel
 
 
 @inner_kernel
-def _tails(a: Array, b: Array, head: int, end: int) -> float:
+def _tail_dot(a: Array, b: Array, head: int, end: int) -> float:
     total = 0.0
     for i in range(head + 1, end):
         total += a[uint64(i)] * b[uint64(i)]
@@ -22,14 +22,14 @@ def _tails(a: Array, b: Array, head: int, end: int) -> float:
 
 
 @inner_kernel
-def centre(edges: Integers, s: Array, z: Array, room: float, gap: float) -> None:
+def initialise(edges: Integers, s: Array, z: Array, room: float, gap: float) -> None:
     """Move s at least `room` inside, and make s ∘ z the same everywhere."""
     for i in range(edges[0], edges[1]):
         s[i] = max(s[i], room)
         z[i] = gap / s[i]
     for cone in range(1, edges.size - 1):
         head, end = edges[cone], edges[cone + 1]
-        square = _tails(s, s, head, end)
+        square = _tail_dot(s, s, head, end)
         s[head] = max(s[head], math.sqrt(square) + room)
         for i in range(head, end):
             z[i] = (gap if i == head else -gap) * s[i] / (s[head] * s[head] - square)
@@ -42,22 +42,22 @@ def find_scaling(edges: Integers, s: Array, z: Array, w: Array, gains: Array) ->
         gains[i] = math.sqrt(z[i] / s[i])
     for cone in range(1, edges.size - 1):
         head, end = edges[cone], edges[cone + 1]
-        s_size = math.sqrt(s[head] * s[head] - _tails(s, s, head, end))
-        z_size = math.sqrt(z[head] * z[head] - _tails(z, z, head, end))
-        cosine = (s[head] * z[head] + _tails(s, z, head, end)) / (s_size * z_size)
+        s_size = math.sqrt(s[head] * s[head] - _tail_dot(s, s, head, end))
+        z_size = math.sqrt(z[head] * z[head] - _tail_dot(z, z, head, end))
+        cosine = (s[head] * z[head] + _tail_dot(s, z, head, end)) / (s_size * z_size)
         size, gain = math.sqrt(2.0 + 2.0 * cosine), math.sqrt(z_size / s_size)
         for i in range(head, end):
             w[i], gains[i] = (s[i] / s_size + (z[i] if i == head else -z[i]) / z_size) / size, gain
 
 
 @inner_kernel
-def unscale(edges: Integers, w: Array, gains: Array, v: Array, out: Array) -> None:
+def apply_inverse_scaling(edges: Integers, w: Array, gains: Array, v: Array, out: Array) -> None:
     """out = W⁻¹ v."""
     for i in range(uint64(edges[0]), uint64(edges[1])):
         out[i] = gains[i] * v[i]
     for cone in range(1, edges.size - 1):
         head, end = edges[cone], edges[cone + 1]
-        along = _tails(w, v, head, end)
+        along = _tail_dot(w, v, head, end)
         turn = along / (1.0 + w[head]) - v[head]
         out[head] = gains[head] * (w[head] * v[head] - along)
         for i in range(uint64(head + 1), uint64(end)):
@@ -73,9 +73,9 @@ def aim(edges: Integers, point: Array, ds: Array, dz: Array, gap: float, out: Ar
         head, end = edges[cone], edges[cone + 1]
         for i in range(head + 1, end):
             out[i] = -ds[head] * dz[i] - dz[head] * ds[i]
-        wanted = gap - ds[head] * dz[head] - _tails(ds, dz, head, end)
-        first = (point[head] * wanted - _tails(point, out, head, end)) / (
-            point[head] * point[head] - _tails(point, point, head, end)
+        wanted = gap - ds[head] * dz[head] - _tail_dot(ds, dz, head, end)
+        first = (point[head] * wanted - _tail_dot(point, out, head, end)) / (
+            point[head] * point[head] - _tail_dot(point, point, head, end)
         )
         out[head] = first - point[head]
         for i in range(head + 1, end):
@@ -83,7 +83,7 @@ def aim(edges: Integers, point: Array, ds: Array, dz: Array, gap: float, out: Ar
 
 
 @inner_kernel
-def overshoot(edges: Integers, point: Array, change: Array) -> float:
+def inverse_step_length(edges: Integers, point: Array, change: Array) -> float:
     """point + change / k is in the cones for any k above this."""
     most = 0.0
     for i in range(uint64(edges[0]), uint64(edges[1])):
@@ -91,8 +91,8 @@ def overshoot(edges: Integers, point: Array, change: Array) -> float:
             most = -change[i] / point[i]
     for cone in range(1, edges.size - 1):
         head, end = edges[cone], edges[cone + 1]
-        own = point[head] * point[head] - _tails(point, point, head, end)
-        mixed = point[head] * change[head] - _tails(point, change, head, end)
-        other = change[head] * change[head] - _tails(change, change, head, end)
+        own = point[head] * point[head] - _tail_dot(point, point, head, end)
+        mixed = point[head] * change[head] - _tail_dot(point, change, head, end)
+        other = change[head] * change[head] - _tail_dot(change, change, head, end)
         most = max(most, (math.sqrt(max(mixed * mixed - own * other, 0.0)) - mixed) / own)
     return most

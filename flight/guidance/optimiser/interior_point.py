@@ -73,7 +73,7 @@ def _iterate(
     _times(starts, columns, values, x, primal)
     for row in range(b.size):
         s[row] = b[row] - primal[row]
-    cones.centre(edges, s, z, _FIRST_ROOM, _FIRST_GAP)
+    cones.initialise(edges, s, z, _FIRST_ROOM, _FIRST_GAP)
     for iteration in range(max_iterations + 1):
         _times(starts, columns, values, x, primal)
         cost, gap, worst, largest = 0.0, 0.0, 0.0, 1.0
@@ -99,13 +99,13 @@ def _iterate(
             break
 
         cones.find_scaling(edges, s, z, w, gains)
-        cones.unscale(edges, w, gains, s, point)
+        cones.apply_inverse_scaling(edges, w, gains, s, point)
         for entry in range(matrix.size):
             matrix[entry] = constant[entry]
         _add_cones(starts, columns, values, edges, w, gains, scratch, offsets, matrix)
         if not skyline.factor(lows, highs, offsets, matrix):
             return False
-        cones.unscale(edges, w, gains, primal, scaled)
+        cones.apply_inverse_scaling(edges, w, gains, primal, scaled)
         for row in range(b.size):
             ds[row] = dz[row] = 0.0
         centring = length = 0.0
@@ -113,7 +113,7 @@ def _iterate(
             cones.aim(edges, point, ds, dz, centring * gap / degree, aim)
             for row in range(b.size):
                 ds[row] = aim[row] + scaled[row]
-            cones.unscale(edges, w, gains, ds, dz)
+            cones.apply_inverse_scaling(edges, w, gains, ds, dz)
             for j in range(size):
                 dx[j] = dual[j]
             _add_transposed(starts[soft:], columns, values, dz[soft:], dx)
@@ -121,13 +121,16 @@ def _iterate(
             _times(starts[soft:], columns, values, dx, change[soft:])
             for row in range(soft, b.size):
                 change[row] -= primal[row]
-            cones.unscale(edges, w, gains, change, ds)
+            cones.apply_inverse_scaling(edges, w, gains, change, ds)
             for row in range(b.size):
                 dz[row] = aim[row] - ds[row]
-            beyond = max(cones.overshoot(edges, point, ds), cones.overshoot(edges, point, dz))
+            beyond = max(
+                cones.inverse_step_length(edges, point, ds),
+                cones.inverse_step_length(edges, point, dz),
+            )
             length = 1.0 / max(beyond / _TO_THE_EDGE, 1.0)
             centring = (1.0 - length) * (1.0 - length) * (1.0 - length)
-        cones.unscale(edges, w, gains, dz, scaled)
+        cones.apply_inverse_scaling(edges, w, gains, dz, scaled)
         for j in range(size):
             x[j] -= length * dx[j]
         for row in range(soft, b.size):

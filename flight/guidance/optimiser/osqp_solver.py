@@ -8,7 +8,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from flight.guidance.optimiser.scvx import Ending
+from flight.guidance.optimiser.scvx import Termination
 from interfaces.schema import Array
 
 _GRAIN = 1 / 65536  # OSQP's last bits depend on the processor. Rounding to this takes them off
@@ -24,10 +24,10 @@ class QuadraticProgram(NamedTuple):
     high: Array
 
 
-def solve(program: QuadraticProgram, max_iterations: int) -> Array | Ending:
+def solve(program: QuadraticProgram, max_iterations: int) -> Array | Termination:
     """The optimum, or why there is none."""
     if not (np.isfinite(program.a.data).all() and (program.low <= program.high).all()):
-        return Ending.SOLVER_FAILURE
+        return Termination.SOLVER_FAILURE
     solver = osqp.OSQP(algebra="builtin")  # a new one, because its adapted ρ persists
     try:
         with contextlib.redirect_stdout(io.StringIO()):
@@ -39,11 +39,11 @@ def solve(program: QuadraticProgram, max_iterations: int) -> Array | Ending:
             )  # fmt: skip
             result = solver.solve(raise_error=False)
     except (osqp.OSQPException, ValueError):
-        return Ending.SOLVER_FAILURE
+        return Termination.SOLVER_FAILURE
     if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:  # it catches the signal itself
         raise KeyboardInterrupt
     if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
-        return Ending.INFEASIBLE
+        return Termination.INFEASIBLE
     if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
-        return Ending.SOLVER_FAILURE
+        return Termination.SOLVER_FAILURE
     return np.round(result.x / _GRAIN) * _GRAIN

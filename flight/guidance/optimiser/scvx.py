@@ -84,7 +84,7 @@ class Settings(NamedTuple):
     shortcuts: bool = False  # `_by_duals`, and stopping at a point that is `SETTLED`
 
 
-class Ending(Enum):
+class Termination(Enum):
     CONVERGED = auto()
     ITERATION_CAP = auto()
     SOLVER_FAILURE = auto()
@@ -92,16 +92,16 @@ class Ending(Enum):
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[Point]):
-    ending: Ending
+class Result(Generic[Point]):
+    termination: Termination
     point: Point
     values: Values
-    defects: list[float]  # one for each subproblem
+    defect_history: list[float]  # one for each subproblem
 
 
 def solve(
     problem: Problem[Variables, Point], start: Variables, settings: Settings
-) -> Outcome[Point]:
+) -> Result[Point]:
     point, values = problem.evaluate(start)
     penalty = Penalty(
         settings.initial_weight,
@@ -109,29 +109,29 @@ def solve(
         np.zeros_like(values.inequalities),
     )
     radius, threshold, last_length = settings.trust_radius, math.inf, math.inf
-    defects: list[float] = []
+    defect_history: list[float] = []
     for _ in range(settings.max_iterations):
         step = problem.convex_step(point, penalty, radius, last_length)
         if step is None:
-            return Outcome(Ending.SOLVER_FAILURE, point, values, defects)
+            return Result(Termination.SOLVER_FAILURE, point, values, defect_history)
         last_length = step.length
         merit = penalty.merit(values)
         predicted = merit - penalty.merit(step.expected)
         little = SETTLED * settings.tolerance
         is_optimal = settings.shortcuts and abs(predicted) <= little and step.length < radius / 2
         if is_optimal and values.defect() <= little:
-            return Outcome(Ending.CONVERGED, point, values, [*defects, values.defect()])
+            return Result(Termination.CONVERGED, point, values, [*defect_history, values.defect()])
         trial, trial_values = problem.evaluate(step.variables)
         actual = merit - penalty.merit(trial_values)
         noise = NOISE * settings.tolerance
         ratio = 1.0 if abs(actual) <= noise else actual / max(predicted, noise)
-        defects.append(trial_values.defect())
+        defect_history.append(trial_values.defect())
 
-        if abs(actual) <= settings.tolerance and defects[-1] <= settings.tolerance:
-            return Outcome(Ending.CONVERGED, trial, trial_values, defects)
+        if abs(actual) <= settings.tolerance and defect_history[-1] <= settings.tolerance:
+            return Result(Termination.CONVERGED, trial, trial_values, defect_history)
         stalled = penalty.weight == MAX_WEIGHT and predicted <= STALLED * merit
         if stalled and values.defect() > settings.tolerance:
-            return Outcome(Ending.INFEASIBLE, point, values, defects)
+            return Result(Termination.INFEASIBLE, point, values, defect_history)
         if ratio >= 0.0:
             point, values = trial, trial_values
             if abs(actual) < threshold:
@@ -146,7 +146,7 @@ def solve(
         elif not ratio >= SHRINK_BELOW:  # NaN shrinks too
             # A radius that is still longer than the step would only give the same step again.
             radius = max(SHRINK * min(radius, step.length), MIN_RADIUS)
-    return Outcome(Ending.ITERATION_CAP, point, values, defects)
+    return Result(Termination.ITERATION_CAP, point, values, defect_history)
 
 
 def _by_duals(

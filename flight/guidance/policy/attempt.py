@@ -9,12 +9,12 @@ import numpy as np
 
 from flight.guidance.optimiser import scvx
 from flight.guidance.plan import Plan, norm
-from flight.guidance.policy.check import Trial, try_first_burns
 from flight.guidance.policy.damping import damped_first_burns
 from flight.guidance.policy.planner import Solution
+from flight.guidance.policy.verification import Verification, verify_first_burns
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
 from interfaces.messages import Cause, Rung
 
@@ -27,10 +27,10 @@ WORDS = {
     Priority.SUN_ANGLE: "the Sun angle",
 }
 _CAUSES = {
-    scvx.Ending.CONVERGED: Cause.NONE,
-    scvx.Ending.ITERATION_CAP: Cause.ITERATION_CAP,
-    scvx.Ending.SOLVER_FAILURE: Cause.SOLVER_FAILURE,
-    scvx.Ending.INFEASIBLE: Cause.CONSTRAINTS_UNMET,
+    scvx.Termination.CONVERGED: Cause.NONE,
+    scvx.Termination.ITERATION_CAP: Cause.ITERATION_CAP,
+    scvx.Termination.SOLVER_FAILURE: Cause.SOLVER_FAILURE,
+    scvx.Termination.INFEASIBLE: Cause.CONSTRAINTS_UNMET,
 }
 
 
@@ -38,75 +38,85 @@ class Attempt(NamedTuple):
     rung: Rung
     problem: GuidanceProblem
     plan: Plan
-    trial: Trial
+    verification: Verification
     cause: Cause  # NONE if it did all that it was asked to
     detail: str
-    defects: tuple[float, ...] = ()
-    gap: float = math.inf  # the largest between the legs of a plan that was solved for
+    defect_history: tuple[float, ...] = ()
+    max_defect: float = math.inf  # the largest between the legs of a plan that was solved for
     past_margin_km: float = 0.0  # on the first leg
 
     @property
     def prices(self) -> Mapping[Priority, float]:
-        return self.problem.corridor.prices
+        return self.problem.path_constraints.prices
 
     @property
     def keeps_orbit(self) -> bool:
-        return self.gap <= JOINED and Priority.ORBIT not in self.prices
+        return self.max_defect <= JOINED and Priority.ORBIT not in self.prices
 
     @property
     def burn_m_s(self) -> float:
-        return math.fsum(map(norm, self.trial.burns_m_s))
+        return math.fsum(map(norm, self.verification.burns_m_s))
 
 
 def as_given(rung: Rung, horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Attempt:
-    return _checked(rung, problem, plan, try_first_burns(horizon, problem, plan))
+    return _checked(rung, problem, plan, verify_first_burns(horizon, problem, plan))
 
 
 def as_solved(
-    rung: Rung, horizon: Horizon, solution: Solution, guess: Plan, knowledge: Knowledge
+    rung: Rung, horizon: Horizon, solution: Solution, guess: Plan, state_estimate: StateEstimate
 ) -> Attempt:
     problem, trajectory, tolerance = (
         solution.problem,
         solution.trajectory,
         horizon.parameters.tolerance,
     )
-    plan, cause, trial = trajectory.plan, _CAUSES[solution.ending], None
-    if cause is Cause.NONE and not problem.corridor.prices:
-        trial = damped_first_burns(horizon, problem, plan, guess, knowledge)
-    attempt = _checked(rung, problem, plan, trial or try_first_burns(horizon, problem, plan))
-    attempt = attempt._replace(defects=tuple(solution.defects), gap=0.0)
+    plan, cause, verification = trajectory.plan, _CAUSES[solution.termination], None
+    if cause is Cause.NONE and not problem.path_constraints.prices:
+        verification = damped_first_burns(horizon, problem, plan, guess, state_estimate)
+    attempt = _checked(
+        rung, problem, plan, verification or verify_first_burns(horizon, problem, plan)
+    )
+    attempt = attempt._replace(defect_history=tuple(solution.defect_history), max_defect=0.0)
     if cause is Cause.NONE:
         return attempt
-    gap, first_km = float(np.abs(trajectory.gaps).max()), 0.0
+    max_defect, first_km = float(np.abs(trajectory.defects).max()), 0.0
     anywhere_km: dict[Priority, float] = {}
-    for quantity, excess in zip(problem.corridor.quantities, trajectory.excesses, strict=True):
+    for quantity, excess in zip(
+        problem.path_constraints.quantities, trajectory.constraint_values, strict=True
+    ):
         for bound, past_km in zip(quantity.bounds, excess.km.max(axis=2).T.tolist(), strict=True):
-            if bound.aim not in problem.corridor.prices and max(past_km) > tolerance:
+            if bound.priority not in problem.path_constraints.prices and max(past_km) > tolerance:
                 first_km = max(first_km, past_km[0])
-                anywhere_km[bound.aim] = max(*past_km, anywhere_km.get(bound.aim, 0.0))
-    shortfalls = [f"legs up to {gap:.3g} km or cm/s apart"] * (gap > tolerance)
+                anywhere_km[bound.priority] = max(*past_km, anywhere_km.get(bound.priority, 0.0))
+    shortfalls = [f"legs up to {max_defect:.3g} km or cm/s apart"] * (max_defect > tolerance)
     shortfalls += [
-        f"the margin of {WORDS[aim]} {km:.3g} km short" for aim, km in anywhere_km.items()
+        f"the margin of {WORDS[priority]} {km:.3g} km short" for priority, km in anywhere_km.items()
     ]
     largest_cm_s = np.array([max(map(norm, burns)) for burns in plan.burns_cm_s])
     if (largest_cm_s > 0.99 * problem.targets.max_burn_cm_s).any():
         shortfalls.append("a burn at max_burn_m_s")
     return attempt._replace(
         cause=cause,
-        detail=", with ".join([f"{cause} after {len(solution.defects)} iterations", *shortfalls]),
-        gap=gap if solution.defects and gap < math.inf else math.inf,
+        detail=", with ".join(
+            [f"{cause} after {len(solution.defect_history)} iterations", *shortfalls]
+        ),
+        max_defect=max_defect if solution.defect_history and max_defect < math.inf else math.inf,
         past_margin_km=first_km,
     )
 
 
-def _checked(rung: Rung, problem: GuidanceProblem, plan: Plan, trial: Trial) -> Attempt:
-    prices = problem.corridor.prices
+def _checked(
+    rung: Rung, problem: GuidanceProblem, plan: Plan, verification: Verification
+) -> Attempt:
+    prices = problem.path_constraints.prices
     # A cycle keeps all its attempts, and asks no more of their later legs.
-    corridor = replace(problem.corridor, margins=problem.corridor.margins.for_first_leg())
-    problem = replace(problem, corridor=corridor, known=None)
-    if trial.passes(prices):
-        return Attempt(rung, problem, plan, trial, Cause.NONE, "")
-    detail = f"its first leg ends {trial.miss_km:.3g} km from its plan"
-    if broken := [WORDS[aim] for aim in trial.broken if aim not in prices]:
+    path_constraints = replace(
+        problem.path_constraints, margins=problem.path_constraints.margins.for_first_leg()
+    )
+    problem = replace(problem, path_constraints=path_constraints, known=None)
+    if verification.passes(prices):
+        return Attempt(rung, problem, plan, verification, Cause.NONE, "")
+    detail = f"its first leg ends {verification.miss_km:.3g} km from its plan"
+    if broken := [WORDS[priority] for priority in verification.broken if priority not in prices]:
         detail += f" and breaks {' and '.join(broken)}"
-    return Attempt(rung, problem, plan, trial, Cause.CHECK_FAILED, detail)
+    return Attempt(rung, problem, plan, verification, Cause.CHECK_FAILED, detail)

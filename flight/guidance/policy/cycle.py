@@ -5,30 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from flight.guidance.plan import CM_PER_M, Plan
-from flight.guidance.policy.check import first_leg
 from flight.guidance.policy.guess import DatedPlan, initial_plan
-from flight.guidance.policy.ladder import Decision, climb_down
-from flight.guidance.policy.planner import with_errors
-from flight.guidance.policy.priorities import has_bounds
+from flight.guidance.policy.ladder import Decision, descend_ladder
+from flight.guidance.policy.planner import with_covariances
+from flight.guidance.policy.priorities import has_path_constraints
+from flight.guidance.policy.verification import first_leg
 from flight.guidance.problem.horizon import Horizon
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
 from interfaces.messages import Cause, Command, Rung, Status
 
 
-def guide(horizon: Horizon, knowledge: Knowledge, previous: DatedPlan | None) -> Decision:
+def guide(horizon: Horizon, state_estimate: StateEstimate, previous: DatedPlan | None) -> Decision:
     parameters, leaders, led = horizon.parameters, {}, horizon
     usable = previous if previous and previous.index_in(horizon) is not None else None
     for index, vehicle in enumerate(parameters.vehicles):
-        if vehicle.leads and (parameters.damp_leaders or horizon.corridor.drifts):
+        if vehicle.leads and (parameters.damp_leaders or horizon.path_constraints.drifts):
             own = usable._replace(plan=usable.plan.only(index)) if usable else None
-            leaders[index] = climb_down(horizon.alone(index), knowledge.only(index), own)
+            leaders[index] = descend_ladder(horizon.alone(index), state_estimate.only(index), own)
             led = led.with_first_burn_fixed(index, leaders[index].command.burns_m_s[0])
-    if leaders and _endangers_a_drifter(led, knowledge):
-        decision = climb_down(horizon.without_leaders(), knowledge, previous)
+    if leaders and _endangers_a_drifter(led, state_estimate):
+        decision = descend_ladder(horizon.without_leaders(), state_estimate, previous)
         told = filter(None, ["the leader gave way, for drift safety", decision.command.detail])
         return decision._replace(command=replace(decision.command, detail="; ".join(told)))
-    decision = climb_down(led, knowledge, previous)
+    decision = descend_ladder(led, state_estimate, previous)
     for index, leader in leaders.items():
         decision = decision._replace(
             command=_with_verdict_of(decision.command, leader.command, index),
@@ -37,18 +37,22 @@ def guide(horizon: Horizon, knowledge: Knowledge, previous: DatedPlan | None) ->
     return decision
 
 
-def _endangers_a_drifter(led: Horizon, knowledge: Knowledge) -> bool:
+def _endangers_a_drifter(led: Horizon, state_estimate: StateEstimate) -> bool:
     """A vehicle that misses its burn cannot make way, so only the leader can keep clear of it."""
-    if led.corridor.drifts is None or not has_bounds(led.parameters):
+    if led.path_constraints.drifts is None or not has_path_constraints(led.parameters):
         return False
     problem, burns_m_s = led.problem(), led.fixed_burns_m_s[:, 0]
-    flown = first_leg(problem, initial_plan(led, knowledge.states, None), burns_m_s)
-    corridor = with_errors(problem, flown, CM_PER_M * burns_m_s[:, None], knowledge)
+    predicted = first_leg(problem, initial_plan(led, state_estimate.states, None), burns_m_s)
+    path_constraints = with_covariances(
+        problem, predicted, CM_PER_M * burns_m_s[:, None], state_estimate
+    )
     settled = np.append(led.fixed[:, 0], np.ones(len(burns_m_s), np.bool_))  # by track
     return any(
         (excess.km[0, settled[quantity.pairs].all(axis=1)] > led.parameters.tolerance).any()
-        for quantity, excess in zip(corridor.quantities, corridor.excesses(flown), strict=True)
-        if quantity.bounds[0].aim is Priority.DRIFT_SAFETY
+        for quantity, excess in zip(
+            path_constraints.quantities, path_constraints.constraint_values(predicted), strict=True
+        )
+        if quantity.bounds[0].priority is Priority.DRIFT_SAFETY
     )
 
 
@@ -63,7 +67,9 @@ def _with_verdict_of(command: Command, leader: Command, vehicle: int) -> Command
         detail="; ".join(filter(None, [*details, command.detail])),
         iterations=leader.iterations + command.iterations,
         defects=np.append(leader.defects, command.defects),
-        given_up=tuple(aim for aim in Priority if aim in leader.given_up + command.given_up),
+        given_up=tuple(
+            priority for priority in Priority if priority in leader.given_up + command.given_up
+        ),
     )
 
 

@@ -6,29 +6,33 @@ no larger than the navigation error, and only burns that keep the first leg's ma
 """
 
 from flight.guidance.plan import Plan, clipped
-from flight.guidance.policy.check import Trial, keeps_margins, try_first_burns
+from flight.guidance.policy.verification import Verification, keeps_margins, verify_first_burns
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 
 SHARES = (1.0, 0.5)  # of what the gain would hold back, tried in this order
 
 
 def damped_first_burns(
-    horizon: Horizon, problem: GuidanceProblem, plan: Plan, expected: Plan, knowledge: Knowledge
-) -> Trial | None:
+    horizon: Horizon,
+    problem: GuidanceProblem,
+    plan: Plan,
+    expected: Plan,
+    state_estimate: StateEstimate,
+) -> Verification | None:
     """Burns between the plan's and those that were `expected` before the estimate, if any do."""
     parameters = horizon.parameters
     if parameters.feedback_gain == 1.0 or horizon.arrival is not None:
         return None
     held_cm_s = (1.0 - parameters.feedback_gain) * (plan.burns_cm_s - expected.burns_cm_s)[:, 0]
     for index, vehicle in enumerate(parameters.vehicles):
-        error_cm_s = knowledge.velocity_error_cm_s(index)
+        error_cm_s = state_estimate.velocity_error_cm_s(index)
         held_cm_s[index] = 0.0 if vehicle.leads else clipped(held_cm_s[index], error_cm_s)
     for share in SHARES:
         burns_cm_s = plan.burns_cm_s.copy()
         burns_cm_s[:, 0] -= share * held_cm_s
-        trial = try_first_burns(horizon, problem, Plan(plan.states, burns_cm_s))
-        if trial.passes() and keeps_margins(problem, trial, parameters.tolerance):
-            return trial
+        verification = verify_first_burns(horizon, problem, Plan(plan.states, burns_cm_s))
+        if verification.passes() and keeps_margins(problem, verification, parameters.tolerance):
+            return verification
     return None

@@ -43,7 +43,9 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
     plan, last_leg = Plan(states, burns_cm_s), len(horizon.node_et_s) - 2
     if horizon.terminal_shape is not None and known > 1 and known == last_leg + 1:
         # An offset may be hundreds of km along the orbit, and does not hold still in J2000.
-        coast = horizon.model.legs(last_leg, 1).flow(plan.departures()[:, -1:])[:, 0, -1, :, STATE]
+        coast = horizon.model.legs(last_leg, 1).propagate(plan.departures()[:, -1:])[
+            :, 0, -1, :, STATE
+        ]
         states[:, -1] = np.where(np.isfinite(coast), coast, states[:, -1])
     return plan
 
@@ -56,21 +58,21 @@ def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> P
     """
     if previous is None or (shift := previous.index_in(horizon)) is None:
         return guess
-    flow = horizon.model.flow(guess.departures()[:, :1])
+    propagation = horizon.model.propagate(guess.departures()[:, :1])
     burns_cm_s = guess.burns_cm_s.copy()
     errors = guess.states[:, 0] - previous.plan.states[:, shift]
-    burns_cm_s[:, 0] += CM_PER_KM * _nearest_return_km_s(flow, errors)
+    burns_cm_s[:, 0] += CM_PER_KM * _nearest_return_km_s(propagation, errors)
     return Plan(guess.states, burns_cm_s)
 
 
 @kernel
-def _nearest_return_km_s(flow: Array, errors: Array) -> Array:
+def _nearest_return_km_s(propagation: Array, errors: Array) -> Array:
     """Least squares over the grid points, by elimination on the normal equations."""
-    burns = np.zeros((flow.shape[0], 3))
-    for vehicle in range(flow.shape[0]):
+    burns = np.zeros((propagation.shape[0], 3))
+    for vehicle in range(propagation.shape[0]):
         normal = np.zeros((3, 4))
-        for point, axis in np.ndindex((flow.shape[2], 3)):
-            row, apart = flow[vehicle, 0, point, axis], 0.0
+        for point, axis in np.ndindex((propagation.shape[2], 3)):
+            row, apart = propagation[vehicle, 0, point, axis], 0.0
             for j in range(6):
                 apart += row[j] * errors[vehicle, j]
             for i, j in np.ndindex(normal.shape):

@@ -7,34 +7,36 @@ from typing import NamedTuple
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser import scvx
 from flight.guidance.plan import Plan
-from flight.guidance.problem.bounded.quantity import Flown
-from flight.guidance.problem.corridor import Corridor
+from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
-from flight.guidance.problem.linearisation import Trajectory
+from flight.guidance.problem.linearisation import Iterate
+from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import limits
 from interfaces.schema import Array
 
-Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Outcome[Trajectory]]
+Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Result[Iterate]]
 
 STALE_MARGIN = 1.1  # first burns that raise the variance by more than this are solved again
 
 
 class Solution(NamedTuple):
-    ending: scvx.Ending
+    termination: scvx.Termination
     problem: GuidanceProblem  # with its margins, and the leaders' burns fixed
-    trajectory: Trajectory
-    defects: list[float]
+    trajectory: Iterate
+    defect_history: list[float]
 
 
-def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) -> Solution:
+def plan_horizon(
+    horizon: Horizon, guess: Plan, state_estimate: StateEstimate, solver: Solver
+) -> Solution:
     guess = Plan(guess.states.copy(), guess.burns_cm_s.copy())
     leaders = []
     for index, vehicle in enumerate(horizon.parameters.vehicles):
         if vehicle.leads:
             own = guess.only(index)
-            leaders.append(_solve(horizon.alone(index), own, knowledge.only(index), solver))
+            leaders.append(_solve(horizon.alone(index), own, state_estimate.only(index), solver))
             plan = leaders[-1].trajectory.plan
             if horizon.parameters.damp_leaders and len(leaders) == 1:  # the others go along
                 others = [not one.leads for one in horizon.parameters.vehicles]
@@ -43,42 +45,54 @@ def plan_horizon(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: So
             guess.states[index], guess.burns_cm_s[index] = plan.states[0], plan.burns_cm_s[0]
             horizon = horizon.with_burns_fixed(index, plan.burns_cm_s[0])
             # Left free, its legs would part a little to suit the others, and rejoin only slowly.
-            if horizon.parameters.damp_leaders and leaders[-1].ending is scvx.Ending.CONVERGED:
+            if (
+                horizon.parameters.damp_leaders
+                and leaders[-1].termination is scvx.Termination.CONVERGED
+            ):
                 horizon = replace(horizon, pinned=(*horizon.pinned, index))
-    parts = [*leaders, _solve(horizon, guess, knowledge, solver)]
-    failures = [part.ending for part in parts if part.ending is not scvx.Ending.CONVERGED]
+    parts = [*leaders, _solve(horizon, guess, state_estimate, solver)]
+    failures = [
+        part.termination for part in parts if part.termination is not scvx.Termination.CONVERGED
+    ]
     return parts[-1]._replace(
-        ending=failures[0] if failures else scvx.Ending.CONVERGED,
-        defects=[defect for part in parts for defect in part.defects],
+        termination=failures[0] if failures else scvx.Termination.CONVERGED,
+        defect_history=[defect for part in parts for defect in part.defect_history],
     )
 
 
-def with_margins(problem: GuidanceProblem, plan: Plan, knowledge: Knowledge) -> GuidanceProblem:
+def with_margins(
+    problem: GuidanceProblem, plan: Plan, state_estimate: StateEstimate
+) -> GuidanceProblem:
     """Margins for the errors along a plan, those of its own burns among them."""
-    flown = problem.fly(plan)
-    corridor = with_errors(problem, flown, plan.burns_cm_s, knowledge)
-    return replace(problem, corridor=corridor, known=(plan, flown))
+    predicted = problem.predict(plan)
+    path_constraints = with_covariances(problem, predicted, plan.burns_cm_s, state_estimate)
+    return replace(problem, path_constraints=path_constraints, known=(plan, predicted))
 
 
-def with_errors(
-    problem: GuidanceProblem, flown: Flown, burns_cm_s: Array, knowledge: Knowledge
-) -> Corridor:
+def with_covariances(
+    problem: GuidanceProblem,
+    predicted: PredictedTrajectory,
+    burns_cm_s: Array,
+    state_estimate: StateEstimate,
+) -> PathConstraints:
     """The problem's corridor, with the covariances along as many legs as were flown."""
-    corridor, margins = problem.corridor, problem.corridor.margins
-    spread = knowledge.offset_covariances_km2(
-        flown.flow, problem.model.grid_s, burns_cm_s, margins.recovery_s
+    path_constraints, margins = problem.path_constraints, problem.path_constraints.margins
+    spread = state_estimate.offset_covariances_km2(
+        predicted.propagation, problem.model.grid_s, burns_cm_s, margins.recovery_s
     )
     margins = margins._replace(covariances_km2=spread)
-    if corridor.drifts is not None:
-        spread = knowledge.drift_covariances_km2(
-            flown.flow, corridor.drifts, flown.drifts, burns_cm_s
+    if path_constraints.drifts is not None:
+        spread = state_estimate.drift_covariances_km2(
+            predicted.propagation, path_constraints.drifts, predicted.drifts, burns_cm_s
         )
-        places_km = sample_positions_km(flown.drifts[:1], corridor.drifts.grid_s)[0]
+        places_km = sample_positions_km(predicted.drifts[:1], path_constraints.drifts.grid_s)[0]
         margins = margins._replace(drift_covariances_km2=spread, drift_places_km=places_km)
-    return replace(corridor, margins=margins)
+    return replace(path_constraints, margins=margins)
 
 
-def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) -> Solution:
+def _solve(
+    horizon: Horizon, guess: Plan, state_estimate: StateEstimate, solver: Solver
+) -> Solution:
     parameters, problem = horizon.parameters, horizon.problem()
     settings = scvx.Settings(
         parameters.scp_iterations,
@@ -87,19 +101,19 @@ def _solve(horizon: Horizon, guess: Plan, knowledge: Knowledge, solver: Solver) 
         parameters.tolerance,
         parameters.shortcuts,
     )
-    has_margins = parameters.margin_sigmas > 0.0 and len(knowledge.states) > 1
-    defects: list[float] = []
+    has_margins = parameters.margin_sigmas > 0.0 and len(state_estimate.states) > 1
+    defect_history: list[float] = []
     for passes in range(1, limits.MARGIN_PASSES + 1):
-        guess = problem.targets.satisfied_by_moving(guess)
+        guess = problem.targets.projected(guess)
         if has_margins:
-            problem = with_margins(problem, guess, knowledge)
-        outcome = solver(problem, guess, settings)
-        defects += outcome.defects
-        assumed = knowledge.departure_variance_km2_s2(guess.burns_cm_s)
-        guess = outcome.point.plan
-        stale = knowledge.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
-        if not (has_margins and stale and outcome.ending is scvx.Ending.CONVERGED):
+            problem = with_margins(problem, guess, state_estimate)
+        result = solver(problem, guess, settings)
+        defect_history += result.defect_history
+        assumed = state_estimate.departure_variance_km2_s2(guess.burns_cm_s)
+        guess = result.point.plan
+        stale = state_estimate.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
+        if not (has_margins and stale and result.termination is scvx.Termination.CONVERGED):
             break
         if passes < limits.MARGIN_PASSES:
-            del outcome  # or it would live through the next solve
-    return Solution(outcome.ending, problem, outcome.point, defects)
+            del result  # or it would live through the next solve
+    return Solution(result.termination, problem, result.point, defect_history)

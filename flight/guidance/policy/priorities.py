@@ -9,7 +9,7 @@ from flight.guidance.policy.attempt import Attempt
 from flight.guidance.problem.horizon import Horizon
 from interfaces.constraints import Priority
 from interfaces.messages import Cause, Rung
-from interfaces.parameters import ParameterTable, PathConstraints
+from interfaces.parameters import ParameterTable, PathEnforcement
 
 # In cm/s for each km past a tightened bound. A km of margin usually costs 0.05 to 0.5.
 PRICED = {Priority.DRIFT_SAFETY: 10.0, Priority.MAX_RANGE: 0.5, Priority.SUN_ANGLE: 0.5}
@@ -18,8 +18,8 @@ KEEP_OUT_ALONE = ESSENTIAL | {Priority.ORBIT: 0.0}
 _NEARLY_JOINED = 10.0  # km and cm/s: the first burn of a plan that is farther apart means nothing
 
 
-def has_bounds(parameters: ParameterTable) -> bool:
-    return len(parameters.vehicles) > 1 and parameters.path_constraints is not PathConstraints.NONE
+def has_path_constraints(parameters: ParameterTable) -> bool:
+    return len(parameters.vehicles) > 1 and parameters.path_constraints is not PathEnforcement.NONE
 
 
 def affordable(horizon: Horizon, attempts: list[Attempt]) -> list[Attempt]:
@@ -32,13 +32,13 @@ def affordable(horizon: Horizon, attempts: list[Attempt]) -> list[Attempt]:
 
 
 def _shows_the_need(parameters: ParameterTable, attempt: Attempt) -> bool:
-    essential = not has_bounds(parameters) or ESSENTIAL.items() <= attempt.prices.items()
-    return essential and attempt.gap <= _NEARLY_JOINED
+    essential = not has_path_constraints(parameters) or ESSENTIAL.items() <= attempt.prices.items()
+    return essential and attempt.max_defect <= _NEARLY_JOINED
 
 
 def rank(attempt: Attempt) -> tuple[float, ...]:
     """The least is the best. Of equals, the earliest was asked to keep the most."""
-    broken = attempt.trial.broken
+    broken = attempt.verification.broken
     return (
         broken.get(Priority.KEEP_OUT, 0.0),
         not attempt.keeps_orbit,
@@ -47,5 +47,5 @@ def rank(attempt: Attempt) -> tuple[float, ...]:
         0.0 in attempt.prices.values(),
         attempt.cause is not Cause.NONE,
         attempt.past_margin_km,
-        0.0 if attempt.keeps_orbit else attempt.trial.miss_km,
+        0.0 if attempt.keeps_orbit else attempt.verification.miss_km,
     )

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from flight.dynamics.tableau import STAGES
 from flight.guidance.policy.damping import SHARES
-from flight.guidance.policy.priorities import has_bounds
+from flight.guidance.policy.priorities import has_path_constraints
 from interfaces import limits
 from interfaces.messages import Work
 from interfaces.parameters import ParameterTable, SolverName
@@ -26,7 +26,7 @@ def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     leaders = sum(vehicle.leads for vehicle in parameters.vehicles)
     scp = parameters.scp_iterations if parameters.solver is SolverName.CLARABEL else 0
     rungs = 2 if scp else 1
-    stages = 4 if has_bounds(parameters) else 1  # of `priorities`
+    stages = 4 if has_path_constraints(parameters) else 1  # of `priorities`
     solves = stages * (limits.MARGIN_PASSES + leaders)  # a leader has no margins: one pass
     # Each solve flies its start for the margins and again for its defects, then each iterate.
     sweeps = stages * (scp + limits.QP_ITERATIONS + 2 * rungs)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from flight.dynamics.model import Model
 from flight.guidance.plan import CM_PER_M, Plan
-from flight.guidance.problem.corridor import Corridor
+from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import UNHELD, Targets
+from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from flight.guidance.problem.terminal import terminal_sets
 from interfaces.constraints import Priority
 from interfaces.parameters import ParameterTable
@@ -34,7 +34,7 @@ class Horizon:
     phase_bounds: tuple[PhaseBound, ...]
     terminal_shape: Array | None
     terminal_price_m_s: float
-    corridor: Corridor
+    path_constraints: PathConstraints
     pinned: tuple[int, ...] = ()  # leaders whose plans are settled
     known_burns: int = 1  # nodes whose corrections are in the plan already
 
@@ -71,7 +71,7 @@ class Horizon:
             _on_legs(baseline.phase_bounds, first, count - 1),
             None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
             baseline.terminal_price_m_s,
-            Corridor.of(parameters, model, baseline.node_et_s[span]),
+            PathConstraints.of(parameters, model, baseline.node_et_s[span]),
         )
 
     def alone(self, vehicle: int) -> "Horizon":
@@ -87,7 +87,7 @@ class Horizon:
             fixed_burns_m_s=self.fixed_burns_m_s[one],
             arrival=None,
             pinned=(),
-            corridor=Corridor.of(parameters, self.model, self.node_et_s),
+            path_constraints=PathConstraints.of(parameters, self.model, self.node_et_s),
         )
 
     def without_leaders(self) -> "Horizon":
@@ -96,7 +96,7 @@ class Horizon:
 
     def yielding(self, prices: Mapping[Priority, float]) -> "Horizon":
         """With some aims at a price, in cm/s for each km. The orbit's can only be 0."""
-        return replace(self, corridor=replace(self.corridor, prices=prices))
+        return replace(self, path_constraints=replace(self.path_constraints, prices=prices))
 
     def with_burns_fixed(self, vehicle: int, burns_cm_s: Array) -> "Horizon":
         fixed, burns_m_s = self.fixed.copy(), self.fixed_burns_m_s.copy()
@@ -121,8 +121,8 @@ class Horizon:
             self.terminal_price_m_s,
             self.phase_bounds,
         )
-        if Priority.ORBIT in self.corridor.prices:
-            balls, common = [], UNHELD
+        if Priority.ORBIT in self.path_constraints.prices:
+            balls, common = [], NO_COMMON_MOTION
         corrections_cm_s = CM_PER_M * parameters.by_vehicle("correction_m_s")[:, None] * ~self.fixed
         corrections_cm_s[:, : self.known_burns] = 0.0
         targets = Targets.of(
@@ -135,7 +135,11 @@ class Horizon:
             corrections_cm_s,
         )
         return GuidanceProblem(
-            self.model, targets, self.corridor, parameters.clarabel_iterations, parameters.shortcuts
+            self.model,
+            targets,
+            self.path_constraints,
+            parameters.clarabel_iterations,
+            parameters.shortcuts,
         )
 
 

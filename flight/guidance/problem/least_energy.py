@@ -13,15 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from flight.guidance.optimiser import osqp_solver
-from flight.guidance.optimiser.scvx import Ending, Outcome, Settings
+from flight.guidance.optimiser.scvx import Result, Settings, Termination
 from flight.guidance.optimiser.sparse_rows import Integers
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.corridor import FIRM
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.pointwise import Pointwise
-from flight.guidance.problem.linearisation import Linearisation, Trajectory
+from flight.guidance.problem.linearisation import Iterate, Linearisation
+from flight.guidance.problem.path_constraints import HARD
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import ALONE, Quantity, Targets
+from flight.guidance.problem.targets import NO_VEHICLE, Quantity, Targets
 from interfaces import limits
 from interfaces.schema import Array
 
@@ -34,25 +34,26 @@ _BOX = 1.0 / math.sqrt(3.0)
 
 def solve(
     problem: GuidanceProblem, start: Plan, settings: Settings, osqp_iterations: int
-) -> Outcome[Trajectory]:
-    if isinstance(problem.corridor.form, Integral | Pointwise):
+) -> Result[Iterate]:
+    if isinstance(problem.path_constraints.form, Integral | Pointwise):
         problem = replace(
-            problem, corridor=replace(problem.corridor, form=Pointwise(trusted=False))
+            problem,
+            path_constraints=replace(problem.path_constraints, form=Pointwise(trusted=False)),
         )
     point, values = problem.evaluate(start)
-    defects: list[float] = []
+    defect_history: list[float] = []
     for iteration in range(limits.QP_ITERATIONS):
         reluctance = max(iteration - 1, 0) * float(iteration)  # damps a swing between two plans
         program = _Program(problem.linearise(point), problem.targets)
         result = program.solve(reluctance, osqp_iterations)
-        if isinstance(result, Ending):
-            return Outcome(result, point, values, defects)
+        if isinstance(result, Termination):
+            return Result(result, point, values, defect_history)
         point, values = problem.evaluate(result)
-        defects.append(values.defect())
-        if defects[-1] <= settings.tolerance:
-            return Outcome(Ending.CONVERGED, point, values, defects)
-    ending = Ending.INFEASIBLE if program.gave_way else Ending.ITERATION_CAP
-    return Outcome(ending, point, values, defects)
+        defect_history.append(values.defect())
+        if defect_history[-1] <= settings.tolerance:
+            return Result(Termination.CONVERGED, point, values, defect_history)
+    termination = Termination.INFEASIBLE if program.gave_way else Termination.ITERATION_CAP
+    return Result(termination, point, values, defect_history)
 
 
 class _Program:
@@ -70,10 +71,10 @@ class _Program:
         self._add(
             np.concatenate([legs, self._columns[:, 1:, :6, None]], axis=3),
             np.concatenate(
-                [_with_burn(about.transitions), -np.ones((*about.gaps.shape, 1))], axis=3
+                [_with_burn(about.transitions), -np.ones((*about.defects.shape, 1))], axis=3
             ),
-            about.gaps,
-            about.gaps,
+            about.defects,
+            about.defects,
         )
         given = np.where(targets.fixed[..., None], targets.fixed_burns_cm_s, 0.0)
         room = np.where(targets.fixed[..., None], 0.0, _BOX * targets.max_burn_cm_s[:, None, None])
@@ -92,7 +93,7 @@ class _Program:
         gradient = _with_burn(rows.gradient)
         gradient[~rows.burns, 6:] = 0.0
         gradient = gradient.reshape(-1, 18)
-        self._prices = np.full(slacked.size, FIRM)
+        self._prices = np.full(slacked.size, HARD)
         self._prices[slack_of_row] = rows.price
         self._add(
             np.column_stack([pair_columns, self._slacks[slack_of_row]]),
@@ -101,7 +102,7 @@ class _Program:
             -rows.value - PAD_KM * (rows.leg > 0),
         )
 
-    def solve(self, reluctance: float, max_iterations: int) -> Plan | Ending:
+    def solve(self, reluctance: float, max_iterations: int) -> Plan | Termination:
         columns, values, low, high, lengths = map(np.concatenate, zip(*self._blocks, strict=True))
         size = self._columns.size + self._slacks.size
         starts = np.append(0, np.cumsum(lengths))
@@ -109,11 +110,11 @@ class _Program:
         curvature, linear = np.full(size, SLACK_PRICE), np.full(size, SLACK_PRICE)
         curvature[self._columns] = [0.0] * 6 + [1.0 + reluctance] * 3
         linear[self._columns[..., :6]], linear[self._columns[..., 6:]] = 0.0, self._plan.burns_cm_s
-        yields = self._prices < FIRM
+        yields = self._prices < HARD
         linear[self._slacks[yields]] = _USUAL_BURN_CM_S * self._prices[yields]
         curvature[self._slacks[yields]] = _YIELDING_CURVATURE
         program = osqp_solver.QuadraticProgram(curvature, linear, a, low, high)
-        if isinstance(solution := osqp_solver.solve(program, max_iterations), Ending):
+        if isinstance(solution := osqp_solver.solve(program, max_iterations), Termination):
             return solution
         self.gave_way = bool(solution[self._slacks[~yields]].max(initial=0.0) > PAD_KM)
         change = solution[self._columns]
@@ -137,7 +138,7 @@ class _Program:
     def _add_box(self, targets: Targets, ball: int) -> None:
         quantity, vehicle, other, node = targets.subjects[ball].tolist()
         firsts = {Quantity.POSITION: [0], Quantity.VELOCITY_BEFORE_BURN: [3]}.get(quantity, [3, 6])
-        members = [(vehicle, 1.0)] + ([] if other == ALONE else [(other, -1.0)])
+        members = [(vehicle, 1.0)] + ([] if other == NO_VEHICLE else [(other, -1.0)])
         columns = [self._columns[one, node, at : at + 3] for one, _ in members for at in firsts]
         signs = np.array([sign for _, sign in members for _ in firsts])
         offset, room = self._offsets.balls[ball], _BOX * targets.radii[ball]

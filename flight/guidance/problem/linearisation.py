@@ -4,27 +4,27 @@ from typing import NamedTuple
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.bounded.quantity import Excess
-from flight.guidance.problem.corridor import Rows
+from flight.guidance.problem.constraints.kind import ConstraintValues
+from flight.guidance.problem.path_constraints import Rows
 from interfaces.schema import Array
 
 
-class Trajectory(NamedTuple):
+class Iterate(NamedTuple):
     plan: Plan
-    flow: Array
+    propagation: Array
     transitions: Array  # [vehicle, leg, 6, 6] in km and cm/s
-    gaps: Array  # [vehicle, leg, 6] in km and cm/s: each node less the end of the leg before it
-    excesses: list[Excess]
+    defects: Array  # [vehicle, leg, 6] in km and cm/s: each node less the end of the leg before it
+    constraint_values: list[ConstraintValues]
 
 
 class Linearisation(NamedTuple):
     plan: Plan
     transitions: Array
-    gaps: Array
+    defects: Array
     rows: Rows
 
 
-def leg_ends(states: Array, flow: Array) -> tuple[Array, Array]:
-    """The transitions and the gaps of a `Trajectory`."""
-    ends = flow[:, :, -1]
+def stms_and_defects(states: Array, propagation: Array) -> tuple[Array, Array]:
+    """The transitions and the gaps of a `Iterate`."""
+    ends = propagation[:, :, -1]
     return ends[..., :STATE] * SCALE[:, None] / SCALE, (states[:, 1:] - ends[..., STATE]) * SCALE

@@ -11,9 +11,9 @@ from flight.guidance.optimiser import clarabel_solver, interior_point
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import Plan
 from flight.guidance.problem import subproblem
-from flight.guidance.problem.bounded.quantity import Flown
-from flight.guidance.problem.corridor import Corridor
-from flight.guidance.problem.linearisation import Linearisation, Trajectory, leg_ends
+from flight.guidance.problem.constraints.kind import PredictedTrajectory
+from flight.guidance.problem.linearisation import Iterate, Linearisation, stms_and_defects
+from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.targets import Targets
 
 WIDE_RADIUS = 20.0
@@ -25,37 +25,44 @@ _LEAST_REACH_KM, _REACH_KM_PER_STEP = 1.0, 8.0
 class GuidanceProblem:
     model: Model
     targets: Targets
-    corridor: Corridor
+    path_constraints: PathConstraints
     clarabel_iterations: int
     shortcuts: bool = False
-    known: tuple[Plan, Flown] | None = None  # a plan that was flown already, for the margins
+    known: tuple[Plan, PredictedTrajectory] | None = (
+        None  # a plan that was flown already, for the margins
+    )
     far_start: bool = False  # as a design's are
 
-    def fly(self, plan: Plan) -> Flown:
+    def predict(self, plan: Plan) -> PredictedTrajectory:
         if self.known is not None and self.known[0] is plan:
             return self.known[1]
-        return self.corridor.fly(plan.states, self.model.flow(plan.departures()))
+        return self.path_constraints.predict(plan.states, self.model.propagate(plan.departures()))
 
-    def evaluate(self, plan: Plan) -> tuple[Trajectory, Values]:
-        flown = self.fly(plan)
-        transitions, gaps = leg_ends(plan.states, flown.flow)
-        transitions[self.targets.pinned] = gaps[self.targets.pinned] = 0.0
-        excesses = self.corridor.excesses(flown)
-        inequalities, yielded_cm_s = self.corridor.values(excesses)
-        values = Values(self.targets.cost_cm_s(plan) + yielded_cm_s, gaps.ravel(), inequalities)
-        return Trajectory(plan, flown.flow, transitions, gaps, excesses), values
+    def evaluate(self, plan: Plan) -> tuple[Iterate, Values]:
+        predicted = self.predict(plan)
+        transitions, defects = stms_and_defects(plan.states, predicted.propagation)
+        transitions[self.targets.pinned] = defects[self.targets.pinned] = 0.0
+        constraint_values = self.path_constraints.constraint_values(predicted)
+        inequalities, yielded_cm_s = self.path_constraints.values(constraint_values)
+        values = Values(self.targets.cost_cm_s(plan) + yielded_cm_s, defects.ravel(), inequalities)
+        return Iterate(plan, predicted.propagation, transitions, defects, constraint_values), values
 
-    def linearise(self, about: Trajectory, reach_km: float = math.inf) -> Linearisation:
-        """With no rows for samples that are farther than `reach_km` inside their bounds."""
-        near = [one._replace(reach_km=np.minimum(one.reach_km, reach_km)) for one in about.excesses]
-        return Linearisation(about.plan, about.transitions, about.gaps, self.corridor.rows(near))
+    def linearise(self, about: Iterate, screening_km: float = math.inf) -> Linearisation:
+        """With no rows for samples that are farther than `screening_km` inside their bounds."""
+        near = [
+            one._replace(screening_km=np.minimum(one.screening_km, screening_km))
+            for one in about.constraint_values
+        ]
+        return Linearisation(
+            about.plan, about.transitions, about.defects, self.path_constraints.rows(near)
+        )
 
     def convex_step(
-        self, point: Trajectory, penalty: Penalty, radius: float, last_length: float = math.inf
+        self, point: Iterate, penalty: Penalty, radius: float, last_length: float = math.inf
     ) -> Step[Plan] | None:
         """Quick tries come first, and then Clarabel with all its safeguards."""
-        reach_km = _LEAST_REACH_KM + _REACH_KM_PER_STEP * last_length
-        about = self.linearise(point, reach_km if self.shortcuts else math.inf)
+        screening_km = _LEAST_REACH_KM + _REACH_KM_PER_STEP * last_length
+        about = self.linearise(point, screening_km if self.shortcuts else math.inf)
         for careful, stated in self._tries(radius, last_length):
             program = subproblem.build(about, self.targets, penalty, stated)
             if self.shortcuts and not careful:

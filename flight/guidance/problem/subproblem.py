@@ -25,10 +25,10 @@ from flight.guidance.problem.columns import (
     put_departure,
     state_column,
 )
-from flight.guidance.problem.corridor import FIRM, Rows
 from flight.guidance.problem.linearisation import Linearisation
+from flight.guidance.problem.path_constraints import HARD, Rows
 from flight.guidance.problem.targets import (
-    ALONE,
+    NO_VEHICLE,
     Quantity,
     Targets,
 )
@@ -41,7 +41,7 @@ def build(about: Linearisation, targets: Targets, penalty: Penalty, radius: floa
     # Spread out, because numba is slow to take a named tuple from Python.
     return ConeProgram(
         *_assemble(
-            about.plan.burns_cm_s, about.transitions, about.gaps, *targets.offsets(about.plan),
+            about.plan.burns_cm_s, about.transitions, about.defects, *targets.offsets(about.plan),
             tuple(about.rows), tuple(targets), tuple(penalty), radius,
         )
     )  # fmt: skip
@@ -66,7 +66,7 @@ def read(
     )
     plan, rows = Plan(states, burns_cm_s), about.rows
     cost_cm_s = targets.cost_cm_s(plan)
-    if (yields := rows.price < FIRM).any():
+    if (yields := rows.price < HARD).any():
         priced, row = np.unique(rows.inequality[yields], return_index=True)
         cost_cm_s += math.fsum((rows.price[yields][row] * inequalities[priced]).tolist())
         inequalities[priced] = 0.0
@@ -77,7 +77,7 @@ def read(
 def _assemble(
     burns_cm_s: Array,
     transitions: Array,
-    gaps: Array,
+    defects: Array,
     ball_offsets: Array,
     phase_offsets: Array,
     shaped_offset: Array,
@@ -101,13 +101,13 @@ def _assemble(
         linear[layout.xi + equality] = lambdas[equality]
     for row in range(rows.value.size):
         linear[layout.slacks[row]] = mus[rows.inequality[row]]
-        if rows.price[row] < FIRM:
+        if rows.price[row] < HARD:
             linear[layout.slacks[row]], curvature[layout.slacks[row]] = rows.price[row], 0.0
 
     matrix = with_room_for(
         targets.fixed.size * 180 + rows.value.size * 20 + targets.radii.size * 16
     )
-    _continuity(matrix, layout, transitions, gaps, burns_cm_s, targets.pinned)
+    _continuity(matrix, layout, transitions, defects, burns_cm_s, targets.pinned)
     _fixed_burns(matrix, layout, targets)
     equalities = matrix.used[0]
     _path(matrix, layout, rows, burns_cm_s)
@@ -164,16 +164,21 @@ def _split(
 
 @inner_kernel
 def _continuity(
-    matrix: Matrix, layout: Layout, transitions: Array, gaps: Array, burns_cm_s: Array, pinned: Any
+    matrix: Matrix,
+    layout: Layout,
+    transitions: Array,
+    defects: Array,
+    burns_cm_s: Array,
+    pinned: Any,
 ) -> None:
     """gap + x₊ − Φ (x + E δu) = ξ. A pinned vehicle has no gap, Φ or ξ."""
-    for vehicle, leg, i in np.ndindex(gaps.shape):
+    for vehicle, leg, i in np.ndindex(defects.shape):
         row = transitions[vehicle, leg, i]
         present = put_departure(matrix, layout, vehicle, leg, row, burns_cm_s, 1.0)
         column = state_column(layout, vehicle, leg + 1) + i
         put(matrix, column, -1.0)
         put(matrix, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
-        end_row(matrix, gaps[vehicle, leg, i] + present)
+        end_row(matrix, defects[vehicle, leg, i] + present)
 
 
 @inner_kernel
@@ -248,7 +253,7 @@ def _balls(
         end_row(matrix, targets.radii[ball])
         for i in range(3):
             for member, sign in ((vehicle, -1.0), (other, 1.0)):
-                if member != ALONE:
+                if member != NO_VEHICLE:
                     put(matrix, state_column(layout, member, node) + first + i, sign)
                     if quantity == Quantity.VELOCITY_AFTER_BURN:
                         put(matrix, burn_column(layout, member, node) + i, sign)

@@ -11,7 +11,7 @@ from flight.guidance.plan import CM_PER_KM, SCALE, Plan, norm
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
-ALONE = -1
+NO_VEHICLE = -1
 
 
 class Quantity(IntEnum):
@@ -40,7 +40,7 @@ class CommonMotion(NamedTuple):
     phases: Array  # [bound]: node, offset, limit, gradient; |offset + gradient·δ| − limit is a cost
 
 
-UNHELD = CommonMotion(np.empty((0, 6)), np.empty((0, 6)), 0.0, np.empty((0, 9)))
+NO_COMMON_MOTION = CommonMotion(np.empty((0, 6)), np.empty((0, 6)), 0.0, np.empty((0, 9)))
 
 
 class Targets(NamedTuple):
@@ -102,7 +102,7 @@ class Targets(NamedTuple):
         parts += np.maximum(np.abs(phases) - self.phases[:, 2], 0.0).tolist()
         return math.fsum(parts + (0.5 * self.mean_price_cm_s * shaped * shaped).tolist())
 
-    def satisfied_by_moving(self, plan: Plan) -> Plan:
+    def projected(self, plan: Plan) -> Plan:
         """A nearby plan that meets these constraints, at the price of gaps between its legs."""
         most_cm_s = self.max_burn_cm_s[:, None]
         shares = most_cm_s / np.maximum(np.sqrt(_squares(plan.burns_cm_s)), most_cm_s)
@@ -156,7 +156,7 @@ def _find_offsets(
         quantity, node = subjects[ball, 0], subjects[ball, 3]
         for i in range(3):
             offset = -centres[ball, i]
-            for place in range(1 if subjects[ball, 2] == ALONE else 2):
+            for place in range(1 if subjects[ball, 2] == NO_VEHICLE else 2):
                 member, sign = subjects[ball, 1 + place], 1.0 - 2.0 * place
                 if quantity == Quantity.POSITION:
                     offset += sign * states[member, node, i]
@@ -166,7 +166,7 @@ def _find_offsets(
                     offset += sign * burns_cm_s[member, node, i]
             of_balls[ball, i] = offset
     for bound in range(len(phases)):
-        of_phases[bound] = _weighed_mean(
+        of_phases[bound] = _weighted_mean_offset(
             mean_centres,
             states,
             burns_cm_s,
@@ -175,13 +175,13 @@ def _find_offsets(
             phases[bound, 1],
         )
     for row in range(len(shape)):
-        shaped[row] = _weighed_mean(
+        shaped[row] = _weighted_mean_offset(
             mean_centres, states, burns_cm_s, len(mean_centres) - 1, shape[row], 0.0
         )
 
 
 @inner_kernel
-def _weighed_mean(
+def _weighted_mean_offset(
     centres: Array, states: Array, burns_cm_s: Array, node: int, weights: Array, total: float
 ) -> float:
     """total + weights · δ."""

@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flight.guidance.plan import CM_PER_M, SCALE, Plan
-from flight.guidance.problem.targets import ALONE, UNHELD, Ball, CommonMotion, Quantity
+from flight.guidance.problem.targets import (
+    NO_COMMON_MOTION,
+    NO_VEHICLE,
+    Ball,
+    CommonMotion,
+    Quantity,
+)
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import Arrival, PhaseBound
@@ -29,7 +35,7 @@ def terminal_sets(
     departures[..., 3:] += reference.burns_cm_s
     ends = departures[:, last]
     steers = [not all(burns) for burns in fixed[:, :last].tolist()]
-    anchor, common = ALONE, UNHELD
+    anchor, common = NO_VEHICLE, NO_COMMON_MOTION
     if shape is not None:
         anchor = steers.index(False) if False in steers else 0
         if all(steers):

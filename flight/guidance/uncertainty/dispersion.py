@@ -10,19 +10,19 @@ from interfaces.support.compiled import inner_kernel, kernel
 
 @kernel
 def of_independent(
-    flow: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
+    propagation: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
 ) -> Array:
     """Covariance [pair, leg, sample, 3, 3] of the offset: exact at grid points, cubic between."""
-    covariances = np.empty((len(pairs), flow.shape[1], sample_count(grid_s), 3, 3))
-    at_points = np.empty((flow.shape[0], flow.shape[2], 6, 3))
-    start, both = np.empty((6, 6)), np.empty((flow.shape[2], 6, 3))
-    for leg in range(flow.shape[1]):
+    covariances = np.empty((len(pairs), propagation.shape[1], sample_count(grid_s), 3, 3))
+    at_points = np.empty((propagation.shape[0], propagation.shape[2], 6, 3))
+    start, both = np.empty((6, 6)), np.empty((propagation.shape[2], 6, 3))
+    for leg in range(propagation.shape[1]):
         for vehicle, point in np.ndindex(at_points.shape[:2]):
             for i in range(6):
                 for j in range(6):
                     coasted = coasts[vehicle, leg, point, i, j] if coasts.size else 0.0
                     start[i, j] = starts[vehicle, leg, i, j] + coasted
-            _carry(flow[vehicle, leg, point], start, at_points[vehicle, point])
+            _carry(propagation[vehicle, leg, point], start, at_points[vehicle, point])
         for pair in range(len(pairs)):
             first, second = at_points[pairs[pair, 0]], at_points[pairs[pair, 1]]
             for point in range(len(both)):
@@ -41,14 +41,14 @@ def of_independent(
 
 @kernel
 def of_slender(
-    flow: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
+    propagation: Array, grid_s: Array, starts: Array, coasts: Array, pairs: NDArray[np.int64]
 ) -> Array:
     """The same from an interpolated Φ, which keeps the narrow axes of a long, thin spread."""
-    own, rows = np.zeros((*flow.shape[:2], sample_count(grid_s), 3, 3)), np.empty((3, 6))
+    own, rows = np.zeros((*propagation.shape[:2], sample_count(grid_s), 3, 3)), np.empty((3, 6))
     for track, leg, sample in np.ndindex(own.shape[:3]):
         step, weights = locate(grid_s, leg, sample)
         for i, column in np.ndindex(rows.shape):
-            rows[i, column] = interpolate(flow[track, leg], step, weights, i, column)
+            rows[i, column] = interpolate(propagation[track, leg], step, weights, i, column)
         for i, a in np.ndindex(rows.shape):
             product = 0.0
             for b in range(6):
@@ -68,7 +68,7 @@ def of_slender(
 @kernel
 def add_joint(
     covariances: Array,
-    flow: Array,
+    propagation: Array,
     grid_s: Array,
     joint: Array,
     pairs: NDArray[np.int64],
@@ -83,7 +83,7 @@ def add_joint(
             places[column] = 6 * vehicle % len(joint) + column % 6  # a vehicle may have two tracks
             for i in range(3):
                 rows[i, column] = sign * interpolate(
-                    flow[vehicle, leg], step, weights, i, column % 6
+                    propagation[vehicle, leg], step, weights, i, column % 6
                 )
         for i in range(3):
             for a in range(12):

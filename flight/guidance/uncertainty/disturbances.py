@@ -75,11 +75,11 @@ class Disturbances(NamedTuple):
         """State covariance [vehicle, node, 6, 6] of the Gates error."""
         return _gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas)
 
-    def of_coasts(self, flow: Array, grid_s: Array) -> Array:
+    def of_coasts(self, propagation: Array, grid_s: Array) -> Array:
         """[vehicle, leg, grid point, 6, 6], or `NONE`: all so far, as at the leg's start."""
         if not (self.unmodelled_km_s2.any() or self.kick_sigmas.any()):
             return NONE
-        return _coasts(flow, grid_s, *self[1:])
+        return _coasts(propagation, grid_s, *self[1:])
 
 
 @kernel
@@ -99,7 +99,7 @@ def _gates(burns_km_s: Array, gates_sigmas: Array) -> Array:
 
 @kernel
 def _coasts(
-    flow: Array,
+    propagation: Array,
     grid_s: Array,
     unmodelled_km_s2: Array,
     kick_sigmas: Array,
@@ -111,19 +111,25 @@ def _coasts(
 
     Φ is symplectic, so its inverse is only a transpose.
     """
-    out = np.zeros((*flow.shape[:3], 6, 6))
-    for vehicle, leg in np.ndindex(flow.shape[:2]):
-        leg_flow, pushed, kicked = flow[vehicle, leg], np.zeros((6, 3)), np.zeros((6, 6))
-        variances = np.zeros(flow.shape[2])
+    out = np.zeros((*propagation.shape[:3], 6, 6))
+    for vehicle, leg in np.ndindex(propagation.shape[:2]):
+        leg_propagation, pushed, kicked = (
+            propagation[vehicle, leg],
+            np.zeros((6, 3)),
+            np.zeros((6, 6)),
+        )
+        variances = np.zeros(propagation.shape[2])
         for kick in kicks:
             if kick[0] == leg:
                 first = int(kick[4])
                 last = first + leg_points
-                at = first + _nearest_point(leg_flow[first:last], grid_s[leg, first:last], kick, gm)
+                at = first + _nearest_point(
+                    leg_propagation[first:last], grid_s[leg, first:last], kick, gm
+                )
                 variances[at] += kick_sigmas[vehicle] * kick_sigmas[vehicle]
-        for point in range(flow.shape[2]):
+        for point in range(propagation.shape[2]):
             h = grid_s[leg, point] - grid_s[leg, max(point - 1, 0)]
-            before, after = leg_flow[max(point - 1, 0)], leg_flow[point]
+            before, after = leg_propagation[max(point - 1, 0)], leg_propagation[point]
             for i in range(6):
                 column, sign = (i + 3) % 6, 1.0 if i >= 3 else -1.0
                 for axis in range(3):
@@ -142,12 +148,12 @@ def _coasts(
 
 
 @inner_kernel
-def _nearest_point(leg_flow: Array, grid_s: Array, kick: Array, gm: float) -> int:
+def _nearest_point(leg_propagation: Array, grid_s: Array, kick: Array, gm: float) -> int:
     nearest, greatest = 0, -math.inf
     for point in range(grid_s.size):
         nearness = -abs(grid_s[point] - kick[1])
         if kick[2] != 0.0 or kick[3] != 0.0:
-            state = leg_flow[point, :, STATE]
+            state = leg_propagation[point, :, STATE]
             x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
             square, climb = x * x + y * y + z * z, x * vx + y * vy + z * vz
             spin = max(square * (vx * vx + vy * vy + vz * vz) - climb * climb, 0.0)

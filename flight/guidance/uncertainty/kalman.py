@@ -72,12 +72,14 @@ def _update(
     return chi_square
 
 
-def along_plan(flow: Array, first: Array, measured: Array, disturbed: Array, added: Array) -> Array:
+def along_plan(
+    propagation: Array, first: Array, measured: Array, disturbed: Array, added: Array
+) -> Array:
     """Covariance [vehicle, leg, 6, 6] after each node's update, from the `first`."""
-    covariances, nothing = np.empty((*flow.shape[:2], 6, 6)), np.zeros(6)
+    covariances, nothing = np.empty((*propagation.shape[:2], 6, 6)), np.zeros(6)
     covariances[:, 0] = first
-    for vehicle, leg in product(range(flow.shape[0]), range(flow.shape[1] - 1)):
+    for vehicle, leg in product(range(propagation.shape[0]), range(propagation.shape[1] - 1)):
         departed = covariances[vehicle, leg] + disturbed[vehicle, leg]
-        predicted = carried(flow[vehicle, leg, -1], departed, added)
+        predicted = carried(propagation[vehicle, leg, -1], departed, added)
         covariances[vehicle, leg + 1] = updated(predicted, measured[vehicle], nothing)[1]
     return covariances

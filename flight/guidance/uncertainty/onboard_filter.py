@@ -11,7 +11,7 @@ import numpy as np
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_M
 from flight.guidance.uncertainty import kalman
-from flight.guidance.uncertainty.knowledge import Knowledge
+from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.messages import Blend
 from interfaces.schema import Array, Spec
 
@@ -27,10 +27,14 @@ class Prediction:
 
 
 def blend(
-    knowledge: Knowledge, prediction: Prediction | None, et_s: float
-) -> tuple[Knowledge, Blend]:
+    state_estimate: StateEstimate, prediction: Prediction | None, et_s: float
+) -> tuple[StateEstimate, Blend]:
     """A vehicle starts afresh from its estimate if that fails the gate, or a node was missed."""
-    states, covariances, restarted = knowledge.states.copy(), knowledge.covariances.copy(), []
+    states, covariances, restarted = (
+        state_estimate.states.copy(),
+        state_estimate.covariances.copy(),
+        [],
+    )
     for vehicle in range(len(states) if prediction else 0):
         assert prediction is not None
         if abs(prediction.et_s - et_s) <= _SAME_EPOCH_S and len(prediction.states) == len(states):
@@ -46,24 +50,24 @@ def blend(
                 continue
         restarted.append(vehicle)
     return (
-        knowledge._replace(states=states, covariances=covariances),
+        state_estimate._replace(states=states, covariances=covariances),
         Blend(states=states, covariances=covariances, restarted=tuple(restarted)),
     )
 
 
 def predict(
-    knowledge: Knowledge, flow: Array, grid_s: Array, burns_m_s: Array, et_s: float
+    state_estimate: StateEstimate, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
 ) -> Prediction | None:
     """At the end of the leg that the command starts."""
-    assert knowledge.filter_variances is not None
+    assert state_estimate.filter_variances is not None
     fired = np.reshape(burns_m_s.any(axis=1), (-1, 1, 1))
     starts = (
-        knowledge.covariances
-        + fired * knowledge.disturbances.of_burns(CM_PER_M * burns_m_s[:, None])[:, 0]
+        state_estimate.covariances
+        + fired * state_estimate.disturbances.of_burns(CM_PER_M * burns_m_s[:, None])[:, 0]
     )
-    if (coasts := knowledge.disturbances.of_coasts(flow, grid_s)).size:
+    if (coasts := state_estimate.disturbances.of_coasts(propagation, grid_s)).size:
         starts += coasts[:, 0, -1]
-    ends, added = flow[:, 0, -1], knowledge.filter_variances
+    ends, added = propagation[:, 0, -1], state_estimate.filter_variances
     covariances = np.array(
         [kalman.carried(end, start, added) for end, start in zip(ends, starts, strict=True)]
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.problem.bounded.quantity import Excess
+from flight.guidance.problem.constraints.kind import ConstraintValues
 from interfaces.schema import Array
 
 
@@ -23,7 +23,7 @@ class Terms(NamedTuple):
 
 
 class Form(Protocol):
-    def values(self, excess: Excess) -> Array:
+    def values(self, excess: ConstraintValues) -> Array:
         """[leg, bound], at most 0 where the constraint holds."""
 
-    def terms(self, excess: Excess) -> Terms: ...
+    def terms(self, excess: ConstraintValues) -> Terms: ...

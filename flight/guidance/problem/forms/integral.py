@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.problem.bounded.quantity import Excess
+from flight.guidance.problem.constraints.kind import ConstraintValues
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
@@ -16,10 +16,10 @@ class Integral(NamedTuple):
 
     allowance_km2_rev: float
 
-    def values(self, excess: Excess) -> Array:
+    def values(self, excess: ConstraintValues) -> Array:
         return _integrals(excess.km, excess.times_s) - self.allowance_km2_rev
 
-    def terms(self, excess: Excess) -> Terms:
+    def terms(self, excess: ConstraintValues) -> Terms:
         inequality, row, sample, weight = _derivatives(excess.km, excess.times_s)
         return Terms(inequality, self.values(excess).ravel()[inequality], row, sample, weight)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.problem.bounded.quantity import Excess
+from flight.guidance.problem.constraints.kind import ConstraintValues
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
@@ -29,13 +29,13 @@ class Pointwise(NamedTuple):
     trusted: bool = True  # without a trust region, a step can reach a bound from farther
     neighbours: int = 0
 
-    def values(self, excess: Excess) -> Array:
+    def values(self, excess: ConstraintValues) -> Array:
         return excess.km.max(axis=2)
 
-    def terms(self, excess: Excess) -> Terms:
-        reach_km = excess.reach_km[:, 0 if self.trusted else 1].copy()
+    def terms(self, excess: ConstraintValues) -> Terms:
+        screening_km = excess.screening_km[:, 0 if self.trusted else 1].copy()
         flat_km = excess.km.reshape(-1, excess.km.shape[2])
-        chosen = _chosen_samples(flat_km, self.windows, self.neighbours, reach_km)
+        chosen = _chosen_samples(flat_km, self.windows, self.neighbours, screening_km)
         inequality, sample = np.divmod(np.flatnonzero(chosen), flat_km.shape[1])
         value = flat_km[inequality, sample]
         return Terms(inequality, value, np.arange(value.size), sample, np.ones(value.size))
@@ -43,7 +43,7 @@ class Pointwise(NamedTuple):
 
 @kernel
 def _chosen_samples(
-    excess_km: Array, windows: int, neighbours: int, reach_km: Array
+    excess_km: Array, windows: int, neighbours: int, screening_km: Array
 ) -> NDArray[np.bool_]:
     """A sample that is beyond reach of its bound gives no row."""
     chosen, samples = np.zeros(excess_km.shape, np.bool_), excess_km.shape[1]
@@ -54,7 +54,7 @@ def _chosen_samples(
             for sample in range(at + 1, (window + 1) * samples // windows):
                 if km[sample] > km[at]:
                     at = sample
-            if not km[at] > -reach_km[inequality % reach_km.size]:
+            if not km[at] > -screening_km[inequality % screening_km.size]:
                 continue
             peak = km[at] >= max(km[max(at - 1, 0)], km[min(at + 1, samples - 1)], -_NEAR_KM)
             beside = neighbours if peak else 0

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from flight.guidance.problem.bounded.quantity import Excess
+from flight.guidance.problem.constraints.kind import ConstraintValues
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 
 
 class Unconstrained:
-    def values(self, excess: Excess) -> Array:
+    def values(self, excess: ConstraintValues) -> Array:
         return np.zeros(excess.km.shape[:2])
 
-    def terms(self, excess: Excess) -> Terms:
+    def terms(self, excess: ConstraintValues) -> Terms:
         none = np.empty(0, np.int64)
         return Terms(none, np.empty(0), none, none, np.empty(0))

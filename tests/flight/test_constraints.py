@@ -7,8 +7,8 @@ import pytest
 
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.plan import pairs_of
-from flight.guidance.problem import corridor
-from flight.guidance.problem.bounded.quantity import Bound, Excess
+from flight.guidance.problem import path_constraints
+from flight.guidance.problem.constraints.kind import Bound, ConstraintValues
 from interfaces.constraints import Priority
 from tests.support import flown
 
@@ -27,12 +27,14 @@ class Lead(NamedTuple):
         return cls(pairs_of(len(setting.parameters.vehicles)), setting.model.grid_s)
 
     def excess(self, flown, margins):
-        x_km = sample_positions_km(flown.flow, self.grid_s)[..., 0]
+        x_km = sample_positions_km(flown.propagation, self.grid_s)[..., 0]
         km = (x_km[self.pairs[:, 0]] - x_km[self.pairs[:, 1]]).transpose(1, 0, 2) - LIMIT_KM
-        slope, reach_km = np.tile([1.0, 0.0, 0.0], (*km.shape, 1)), np.full((1, 2), 100.0)
-        return Excess(km.copy(), slope, margins.times_s, reach_km, flown.flow, self.grid_s)
+        slope, screening_km = np.tile([1.0, 0.0, 0.0], (*km.shape, 1)), np.full((1, 2), 100.0)
+        return ConstraintValues(
+            km.copy(), slope, margins.times_s, screening_km, flown.propagation, self.grid_s
+        )
 
-    def outlooks(self, flown, margins):
+    def extrema(self, flown, margins):
         return []
 
 
@@ -47,5 +49,5 @@ def greatest_lead_km(keys):
 )
 def test_a_new_quantity_is_enforced(keys, monkeypatch):
     assert greatest_lead_km(keys) > LIMIT_KM + 5
-    monkeypatch.setattr(corridor, "QUANTITIES", (*corridor.QUANTITIES, Lead))
+    monkeypatch.setattr(path_constraints, "QUANTITIES", (*path_constraints.QUANTITIES, Lead))
     assert greatest_lead_km(keys) < LIMIT_KM + 2

@@ -8,32 +8,32 @@ import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_M, Plan, clipped, norm
-from flight.guidance.problem.bounded.quantity import Flown
-from flight.guidance.problem.corridor import Corridor
+from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
 from interfaces.constraints import Priority
-from interfaces.parameters import ParameterTable, PathConstraints
+from interfaces.parameters import ParameterTable, PathEnforcement
 from interfaces.schema import Array
 
 MAX_MISS_KM = 50.0  # a first leg that ends farther from its plan's next node is not that plan's
 
 
-class Trial(NamedTuple):
+class Verification(NamedTuple):
     """Burns that the thrusters can make, and the leg that follows from them."""
 
     burns_m_s: Array
-    flown: Flown
+    predicted: PredictedTrajectory
     broken: dict[
         Priority, float
     ]  # how far past its untightened bounds, where a burn could prevent it
     miss_km: float  # of its plan's next node
 
     def passes(self, yielding: Collection[Priority] = ()) -> bool:
-        return self.miss_km <= MAX_MISS_KM and all(aim in yielding for aim in self.broken)
+        return self.miss_km <= MAX_MISS_KM and all(priority in yielding for priority in self.broken)
 
 
-def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Trial:
+def verify_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Verification:
     parameters = horizon.parameters
     least_m_s, most_m_s = map(parameters.by_vehicle, ("min_burn_m_s", "max_burn_m_s"))
     burns_m_s = np.array(list(map(clipped, plan.burns_cm_s[:, 0] / CM_PER_M, most_m_s)))
@@ -44,26 +44,37 @@ def try_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> T
     for vehicle in np.flatnonzero(~given).tolist():
         if 0.0 < norm(burns_m_s[vehicle]) < least_m_s[vehicle]:
             burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
-    flown = first_leg(problem, plan, burns_m_s)
-    misses_km = [norm(miss) for miss in flown.flow[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]]
-    if not (all(map(math.isfinite, misses_km)) and np.isfinite(flown.drifts).all()):
-        return Trial(burns_m_s, flown, {Priority.KEEP_OUT: math.inf}, math.inf)
-    return Trial(burns_m_s, flown, _broken(parameters, problem.corridor, flown), max(misses_km))
+    predicted = first_leg(problem, plan, burns_m_s)
+    misses_km = [
+        norm(miss) for miss in predicted.propagation[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]
+    ]
+    if not (all(map(math.isfinite, misses_km)) and np.isfinite(predicted.drifts).all()):
+        return Verification(burns_m_s, predicted, {Priority.KEEP_OUT: math.inf}, math.inf)
+    return Verification(
+        burns_m_s,
+        predicted,
+        _broken(parameters, problem.path_constraints, predicted),
+        max(misses_km),
+    )
 
 
-def keeps_margins(problem: GuidanceProblem, trial: Trial, tolerance: float) -> bool:
-    return problem.corridor.violation(trial.flown) <= tolerance
+def keeps_margins(problem: GuidanceProblem, verification: Verification, tolerance: float) -> bool:
+    return problem.path_constraints.violation(verification.predicted) <= tolerance
 
 
-def _broken(parameters: ParameterTable, corridor: Corridor, flown: Flown) -> dict[Priority, float]:
+def _broken(
+    parameters: ParameterTable, path_constraints: PathConstraints, predicted: PredictedTrajectory
+) -> dict[Priority, float]:
     """The form lets a bound that starts broken return, but it overlooks a shallow dip."""
-    corridor = corridor.untightened()
-    each = corridor.violations(flown).items()
-    broken = {aim: value for aim, value in each if value > parameters.tolerance}
-    if parameters.path_constraints is PathConstraints.CONTINUOUS:
-        for outlook in corridor.outlooks(flown):
-            if outlook.past > 0.0 and not outlook.inherited:
-                broken[outlook.bound.aim] = max(outlook.past, broken.get(outlook.bound.aim, 0.0))
+    path_constraints = path_constraints.untightened()
+    each = path_constraints.violations(predicted).items()
+    broken = {priority: value for priority, value in each if value > parameters.tolerance}
+    if parameters.path_constraints is PathEnforcement.CONTINUOUS:
+        for extremum in path_constraints.extrema(predicted):
+            if extremum.past > 0.0 and not extremum.inherited:
+                broken[extremum.bound.priority] = max(
+                    extremum.past, broken.get(extremum.bound.priority, 0.0)
+                )
     return broken
 
 
@@ -76,11 +87,11 @@ def _drop_or_raise(
     raised[vehicle] *= (1.0 + 1e-12) * min_burn_m_s / norm(burns_m_s[vehicle])
     return min(
         (dropped, raised),
-        key=lambda burns: problem.corridor.violation(first_leg(problem, plan, burns)),
+        key=lambda burns: problem.path_constraints.violation(first_leg(problem, plan, burns)),
     )
 
 
-def first_leg(problem: GuidanceProblem, plan: Plan, burns_m_s: Array) -> Flown:
+def first_leg(problem: GuidanceProblem, plan: Plan, burns_m_s: Array) -> PredictedTrajectory:
     starts = plan.states[:, :1].copy()
     starts[:, 0, 3:] += burns_m_s / 1e3
-    return problem.corridor.fly(plan.states, problem.model.flow(starts))
+    return problem.path_constraints.predict(plan.states, problem.model.propagate(starts))

@@ -16,7 +16,7 @@ from interfaces.schema import Array
 from interfaces.tables import Kick
 
 
-class Knowledge(NamedTuple):
+class StateEstimate(NamedTuple):
     """In km and km/s."""
 
     states: Array  # [vehicle, 6]
@@ -35,7 +35,7 @@ class Knowledge(NamedTuple):
         states: Array,
         covariances: Array,
         joint: Array | None = None,
-    ) -> "Knowledge":
+    ) -> "StateEstimate":
         later, joint_lasts, filter_variances = covariances.copy(), joint is not None, None
         for index, vehicle in enumerate(parameters.vehicles):
             if vehicle.later_sigmas is not None:
@@ -45,9 +45,9 @@ class Knowledge(NamedTuple):
         disturbances = Disturbances.of(parameters, kicks)
         return cls(states, covariances, joint, later, joint_lasts, filter_variances, disturbances)
 
-    def only(self, vehicle: int) -> "Knowledge":
+    def only(self, vehicle: int) -> "StateEstimate":
         one = [vehicle]
-        return Knowledge(
+        return StateEstimate(
             self.states[one], self.covariances[one], None, self.later[one], False,
             self.filter_variances, self.disturbances.only(vehicle),
         )  # fmt: skip
@@ -56,61 +56,65 @@ class Knowledge(NamedTuple):
         """The RMS size of the estimate's."""
         return CM_PER_KM * math.sqrt(math.fsum(self.covariances[vehicle].diagonal()[3:].tolist()))
 
-    def at_nodes(self, flow: Array, executions: Array, coasts: Array) -> Array:
+    def at_nodes(self, propagation: Array, executions: Array, coasts: Array) -> Array:
         """Covariance [vehicle, leg, 6, 6] of the state that guidance will have at each node."""
         if self.filter_variances is None:
-            covariances = np.repeat(self.later[:, None], flow.shape[1], axis=1)
+            covariances = np.repeat(self.later[:, None], propagation.shape[1], axis=1)
             covariances[:, 0] = self.covariances
             return covariances
         disturbed = executions + coasts[:, :, -1] if coasts.size else executions
         return kalman.along_plan(
-            flow, self.covariances, self.later, disturbed, self.filter_variances
+            propagation, self.covariances, self.later, disturbed, self.filter_variances
         )
 
     def offset_covariances_km2(
-        self, flow: Array, grid_s: Array, burns_cm_s: Array, recovery_s: Array
+        self, propagation: Array, grid_s: Array, burns_cm_s: Array, recovery_s: Array
     ) -> Array:
         """[pair, leg, sample, 3, 3]: of one vehicle's position less the other's, about the plan."""
-        starts, executions, coasts = self._along(flow, grid_s, burns_cm_s)
-        pairs = pairs_of(len(flow))
-        covariances = dispersion.of_independent(flow, grid_s, starts + executions, coasts, pairs)
-        self._add_joint(covariances, flow, grid_s, pairs)
+        starts, executions, coasts = self._along(propagation, grid_s, burns_cm_s)
+        pairs = pairs_of(len(propagation))
+        covariances = dispersion.of_independent(
+            propagation, grid_s, starts + executions, coasts, pairs
+        )
+        self._add_joint(covariances, propagation, grid_s, pairs)
         dispersion.add_arrival_errors(covariances, sample_times_s(grid_s), recovery_s)
         return covariances
 
     def drift_covariances_km2(
-        self, planned: Array, drifts: Drifts, flow: Array, burns_cm_s: Array
+        self, planned: Array, drifts: Drifts, propagation: Array, burns_cm_s: Array
     ) -> Array:
-        """The same for each of the `track_pairs` of the drifts' `flow`."""
-        legs, vehicles = flow.shape[1], len(planned)
+        """The same for each of the `track_pairs` of the drifts' `propagation`."""
+        legs, vehicles = propagation.shape[1], len(planned)
         starts, executions, _ = self._along(
             np.ascontiguousarray(planned[:, :legs]), drifts.model.grid_s, burns_cm_s
         )
         starts = np.concatenate([starts + executions, starts])
-        coasts = self.disturbances.on_drifts(drifts).of_coasts(flow, drifts.grid_s)
+        coasts = self.disturbances.on_drifts(drifts).of_coasts(propagation, drifts.grid_s)
         pairs = track_pairs(pairs_of(vehicles), vehicles)
-        covariances = dispersion.of_slender(flow, drifts.grid_s, starts, coasts, pairs)
-        self._add_joint(covariances, flow, drifts.grid_s, pairs)
+        covariances = dispersion.of_slender(propagation, drifts.grid_s, starts, coasts, pairs)
+        self._add_joint(covariances, propagation, drifts.grid_s, pairs)
         return covariances
 
-    def _along(self, flow: Array, grid_s: Array, burns_cm_s: Array) -> tuple[Array, Array, Array]:
+    def _along(
+        self, propagation: Array, grid_s: Array, burns_cm_s: Array
+    ) -> tuple[Array, Array, Array]:
         """What is independent between vehicles: of the estimates, the burns and the coasts."""
-        executions = self.disturbances.of_burns(burns_cm_s[:, : flow.shape[1]])
-        coasts = self.disturbances.of_coasts(flow, grid_s)
-        starts = self.at_nodes(flow, executions, coasts)
-        starts[:, : self._joint_legs(flow)] = 0.0
+        executions = self.disturbances.of_burns(burns_cm_s[:, : propagation.shape[1]])
+        coasts = self.disturbances.of_coasts(propagation, grid_s)
+        starts = self.at_nodes(propagation, executions, coasts)
+        starts[:, : self._joint_legs(propagation)] = 0.0
         return starts, executions, coasts
 
     def _add_joint(
-        self, covariances: Array, flow: Array, grid_s: Array, pairs: NDArray[np.int64]
+        self, covariances: Array, propagation: Array, grid_s: Array, pairs: NDArray[np.int64]
     ) -> None:
         if self.joint is not None:
             dispersion.add_joint(
-                covariances, flow, grid_s, self.joint, pairs, self._joint_legs(flow)
+                covariances, propagation, grid_s, self.joint, pairs, self._joint_legs(propagation)
             )
 
-    def _joint_legs(self, flow: Array) -> int:
-        return 0 if self.joint is None else flow.shape[1] if self.joint_lasts else 1
+    def _joint_legs(self, propagation: Array) -> int:
+        return 0 if self.joint is None else propagation.shape[1] if self.joint_lasts else 1
 
     def departure_variance_km2_s2(self, burns_cm_s: Array) -> float:
         """Total velocity variance after the first burns: what sizes the first leg's margins."""

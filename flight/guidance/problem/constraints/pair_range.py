@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.plan import pairs_of
-from flight.guidance.problem.bounded.extremes import NO_SUN, extremes, whole_legs
-from flight.guidance.problem.bounded.quantity import (
+from flight.guidance.problem.constraints.extrema import NO_SUN, extremes, whole_legs
+from flight.guidance.problem.constraints.kind import (
     Bound,
-    Excess,
-    Flown,
-    Outlook,
+    ConstraintValues,
+    PredictedExtremum,
+    PredictedTrajectory,
     Setting,
     both_sides,
 )
@@ -34,7 +34,7 @@ class PairRange(NamedTuple):
     bounds: tuple[Bound, ...]
     bounds_km: Array
     buffers_km: Array  # δr: the limit of ζ
-    reach_km: Array
+    screening_km: Array
     kappa: float
     grid_s: Array
 
@@ -57,18 +57,22 @@ class PairRange(NamedTuple):
             setting.model.grid_s,
         )
 
-    def excess(self, flown: Flown, margins: Margins) -> Excess:
+    def excess(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
         km, slope = _excess(
-            sample_positions_km(flown.flow, self.grid_s), self.pairs, self.bounds_km,
+            sample_positions_km(predicted.propagation, self.grid_s), self.pairs, self.bounds_km,
             self.buffers_km, self.kappa, margins.ahead_s, margins.horizon_s,
             margins.beside_zeta_km, margins.sigmas, margins.covariances_km2,
         )  # fmt: skip
-        return Excess(km, slope, margins.times_s, self.reach_km, flown.flow, self.grid_s)
+        return ConstraintValues(
+            km, slope, margins.times_s, self.screening_km, predicted.propagation, self.grid_s
+        )
 
-    def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
+    def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
         pairs = self.pairs[::2].copy()
         spans = whole_legs(margins.times_s, len(pairs))
-        found = extremes(flown.flow, self.grid_s, pairs, spans, margins.covariances_km2, NO_SUN)
+        found = extremes(
+            predicted.propagation, self.grid_s, pairs, spans, margins.covariances_km2, NO_SUN
+        )
         return both_sides(self, _FIELDS, self.bounds_km, found)
 
 

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.angles import cosine_and_sine
 from flight.guidance.plan import pairs_of
-from flight.guidance.problem.bounded.extremes import extremes, split_by_sun, whole_legs
-from flight.guidance.problem.bounded.quantity import (
+from flight.guidance.problem.constraints.extrema import extremes, split_by_sun, whole_legs
+from flight.guidance.problem.constraints.kind import (
     Bound,
-    Excess,
-    Flown,
-    Outlook,
+    ConstraintValues,
+    PredictedExtremum,
+    PredictedTrajectory,
     Setting,
     both_sides,
 )
@@ -77,20 +77,22 @@ class SunAngle(NamedTuple):
             setting.model.sun_km(),
         )
 
-    def excess(self, flown: Flown, margins: Margins) -> Excess:
+    def excess(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
         km, slope = _excess(
-            sample_positions_km(flown.flow, self.grid_s), self.sun_km, self.pairs, self.places,
+            sample_positions_km(predicted.propagation, self.grid_s), self.sun_km, self.pairs, self.places,
             self.normals, self.buffers_km, self.kappa, margins.ahead_s, margins.horizon_s,
             margins.beside_zeta_km, margins.sigmas, margins.covariances_km2,
         )  # fmt: skip
-        reach_km = np.tile(_REACH_KM, (len(self.pairs), 1))
-        return Excess(km, slope, margins.times_s, reach_km, flown.flow, self.grid_s)
+        screening_km = np.tile(_REACH_KM, (len(self.pairs), 1))
+        return ConstraintValues(
+            km, slope, margins.times_s, screening_km, predicted.propagation, self.grid_s
+        )
 
-    def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
+    def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
         pairs, spread = self.pairs[::2].copy(), margins.covariances_km2
         spread = spread[self.places[::2]] if spread.size else spread
         spans = whole_legs(margins.times_s, len(pairs))
-        found = extremes(flown.flow, self.grid_s, pairs, spans, spread, self.sun_km[0])
+        found = extremes(predicted.propagation, self.grid_s, pairs, spans, spread, self.sun_km[0])
         return both_sides(self, _FIELDS, self.bounds_deg, found)
 
 

@@ -13,8 +13,14 @@ from numpy.typing import NDArray
 from flight.dynamics.drifts import Drifts, track_pairs
 from flight.dynamics.samples import SUBDIVISIONS, sample_positions_km, sample_times_s
 from flight.guidance.plan import pairs_of
-from flight.guidance.problem.bounded.extremes import NO_SUN, extremes
-from flight.guidance.problem.bounded.quantity import Bound, Excess, Flown, Outlook, Setting
+from flight.guidance.problem.constraints.extrema import NO_SUN, extremes
+from flight.guidance.problem.constraints.kind import (
+    Bound,
+    ConstraintValues,
+    PredictedExtremum,
+    PredictedTrajectory,
+    Setting,
+)
 from flight.guidance.problem.margins import Margins, zeta_km
 from interfaces.constraints import Priority
 from interfaces.schema import Array
@@ -71,21 +77,23 @@ class DriftRange(NamedTuple):
             spans,
         )
 
-    def excess(self, flown: Flown, margins: Margins) -> Excess:
+    def excess(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
         grid_s = self.drifts.grid_s
         km, slope = _excess(
-            sample_positions_km(flown.drifts, grid_s), self.pairs, self.places, self.spans,
+            sample_positions_km(predicted.drifts, grid_s), self.pairs, self.places, self.spans,
             self.least_km, self.buffers_km, self.kappa,
             margins.ahead_s[: len(grid_s), :1] + self.times_s, margins.horizon_s,
             margins.beside_zeta_km, margins.sigmas, margins.drift_covariances_km2,
             margins.drift_places_km,
         )  # fmt: skip
-        reach_km = np.outer(np.maximum(self.least_km[self.places // _CASES] / 10, 1.0), _REACH_KM)
-        return Excess(km, slope, self.times_s, reach_km, flown.drifts, grid_s)
+        screening_km = np.outer(
+            np.maximum(self.least_km[self.places // _CASES] / 10, 1.0), _REACH_KM
+        )
+        return ConstraintValues(km, slope, self.times_s, screening_km, predicted.drifts, grid_s)
 
-    def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
+    def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
         """The worst drift from this node, and the one from the next."""
-        count, outlooks = len(flown.flow), []
+        count, extrema = len(predicted.propagation), []
         pairs = pairs_of(count)
         tracks = track_pairs(pairs, count)
 
@@ -93,7 +101,7 @@ class DriftRange(NamedTuple):
             """[pair, case, km and σ], over that one case's span."""
             spans = np.tile(self.spans[0, case], (len(tracks), 1))
             spread = margins.drift_covariances_km2
-            found = extremes(flown.drifts, self.drifts.grid_s, tracks, spans, spread, NO_SUN)
+            found = extremes(predicted.drifts, self.drifts.grid_s, tracks, spans, spread, NO_SUN)
             return found[:, 0, :2].reshape(len(pairs), _CASES, 2).tolist()
 
         for case, fields in ((_BOTH_NOW, _NOW), (_BOTH_NEXT, _NEXT)):
@@ -106,8 +114,10 @@ class DriftRange(NamedTuple):
                 km, sigma_km = min(cases[: 3 + (count > 2)]) if fields is _NOW else cases[case]
                 inherited = fields is _NOW and cases[_BOTH_NOW][0] < least_km
                 past_km = least_km - km
-                outlooks.append(Outlook(_BOUND, (a, b), fields, km, sigma_km, past_km, inherited))
-        return outlooks
+                extrema.append(
+                    PredictedExtremum(_BOUND, (a, b), fields, km, sigma_km, past_km, inherited)
+                )
+        return extrema
 
 
 def _sample_at(grid_s: Array, time_s: float) -> float:

@@ -25,30 +25,30 @@ class Setting(NamedTuple):
     drifts: Drifts | None
 
 
-class Flown(NamedTuple):
+class PredictedTrajectory(NamedTuple):
     """Some first legs of a plan."""
 
-    flow: Array
+    propagation: Array
     drifts: Array  # their flow, which is empty if none is bounded
 
 
 class Bound(NamedTuple):
     name: str  # of its scenario key
-    aim: Priority
+    priority: Priority
 
 
-class Excess(NamedTuple):
+class ConstraintValues(NamedTuple):
     """The paper's g, positive past a bound. A quantity that is no length is stated as one."""
 
     km: Array  # [leg, bound, sample]
     slope: Array  # [leg, bound, sample, 3]: by the first track's position less the second's
     times_s: Array  # [leg, sample], from the start of each leg
-    reach_km: Array  # [bound, 2]: how far a step may move it, with a trust region and without
-    flow: Array  # of the tracks
+    screening_km: Array  # [bound, 2]: how far a step may move it, with a trust region and without
+    propagation: Array  # of the tracks
     grid_s: Array
 
 
-class Outlook(NamedTuple):
+class PredictedExtremum(NamedTuple):
     """One extreme that a pair is expected to reach on the first leg."""
 
     bound: Bound
@@ -60,7 +60,7 @@ class Outlook(NamedTuple):
     inherited: bool  # it was past the bound before this command
 
 
-class Bounded(Protocol):
+class PathConstraint(Protocol):
     @property
     def pairs(self) -> NDArray[np.int64]:
         """[bound, 2]: the tracks that each bound is on. Those of a plan are its vehicles."""
@@ -68,25 +68,27 @@ class Bounded(Protocol):
     @property
     def bounds(self) -> tuple[Bound, ...]: ...
 
-    def excess(self, flown: Flown, margins: Margins) -> Excess: ...
+    def excess(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues: ...
 
-    def outlooks(self, flown: Flown, margins: Margins) -> list[Outlook]:
+    def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
         """With σ if the margins have covariances."""
 
 
 def both_sides(
-    quantity: Bounded, fields: tuple[tuple[str, str], ...], limits: Array, found: Array
-) -> list[Outlook]:
+    quantity: PathConstraint, fields: tuple[tuple[str, str], ...], limits: Array, found: Array
+) -> list[PredictedExtremum]:
     """Of a quantity whose bounds are a least and then a greatest for each pair."""
     each = zip(quantity.pairs.tolist(), limits.tolist(), found.reshape(-1, 3).tolist(), strict=True)
-    outlooks = []
+    extrema = []
     for place, ((first, second), limit, (value, sigma, start)) in enumerate(each):
         sign, bound = 2 * (place % 2) - 1, quantity.bounds[place]
         past, inherited = sign * (value - limit), sign * (start - limit) > 0.0
-        outlooks.append(
-            Outlook(bound, (first, second), fields[place % 2], value, sigma, past, inherited)
+        extrema.append(
+            PredictedExtremum(
+                bound, (first, second), fields[place % 2], value, sigma, past, inherited
+            )
         )
-    return outlooks
+    return extrema
 
 
 @kernel
@@ -96,7 +98,7 @@ def pull_back(
     term_sample: NDArray[np.int64],
     term_weight: Array,
     slope: Array,
-    flow: Array,
+    propagation: Array,
     grid_s: Array,
     pairs: NDArray[np.int64],
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
@@ -111,11 +113,13 @@ def pull_back(
         legs[row] = leg
         for member in range(2):
             vehicles[row, member] = pairs[bound, member]
-            leg_flow = flow[pairs[bound, member], leg]
+            leg_propagation = propagation[pairs[bound, member], leg]
             for axis in range(3):
                 pull = (1 - 2 * member) * term_weight[term] * slope[leg, bound, sample, axis]
                 for column in range(6):
                     gradient[row, member, column] += (
-                        pull * interpolate(leg_flow, step, weights, axis, column) / SCALE[column]
+                        pull
+                        * interpolate(leg_propagation, step, weights, axis, column)
+                        / SCALE[column]
                     )
     return legs, vehicles, gradient

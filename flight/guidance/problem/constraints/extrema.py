@@ -66,7 +66,7 @@ def _measure(
 
 @kernel
 def extremes(
-    flow: Array,
+    propagation: Array,
     grid_s: Array,
     pairs: NDArray[np.int64],
     spans: Array,
@@ -79,7 +79,7 @@ def extremes(
     """
     found, work = np.zeros((len(pairs), 2, 3)), np.empty((5, 3))
     for pair in range(len(pairs)):
-        first, second = flow[pairs[pair, 0], 0], flow[pairs[pair, 1], 0]
+        first, second = propagation[pairs[pair, 0], 0], propagation[pairs[pair, 1], 0]
         low, high = spans[pair, 0], spans[pair, 1]
         values = np.empty(math.ceil(high - low) + 1)
         sigmas = np.zeros(values.size)

@@ -1,1 +1,0 @@
-"""What is bounded along a path. A new quantity is one more module here that fits `Bounded`."""

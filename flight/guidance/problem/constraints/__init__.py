@@ -1,0 +1,1 @@
+"""What is bounded along a path. A new quantity is one more module here that fits `PathConstraint`."""

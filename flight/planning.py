@@ -146,11 +146,11 @@ class Stretch:
             model.propagate(self.reference.departures()),
             self.reference.burns_cm_s[:, :-1],
         )
-        executions = state_estimate.disturbances.of_burns(burns_cm_s)
-        each = state_estimate.at_nodes(
+        executions = state_estimate.disturbances.execution_covariances(burns_cm_s)
+        each = state_estimate.covariances_at_nodes(
             propagation,
             executions,
-            state_estimate.disturbances.of_coasts(propagation, model.grid_s),
+            state_estimate.disturbances.coast_covariances(propagation, model.grid_s),
         )
         settled = each[:, :: self._horizon.parameters.nodes_per_revolution][:, -1]
         return state_estimate._replace(covariances=settled.copy())

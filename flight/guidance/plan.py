@@ -1,4 +1,4 @@
-"""A plan, and the units in which the optimiser sees it: km and cm/s."""
+"""A plan of states and burns, and the units in which the optimiser sees it: km and cm/s."""
 
 import math
 from functools import cache
@@ -13,6 +13,7 @@ from interfaces.schema import Array
 CM_PER_KM = 1e5
 CM_PER_M = 100.0
 SCALE = np.array([1.0, 1.0, 1.0, CM_PER_KM, CM_PER_KM, CM_PER_KM])  # state to optimiser units
+NO_VEHICLE = -1  # the second of a pair, where a constraint is on one vehicle
 
 
 class Plan(NamedTuple):
@@ -20,7 +21,7 @@ class Plan(NamedTuple):
     burns_cm_s: Array  # [vehicle, node, 3]
 
     def departures(self) -> Array:
-        """[vehicle, leg, 6]: the states just after each burn but the last."""
+        """Return the states [vehicle, leg, 6] just after each burn but the last."""
         departures = self.states[:, :-1].copy()
         departures[..., 3:] += self.burns_cm_s[:, :-1] / CM_PER_KM
         return departures
@@ -31,17 +32,30 @@ class Plan(NamedTuple):
 
 @cache
 def pairs_of(vehicles: int) -> NDArray[np.int64]:
-    """[pair, 2], in the order 01, 02, 12…"""
+    """Return all pairs [pair, 2], in the order 01, 02, 12…"""
     return np.array(list(combinations(range(vehicles), 2)), dtype=np.int64).reshape(-1, 2)
 
 
+@cache
+def subjects_of(vehicles: int) -> NDArray[np.int64]:
+    """Return all that a constraint can be on, [subject, 2]: the pairs, and then each vehicle."""
+    singles = [(vehicle, NO_VEHICLE) for vehicle in range(vehicles)]
+    return np.concatenate([pairs_of(vehicles), np.array(singles, np.int64)])
+
+
+@cache
+def subject_index(subject: tuple[int, ...], vehicles: int) -> int:
+    """Return the index in `subjects_of` of one vehicle, or of a pair in either order."""
+    return subjects_of(vehicles).tolist().index([*sorted(subject), NO_VEHICLE][:2])
+
+
 def norm(vector: Array) -> float:
-    """Length of a 3-vector. NumPy's goes through BLAS, whose bits depend on the processor."""
+    """Return a 3-vector's length. NumPy's uses BLAS, whose bits depend on the processor."""
     x, y, z = vector.tolist()
     return math.sqrt(x * x + y * y + z * z)
 
 
 def clipped(vector: Array, radius: float) -> Array:
-    """The nearest point of a ball about the origin."""
+    """Return the nearest point of a ball about the origin."""
     length = norm(vector)
     return vector if length <= radius else vector * (radius / length)

@@ -10,7 +10,8 @@ from flight.app.dispatch import App
 from flight.app.screening import screen
 from flight.dynamics.propagation import STATE
 from flight.dynamics.samples import sample_positions_km
-from flight.guidance.uncertainty import kalman
+from flight.guidance.covariance import measurement_update
+from flight.guidance.plan import pairs_of
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from ground_sim.judging.estimates import Errors
 from interfaces import codec
@@ -39,7 +40,7 @@ def told_km2(horizon, covariances, joint=None, kicks=(), **first_vehicle):
     starts, model = horizon.reference.departures()[:, :1], horizon.model
     state_estimate = StateEstimate.of(parameters, kicks, starts[:, 0], covariances, joint)
     return state_estimate.offset_covariances_km2(
-        model.propagate(starts), model.grid_s, np.zeros((2, 1, 3)), np.ones(1)
+        model.propagate(starts), model.grid_s, np.zeros((2, 1, 3)), np.ones(1), pairs_of(2)
     )[0, 0]
 
 
@@ -90,7 +91,7 @@ def test_the_update_is_kalmans():
     for _ in range(20):
         predicted, measured = (one @ one.T for one in rng.normal(size=(2, 6, 8)))
         innovation, inverse = rng.normal(size=6), np.linalg.inv(predicted + measured)
-        step, covariance, chi_square = kalman.updated(predicted, measured, innovation)
+        step, covariance, chi_square = measurement_update(predicted, measured, innovation)
         np.testing.assert_allclose(step, predicted @ inverse @ innovation, atol=1e-10)
         np.testing.assert_allclose(
             covariance, predicted - predicted @ inverse @ predicted, atol=1e-10

@@ -70,7 +70,9 @@ BROKEN = {
     "drift_safety fixed_burn forecast keeps_formation own_thruster pair_bounds sun_angle": (
         rewriting("command", lambda _: {"burns_m_s": [[0] * 3] * 2})
     ),
-    "drift_safety sun_angle": without(path_constraints, "QUANTITIES", path_constraints.QUANTITIES[:1]),
+    "drift_safety sun_angle": without(
+        path_constraints, "QUANTITIES", path_constraints.QUANTITIES[:1]
+    ),
     "priorities": rewriting("command", lambda _: {"given_up": []}),
 }
 

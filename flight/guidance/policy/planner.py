@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser import scvx
-from flight.guidance.plan import Plan
+from flight.guidance.plan import Plan, pairs_of
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Iterate
@@ -78,7 +78,11 @@ def with_covariances(
     """The problem's corridor, with the covariances along as many legs as were flown."""
     path_constraints, margins = problem.path_constraints, problem.path_constraints.margins
     spread = state_estimate.offset_covariances_km2(
-        predicted.propagation, problem.model.grid_s, burns_cm_s, margins.recovery_s
+        predicted.propagation,
+        problem.model.grid_s,
+        burns_cm_s,
+        margins.recovery_s,
+        pairs_of(len(burns_cm_s)),
     )
     margins = margins._replace(covariances_km2=spread)
     if path_constraints.drifts is not None:

@@ -1,1 +1,1 @@
-"""What is known of the state, and how far the truth may therefore be from a plan."""
+"""The state estimate, the onboard filter, and the covariances that size the margins."""

@@ -14,11 +14,11 @@ from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 from interfaces.tables import Kick
 
-NONE = np.empty((0, 0, 0, 6, 6))
+NO_COASTS = np.empty((0, 0, 0, 6, 6))
 
 
 class Disturbances(NamedTuple):
-    """1σ values are by vehicle, in km and km/s."""
+    """The error models of burns and coasts. 1σ values are by vehicle, in km and km/s."""
 
     gates_sigmas: Array  # relative, fixed, and pointing in rad
     unmodelled_km_s2: Array
@@ -55,7 +55,7 @@ class Disturbances(NamedTuple):
         )
 
     def on_drifts(self, drifts: Drifts) -> "Disturbances":
-        """For their tracks, each of which meets the kicks of all the legs that it runs through."""
+        """Return those of the drifts' tracks, which meet the kicks of each leg they run through."""
         steps = drifts.steps_per_leg
         rows = [
             (leg, grid_s[first] + after_s, cosine, sine, first)
@@ -71,14 +71,17 @@ class Disturbances(NamedTuple):
             leg_points=steps + 1,
         )
 
-    def of_burns(self, burns_cm_s: Array) -> Array:
-        """State covariance [vehicle, node, 6, 6] of the Gates error."""
+    def execution_covariances(self, burns_cm_s: Array) -> Array:
+        """Return the state covariance [vehicle, node, 6, 6] of each burn's Gates error."""
         return _gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas)
 
-    def of_coasts(self, propagation: Array, grid_s: Array) -> Array:
-        """[vehicle, leg, grid point, 6, 6], or `NONE`: all so far, as at the leg's start."""
+    def coast_covariances(self, propagation: Array, grid_s: Array) -> Array:
+        """Return the covariance [vehicle, leg, grid point, 6, 6] of the disturbances so far.
+
+        It is mapped back to the leg's start. Without any disturbance, it is `NO_COASTS`.
+        """
         if not (self.unmodelled_km_s2.any() or self.kick_sigmas.any()):
-            return NONE
+            return NO_COASTS
         return _coasts(propagation, grid_s, *self[1:])
 
 
@@ -107,13 +110,13 @@ def _coasts(
     gm: float,
     leg_points: int,
 ) -> Array:
-    """σ² G Gᵀ, where G = Φ⁻¹ E for a kick and its integral for a steady acceleration.
+    """Return σ² G Gᵀ, where G = Φ⁻¹ E for a kick and its integral for a steady acceleration.
 
     Φ is symplectic, so its inverse is only a transpose.
     """
     out = np.zeros((*propagation.shape[:3], 6, 6))
     for vehicle, leg in np.ndindex(propagation.shape[:2]):
-        leg_propagation, pushed, kicked = (
+        leg_propagation, steady_gain, kick_covariance = (
             propagation[vehicle, leg],
             np.zeros((6, 3)),
             np.zeros((6, 6)),
@@ -135,29 +138,33 @@ def _coasts(
                 for axis in range(3):
                     bend = h / 6 * (before[3 + axis, column] - after[3 + axis, column])
                     area = 0.5 * h * (before[axis, column] + after[axis, column] + bend)
-                    pushed[i, axis] += unmodelled_km_s2[vehicle] * sign * area
+                    steady_gain[i, axis] += unmodelled_km_s2[vehicle] * sign * area
             for i in range(6):
                 for j in range(6):
                     steady, sign = 0.0, 1.0 if (i >= 3) == (j >= 3) else -1.0
                     for axis in range(3):
                         both = after[axis, (i + 3) % 6] * after[axis, (j + 3) % 6]
-                        kicked[i, j] += variances[point] * sign * both
-                        steady += pushed[i, axis] * pushed[j, axis]
-                    out[vehicle, leg, point, i, j] = kicked[i, j] + steady
+                        kick_covariance[i, j] += variances[point] * sign * both
+                        steady += steady_gain[i, axis] * steady_gain[j, axis]
+                    out[vehicle, leg, point, i, j] = kick_covariance[i, j] + steady
     return out
 
 
 @inner_kernel
 def _nearest_point(leg_propagation: Array, grid_s: Array, kick: Array, gm: float) -> int:
+    """Return the grid point nearest to a kick, in time or in true anomaly."""
     nearest, greatest = 0, -math.inf
     for point in range(grid_s.size):
         nearness = -abs(grid_s[point] - kick[1])
         if kick[2] != 0.0 or kick[3] != 0.0:
             state = leg_propagation[point, :, STATE]
             x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
-            square, climb = x * x + y * y + z * z, x * vx + y * vy + z * vz
-            spin = max(square * (vx * vx + vy * vy + vz * vz) - climb * climb, 0.0)
-            cosine, sine = spin - gm * math.sqrt(square), math.sqrt(spin) * climb
+            square, radial = x * x + y * y + z * z, x * vx + y * vy + z * vz
+            momentum_square = max(square * (vx * vx + vy * vy + vz * vz) - radial * radial, 0.0)
+            cosine, sine = (
+                momentum_square - gm * math.sqrt(square),
+                math.sqrt(momentum_square) * radial,
+            )
             nearness = (cosine * kick[2] + sine * kick[3]) / math.sqrt(
                 cosine * cosine + sine * sine
             )

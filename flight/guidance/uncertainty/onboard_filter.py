@@ -9,8 +9,8 @@ from typing import Annotated
 import numpy as np
 
 from flight.dynamics.propagation import STATE
+from flight.guidance.covariance import measurement_update, time_update
 from flight.guidance.plan import CM_PER_M
-from flight.guidance.uncertainty import kalman
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.messages import Blend
 from interfaces.schema import Array, Spec
@@ -27,19 +27,19 @@ class Prediction:
 
 
 def blend(
-    state_estimate: StateEstimate, prediction: Prediction | None, et_s: float
+    estimate: StateEstimate, prediction: Prediction | None, et_s: float
 ) -> tuple[StateEstimate, Blend]:
     """A vehicle starts afresh from its estimate if that fails the gate, or a node was missed."""
     states, covariances, restarted = (
-        state_estimate.states.copy(),
-        state_estimate.covariances.copy(),
+        estimate.states.copy(),
+        estimate.covariances.copy(),
         [],
     )
     for vehicle in range(len(states) if prediction else 0):
         assert prediction is not None
         if abs(prediction.et_s - et_s) <= _SAME_EPOCH_S and len(prediction.states) == len(states):
             innovation = states[vehicle] - prediction.states[vehicle]
-            step, covariance, chi_square = kalman.updated(
+            step, covariance, chi_square = measurement_update(
                 prediction.covariances[vehicle], covariances[vehicle], innovation
             )
             if chi_square <= GATE:
@@ -50,26 +50,26 @@ def blend(
                 continue
         restarted.append(vehicle)
     return (
-        state_estimate._replace(states=states, covariances=covariances),
+        estimate._replace(states=states, covariances=covariances),
         Blend(states=states, covariances=covariances, restarted=tuple(restarted)),
     )
 
 
 def predict(
-    state_estimate: StateEstimate, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
+    estimate: StateEstimate, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
 ) -> Prediction | None:
-    """At the end of the leg that the command starts."""
-    assert state_estimate.filter_variances is not None
+    """Return the filter's prediction for the end of the leg that these burns start."""
+    assert estimate.process_variances is not None
     fired = np.reshape(burns_m_s.any(axis=1), (-1, 1, 1))
     starts = (
-        state_estimate.covariances
-        + fired * state_estimate.disturbances.of_burns(CM_PER_M * burns_m_s[:, None])[:, 0]
+        estimate.covariances
+        + fired * estimate.disturbances.execution_covariances(CM_PER_M * burns_m_s[:, None])[:, 0]
     )
-    if (coasts := state_estimate.disturbances.of_coasts(propagation, grid_s)).size:
+    if (coasts := estimate.disturbances.coast_covariances(propagation, grid_s)).size:
         starts += coasts[:, 0, -1]
-    ends, added = propagation[:, 0, -1], state_estimate.filter_variances
+    ends, added = propagation[:, 0, -1], estimate.process_variances
     covariances = np.array(
-        [kalman.carried(end, start, added) for end, start in zip(ends, starts, strict=True)]
+        [time_update(end, start, added) for end, start in zip(ends, starts, strict=True)]
     )
     if not (np.isfinite(ends).all() and np.isfinite(covariances).all()):
         return None

@@ -52,7 +52,7 @@ def _race(rival: Rival, horizon: Horizon, guess: Plan, known: StateEstimate) -> 
     plan, theirs_s, iterations = rival.solve(guess, horizon.parameters.tolerance)
     theirs = ours.problem.evaluate(plan)[1]
     defect = max(theirs.defect(), np.abs((plan.states - guess.states)[:, 0] * SCALE).max())
-    ours_cm_s = ours.problem.targets.cost_cm_s(ours.trajectory.plan)
+    ours_cm_s = ours.problem.targets.cost_cm_s(ours.iterate.plan)
     return ours_s, len(ours.defect_history), ours_cm_s, theirs_s, iterations, theirs.cost, defect
 
 

@@ -67,7 +67,7 @@ def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
     if theirs.termination is not scvx.Termination.CONVERGED or after.command.status != "converged":
         raise SystemExit("a solve did not converge, so the two cannot be compared")
     ours_cm_s, theirs_cm_s = map(
-        theirs.problem.targets.cost_cm_s, (after.plan.plan, theirs.trajectory.plan)
+        theirs.problem.targets.cost_cm_s, (after.plan.plan, theirs.iterate.plan)
     )
     apart = abs(theirs_cm_s - ours_cm_s)
     return after.command.solve_ms, 1e3 * (solved - linearised), 1e3 * (linearised - started), apart

@@ -20,6 +20,7 @@ from flight.guidance.problem.margins import Margins
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
+from interfaces.constraints import Constraint, Side
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
@@ -40,10 +41,22 @@ def new_app() -> Callable[[bytes], bytes]:
 class Shortfall(NamedTuple):
     """A plan is this far past one bound, with its margin."""
 
-    name: str
-    pair: tuple[int, int]
+    record: Constraint
+    side: Side
     km: float
     et_s: float  # where it is farthest
+
+    @property
+    def name(self) -> str:
+        """The scenario's key for the bound."""
+        if self.record.kind == "drift_range":
+            return "drift_safe_s"
+        prefix = "min" if self.side is Side.LOWER else "max"
+        return f"{prefix}_{self.record.kind}_{self.record.unit}"
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.record.vehicles[0], self.record.vehicles[-1]
 
 
 class Solved(NamedTuple):
@@ -67,7 +80,7 @@ class _Watch:
     def solve(
         self, problem: GuidanceProblem, start: Plan, settings: scvx.Settings
     ) -> scvx.Result[Iterate]:
-        self._problem = replace(problem, far_start=True)
+        self._problem = replace(problem, settings=problem.settings._replace(far_start=True))
         return scvx.solve(self, start, settings)
 
     def evaluate(self, plan: Plan) -> tuple[Iterate, scvx.Values]:
@@ -76,7 +89,7 @@ class _Watch:
     def convex_step(
         self, point: Iterate, penalty: scvx.Penalty, radius: float, last_length: float
     ) -> scvx.Step[Plan] | None:
-        if self.iterations >= _PATIENCE and self._problem.shortcuts:
+        if self.iterations >= _PATIENCE and self._problem.settings.abandons_starts:
             cost_cm_s = float(self._problem.targets.costs_cm_s(point.plan).sum())
             self.hope_cm_s = max(self.hope_cm_s, cost_cm_s / (1 + _LATE_FALL / self.iterations))
         if self.hope_cm_s > self.best_cm_s():
@@ -90,7 +103,7 @@ class Stretch:
     """Any number of nodes as one guidance problem."""
 
     _horizon: Horizon
-    _state_estimate: StateEstimate
+    _estimate: StateEstimate
 
     @classmethod
     def of(
@@ -105,7 +118,8 @@ class Stretch:
         parameters = replace(parameters, horizon_nodes=len(baseline.node_et_s))
         model = Model.from_tables(parameters, ephemeris, baseline, gravity)
         horizon = replace(Horizon.starting_at(0, parameters, baseline, model), known_burns=0)
-        every_leg = PathConstraints.of(parameters, model, baseline.node_et_s, len(model.grid_s))
+        neighbours, legs = horizon.settings.peak_neighbours, len(model.grid_s)
+        every_leg = PathConstraints.of(parameters, model, baseline.node_et_s, neighbours, legs)
         horizon, states = (
             replace(horizon, path_constraints=every_leg),
             baseline.reference_states[:, 0],
@@ -132,28 +146,28 @@ class Stretch:
         margins = horizon.path_constraints.margins._replace(
             ahead_s=np.array([one.ahead_s[place] for one, place in flown]),
             horizon_s=np.array([one.horizon_s[place] for one, place in flown]),
-            beside_zeta_km=insertion_km * (legs == 0),
+            pad_km=insertion_km * (legs == 0),
             sigmas=np.array([one.sigmas[place] for one, place in flown]),
         )
         path_constraints = replace(horizon.path_constraints, margins=margins)
-        state_estimate = self._settled() if first_node else self._state_estimate
-        return Stretch(replace(horizon, path_constraints=path_constraints), state_estimate)
+        estimate = self._settled() if first_node else self._estimate
+        return Stretch(replace(horizon, path_constraints=path_constraints), estimate)
 
     def _settled(self) -> StateEstimate:
         """With the covariance that a filter has once it has run for some revolutions."""
-        state_estimate, model = self._state_estimate, self._horizon.model
+        estimate, model = self._estimate, self._horizon.model
         propagation, burns_cm_s = (
             model.propagate(self.reference.departures()),
             self.reference.burns_cm_s[:, :-1],
         )
-        executions = state_estimate.disturbances.execution_covariances(burns_cm_s)
-        each = state_estimate.covariances_at_nodes(
+        executions = estimate.disturbances.execution_covariances(burns_cm_s)
+        each = estimate.covariances_at_nodes(
             propagation,
             executions,
-            state_estimate.disturbances.coast_covariances(propagation, model.grid_s),
+            estimate.disturbances.coast_covariances(propagation, model.grid_s),
         )
         settled = each[:, :: self._horizon.parameters.nodes_per_revolution][:, -1]
-        return state_estimate._replace(covariances=settled.copy())
+        return estimate._replace(covariances=settled.copy())
 
     @property
     def reference(self) -> Plan:
@@ -179,16 +193,14 @@ class Stretch:
         far larger errors, and to fly it would take larger burns again.
         It stops early, with `hope_cm_s` above `best_cm_s()`, once it cannot come to cost less.
         """
-        horizon, state_estimate, watch = self._horizon, self._state_estimate, _Watch(best_cm_s)
+        horizon, estimate, watch = self._horizon, self._estimate, _Watch(best_cm_s)
         for _ in range(_REFITS):
-            solution = plan_horizon(horizon, start, state_estimate, watch.solve)
-            start, gap = solution.trajectory.plan, float(np.abs(solution.trajectory.defects).max())
+            solution = plan_horizon(horizon, start, estimate, watch.solve)
+            start, gap = solution.iterate.plan, float(np.abs(solution.iterate.defects).max())
             shortfalls = self._shortfalls(solution.problem, solution)
             if shortfalls or not gap <= horizon.parameters.tolerance:
                 break
-            if not (
-                shortfalls := self._shortfalls(self._refitted(solution, state_estimate), solution)
-            ):
+            if not (shortfalls := self._shortfalls(self._refitted(solution, estimate), solution)):
                 break
         flyable = not shortfalls and gap <= horizon.parameters.tolerance
         costs_cm_s = solution.problem.targets.costs_cm_s(start)
@@ -196,30 +208,24 @@ class Stretch:
             start, costs_cm_s, flyable, gap, shortfalls, watch.iterations, watch.hope_cm_s
         )
 
-    def _refitted(self, solution: Solution, state_estimate: StateEstimate) -> GuidanceProblem:
+    def _refitted(self, solution: Solution, estimate: StateEstimate) -> GuidanceProblem:
         """With the margins that flight will need for each leg when it comes to fly it."""
-        problem = with_margins(solution.problem, solution.trajectory.plan, state_estimate)
+        problem = with_margins(solution.problem, solution.iterate.plan, estimate)
         margins, sigmas = problem.path_constraints.margins, self._horizon.parameters.margin_sigmas
         margins = margins._replace(sigmas=np.full_like(margins.sigmas, _OWN_MARGIN * sigmas))
         return replace(problem, path_constraints=replace(problem.path_constraints, margins=margins))
 
     def _shortfalls(self, problem: GuidanceProblem, solution: Solution) -> list[Shortfall]:
-        path_constraints, (plan, propagation, *_), found = (
-            problem.path_constraints,
-            solution.trajectory,
-            [],
+        constraints, iterate, shortfalls = problem.path_constraints, solution.iterate, []
+        all_values = constraints.values(
+            constraints.predict(iterate.plan.states, iterate.propagation)
         )
-        constraint_values = path_constraints.constraint_values(
-            path_constraints.predict(plan.states, propagation)
-        )
-        for quantity, excess in zip(path_constraints.quantities, constraint_values, strict=True):
-            values = path_constraints.form.values(excess)
-            for bound in np.flatnonzero(values.max(axis=0) > self._horizon.parameters.tolerance):
-                leg, (first, second) = (
-                    values[:, bound].argmax(),
-                    quantity.pairs[bound] % len(propagation),
-                )
-                after_s = excess.times_s[leg, excess.km[leg, bound].argmax()]
-                name, et_s = quantity.bounds[bound].name, self._horizon.node_et_s[leg] + after_s
-                found.append(Shortfall(name, (int(first), int(second)), values[leg, bound], et_s))
-        return found
+        for constraint, values in zip(constraints.constraints, all_values, strict=True):
+            inequalities = constraints.form.values(values)
+            for index, (record, side, _) in enumerate(constraint.bounds):
+                leg = inequalities[:, index].argmax()
+                if inequalities[leg, index] > self._horizon.parameters.tolerance:
+                    after_s = values.times_s[leg, values.km[leg, index].argmax()]
+                    et_s = self._horizon.node_et_s[leg] + after_s
+                    shortfalls.append(Shortfall(record, side, inequalities[leg, index], et_s))
+        return shortfalls

@@ -30,7 +30,7 @@ OPTIONAL = (Feature.FILTER, Feature.JOINT_COVARIANCE, Feature.DRIFT_SAFETY, Feat
 
 
 def features_used(record: Any) -> set[Feature]:
-    """By the fields of a record, and of those inside it, that are not at their defaults."""
+    """Return the features of a record's fields, at any depth, that are not at their defaults."""
     if isinstance(record, tuple):
         return {feature for item in record for feature in features_used(item)}
     used = set()

@@ -16,6 +16,8 @@ FALLBACK_BURN_M_S = 0.5
 
 
 class PathEnforcement(StrEnum):
+    """Where the path constraints are enforced: the paper's cases (a), (b) and (c)."""
+
     NONE = "none"
     NODES = "nodes"
     CONTINUOUS = "continuous"
@@ -31,7 +33,7 @@ class SolverName(StrEnum):
     OSQP = "osqp"
 
 
-def _own(unit: str, low: float, high: float) -> Spec:
+def _override(unit: str, low: float, high: float) -> Spec:
     doc = "In place of the table's, for this vehicle"
     return Spec(doc, unit, low, high, feature=Feature.UNLIKE_VEHICLES)
 
@@ -42,12 +44,12 @@ class Vehicle:
 
     srp_km_s2: Annotated[float, Spec("SRP acceleration at 1 AU (149.6e6 km)", "km/s²", 0, 1e-6)]
     leads: Annotated[bool, Spec("Plans its burns alone; the others plan around it")] = False
-    burn_relative_sigma: Annotated[float | None, _own("", 0, 1)] = None
-    burn_absolute_sigma_m_s: Annotated[float | None, _own("m/s", 0, 10)] = None
-    burn_pointing_sigma_rad: Annotated[float | None, _own("rad", 0, 1)] = None
-    min_burn_m_s: Annotated[float | None, _own("m/s", 0, 1e3)] = None
-    max_burn_m_s: Annotated[float | None, _own("m/s", 1e-6, 1e3)] = None
-    unmodelled_km_s2: Annotated[float | None, _own("km/s²", 0, 1e-6)] = None
+    burn_relative_sigma: Annotated[float | None, _override("", 0, 1)] = None
+    burn_absolute_sigma_m_s: Annotated[float | None, _override("m/s", 0, 10)] = None
+    burn_pointing_sigma_rad: Annotated[float | None, _override("rad", 0, 1)] = None
+    min_burn_m_s: Annotated[float | None, _override("m/s", 0, 1e3)] = None
+    max_burn_m_s: Annotated[float | None, _override("m/s", 1e-6, 1e3)] = None
+    unmodelled_km_s2: Annotated[float | None, _override("km/s²", 0, 1e-6)] = None
     kick_sigma_m_s: Annotated[
         float,
         Spec("Of each of the baseline's kicks, 1σ per axis", "m/s", 0, 10, feature=Feature.KICKS),
@@ -211,17 +213,24 @@ class ParameterTable:
     ] = ()
 
     def alone(self, vehicle: int) -> "ParameterTable":
-        """As if there were no other vehicle."""
+        """Return the table of one vehicle, as if there were no other."""
         vehicles = (replace(self.vehicles[vehicle], leads=False),)
-        return replace(self, vehicles=vehicles, pairs=(), drift=None, sun_bounds=())
+        constraints = tuple(
+            replace(record, vehicles=(0,))
+            for record in self.constraints
+            if record.vehicles == (vehicle,)
+        )
+        return replace(
+            self, vehicles=vehicles, pairs=(), drift=None, sun_bounds=(), constraints=constraints
+        )
 
     def by_vehicle(self, name: str) -> Array:
-        """A field that each vehicle may have a value of its own for."""
+        """Return a field's value for each vehicle: its own, or else the table's."""
         own = [getattr(vehicle, name) for vehicle in self.vehicles]
         return np.array([getattr(self, name) if value is None else value for value in own], float)
 
     def by_pair(self, name: str) -> Array:
-        """The same for each pair, in the order 01, 02, 12…"""
+        """Return a field's value for each pair, in the order 01, 02, 12…"""
         own = {(pair.first, pair.second): pair for pair in self.pairs}
         pairs = combinations(range(len(self.vehicles)), 2)
         return np.array([getattr(own.get(pair, self), name) for pair in pairs], float)

@@ -8,10 +8,10 @@ import cvxpy
 import numpy as np
 
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
-from flight.guidance.plan import SCALE, Plan
+from flight.guidance.plan import NO_VEHICLE, SCALE, Plan
 from flight.guidance.problem.linearisation import Iterate, Linearisation
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import NO_VEHICLE, Quantity, Targets
+from flight.guidance.problem.targets import Quantity, Targets
 
 cp: Any = cvxpy
 
@@ -49,6 +49,7 @@ def solve_subproblem(
         change = sum(
             rows.gradient[own, side] @ (after_burn if rows.burns[own[0], side] else dx)[v][leg]
             for side, v in enumerate(pair)
+            if v != NO_VEHICLE
         )
         constraints += [rows.value[own] + change <= z[inequality]]
 

@@ -8,6 +8,7 @@ from flight.app import handlers
 from flight.app.checkpoint import Checkpoint, DamagedError
 from flight.app.health import Health
 from flight.app.state import State
+from flight.guidance.problem.constraints.registry import KINDS
 from interfaces import codec
 from interfaces.codec import Address
 from interfaces.features import Feature, features_used
@@ -24,6 +25,7 @@ from interfaces.messages import (
     Reset,
     Status,
 )
+from interfaces.parameters import ParameterTable
 from interfaces.tables import TableName
 
 _log = logging.getLogger(__name__)
@@ -40,7 +42,7 @@ class App:
             self._restore(checkpoint)
 
     def answer(self, frame: bytes) -> bytes:
-        """Every frame gets a reply."""
+        """Return the reply to a frame. Every frame gets one."""
         address = codec.UNREADABLE
         try:
             address, envelope = codec.open_frame(frame)
@@ -53,7 +55,7 @@ class App:
         except Exception as error:  # a fault of ours must not leave the ground without an answer
             refusal = Refusal(code=RefusalCode.INTERNAL, detail=repr(error)[:200])
         self._health.counters[f"refused_{refusal.code}"] += 1
-        self._health.note(EventKind.REFUSED, f"{refusal.code}: {refusal.detail}")
+        self._health.note(EventKind.REFUSED, f"{refusal.code}: {refusal.detail}", refusal.code)
         return codec.encode(address, refusal)
 
     def _carry_out_once(
@@ -84,12 +86,13 @@ class App:
                 "command this burn again; a reset lets flight go on without checkpoints",
             )
         if state.mode is not self.state.mode:
-            self._health.note(EventKind.MODE_CHANGED, f"{self.state.mode} to {state.mode}")
+            detail = f"{self.state.mode} to {state.mode}"
+            self._health.note(EventKind.MODE_CHANGED, detail, state.mode)
         self.state = state
         return reply_frame
 
     def _require_offered(self, record: object, code: RefusalCode) -> None:
-        if self._without and (lacking := self._without & features_used(record)):
+        if self._without and (lacking := self._without & _features_needed(record)):
             raise RefusedError(code, f"this app was started --without {min(lacking)}")
 
     def _check_order(self, address: Address, *, starts_session: bool) -> None:
@@ -108,26 +111,28 @@ class App:
     def _count(self, command: Command) -> None:
         self._health.counters.update(("commands", f"rung_{command.rung}"))
         if command.blend is not None and command.blend.restarted:
-            vehicles = ", ".join(map(str, command.blend.restarted))
-            self._health.note(EventKind.FILTER_RESTARTED, f"for vehicle {vehicles}")
+            vehicles = command.blend.restarted
+            detail = f"for vehicle {', '.join(map(str, vehicles))}"
+            self._health.note(EventKind.FILTER_RESTARTED, detail, vehicles=vehicles)
         if command.status is not Status.CONVERGED:
-            self._health.note(EventKind.FELL_BACK, f"to {command.rung}: {command.detail}")
+            detail = f"to {command.rung}: {command.detail}"
+            self._health.note(EventKind.FELL_BACK, detail, command.rung)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         try:
             if (saved := checkpoint.load()) is not None:
-                used = features_used(saved[0].tables.contents.get(TableName.PARAMETERS))
+                used = _features_needed(saved[0].tables.contents.get(TableName.PARAMETERS))
                 if lacking := self._without & used:
                     raise ValueError(f"--without {min(lacking)}: the checkpoint's tables use it")
                 self.state = saved[0]
                 self._health.counters.update(saved[1])
-                self._health.note(EventKind.RESTORED, f"in mode {self.state.mode}")
+                self._health.note(EventKind.RESTORED, f"in mode {self.state.mode}", self.state.mode)
         except DamagedError as error:
             self._health.note(EventKind.CHECKPOINT_DAMAGED, str(error))
             _log.warning("damaged checkpoint: %s", error)
 
     def _save(self, state: State) -> bool:
-        """Whether a restart is now safe. A full disk alone must not cost a maneuver."""
+        """Save, and tell whether a restart is now safe. A full disk must not cost a maneuver."""
         if self._checkpoint is None or state.address is None:
             return True
         try:
@@ -140,3 +145,12 @@ class App:
             return self._checkpoint.session != state.address.session
         self._is_saving = True
         return True
+
+
+def _features_needed(record: object) -> set[Feature]:
+    """Return the features of a record's fields, and of the kinds of constraint in it."""
+    needed = features_used(record)
+    if isinstance(record, ParameterTable):
+        names = {constraint.kind for constraint in record.constraints}
+        needed |= {kind.feature for kind in KINDS if kind.feature and kind.kind in names}
+    return needed

@@ -4,6 +4,7 @@ from collections import Counter, deque
 from pathlib import Path
 
 from flight.app.state import State
+from flight.guidance.problem.constraints.registry import kinds_offered
 from interfaces import limits
 from interfaces.features import Feature
 from interfaces.messages import Event, EventKind, Housekeeping
@@ -12,17 +13,21 @@ from interfaces.messages import Event, EventKind, Housekeeping
 class Health:
     def __init__(self, without: frozenset[Feature]) -> None:
         self._features = tuple(feature for feature in Feature if feature not in without)
+        self._kinds = tuple(kind.kind for kind in kinds_offered(without))
         self.counters: Counter[str] = Counter()
         self._events: deque[Event] = deque(maxlen=limits.MAX_EVENTS)
 
     def reset(self) -> None:
-        """The next client may be too old to read a filter's events."""
+        """Clear the counters, and the filter's events, which the next client may be too old for."""
         self.counters.clear()
         kept = (event for event in self._events if event.kind != EventKind.FILTER_RESTARTED)
         self._events = deque(kept, maxlen=limits.MAX_EVENTS)
 
-    def note(self, kind: EventKind, detail: str) -> None:
-        self._events.append(Event(kind=kind, detail=detail[:300]))
+    def note(
+        self, kind: EventKind, detail: str, subject: str = "", vehicles: tuple[int, ...] = ()
+    ) -> None:
+        event = Event(kind=kind, detail=detail[:300], subject=subject, vehicles=vehicles)
+        self._events.append(event)
         self.counters[kind.value] += 1
 
     def report(self, state: State) -> Housekeeping:
@@ -37,6 +42,7 @@ class Health:
             events=tuple(self._events),
             worst_case=state.tables.worst_case(),
             features=self._features,
+            constraint_kinds=self._kinds,
         )
 
 

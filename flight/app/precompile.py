@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from flight.app.warm_up import find_extremes, solve_a_cone_program, state_a_subproblem, warm_up
+from flight.app.warm_up import compile_banded_solver, compile_extrema, compile_subproblem, warm_up
 from interfaces.features import Feature
 from interfaces.support import kernel_store
 from interfaces.support.compiled import collect_seldom, kernel_cache
@@ -15,14 +15,17 @@ from interfaces.support.cores import usable_cores
 from interfaces.support.files import is_writable
 
 _ALL = "all"
-_YIELDING = 2  # niceness: the child with all the small kernels has the most to do
-_LARGE_PARTS = {"problem": (state_a_subproblem, find_extremes), "solver": (solve_a_cone_program,)}
+_NICENESS = 2  # of the others: the child with all the small kernels has the most to do
+_LARGE_PARTS = {
+    "problem": (compile_subproblem, compile_extrema),
+    "solver": (compile_banded_solver,),
+}
 
 
 def compile_in_children(without: frozenset[Feature], on_start: Callable[[], None]) -> None:
-    """With several cores, each large part has a child of its own, and is done when it is needed."""
+    """Compile what the cache lacks. With several cores, each large part has a child of its own."""
     folder = kernel_cache("flight")
-    parts = ("", _part(without))
+    parts = ("", _cache_suffix(without))
     if any(kernel_store.is_complete(folder, part) for part in parts) or not is_writable(folder):
         return
     jobs = [_ALL, *_LARGE_PARTS] if usable_cores() > 1 else [_ALL]
@@ -40,7 +43,7 @@ def _start(
     try:
         on_start()
         with suppress(OSError):
-            os.nice(0 if job == _ALL else _YIELDING)
+            os.nice(0 if job == _ALL else _NICENESS)
         _fill_cache(job, without)
     finally:
         os._exit(0)
@@ -50,13 +53,13 @@ def _fill_cache(job: str, without: frozenset[Feature]) -> None:
     collect_seldom()
     if job == _ALL:
         warm_up(without)
-        kernel_store.mark_complete(kernel_cache("flight"), _part(without))
+        kernel_store.mark_complete(kernel_cache("flight"), _cache_suffix(without))
     else:
-        for exercise in _LARGE_PARTS[job]:
-            exercise()
+        for compile_part in _LARGE_PARTS[job]:
+            compile_part()
 
 
-def _part(without: frozenset[Feature]) -> str:
+def _cache_suffix(without: frozenset[Feature]) -> str:
     return "".join(f"-no-{feature}" for feature in sorted(without))
 
 

@@ -14,13 +14,13 @@ from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
 AXES = ("x", "y", "z", "vx", "vy", "vz")
-FARTHEST = np.array([2e4] * 3 + [0.5] * 3)  # km and km/s: from the reference, and for a σ
+MAX_OFFSET = np.array([2e4] * 3 + [0.5] * 3)  # km and km/s: from the reference, and for a σ
 JUMP_SIGMAS = 6.0
 _ROUNDING = 1e-6  # of a correlation: a covariance may have passed through single precision
 
 
 def screen(state: State, estimate: Estimate) -> Horizon:
-    """The horizon that the estimate starts, or `RefusedError`."""
+    """Return the horizon that the estimate starts, or raise `RefusedError`."""
     if state.command is not None and estimate.et_s <= state.command.et_s + 2 * SAME_NODE_S:
         raise RefusedError(
             RefusalCode.STALE,
@@ -38,13 +38,13 @@ def screen(state: State, estimate: Estimate) -> Horizon:
             raise RefusedError(
                 RefusalCode.BAD_COVARIANCE,
                 f"vehicle {vehicle}: expected a symmetric, positive semi-definite matrix "
-                f"with σ up to {FARTHEST[0]:g} km and {FARTHEST[3]:g} km/s",
+                f"with σ up to {MAX_OFFSET[0]:g} km and {MAX_OFFSET[3]:g} km/s",
             )
     if estimate.joint_covariance is not None:
         _screen_joint(
             estimate.joint_covariance, estimate.covariances, parameters.filter is not None
         )
-    _require_near(estimate, horizon.reference.states[:, 0], FARTHEST, "the reference")
+    _require_near(estimate, horizon.reference.states[:, 0], MAX_OFFSET, "the reference")
     expected = state.expectation
     # Only the very next node is held to the prediction, so a real upset costs one cycle at most.
     if (
@@ -60,11 +60,11 @@ def screen(state: State, estimate: Estimate) -> Horizon:
 
 
 def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Expectation | None:
-    """Where the next estimate should be. Navigation error or a missed burn is no jump."""
+    """Return where the next estimate should be. Navigation error or a missed burn is no jump."""
     ends = decision.propagation[:, 0, -1]
-    doubt = JUMP_SIGMAS * _sigmas(estimate)
-    doubt[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
-    leeway = (np.abs(ends[:, :, :STATE]) * doubt[:, None]).sum(axis=2)
+    uncertainty = JUMP_SIGMAS * _sigmas(estimate)
+    uncertainty[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
+    leeway = (np.abs(ends[:, :, :STATE]) * uncertainty[:, None]).sum(axis=2)
     if not np.isfinite(ends).all():
         return None
     return Expectation(et_s=float(horizon.node_et_s[1]), states=ends[:, :, STATE], leeway=leeway)
@@ -90,23 +90,23 @@ def _sigmas(estimate: Estimate) -> Array:
 
 
 def _require_near(estimate: Estimate, states: Array, allowed: Array, what: str) -> None:
-    apart = np.abs(estimate.states - states)
-    if (beyond := apart > allowed).any():
+    offsets = np.abs(estimate.states - states)
+    if (beyond := offsets > allowed).any():
         vehicle, axis = np.argwhere(beyond)[0]
         raise RefusedError(
             RefusalCode.IMPLAUSIBLE,
-            f"vehicle {vehicle}: {AXES[axis]} is {apart[vehicle, axis]:.4g} "
+            f"vehicle {vehicle}: {AXES[axis]} is {offsets[vehicle, axis]:.4g} "
             f"{'km' if axis < 3 else 'km/s'} from {what}; expected at most "
-            f"{np.broadcast_to(allowed, apart.shape)[vehicle, axis]:.4g}",
+            f"{np.broadcast_to(allowed, offsets.shape)[vehicle, axis]:.4g}",
         )
 
 
 @kernel
 def _is_covariance(matrix: Array) -> bool:
-    """Cholesky's method on the correlations, which are free of units."""
+    """Test by Cholesky's method on the correlations, which are free of units."""
     work = np.zeros(matrix.shape)
     for i, j in np.ndindex(work.shape):
-        if not 0.0 <= matrix[i, i] <= FARTHEST[i % 6] * FARTHEST[i % 6]:
+        if not 0.0 <= matrix[i, i] <= MAX_OFFSET[i % 6] * MAX_OFFSET[i % 6]:
             return False
         scale = math.sqrt(matrix[i, i]) * math.sqrt(abs(matrix[j, j]))
         if not abs(matrix[i, j] - matrix[j, i]) <= _ROUNDING * scale:

@@ -20,7 +20,7 @@ class Expectation:
 
 @dataclass(frozen=True)
 class State:
-    """A handler returns a new state, so a request that fails part way changes nothing."""
+    """The app's memory. A handler returns a new one, so a request that fails changes nothing."""
 
     address: Address | None = None  # of the last request carried out
     past_sessions: tuple[int, ...] = ()  # so that a late reset cannot wipe the present one

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from flight.app.constraint_rules import broken_rule
 from flight.dynamics.model import Model
 from flight.guidance.plan import norm
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
@@ -22,13 +23,13 @@ _REQUIRED = (TableName.PARAMETERS, TableName.EPHEMERIS, TableName.BASELINE)
 
 @dataclass(frozen=True)
 class Tables:
-    """Never changed in place, so a refused table cannot be half active."""
+    """The loaded tables. They are never changed in place, so a refused one is not half active."""
 
     loads: dict[TableName, LoadTable] = field(default_factory=dict)
     contents: dict[TableName, Table] = field(default_factory=dict)
 
     def with_loaded(self, load: LoadTable) -> "Tables":
-        _within(load.name, "size in bytes", len(load.content), 1, limits.MAX_TABLE_BYTES)
+        _require_within(load.name, "size in bytes", len(load.content), 1, limits.MAX_TABLE_BYTES)
         table = codec.unpack_table(load)
         if isinstance(table, ParameterTable):
             _validate_parameters(table)
@@ -36,7 +37,7 @@ class Tables:
             _validate_series(load.name, table.earth_km)
         elif isinstance(table, GravityTable):
             _validate_series(load.name, table.orientation)
-            _within(
+            _require_within(
                 load.name, "degree", table.coefficients.shape[1] - 1, 2, limits.MAX_LUNAR_DEGREE
             )
         else:
@@ -53,7 +54,7 @@ class Tables:
         return None
 
     def horizon_at(self, et_s: float) -> Horizon:
-        parameters, ephemeris, baseline, gravity = self._agreeing
+        parameters, ephemeris, baseline, gravity = self._consistent
         nodes = baseline.node_et_s
         first = node_index(nodes, et_s)
         if first is None:
@@ -64,9 +65,9 @@ class Tables:
         last = first + parameters.horizon_nodes - 1
         if last >= len(nodes):
             _not_ready(f"the horizon needs {last + 1} baseline nodes; the table has {len(nodes)}")
-        _require_cover(ephemeris, len(ephemeris.earth_km), nodes[[first, last]])
+        _require_coverage(ephemeris, len(ephemeris.earth_km), nodes[[first, last]])
         if gravity is not None:
-            _require_cover(gravity, len(gravity.orientation), nodes[[first, last]])
+            _require_coverage(gravity, len(gravity.orientation), nodes[[first, last]])
         horizon = Horizon.starting_at(first, parameters, baseline, self._model)
         if (drifts := horizon.path_constraints.drifts) is not None:
             if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
@@ -78,7 +79,7 @@ class Tables:
         return horizon
 
     @cached_property
-    def _agreeing(
+    def _consistent(
         self,
     ) -> tuple[ParameterTable, EphemerisTable, BaselineTable, GravityTable | None]:
         """Tables arrive one by one, so they are held against each other only when they are used."""
@@ -103,10 +104,10 @@ class Tables:
 
     @cached_property
     def _model(self) -> Model:
-        return Model.from_tables(*self._agreeing)
+        return Model.from_tables(*self._consistent)
 
 
-def _require_cover(table: EphemerisTable | GravityTable, spans: int, ends_et_s: Array) -> None:
+def _require_coverage(table: EphemerisTable | GravityTable, spans: int, ends_et_s: Array) -> None:
     end_et_s = table.start_et_s + table.span_s * spans
     if not table.start_et_s <= ends_et_s[0] <= ends_et_s[1] <= end_et_s:
         name = TableName.GRAVITY if isinstance(table, GravityTable) else TableName.EPHEMERIS
@@ -125,29 +126,37 @@ def _require(holds: bool | np.bool_, table: str, rule: str) -> None:
         raise RefusedError(RefusalCode.BAD_TABLE, f"{table}: {rule}")
 
 
-def _within(table: str, what: str, actual: float, low: float, high: float) -> None:
+def _require_within(table: str, what: str, actual: float, low: float, high: float) -> None:
     _require(low <= actual <= high, table, f"{what} must be {low} to {high}, got {actual}")
 
 
 def _validate_parameters(table: ParameterTable) -> None:
     name = TableName.PARAMETERS
-    _within(name, "number of vehicles", len(table.vehicles), 1, limits.MAX_VEHICLES)
-    _within(name, "min_burn_m_s", table.min_burn_m_s, 0, table.max_burn_m_s)
+    _require_within(name, "number of vehicles", len(table.vehicles), 1, limits.MAX_VEHICLES)
+    _require_within(name, "min_burn_m_s", table.min_burn_m_s, 0, table.max_burn_m_s)
     for least_m_s, most_m_s in zip(
         table.by_vehicle("min_burn_m_s"), table.by_vehicle("max_burn_m_s"), strict=True
     ):
-        _within(name, "a vehicle's min_burn_m_s", least_m_s, 0, most_m_s)
+        _require_within(name, "a vehicle's min_burn_m_s", least_m_s, 0, most_m_s)
     for pairs in (table.pairs, table.sun_bounds):
         for pair in pairs:
-            _within(name, "a pair's second", pair.second, pair.first + 1, len(table.vehicles) - 1)
+            _require_within(
+                name, "a pair's second", pair.second, pair.first + 1, len(table.vehicles) - 1
+            )
         listed = {(pair.first, pair.second) for pair in pairs}
         _require(len(listed) == len(pairs), name, "a pair must be listed once")
     for sun in table.sun_bounds:
         _require(sun.min_deg < sun.max_deg, name, "a Sun bound's min_deg must be below its max_deg")
     at_nodes = table.path_constraints is PathEnforcement.NODES
     _require(not (table.drift and at_nodes), name, "drift needs continuous path_constraints")
-    each: list[ParameterTable | PairBounds] = [table, *table.pairs]
-    for bounds in each:
+    _require_within(
+        name, "number of constraints", len(table.constraints), 0, limits.MAX_CONSTRAINTS
+    )
+    for index, record in enumerate(table.constraints):
+        rule = broken_rule(record, table)
+        _require(rule is None, name, f"constraints[{index}]: {rule}")
+    all_bounds: list[ParameterTable | PairBounds] = [table, *table.pairs]
+    for bounds in all_bounds:
         low_km = bounds.min_range_km + bounds.min_range_buffer_km
         high_km = bounds.max_range_km - bounds.max_range_buffer_km
         _require(
@@ -159,18 +168,20 @@ def _validate_parameters(table: ParameterTable) -> None:
 
 def _validate_series(name: TableName, series: Array) -> None:
     spans, _, terms = series.shape
-    _within(name, "number of spans", spans, 1, limits.MAX_EPHEMERIS_SPANS)
-    _within(name, "number of terms", terms, 1, limits.MAX_CHEBYSHEV_TERMS)
+    _require_within(name, "number of spans", spans, 1, limits.MAX_EPHEMERIS_SPANS)
+    _require_within(name, "number of terms", terms, 1, limits.MAX_CHEBYSHEV_TERMS)
 
 
 def _validate_baseline(table: BaselineTable) -> None:
     name = TableName.BASELINE
     vehicles, nodes, _ = table.reference_states.shape
     legs, points = table.grid_s.shape
-    _within(name, "number of vehicles", vehicles, 1, limits.MAX_VEHICLES)
-    _within(name, "number of nodes", nodes, 2, limits.MAX_TABLE_NODES)
+    _require_within(name, "number of vehicles", vehicles, 1, limits.MAX_VEHICLES)
+    _require_within(name, "number of nodes", nodes, 2, limits.MAX_TABLE_NODES)
     _require(legs == nodes - 1, name, f"grid_s must have {nodes - 1} legs, got {legs}")
-    _within(name, "steps in a leg", points - 1, limits.MIN_STEPS_PER_LEG, limits.MAX_STEPS_PER_LEG)
+    _require_within(
+        name, "steps in a leg", points - 1, limits.MIN_STEPS_PER_LEG, limits.MAX_STEPS_PER_LEG
+    )
     _require((np.diff(table.grid_s) > 0).all(), name, "each leg of grid_s must increase")
     ends_s = table.grid_s[:, -1] - np.diff(table.node_et_s)
     _require(
@@ -178,16 +189,16 @@ def _validate_baseline(table: BaselineTable) -> None:
         name,
         "each leg of grid_s must run from 0 to the time between its nodes",
     )
-    _within(name, "number of fixed burns", len(table.fixed_burns), 0, vehicles * nodes)
+    _require_within(name, "number of fixed burns", len(table.fixed_burns), 0, vehicles * nodes)
     for burn in table.fixed_burns:
-        _within(name, "a fixed burn's vehicle", burn.vehicle, 0, vehicles - 1)
-        _within(name, "a fixed burn's node", burn.node, 0, nodes - 1)
-    _within(name, "number of kicks", len(table.kicks), 0, limits.MAX_KICKS)
-    _within(name, "number of phase bounds", len(table.phase_bounds), 0, legs)
+        _require_within(name, "a fixed burn's vehicle", burn.vehicle, 0, vehicles - 1)
+        _require_within(name, "a fixed burn's node", burn.node, 0, nodes - 1)
+    _require_within(name, "number of kicks", len(table.kicks), 0, limits.MAX_KICKS)
+    _require_within(name, "number of phase bounds", len(table.phase_bounds), 0, legs)
     for node in [kick.node for kick in table.kicks] + [bound.node for bound in table.phase_bounds]:
-        _within(name, "the node of a kick or a phase bound", node, 0, legs - 1)
+        _require_within(name, "the node of a kick or a phase bound", node, 0, legs - 1)
     if (arrival := table.arrival) is not None:
-        _within(name, "arrival.node", arrival.node, 0, nodes - 1)
-        _within(name, "arrival.chaser", arrival.chaser, 0, vehicles - 1)
-        _within(name, "arrival.target", arrival.target, 0, vehicles - 1)
+        _require_within(name, "arrival.node", arrival.node, 0, nodes - 1)
+        _require_within(name, "arrival.chaser", arrival.chaser, 0, vehicles - 1)
+        _require_within(name, "arrival.target", arrival.target, 0, vehicles - 1)
         _require(arrival.chaser != arrival.target, name, "arrival.chaser must not be its target")

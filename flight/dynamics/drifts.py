@@ -1,6 +1,6 @@
-"""Coasting on past a node, with its burn and without.
+"""Drifts: coasting on past a node, with its burn and without.
 
-The flow of the drifts has two *tracks* for each of the M vehicles: track v makes the burn at the
+Their propagation has two *tracks* for each of the M vehicles: track v makes the burn at the
 start of the leg and none after it, and track M + v misses that one too.
 """
 
@@ -14,6 +14,8 @@ from flight.dynamics.propagation import STATE, propagate_runs
 from interfaces.schema import Array
 
 Integers = NDArray[np.int64]
+# How a pair can drift: the first misses its burn, the second does, both do, or both miss the next.
+CASES, BOTH_MISS, BOTH_MISS_NEXT = 4, 2, 3
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,12 @@ class Drifts:
     model: Model
     duration_s: float
     grid_s: Array  # [leg, point]: on through the later legs' points; the last may repeat
-    missed_steps: Integers  # [leg]: that cover the duration from its start
-    burnt_steps: Integers  # [leg]: that cover it from the leg's end
+    missed_steps: Integers  # [leg]: the steps that cover the duration from the leg's start
+    burnt_steps: Integers  # [leg]: the steps that cover the leg and the duration after it
 
     @classmethod
     def of(cls, model: Model, duration_s: float, legs: int) -> "Drifts":
-        """From the model's first `legs`. No drift runs past the model's end."""
+        """Lay out the drifts from the model's first `legs`. None runs past the model's end."""
         grids_s, missed, burnt = [], [], []
         for leg in range(min(legs, len(model.grid_s))):
             starts_s = np.append(0.0, np.cumsum(model.grid_s[leg:-1, -1]))
@@ -44,7 +46,7 @@ class Drifts:
         return self.model.grid_s.shape[1] - 1
 
     def propagate(self, states: Array, planned: Array) -> Array:
-        """[track, leg, point, 6, 7], from the states before the burns and the flow after them."""
+        """Return [track, leg, point, 6, 7], from the states before the burns and the plan."""
         model, steps, vehicles = self.model, self.steps_per_leg, len(planned)
         legs = min(planned.shape[1], len(self.grid_s))
         propagation = np.empty((2 * vehicles, legs, self.grid_s.shape[1], *planned.shape[3:]))
@@ -67,6 +69,6 @@ class Drifts:
 
 
 def track_pairs(pairs: Integers, vehicles: int) -> Integers:
-    """[pair and case, 2]: the first misses, the second, both, and both at the next node."""
+    """Return the two tracks of each pair in each of the `CASES`, [pair × case, 2]."""
     cases = vehicles * np.array([[1, 0], [0, 1], [1, 1], [0, 0]])
     return (pairs[:, None] + cases).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""The onboard model over a run of legs."""
+"""The onboard dynamics: the force model, tabulated on the integration grid of some legs."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ class Model:
     environment: Array  # [leg, step, stage, row]
     gm_km3_s2: Array  # Moon, Earth, Sun
     srp_km_s2: Array  # [vehicle]
-    shape: Array  # the Moon's, from `harmonics.prepare`
+    shape: Array  # the Moon's harmonics, from `harmonics.prepare`
 
     @classmethod
     def from_tables(
@@ -47,12 +47,13 @@ class Model:
         return replace(self, srp_km_s2=self.srp_km_s2[vehicles])
 
     def sun_km(self) -> Array:
-        """[leg, grid point, 3]. A step's first stage is at its start, and its last at its end."""
+        """Return the Sun's position [leg, grid point, 3]."""
+        # A step's first stage is at its start, and its last at its end.
         at_stages = self.environment[..., SUN : SUN + 3]
         return np.concatenate([at_stages[:, :, 0], at_stages[:, -1:, -1]], axis=1)
 
     def propagate(self, starts: Array) -> Array:
-        """The flow from `starts` [vehicle, leg, 6], which are states just after the burns."""
+        """Return the propagation from `starts` [vehicle, leg, 6], the states after the burns."""
         return propagate(
             starts,
             self.grid_s,

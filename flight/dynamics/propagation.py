@@ -1,6 +1,6 @@
-"""Legs of a trajectory with their transition matrices, by fixed Runge-Kutta steps.
+"""Propagating states with their state transition matrices (STMs), by fixed Runge-Kutta steps.
 
-A *flow* is an array [vehicle, leg, grid point, 6, 7]. Columns 0 to 5 are the transition matrix
+A *propagation* is an array [vehicle, leg, grid point, 6, 7]. Columns 0 to 5 are the STM
 from the start of the leg, and column `STATE` is the state, all in km and km/s.
 """
 
@@ -42,7 +42,7 @@ _VEHICLE, _TRACK, _LEG, _FIRST, _LAST = range(5)  # of a run
 
 
 def propagate(starts: Array, grid_s: Array, *forces: Array) -> Array:
-    """The flow from `starts` [vehicle, leg, 6], under the `forces` of `propagate_runs`."""
+    """Return the propagation from `starts` [vehicle, leg, 6]. See `propagate_runs`."""
     propagation = np.empty((*starts.shape[:2], grid_s.shape[1], 6, COLUMNS))
     propagation[:, :, 0, :, :STATE], propagation[:, :, 0, :, STATE] = _IDENTITY, starts
     propagate_runs(propagation, _whole_legs(*propagation.shape[:3]), grid_s, *forces)
@@ -64,7 +64,7 @@ def propagate_runs(
     srp_km_s2: Array,
     shape: Array,
 ) -> None:
-    """Fill parts of a flow. A run is a vehicle, its track, a leg, and a first and last point.
+    """Fill parts of a propagation. A run is a vehicle, its track, a leg, and two grid points.
 
     It starts from what the first point holds. A grid may go on through later legs.
     """
@@ -73,33 +73,36 @@ def propagate_runs(
     )
     rows = environment.reshape(-1, environment.shape[3])
     stages, now, h = np.empty((STAGES, STAGE_SIZE)), np.empty(2 * HALF), np.empty(HALF)
-    own, firsts = np.empty((LANES, 5), np.int64), np.empty(LANES, np.int64)
+    lanes, firsts = np.empty((LANES, 5), np.int64), np.empty(LANES, np.int64)
     for block in range(0, len(runs), LANES):
         steps, used = 0, min(len(runs) - block, LANES)
         for lane in range(LANES):  # spare lanes repeat the last run
             for field in range(5):
-                own[lane, field] = runs[min(block + lane, len(runs) - 1), field]
-            steps = max(steps, own[lane, _LAST] - own[lane, _FIRST])
+                lanes[lane, field] = runs[min(block + lane, len(runs) - 1), field]
+            steps = max(steps, lanes[lane, _LAST] - lanes[lane, _FIRST])
             for entry in range(_ENTRIES):
                 now[entry * LANES + lane] = flat[
-                    own[lane, _TRACK], own[lane, _LEG], own[lane, _FIRST], entry
+                    lanes[lane, _TRACK], lanes[lane, _LEG], lanes[lane, _FIRST], entry
                 ]
             # Cannonball SRP is an inverse-square push from the Sun: it only weakens the Sun's pull.
             for stage in range(STAGES):
                 stages[stage, SUN_GM + lane] = (
-                    gm_km3_s2[2] - srp_km_s2[own[lane, _VEHICLE]] * AU_KM * AU_KM
+                    gm_km3_s2[2] - srp_km_s2[lanes[lane, _VEHICLE]] * AU_KM * AU_KM
                 )
         for step in range(steps):
             for lane in range(LANES):
-                leg, point = own[lane, _LEG], min(own[lane, _FIRST] + step, own[lane, _LAST] - 1)
+                leg, point = (
+                    lanes[lane, _LEG],
+                    min(lanes[lane, _FIRST] + step, lanes[lane, _LAST] - 1),
+                )
                 firsts[lane] = (leg * environment.shape[1] + point) * STAGES
                 for entry in range(HALF // LANES):
                     h[entry * LANES + lane] = grid_s[leg, point + 1] - grid_s[leg, point]
             _step(now, h, stages, rows, firsts, gm_km3_s2, shape, used)
             for lane in range(used):
-                point = own[lane, _FIRST] + step + 1
-                if point <= own[lane, _LAST]:
-                    out = flat[own[lane, _TRACK], own[lane, _LEG], point]
+                point = lanes[lane, _FIRST] + step + 1
+                if point <= lanes[lane, _LAST]:
+                    out = flat[lanes[lane, _TRACK], lanes[lane, _LEG], point]
                     for entry in range(_ENTRIES):
                         out[entry] = now[entry * LANES + lane]
 
@@ -115,24 +118,24 @@ def _step(
     shape: Array,
     used: int,
 ) -> None:
-    """`now` holds the position rows and then the velocity rows, and `h` each entry's step."""
+    """Take one step. `now` holds position rows, then velocity rows; `h` is each entry's step."""
     for stage in range(STAGES):
-        own = stages[stage]
+        current = stages[stage]
         for i in range(HALF):
-            own[i] = now[i] + STAGE_TIMES[stage] * h[i] * now[HALF + i]
+            current[i] = now[i] + STAGE_TIMES[stage] * h[i] * now[HALF + i]
         for earlier in range(stage - 1):
             weight = STAGE_WEIGHTS[stage, earlier]
             if weight != 0.0:
                 for i in range(HALF):
-                    own[i] += h[i] * h[i] * weight * stages[earlier, RESULT + i]
+                    current[i] += h[i] * h[i] * weight * stages[earlier, RESULT + i]
         for lane in range(LANES):
             row = rows[uint64(firsts[lane] + stage)]  # a signed index is tested at each use
             for entry in range(ORIENTATION):
-                own[uint64(SKY + entry * LANES + lane)] = row[entry]
-        accelerate(own, gm_km3_s2[0], gm_km3_s2[1])
+                current[uint64(SKY + entry * LANES + lane)] = row[entry]
+        accelerate(current, gm_km3_s2[0], gm_km3_s2[1])
         if shape.size:
             for lane in range(used):
-                add_shape(own, lane, shape, rows[firsts[lane] + stage, ORIENTATION:])
+                add_shape(current, lane, shape, rows[firsts[lane] + stage, ORIENTATION:])
     for i in range(HALF):
         moved, gained = 0.0, 0.0
         for stage in range(STAGES):

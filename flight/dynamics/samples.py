@@ -1,4 +1,4 @@
-"""Points between the grid points of a flow, by cubic Hermite interpolation.
+"""Samples: points between the grid points of a propagation, by cubic Hermite interpolation.
 
 Near perilune two vehicles can move 30 km past each other in one integration step, so the range
 is looked at `SUBDIVISIONS` times in each.
@@ -20,7 +20,7 @@ def sample_count(grid_s: Array) -> int:
 
 @inline_kernel
 def locate(grid_s: Array, leg: int, sample: float) -> tuple[int, tuple[float, ...]]:
-    """The step that holds a sample, and the weights of its two ends' positions and velocities."""
+    """Return the step that holds a sample, and weights for its ends' positions and velocities."""
     step = min(int(sample / SUBDIVISIONS), grid_s.shape[1] - 2)
     x = sample / SUBDIVISIONS - step
     h = grid_s[leg, step + 1] - grid_s[leg, step]
@@ -32,7 +32,7 @@ def locate(grid_s: Array, leg: int, sample: float) -> tuple[int, tuple[float, ..
 def interpolate(
     leg_propagation: Array, step: int, weights: tuple[float, ...], axis: int, column: int
 ) -> float:
-    """One entry of a leg's position rows at a located sample."""
+    """Return one entry of a leg's position rows at a located sample."""
     return (
         weights[0] * leg_propagation[step, axis, column]
         + weights[1] * leg_propagation[step, 3 + axis, column]
@@ -43,7 +43,7 @@ def interpolate(
 
 @kernel
 def sample_times_s(grid_s: Array) -> Array:
-    """[leg, sample], from the start of each leg."""
+    """Return the times [leg, sample] from the start of each leg."""
     times = np.empty((grid_s.shape[0], sample_count(grid_s)))
     for leg in range(times.shape[0]):
         for sample in range(times.shape[1]):
@@ -58,7 +58,7 @@ def sample_times_s(grid_s: Array) -> Array:
 
 @kernel
 def sample_positions_km(propagation: Array, grid_s: Array) -> Array:
-    """[vehicle, leg, sample, 3]."""
+    """Return the positions [vehicle, leg, sample, 3]."""
     positions = np.empty((propagation.shape[0], propagation.shape[1], sample_count(grid_s), 3))
     for vehicle in range(propagation.shape[0]):
         for leg in range(propagation.shape[1]):

@@ -8,7 +8,7 @@ RAD_PER_DEG = math.pi / 180.0
 
 
 def cosine_and_sine(angle_deg: float) -> tuple[float, float]:
-    """Of an angle within a half turn."""
+    """Return the cosine and sine of an angle within ±180°."""
     sums, term = [0.0, 0.0], 1.0
     for power in range(32):
         sums[power % 2] += term if power % 4 < 2 else -term
@@ -18,7 +18,7 @@ def cosine_and_sine(angle_deg: float) -> tuple[float, float]:
 
 @inner_kernel
 def angle_deg(along: float, across: float) -> float:
-    """Of the direction (along, across), where `across` is not negative: 0° to 180°."""
+    """Return atan2(across, along) in degrees, for an `across` that is not negative."""
     x = abs(along)
     for _ in range(4):
         x += math.sqrt(x * x + across * across)  # halves the angle

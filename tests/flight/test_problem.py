@@ -43,9 +43,11 @@ def first_cycle(name, **overrides):
     return horizon, with_margins(problem, plan, state_estimate), plan
 
 
-@pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, trusted=False)])
+@pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, has_trust_region=False)])
 @pytest.mark.parametrize("name", ["paper", "formation", "safe", "sunlit"])
 def test_constraint_gradients_match_finite_differences(name, form):
+    if name == "safe" and isinstance(form, AtNodes):
+        pytest.skip("flight refuses drift safety at the nodes alone")
     _, problem, plan = first_cycle(name)
     margins, first = problem.path_constraints.margins, 0
     if name in (
@@ -88,7 +90,7 @@ def test_the_subproblem_has_the_optimum_that_cvxpy_finds(
     name, keys, radius, shortcuts, monkeypatch
 ):
     _, problem, plan = first_cycle(name, **keys)
-    problem = replace(problem, shortcuts=shortcuts)
+    problem = replace(problem, settings=problem.settings._replace(banded_first=shortcuts))
     if shortcuts:
         monkeypatch.setattr(clarabel_solver, "solve", lambda *_, **__: pytest.fail("Clarabel ran"))
     point, values = problem.evaluate(plan)
@@ -107,8 +109,8 @@ def test_the_tightening_is_the_papers():
     path_constraints = problem.path_constraints
     flown = path_constraints.predict(plan.states, problem.model.propagate(plan.departures()))
     ((tight,), (plain,)) = (
-        path_constraints.constraint_values(flown),
-        path_constraints.untightened().constraint_values(flown),
+        path_constraints.values(flown),
+        path_constraints.untightened().values(flown),
     )
     share = np.cumsum(tight.times_s[:, -1]) / tight.times_s[:, -1].sum()
     zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))

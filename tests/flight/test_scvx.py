@@ -9,6 +9,10 @@ from flight.guidance.optimiser import scvx
 SETTINGS = scvx.Settings(max_iterations=100, initial_weight=1.0, trust_radius=0.5, tolerance=1e-5)
 
 
+def with_shortcuts(on):
+    return SETTINGS._replace(multipliers_from_subproblem=on, stops_when_settled=on)
+
+
 class Circle:
     """min x + y on the unit circle, with x² ≤ `most`."""
 
@@ -39,7 +43,7 @@ class Circle:
 )
 @pytest.mark.parametrize("shortcuts", [False, True])
 def test_it_finds_the_known_optimum(most, optimum, shortcuts):
-    result = scvx.solve(Circle(most), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts))
+    result = scvx.solve(Circle(most), np.array([0.3, -1.5]), with_shortcuts(shortcuts))
     assert result.termination is scvx.Termination.CONVERGED
     assert result.values.cost == pytest.approx(sum(optimum), abs=1e-4)
     np.testing.assert_allclose(result.point, optimum, atol=1e-2)
@@ -47,7 +51,7 @@ def test_it_finds_the_known_optimum(most, optimum, shortcuts):
 
 @pytest.mark.parametrize("shortcuts", [False, True])
 def test_it_never_calls_an_impossible_problem_converged(shortcuts):
-    result = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), SETTINGS._replace(shortcuts=shortcuts))
+    result = scvx.solve(Circle(-1.0), np.array([0.3, -1.5]), with_shortcuts(shortcuts))
     assert result.termination in (scvx.Termination.INFEASIBLE, scvx.Termination.ITERATION_CAP)
 
 
@@ -63,7 +67,7 @@ def test_a_point_that_is_settled_saves_an_evaluation_and_is_well_within_the_tole
             return evaluate(point)
 
     optimum = np.array([-0.5, -(0.75**0.5)])
-    heavy = SETTINGS._replace(shortcuts=True, initial_weight=1e6, tolerance=1e-3)
+    heavy = with_shortcuts(True)._replace(initial_weight=1e6, tolerance=1e-3)
     result = scvx.solve(Counted(), optimum, heavy)
     assert (
         result.termination is scvx.Termination.CONVERGED

@@ -12,7 +12,7 @@ from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
 from flight.guidance.optimiser import interior_point
 from flight.guidance.problem import subproblem
-from flight.guidance.problem.constraints.extrema import extremes
+from flight.guidance.problem.constraints import extrema
 from ground_sim import InputError, load_scenario, run
 from ground_sim.link.flight_process import FlightProcess
 from ground_sim.mission.features import features_wanted
@@ -86,6 +86,11 @@ def test_a_checkpoint_that_uses_it_stops_the_start_and_is_kept(tmp_path):
 
 def test_the_made_up_exercises_have_the_types_of_a_real_cycle():
     warm_up.warm_up()
-    warm_up.state_a_subproblem(), warm_up.solve_a_cone_program(), warm_up.find_extremes()
-    for kernel in (subproblem._assemble, subproblem._split, interior_point._iterate, extremes):
+    warm_up.compile_subproblem(), warm_up.compile_banded_solver(), warm_up.compile_extrema()
+    for kernel in (
+        subproblem._assemble,
+        interior_point._iterate,
+        extrema._summarise,
+        extrema._positions_km,
+    ):
         assert len(kernel.signatures) == 1

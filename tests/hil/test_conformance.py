@@ -8,7 +8,7 @@ import pytest
 from flight.app import dispatch, screening, tables
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
-from flight.guidance.problem import path_constraints
+from flight.guidance.problem.constraints import registry
 from hil.cli import main
 from hil.conformance.suite import REQUIREMENTS, conform
 from interfaces import codec
@@ -70,9 +70,7 @@ BROKEN = {
     "drift_safety fixed_burn forecast keeps_formation own_thruster pair_bounds sun_angle": (
         rewriting("command", lambda _: {"burns_m_s": [[0] * 3] * 2})
     ),
-    "drift_safety sun_angle": without(
-        path_constraints, "QUANTITIES", path_constraints.QUANTITIES[:1]
-    ),
+    "drift_safety sun_angle": without(registry, "KINDS", registry.KINDS[:1]),
     "priorities": rewriting("command", lambda _: {"given_up": []}),
 }
 

@@ -35,10 +35,13 @@ class Values(NamedTuple):
     inequalities: Array
 
     def defect(self) -> float:
+        """Return the largest violation of any constraint."""
         return _largest_defect(self.equalities, self.inequalities)
 
 
 class Penalty(NamedTuple):
+    """The augmented Lagrangian's weight w and multipliers λ and μ."""
+
     weight: float
     equality_multipliers: Array
     inequality_multipliers: Array
@@ -46,9 +49,9 @@ class Penalty(NamedTuple):
     def merit(self, values: Values) -> float:
         return values.cost + _penalty(values.equalities, values.inequalities, *self)
 
-    def updated(self, values: Values, *, heavier: bool = True) -> "Penalty":
+    def updated(self, values: Values, *, raises_weight: bool = True) -> "Penalty":
         return Penalty(
-            min(WEIGHT_GROWTH * self.weight, MAX_WEIGHT) if heavier else self.weight,
+            min(WEIGHT_GROWTH * self.weight, MAX_WEIGHT) if raises_weight else self.weight,
             self.equality_multipliers + self.weight * values.equalities,
             np.maximum(self.inequality_multipliers + self.weight * values.inequalities, 0.0),
         )
@@ -65,7 +68,7 @@ class Step(Generic[Variables]):
 
 class Problem(Protocol[Variables, Point]):
     def evaluate(self, variables: Variables) -> tuple[Point, Values]:
-        """The true values, and whatever `convex_step` needs to linearise there."""
+        """Return the true values, and whatever `convex_step` needs to linearise there."""
 
     def convex_step(
         self, point: Point, penalty: Penalty, radius: float, last_length: float
@@ -81,7 +84,8 @@ class Settings(NamedTuple):
     initial_weight: float
     trust_radius: float
     tolerance: float
-    shortcuts: bool = False  # `_by_duals`, and stopping at a point that is `SETTLED`
+    multipliers_from_subproblem: bool = False  # see `_updated_from_subproblem`
+    stops_when_settled: bool = False  # see `SETTLED`
 
 
 class Termination(Enum):
@@ -96,7 +100,7 @@ class Result(Generic[Point]):
     termination: Termination
     point: Point
     values: Values
-    defect_history: list[float]  # one for each subproblem
+    defect_history: list[float]  # the largest defect after each subproblem
 
 
 def solve(
@@ -117,9 +121,11 @@ def solve(
         last_length = step.length
         merit = penalty.merit(values)
         predicted = merit - penalty.merit(step.expected)
-        little = SETTLED * settings.tolerance
-        is_optimal = settings.shortcuts and abs(predicted) <= little and step.length < radius / 2
-        if is_optimal and values.defect() <= little:
+        settled = SETTLED * settings.tolerance
+        is_optimal = (
+            settings.stops_when_settled and abs(predicted) <= settled and step.length < radius / 2
+        )
+        if is_optimal and values.defect() <= settled:
             return Result(Termination.CONVERGED, point, values, [*defect_history, values.defect()])
         trial, trial_values = problem.evaluate(step.variables)
         actual = merit - penalty.merit(trial_values)
@@ -135,8 +141,10 @@ def solve(
         if ratio >= 0.0:
             point, values = trial, trial_values
             if abs(actual) < threshold:
-                if settings.shortcuts:
-                    penalty = _by_duals(penalty, step.expected, values, actual, settings.tolerance)
+                if settings.multipliers_from_subproblem:
+                    penalty = _updated_from_subproblem(
+                        penalty, step.expected, values, actual, settings.tolerance
+                    )
                 else:
                     penalty = penalty.updated(values)
                 threshold = abs(actual) if threshold == math.inf else THRESHOLD_DECAY * threshold
@@ -149,7 +157,7 @@ def solve(
     return Result(Termination.ITERATION_CAP, point, values, defect_history)
 
 
-def _by_duals(
+def _updated_from_subproblem(
     penalty: Penalty, expected: Values, true: Values, gain: float, tolerance: float
 ) -> Penalty:
     """Take the subproblem's own multipliers, and more weight only where weight is what lacks.
@@ -158,7 +166,7 @@ def _by_duals(
     hundred times too large, and then only tiny steps lower the merit.
     """
     wants_slack = expected.defect() > max(tolerance, 0.5 * true.defect())
-    return penalty.updated(expected, heavier=wants_slack or abs(gain) <= tolerance)
+    return penalty.updated(expected, raises_weight=wants_slack or abs(gain) <= tolerance)
 
 
 @kernel

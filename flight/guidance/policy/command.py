@@ -1,98 +1,153 @@
-"""The command for the attempt that is flown: its forecast, its status and what it gives up."""
+"""The command for the attempt that is flown: its status, its forecasts and its events."""
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from flight.guidance.plan import CM_PER_M
-from flight.guidance.policy.attempt import WORDS, Attempt
+from flight.guidance.policy.attempt import Attempt
 from flight.guidance.policy.planner import with_covariances
 from flight.guidance.problem.constraints.kind import PredictedExtremum
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
-from interfaces.messages import Cause, Command, RangeForecast, Status
+from interfaces.messages import (
+    Cause,
+    Command,
+    CommandEventKind,
+    Event,
+    Extremum,
+    RangeForecast,
+    Status,
+)
 from interfaces.parameters import PathEnforcement
 
 
 def command_for(
-    horizon: Horizon, state_estimate: StateEstimate, attempts: list[Attempt], used: Attempt
+    horizon: Horizon, estimate: StateEstimate, attempts: list[Attempt], used: Attempt
 ) -> Command:
     verification, extrema = used.verification, []
     if verification.miss_km < math.inf:
-        burns_cm_s = verification.burns_m_s[:, None] * CM_PER_M
-        extrema = with_covariances(
-            used.problem, verification.predicted, burns_cm_s, state_estimate
-        ).extrema(verification.predicted)
-    continuous = horizon.parameters.path_constraints is PathEnforcement.CONTINUOUS
-    breaches = [one for one in extrema if one.past > 0.0 and continuous]
-    lost = {*verification.broken, *(one.bound.priority for one in breaches)}
+        predicted, burns_cm_s = verification.predicted, verification.burns_m_s[:, None] * CM_PER_M
+        extrema = with_covariances(used.problem, predicted, burns_cm_s, estimate).extrema(predicted)
+    violated: dict[Priority, list[PredictedExtremum]] = {
+        priority: [] for priority in verification.violations
+    }
+    if horizon.parameters.path_constraints is PathEnforcement.CONTINUOUS:
+        for extremum in extrema:
+            if extremum.bound and extremum.violation > 0.0:
+                violated.setdefault(extremum.bound.priority, []).append(extremum)
     if not (used.keeps_orbit or (used.cause is Cause.NONE and Priority.ORBIT not in used.prices)):
-        lost.add(Priority.ORBIT)
-    given_up = tuple(priority for priority in Priority if priority in lost)
-    cause = attempts[0].cause
-    if given_up or any(one.cause is Cause.CONSTRAINTS_UNMET for one in attempts):
-        status, cause = Status.INFEASIBLE, Cause.CONSTRAINTS_UNMET if cause is Cause.NONE else cause
-    else:
-        status = Status.CONVERGED if cause is Cause.NONE else Status.FALLBACK
-    defects = [defect for one in attempts for defect in one.defect_history]
-    details = [*_sacrifices(horizon, used, given_up, breaches), *map(_account, attempts)]
-    return Command(
+        violated[Priority.ORBIT] = []
+    given_up = tuple(priority for priority in Priority if priority in violated)
+    status, cause = _status(attempts, given_up)
+    defects = [defect for attempt in attempts for defect in attempt.defect_history]
+    command = Command(
         et_s=float(horizon.node_et_s[0]),
         burns_m_s=verification.burns_m_s,
         status=status,
         rung=used.rung,
         cause=cause,
-        detail="; ".join(filter(None, details)),
+        detail="",
         iterations=len(defects),
         defects=np.array(defects),
         forecasts=_forecasts(extrema),
         solve_ms=0.0,
         given_up=given_up,
+        extrema=tuple(_wire_extremum(one) for one in extrema if one.forecast_fields is None),
     )
+    events = [event for name in given_up for event in _gave_up(used, name, violated[name])]
+    events += _gave_up_margins(used, given_up, horizon.parameters.tolerance)
+    events += [_attempt_failed(attempt) for attempt in attempts if attempt.detail]
+    return with_events(command, events)
+
+
+def with_events(command: Command, first: Iterable[Event]) -> Command:
+    """Put events before the command's own, and word its `detail` from them all."""
+    events = (*first, *command.events)
+    return replace(command, events=events, detail="; ".join(event.detail for event in events))
+
+
+def _status(attempts: list[Attempt], given_up: tuple[Priority, ...]) -> tuple[Status, Cause]:
+    cause = attempts[0].cause
+    if given_up or any(attempt.cause is Cause.CONSTRAINTS_UNMET for attempt in attempts):
+        return Status.INFEASIBLE, Cause.CONSTRAINTS_UNMET if cause is Cause.NONE else cause
+    return Status.CONVERGED if cause is Cause.NONE else Status.FALLBACK, cause
 
 
 def _forecasts(extrema: list[PredictedExtremum]) -> tuple[RangeForecast, ...]:
-    fields: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
+    by_pair: dict[tuple[int, ...], dict[str, float]] = defaultdict(dict)
     for extremum in extrema:
-        fields[extremum.pair].update(
-            zip(extremum.fields, (extremum.value, extremum.sigma), strict=True)
+        if extremum.forecast_fields is not None:
+            fields = zip(extremum.forecast_fields, (extremum.value, extremum.sigma), strict=True)
+            by_pair[tuple(sorted(extremum.record.vehicles))].update(fields)
+    return tuple(
+        RangeForecast(first=first, second=second, **fields)
+        for (first, second), fields in sorted(by_pair.items())
+    )
+
+
+def _wire_extremum(extremum: PredictedExtremum) -> Extremum:
+    record, side, _, value, sigma, *_ = extremum
+    return Extremum(kind=record.kind, vehicles=record.vehicles, side=side, value=value, sigma=sigma)
+
+
+def _gave_up(
+    used: Attempt, priority: Priority, violated: list[PredictedExtremum]
+) -> Iterator[Event]:
+    detail = f"gave up {used.problem.path_constraints.describe(priority)}"
+    event = Event(kind=CommandEventKind.GAVE_UP, detail=detail, subject=priority)
+    if not violated:
+        yield event
+        return
+    worst = max(violated, key=lambda extremum: extremum.violation)
+    assert worst.bound is not None
+    vehicles, unit = worst.record.vehicles, worst.record.unit
+    if len(vehicles) == 1:
+        who, reach, were = f"vehicle {vehicles[0]}", "reaches", "was"
+    else:
+        who, reach, were = f"vehicles {vehicles[0]} and {vehicles[1]}", "reach", "were"
+    value = f"{worst.value:.4g}°" if unit == "deg" else f"{worst.value:.4g} {unit}"
+    numbers = {"value": worst.value, "bound": worst.bound.value}
+    event = replace(event, vehicles=vehicles, numbers=numbers)
+    yield replace(event, detail=f"{detail}: {who} {reach} {value}")
+    if worst.already_violated:
+        yield replace(
+            event,
+            kind=CommandEventKind.ALREADY_VIOLATED,
+            detail=f"{who} {were} past the bound already",
+            numbers=numbers | {"value": worst.start_value},
         )
-    return tuple(RangeForecast(first=a, second=b, **own) for (a, b), own in fields.items())
 
 
-def _sacrifices(
-    horizon: Horizon,
-    used: Attempt,
-    given_up: tuple[Priority, ...],
-    breaches: list[PredictedExtremum],
-) -> list[str]:
-    told = []
-    for priority in given_up:
-        told.append(f"gave up {WORDS[priority]}")
-        if own := [one for one in breaches if one.bound.priority is priority]:
-            worst = max(own, key=lambda one: one.past)
-            unit = "°" if priority is Priority.SUN_ANGLE else " km"
-            told[-1] += (
-                f": vehicles {worst.pair[0]} and {worst.pair[1]} reach {worst.value:.4g}{unit}"
-            )
-            told[-1] += ", and were past the bound already" * worst.inherited
+def _gave_up_margins(
+    used: Attempt, given_up: tuple[Priority, ...], tolerance: float
+) -> Iterator[Event]:
+    constraints = used.problem.path_constraints
     if used.prices and used.verification.miss_km < math.inf:
-        each = used.problem.path_constraints.violations(used.verification.predicted).items()
-        short = [priority for priority, value in each if value > horizon.parameters.tolerance]
-        told += [
-            f"gave up some margin on {WORDS[priority]}"
-            for priority in short
-            if priority not in given_up
-        ]
-    return told
+        for priority, value in constraints.violations(used.verification.predicted).items():
+            if value > tolerance and priority not in given_up:
+                detail = f"gave up some margin on {constraints.describe(priority)}"
+                yield Event(kind=CommandEventKind.GAVE_UP_MARGIN, detail=detail, subject=priority)
 
 
-def _account(attempt: Attempt) -> str:
+def _attempt_failed(attempt: Attempt) -> Event:
     asked = ""
     if Priority.ORBIT in attempt.prices:
         asked = " for the least range alone"
     elif attempt.prices:
         asked = " with prices" if any(attempt.prices.values()) else " for least range and orbit"
-    return attempt.detail and f"{attempt.rung}{asked}: {attempt.detail}"
+    numbers = {
+        "iterations": float(len(attempt.defect_history)),
+        "max_defect": attempt.max_defect,
+        "miss_km": attempt.verification.miss_km,
+    }
+    return Event(
+        kind=CommandEventKind.ATTEMPT_FAILED,
+        detail=f"{attempt.rung}{asked}: {attempt.detail}",
+        subject=attempt.rung,
+        numbers={name: value for name, value in numbers.items() if math.isfinite(value)},
+    )

@@ -6,7 +6,7 @@ no larger than the navigation error, and only burns that keep the first leg's ma
 """
 
 from flight.guidance.plan import Plan, clipped
-from flight.guidance.policy.verification import Verification, keeps_margins, verify_first_burns
+from flight.guidance.policy.verification import Verification, verify_first_burns
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
@@ -19,20 +19,22 @@ def damped_first_burns(
     problem: GuidanceProblem,
     plan: Plan,
     expected: Plan,
-    state_estimate: StateEstimate,
+    estimate: StateEstimate,
 ) -> Verification | None:
-    """Burns between the plan's and those that were `expected` before the estimate, if any do."""
+    """Return burns between the plan's and those `expected` before the estimate, if any are safe."""
     parameters = horizon.parameters
     if parameters.feedback_gain == 1.0 or horizon.arrival is not None:
         return None
     held_cm_s = (1.0 - parameters.feedback_gain) * (plan.burns_cm_s - expected.burns_cm_s)[:, 0]
     for index, vehicle in enumerate(parameters.vehicles):
-        error_cm_s = state_estimate.velocity_error_cm_s(index)
+        error_cm_s = estimate.velocity_error_cm_s(index)
         held_cm_s[index] = 0.0 if vehicle.leads else clipped(held_cm_s[index], error_cm_s)
     for share in SHARES:
         burns_cm_s = plan.burns_cm_s.copy()
         burns_cm_s[:, 0] -= share * held_cm_s
         verification = verify_first_burns(horizon, problem, Plan(plan.states, burns_cm_s))
-        if verification.passes() and keeps_margins(problem, verification, parameters.tolerance):
-            return verification
+        if verification.passes():
+            past_margins = problem.path_constraints.hard_violation(verification.predicted)
+            if past_margins <= parameters.tolerance:
+                return verification
     return None

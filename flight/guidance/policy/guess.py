@@ -1,4 +1,4 @@
-"""Where a solve starts."""
+"""The initial guess of a solve."""
 
 from typing import NamedTuple
 
@@ -14,11 +14,13 @@ SAME_NODE_S = 1e-3
 
 
 class DatedPlan(NamedTuple):
+    """A plan with the epochs of its nodes, as one cycle leaves it for the next."""
+
     node_et_s: Array
     plan: Plan
 
     def index_in(self, horizon: Horizon) -> int | None:
-        """Of the horizon's first node, if this plan is of any use there."""
+        """Return the index of the horizon's first node, or None if this plan is of no use there."""
         if len(self.plan.states) != len(horizon.fixed):
             return None
         return node_index(self.node_et_s, horizon.node_et_s[0])
@@ -30,7 +32,7 @@ def node_index(node_et_s: Array, et_s: float) -> int | None:
 
 
 def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None) -> Plan:
-    """The previous plan, shifted. Beyond its end, the last offset from the reference is held."""
+    """Return the previous plan, shifted. Past its end, its last offset from the reference holds."""
     reference = horizon.reference
     states, burns_cm_s = reference.states.copy(), reference.burns_cm_s.copy()
     known = 1
@@ -51,7 +53,7 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
 
 
 def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> Plan:
-    """The guess, with first burns that bring its first leg closest to the previous plan's.
+    """Return the guess, with first burns that bring its first leg closest to the previous plan's.
 
     A node error of a few km is tens of km at perilune. That can put one vehicle on the other
     side of its neighbour, where bounds that are linearised point by point would keep it.
@@ -67,7 +69,7 @@ def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> P
 
 @kernel
 def _nearest_return_km_s(propagation: Array, errors: Array) -> Array:
-    """Least squares over the grid points, by elimination on the normal equations."""
+    """Return the burns [vehicle, 3] that undo `errors` at the grid points, by least squares."""
     burns = np.zeros((propagation.shape[0], 3))
     for vehicle in range(propagation.shape[0]):
         normal = np.zeros((3, 4))

@@ -1,8 +1,7 @@
-"""The ladder: try each way of choosing burns, asking less and less, until one may be flown."""
+"""The fallback ladder: each rung asks for less than the last, until a plan may be flown."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from flight.guidance.optimiser import scvx
 from flight.guidance.plan import Plan
 from flight.guidance.policy import priorities
-from flight.guidance.policy.attempt import Attempt, as_given, as_solved
+from flight.guidance.policy.attempt import Attempt, attempt_plan, attempt_solution
 from flight.guidance.policy.command import command_for
 from flight.guidance.policy.guess import DatedPlan, initial_plan, steered_back
 from flight.guidance.policy.planner import Solver, plan_horizon
@@ -19,99 +18,83 @@ from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
 from interfaces.messages import Cause, Command, Rung
-from interfaces.parameters import ContinuousForm, ParameterTable, SolverName
+from interfaces.parameters import ContinuousForm
 from interfaces.schema import Array
 
+_SOLVERS: dict[Rung, Solver] = {Rung.SCVX: scvx.solve, Rung.QP: least_energy.solve}
 _DIP_SHARE = 0.08  # of the least range: more than a plan dips between samples
 
 
 class Decision(NamedTuple):
     command: Command  # the caller fills in its `solve_ms`, and the estimate's own `et_s`
-    plan: DatedPlan | None  # to remember
+    plan: DatedPlan | None  # for the next cycle to start from
     propagation: Array  # of the leg that the command starts
 
 
 def descend_ladder(
-    horizon: Horizon, state_estimate: StateEstimate, previous: DatedPlan | None
+    horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None
 ) -> Decision:
     attempts: list[Attempt] = []
-    for used in _attempts(horizon, state_estimate, previous, attempts):
+    for used in _attempts(horizon, estimate, previous, attempts):
         attempts.append(used)
         if used.cause is Cause.NONE and len(attempts) == 1:
             break
-        allowed = priorities.affordable(horizon, attempts)
-        if used.cause is Cause.NONE and any(one is used for one in allowed):
+        affordable = priorities.affordable(horizon, attempts)
+        if used.cause is Cause.NONE and any(attempt is used for attempt in affordable):
             if 0.0 in used.prices.values():  # now that the need is known, more may be affordable
-                used = min(allowed, key=priorities.rank)
+                used = min(affordable, key=priorities.rank)
             break
     else:
-        used = min(allowed, key=priorities.rank)
+        used = min(affordable, key=priorities.rank)
     plan = DatedPlan(horizon.node_et_s, used.plan) if used.keeps_orbit else previous
-    return Decision(
-        command_for(horizon, state_estimate, attempts, used),
-        plan,
-        used.verification.predicted.propagation,
-    )
+    command = command_for(horizon, estimate, attempts, used)
+    return Decision(command, plan, used.verification.predicted.propagation)
 
 
 def _attempts(
-    horizon: Horizon,
-    state_estimate: StateEstimate,
-    previous: DatedPlan | None,
-    tried: list[Attempt],
+    horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None, tried: list[Attempt]
 ) -> Iterator[Attempt]:
-    parameters, guess = horizon.parameters, initial_plan(horizon, state_estimate.states, previous)
+    """Yield the attempts in order. The caller adds each to `tried` before it asks for the next."""
+    parameters, guess = horizon.parameters, initial_plan(horizon, estimate.states, previous)
     pointwise = parameters.continuous_form is ContinuousForm.POINTWISE
     start = steered_back(horizon, guess, previous) if pointwise else guess
 
-    def solved(prices: dict[Priority, float]) -> Iterator[Attempt]:
-        for rung, solver in _solvers(parameters):
-            dipped = any(
-                one.cause is Cause.CHECK_FAILED and one.verification.broken for one in tried
-            )
-            asked = (_tightened(horizon) if dipped else horizon).yielding(prices)
-            yield as_solved(
-                rung,
-                asked,
-                plan_horizon(asked, start, state_estimate, solver),
-                guess,
-                state_estimate,
-            )
+    def solve_with(prices: dict[Priority, float]) -> Iterator[Attempt]:
+        for rung in horizon.settings.rungs:
+            posed = (_padded(horizon) if any(map(_dipped, tried)) else horizon).with_prices(prices)
+            solution = plan_horizon(posed, start, estimate, _SOLVERS[rung])
+            yield attempt_solution(rung, posed, solution, guess, estimate)
+            del solution  # it is large, and would live through the next solve
             if tried[-1].cause is Cause.NONE:
                 return  # it was too costly, and the other solver's would be too
 
-    yield from solved({})
+    yield from solve_with({})
     if priorities.has_path_constraints(parameters):
-        yield from solved(priorities.PRICED)
-        yield from solved(priorities.ESSENTIAL)
-        if all(
-            Priority.KEEP_OUT in one.verification.broken
-            for one in priorities.affordable(horizon, tried)
-        ):
-            yield from solved(priorities.KEEP_OUT_ALONE)
-    for one in priorities.affordable(horizon, tried):
-        if one.keeps_orbit and one.verification.passes(priorities.ESSENTIAL):
+        yield from solve_with(priorities.PRICED)
+        yield from solve_with(priorities.ESSENTIAL)
+        affordable = priorities.affordable(horizon, tried)
+        if all(Priority.KEEP_OUT in attempt.verification.violations for attempt in affordable):
+            yield from solve_with(priorities.KEEP_OUT_ALONE)
+    for attempt in priorities.affordable(horizon, tried):
+        if attempt.keeps_orbit and attempt.verification.passes(priorities.ESSENTIAL):
             return  # it falls short, but an old plan or a coast would ignore the estimate
     problem = tried[0].problem
     if previous is not None and previous.index_in(horizon) is not None:
-        yield as_given(Rung.LAST_PLAN, horizon, problem, guess)
+        yield attempt_plan(Rung.LAST_PLAN, horizon, problem, guess)
     coast = Plan(guess.states, np.zeros_like(guess.burns_cm_s))
-    yield as_given(Rung.NO_BURN, horizon, problem, coast)
+    yield attempt_plan(Rung.NO_BURN, horizon, problem, coast)
 
 
-def _solvers(parameters: ParameterTable) -> Iterator[tuple[Rung, Solver]]:
-    if parameters.solver is SolverName.CLARABEL:
-        yield Rung.SCVX, scvx.solve
-    yield Rung.QP, partial(least_energy.solve, osqp_iterations=parameters.osqp_iterations)
+def _dipped(attempt: Attempt) -> bool:
+    """Tell whether a plan kept its bounds at the samples, but not between them."""
+    return attempt.cause is Cause.CHECK_FAILED and bool(attempt.verification.violations)
 
 
-def _tightened(horizon: Horizon) -> Horizon:
-    """For after a plan that kept its bounds at the samples, but not between them."""
-    path_constraints, pad_km = (
-        horizon.path_constraints,
-        _DIP_SHARE * horizon.parameters.by_pair("min_range_km").min(),
+def _padded(horizon: Horizon) -> Horizon:
+    """Return the horizon with margins that cover a dip between samples."""
+    constraints = horizon.path_constraints
+    least_km = min(horizon.parameters.by_pair("min_range_km").tolist(), default=0.0)
+    margins = constraints.margins._replace(
+        pad_km=constraints.margins.pad_km + _DIP_SHARE * least_km
     )
-    margins = path_constraints.margins._replace(
-        beside_zeta_km=path_constraints.margins.beside_zeta_km + pad_km
-    )
-    return replace(horizon, path_constraints=replace(path_constraints, margins=margins))
+    return replace(horizon, path_constraints=replace(constraints, margins=margins))

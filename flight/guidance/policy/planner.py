@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser import scvx
-from flight.guidance.plan import Plan, pairs_of
+from flight.guidance.optimiser.scvx import Termination
+from flight.guidance.plan import Plan, pairs_of, subjects_of
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Iterate
@@ -22,101 +23,87 @@ STALE_MARGIN = 1.1  # first burns that raise the variance by more than this are 
 
 
 class Solution(NamedTuple):
-    termination: scvx.Termination
+    termination: Termination
     problem: GuidanceProblem  # with its margins, and the leaders' burns fixed
-    trajectory: Iterate
+    iterate: Iterate  # the last
     defect_history: list[float]
 
 
 def plan_horizon(
-    horizon: Horizon, guess: Plan, state_estimate: StateEstimate, solver: Solver
+    horizon: Horizon, guess: Plan, estimate: StateEstimate, solver: Solver
 ) -> Solution:
-    guess = Plan(guess.states.copy(), guess.burns_cm_s.copy())
+    parameters, guess = horizon.parameters, Plan(guess.states.copy(), guess.burns_cm_s.copy())
     leaders = []
-    for index, vehicle in enumerate(horizon.parameters.vehicles):
+    for index, vehicle in enumerate(parameters.vehicles):
         if vehicle.leads:
-            own = guess.only(index)
-            leaders.append(_solve(horizon.alone(index), own, state_estimate.only(index), solver))
-            plan = leaders[-1].trajectory.plan
-            if horizon.parameters.damp_leaders and len(leaders) == 1:  # the others go along
-                others = [not one.leads for one in horizon.parameters.vehicles]
-                guess.states[others, 1:] += (plan.states - own.states)[:, 1:]
-                guess.burns_cm_s[others] += plan.burns_cm_s - own.burns_cm_s
+            start = guess.only(index)
+            leaders.append(_solve(horizon.alone(index), start, estimate.only(index), solver))
+            plan = leaders[-1].iterate.plan
+            if parameters.damp_leaders and len(leaders) == 1:  # the others' guess moves with it
+                followers = [not other.leads for other in parameters.vehicles]
+                guess.states[followers, 1:] += (plan.states - start.states)[:, 1:]
+                guess.burns_cm_s[followers] += plan.burns_cm_s - start.burns_cm_s
             guess.states[index], guess.burns_cm_s[index] = plan.states[0], plan.burns_cm_s[0]
             horizon = horizon.with_burns_fixed(index, plan.burns_cm_s[0])
             # Left free, its legs would part a little to suit the others, and rejoin only slowly.
-            if (
-                horizon.parameters.damp_leaders
-                and leaders[-1].termination is scvx.Termination.CONVERGED
-            ):
+            if parameters.damp_leaders and leaders[-1].termination is Termination.CONVERGED:
                 horizon = replace(horizon, pinned=(*horizon.pinned, index))
-    parts = [*leaders, _solve(horizon, guess, state_estimate, solver)]
-    failures = [
-        part.termination for part in parts if part.termination is not scvx.Termination.CONVERGED
-    ]
-    return parts[-1]._replace(
-        termination=failures[0] if failures else scvx.Termination.CONVERGED,
-        defect_history=[defect for part in parts for defect in part.defect_history],
+    solutions = [*leaders, _solve(horizon, guess, estimate, solver)]
+    terminations = [solution.termination for solution in solutions]
+    failures = [ended for ended in terminations if ended is not Termination.CONVERGED]
+    return solutions[-1]._replace(
+        termination=failures[0] if failures else Termination.CONVERGED,
+        defect_history=[defect for solution in solutions for defect in solution.defect_history],
     )
 
 
-def with_margins(
-    problem: GuidanceProblem, plan: Plan, state_estimate: StateEstimate
-) -> GuidanceProblem:
-    """Margins for the errors along a plan, those of its own burns among them."""
+def with_margins(problem: GuidanceProblem, plan: Plan, estimate: StateEstimate) -> GuidanceProblem:
+    """Return the problem with margins for the errors along a plan, its own burns' among them."""
     predicted = problem.predict(plan)
-    path_constraints = with_covariances(problem, predicted, plan.burns_cm_s, state_estimate)
-    return replace(problem, path_constraints=path_constraints, known=(plan, predicted))
+    constraints = with_covariances(problem, predicted, plan.burns_cm_s, estimate)
+    return replace(problem, path_constraints=constraints, cached=(plan, predicted))
 
 
 def with_covariances(
     problem: GuidanceProblem,
     predicted: PredictedTrajectory,
     burns_cm_s: Array,
-    state_estimate: StateEstimate,
+    estimate: StateEstimate,
 ) -> PathConstraints:
-    """The problem's corridor, with the covariances along as many legs as were flown."""
-    path_constraints, margins = problem.path_constraints, problem.path_constraints.margins
-    spread = state_estimate.offset_covariances_km2(
-        predicted.propagation,
-        problem.model.grid_s,
-        burns_cm_s,
-        margins.recovery_s,
-        pairs_of(len(burns_cm_s)),
-    )
-    margins = margins._replace(covariances_km2=spread)
-    if path_constraints.drifts is not None:
-        spread = state_estimate.drift_covariances_km2(
-            predicted.propagation, path_constraints.drifts, predicted.drifts, burns_cm_s
+    """Return the problem's path constraints, with covariances on the legs that were predicted."""
+    constraints, margins = problem.path_constraints, problem.path_constraints.margins
+    count, planned = len(estimate.states), predicted.propagation
+    subjects = subjects_of(count) if constraints.bounds_single_vehicles else pairs_of(count)
+    margins = margins._replace(
+        covariances_km2=estimate.offset_covariances_km2(
+            planned, problem.model.grid_s, burns_cm_s, margins.recovery_s, subjects
         )
-        places_km = sample_positions_km(predicted.drifts[:1], path_constraints.drifts.grid_s)[0]
-        margins = margins._replace(drift_covariances_km2=spread, drift_places_km=places_km)
-    return replace(path_constraints, margins=margins)
-
-
-def _solve(
-    horizon: Horizon, guess: Plan, state_estimate: StateEstimate, solver: Solver
-) -> Solution:
-    parameters, problem = horizon.parameters, horizon.problem()
-    settings = scvx.Settings(
-        parameters.scp_iterations,
-        parameters.initial_weight,
-        parameters.trust_radius,
-        parameters.tolerance,
-        parameters.shortcuts,
     )
-    has_margins = parameters.margin_sigmas > 0.0 and len(state_estimate.states) > 1
+    if (drifts := constraints.drifts) is not None:
+        margins = margins._replace(
+            drift_covariances_km2=estimate.drift_covariances_km2(
+                planned, drifts, predicted.drifts, burns_cm_s
+            ),
+            drift_positions_km=sample_positions_km(predicted.drifts[:1], drifts.grid_s)[0],
+        )
+    return replace(constraints, margins=margins)
+
+
+def _solve(horizon: Horizon, guess: Plan, estimate: StateEstimate, solver: Solver) -> Solution:
+    """Solve one problem, and again if its first burns call for wider margins than it had."""
+    problem = horizon.problem()
+    has_margins = horizon.parameters.margin_sigmas > 0.0 and problem.path_constraints.constraints
     defect_history: list[float] = []
     for passes in range(1, limits.MARGIN_PASSES + 1):
         guess = problem.targets.projected(guess)
         if has_margins:
-            problem = with_margins(problem, guess, state_estimate)
-        result = solver(problem, guess, settings)
+            problem = with_margins(problem, guess, estimate)
+        result = solver(problem, guess, horizon.settings.scvx)
         defect_history += result.defect_history
-        assumed = state_estimate.departure_variance_km2_s2(guess.burns_cm_s)
+        assumed = estimate.departure_variance_km2_s2(guess.burns_cm_s)
         guess = result.point.plan
-        stale = state_estimate.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
-        if not (has_margins and stale and result.termination is scvx.Termination.CONVERGED):
+        is_stale = estimate.departure_variance_km2_s2(guess.burns_cm_s) > STALE_MARGIN * assumed
+        if not (has_margins and is_stale and result.termination is Termination.CONVERGED):
             break
         if passes < limits.MARGIN_PASSES:
             del result  # or it would live through the next solve

@@ -15,35 +15,40 @@ from interfaces.parameters import ParameterTable, PathEnforcement
 PRICED = {Priority.DRIFT_SAFETY: 10.0, Priority.MAX_RANGE: 0.5, Priority.SUN_ANGLE: 0.5}
 ESSENTIAL = dict.fromkeys(PRICED, 0.0)
 KEEP_OUT_ALONE = ESSENTIAL | {Priority.ORBIT: 0.0}
-_NEARLY_JOINED = 10.0  # km and cm/s: the first burn of a plan that is farther apart means nothing
+_MEANINGFUL_DEFECT = 10.0  # km and cm/s: the first burn of a plan with larger defects means nothing
 
 
 def has_path_constraints(parameters: ParameterTable) -> bool:
-    return len(parameters.vehicles) > 1 and parameters.path_constraints is not PathEnforcement.NONE
+    has_records = len(parameters.vehicles) > 1 or bool(parameters.constraints)
+    return has_records and parameters.path_constraints is not PathEnforcement.NONE
 
 
 def affordable(horizon: Horizon, attempts: list[Attempt]) -> list[Attempt]:
-    """Those that burn little more than the keep-out and the orbit are known to need."""
+    """Return the attempts that burn little more than the keep-out and the orbit need."""
     parameters = horizon.parameters
-    needs_m_s = [one.burn_m_s for one in attempts if _shows_the_need(parameters, one)]
+    needs_m_s = [attempt.burn_m_s for attempt in attempts if _shows_the_need(parameters, attempt)]
     given_m_s = math.fsum(abs(horizon.fixed_burns_m_s[:, 0]).flat)
     most_m_s = max([given_m_s, *needs_m_s]) + parameters.fallback_burn_m_s * len(horizon.fixed)
-    return [one for one in attempts if one.burn_m_s <= most_m_s or one.rung is Rung.LAST_PLAN]
+    return [
+        attempt
+        for attempt in attempts
+        if attempt.burn_m_s <= most_m_s or attempt.rung is Rung.LAST_PLAN
+    ]
 
 
 def _shows_the_need(parameters: ParameterTable, attempt: Attempt) -> bool:
     essential = not has_path_constraints(parameters) or ESSENTIAL.items() <= attempt.prices.items()
-    return essential and attempt.max_defect <= _NEARLY_JOINED
+    return essential and attempt.max_defect <= _MEANINGFUL_DEFECT
 
 
 def rank(attempt: Attempt) -> tuple[float, ...]:
-    """The least is the best. Of equals, the earliest was asked to keep the most."""
-    broken = attempt.verification.broken
+    """Return a sort key: the least is the best. Of equals, the earliest asked for the most."""
+    violations = attempt.verification.violations
     return (
-        broken.get(Priority.KEEP_OUT, 0.0),
+        violations.get(Priority.KEEP_OUT, 0.0),
         not attempt.keeps_orbit,
-        broken.get(Priority.DRIFT_SAFETY, 0.0),
-        broken.get(Priority.MAX_RANGE, 0.0) + broken.get(Priority.SUN_ANGLE, 0.0),
+        violations.get(Priority.DRIFT_SAFETY, 0.0),
+        violations.get(Priority.MAX_RANGE, 0.0) + violations.get(Priority.SUN_ANGLE, 0.0),
         0.0 in attempt.prices.values(),
         attempt.cause is not Cause.NONE,
         attempt.past_margin_km,

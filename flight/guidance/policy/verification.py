@@ -1,4 +1,4 @@
-"""Flying a plan's first burns through the nonlinear model, before they are commanded."""
+"""Verifying a plan's first burns on the nonlinear model, before they are commanded."""
 
 import math
 from collections.abc import Collection
@@ -22,15 +22,13 @@ MAX_MISS_KM = 50.0  # a first leg that ends farther from its plan's next node is
 class Verification(NamedTuple):
     """Burns that the thrusters can make, and the leg that follows from them."""
 
-    burns_m_s: Array
+    burns_m_s: Array  # [vehicle, 3]
     predicted: PredictedTrajectory
-    broken: dict[
-        Priority, float
-    ]  # how far past its untightened bounds, where a burn could prevent it
-    miss_km: float  # of its plan's next node
+    violations: dict[Priority, float]  # of the untightened bounds, where a burn could prevent them
+    miss_km: float  # from the plan's next node
 
-    def passes(self, yielding: Collection[Priority] = ()) -> bool:
-        return self.miss_km <= MAX_MISS_KM and all(priority in yielding for priority in self.broken)
+    def passes(self, soft: Collection[Priority] = ()) -> bool:
+        return self.miss_km <= MAX_MISS_KM and all(name in soft for name in self.violations)
 
 
 def verify_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Verification:
@@ -44,38 +42,36 @@ def verify_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -
     for vehicle in np.flatnonzero(~given).tolist():
         if 0.0 < norm(burns_m_s[vehicle]) < least_m_s[vehicle]:
             burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
-    predicted = first_leg(problem, plan, burns_m_s)
-    misses_km = [
-        norm(miss) for miss in predicted.propagation[:, 0, -1, :3, STATE] - plan.states[:, 1, :3]
-    ]
+    predicted = predict_first_leg(problem, plan, burns_m_s)
+    ends_km = predicted.propagation[:, 0, -1, :3, STATE]
+    misses_km = [norm(miss_km) for miss_km in ends_km - plan.states[:, 1, :3]]
     if not (all(map(math.isfinite, misses_km)) and np.isfinite(predicted.drifts).all()):
         return Verification(burns_m_s, predicted, {Priority.KEEP_OUT: math.inf}, math.inf)
-    return Verification(
-        burns_m_s,
-        predicted,
-        _broken(parameters, problem.path_constraints, predicted),
-        max(misses_km),
-    )
+    violations = _violations(parameters, problem.path_constraints.untightened(), predicted)
+    return Verification(burns_m_s, predicted, violations, max(misses_km))
 
 
-def keeps_margins(problem: GuidanceProblem, verification: Verification, tolerance: float) -> bool:
-    return problem.path_constraints.violation(verification.predicted) <= tolerance
+def predict_first_leg(
+    problem: GuidanceProblem, plan: Plan, burns_m_s: Array
+) -> PredictedTrajectory:
+    """Propagate the first leg with these burns [vehicle, 3] in place of the plan's."""
+    starts = plan.states[:, :1].copy()
+    starts[:, 0, 3:] += burns_m_s / 1e3
+    return problem.path_constraints.predict(plan.states, problem.model.propagate(starts))
 
 
-def _broken(
-    parameters: ParameterTable, path_constraints: PathConstraints, predicted: PredictedTrajectory
+def _violations(
+    parameters: ParameterTable, constraints: PathConstraints, predicted: PredictedTrajectory
 ) -> dict[Priority, float]:
-    """The form lets a bound that starts broken return, but it overlooks a shallow dip."""
-    path_constraints = path_constraints.untightened()
-    each = path_constraints.violations(predicted).items()
-    broken = {priority: value for priority, value in each if value > parameters.tolerance}
+    """The form lets a bound that starts violated return; the extrema catch dips between samples."""
+    by_form = constraints.violations(predicted).items()
+    violations = {priority: value for priority, value in by_form if value > parameters.tolerance}
     if parameters.path_constraints is PathEnforcement.CONTINUOUS:
-        for extremum in path_constraints.extrema(predicted):
-            if extremum.past > 0.0 and not extremum.inherited:
-                broken[extremum.bound.priority] = max(
-                    extremum.past, broken.get(extremum.bound.priority, 0.0)
-                )
-    return broken
+        for extremum in constraints.extrema(predicted):
+            if extremum.bound and extremum.violation > 0.0 and not extremum.already_violated:
+                priority = extremum.bound.priority
+                violations[priority] = max(extremum.violation, violations.get(priority, 0.0))
+    return violations
 
 
 def _drop_or_raise(
@@ -85,13 +81,8 @@ def _drop_or_raise(
     dropped, raised = burns_m_s.copy(), burns_m_s.copy()
     dropped[vehicle] = 0.0
     raised[vehicle] *= (1.0 + 1e-12) * min_burn_m_s / norm(burns_m_s[vehicle])
-    return min(
-        (dropped, raised),
-        key=lambda burns: problem.path_constraints.violation(first_leg(problem, plan, burns)),
-    )
 
+    def violation(burns_m_s: Array) -> float:
+        return problem.path_constraints.hard_violation(predict_first_leg(problem, plan, burns_m_s))
 
-def first_leg(problem: GuidanceProblem, plan: Plan, burns_m_s: Array) -> PredictedTrajectory:
-    starts = plan.states[:, :1].copy()
-    starts[:, 0, 3:] += burns_m_s / 1e3
-    return problem.path_constraints.predict(plan.states, problem.model.propagate(starts))
+    return min((dropped, raised), key=violation)

@@ -6,45 +6,57 @@ from dataclasses import asdict
 from flight.dynamics.tableau import STAGES
 from flight.guidance.policy.damping import SHARES
 from flight.guidance.policy.priorities import has_path_constraints
+from flight.guidance.problem.constraints.registry import records_by_kind
+from flight.guidance.problem.solver_settings import SolverSettings
 from interfaces import limits
-from interfaces.messages import Work
-from interfaces.parameters import ParameterTable, SolverName
+from interfaces.messages import Rung, Work
+from interfaces.parameters import ParameterTable
 
 
 def worst_case_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     alone = [
         parameters.alone(index)
         for index, vehicle in enumerate(parameters.vehicles)
-        if vehicle.leads and (parameters.damp_leaders or parameters.drift)
+        if vehicle.leads and (parameters.damp_leaders or _has_drifts(parameters))
     ]
-    ladders = [asdict(_ladder_work(one, steps_per_leg)) for one in (*alone, parameters)]
+    ladders = [asdict(_ladder_work(table, steps_per_leg)) for table in (*alone, parameters)]
     return Work(**{name: sum(ladder[name] for ladder in ladders) for name in ladders[0]})
 
 
+def _has_drifts(parameters: ParameterTable) -> bool:
+    return any(kind.on_drifts for kind in records_by_kind(parameters))
+
+
 def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
-    vehicles = len(parameters.vehicles)
-    leaders = sum(vehicle.leads for vehicle in parameters.vehicles)
-    scp = parameters.scp_iterations if parameters.solver is SolverName.CLARABEL else 0
-    rungs = 2 if scp else 1
+    settings, vehicles = SolverSettings.of(parameters), len(parameters.vehicles)
+    # A leader has margins, and so more than one pass, only if it has constraints of its own.
+    leader_passes = sum(
+        limits.MARGIN_PASSES if parameters.alone(index).constraints else 1
+        for index, vehicle in enumerate(parameters.vehicles)
+        if vehicle.leads
+    )
+    rungs = len(settings.rungs)
+    scp = settings.scvx.max_iterations if Rung.SCVX in settings.rungs else 0
     stages = 4 if has_path_constraints(parameters) else 1  # of `priorities`
-    solves = stages * (limits.MARGIN_PASSES + leaders)  # a leader has no margins: one pass
-    # Each solve flies its start for the margins and again for its defects, then each iterate.
+    solves = stages * (limits.MARGIN_PASSES + leader_passes)
+    # Each solve propagates its start for the margins and again for its defects, then each iterate.
     sweeps = stages * (scp + limits.QP_ITERATIONS + 2 * rungs)
-    fleets = sweeps * limits.MARGIN_PASSES * vehicles
-    planned = (fleets + sweeps * leaders) * (parameters.horizon_nodes - 1)
-    checks = rungs * (len(SHARES) + stages) + 3
-    checked = checks * vehicles * (1 + 2 * vehicles)  # a burn that is too small is tried two ways
-    legs = planned + checked + 2 * vehicles  # and those that extend the guess and steer it
-    if parameters.drift is not None:  # two tracks, each for up to the most steps
+    vehicle_sweeps = sweeps * limits.MARGIN_PASSES * vehicles
+    planned = (vehicle_sweeps + sweeps * leader_passes) * (parameters.horizon_nodes - 1)
+    verifications = rungs * (len(SHARES) + stages) + 3
+    verified = verifications * vehicles * (1 + 2 * vehicles)  # too small a burn is tried two ways
+    legs = planned + verified + 2 * vehicles  # and those that extend the guess and steer it
+    if _has_drifts(parameters):  # two tracks, each for up to the most steps
         steps = min(limits.MAX_DRIFT_STEPS, steps_per_leg * (parameters.horizon_nodes - 1))
-        legs += (fleets * limits.DRIFT_LEGS + checked) * 2 * math.ceil(steps / steps_per_leg)
-    tries = 3 if parameters.shortcuts else 2
+        drifts = vehicle_sweeps * limits.DRIFT_LEGS + verified
+        legs += drifts * 2 * math.ceil(steps / steps_per_leg)
+    tries = 3 if settings.banded_first else 2
     cone_programs, quadratic_programs = tries * scp * solves, limits.QP_ITERATIONS * solves
     return Work(
         legs=legs,
         force_evaluations=legs * steps_per_leg * STAGES,
         clarabel_solves=cone_programs,
-        clarabel_iterations=cone_programs * parameters.clarabel_iterations,
+        clarabel_iterations=cone_programs * settings.cone_iterations,
         osqp_solves=quadratic_programs,
-        osqp_iterations=quadratic_programs * parameters.osqp_iterations,
+        osqp_iterations=quadratic_programs * settings.osqp_iterations,
     )

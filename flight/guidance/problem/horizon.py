@@ -11,6 +11,7 @@ from flight.dynamics.model import Model
 from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
+from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from flight.guidance.problem.terminal import terminal_sets
 from interfaces.constraints import Priority
@@ -23,7 +24,10 @@ OnLeg = TypeVar("OnLeg", Kick, PhaseBound)
 
 @dataclass(frozen=True)
 class Horizon:
+    """The nodes of one plan, from the present one on, with all that the tables say of them."""
+
     parameters: ParameterTable
+    settings: SolverSettings
     model: Model
     node_et_s: Array
     reference: Plan
@@ -58,9 +62,10 @@ class Horizon:
         reference = Plan(
             baseline.reference_states[:, span], baseline.reference_burns_m_s[:, span] * CM_PER_M
         )
-        model = model.legs(first, count - 1)
+        model, settings = model.legs(first, count - 1), SolverSettings.of(parameters)
         return cls(
             parameters,
+            settings,
             model,
             baseline.node_et_s[span],
             reference,
@@ -71,31 +76,35 @@ class Horizon:
             _on_legs(baseline.phase_bounds, first, count - 1),
             None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
             baseline.terminal_price_m_s,
-            PathConstraints.of(parameters, model, baseline.node_et_s[span]),
+            PathConstraints.of(
+                parameters, model, baseline.node_et_s[span], settings.peak_neighbours
+            ),
         )
 
     def alone(self, vehicle: int) -> "Horizon":
-        """What one vehicle sees when it takes no notice of the others."""
-        one = [vehicle]
-        parameters = self.parameters.alone(vehicle)
+        """Return the horizon of one vehicle that takes no notice of the others."""
+        parameters, neighbours = self.parameters.alone(vehicle), self.settings.peak_neighbours
+        constraints = PathConstraints.of(parameters, self.model, self.node_et_s, neighbours)
+        prices = dict(self.path_constraints.prices)
+        prices.pop(Priority.ORBIT, None)  # a leader keeps the orbit, whatever the others give up
         return replace(
             self,
             parameters=parameters,
-            model=self.model.only(one),
+            model=self.model.only([vehicle]),
             reference=self.reference.only(vehicle),
-            fixed=self.fixed[one],
-            fixed_burns_m_s=self.fixed_burns_m_s[one],
+            fixed=self.fixed[[vehicle]],
+            fixed_burns_m_s=self.fixed_burns_m_s[[vehicle]],
             arrival=None,
             pinned=(),
-            path_constraints=PathConstraints.of(parameters, self.model, self.node_et_s),
+            path_constraints=replace(constraints, prices=prices),
         )
 
     def without_leaders(self) -> "Horizon":
-        vehicles = tuple(replace(one, leads=False) for one in self.parameters.vehicles)
+        vehicles = tuple(replace(vehicle, leads=False) for vehicle in self.parameters.vehicles)
         return replace(self, parameters=replace(self.parameters, vehicles=vehicles))
 
-    def yielding(self, prices: Mapping[Priority, float]) -> "Horizon":
-        """With some aims at a price, in cm/s for each km. The orbit's can only be 0."""
+    def with_prices(self, prices: Mapping[Priority, float]) -> "Horizon":
+        """Make some priorities soft, at a price in cm/s for each km. The orbit's can only be 0."""
         return replace(self, path_constraints=replace(self.path_constraints, prices=prices))
 
     def with_burns_fixed(self, vehicle: int, burns_cm_s: Array) -> "Horizon":
@@ -110,7 +119,7 @@ class Horizon:
         return replace(self, fixed=fixed, fixed_burns_m_s=burns_m_s)
 
     def problem(self) -> GuidanceProblem:
-        """The problem before margins are added."""
+        """Return the problem, before its margins are added."""
         parameters = self.parameters
         balls, common = terminal_sets(
             parameters,
@@ -134,16 +143,11 @@ class Horizon:
             parameters.by_vehicle("max_burn_m_s") * CM_PER_M,
             corrections_cm_s,
         )
-        return GuidanceProblem(
-            self.model,
-            targets,
-            self.path_constraints,
-            parameters.clarabel_iterations,
-            parameters.shortcuts,
-        )
+        return GuidanceProblem(self.model, targets, self.path_constraints, self.settings)
 
 
-def _on_legs(each: tuple[OnLeg, ...], first: int, legs: int) -> tuple[OnLeg, ...]:
+def _on_legs(items: tuple[OnLeg, ...], first: int, legs: int) -> tuple[OnLeg, ...]:
+    """Return those on the horizon's legs, with their nodes counted from its first."""
     return tuple(
-        replace(one, node=one.node - first) for one in each if 0 <= one.node - first < legs
+        replace(item, node=item.node - first) for item in items if 0 <= item.node - first < legs
     )

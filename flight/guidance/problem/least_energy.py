@@ -15,13 +15,13 @@ from scipy import sparse
 from flight.guidance.optimiser import osqp_solver
 from flight.guidance.optimiser.scvx import Result, Settings, Termination
 from flight.guidance.optimiser.sparse_rows import Integers
-from flight.guidance.plan import SCALE, Plan
+from flight.guidance.plan import NO_VEHICLE, SCALE, Plan
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.linearisation import Iterate, Linearisation
 from flight.guidance.problem.path_constraints import HARD
 from flight.guidance.problem.problem import GuidanceProblem
-from flight.guidance.problem.targets import NO_VEHICLE, Quantity, Targets
+from flight.guidance.problem.targets import Quantity, Targets
 from interfaces import limits
 from interfaces.schema import Array
 
@@ -32,20 +32,20 @@ _YIELDING_CURVATURE = 0.01  # OSQP is slow without any
 _BOX = 1.0 / math.sqrt(3.0)
 
 
-def solve(
-    problem: GuidanceProblem, start: Plan, settings: Settings, osqp_iterations: int
-) -> Result[Iterate]:
+def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[Iterate]:
     if isinstance(problem.path_constraints.form, Integral | Pointwise):
         problem = replace(
             problem,
-            path_constraints=replace(problem.path_constraints, form=Pointwise(trusted=False)),
+            path_constraints=replace(
+                problem.path_constraints, form=Pointwise(has_trust_region=False)
+            ),
         )
     point, values = problem.evaluate(start)
     defect_history: list[float] = []
     for iteration in range(limits.QP_ITERATIONS):
         reluctance = max(iteration - 1, 0) * float(iteration)  # damps a swing between two plans
         program = _Program(problem.linearise(point), problem.targets)
-        result = program.solve(reluctance, osqp_iterations)
+        result = program.solve(reluctance, problem.settings.osqp_iterations)
         if isinstance(result, Termination):
             return Result(result, point, values, defect_history)
         point, values = problem.evaluate(result)

@@ -10,14 +10,18 @@ from interfaces.schema import Array
 
 
 class Iterate(NamedTuple):
+    """A plan with its propagation: one iterate of the sequential convex program."""
+
     plan: Plan
     propagation: Array
     transitions: Array  # [vehicle, leg, 6, 6] in km and cm/s
     defects: Array  # [vehicle, leg, 6] in km and cm/s: each node less the end of the leg before it
-    constraint_values: list[ConstraintValues]
+    values: list[ConstraintValues]
 
 
 class Linearisation(NamedTuple):
+    """The linearised dynamics and path constraints about an iterate."""
+
     plan: Plan
     transitions: Array
     defects: Array
@@ -25,6 +29,6 @@ class Linearisation(NamedTuple):
 
 
 def stms_and_defects(states: Array, propagation: Array) -> tuple[Array, Array]:
-    """The transitions and the gaps of a `Iterate`."""
+    """Return an iterate's `transitions` and `defects`, in km and cm/s."""
     ends = propagation[:, :, -1]
     return ends[..., :STATE] * SCALE[:, None] / SCALE, (states[:, 1:] - ends[..., STATE]) * SCALE

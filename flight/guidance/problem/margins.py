@@ -1,4 +1,4 @@
-"""How cautious each moment of a horizon is, whatever is bounded there."""
+"""The tightening of the path constraints along a horizon: the paper's ζ, and a multiple of σ."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,23 +11,24 @@ from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel
 
 NO_COVARIANCES = np.empty((0, 0, 0, 3, 3))
-NO_PLACES = np.empty((0, 0, 3))
+NO_POSITIONS = np.empty((0, 0, 3))
 RECOVERY_REVOLUTIONS = 0.25
 DISTANCE_UNIT_KM = 1e5  # κ is stated in this unit
 
 
 class Margins(NamedTuple):
-    """A bound moves in by the larger of `sigmas` σ and the paper's ζ, which grows with time."""
+    """A bound moves in by the larger of `sigmas` × σ and `pad_km` + ζ, where ζ grows with time."""
 
+    kappa: float  # the rate of ζ
     times_s: Array  # [leg, sample], from the start of each leg
     ahead_s: Array  # [leg, sample], from the start of the horizon
-    horizon_s: Array  # [leg]: what `ahead_s` is a share of
-    beside_zeta_km: Array  # [leg]: added to ζ
+    horizon_s: Array  # [leg]: the horizon's length; ζ goes by `ahead_s` over it
+    pad_km: Array  # [leg]: added to ζ
     sigmas: Array  # [leg]
     recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
-    covariances_km2: Array = NO_COVARIANCES  # or [pair, leg, sample, 3, 3], of its offset
+    covariances_km2: Array = NO_COVARIANCES  # or [subject, leg, sample, 3, 3], of its offset
     drift_covariances_km2: Array = NO_COVARIANCES  # the same for the drifts' pairs of tracks
-    drift_places_km: Array = NO_PLACES  # [leg, sample, 3]: where those were found
+    drift_positions_km: Array = NO_POSITIONS  # [leg, sample, 3]: the first track's position
 
     @classmethod
     def of(cls, parameters: ParameterTable, grid_s: Array) -> "Margins":
@@ -39,19 +40,21 @@ class Margins(NamedTuple):
         recovery_s = RECOVERY_REVOLUTIONS * _revolutions_s(
             times_s[:, -1].tolist(), parameters.nodes_per_revolution
         )
-        return cls(times_s, ahead_s, np.full(legs, ends_s[-1]), np.zeros(legs), sigmas, recovery_s)
+        horizon_s, pad_km = np.full(legs, ends_s[-1]), np.zeros(legs)
+        kappa = float(parameters.kappa)
+        return cls(kappa, times_s, ahead_s, horizon_s, pad_km, sigmas, recovery_s)
 
     def for_first_leg(self) -> "Margins":
-        """Without the later legs' covariances, which are most of the memory."""
+        """Return a copy without the later legs' covariances, which are most of the memory."""
         return self._replace(
             covariances_km2=self.covariances_km2[:, :1].copy(),
             drift_covariances_km2=self.drift_covariances_km2[:, :1].copy(),
         )
 
-    def none(self) -> "Margins":
+    def zeroed(self) -> "Margins":
         return self._replace(
             horizon_s=np.full_like(self.horizon_s, math.inf),
-            beside_zeta_km=np.zeros_like(self.beside_zeta_km),
+            pad_km=np.zeros_like(self.pad_km),
             covariances_km2=NO_COVARIANCES,
             drift_covariances_km2=NO_COVARIANCES,
         )
@@ -59,13 +62,13 @@ class Margins(NamedTuple):
 
 @inline_kernel
 def zeta_km(buffer_km: Any, kappa: float, ahead_s: Any, horizon_s: Any) -> float:
-    """ζ = δr − 1 / (κτ + 1/δr), rearranged so that δr may be 0."""
+    """Return ζ = δr − 1 / (κτ + 1/δr), rearranged so that δr may be 0."""
     grown = kappa * buffer_km / DISTANCE_UNIT_KM / horizon_s * ahead_s
     return buffer_km * grown / (1.0 + grown)
 
 
 def _revolutions_s(legs_s: list[float], nodes_per_revolution: int) -> Array:
-    """[leg]: the length of the revolution that it begins, or of the horizon's last."""
+    """Return for each leg the length of the revolution that it begins, or of the last one."""
     count = min(nodes_per_revolution, len(legs_s))
     firsts = [min(leg, len(legs_s) - count) for leg in range(len(legs_s))]
     sums_s = [math.fsum(legs_s[first : first + count]) for first in firsts]

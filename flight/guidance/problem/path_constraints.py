@@ -1,26 +1,26 @@
-"""The path constraints of a horizon: every bounded quantity, its margins, and one form for all."""
+"""The path constraints of a horizon: every kind, their margins, and one form that enforces all."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.drifts import Drifts
 from flight.dynamics.model import Model
-from flight.guidance.problem.constraints.drift_range import DriftRange
+from flight.dynamics.samples import interpolate, locate
+from flight.guidance.plan import NO_VEHICLE, SCALE
 from flight.guidance.problem.constraints.kind import (
+    UNBOUNDED_KM,
     ConstraintValues,
+    Context,
     PathConstraint,
     PredictedExtremum,
     PredictedTrajectory,
-    Setting,
-    pull_back,
 )
-from flight.guidance.problem.constraints.pair_range import PairRange
-from flight.guidance.problem.constraints.sun_angle import SunAngle
+from flight.guidance.problem.constraints.registry import records_by_kind
 from flight.guidance.problem.forms.form import Form
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
@@ -33,30 +33,40 @@ from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcemen
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
-QUANTITIES = (PairRange, SunAngle, DriftRange)
-HARD = math.inf  # the price of a bound that may not yield
+HARD = math.inf  # the price of a bound that may not be violated
 _NO_DRIFTS = np.empty((0, 0, 0, 6, 7))
 
 
 class Rows(NamedTuple):
-    """value + gradient · (change of both vehicles' states after the leg's burn) ≤ 0."""
+    """Linearised inequalities: value + gradient · (change of the states after a burn) ≤ 0."""
 
-    inequality: NDArray[np.int64]  # its place in `PathConstraints.values`, never decreasing
+    inequality: NDArray[np.int64]  # index into `PathConstraints.inequalities`, never decreasing
     leg: NDArray[np.int64]
-    vehicles: NDArray[np.int64]  # [row, 2]
+    vehicles: NDArray[np.int64]  # [row, 2]; the second may be `NO_VEHICLE`
     burns: NDArray[np.bool_]  # [row, 2]: false for a vehicle that misses that burn
     value: Array
     gradient: Array  # [row, 2, 6], per km and cm/s
-    price: Array  # in cm/s for each km past it, or `HARD`
+    price: Array  # in cm/s for each km of violation, or `HARD`
+
+
+NO_ROWS = Rows(
+    np.empty(0, np.int64),
+    np.empty(0, np.int64),
+    np.empty((0, 2), np.int64),
+    np.empty((0, 2), np.bool_),
+    np.empty(0),
+    np.empty((0, 2, 6)),
+    np.empty(0),
+)
 
 
 @dataclass(frozen=True)
 class PathConstraints:
-    quantities: tuple[PathConstraint, ...]
+    constraints: tuple[PathConstraint, ...]  # one for each kind that has records
     form: Form
     margins: Margins
     drifts: Drifts | None
-    prices: Mapping[Priority, float] = field(default_factory=dict)  # of those that are not `HARD`
+    prices: Mapping[Priority, float] = field(default_factory=dict)  # of those that are soft
 
     @classmethod
     def of(
@@ -64,111 +74,177 @@ class PathConstraints:
         parameters: ParameterTable,
         model: Model,
         node_et_s: Array,
+        peak_neighbours: int = 0,
         drift_legs: int = limits.DRIFT_LEGS,
     ) -> "PathConstraints":
-        """The corridor before the covariances in its margins are known."""
-        drifts = None
-        if parameters.drift is not None and len(parameters.vehicles) > 1:
-            drifts = Drifts.of(model, parameters.drift.duration_s, drift_legs)
-        each = [kind.of(Setting(parameters, model, node_et_s, drifts)) for kind in QUANTITIES]
-        quantities = tuple(one for one in each if one is not None)
-        return cls(quantities, _form(parameters), Margins.of(parameters, model.grid_s), drifts)
+        """Return the constraints of a horizon, with no covariances yet in their margins."""
+        by_kind = records_by_kind(parameters)
+        durations_s = [
+            (record.settings or {})["duration_s"]
+            for kind, records in by_kind.items()
+            for record in records
+            if kind.on_drifts
+        ]
+        drifts = Drifts.of(model, max(durations_s), drift_legs) if durations_s else None
+        context = Context(parameters, model, node_et_s, drifts)
+        constraints = tuple(kind(records, context) for kind, records in by_kind.items())
+        form = _form(parameters, peak_neighbours)
+        return cls(constraints, form, Margins.of(parameters, model.grid_s), drifts)
+
+    @property
+    def bounds_single_vehicles(self) -> bool:
+        return any(constraint.vehicle_count == 1 for constraint in self.constraints)
 
     def untightened(self) -> "PathConstraints":
-        return replace(self, margins=self.margins.none())
+        return replace(self, margins=self.margins.zeroed())
 
     def predict(self, states: Array, propagation: Array) -> PredictedTrajectory:
-        """From the states before the burns, and the flow of some first legs."""
-        return PredictedTrajectory(
-            propagation, self.drifts.propagate(states, propagation) if self.drifts else _NO_DRIFTS
-        )
+        """Add the drifts to a propagation. `states` [vehicle, node, 6] are before the burns."""
+        drifts = self.drifts.propagate(states, propagation) if self.drifts else _NO_DRIFTS
+        return PredictedTrajectory(propagation, drifts)
 
-    def constraint_values(self, predicted: PredictedTrajectory) -> list[ConstraintValues]:
-        """One for each quantity."""
-        constraint_values = [one.excess(predicted, self.margins) for one in self.quantities]
-        for excess in constraint_values:
-            _relieve(excess.km, excess.times_s, self.margins.recovery_s[0])
-        return constraint_values
+    def values(self, predicted: PredictedTrajectory) -> list[ConstraintValues]:
+        """Return g at every sample, for each of the `constraints`."""
+        all_values = []
+        for constraint in self.constraints:
+            values = constraint.values(predicted, self.margins)
+            if (outside := constraint.outside_windows) is not None:
+                values.km[outside[: len(values.km)]] = UNBOUNDED_KM
+            _relax_initial_violations(values.km, values.times_s, self.margins.recovery_s[0])
+            all_values.append(values)
+        return all_values
 
     def extrema(self, predicted: PredictedTrajectory) -> list[PredictedExtremum]:
         return [
-            extremum for one in self.quantities for extremum in one.extrema(predicted, self.margins)
+            extremum
+            for constraint in self.constraints
+            for extremum in constraint.extrema(predicted, self.margins)
         ]
 
-    def values(self, constraint_values: list[ConstraintValues]) -> tuple[Array, float]:
-        """An inequality for each quantity, leg and bound, and the cost of those that yield.
+    def inequalities(self, all_values: list[ConstraintValues]) -> tuple[Array, float]:
+        """Return an inequality for each kind, leg and bound, and what the soft ones cost in cm/s.
 
-        Each is at most 0 where it holds, or has a price.
+        An inequality is at most 0 where it holds, and 0 where it is soft.
         """
-        values = np.concatenate([self.form.values(excess).ravel() for excess in constraint_values])
-        if not self.prices:
-            return values, 0.0
-        prices = self._prices(constraint_values)
-        costs_cm_s = prices[prices < HARD] * np.maximum(values[prices < HARD], 0.0)
-        return np.where(prices < HARD, 0.0, values), math.fsum(costs_cm_s.tolist())
+        by_kind = [self.form.values(values).ravel() for values in all_values]
+        inequalities = np.concatenate([np.empty(0), *by_kind])
+        if not (self.prices and by_kind):
+            return inequalities, 0.0
+        prices = self._prices(all_values)
+        soft = prices < HARD
+        costs_cm_s = prices[soft] * np.maximum(inequalities[soft], 0.0)
+        return np.where(soft, 0.0, inequalities), math.fsum(costs_cm_s.tolist())
 
     def violations(self, predicted: PredictedTrajectory) -> dict[Priority, float]:
-        """The worst of each aim's bounds, in the units of the form."""
+        """Return the worst inequality of each priority, or 0, in the units of the form."""
         worst: dict[Priority, float] = {}
-        for quantity, excess in zip(
-            self.quantities, self.constraint_values(predicted), strict=True
-        ):
-            values = self.form.values(excess).max(axis=0).tolist()
-            for bound, value in zip(quantity.bounds, values, strict=True):
+        for constraint, values in zip(self.constraints, self.values(predicted), strict=True):
+            by_bound = self.form.values(values).max(axis=0).tolist()
+            for (_, _, bound), value in zip(constraint.bounds, by_bound, strict=True):
                 worst[bound.priority] = max(value, worst.get(bound.priority, 0.0))
         return worst
 
-    def violation(self, predicted: PredictedTrajectory) -> float:
-        """Of the bounds that may not yield."""
-        each = self.violations(predicted).items()
-        return max((value for priority, value in each if priority not in self.prices), default=0.0)
+    def hard_violation(self, predicted: PredictedTrajectory) -> float:
+        """Return the worst of the `violations` that have no price."""
+        violations = self.violations(predicted).items()
+        return max((value for name, value in violations if name not in self.prices), default=0.0)
 
-    def rows(self, constraint_values: list[ConstraintValues]) -> Rows:
-        parts, first, count = [], 0, len(constraint_values[0].propagation)
-        for quantity, excess in zip(self.quantities, constraint_values, strict=True):
-            inequality, value, row, sample, weight = self.form.terms(excess)
-            leg, tracks, gradient = pull_back(
-                inequality, row, sample, weight, excess.slope, excess.propagation, excess.grid_s,
-                quantity.pairs,
-            )  # fmt: skip
-            parts.append((first + inequality, leg, tracks % count, tracks < count, value, gradient))
-            first += excess.km[..., 0].size
+    def describe(self, priority: Priority) -> str:
+        """Return in words what has this priority."""
+        names = [
+            constraint.describe(side)
+            for constraint in self.constraints
+            for _, side, bound in constraint.bounds
+            if bound.priority is priority
+        ]
+        unnamed = "the orbit" if priority is Priority.ORBIT else "the least range"
+        return " and ".join(dict.fromkeys(names)) or unnamed
+
+    def linearise(self, all_values: list[ConstraintValues]) -> Rows:
+        if not all_values:
+            return NO_ROWS
+        parts, first = [], 0
+        for constraint, values in zip(self.constraints, all_values, strict=True):
+            count, terms = len(constraint.context.parameters.vehicles), self.form.terms(values)
+            leg, tracks, gradient = _gradients_at_nodes(
+                tuple(terms),
+                values.gradient,
+                values.propagation,
+                values.grid_s,
+                constraint.arrays.tracks,
+            )
+            burns = tracks < count  # the later tracks are those that miss the burn
+            vehicles = np.where(burns, tracks, tracks - count)
+            inequality = first + terms.row_inequality
+            parts.append((inequality, leg, vehicles, burns, terms.row_value, gradient))
+            first += values.km[..., 0].size
         columns = list(map(np.concatenate, zip(*parts, strict=True)))
         if not self.prices:
             return Rows(*columns, np.full(len(columns[0]), HARD))  # type: ignore[call-arg]
-        price = self._prices(constraint_values)[columns[0]]
+        price = self._prices(all_values)[columns[0]]
         return Rows(*(column[price > 0.0] for column in (*columns, price)))
 
-    def _prices(self, constraint_values: list[ConstraintValues]) -> Array:
-        """Of each inequality."""
-        return np.concatenate(
-            [
-                np.tile(
-                    [self.prices.get(one.priority, HARD) for one in quantity.bounds], len(excess.km)
-                )
-                for quantity, excess in zip(self.quantities, constraint_values, strict=True)
-            ]
-        )
+    def _prices(self, all_values: list[ConstraintValues]) -> Array:
+        """Return the price of each inequality."""
+        by_kind = []
+        for constraint, values in zip(self.constraints, all_values, strict=True):
+            prices = [self.prices.get(bound.priority, HARD) for _, _, bound in constraint.bounds]
+            by_kind.append(np.tile(prices, len(values.km)))
+        return np.concatenate(by_kind)
 
 
-def _form(parameters: ParameterTable) -> Form:
+def _form(parameters: ParameterTable, peak_neighbours: int) -> Form:
     if parameters.path_constraints is PathEnforcement.NONE:
         return Unconstrained()
     if parameters.path_constraints is PathEnforcement.NODES:
         return AtNodes()
     if parameters.continuous_form is ContinuousForm.INTEGRAL:
         return Integral(parameters.violation_km2_rev)
-    return Pointwise(neighbours=2 * parameters.shortcuts)
+    return Pointwise(neighbours=peak_neighbours)
 
 
 @kernel
-def _relieve(excess_km: Array, times_s: Array, recovery_s: float) -> None:
-    """No burn can mend the start: a bound that is broken there returns along a ramp."""
-    for bound in range(excess_km.shape[1]):
-        relief_km, start_s = excess_km[0, bound, 0], 0.0
-        for leg in range(excess_km.shape[0]):
-            if relief_km > 0.0 and start_s < recovery_s:
+def _relax_initial_violations(g_km: Array, times_s: Array, recovery_s: float) -> None:
+    """No burn can mend the start, so a bound that is violated there returns along a ramp."""
+    for bound in range(g_km.shape[1]):
+        violation_km, start_s = g_km[0, bound, 0], 0.0
+        for leg in range(g_km.shape[0]):
+            if violation_km > 0.0 and start_s < recovery_s:
                 for sample in range(times_s.shape[1]):
                     left = 1.0 - (start_s + times_s[leg, sample]) / recovery_s
-                    excess_km[leg, bound, sample] -= relief_km * max(left, 0.0)
+                    g_km[leg, bound, sample] -= violation_km * max(left, 0.0)
             start_s += times_s[leg, -1]
+
+
+@kernel
+def _gradients_at_nodes(
+    term_fields: Any,
+    at_samples: Array,
+    propagation: Array,
+    grid_s: Array,
+    tracks: NDArray[np.int64],
+) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
+    """Chain gradients at samples through the STM, to the states at the start of their legs.
+
+    Returns each row's leg, its tracks [row, 2] and its gradient [row, 2, 6] per km and cm/s.
+    """
+    row_inequality, _, term_row, term_sample, term_weight = term_fields
+    legs = np.empty(row_inequality.size, np.int64)
+    row_tracks = np.empty((row_inequality.size, 2), np.int64)
+    gradient = np.zeros((row_inequality.size, 2, 6))
+    for term in range(term_row.size):
+        row, sample = term_row[term], term_sample[term]
+        leg, bound = divmod(row_inequality[row], tracks.shape[0])
+        step, weights = locate(grid_s, leg, sample)
+        legs[row] = leg
+        for member in range(2):
+            row_tracks[row, member] = tracks[bound, member]
+            if tracks[bound, member] == NO_VEHICLE:
+                continue
+            leg_propagation = propagation[tracks[bound, member], leg]
+            for axis in range(3):
+                factor = (1 - 2 * member) * term_weight[term] * at_samples[leg, bound, sample, axis]
+                for column in range(6):
+                    stm_entry = interpolate(leg_propagation, step, weights, axis, column)
+                    gradient[row, member, column] += factor * stm_entry / SCALE[column]
+    return legs, row_tracks, gradient

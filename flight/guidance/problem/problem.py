@@ -14,11 +14,12 @@ from flight.guidance.problem import subproblem
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.linearisation import Iterate, Linearisation, stms_and_defects
 from flight.guidance.problem.path_constraints import PathConstraints
+from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.targets import Targets
 
 WIDE_RADIUS = 20.0
-# A step seldom moves a bounded quantity by more than these, for the length of the step before it.
-_LEAST_REACH_KM, _REACH_KM_PER_STEP = 1.0, 8.0
+# A step seldom moves a constraint value by more than these, for the length of the step before it.
+_LEAST_SCREENING_KM, _SCREENING_KM_PER_STEP = 1.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -26,51 +27,51 @@ class GuidanceProblem:
     model: Model
     targets: Targets
     path_constraints: PathConstraints
-    clarabel_iterations: int
-    shortcuts: bool = False
-    known: tuple[Plan, PredictedTrajectory] | None = (
-        None  # a plan that was flown already, for the margins
-    )
-    far_start: bool = False  # as a design's are
+    settings: SolverSettings
+    cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
-        if self.known is not None and self.known[0] is plan:
-            return self.known[1]
+        if self.cached is not None and self.cached[0] is plan:
+            return self.cached[1]
         return self.path_constraints.predict(plan.states, self.model.propagate(plan.departures()))
 
     def evaluate(self, plan: Plan) -> tuple[Iterate, Values]:
+        """Propagate a plan, and return it with its cost, defects and path inequalities."""
         predicted = self.predict(plan)
         transitions, defects = stms_and_defects(plan.states, predicted.propagation)
         transitions[self.targets.pinned] = defects[self.targets.pinned] = 0.0
-        constraint_values = self.path_constraints.constraint_values(predicted)
-        inequalities, yielded_cm_s = self.path_constraints.values(constraint_values)
-        values = Values(self.targets.cost_cm_s(plan) + yielded_cm_s, defects.ravel(), inequalities)
-        return Iterate(plan, predicted.propagation, transitions, defects, constraint_values), values
+        path_values = self.path_constraints.values(predicted)
+        inequalities, soft_cm_s = self.path_constraints.inequalities(path_values)
+        values = Values(self.targets.cost_cm_s(plan) + soft_cm_s, defects.ravel(), inequalities)
+        return Iterate(plan, predicted.propagation, transitions, defects, path_values), values
 
     def linearise(self, about: Iterate, screening_km: float = math.inf) -> Linearisation:
-        """With no rows for samples that are farther than `screening_km` inside their bounds."""
-        near = [
-            one._replace(screening_km=np.minimum(one.screening_km, screening_km))
-            for one in about.constraint_values
+        """Samples that are farther than `screening_km` inside their bounds get no rows."""
+        screened = [
+            values._replace(screening_km=np.minimum(values.screening_km, screening_km))
+            for values in about.values
         ]
-        return Linearisation(
-            about.plan, about.transitions, about.defects, self.path_constraints.rows(near)
-        )
+        rows = self.path_constraints.linearise(screened)
+        return Linearisation(about.plan, about.transitions, about.defects, rows)
 
     def convex_step(
         self, point: Iterate, penalty: Penalty, radius: float, last_length: float = math.inf
     ) -> Step[Plan] | None:
-        """Quick tries come first, and then Clarabel with all its safeguards."""
-        screening_km = _LEAST_REACH_KM + _REACH_KM_PER_STEP * last_length
-        about = self.linearise(point, screening_km if self.shortcuts else math.inf)
+        """Solve the subproblem: by quick tries first, and then by Clarabel with its safeguards."""
+        screening_km = _LEAST_SCREENING_KM + _SCREENING_KM_PER_STEP * last_length
+        about = self.linearise(point, screening_km if self.settings.screens_by_step else math.inf)
         for careful, stated in self._tries(radius, last_length):
             program = subproblem.build(about, self.targets, penalty, stated)
-            if self.shortcuts and not careful:
+            if self.settings.banded_first and not careful:
                 places = subproblem.band_places(program, self.targets)
                 start = about.plan.burns_cm_s.ravel()
-                solution = interior_point.solve(program, places, start, self.clarabel_iterations)
+                solution = interior_point.solve(
+                    program, places, start, self.settings.cone_iterations
+                )
             else:
-                solution = clarabel_solver.solve(program, self.clarabel_iterations, careful=careful)
+                solution = clarabel_solver.solve(
+                    program, self.settings.cone_iterations, careful=careful
+                )
             if solution is not None:
                 step = subproblem.read(
                     solution, about, self.targets, penalty.inequality_multipliers.size
@@ -80,14 +81,15 @@ class GuidanceProblem:
         return None
 
     def _tries(self, radius: float, last_length: float) -> Iterator[tuple[bool, float]]:
-        """Whether each is careful, and the radius that it states.
+        """Yield for each try whether it is safeguarded, and the trust radius that it states.
 
         A wide trust region is half the rows and seldom binds, so a quick try leaves it out.
         From a far start the banded solver needs it even then: without it, fewer starts end flyable.
         """
+        banded = self.settings.banded_first
         is_wide, was_long = radius >= WIDE_RADIUS, radius / 4 < last_length < math.inf
-        if is_wide and not (self.shortcuts and (was_long or self.far_start)):
+        if is_wide and not (banded and (was_long or self.settings.far_start)):
             yield False, math.inf
-        if self.shortcuts or not is_wide:
+        if banded or not is_wide:
             yield False, radius
         yield True, radius

@@ -14,7 +14,7 @@ from flight.guidance.optimiser.sparse_rows import (
     put,
     with_room_for,
 )
-from flight.guidance.plan import SCALE, Plan
+from flight.guidance.plan import NO_VEHICLE, SCALE, Plan
 from flight.guidance.problem.columns import (
     Layout,
     band_order,
@@ -27,11 +27,7 @@ from flight.guidance.problem.columns import (
 )
 from flight.guidance.problem.linearisation import Linearisation
 from flight.guidance.problem.path_constraints import HARD, Rows
-from flight.guidance.problem.targets import (
-    NO_VEHICLE,
-    Quantity,
-    Targets,
-)
+from flight.guidance.problem.targets import Quantity, Targets
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
@@ -194,7 +190,7 @@ def _path(matrix: Matrix, layout: Layout, rows: Rows, burns_cm_s: Array) -> None
     """value + gradient · change ≤ z, and z ≥ 0."""
     for row in range(rows.value.size):
         b = -rows.value[row]
-        for member in range(2):
+        for member in range(1 if rows.vehicles[row, 1] == NO_VEHICLE else 2):
             vehicle, gradient = rows.vehicles[row, member], rows.gradient[row, member]
             if rows.burns[row, member]:
                 b += put_departure(

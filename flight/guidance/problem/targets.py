@@ -1,4 +1,4 @@
-"""The convex constraints on a plan: sets to be inside, and what the thrusters may do."""
+"""The convex constraints on a plan: the paper's targeting constraints, and limits on burns."""
 
 import math
 from enum import IntEnum
@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.plan import CM_PER_KM, SCALE, Plan, norm
+from flight.guidance.plan import CM_PER_KM, NO_VEHICLE, SCALE, Plan, norm
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
-
-NO_VEHICLE = -1
 
 
 class Quantity(IntEnum):
@@ -32,7 +30,7 @@ class Ball(NamedTuple):
 
 
 class CommonMotion(NamedTuple):
-    """What holds δ, the vehicles' mean offset from `centres` after a burn, in km and cm/s."""
+    """The constraints on δ, the vehicles' mean offset from `centres` after a burn (km, cm/s)."""
 
     centres: Array  # [node, 6]
     shape: Array  # [6 or 0, 6]: ‖shape · δ‖ ≤ 1 at the last node
@@ -44,7 +42,7 @@ NO_COMMON_MOTION = CommonMotion(np.empty((0, 6)), np.empty((0, 6)), 0.0, np.empt
 
 
 class Targets(NamedTuple):
-    """Plain arrays, so that kernels can take them."""
+    """A horizon's convex constraints, as plain arrays that kernels can take."""
 
     subjects: NDArray[np.int64]  # [ball]: quantity, vehicle, other, node
     centres: Array  # [ball, 3]
@@ -93,7 +91,7 @@ class Targets(NamedTuple):
         return offsets
 
     def costs_cm_s(self, plan: Plan) -> Array:
-        """[vehicle, node]: √(u² + c²) − c, about what a burn u adds to a random one of size c."""
+        """Return √(u² + c²) − c [vehicle, node]: about what u adds to a random burn of size c."""
         c = self.corrections_cm_s
         return np.sqrt(_squares(plan.burns_cm_s) + c * c) - c
 
@@ -103,7 +101,7 @@ class Targets(NamedTuple):
         return math.fsum(parts + (0.5 * self.mean_price_cm_s * shaped * shaped).tolist())
 
     def projected(self, plan: Plan) -> Plan:
-        """A nearby plan that meets these constraints, at the price of gaps between its legs."""
+        """Return a nearby plan that meets these constraints, at the price of larger defects."""
         most_cm_s = self.max_burn_cm_s[:, None]
         shares = most_cm_s / np.maximum(np.sqrt(_squares(plan.burns_cm_s)), most_cm_s)
         burns_cm_s = plan.burns_cm_s * shares[..., None]
@@ -116,9 +114,8 @@ class Targets(NamedTuple):
                 outside = (1.0 - self.radii[ball] / length) * offsets.balls[ball]
                 plan.states[vehicle, node, part] -= outside / SCALE[part]
                 offsets = self.offsets(plan)
-        if (
-            length := math.sqrt(np.cumsum(np.append(0.0, offsets.shaped * offsets.shaped))[-1])
-        ) > 1.0:
+        squares = np.append(0.0, offsets.shaped * offsets.shaped)
+        if (length := math.sqrt(np.cumsum(squares)[-1])) > 1.0:  # summed in a fixed order
             ends = plan.states[:, -1] * SCALE
             ends[:, 3:] += burns_cm_s[:, -1]
             mean = np.cumsum(ends, axis=0)[-1] / len(ends) - self.mean_centres[-1]
@@ -127,7 +124,7 @@ class Targets(NamedTuple):
 
 
 class Offsets(NamedTuple):
-    """Where a plan is."""
+    """A plan's offsets from its targets, in km and cm/s."""
 
     balls: Array  # [ball, 3]: from its centre
     phases: Array  # [bound]: offset + gradient · δ
@@ -184,7 +181,7 @@ def _find_offsets(
 def _weighted_mean_offset(
     centres: Array, states: Array, burns_cm_s: Array, node: int, weights: Array, total: float
 ) -> float:
-    """total + weights · δ."""
+    """Return total + weights · δ, where δ is as in `CommonMotion`."""
     for i in range(6):
         summed = 0.0
         for vehicle in range(len(states)):

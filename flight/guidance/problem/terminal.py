@@ -1,16 +1,10 @@
-"""Where a plan must end, and the phase that it should keep on the way."""
+"""The terminal sets of a plan, its arrival, and the phase bounds on the way."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.guidance.plan import CM_PER_M, SCALE, Plan
-from flight.guidance.problem.targets import (
-    NO_COMMON_MOTION,
-    NO_VEHICLE,
-    Ball,
-    CommonMotion,
-    Quantity,
-)
+from flight.guidance.plan import CM_PER_M, NO_VEHICLE, SCALE, Plan
+from flight.guidance.problem.targets import NO_COMMON_MOTION, Ball, CommonMotion, Quantity
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import Arrival, PhaseBound

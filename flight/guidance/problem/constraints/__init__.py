@@ -1,1 +1,1 @@
-"""What is bounded along a path. A new quantity is one more module here that fits `PathConstraint`."""
+"""The kinds of path constraint. A new kind is one module here, listed in `registry.KINDS`."""

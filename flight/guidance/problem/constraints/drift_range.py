@@ -1,229 +1,182 @@
-"""The range of each pair while it drifts after a missed burn, above the pair's least.
+"""The range of a pair while it drifts after a missed burn.
 
-A leg's burns decide three drifts: the first vehicle misses its own, the second does, or both
+A leg's burns decide three drifts: the first vehicle misses its burn, the second does, or both
 burn and then miss the next node's. That both miss this one was the last leg's to decide.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flight.dynamics.drifts import Drifts, track_pairs
+from flight.dynamics.drifts import BOTH_MISS, BOTH_MISS_NEXT, CASES, Drifts, track_pairs
 from flight.dynamics.samples import SUBDIVISIONS, sample_positions_km, sample_times_s
 from flight.guidance.plan import pairs_of
-from flight.guidance.problem.constraints.extrema import NO_SUN, extremes
+from flight.guidance.problem.constraints.clearance import curved_clearance
+from flight.guidance.problem.constraints.extrema import find_extrema
 from flight.guidance.problem.constraints.kind import (
-    Bound,
+    UNBOUNDED_KM,
+    BoundArrays,
     ConstraintValues,
+    Context,
+    PathConstraint,
     PredictedExtremum,
     PredictedTrajectory,
     Setting,
 )
+from flight.guidance.problem.constraints.range import range_bounds, ranges_km
 from flight.guidance.problem.margins import Margins, zeta_km
-from interfaces.constraints import Priority
+from interfaces.constraints import Constraint, Priority, Side
+from interfaces.features import Feature
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
+from interfaces.support.compiled import kernel
 
-_BOUND = Bound("drift_safe_s", Priority.DRIFT_SAFETY)
-_CASES, _BOTH_NOW, _BOTH_NEXT = 4, 2, 3  # of `track_pairs`
-_NOW, _NEXT = ("drift_km", "drift_sigma_km"), ("next_drift_km", "next_drift_sigma_km")
-_REACH_KM = (6.0, 20.0)
-_UNBOUNDED_KM = -1e9
-_TURNS = 24
-_BEND = 0.6  # a parabola has 0.5; the rest is for adding it to the other errors in squares
+_FIELDS = {
+    BOTH_MISS: ("drift_km", "drift_sigma_km"),
+    BOTH_MISS_NEXT: ("next_drift_km", "next_drift_sigma_km"),
+}
+_DECIDED_CASES = [case for case in range(CASES) if case != BOTH_MISS]
+_SCREENING_KM = (6.0, 20.0)  # for a least range of up to 10 km, and in proportion above it
+_NO_SPAN = -1.0
 
 
-class DriftRange(NamedTuple):
-    pairs: NDArray[np.int64]  # [bound, 2]
-    bounds: tuple[Bound, ...]
-    places: NDArray[np.int64]  # [bound]: among the `track_pairs`
-    least_km: Array  # [pair]
-    buffers_km: Array
-    kappa: float
-    drifts: Drifts
-    times_s: Array  # [leg, sample]
-    spans: Array  # [leg, case]: its first and last sample, or -1 where it is not bounded
+class DriftRange(PathConstraint):
+    """Each record has a bound for each of the three drifts that a leg's burns decide."""
+
+    kind, quantity = "drift_range", "drift range"
+    feature, on_drifts = Feature.DRIFT_SAFETY, True
+    settings: ClassVar = {  # as in `DriftSafety`
+        "duration_s": Setting(1e-3, 1e8),
+        "after_et_s": Setting(-1e11, 1e11, default=-1e11),
+        "lone_misses_before": Setting(0.0, 1.0, default=0.0),
+    }
+
+    def __init__(self, records: list[Constraint], context: Context) -> None:
+        super().__init__(records, context)
+        assert context.drifts is not None
+        self._drifts, self._times_s = context.drifts, sample_times_s(context.drifts.grid_s)
+        count, by_record = len(context.parameters.vehicles), self.arrays
+        self._tracks = track_pairs(pairs_of(count), count)
+        self._subjects = CASES * by_record.subjects[:, None] + np.arange(CASES)  # [record, case]
+        subjects, each = self._subjects[:, _DECIDED_CASES].ravel(), len(_DECIDED_CASES)
+        self.bounds = [bound for bound in self.bounds for _ in _DECIDED_CASES]
+        self.arrays = BoundArrays(
+            self._tracks[subjects], subjects, *(array.repeat(each) for array in by_record[2:])
+        )
+        settings = [self.settings_of(record) for record in records]
+        spans = {key: _spans(context.drifts, context.node_et_s, *key) for key in set(settings)}
+        self._spans = np.stack([spans[key] for key in settings], axis=1)  # [leg, record, case, 2]
 
     @classmethod
-    def of(cls, setting: Setting) -> "DriftRange | None":
-        parameters, drifts = setting.parameters, setting.drifts
-        if drifts is None or parameters.drift is None:
-            return None
-        count, times_s = len(parameters.vehicles), sample_times_s(drifts.grid_s)
-        every = track_pairs(pairs_of(count), count)
-        places = np.flatnonzero(np.arange(len(every)) % _CASES != _BOTH_NOW)
-        spans = np.full((len(times_s), _CASES, 2), -1.0)
-        for leg, (grid_s, steps) in enumerate(zip(drifts.grid_s, drifts.burnt_steps, strict=True)):
-            now = 0.0, _sample_at(grid_s[: steps + 1], drifts.duration_s)
-            if setting.node_et_s[leg] > parameters.drift.after_et_s:
-                spans[leg, :_BOTH_NEXT] = now
-            elif parameters.drift.lone_misses_before:
-                spans[leg, :_BOTH_NOW] = now
-            if setting.node_et_s[leg + 1] > parameters.drift.after_et_s:
-                end_s = grid_s[drifts.steps_per_leg] + drifts.duration_s
-                first = SUBDIVISIONS * drifts.steps_per_leg
-                spans[leg, _BOTH_NEXT] = first, _sample_at(grid_s[: steps + 1], end_s)
-        return cls(
-            every[places],
-            (_BOUND,) * len(places),
-            places,
-            parameters.by_pair("min_range_km"),
-            parameters.by_pair("min_range_buffer_km"),
-            parameters.kappa,
-            drifts,
-            times_s,
-            spans,
-        )
+    def released_records(cls, parameters: ParameterTable) -> list[Constraint]:
+        if parameters.drift is None:
+            return []
+        settings = {name: float(getattr(parameters.drift, name)) for name in cls.settings}
+        return [
+            Constraint(
+                kind=cls.kind, vehicles=tuple(pair), unit="km", lower=lower, settings=settings
+            )
+            for pair, lower in zip(
+                pairs_of(len(parameters.vehicles)).tolist(),
+                range_bounds(parameters, "min", Priority.DRIFT_SAFETY),
+                strict=True,
+            )
+        ]
 
-    def excess(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
-        grid_s = self.drifts.grid_s
-        km, slope = _excess(
-            sample_positions_km(predicted.drifts, grid_s), self.pairs, self.places, self.spans,
-            self.least_km, self.buffers_km, self.kappa,
-            margins.ahead_s[: len(grid_s), :1] + self.times_s, margins.horizon_s,
-            margins.beside_zeta_km, margins.sigmas, margins.drift_covariances_km2,
-            margins.drift_places_km,
-        )  # fmt: skip
-        screening_km = np.outer(
-            np.maximum(self.least_km[self.places // _CASES] / 10, 1.0), _REACH_KM
-        )
-        return ConstraintValues(km, slope, self.times_s, screening_km, predicted.drifts, grid_s)
+    @classmethod
+    def describe(cls, side: Side) -> str:
+        return "drift safety"
+
+    def measure(self, first_km: Array, second_km: Array, samples: Array) -> tuple[Array, Array]:
+        return ranges_km(first_km, second_km)
+
+    def values(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
+        grid_s = self._drifts.grid_s
+        spans = self._spans[:, :, _DECIDED_CASES].reshape(len(grid_s), -1, 2).copy()
+        on_drifts = margins._replace(ahead_s=margins.ahead_s[: len(grid_s), :1] + self._times_s)
+        positions_km = sample_positions_km(predicted.drifts, grid_s)
+        km, gradient = _values(positions_km, spans, tuple(self.arrays), tuple(on_drifts))
+        screening_km = np.outer(np.maximum(self.arrays.limits / 10, 1.0), _SCREENING_KM)
+        return ConstraintValues(km, gradient, self._times_s, screening_km, predicted.drifts, grid_s)
 
     def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
-        """The worst drift from this node, and the one from the next."""
-        count, extrema = len(predicted.propagation), []
-        pairs = pairs_of(count)
-        tracks = track_pairs(pairs, count)
-
-        def least(case: int) -> list[list[list[float]]]:
-            """[pair, case, km and σ], over that one case's span."""
-            spans = np.tile(self.spans[0, case], (len(tracks), 1))
-            spread = margins.drift_covariances_km2
-            found = extremes(predicted.drifts, self.drifts.grid_s, tracks, spans, spread, NO_SUN)
-            return found[:, 0, :2].reshape(len(pairs), _CASES, 2).tolist()
-
-        for case, fields in ((_BOTH_NOW, _NOW), (_BOTH_NEXT, _NEXT)):
-            if self.spans[0, case, 0] < 0.0:
-                continue
-            for (a, b), least_km, cases in zip(
-                pairs.tolist(), self.least_km.tolist(), least(case), strict=True
-            ):
-                # With a third vehicle to miss its burn, both of a pair may have made theirs.
-                km, sigma_km = min(cases[: 3 + (count > 2)]) if fields is _NOW else cases[case]
-                inherited = fields is _NOW and cases[_BOTH_NOW][0] < least_km
-                past_km = least_km - km
+        """Return each record's closest drift from this node, and the one from the next."""
+        holds = [record.holds_from(self.context.node_et_s[0]) for record in self.records]
+        # With a third vehicle to miss its burn, both of a pair may have made theirs.
+        now = list(range(CASES if len(predicted.propagation) > 2 else BOTH_MISS_NEXT))
+        extrema = []
+        for span_case, cases in ((BOTH_MISS, now), (BOTH_MISS_NEXT, [BOTH_MISS_NEXT])):
+            chosen = np.flatnonzero((self._spans[0, :, span_case, 0] != _NO_SPAN) & holds)
+            subjects = self._subjects[chosen][:, cases].ravel()
+            found = find_extrema(
+                self.measure,
+                (predicted.drifts, self._drifts.grid_s, self._tracks[subjects]),
+                self._spans[0, chosen, span_case].repeat(len(cases), axis=0),
+                margins.drift_covariances_km2,
+                subjects,
+            )
+            closest = found[:, 0, :2].reshape(len(chosen), len(cases), 2).tolist()
+            for index, by_case in zip(chosen.tolist(), closest, strict=True):
+                record, (km, sigma_km) = self.records[index], min(by_case)
+                # No burn of this node changes the drift in which both miss it.
+                before_km = by_case[BOTH_MISS][0] if span_case == BOTH_MISS else math.inf
                 extrema.append(
-                    PredictedExtremum(_BOUND, (a, b), fields, km, sigma_km, past_km, inherited)
+                    PredictedExtremum(
+                        record,
+                        Side.LOWER,
+                        record.lower,
+                        km,
+                        sigma_km,
+                        before_km,
+                        _FIELDS[span_case],
+                    )
                 )
         return extrema
 
 
+def _spans(
+    drifts: Drifts, node_et_s: Array, duration_s: float, after_et_s: float, lone_misses: float
+) -> Array:
+    """Return the first and last sample [leg, case, 2] that are bounded, or `_NO_SPAN`."""
+    spans = np.full((len(drifts.grid_s), CASES, 2), _NO_SPAN)
+    for leg, (grid_s, steps) in enumerate(zip(drifts.grid_s, drifts.burnt_steps, strict=True)):
+        from_node = 0.0, _sample_at(grid_s[: steps + 1], duration_s)
+        if node_et_s[leg] > after_et_s:
+            spans[leg, :BOTH_MISS_NEXT] = from_node
+        elif lone_misses:
+            spans[leg, :BOTH_MISS] = from_node
+        if node_et_s[leg + 1] > after_et_s:
+            last = _sample_at(grid_s[: steps + 1], grid_s[drifts.steps_per_leg] + duration_s)
+            spans[leg, BOTH_MISS_NEXT] = SUBDIVISIONS * drifts.steps_per_leg, last
+    return spans
+
+
 def _sample_at(grid_s: Array, time_s: float) -> float:
-    """With its fraction; or the last, if the grid ends first."""
+    """Return the sample at a time, with its fraction; or the last, if the grid ends first."""
     step = min(int(np.searchsorted(grid_s, time_s)), len(grid_s) - 1)
     share = min((time_s - grid_s[step - 1]) / (grid_s[step] - grid_s[step - 1]), 1.0)
     return float(SUBDIVISIONS * (step - 1 + share))
 
 
-@inline_kernel
-def _width(covariance_km2: Array, x: float, y: float, z: float) -> float:
-    """σ along a direction, times its length."""
-    square = covariance_km2[0, 0] * x * x + covariance_km2[1, 1] * y * y
-    square += covariance_km2[2, 2] * z * z + 2.0 * covariance_km2[0, 1] * x * y
-    square += 2.0 * (covariance_km2[0, 2] * x + covariance_km2[1, 2] * y) * z
-    return math.sqrt(max(square, 1e-18))
-
-
-@inner_kernel
-def _clearance(
-    offset_km: Array, covariance_km2: Array, least_km: float, sigmas: float, slope: Array
-) -> float:
-    """The greatest (e · offset) / (least + kσ(e)) over unit vectors e, which is safe above 1.
-
-    Any plane between the keep-out and the offset bounds the risk, and after a long drift the
-    errors are so drawn out along the track that the line of sight is far from the best normal.
-    Each turn e ∝ (least + k Σ / σ(e))⁻¹ offset is an ascent, and Aitken's rule speeds it up.
-    """
-    x, y, z = offset_km[0], offset_km[1], offset_km[2]
-    value = weight = last_change = 0.0
-    for turn in range(_TURNS):
-        length = math.sqrt(x * x + y * y + z * z)
-        x, y, z = x / length, y / length, z / length
-        sigma_km = _width(covariance_km2, x, y, z)
-        needed_km = least_km + sigmas * sigma_km
-        value = (x * offset_km[0] + y * offset_km[1] + z * offset_km[2]) / needed_km
-        slope[0], slope[1], slope[2] = x / needed_km, y / needed_km, z / needed_km
-        change = sigmas / sigma_km - weight
-        if abs(change) <= 1e-7 * weight or value > 4.0:  # that far out, it gives no row
-            return value
-        weight += change
-        if turn % 2 == 0 and turn > 0:
-            ratio = min(max(change / last_change, 0.0), 0.95)
-            weight = max(weight + change * ratio / (1.0 - ratio), 0.2 * weight)
-        last_change = change
-        a, b = least_km + weight * covariance_km2[0, 0], least_km + weight * covariance_km2[1, 1]
-        c, d = least_km + weight * covariance_km2[2, 2], weight * covariance_km2[0, 1]
-        e, f = weight * covariance_km2[0, 2], weight * covariance_km2[1, 2]
-        xy, xz, yz = e * f - d * c, d * f - e * b, d * e - a * f  # of the adjugate
-        x = (b * c - f * f) * offset_km[0] + xy * offset_km[1] + xz * offset_km[2]
-        y = xy * offset_km[0] + (a * c - e * e) * offset_km[1] + yz * offset_km[2]
-        z = xz * offset_km[0] + yz * offset_km[1] + (a * b - d * d) * offset_km[2]
-    return value
-
-
-@inner_kernel
-def _bent_clearance(
-    offset_km: Array, spread: Array, place_km: Array, least_km: float, sigmas: float, slope: Array
-) -> float:
-    """The same, with `spread` widened for the bend of the orbit at that place.
-
-    An error along the track that closes a range s also strays s² / 2r from the straight line of
-    a covariance, at r from the Moon: 10 km for 350 km at perilune.
-    """
-    square = moon_square = inward = 0.0
-    for i in range(3):
-        square += offset_km[i] * offset_km[i]
-        moon_square += place_km[i] * place_km[i]
-    share = _BEND * square / (moon_square * max(sigmas, 1.0))
-    for i, j in np.ndindex((3, 3)):
-        spread[i, j] += share * share * place_km[i] * place_km[j]
-    clearance = _clearance(offset_km, spread, least_km, sigmas, slope)
-    for i in range(3):
-        inward += share * place_km[i] * slope[i]
-    width = _width(spread, slope[0], slope[1], slope[2])
-    growth = 2.0 * sigmas * inward * inward / (width * max(square, 1e-18))
-    for i in range(3):
-        slope[i] -= clearance * growth * offset_km[i]
-    return clearance
-
-
 @kernel
-def _excess(
-    positions_km: Array,
-    pairs: NDArray[np.int64],
-    places: NDArray[np.int64],
-    spans: Array,
-    least_km: Array,
-    buffers_km: Array,
-    kappa: float,
-    ahead_s: Array,
-    horizon_s: Array,
-    beside_zeta_km: Array,
-    sigmas: Array,
-    covariances_km2: Array,
-    places_km: Array,
+def _values(
+    positions_km: Array, spans: Array, bound_fields: Any, margin_fields: Any
 ) -> tuple[Array, Array]:
-    excess = np.full((positions_km.shape[1], len(pairs), positions_km.shape[2]), _UNBOUNDED_KM)
-    slope, offset_km, rising = np.zeros((*excess.shape, 3)), np.empty(3), np.empty(3)
-    spread = np.empty((3, 3))
-    for leg, bound in np.ndindex(excess.shape[:2]):
-        pair, case = divmod(places[bound], _CASES)
-        first, second = positions_km[pairs[bound, 0], leg], positions_km[pairs[bound, 1], leg]
-        if spans[leg, case, 0] < 0.0 or least_km[pair] == 0.0:
+    """Return g, the worse of the range less ζ and the clearance in σ, and its gradient."""
+    bounds, margins = BoundArrays(*bound_fields), Margins(*margin_fields)
+    covariances_km2, ahead_s = margins.drift_covariances_km2, margins.ahead_s
+    km = np.full((positions_km.shape[1], len(bounds.tracks), positions_km.shape[2]), UNBOUNDED_KM)
+    gradient, covariance_km2 = np.zeros((*km.shape, 3)), np.empty((3, 3))
+    offset_km, clearance_gradient = np.empty(3), np.empty(3)
+    for leg, bound in np.ndindex(km.shape[:2]):
+        least_km, buffer_km = float(bounds.limits[bound]), bounds.buffers_km[bound]
+        if spans[leg, bound, 0] == _NO_SPAN or least_km == 0.0:
             continue
-        for sample in range(int(spans[leg, case, 0]), math.ceil(spans[leg, case, 1]) + 1):
+        first = positions_km[bounds.tracks[bound, 0], leg]
+        second = positions_km[bounds.tracks[bound, 1], leg]
+        subject, sigmas = bounds.subjects[bound], float(margins.sigmas[leg])
+        for sample in range(int(spans[leg, bound, 0]), math.ceil(spans[leg, bound, 1]) + 1):
             square = 0.0
             for i in range(3):
                 offset_km[i] = first[sample, i] - second[sample, i]
@@ -231,21 +184,21 @@ def _excess(
             range_km = math.sqrt(square)
             if range_km < 1e-9:  # together, any direction leads apart
                 offset_km[2] = range_km = 1e-9
-            past_km = least_km[pair] + beside_zeta_km[leg] - range_km
-            past_km += zeta_km(buffers_km[pair], kappa, ahead_s[leg, sample], horizon_s[leg])
+            g_km = least_km + margins.pad_km[leg] - range_km
+            g_km += zeta_km(buffer_km, margins.kappa, ahead_s[leg, sample], margins.horizon_s[leg])
             for i in range(3):
-                slope[leg, bound, sample, i] = -offset_km[i] / range_km
+                gradient[leg, bound, sample, i] = -offset_km[i] / range_km
             if covariances_km2.size:
                 for i in range(3):
                     for j in range(3):
-                        spread[i, j] = covariances_km2[places[bound], leg, sample, i, j]
-                clearance = _bent_clearance(
-                    offset_km, spread, places_km[leg, sample], float(least_km[pair]),
-                    float(sigmas[leg]), rising,
-                )  # fmt: skip
-                if least_km[pair] * (1.0 - clearance) > past_km:
-                    past_km = least_km[pair] * (1.0 - clearance)
+                        covariance_km2[i, j] = covariances_km2[subject, leg, sample, i, j]
+                position_km = margins.drift_positions_km[leg, sample]
+                clearance = curved_clearance(
+                    offset_km, covariance_km2, position_km, least_km, sigmas, clearance_gradient
+                )
+                if least_km * (1.0 - clearance) > g_km:
+                    g_km = least_km * (1.0 - clearance)
                     for i in range(3):
-                        slope[leg, bound, sample, i] = -least_km[pair] * rising[i]
-            excess[leg, bound, sample] = past_km
-    return excess, slope
+                        gradient[leg, bound, sample, i] = -least_km * clearance_gradient[i]
+            km[leg, bound, sample] = g_km
+    return km, gradient

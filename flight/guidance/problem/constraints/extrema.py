@@ -1,129 +1,140 @@
-"""The extremes of a range or an angle on a flow's first leg, between samples too, and their σ."""
+"""The extrema of any quantity on the first leg, between samples too, and their σ."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.propagation import STATE
-from flight.dynamics.samples import SUBDIVISIONS, interpolate, locate
-from flight.guidance.angles import RAD_PER_DEG, angle_deg
+from flight.dynamics.samples import interpolate, locate
+from flight.guidance.covariance import variance_along
+from flight.guidance.plan import NO_VEHICLE
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
+from interfaces.support.compiled import inner_kernel, kernel
 
-NO_SUN = np.empty((0, 3))
-_HALVINGS = 8
+Measure = Callable[[Array, Array, Array], tuple[Array, Array]]
+Tracks = tuple[Array, Array, NDArray[np.int64]]  # a propagation, its grid, and indices [row, 2]
+
+_REFINEMENT = 16  # each of two rounds searches a grid this much finer, about the best point so far
 # The normal distribution, as the binomial one that approaches it: it needs no exponential.
 _DEVIATES = (np.arange(37) - 18) / 3
-_CHANCES = np.array([math.comb(36, k) / 2**36 for k in range(37)])
+_PROBABILITIES = np.array([math.comb(36, k) / 2**36 for k in range(37)])
 
 
-@inline_kernel
-def split_by_sun(
-    sun_km: Array, sample: float, first_km: Array, second_km: Array, to_sun: Array, across: Array
-) -> tuple[float, float]:
-    """The line from the first to the second, along the line to the Sun and across it.
+def find_extrema(
+    measure: Measure,
+    tracks: Tracks,
+    spans: Array,
+    covariances_km2: Array,
+    subjects: NDArray[np.int64],
+) -> Array:
+    """Return [row, least and greatest, 3]: the value, its σ, and the value at the span's start.
 
-    `sun_km` is at a leg's grid points. The two unit vectors are left in `to_sun` and `across`.
+    `spans` [row, 2] holds a first and a last sample. `subjects` [row] indexes the covariances;
+    if there are none, σ is 0.
     """
-    step = min(int(sample / SUBDIVISIONS), len(sun_km) - 2)
-    share, square, along_km = sample / SUBDIVISIONS - step, 0.0, 0.0
-    for i in range(3):
-        to_sun[i] = sun_km[step, i] + share * (sun_km[step + 1, i] - sun_km[step, i]) - first_km[i]
-        square += to_sun[i] * to_sun[i]
-    for i in range(3):
-        to_sun[i] /= math.sqrt(square)
-        along_km += to_sun[i] * (second_km[i] - first_km[i])
-    square = 0.0
-    for i in range(3):
-        across[i] = second_km[i] - first_km[i] - along_km * to_sun[i]
-        square += across[i] * across[i]
-    across_km = max(math.sqrt(square), 1e-9)
-    for i in range(3):
-        across[i] /= across_km
-    return along_km, across_km
 
+    def measured(samples: Array) -> tuple[Array, Array]:
+        values, gradient = measure(*_positions_km(*tracks, samples), samples)
+        return np.ascontiguousarray(values[0]), np.ascontiguousarray(gradient[0])
 
-@inner_kernel
-def _measure(
-    first: Array, second: Array, grid_s: Array, sun_km: Array, sample: float, work: Array
-) -> tuple[float, float]:
-    """The value at a fractional sample, and d: its slope by the offset is `work[0]` / d."""
-    step, weights = locate(grid_s, 0, sample)
-    for i in range(3):
-        work[1, i] = interpolate(first, step, weights, i, STATE)
-        work[2, i] = interpolate(second, step, weights, i, STATE)
-        work[0, i] = work[1, i] - work[2, i]
-    square = work[0, 0] * work[0, 0] + work[0, 1] * work[0, 1] + work[0, 2] * work[0, 2]
-    if not sun_km.size:
-        range_km = max(math.sqrt(square), 1e-9)
-        return range_km, range_km
-    along_km, across_km = split_by_sun(sun_km, sample, work[1], work[2], work[3], work[4])
-    for i in range(3):
-        work[0, i] = across_km * work[3, i] - along_km * work[4, i]
-    return angle_deg(along_km, across_km), max(square, 1e-18) * RAD_PER_DEG
+    whole_samples = samples = _whole_samples(spans)
+    at_samples, gradient = measured(samples)
+    values = at_samples
+    for spacing in (1 / _REFINEMENT, 1 / (_REFINEMENT * _REFINEMENT)):
+        samples = _around_extrema(values, samples, spans, spacing)
+        values = measured(samples)[0]
+    return _summarise(values, at_samples, gradient, whole_samples, covariances_km2, subjects)
 
 
 @kernel
-def extremes(
-    propagation: Array,
-    grid_s: Array,
-    pairs: NDArray[np.int64],
-    spans: Array,
-    covariances_km2: Array,
-    sun_km: Array,
-) -> Array:
-    """[pair, least and greatest]: the value, its σ and the value at the start of the pair's span.
-
-    A span is a first and a last sample. The value is the Sun angle, or with `NO_SUN` the range.
-    """
-    found, work = np.zeros((len(pairs), 2, 3)), np.empty((5, 3))
-    for pair in range(len(pairs)):
-        first, second = propagation[pairs[pair, 0], 0], propagation[pairs[pair, 1], 0]
-        low, high = spans[pair, 0], spans[pair, 1]
-        values = np.empty(math.ceil(high - low) + 1)
-        sigmas = np.zeros(values.size)
-        for at in range(values.size):
-            values[at], divisor = _measure(first, second, grid_s, sun_km, min(low + at, high), work)
-            if covariances_km2.size:
-                variance, sample = 0.0, int(low) + at
-                for i, j in np.ndindex((3, 3)):
-                    variance += work[0, i] * covariances_km2[pair, 0, sample, i, j] * work[0, j]
-                sigmas[at] = math.sqrt(max(variance, 0.0)) / divisor
-        for side in range(2):
-            sign = 2.0 * side - 1.0
-            nearest = 0
-            for at in range(values.size):
-                nearest = at if sign * values[at] > sign * values[nearest] else nearest
-            best, best_value, reach = min(low + nearest, high), values[nearest], 0.5
-            for _ in range(_HALVINGS):
-                for trial in (max(best - reach, low), min(best + reach, high)):
-                    value = _measure(first, second, grid_s, sun_km, trial, work)[0]
-                    if sign * value > sign * best_value:
-                        best, best_value = trial, value
-                reach *= 0.5
-            found[pair, side, 0], found[pair, side, 2] = best_value, values[0]
-            if covariances_km2.size:
-                found[pair, side, 1] = _sigma_of_extreme(values, sigmas, sign, values[nearest])
-    return found
+def _whole_samples(spans: Array) -> Array:
+    """Return each span's samples [row, point]. A shorter span repeats its last."""
+    count = 1
+    for row in range(len(spans)):
+        count = max(count, math.ceil(spans[row, 1] - spans[row, 0]) + 1)
+    samples = np.empty((len(spans), count))
+    for row, point in np.ndindex(samples.shape):
+        samples[row, point] = min(spans[row, 0] + point, spans[row, 1])
+    return samples
 
 
-def whole_legs(times_s: Array, pairs: int) -> Array:
-    """Spans over all samples."""
-    return np.tile([0.0, times_s.shape[1] - 1.0], (pairs, 1))
+@kernel
+def _positions_km(
+    propagation: Array, grid_s: Array, tracks: NDArray[np.int64], samples: Array
+) -> tuple[Array, Array]:
+    """Return the positions [1, row, point, 3] of the first tracks, and of the second."""
+    positions_km = np.zeros((2, 1, *samples.shape, 3))
+    for row, member in np.ndindex(tracks.shape):
+        if tracks[row, member] != NO_VEHICLE:
+            leg_propagation = propagation[tracks[row, member], 0]
+            for point in range(samples.shape[1]):
+                step, weights = locate(grid_s, 0, samples[row, point])
+                for axis in range(3):
+                    positions_km[member, 0, row, point, axis] = interpolate(
+                        leg_propagation, step, weights, axis, STATE
+                    )
+    return positions_km[0], positions_km[1]
 
 
 @inner_kernel
-def _sigma_of_extreme(values: Array, sigmas: Array, sign: float, extreme: float) -> float:
-    """An error can move the extreme to another time, whose value is less well known.
+def _argmax(values: Array, sign: float) -> int:
+    best = 0
+    for point in range(values.size):
+        if sign * values[point] > sign * values[best]:
+            best = point
+    return best
+
+
+@kernel
+def _around_extrema(values: Array, samples: Array, spans: Array, spacing: float) -> Array:
+    """Return finer samples [row, point]: about the least value, and then about the greatest."""
+    count = 2 * _REFINEMENT - 1
+    finer = np.empty((len(samples), 2 * count))
+    for row, side in np.ndindex((len(samples), 2)):
+        centre = samples[row, _argmax(values[row], 2.0 * side - 1.0)]
+        for point in range(count):
+            sample = centre + (point + 1 - _REFINEMENT) * spacing
+            finer[row, side * count + point] = min(max(sample, spans[row, 0]), spans[row, 1])
+    return finer
+
+
+@kernel
+def _summarise(
+    refined: Array,
+    at_samples: Array,
+    gradient: Array,
+    samples: Array,
+    covariances_km2: Array,
+    subjects: NDArray[np.int64],
+) -> Array:
+    extrema, sigmas = np.zeros((len(refined), 2, 3)), np.zeros(samples.shape[1])
+    for row in range(len(refined)):
+        if covariances_km2.size:
+            for point in range(sigmas.size):
+                covariance_km2 = covariances_km2[subjects[row], 0, math.ceil(samples[row, point])]
+                sigmas[point] = math.sqrt(variance_along(covariance_km2, gradient[row, point]))
+        for side in range(2):
+            sign = 2.0 * side - 1.0
+            extrema[row, side, 0] = refined[row, _argmax(refined[row], sign)]
+            extrema[row, side, 2] = at_samples[row, 0]
+            if covariances_km2.size:
+                extrema[row, side, 1] = _sigma_of_extremum(at_samples[row], sigmas, sign)
+    return extrema
+
+
+@inner_kernel
+def _sigma_of_extremum(values: Array, sigmas: Array, sign: float) -> float:
+    """Return the RMS error of the extremum, which an error can move to a time less well known.
 
     The errors of all times are taken to rise and fall together.
     """
-    variance = 0.0
+    variance, extremum = 0.0, values[_argmax(values, sign)]
     for k in range(_DEVIATES.size):
         farthest = -math.inf
         for sample in range(values.size):
             farthest = max(farthest, sign * values[sample] + _DEVIATES[k] * sigmas[sample])
-        miss = farthest - sign * extreme
-        variance += _CHANCES[k] * miss * miss
+        error = farthest - sign * extremum
+        variance += _PROBABILITIES[k] * error * error
     return math.sqrt(variance)

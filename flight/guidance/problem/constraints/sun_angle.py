@@ -5,144 +5,175 @@ line to the Sun, which is range × sin(α − angle).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flight.dynamics.samples import sample_positions_km
-from flight.guidance.angles import cosine_and_sine
-from flight.guidance.plan import pairs_of
-from flight.guidance.problem.constraints.extrema import extremes, split_by_sun, whole_legs
+from flight.dynamics.samples import SUBDIVISIONS
+from flight.guidance.angles import RAD_PER_DEG, angle_deg, cosine_and_sine
+from flight.guidance.plan import subject_index
 from flight.guidance.problem.constraints.kind import (
-    Bound,
+    SIGNS,
+    UNBOUNDED_KM,
+    BoundArrays,
     ConstraintValues,
-    PredictedExtremum,
+    Context,
+    PathConstraint,
     PredictedTrajectory,
-    Setting,
-    both_sides,
 )
 from flight.guidance.problem.margins import Margins, zeta_km
-from interfaces.constraints import Priority
+from interfaces.constraints import Bound, Constraint, Priority, Side
+from interfaces.features import Feature
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import inline_kernel, kernel
 
-_BOUNDS = (
-    Bound("min_sun_angle_deg", Priority.SUN_ANGLE),
-    Bound("max_sun_angle_deg", Priority.SUN_ANGLE),
-)
-_FIELDS = (("min_sun_deg", "min_sun_sigma_deg"), ("max_sun_deg", "max_sun_sigma_deg"))
-_REACH_KM = (8.0, 25.0)
-_BUFFER_SHARE = 0.25  # of the least range's
-_UNBOUNDED_KM = -1e9
+_FIELDS = {
+    Side.LOWER: ("min_sun_deg", "min_sun_sigma_deg"),
+    Side.UPPER: ("max_sun_deg", "max_sun_sigma_deg"),
+}
+_BUFFER_SHARE = 0.25  # of the least range's buffer, for the table's `sun_bounds`
 
 
-class SunAngle(NamedTuple):
-    """Two bounds for each pair that has any: the least angle, then the greatest."""
+class SunAngle(PathConstraint):
+    kind, quantity, unit = "sun_angle", "Sun angle", "deg"
+    allowed, feature = (0.0, 180.0), Feature.SUN_ANGLE
+    screening_km: ClassVar = dict.fromkeys(Side, (8.0, 25.0))
 
-    pairs: NDArray[np.int64]  # [bound, 2]
-    bounds: tuple[Bound, ...]
-    places: NDArray[np.int64]  # [bound]: of its pair among all pairs
-    bounds_deg: Array
-    normals: Array  # [bound]: out of its cone, along the line to the Sun and across; 0 for no cone
-    buffers_km: Array
-    kappa: float
-    grid_s: Array
-    sun_km: Array
+    def __init__(self, records: list[Constraint], context: Context) -> None:
+        super().__init__(records, context)
+        self._sun_km = context.model.sun_km()
+        # Normals to each cone, into the allowed side: along the line to the Sun, and across it.
+        self._normals = np.zeros((len(self.bounds), 2))
+        for normal, (_, side, bound) in zip(self._normals, self.bounds, strict=True):
+            if 0.0 < bound.value < 180.0:
+                cosine, sine = cosine_and_sine(bound.value)
+                normal[:] = SIGNS[side] * sine, -SIGNS[side] * cosine
 
     @classmethod
-    def of(cls, setting: Setting) -> "SunAngle | None":
-        parameters = setting.parameters
-        if not parameters.sun_bounds:
-            return None
-        every = pairs_of(len(parameters.vehicles))
-        places = np.repeat(
-            [every.tolist().index([one.first, one.second]) for one in parameters.sun_bounds], 2
-        )
-        bounds_deg = np.ravel([(one.min_deg, one.max_deg) for one in parameters.sun_bounds])
-        normals = np.zeros((len(places), 2))
-        for bound, angle_deg in enumerate(bounds_deg.tolist()):
-            if 0.0 < angle_deg < 180.0:
-                cosine, sine = cosine_and_sine(angle_deg)
-                normals[bound] = (sine, -cosine) if bound % 2 else (-sine, cosine)
-        return cls(
-            every[places],
-            _BOUNDS * len(parameters.sun_bounds),
-            places,
-            bounds_deg.astype(float),
-            normals,
-            _BUFFER_SHARE * parameters.by_pair("min_range_buffer_km")[places],
-            parameters.kappa,
-            setting.model.grid_s,
-            setting.model.sun_km(),
-        )
+    def released_records(cls, parameters: ParameterTable) -> list[Constraint]:
+        records = []
+        for sun in parameters.sun_bounds:
+            vehicles = (sun.first, sun.second)
+            pair = subject_index(vehicles, len(parameters.vehicles))
+            buffer_km = _BUFFER_SHARE * float(parameters.by_pair("min_range_buffer_km")[pair])
+            lower, upper = (
+                Bound(value=value_deg, priority=Priority.SUN_ANGLE, buffer_km=buffer_km)
+                for value_deg in (sun.min_deg, sun.max_deg)
+            )
+            records.append(
+                Constraint(
+                    kind=cls.kind, vehicles=vehicles, unit=cls.unit, lower=lower, upper=upper
+                )
+            )
+        return records
 
-    def excess(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
-        km, slope = _excess(
-            sample_positions_km(predicted.propagation, self.grid_s), self.sun_km, self.pairs, self.places,
-            self.normals, self.buffers_km, self.kappa, margins.ahead_s, margins.horizon_s,
-            margins.beside_zeta_km, margins.sigmas, margins.covariances_km2,
-        )  # fmt: skip
-        screening_km = np.tile(_REACH_KM, (len(self.pairs), 1))
-        return ConstraintValues(
-            km, slope, margins.times_s, screening_km, predicted.propagation, self.grid_s
-        )
+    @classmethod
+    def describe(cls, side: Side) -> str:
+        return "the Sun angle"
 
-    def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
-        pairs, spread = self.pairs[::2].copy(), margins.covariances_km2
-        spread = spread[self.places[::2]] if spread.size else spread
-        spans = whole_legs(margins.times_s, len(pairs))
-        found = extremes(predicted.propagation, self.grid_s, pairs, spans, spread, self.sun_km[0])
-        return both_sides(self, _FIELDS, self.bounds_deg, found)
+    def forecast_fields(self, record: Constraint, side: Side) -> tuple[str, str] | None:
+        """A forecast is of the angle at the vehicle with the lower index."""
+        return _FIELDS[side] if record.vehicles[0] < record.vehicles[1] else None
+
+    def measure(self, first_km: Array, second_km: Array, samples: Array) -> tuple[Array, Array]:
+        return _angles_deg(first_km, second_km, samples, self._sun_km)
+
+    def values(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
+        positions_km, bounds = self.positions_km(predicted), tuple(self.arrays)
+        km, gradient = _values(positions_km, self._sun_km, self._normals, bounds, tuple(margins))
+        return self.along_plan(km, gradient, predicted, margins)
+
+
+@inline_kernel
+def _split_by_sun(
+    sun_km: Array, sample: float, first_km: Array, second_km: Array, to_sun: Array, across: Array
+) -> tuple[float, float]:
+    """Return the parts, in km, of second less first: along the line to the Sun, and across it.
+
+    `sun_km` is at a leg's grid points. The two unit vectors are left in `to_sun` and `across`.
+    """
+    step = min(int(sample / SUBDIVISIONS), len(sun_km) - 2)
+    share, square, along_km = sample / SUBDIVISIONS - step, 0.0, 0.0
+    for i in range(3):
+        to_sun[i] = sun_km[step, i] + share * (sun_km[step + 1, i] - sun_km[step, i]) - first_km[i]
+        square += to_sun[i] * to_sun[i]
+    for i in range(3):
+        to_sun[i] /= math.sqrt(square)
+        along_km += to_sun[i] * (second_km[i] - first_km[i])
+    square = 0.0
+    for i in range(3):
+        across[i] = second_km[i] - first_km[i] - along_km * to_sun[i]
+        square += across[i] * across[i]
+    across_km = max(math.sqrt(square), 1e-9)
+    for i in range(3):
+        across[i] /= across_km
+    return along_km, across_km
 
 
 @kernel
-def _excess(
-    positions_km: Array,
-    sun_km: Array,
-    pairs: NDArray[np.int64],
-    places: NDArray[np.int64],
-    normals: Array,
-    buffers_km: Array,
-    kappa: float,
-    ahead_s: Array,
-    horizon_s: Array,
-    beside_zeta_km: Array,
-    sigmas: Array,
-    covariances_km2: Array,
+def _angles_deg(
+    first_km: Array, second_km: Array, samples: Array, sun_km: Array
 ) -> tuple[Array, Array]:
-    excess = np.full((positions_km.shape[1], len(pairs), positions_km.shape[2]), _UNBOUNDED_KM)
-    slope = np.zeros((*excess.shape, 3))
-    to_sun, across, normal, spread = np.empty(3), np.empty(3), np.empty(3), np.zeros(3)
-    for leg, bound, sample in np.ndindex(excess.shape):
+    """Return the angles [leg, row, point], and their gradients in degrees per km."""
+    angles, gradient = np.empty(first_km.shape[:3]), np.empty(first_km.shape)
+    to_sun, across = np.empty(3), np.empty(3)
+    for leg, row, point in np.ndindex(angles.shape):
+        first, second = first_km[leg, row, point], second_km[leg, row, point]
+        along_km, across_km = _split_by_sun(
+            sun_km[leg], float(samples[row, point]), first, second, to_sun, across
+        )
+        angles[leg, row, point] = angle_deg(along_km, across_km)
+        divisor = (along_km * along_km + across_km * across_km) * RAD_PER_DEG
+        for i in range(3):
+            gradient[leg, row, point, i] = (across_km * to_sun[i] - along_km * across[i]) / divisor
+    return angles, gradient
+
+
+@kernel
+def _values(
+    positions_km: Array, sun_km: Array, normals: Array, bound_fields: Any, margin_fields: Any
+) -> tuple[Array, Array]:
+    """Return g = max(ζ, kσ) − the distance from the cone, and its gradient."""
+    bounds, margins = BoundArrays(*bound_fields), Margins(*margin_fields)
+    tracks, covariances_km2, sigmas = bounds.tracks, margins.covariances_km2, margins.sigmas
+    km = np.full((positions_km.shape[1], len(tracks), positions_km.shape[2]), UNBOUNDED_KM)
+    gradient = np.zeros((*km.shape, 3))
+    to_sun, across, normal, weighted = np.empty(3), np.empty(3), np.empty(3), np.zeros(3)
+    for leg, bound, sample in np.ndindex(km.shape):
         by_sun, by_across = normals[bound, 0], normals[bound, 1]
         if by_sun == 0.0:
             continue
-        along_km, across_km = split_by_sun(
-            sun_km[leg], sample, positions_km[pairs[bound, 0], leg, sample],
-            positions_km[pairs[bound, 1], leg, sample], to_sun, across,
-        )  # fmt: skip
+        first_km = positions_km[tracks[bound, 0], leg, sample]
+        second_km = positions_km[tracks[bound, 1], leg, sample]
+        along_km, across_km = _split_by_sun(
+            sun_km[leg], sample, first_km, second_km, to_sun, across
+        )
         for i in range(3):
             normal[i] = by_sun * to_sun[i] + by_across * across[i]
         variance = sunward = outward = turning = 0.0
         if covariances_km2.size:
+            subject = bounds.subjects[bound]
             for i in range(3):
-                spread[i] = 0.0
+                weighted[i] = 0.0  # the covariance times the normal
                 for j in range(3):
-                    spread[i] += covariances_km2[places[bound], leg, sample, i, j] * normal[j]
-                variance += spread[i] * normal[i]
-                sunward += spread[i] * to_sun[i]
-                outward += spread[i] * across[i]
+                    weighted[i] += covariances_km2[subject, leg, sample, i, j] * normal[j]
+                variance += weighted[i] * normal[i]
+                sunward += weighted[i] * to_sun[i]
+                outward += weighted[i] * across[i]
         sigma_km = math.sqrt(max(variance, 0.0))
-        margin_km = beside_zeta_km[leg] + zeta_km(
-            buffers_km[bound], kappa, ahead_s[leg, sample], horizon_s[leg]
+        margin_km = margins.pad_km[leg] + zeta_km(
+            bounds.buffers_km[bound],
+            margins.kappa,
+            margins.ahead_s[leg, sample],
+            margins.horizon_s[leg],
         )
         if sigmas[leg] * sigma_km > margin_km:
             # σ depends on the side of the cone, so going round it is a way to be safe too.
             margin_km = sigmas[leg] * sigma_km
             turning = sigmas[leg] * by_across / (sigma_km * across_km)
-        excess[leg, bound, sample] = margin_km - by_sun * along_km - by_across * across_km
+        km[leg, bound, sample] = margin_km - by_sun * along_km - by_across * across_km
         for i in range(3):
-            around = spread[i] - sunward * to_sun[i] - outward * across[i]
-            slope[leg, bound, sample, i] = normal[i] - turning * around
-    return excess, slope
+            around = weighted[i] - sunward * to_sun[i] - outward * across[i]
+            gradient[leg, bound, sample, i] = normal[i] - turning * around
+    return km, gradient

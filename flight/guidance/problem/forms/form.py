@@ -1,4 +1,4 @@
-"""What a form of the path constraint is: one inequality for each leg and bound."""
+"""The interface of a form, which turns g at the samples into one inequality a leg and bound."""
 
 from typing import NamedTuple, Protocol
 
@@ -10,7 +10,7 @@ from interfaces.schema import Array
 
 
 class Terms(NamedTuple):
-    """Linear models of the inequalities, as weighted sums of the excess at samples.
+    """Linear models of the inequalities, as weighted sums of g at samples.
 
     An inequality is the largest of its rows. One without a row is too far from its bound to count.
     """
@@ -23,7 +23,7 @@ class Terms(NamedTuple):
 
 
 class Form(Protocol):
-    def values(self, excess: ConstraintValues) -> Array:
-        """[leg, bound], at most 0 where the constraint holds."""
+    def values(self, values: ConstraintValues) -> Array:
+        """Return the inequalities [leg, bound], which are at most 0 where they hold."""
 
-    def terms(self, excess: ConstraintValues) -> Terms: ...
+    def terms(self, values: ConstraintValues) -> Terms: ...

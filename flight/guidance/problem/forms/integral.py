@@ -16,12 +16,12 @@ class Integral(NamedTuple):
 
     allowance_km2_rev: float
 
-    def values(self, excess: ConstraintValues) -> Array:
-        return _integrals(excess.km, excess.times_s) - self.allowance_km2_rev
+    def values(self, values: ConstraintValues) -> Array:
+        return _integrals(values.km, values.times_s) - self.allowance_km2_rev
 
-    def terms(self, excess: ConstraintValues) -> Terms:
-        inequality, row, sample, weight = _derivatives(excess.km, excess.times_s)
-        return Terms(inequality, self.values(excess).ravel()[inequality], row, sample, weight)
+    def terms(self, values: ConstraintValues) -> Terms:
+        inequality, row, sample, weight = _derivatives(values.km, values.times_s)
+        return Terms(inequality, self.values(values).ravel()[inequality], row, sample, weight)
 
 
 @inline_kernel
@@ -32,10 +32,10 @@ def _trapezoid(times_s: Array, leg: int, sample: int) -> float:
 
 
 @kernel
-def _integrals(excess_km: Array, times_s: Array) -> Array:
-    integrals = np.zeros(excess_km.shape[:2])
-    for leg, bound, sample in np.ndindex(excess_km.shape):
-        g = excess_km[leg, bound, sample]
+def _integrals(g_km: Array, times_s: Array) -> Array:
+    integrals = np.zeros(g_km.shape[:2])
+    for leg, bound, sample in np.ndindex(g_km.shape):
+        g = g_km[leg, bound, sample]
         if not g <= 0.0:
             integrals[leg, bound] += _trapezoid(times_s, leg, sample) * g * g
     return integrals
@@ -43,16 +43,16 @@ def _integrals(excess_km: Array, times_s: Array) -> Array:
 
 @kernel
 def _derivatives(
-    excess_km: Array, times_s: Array
+    g_km: Array, times_s: Array
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], Array]:
-    """A row for each integral that is not zero, and a term for each sample past its bound."""
-    flat = excess_km.reshape(-1, excess_km.shape[2])
+    """Return a row for each integral that is not zero, and a term for each sample past a bound."""
+    flat = g_km.reshape(-1, g_km.shape[2])
     inequalities = np.empty(flat.shape[0], np.int64)
     term_rows, samples = np.empty(flat.size, np.int64), np.empty(flat.size, np.int64)
     weights = np.empty(flat.size)
     rows = terms = 0
     for inequality in range(flat.shape[0]):
-        leg, first_term = inequality // excess_km.shape[1], terms
+        leg, first_term = inequality // g_km.shape[1], terms
         for sample in range(flat.shape[1]):
             if flat[inequality, sample] > 0.0:
                 term_rows[terms], samples[terms] = rows, sample

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flight.guidance.problem.constraints.kind import ConstraintValues
+from flight.guidance.problem.constraints.kind import UNBOUNDED_KM, ConstraintValues
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
 
@@ -10,11 +10,11 @@ from interfaces.schema import Array
 class AtNodes:
     """A node is taken as the end of the leg before it, which it is once the legs join."""
 
-    def values(self, excess: ConstraintValues) -> Array:
-        return excess.km[..., -1].copy()
+    def values(self, values: ConstraintValues) -> Array:
+        return values.km[..., -1].copy()
 
-    def terms(self, excess: ConstraintValues) -> Terms:
-        values = self.values(excess).ravel()
-        each = np.arange(values.size)
-        last = np.full(values.size, excess.km.shape[2] - 1)
-        return Terms(each, values, each, last, np.ones(values.size))
+    def terms(self, values: ConstraintValues) -> Terms:
+        at_nodes_km = self.values(values).ravel()
+        bounded = np.flatnonzero(at_nodes_km != UNBOUNDED_KM)
+        rows, last = np.arange(bounded.size), np.full(bounded.size, values.km.shape[2] - 1)
+        return Terms(bounded, at_nodes_km[bounded], rows, last, np.ones(bounded.size))

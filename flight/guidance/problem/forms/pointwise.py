@@ -26,15 +26,15 @@ class Pointwise(NamedTuple):
     """
 
     windows: int = 24
-    trusted: bool = True  # without a trust region, a step can reach a bound from farther
+    has_trust_region: bool = True  # without one, a step can reach a bound from farther
     neighbours: int = 0
 
-    def values(self, excess: ConstraintValues) -> Array:
-        return excess.km.max(axis=2)
+    def values(self, values: ConstraintValues) -> Array:
+        return values.km.max(axis=2)
 
-    def terms(self, excess: ConstraintValues) -> Terms:
-        screening_km = excess.screening_km[:, 0 if self.trusted else 1].copy()
-        flat_km = excess.km.reshape(-1, excess.km.shape[2])
+    def terms(self, values: ConstraintValues) -> Terms:
+        screening_km = values.screening_km[:, 0 if self.has_trust_region else 1].copy()
+        flat_km = values.km.reshape(-1, values.km.shape[2])
         chosen = _chosen_samples(flat_km, self.windows, self.neighbours, screening_km)
         inequality, sample = np.divmod(np.flatnonzero(chosen), flat_km.shape[1])
         value = flat_km[inequality, sample]
@@ -43,12 +43,12 @@ class Pointwise(NamedTuple):
 
 @kernel
 def _chosen_samples(
-    excess_km: Array, windows: int, neighbours: int, screening_km: Array
+    g_km: Array, windows: int, neighbours: int, screening_km: Array
 ) -> NDArray[np.bool_]:
-    """A sample that is beyond reach of its bound gives no row."""
-    chosen, samples = np.zeros(excess_km.shape, np.bool_), excess_km.shape[1]
-    for inequality in range(len(excess_km)):
-        km = excess_km[inequality]
+    """Return which samples [inequality, sample] get a row. None beyond `screening_km` does."""
+    chosen, samples = np.zeros(g_km.shape, np.bool_), g_km.shape[1]
+    for inequality in range(len(g_km)):
+        km = g_km[inequality]
         for window in range(windows):
             at = window * samples // windows
             for sample in range(at + 1, (window + 1) * samples // windows):

@@ -8,9 +8,9 @@ from interfaces.schema import Array
 
 
 class Unconstrained:
-    def values(self, excess: ConstraintValues) -> Array:
-        return np.zeros(excess.km.shape[:2])
+    def values(self, values: ConstraintValues) -> Array:
+        return np.zeros(values.km.shape[:2])
 
-    def terms(self, excess: ConstraintValues) -> Terms:
+    def terms(self, values: ConstraintValues) -> Terms:
         none = np.empty(0, np.int64)
         return Terms(none, np.empty(0), none, none, np.empty(0))

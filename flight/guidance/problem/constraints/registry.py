@@ -1,0 +1,34 @@
+"""The kinds of path constraint that flight knows, and a table's records of each."""
+
+from flight.guidance.problem.constraints.drift_range import DriftRange
+from flight.guidance.problem.constraints.kind import PathConstraint
+from flight.guidance.problem.constraints.range import Range
+from flight.guidance.problem.constraints.sun_angle import SunAngle
+from interfaces.constraints import Constraint
+from interfaces.features import Feature
+from interfaces.parameters import ParameterTable
+
+KINDS: list[type[PathConstraint]] = [Range, SunAngle, DriftRange]
+
+
+def kind_named(name: str) -> type[PathConstraint] | None:
+    return next((kind for kind in KINDS if kind.kind == name), None)
+
+
+def kinds_offered(without: frozenset[Feature]) -> list[type[PathConstraint]]:
+    return [kind for kind in KINDS if kind.feature not in without]
+
+
+def records_by_kind(parameters: ParameterTable) -> dict[type[PathConstraint], list[Constraint]]:
+    """Return the records of each kind that has any.
+
+    A record in `constraints` replaces what the released fields say of its kind and vehicles.
+    """
+    by_kind = {}
+    for kind in KINDS:
+        given = [record for record in parameters.constraints if record.kind == kind.kind]
+        replaced = [set(record.vehicles) for record in given]
+        released = kind.released_records(parameters)
+        if records := [one for one in released if set(one.vehicles) not in replaced] + given:
+            by_kind[kind] = records
+    return by_kind

@@ -11,14 +11,14 @@ from flight.guidance.optimiser import interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram
 from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import Plan
-from flight.guidance.problem import subproblem
 from flight.guidance.problem.constraints.extrema import find_extrema
 from flight.guidance.problem.constraints.kind import PathConstraint
 from flight.guidance.problem.constraints.range import ranges_km
 from flight.guidance.problem.constraints.registry import kinds_offered
 from flight.guidance.problem.linearisation import Linearisation
 from flight.guidance.problem.margins import NO_COVARIANCES
-from flight.guidance.problem.path_constraints import Rows
+from flight.guidance.problem.path_constraints import NO_ROWS
+from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from interfaces import codec
 from interfaces.constraints import Bound, Constraint, Priority
@@ -67,6 +67,11 @@ def warm_up(without: frozenset[Feature] = frozenset()) -> None:
             _run_two_cycles(parameters, estimate)
 
 
+def compile_banded_solver() -> None:
+    one, none, first = np.ones(1), np.zeros(0, np.int64), np.zeros(1, np.int64)
+    interior_point.solve(ConeProgram(one, one, first, first, one, one, 0, 1, none, one, first), 1)
+
+
 def compile_extrema() -> None:
     tracks = (np.zeros((0, 1, 2, 6, 7)), np.zeros((1, 2)), np.zeros((0, 2), np.int64))
     find_extrema(
@@ -76,6 +81,15 @@ def compile_extrema() -> None:
         NO_COVARIANCES,
         np.zeros(0, np.int64),
     )
+
+
+def compile_subproblem() -> None:
+    plan, free = Plan(np.zeros((1, 2, 6)), np.zeros((1, 2, 3))), np.zeros((1, 2), np.bool_)
+    targets = Targets.of(
+        [], NO_COMMON_MOTION, free, free[0, :1], plan.burns_cm_s, np.ones(1), np.ones((1, 2))
+    )
+    about = Linearisation(plan, np.zeros((1, 1, 6, 6)), np.zeros((1, 1, 6)), NO_ROWS)
+    Subproblem.least_fuel(about, targets, Penalty(1.0, np.zeros(6), np.zeros(0)), 1.0)
 
 
 def _variants(without: frozenset[Feature]) -> Iterator[tuple[ParameterTable, Estimate]]:
@@ -111,22 +125,3 @@ def _run_two_cycles(parameters: ParameterTable, estimate: Estimate) -> None:
     # Now with a previous plan, and a prediction.
     prediction = state.prediction and replace(state.prediction, et_s=0.0)
     handlers.estimate(replace(state, command=None, prediction=prediction), estimate)
-
-
-def compile_banded_solver() -> None:
-    one, none = np.ones(1), np.zeros(0, np.int64)
-    first = np.zeros(1, np.int64)
-    interior_point.solve(ConeProgram(one, one, first, first, one, one, 0, 1, none), first, one, 1)
-
-
-def compile_subproblem() -> None:
-    """Of one vehicle on one leg, with no bounds."""
-    plan, free = Plan(np.zeros((1, 2, 6)), np.zeros((1, 2, 3))), np.zeros((1, 2), np.bool_)
-    targets = Targets.of(
-        [], NO_COMMON_MOTION, free, free[0, :1], plan.burns_cm_s, np.ones(1), np.ones((1, 2))
-    )
-    none, pairs = np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
-    rows = Rows(none, none, pairs, pairs > 0, np.zeros(0), np.zeros((0, 2, 6)), np.zeros(0))
-    about = Linearisation(plan, np.zeros((1, 1, 6, 6)), np.zeros((1, 1, 6)), rows)
-    program = subproblem.build(about, targets, Penalty(1.0, np.zeros(6), np.zeros(0)), 1.0)
-    subproblem.read(np.zeros(program.linear.size), about, targets, 0)

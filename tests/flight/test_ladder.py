@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flight.dynamics.model import Model
-from flight.guidance.optimiser import clarabel_solver, interior_point
+from flight.guidance.optimiser import clarabel_solver, cone_program, interior_point
 from interfaces import codec
 from interfaces.messages import Ack, Cause, Command, Mode, Rung, Status
 from tests.support import flown, probe
@@ -14,7 +14,9 @@ BOTH_FAIL = {"clarabel_iterations": 1, "osqp_iterations": 1}
 
 def test_clarabel_takes_over_from_the_banded_solver(monkeypatch):
     ((usual, _),) = flown(overrides={"design.starts": 4})
-    monkeypatch.setattr(interior_point, "solve", lambda *_: None)
+    monkeypatch.setattr(
+        interior_point, "solve", lambda *_: cone_program.Solution(cone_program.Status.FAILED)
+    )
     ((summary, cycles),) = flown(overrides={"design.starts": 4})
     assert {one.command.status for one in cycles} == {Status.CONVERGED}
     assert summary["command_digest"] != usual["command_digest"]
@@ -28,7 +30,9 @@ def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):
         raise BaseException("a Rust panic")
 
     monkeypatch.setattr(clarabel_solver, "_run", panic)
-    monkeypatch.setattr(interior_point, "solve", lambda *_: None)
+    monkeypatch.setattr(
+        interior_point, "solve", lambda *_: cone_program.Solution(cone_program.Status.FAILED)
+    )
     for summary, cycles in flown(overrides={"design.starts": 4}, samples=5):
         told = {(one.command.status, one.command.rung, one.command.cause) for one in cycles}
         assert told == {(Status.FALLBACK, Rung.QP, Cause.SOLVER_FAILURE)}

@@ -11,7 +11,7 @@ from flight.app import warm_up
 from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
 from flight.guidance.optimiser import interior_point
-from flight.guidance.problem import subproblem
+from flight.guidance.problem import subproblem_rows
 from flight.guidance.problem.constraints import extrema
 from ground_sim import InputError, load_scenario, run
 from ground_sim.link.flight_process import FlightProcess
@@ -88,7 +88,7 @@ def test_the_made_up_exercises_have_the_types_of_a_real_cycle():
     warm_up.warm_up()
     warm_up.compile_subproblem(), warm_up.compile_banded_solver(), warm_up.compile_extrema()
     for kernel in (
-        subproblem._assemble,
+        subproblem_rows._write,
         interior_point._iterate,
         extrema._summarise,
         extrema._positions_km,

@@ -1,1 +1,1 @@
-"""SCvx*, the calls to the solvers, and sparse rows. Nothing here knows of spacecraft."""
+"""SCvx*, the cone program and its three solvers. Nothing here knows of spacecraft."""

@@ -1,4 +1,4 @@
-"""The call to Clarabel, and distrust of what comes back."""
+"""The call to Clarabel."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import clarabel
 import numpy as np
 
-from flight.guidance.optimiser.cone_program import ConeProgram
-from interfaces.schema import Array
+from flight.guidance.optimiser.cone_program import ConeProgram, Solution, Status
 
 
 class _Csc(NamedTuple):
@@ -20,10 +19,13 @@ class _Csc(NamedTuple):
     has_canonical_format: bool = True
 
 
-def solve(program: ConeProgram, max_iterations: int, *, careful: bool) -> Array | None:
-    """The optimum, or None. A new solver each time keeps the result free of history."""
-    if not all(np.isfinite(part).all() for part in (program.linear, program.a_values, program.b)):
-        return None  # Clarabel can return a finite x for NaN data
+def solve(program: ConeProgram, max_iterations: int, *, safeguarded: bool) -> Solution:
+    """Solve with Clarabel's own defaults if `safeguarded`, and otherwise quickly and less exactly.
+
+    A new solver each time keeps the result free of history.
+    """
+    if not program.is_finite():
+        return Solution(Status.FAILED)  # Clarabel can return a finite x for NaN data
     size, rows = program.linear.size, program.b.size
     cones = [
         clarabel.ZeroConeT(program.equalities),
@@ -37,17 +39,21 @@ def solve(program: ConeProgram, max_iterations: int, *, careful: bool) -> Array 
     a = _Csc(program.a_values[order].tolist(), program.a_rows[order].tolist(), starts, (rows, size))
     linear, b = program.linear.tolist(), program.b.tolist()
     try:
-        solution = _run(p, linear, a, b, cones, _settings(max_iterations, careful))
+        solution = _run(p, linear, a, b, cones, _settings(max_iterations, safeguarded))
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a Rust panic is not an Exception
-        return None
-    almost = careful and solution.status == clarabel.SolverStatus.AlmostSolved
+        return Solution(Status.FAILED)
+    almost = safeguarded and solution.status == clarabel.SolverStatus.AlmostSolved
     if solution.status == clarabel.SolverStatus.Solved or (
         almost and solution.iterations < max_iterations  # AlmostSolved can hide a hit cap
     ):
-        return np.array(solution.x)
-    return None
+        return Solution(Status.SOLVED, np.array(solution.x))
+    if solution.status == clarabel.SolverStatus.PrimalInfeasible:
+        return Solution(Status.INFEASIBLE)
+    return Solution(
+        Status.ITERATION_CAP if solution.iterations >= max_iterations else Status.FAILED
+    )
 
 
 def _run(*problem: Any) -> Any:
@@ -55,13 +61,13 @@ def _run(*problem: Any) -> Any:
 
 
 @lru_cache(maxsize=4)
-def _settings(max_iterations: int, careful: bool) -> Any:
+def _settings(max_iterations: int, safeguarded: bool) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_iter = max_iterations
     settings.direct_solve_method = "qdldl"
     settings.max_threads = 1
-    if not careful:  # twice as fast, and km and cm/s are well scaled already
+    if not safeguarded:  # twice as fast, and km and cm/s are well scaled already
         settings.iterative_refinement_enable = settings.equilibrate_enable = False
         settings.presolve_enable = False
         settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-5, 1e-6, 1e-6

@@ -1,4 +1,4 @@
-"""A cone program without its equalities.
+"""Eliminating a cone program's equalities, for the banded solver.
 
 An equality must either define a slack that is in no other row, or fix one variable. Either is then
 known from the rest, which are numbered in an order that keeps each row's variables close together.
@@ -9,16 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from flight.guidance.optimiser.cone_program import ConeProgram
-from flight.guidance.optimiser.sparse_rows import Integers
+from flight.guidance.optimiser.cone_program import ELIMINATED, ConeProgram, Integers
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
-SLACK = -1  # as the place of a variable
-
 
 class Condensed(NamedTuple):
-    """An equality's row now costs (price + ½ weight · r) r, where r = b − a·x."""
+    """The program in the variables that are left. An equality's row costs
+    (price + ½ weight · r) r, where r = b − a·x.
+    """
 
     curvature: Array
     linear: Array
@@ -31,8 +30,12 @@ class Condensed(NamedTuple):
     edges: Integers  # as in `cones`. Each cone has one more row after the end, with all its columns
 
 
-def condense(program: ConeProgram, places: Integers) -> tuple[Condensed, Integers, Array]:
-    """With where each variable is to be found in x and r, side by side; and what to add to it."""
+def condense(program: ConeProgram) -> tuple[Condensed, Integers, Array]:
+    """Return the condensed program, and how to recover each original variable from its solution.
+
+    That is an index into x and the equalities' r, side by side, and a constant to add.
+    """
+    places = program.order
     edges = np.cumsum([program.equalities, program.inequalities, *program.cone_rows.tolist()])
     size, entries = int(places.max()) + 1, 2 * program.a_values.size
     curvature, linear, b = np.ones(size), np.zeros(size), program.b.copy()
@@ -42,8 +45,8 @@ def condense(program: ConeProgram, places: Integers) -> tuple[Condensed, Integer
     sources, fixed = places.copy(), np.zeros(places.size)
     _solve_equalities(*program[:5], sources, fixed, curvature, linear, b, prices, weights)
     _gather_rows(*program[2:5], sources, fixed, size, starts, columns, values, b, edges)
-    small = Condensed(curvature, linear, starts, columns, values, b, prices, weights, edges)
-    return small, sources, fixed
+    condensed = Condensed(curvature, linear, starts, columns, values, b, prices, weights, edges)
+    return condensed, sources, fixed
 
 
 @kernel
@@ -61,16 +64,16 @@ def _solve_equalities(
     prices: Array,
     weights: Array,
 ) -> None:
-    """A slack has the factor 1 and a weight. What is fixed is left with the source `SLACK`."""
+    """A slack has the factor 1 and a weight. What is fixed is left with the source `ELIMINATED`."""
     for entry in range(rows.size):
         row, column = rows[entry], columns[entry]
-        if row < prices.size and values[entry] != 0.0 and sources[column] == SLACK:
+        if row < prices.size and values[entry] != 0.0 and sources[column] == ELIMINATED:
             prices[row], weights[row] = old_linear[column], old_curvature[column]
             sources[column] = linear.size + row
     for entry in range(rows.size):
         row, column = rows[entry], columns[entry]
         if row < prices.size and values[entry] != 0.0 and weights[row] == 0.0:
-            fixed[column], sources[column] = b[row] / values[entry], SLACK
+            fixed[column], sources[column] = b[row] / values[entry], ELIMINATED
     for column in range(sources.size):
         if 0 <= sources[column] < linear.size:
             curvature[sources[column]] = old_curvature[column]

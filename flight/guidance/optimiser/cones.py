@@ -8,7 +8,7 @@ import math
 
 from numba import uint64
 
-from flight.guidance.optimiser.sparse_rows import Integers
+from flight.guidance.optimiser.cone_program import Integers
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel
 
@@ -22,22 +22,22 @@ def _tail_dot(a: Array, b: Array, head: int, end: int) -> float:
 
 
 @inner_kernel
-def initialise(edges: Integers, s: Array, z: Array, room: float, gap: float) -> None:
-    """Move s at least `room` inside, and make s ∘ z the same everywhere."""
+def initialise(edges: Integers, s: Array, z: Array, least_slack: float, gap: float) -> None:
+    """Move s at least `least_slack` inside, and make s ∘ z the same everywhere."""
     for i in range(edges[0], edges[1]):
-        s[i] = max(s[i], room)
+        s[i] = max(s[i], least_slack)
         z[i] = gap / s[i]
     for cone in range(1, edges.size - 1):
         head, end = edges[cone], edges[cone + 1]
         square = _tail_dot(s, s, head, end)
-        s[head] = max(s[head], math.sqrt(square) + room)
+        s[head] = max(s[head], math.sqrt(square) + least_slack)
         for i in range(head, end):
             z[i] = (gap if i == head else -gap) * s[i] / (s[head] * s[head] - square)
 
 
 @inner_kernel
 def find_scaling(edges: Integers, s: Array, z: Array, w: Array, gains: Array) -> None:
-    """W⁻¹ is a row's gain, and in a cone also the hyperbolic turn that takes `w` to its axis."""
+    """W⁻¹ is a row's gain, and in a cone the hyperbolic rotation that takes `w` to its axis."""
     for i in range(uint64(edges[0]), uint64(edges[1])):
         gains[i] = math.sqrt(z[i] / s[i])
     for cone in range(1, edges.size - 1):
@@ -65,7 +65,9 @@ def apply_inverse_scaling(edges: Integers, w: Array, gains: Array, v: Array, out
 
 
 @inner_kernel
-def aim(edges: Integers, point: Array, ds: Array, dz: Array, gap: float, out: Array) -> None:
+def search_target(
+    edges: Integers, point: Array, ds: Array, dz: Array, gap: float, out: Array
+) -> None:
     """Solve  λ ∘ (λ + out) = gap − ds ∘ dz,  where λ is `point`."""
     for i in range(uint64(edges[0]), uint64(edges[1])):
         out[i] = (gap - ds[i] * dz[i]) / point[i] - point[i]
@@ -84,7 +86,7 @@ def aim(edges: Integers, point: Array, ds: Array, dz: Array, gap: float, out: Ar
 
 @inner_kernel
 def inverse_step_length(edges: Integers, point: Array, change: Array) -> float:
-    """point + change / k is in the cones for any k above this."""
+    """Return the least k for which point + change / k is in the cones."""
     most = 0.0
     for i in range(uint64(edges[0]), uint64(edges[1])):
         if -change[i] > most * point[i]:

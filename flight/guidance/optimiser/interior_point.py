@@ -1,81 +1,68 @@
-"""Mehrotra's predictor-corrector method, for cone programs whose rows form a band.
+"""The banded solver: Mehrotra's predictor-corrector method, for cone programs that are banded.
 
 It is several times quicker on those than Clarabel, which has no dense arithmetic, and stops at the
 tolerances of Clarabel's quick try. It cannot tell why it fails: that is left to Clarabel.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import uint64
 
 from flight.guidance.optimiser import cones, skyline
 from flight.guidance.optimiser.condensing import condense
-from flight.guidance.optimiser.cone_program import ConeProgram
-from flight.guidance.optimiser.sparse_rows import Integers
+from flight.guidance.optimiser.cone_program import (
+    ELIMINATED,
+    ConeProgram,
+    Integers,
+    Solution,
+    Status,
+)
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
 GAP, RELATIVE_GAP, RESIDUAL = 1e-5, 1e-6, 1e-6
-_FIRST_ROOM, _FIRST_GAP = 1.0, 2.0  # for variables and prices of about 1
-_TO_THE_EDGE = 0.98  # of the way, in one step
+_INITIAL_SLACK, _INITIAL_GAP = 1.0, 2.0  # for variables and prices of about 1
+_STEP_FRACTION = 0.98  # of the way to the cones' boundary
 
 
-def solve(
-    program: ConeProgram, places: Integers, start: Array, max_iterations: int
-) -> Array | None:
-    """The optimum, or None. `places` orders the variables, as `condensing` says.
-
-    The first variables begin at `start`, and the others at 0.
-    """
-    small, sources, fixed = condense(program, places)
-    lows, highs, offsets = np.empty((3, small.linear.size), np.int64)
-    entries = skyline.lay_out(small.starts, small.columns, lows, highs, offsets)
-    found = np.zeros(small.linear.size + small.b.size + 1)  # x, s and a zero
-    found[places[: start.size]] = start
-    work = (np.zeros((2, entries)), np.zeros((3, small.linear.size)), np.zeros((10, small.b.size)))
-    if not _iterate(*small, lows, highs, offsets, found, *work, max_iterations):
-        return None
-    return found[sources] + fixed
+def solve(program: ConeProgram, max_iterations: int) -> Solution:
+    """Solve a program whose equalities are of the kinds that `condensing` can eliminate."""
+    condensed, sources, fixed = condense(program)
+    size, rows = condensed.linear.size, condensed.b.size
+    profile = tuple(np.empty((3, size), np.int64))  # of the skyline: lows, highs and offsets
+    entries = skyline.lay_out(condensed.starts, condensed.columns, *profile)
+    solution, kept = np.zeros(size + rows + 1), program.order != ELIMINATED  # x, s and a zero
+    solution[program.order[kept]] = program.start[kept]
+    work = (np.zeros((2, entries)), np.zeros((3, size)), np.zeros((10, rows)))
+    if not _iterate(tuple(condensed), profile, solution, work, max_iterations):
+        return Solution(Status.FAILED)
+    return Solution(Status.SOLVED, solution[sources] + fixed)
 
 
 @kernel
-def _iterate(
-    curvature: Array,
-    linear: Array,
-    starts: Integers,
-    columns: Integers,
-    values: Array,
-    b: Array,
-    prices: Array,
-    weights: Array,
-    edges: Integers,
-    lows: Integers,
-    highs: Integers,
-    offsets: Integers,
-    found: Array,
-    matrices: Array,
-    by_column: Array,
-    by_row: Array,
-    max_iterations: int,
-) -> bool:
+def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_iterations: int) -> bool:
+    curvature, linear, starts, columns, values, b, prices, weights, edges = condensed
+    lows, highs, offsets = profile
+    matrices, by_column, by_row = work
     size, soft, degree = linear.size, edges[0], edges[1] - edges[0] + edges.size - 2
-    x, s, constant, matrix = found[:size], found[size:], matrices[0], matrices[1]
+    x, s, constant, matrix = solution[:size], solution[size:], matrices[0], matrices[1]
     dx, dual, scratch = by_column[0], by_column[1], by_column[2]
     z, primal, w, gains, point = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4]
-    ds, dz, aim, change, scaled = by_row[5], by_row[6], by_row[7], by_row[8], by_row[9]
+    ds, dz, search_target, change, scaled = by_row[5], by_row[6], by_row[7], by_row[8], by_row[9]
     for j in range(size):
         constant[j] = curvature[j]
     for row in range(soft):
         skyline.add_row(
             columns, values, starts[row], starts[row + 1], weights[row], offsets, constant
         )
-    _times(starts, columns, values, x, primal)
+    _multiply(starts, columns, values, x, primal)
     for row in range(b.size):
         s[row] = b[row] - primal[row]
-    cones.initialise(edges, s, z, _FIRST_ROOM, _FIRST_GAP)
+    cones.initialise(edges, s, z, _INITIAL_SLACK, _INITIAL_GAP)
     for iteration in range(max_iterations + 1):
-        _times(starts, columns, values, x, primal)
+        _multiply(starts, columns, values, x, primal)
         cost, gap, worst, largest = 0.0, 0.0, 0.0, 1.0
         for row in range(soft):
             s[row] = b[row] - primal[row]
@@ -110,25 +97,25 @@ def _iterate(
             ds[row] = dz[row] = 0.0
         centring = length = 0.0
         for _ in range(2):  # predict, then correct. ds and dz are scaled as `point` is
-            cones.aim(edges, point, ds, dz, centring * gap / degree, aim)
+            cones.search_target(edges, point, ds, dz, centring * gap / degree, search_target)
             for row in range(b.size):
-                ds[row] = aim[row] + scaled[row]
+                ds[row] = search_target[row] + scaled[row]
             cones.apply_inverse_scaling(edges, w, gains, ds, dz)
             for j in range(size):
                 dx[j] = dual[j]
             _add_transposed(starts[soft:], columns, values, dz[soft:], dx)
             skyline.solve(lows, highs, offsets, matrix, dx)  # the step is its negative
-            _times(starts[soft:], columns, values, dx, change[soft:])
+            _multiply(starts[soft:], columns, values, dx, change[soft:])
             for row in range(soft, b.size):
                 change[row] -= primal[row]
             cones.apply_inverse_scaling(edges, w, gains, change, ds)
             for row in range(b.size):
-                dz[row] = aim[row] - ds[row]
-            beyond = max(
+                dz[row] = search_target[row] - ds[row]
+            inverse_length = max(
                 cones.inverse_step_length(edges, point, ds),
                 cones.inverse_step_length(edges, point, dz),
             )
-            length = 1.0 / max(beyond / _TO_THE_EDGE, 1.0)
+            length = 1.0 / max(inverse_length / _STEP_FRACTION, 1.0)
             centring = (1.0 - length) * (1.0 - length) * (1.0 - length)
         cones.apply_inverse_scaling(edges, w, gains, dz, scaled)
         for j in range(size):
@@ -170,7 +157,7 @@ def _add_cones(
 
 
 @inner_kernel
-def _times(starts: Integers, columns: Integers, values: Array, x: Array, out: Array) -> None:
+def _multiply(starts: Integers, columns: Integers, values: Array, x: Array, out: Array) -> None:
     for row in range(out.size):
         total = 0.0
         for entry in range(uint64(starts[row]), uint64(starts[row + 1])):

@@ -1,49 +1,93 @@
-"""The call to OSQP."""
+"""The call to OSQP, which has no cones: each is replaced by the largest box inside it.
+
+So the answer is feasible for the program, but is its optimum only where no cone is near binding.
+"""
 
 import contextlib
 import io
-from typing import NamedTuple
 
 import numpy as np
 import osqp
 from scipy import sparse
 
-from flight.guidance.optimiser.scvx import Termination
+from flight.guidance.optimiser.cone_program import ConeProgram, Solution, Status
 from interfaces.schema import Array
 
 _GRAIN = 1 / 65536  # OSQP's last bits depend on the processor. Rounding to this takes them off
+_STATUSES = {
+    osqp.SolverStatus.OSQP_SOLVED: Status.SOLVED,
+    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: Status.INFEASIBLE,
+    osqp.SolverStatus.OSQP_MAX_ITER_REACHED: Status.ITERATION_CAP,
+}
 
 
-class QuadraticProgram(NamedTuple):
-    """min ½ xᵀ diag(curvature) x + linearᵀ x  s.t.  low ≤ A x ≤ high."""
-
-    curvature: Array
-    linear: Array
-    a: sparse.csc_matrix
-    low: Array
-    high: Array
-
-
-def solve(program: QuadraticProgram, max_iterations: int) -> Array | Termination:
-    """The optimum, or why there is none."""
-    if not (np.isfinite(program.a.data).all() and (program.low <= program.high).all()):
-        return Termination.SOLVER_FAILURE
+def solve(program: ConeProgram, max_iterations: int) -> Solution:
+    """It solves for the change from the program's start, as its tolerances are absolute."""
+    if not program.is_finite():
+        return Solution(Status.FAILED)
+    a, low, high = _boxed_rows(program)
+    if not (low <= high).all():
+        return Solution(Status.INFEASIBLE)
     solver = osqp.OSQP(algebra="builtin")  # a new one, because its adapted ρ persists
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             solver.setup(
-                sparse.diags(program.curvature, format="csc"), *program[1:],
-                verbose=False, max_iter=max_iterations, eps_abs=1e-3, eps_rel=1e-6,
+                sparse.diags(program.curvature, format="csc"),
+                program.linear + program.curvature * program.start,
+                a,
+                low,
+                high,
+                verbose=False,
+                max_iter=max_iterations,
+                eps_abs=1e-3,
+                eps_rel=1e-6,
                 adaptive_rho_interval=50,  # the default can go by the clock
                 polishing=True,
-            )  # fmt: skip
+            )
             result = solver.solve(raise_error=False)
     except (osqp.OSQPException, ValueError):
-        return Termination.SOLVER_FAILURE
+        return Solution(Status.FAILED)
     if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:  # it catches the signal itself
         raise KeyboardInterrupt
-    if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
-        return Termination.INFEASIBLE
-    if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
-        return Termination.SOLVER_FAILURE
-    return np.round(result.x / _GRAIN) * _GRAIN
+    status = _STATUSES.get(result.info.status_val, Status.FAILED)
+    if status is not Status.SOLVED:
+        return Solution(status)
+    return Solution(status, program.start + np.round(result.x / _GRAIN) * _GRAIN)
+
+
+def _boxed_rows(program: ConeProgram) -> tuple[sparse.csc_matrix, Array, Array]:
+    """Return A and its limits, for low ≤ A (x − start) ≤ high."""
+    rows, columns, values = program.a_rows, program.a_columns, program.a_values
+    a = sparse.csr_matrix((values, (rows, columns)), (program.b.size, program.linear.size))
+    b = program.b - np.bincount(rows, values * program.start[columns], program.b.size)
+    linear = program.equalities + program.inequalities
+    low = np.where(np.arange(linear) < program.equalities, b[:linear], -np.inf)
+    blocks = [(a[:linear], low, b[:linear])]
+
+    # In a cone ‖tail‖ ≤ head, each of the tail's n rows keeps within head / √n.
+    sizes = program.cone_rows
+    first_rows = linear + np.cumsum(sizes) - sizes
+    tails = np.setdiff1d(np.arange(linear, b.size), first_rows)
+    heads, shares = first_rows.repeat(sizes - 1), 1.0 / np.sqrt((sizes - 1).repeat(sizes - 1))
+    room, varies = shares * b[heads], np.diff(a.indptr)[heads] > 0
+    fixed = tails[~varies]
+    blocks.append(_scaled(a[fixed], b[fixed] - room[~varies], b[fixed] + room[~varies]))
+    if varies.any():
+        tails, room = tails[varies], room[varies]
+        head, unbounded = (
+            a[heads[varies]].multiply(shares[varies, None]),
+            np.full(room.size, -np.inf),
+        )
+        blocks += [(head + sign * a[tails], unbounded, room + sign * b[tails]) for sign in (1, -1)]
+    matrices, lows, highs = zip(*blocks, strict=True)
+    return sparse.vstack(matrices, "csc"), np.concatenate(lows), np.concatenate(highs)
+
+
+def _scaled(
+    a: sparse.csr_matrix, low: Array, high: Array
+) -> tuple[sparse.csr_matrix, Array, Array]:
+    """Divide each row by its largest entry. OSQP is slow unless its rows are alike in size."""
+    rows, sizes = np.arange(low.size).repeat(np.diff(a.indptr)), np.full(low.size, 1e-12)
+    np.maximum.at(sizes, rows, np.abs(a.data))
+    a.data /= sizes[rows]
+    return a, low / sizes, high / sizes

@@ -7,7 +7,7 @@ vector instructions as without. Their indices are unsigned, as numba vectorises 
 
 from numba import uint64
 
-from flight.guidance.optimiser.sparse_rows import Integers
+from flight.guidance.optimiser.cone_program import Integers
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
@@ -55,7 +55,7 @@ def add_row(
 
 @inner_kernel
 def factor(lows: Integers, highs: Integers, offsets: Integers, matrix: Array) -> bool:
-    """In place, into D⁻¹ and L·D. False if it is not positive definite."""
+    """Factor in place, into D⁻¹ and L·D. Return False if it is not positive definite."""
     for k in range(lows.size):
         if not matrix[k] > 0.0:
             return False
@@ -72,7 +72,7 @@ def factor(lows: Integers, highs: Integers, offsets: Integers, matrix: Array) ->
 
 @inner_kernel
 def solve(lows: Integers, highs: Integers, offsets: Integers, factors: Array, x: Array) -> None:
-    """In place."""
+    """Replace the right-hand side `x` by the solution."""
     for k in range(x.size):
         share = x[k] * factors[k]
         for i in range(lows[k], highs[k]):

@@ -8,13 +8,14 @@ import numpy as np
 
 from flight.dynamics.model import Model
 from flight.guidance.optimiser import clarabel_solver, interior_point
+from flight.guidance.optimiser.cone_program import ConeProgram, Solution, Status
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import Plan
-from flight.guidance.problem import subproblem
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.linearisation import Iterate, Linearisation, stms_and_defects
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.solver_settings import SolverSettings
+from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import Targets
 
 WIDE_RADIUS = 20.0
@@ -60,25 +61,20 @@ class GuidanceProblem:
         """Solve the subproblem: by quick tries first, and then by Clarabel with its safeguards."""
         screening_km = _LEAST_SCREENING_KM + _SCREENING_KM_PER_STEP * last_length
         about = self.linearise(point, screening_km if self.settings.screens_by_step else math.inf)
-        for careful, stated in self._tries(radius, last_length):
-            program = subproblem.build(about, self.targets, penalty, stated)
-            if self.settings.banded_first and not careful:
-                places = subproblem.band_places(program, self.targets)
-                start = about.plan.burns_cm_s.ravel()
-                solution = interior_point.solve(
-                    program, places, start, self.settings.cone_iterations
-                )
-            else:
-                solution = clarabel_solver.solve(
-                    program, self.settings.cone_iterations, careful=careful
-                )
-            if solution is not None:
-                step = subproblem.read(
-                    solution, about, self.targets, penalty.inequality_multipliers.size
-                )
-                if stated == radius or step.length <= radius:
+        for safeguarded, stated_radius in self._tries(radius, last_length):
+            subproblem = Subproblem.least_fuel(about, self.targets, penalty, stated_radius)
+            status, x = self._solve(subproblem.program, safeguarded=safeguarded)
+            if status is Status.SOLVED:
+                step = subproblem.step(x, penalty.inequality_multipliers.size)
+                if stated_radius == radius or step.length <= radius:
                     return step
         return None
+
+    def _solve(self, program: ConeProgram, *, safeguarded: bool) -> Solution:
+        iterations = self.settings.cone_iterations
+        if self.settings.banded_first and not safeguarded:
+            return interior_point.solve(program, iterations)
+        return clarabel_solver.solve(program, iterations, safeguarded=safeguarded)
 
     def _tries(self, radius: float, last_length: float) -> Iterator[tuple[bool, float]]:
         """Yield for each try whether it is safeguarded, and the trust radius that it states.

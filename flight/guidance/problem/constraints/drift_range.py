@@ -184,7 +184,7 @@ def _values(
             range_km = math.sqrt(square)
             if range_km < 1e-9:  # together, any direction leads apart
                 offset_km[2] = range_km = 1e-9
-            g_km = least_km + margins.pad_km[leg] - range_km
+            g_km = least_km + float(margins.pad_km[leg]) - range_km
             g_km += zeta_km(buffer_km, margins.kappa, ahead_s[leg, sample], margins.horizon_s[leg])
             for i in range(3):
                 gradient[leg, bound, sample, i] = -offset_km[i] / range_km

@@ -90,7 +90,7 @@ def _values(positions_km: Array, bound_fields: Any, margin_fields: Any) -> tuple
             bounds.buffers_km[bound],
         )
         subject, sigmas = bounds.subjects[bound], float(margins.sigmas[leg])
-        pad_km, horizon_s = margins.pad_km[leg], margins.horizon_s[leg]
+        pad_km, horizon_s = float(margins.pad_km[leg]), margins.horizon_s[leg]
         for sample in range(km.shape[2]):
             x = a[sample, 0] - b[sample, 0]
             y = a[sample, 1] - b[sample, 1]

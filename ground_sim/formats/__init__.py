@@ -1,1 +1,1 @@
-"""Files that users bring, and files that they take to their own tools."""
+"""Readers and writers of other tools' trajectory and gravity files."""

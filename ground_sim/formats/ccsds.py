@@ -1,4 +1,4 @@
-"""What the CCSDS messages that we write share."""
+"""The header and metadata common to the CCSDS messages that we write."""
 
 import datetime as dt
 import re
@@ -13,8 +13,8 @@ def header(kind: str, version: str) -> list[str]:
     ]
 
 
-def identity(name: str, naif_id: int, scale: str) -> dict[str, object]:
-    """Of Moon-centred J2000 states."""
+def metadata(name: str, naif_id: int, scale: str) -> dict[str, object]:
+    """Return the metadata keys of an object whose states are Moon-centred J2000."""
     return {
         "OBJECT_NAME": re.sub(r"[^A-Za-z0-9 ._-]", "_", name).strip() or "_",
         "OBJECT_ID": naif_id,
@@ -25,7 +25,7 @@ def identity(name: str, naif_id: int, scale: str) -> dict[str, object]:
 
 
 def key_lines(values: Mapping[str, object]) -> list[str]:
-    """With the 16 digits that the standard allows."""
+    """Return `KEY = value` lines, with floats to the 16 digits that the standard allows."""
     return [
         f"{key} = {value:.15E}" if isinstance(value, float) else f"{key} = {value}"
         for key, value in values.items()

@@ -15,7 +15,8 @@ from ground_sim.world.gravity_field import GravityField
 MAX_GRAVITY_BYTES = 256 * 2**20
 _REAL = re.compile(r"[-+]?\d{0,20}\.\d+(?:[EeDd][-+]\d{1,3})?")
 
-Rows = Iterator[list[float]]  # radius, GM and 1 if normalised; then degree, order, C and S
+# A header [radius, GM, 1 if normalised], then [degree, order, C, S] for each term.
+Rows = Iterator[list[float]]
 
 
 def read_gravity_file(path: Path, degree: int) -> GravityField:
@@ -27,8 +28,14 @@ def read_gravity_file(path: Path, degree: int) -> GravityField:
 
 
 def parse_gravity(text: str, degree: int) -> GravityField:
-    rows = (_cof if "POTFIELD" in text else _gfc if "end_of_head" in text else _shadr)(text)
-    radius_km = _radius_km(next(rows, []))
+    """Return the field truncated to `degree`. Every term from degree 2 up must be present."""
+    if "POTFIELD" in text:
+        rows = _cof_rows(text)
+    elif "end_of_head" in text:
+        rows = _gfc_rows(text)
+    else:
+        rows = _shadr_rows(text)
+    radius_km = _reference_radius_km(next(rows, []))
     coefficients = np.full((2, degree + 1, degree + 1), np.nan)
     coefficients[:, :2] = 0.0
     coefficients[:, *np.triu_indices(degree + 1, 1)] = 0.0
@@ -38,12 +45,13 @@ def parse_gravity(text: str, degree: int) -> GravityField:
             raise InputError("it has a second header; expected one field")
         n, m, c, s = row
         if 2 <= n <= degree and 0 <= m <= n:
-            missing -= bool(np.isnan(coefficients[0, int(n), int(m)]))
+            if np.isnan(coefficients[0, int(n), int(m)]):
+                missing -= 1
             coefficients[:, int(n), int(m)] = c, s
         if not missing:
             break
-    if not (sound := (np.abs(coefficients) < 1e-3).all(axis=0)).all():
-        n, m = np.argwhere(~sound)[0]
+    if not (valid := (np.abs(coefficients) < 1e-3).all(axis=0)).all():
+        n, m = np.argwhere(~valid)[0]
         raise InputError(
             f"degree {degree} is asked for, but the term of degree {n} and order {m} is "
             "missing or is not the Moon's"
@@ -51,7 +59,8 @@ def parse_gravity(text: str, degree: int) -> GravityField:
     return GravityField(radius_km, coefficients)
 
 
-def _radius_km(header: list[float]) -> float:
+def _reference_radius_km(header: list[float]) -> float:
+    """Return the header's radius, after checking that the field is lunar and normalised."""
     for unit_km in (1.0, 1e-3):  # some fields are in metres
         if (
             len(header) == 3
@@ -65,47 +74,52 @@ def _radius_km(header: list[float]) -> float:
     )
 
 
-def _shadr(text: str) -> Rows:
-    """The header is radius, GM, its σ, degree, order, and 1 if the terms are normalised."""
-    for place, (number, line) in enumerate(fields.lines_of(text)):
+def _shadr_rows(text: str) -> Rows:
+    """Read SHADR text, whose header is radius, GM, its σ, degree, order and 1 if normalised."""
+    for index, (number, line) in enumerate(fields.numbered_lines(text)):
         if len(words := line.replace(",", " ").split()) < 6:  # a line cut inside S has fewer
             raise InputError(f"line {number}: expected six or more numbers, got {line[:60]!r}")
-        values = fields.numbers(words, number)
-        yield values[:4] if place else [values[0], values[1], values[5]]
+        values = fields.parse_numbers(words, number)
+        yield values[:4] if index else [values[0], values[1], values[5]]
 
 
-def _cof(text: str) -> Rows:
-    """Its columns are fixed, so numbers can touch."""
+def _cof_rows(text: str) -> Rows:
+    """Read GMAT's format, whose fixed columns may leave no space between numbers."""
     if not re.search(r"^[ \t]*END\b", text, re.MULTILINE):
         raise InputError("cut short: a .cof file ends with END")
-    for number, line in fields.lines_of(text):
+    for number, line in fields.numbered_lines(text):
         reals = (
-            fields.numbers(_REAL.findall(line[:200]), number)
+            fields.parse_numbers(_REAL.findall(line[:200]), number)
             if line.startswith(("POTFIELD", "RECOEF"))
             else []
         )
         if line.startswith("POTFIELD"):
             yield [reals[1], reals[0], *(reals[2:3] or [1.0])] if len(reals) >= 2 else []
         elif line.startswith("RECOEF"):
-            place = re.match(r"RECOEF\s+(\d{1,3}?)(?:\s+(\d{1,3})|(\d{3}))(?=[\s+-])", line)
-            order = int(place[2] or place[3]) if place else 0
-            if place is None or len(reals) not in (2, 1 + bool(order)):
+            indices = re.match(r"RECOEF\s+(\d{1,3}?)(?:\s+(\d{1,3})|(\d{3}))(?=[\s+-])", line)
+            order = int(indices[2] or indices[3]) if indices else 0
+            counts = (2,) if order else (1, 2)  # a zonal term may leave out S
+            if indices is None or len(reals) not in counts:
                 raise InputError(
                     f"line {number}: expected a degree, an order, C and S; got {line[:60]!r}"
                 )
-            yield [int(place[1]), order, *reals, 0.0][:4]
+            yield [int(indices[1]), order, *reals, 0.0][:4]
 
 
-def _gfc(text: str) -> Rows:
-    fields.require_whole_end(text)
-    lines, keys = fields.lines_of(text), {}
+def _gfc_rows(text: str) -> Rows:
+    """Read ICGEM's format."""
+    fields.require_complete_last_number(text)
+    lines, keys = fields.numbered_lines(text), {}
     for number, line in lines:
         name, *values = line.split()
         if name.startswith("end_of_head"):
             break
         keys["gm" if name.endswith("gravity_constant") else name] = (values[:1], number)
     header = [
-        one for name in ("radius", "gm") if name in keys for one in fields.numbers(*keys[name])
+        value
+        for name in ("radius", "gm")
+        if name in keys
+        for value in fields.parse_numbers(*keys[name])
     ]
     yield [*header, float(keys.get("norm", [["fully_normalized"]])[0] == ["fully_normalized"])]
     for number, line in lines:
@@ -113,4 +127,4 @@ def _gfc(text: str) -> Rows:
             raise InputError(
                 f"line {number}: expected gfc, a degree, an order, C and S; got {line[:60]!r}"
             )
-        yield fields.numbers(words[1:5], number)
+        yield fields.parse_numbers(words[1:5], number)

@@ -36,29 +36,29 @@ def is_horizons(text: str) -> bool:
 
 def parse_horizons(text: str) -> list[Segment]:
     if text.lstrip().startswith("{"):
-        text = _unwrapped(text)
+        text = _text_from_json(text)
     header, _, rest = text.partition("$$SOE")
     table, end, after = rest.partition("$$EOE")
     if not end:
         raise InputError("the Horizons table is cut short: it needs both $$SOE and $$EOE")
     if "$$SOE" in after:
         raise InputError("more than one Horizons table; save each in its own file")
-    _choose(header, "Output type", ["GEOMETRIC CARTESIAN STATES"])
-    _choose(header, "Output format", ["2", "3"])
-    _choose(header, "Center-site name", ["BODY CENTER"])
-    length_km, time_s = _UNITS[_choose(header, "Output units", list(_UNITS))]
-    if not (centre := re.search(r"\((-?[0-9]{1,9})\)", _field(header, "Center body name"))):
+    _header_choice(header, "Output type", ["GEOMETRIC CARTESIAN STATES"])
+    _header_choice(header, "Output format", ["2", "3"])
+    _header_choice(header, "Center-site name", ["BODY CENTER"])
+    length_km, time_s = _UNITS[_header_choice(header, "Output units", list(_UNITS))]
+    if not (centre := re.search(r"\((-?[0-9]{1,9})\)", _header_field(header, "Center body name"))):
         raise InputError("Center body name: expected a NAIF ID in brackets, such as Moon (301)")
     if (scale := _TIME_COLUMN.search(header)) is None:
         raise InputError("expected a JDTDB, JDTT or JDUT column")
     skipped = _columns_before_x(header[scale.end() :])
-    seconds, states = _records(table, text.count("\n", 0, len(header)) + 1, skipped)
+    seconds, states = _parse_records(table, text.count("\n", 0, len(header)) + 1, skipped)
     et_s = from_scale(seconds, scale[1].replace("UT", "UTC"))
     states = states.clip(-1e99, 1e99) * np.repeat([length_km, length_km / time_s], 3)
     return [Segment(et_s, states, int(centre[1]), _frame(header))]
 
 
-def _unwrapped(text: str) -> str:
+def _text_from_json(text: str) -> str:
     try:
         reply = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
@@ -71,34 +71,35 @@ def _unwrapped(text: str) -> str:
 
 
 def _columns_before_x(names: str) -> int:
-    """Such as delta-T, from the names that follow the time's."""
+    """Count the columns, such as delta-T, between the date and X in the column names."""
     words = re.sub(r'Calendar Date\s*\([^)]*\)|[*,;"]', " ", names).split()
     return words.index("X") if "X" in words else int("delta-T" in words)
 
 
 def _frame(header: str) -> int:
     if "Coordinate systm" in header:
-        _choose(header, "Reference frame", ["ICRF"])
-        return _FRAMES[_choose(header, "Coordinate systm", list(_FRAMES)[2:])]
-    return _FRAMES[_choose(header, "Reference frame", list(_FRAMES)[:2])]
+        _header_choice(header, "Reference frame", ["ICRF"])
+        return _FRAMES[_header_choice(header, "Coordinate systm", list(_FRAMES)[2:])]
+    return _FRAMES[_header_choice(header, "Reference frame", list(_FRAMES)[:2])]
 
 
-def _field(header: str, name: str) -> str:
-    if not (found := re.search(rf'^[ \t"]*{name}\s*:(.*)', header, re.MULTILINE | re.IGNORECASE)):
+def _header_field(header: str, name: str) -> str:
+    if not (match := re.search(rf'^[ \t"]*{name}\s*:(.*)', header, re.MULTILINE | re.IGNORECASE)):
         raise InputError(f"the header has no line {name!r}; save the whole Horizons output")
-    return " ".join(found[1].upper().split())
+    return " ".join(match[1].upper().split())
 
 
-def _choose(header: str, name: str, allowed: list[str]) -> str:
-    given = _field(header, name)
+def _header_choice(header: str, name: str, allowed: list[str]) -> str:
+    """Return the allowed value that the header's field starts with, or refuse the file."""
+    given = _header_field(header, name)
     for choice in allowed:
         if given.startswith(choice):
             return choice
     raise InputError(f"{name}: expected {' or '.join(allowed)}, got {given!r}")
 
 
-def _records(table: str, first_line: int, skipped: int) -> tuple[Array, Array]:
-    """Seconds past J2000 on the table's own scale, and the six numbers from X on at each."""
+def _parse_records(table: str, first_line: int, skipped: int) -> tuple[Array, Array]:
+    """Return seconds past J2000 [record] and states [record, 6], in the table's scale and units."""
     before, *parts = _RECORD_START.split(table)
     if not parts or before.strip(' \t\n,;"'):
         raise InputError(f"line {first_line + 1}: expected a Julian date after $$SOE")
@@ -109,7 +110,7 @@ def _records(table: str, first_line: int, skipped: int) -> tuple[Array, Array]:
         words = words[0 if label else skipped :]
         if len(words) != (width := width or max(len(words), 6)):
             raise InputError(f"the record at line {line} has {len(words)} numbers, not {width}")
-        rows.append(fields.numbers(words[:6], line))
+        rows.append(fields.parse_numbers(words[:6], line))
         # Nine decimals of a day hold 0.1 ms, and one double would not.
         seconds.append((int(day) - 2451545) * DAY_S + round(float(fraction) * DAY_S, 4))
         line += body.count("\n")

@@ -27,6 +27,8 @@ _HEADER_ROUNDING_S = 1.0
 
 
 class _Block(NamedTuple):
+    """The metadata and rows of one segment, as the file writes them."""
+
     keys: dict[str, str]
     epochs: list[str]
     numbers: "array[float]"  # six for each epoch
@@ -37,67 +39,75 @@ def is_oem(text: str) -> bool:
 
 
 def parse_oem(text: str) -> list[Segment]:
-    blocks = list(_from_xml(text) if text.lstrip().startswith("<") else _from_kvn(text))
+    blocks = list(_xml_blocks(text) if text.lstrip().startswith("<") else _kvn_blocks(text))
     if not blocks:
         raise InputError("cut short, or not a valid OEM: it has no segment")
     if len(objects := {block.keys.get("OBJECT_ID", "") for block in blocks} - {""}) > 1:
         raise InputError(f"expected one object, got OBJECT_ID {', '.join(sorted(objects))[:200]}")
     centres = {
-        name: fields.body_id("CENTER_NAME", name)
-        for name in {one.keys.get("CENTER_NAME") for one in blocks}
+        name: fields.parse_body_id("CENTER_NAME", name)
+        for name in {block.keys.get("CENTER_NAME") for block in blocks}
     }
     return [_segment(block, centres[block.keys.get("CENTER_NAME")]) for block in blocks]
 
 
-def _from_kvn(text: str) -> Iterator[_Block]:
-    block, within, width = None, "the header", 0
-    fields.require_whole_end(text)
-    for number, line in fields.lines_of(text):
-        mark = line.upper()
-        if mark.startswith("COMMENT") or (within == "a covariance" and mark != "COVARIANCE_STOP"):
+def _kvn_blocks(text: str) -> Iterator[_Block]:
+    block, section, width = None, "the header", 0
+    fields.require_complete_last_number(text)
+    for number, line in fields.numbered_lines(text):
+        keyword = line.upper()
+        if keyword.startswith("COMMENT") or (
+            section == "a covariance" and keyword != "COVARIANCE_STOP"
+        ):
             continue
-        if mark == "META_START" and within != "the metadata":
-            yield from [block] if block else []
-            block, within, width = _Block({}, [], array("d")), "the metadata", 0
-        elif (within, mark) in (("the metadata", "META_STOP"), ("a covariance", "COVARIANCE_STOP")):
-            within = "the states"
-        elif (within, mark) == ("the states", "COVARIANCE_START"):
-            within = "a covariance"
-        elif within != "the states" and "=" in line:
+        if keyword == "META_START" and section != "the metadata":
+            if block:
+                yield block
+            block, section, width = _Block({}, [], array("d")), "the metadata", 0
+        elif (section, keyword) in (
+            ("the metadata", "META_STOP"),
+            ("a covariance", "COVARIANCE_STOP"),
+        ):
+            section = "the states"
+        elif (section, keyword) == ("the states", "COVARIANCE_START"):
+            section = "a covariance"
+        elif section != "the states" and "=" in line:
             key, _, value = line.partition("=")
-            (block.keys if block else {})[key.strip().upper()] = value.strip()
-        elif block and within == "the states" and len(words := line.split()) in (7, 10):
+            if block:  # the header's keys are not needed
+                block.keys[key.strip().upper()] = value.strip()
+        elif block and section == "the states" and len(words := line.split()) in (7, 10):
             if len(words) != (width := width or len(words)):
                 raise InputError(f"line {number} is cut short, or is not like the lines before it")
             block.epochs.append(words[0])
-            block.numbers.extend(fields.numbers(words[1:7], number))
+            block.numbers.extend(fields.parse_numbers(words[1:7], number))
         else:
             raise InputError(
-                f"cut short, or not a valid OEM: line {number}, in {within}, is {line[:80]!r}"
+                f"cut short, or not a valid OEM: line {number}, in {section}, is {line[:80]!r}"
             )
-    if within in ("the metadata", "a covariance"):
-        raise InputError(f"cut short: it ends in {within}")
-    yield from [block] if block else []
+    if section in ("the metadata", "a covariance"):
+        raise InputError(f"cut short: it ends in {section}")
+    if block:
+        yield block
 
 
-def _from_xml(text: str) -> Iterator[_Block]:
+def _xml_blocks(text: str) -> Iterator[_Block]:
     if "<!ENTITY" in text:
         raise InputError("not a valid OEM: it defines XML entities")
     block, in_oem = _Block({}, [], array("d")), False
     text = re.sub(r"^\s*(<\?xml[^>]*>)?", "", text, count=1)  # it is decoded already
     try:
         for event, element in ElementTree.iterparse(io.StringIO(text), ("start", "end")):
-            name = _name(element)
+            name = _tag(element)
             if name == "OEM":
                 in_oem = event == "start"
             elif event == "start" or not in_oem:
                 continue
             elif name == "METADATA":
                 block = _Block(
-                    {_name(one): (one.text or "").strip() for one in element}, [], array("d")
+                    {_tag(child): (child.text or "").strip() for child in element}, [], array("d")
                 )
             elif name == "STATEVECTOR":
-                _add_state(block, {_name(one): one for one in element})
+                _add_state(block, {_tag(child): child for child in element})
                 element.clear()
             elif name == "SEGMENT":
                 yield block
@@ -106,7 +116,7 @@ def _from_xml(text: str) -> Iterator[_Block]:
         raise InputError(f"cut short, or not a valid OEM: {error}") from None
 
 
-def _name(element: ElementTree.Element) -> str:
+def _tag(element: ElementTree.Element) -> str:
     return element.tag.rpartition("}")[2].upper()
 
 
@@ -125,8 +135,8 @@ def _add_state(block: _Block, parts: dict[str, ElementTree.Element]) -> None:
 
 def _segment(block: _Block, centre: int) -> Segment:
     keys, frame = block.keys, block.keys.get("REF_FRAME")
-    scale = fields.chosen("TIME_SYSTEM", keys.get("TIME_SYSTEM"), _TIME_SYSTEMS)
-    frame = named[1] if (named := _REALISATION.fullmatch(frame or "")) else frame
+    scale = fields.parse_choice("TIME_SYSTEM", keys.get("TIME_SYSTEM"), _TIME_SYSTEMS)
+    frame = realisation[1] if (realisation := _REALISATION.fullmatch(frame or "")) else frame
     if not block.epochs:
         raise InputError("cut short: a segment holds no states")
     et_s = from_ccsds(block.epochs, scale)
@@ -139,12 +149,14 @@ def _segment(block: _Block, centre: int) -> Segment:
         )
     if start_et_s > stop_et_s:
         raise InputError(f"a segment starts at {start}, after it stops at {stop}")
-    span_et_s = _at_a_row(et_s, start_et_s), _at_a_row(et_s, stop_et_s)
+    span_et_s = _snap_to_row(et_s, start_et_s), _snap_to_row(et_s, stop_et_s)
     states = np.array(block.numbers).reshape(-1, 6)
-    return Segment(et_s, states, centre, fields.chosen("REF_FRAME", frame, _FRAMES), span_et_s)
+    return Segment(
+        et_s, states, centre, fields.parse_choice("REF_FRAME", frame, _FRAMES), span_et_s
+    )
 
 
-def _at_a_row(et_s: np.ndarray, given_et_s: float) -> float:
-    """The metadata's times may have fewer digits than the rows'."""
+def _snap_to_row(et_s: np.ndarray, given_et_s: float) -> float:
+    """Return the epoch of a row within 1 s, if any: metadata may have fewer digits than rows."""
     nearest = float(et_s[np.abs(et_s - given_et_s).argmin()])
     return nearest if abs(nearest - given_et_s) <= _HEADER_ROUNDING_S else given_et_s

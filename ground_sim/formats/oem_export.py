@@ -12,20 +12,20 @@ _ROW = "{} {:.15E} {:.15E} {:.15E} {:.15E} {:.15E} {:.15E}"
 def format_oem(
     name: str, naif_id: int, segments: Iterable[Segment], degree: int
 ) -> Iterator[bytes]:
-    """For Moon-centred J2000 segments."""
-    yield _text(ccsds.header("OEM", "1.0"))
+    """Yield the file in chunks. The segments must be Moon-centred J2000."""
+    yield _encode_lines(ccsds.header("OEM", "1.0"))
     for segment in segments:
         epochs = utc_calendar(segment.et_s, 6)
         metadata = {
-            **ccsds.identity(name, naif_id, "UTC"),
+            **ccsds.metadata(name, naif_id, "UTC"),
             "START_TIME": epochs[0],
             "STOP_TIME": epochs[-1],
             "INTERPOLATION": "LAGRANGE",
             "INTERPOLATION_DEGREE": degree,
         }
-        yield _text(["", "META_START", *ccsds.key_lines(metadata), "META_STOP", ""])
-        yield _text(map(_ROW.format, epochs, *segment.states.T.tolist()))
+        yield _encode_lines(["", "META_START", *ccsds.key_lines(metadata), "META_STOP", ""])
+        yield _encode_lines(map(_ROW.format, epochs, *segment.states.T.tolist()))
 
 
-def _text(lines: Iterable[str]) -> bytes:
+def _encode_lines(lines: Iterable[str]) -> bytes:
     return ("\n".join(lines) + "\n").encode()

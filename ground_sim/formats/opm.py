@@ -26,7 +26,7 @@ class Spacecraft(NamedTuple):
 
 def format_opm(craft: Spacecraft, et_s: float, state: Array, maneuvers: list[Maneuver]) -> str:
     lines = [*ccsds.header("OPM", "2.0"), ""]
-    lines += ccsds.key_lines(ccsds.identity(craft.name, craft.naif_id, "TDB"))
+    lines += ccsds.key_lines(ccsds.metadata(craft.name, craft.naif_id, "TDB"))
     lines += ["", "COMMENT The true state, before any maneuver at this epoch"]
     lines += ccsds.key_lines(
         {"EPOCH": to_tdb(et_s), **dict(zip(_AXES, state.tolist(), strict=True))}
@@ -35,13 +35,16 @@ def format_opm(craft: Spacecraft, et_s: float, state: Array, maneuvers: list[Man
     lines += ccsds.key_lines(
         {"MASS": craft.mass_kg, "SOLAR_RAD_AREA": craft.area_m2, "SOLAR_RAD_COEFF": craft.cr}
     )
-    for one in maneuvers:
+    for maneuver in maneuvers:
         values = {
-            "MAN_EPOCH_IGNITION": to_tdb(one.et_s),
+            "MAN_EPOCH_IGNITION": to_tdb(maneuver.et_s),
             "MAN_DURATION": 0.0,
-            "MAN_DELTA_MASS": -one.propellant_kg,
+            "MAN_DELTA_MASS": -maneuver.propellant_kg,
             "MAN_REF_FRAME": "ICRF",
-            **{f"MAN_DV_{axis}": km_s for axis, km_s in enumerate(one.dv_km_s.tolist(), start=1)},
+            **{
+                f"MAN_DV_{axis}": km_s
+                for axis, km_s in enumerate(maneuver.dv_km_s.tolist(), start=1)
+            },
         }
         lines += ["", *ccsds.key_lines(values)]
     return "\n".join(lines) + "\n"

@@ -12,7 +12,7 @@ from interfaces.schema import Array
 
 MAX_TEXT_BYTES = 200 * 2**20
 WHOLE_SPAN = (-math.inf, math.inf)
-_LARGEST = 1e12  # in any unit of ours
+_MAX_MAGNITUDE = 1e12  # in km, km/s or s
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,10 @@ class Segment:
     def __post_init__(self) -> None:
         if len(self.et_s) == 0:
             raise InputError("a segment holds no states")
-        if not (
-            sound := (np.abs(self.states) < _LARGEST).all(axis=1) & (np.abs(self.et_s) < _LARGEST)
-        ).all():
-            raise InputError(f"the state at {to_tdb(self.et_s[sound.argmin()])} TDB is not finite")
+        finite = (np.abs(self.states) < _MAX_MAGNITUDE).all(axis=1) & (
+            np.abs(self.et_s) < _MAX_MAGNITUDE
+        )
+        if not finite.all():
+            raise InputError(f"the state at {to_tdb(self.et_s[finite.argmin()])} TDB is not finite")
         if (backward := np.diff(self.et_s) < 0).any():
             raise InputError(f"time runs backward after {to_tdb(self.et_s[backward.argmax()])} TDB")

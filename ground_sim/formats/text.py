@@ -7,7 +7,7 @@ from typing import Any
 
 from ground_sim.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -15,19 +15,19 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
-_AS_CODE_PAGE = "nrho-cp1252"
+_CP1252_HANDLER = "nrho-cp1252"
 _log = logging.getLogger(__name__)
 
 
-def _as_code_page(error: Any) -> tuple[str, int]:
+def _decode_as_cp1252(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error(_AS_CODE_PAGE, _as_code_page)
+codecs.register_error(_CP1252_HANDLER, _decode_as_cp1252)
 
 
 def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
-    """The whole file, or its `first` bytes."""
+    """Return the whole file, or its `first` bytes."""
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
@@ -40,16 +40,16 @@ def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with plain line ends and spaces."""
+    """Return the file's text, with line ends and spaces normalised."""
     content = read_bytes(path, max_bytes)
-    encoding = _marked_encoding(content)
+    encoding = _detect_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{path}: not {encoding} text at byte {error.start}") from None
         # Keys and numbers are ASCII in every code page; only comments and names can differ.
-        text = content.decode("utf-8", errors=_AS_CODE_PAGE)
+        text = content.decode("utf-8", errors=_CP1252_HANDLER)
         if "\0" not in text:
             _log.warning("%s is not all UTF-8; the other bytes are read as Windows-1252", path)
     text = text.rstrip("\0\x1a")
@@ -58,8 +58,9 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.translate(_SPACES).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, name in _MARKS:
+def _detect_encoding(content: bytes) -> str | None:
+    """Return the Unicode encoding that the first bytes show, if any."""
+    for mark, name in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return name
     zeros = [byte == 0 for byte in content[:4]]  # UTF-16 with no mark still starts with ASCII

@@ -3,9 +3,9 @@
 GM_MOON_KM3_S2 = 4902.800118457549
 GM_EARTH_KM3_S2 = 398600.43550702266
 GM_SUN_KM3_S2 = 132712440041.27942
-GM_JUPITER_KM3_S2 = 126712764.1  # the system's
+GM_JUPITER_KM3_S2 = 126712764.1  # with its moons
 
-MOON_ID = 301  # NAIF's
+MOON_ID = 301  # NAIF ID
 
 MOON_RADIUS_KM = 1737.4
 EARTH_RADIUS_KM = 6378.137
@@ -24,5 +24,5 @@ NRHO_PERIOD_S = 2 / 9 * 29.530589 * DAY_S  # nine revolutions in two synodic mon
 
 
 def srp_km_s2(cr: float, area_to_mass_m2_kg: float) -> float:
-    """Cannonball acceleration at 1 AU."""
+    """Return the cannonball solar radiation pressure acceleration at 1 AU."""
     return SOLAR_PRESSURE_N_M2 * cr * area_to_mass_m2_kg / 1e3

@@ -19,13 +19,13 @@ from interfaces.schema import Array
 SPAN_S = 4 * DAY_S
 TERMS = 13
 _ORIGIN_ET_S = -0.5 * DAY_S
-_POINTS = chebyshev.chebpts1(TERMS)
-_FIT = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1))
+_CHEBYSHEV_NODES = chebyshev.chebpts1(TERMS)
+_VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV_NODES, TERMS - 1))
 
-# Where each quantity starts among the channels. The last two are there only on request.
+# The first channel of each quantity. Only a `full` ephemeris has the last two.
 EARTH, SUN, JUPITER, ORIENTATION = 0, 3, 6, 9
 _NAIF_IDS = (399, 10, 5)
-_FITS: dict[tuple[int, bool], Array] = {}  # of DE440, at most a few megabytes for a mission
+_DE440_FITS: dict[tuple[int, bool], Array] = {}  # a few megabytes at most for a mission
 
 
 class Ephemeris(NamedTuple):
@@ -36,72 +36,83 @@ class Ephemeris(NamedTuple):
     def covering(
         cls, first_et_s: float, last_et_s: float, *, full: bool, kernels: tuple[str, ...] = ()
     ) -> "Ephemeris":
+        """Fit the Earth and the Sun over a span; if `full`, Jupiter and the Moon's axes too."""
         first, last = (math.floor((et - _ORIGIN_ET_S) / SPAN_S) for et in (first_et_s, last_et_s))
-        doing = f"no ephemeris for {to_utc(first_et_s)} to {to_utc(last_et_s)}"
-        with spice.opened(doing, kernels) as opened:
-            fits = {} if kernels else _FITS  # a user's file may change
-            for index in (last, *range(first, last)):  # fail before the long part
+        context = f"no ephemeris for {to_utc(first_et_s)} to {to_utc(last_et_s)}"
+        with spice.opened(context, kernels) as opened:
+            fits = {} if kernels else _DE440_FITS  # a user's file may change
+            for index in (last, *range(first, last)):  # last first, to fail early
                 if (index, full) not in fits:
-                    fits[index, full] = _fit(opened, index, full)
+                    fits[index, full] = _fit_span(opened, index, full)
         series = np.array([fits[index, full] for index in range(first, last + 1)])
         return cls(_ORIGIN_ET_S + first * SPAN_S, series)
 
     def window(self, first_et_s: float, last_et_s: float) -> "Ephemeris":
+        """Return the part of the ephemeris that covers a span."""
         first, last = (int((et - self.start_et_s) // SPAN_S) for et in (first_et_s, last_et_s))
         return Ephemeris(self.start_et_s + first * SPAN_S, self.series[first : last + 1])
 
     def turned(self, to_new_axes: Array) -> "Ephemeris":
-        """With other Moon-fixed axes."""
+        """Return the ephemeris with its Moon-fixed axes rotated by a matrix [3, 3]."""
         series = self.series.copy()
         matrices = series[..., ORIENTATION:].reshape(*series.shape[:2], 3, 3)
         series[..., ORIENTATION:] = (to_new_axes @ matrices).reshape(*series.shape[:2], 9)
         return self._replace(series=series)
 
     def sun_km(self, et_s: Array) -> Array:
-        """[epoch, 3]."""
-        span, into_s = np.divmod(et_s - self.start_et_s, SPAN_S)
-        terms = chebyshev.chebvander(2.0 * into_s / SPAN_S - 1.0, TERMS - 1)
+        """Return the Sun's position [epoch, 3], Moon-centred J2000."""
+        span, offset_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        terms = chebyshev.chebvander(2.0 * offset_s / SPAN_S - 1.0, TERMS - 1)
         return np.einsum("et,eti->ei", terms, self.series[span.astype(int), :, SUN : SUN + 3])
 
     def earth_moon_frame(self, et_s: Array) -> tuple[Array, Array]:
-        """The rotating frame's axes as rows [epoch, 3, 3], and its rate about z in rad/s.
+        """Return the rotating frame's axes as rows [epoch, 3, 3], and its z rate in rad/s.
 
         x points from the Earth to the Moon, and z along the Moon's orbital momentum.
         """
         position, velocity = self._moon_from_earth(et_s, 0), self._moon_from_earth(et_s, 1)
         momentum = np.cross(position, velocity)
-        distance, spin = (np.linalg.norm(v, axis=1, keepdims=True) for v in (position, momentum))
-        x_axis, z_axis = position / distance, momentum / spin
+        distance, momentum_norm = (
+            np.linalg.norm(v, axis=1, keepdims=True) for v in (position, momentum)
+        )
+        x_axis, z_axis = position / distance, momentum / momentum_norm
         axes = np.stack([x_axis, np.cross(z_axis, x_axis), z_axis], axis=1)
-        return axes, (spin / distance**2)[:, 0]
+        return axes, (momentum_norm / distance**2)[:, 0]
 
     def to_rotating(self, et_s: Array, states: Array) -> Array:
-        """States [epoch, vehicle, 6] in that frame, whose plane also turns a little about x."""
+        """Return J2000 states [epoch, vehicle, 6] in the Earth-Moon rotating frame.
+
+        The velocities allow for the slow rotation of the Moon's orbital plane about x.
+        """
         axes, rate_rad_s = self.earth_moon_frame(et_s)
         distance_km = np.linalg.norm(self._moon_from_earth(et_s, 0), axis=1)
-        lift_km_s2 = (self._moon_from_earth(et_s, 2) * axes[:, 2]).sum(axis=1)
-        spin = np.column_stack([lift_km_s2 / (distance_km * rate_rad_s), 0 * et_s, rate_rad_s])
+        normal_km_s2 = (self._moon_from_earth(et_s, 2) * axes[:, 2]).sum(axis=1)
+        omega_rad_s = np.column_stack(
+            [normal_km_s2 / (distance_km * rate_rad_s), 0 * et_s, rate_rad_s]
+        )
         positions, velocities = (
             np.einsum("eij,evj->evi", axes, part) for part in np.split(states, 2, axis=2)
         )
-        return np.concatenate([positions, velocities - np.cross(spin[:, None], positions)], axis=2)
+        return np.concatenate(
+            [positions, velocities - np.cross(omega_rad_s[:, None], positions)], axis=2
+        )
 
     def _moon_from_earth(self, et_s: Array, derivative: int) -> Array:
-        span, into_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        """Return that time derivative of the Moon's geocentric position [epoch, 3], in km and s."""
+        span, offset_s = np.divmod(et_s - self.start_et_s, SPAN_S)
         series = -self.series[span.astype(int), :, EARTH : EARTH + 3].transpose(1, 0, 2)
-        derived, x = (
-            chebyshev.chebder(series, derivative, 2.0 / SPAN_S),
-            2.0 * into_s / SPAN_S - 1.0,
-        )
-        return np.asarray(chebyshev.chebval(x[:, None], derived, tensor=False), float)
+        derivative_series = chebyshev.chebder(series, derivative, 2.0 / SPAN_S)
+        x = 2.0 * offset_s / SPAN_S - 1.0
+        return np.asarray(chebyshev.chebval(x[:, None], derivative_series, tensor=False), float)
 
 
-def _fit(kernels: spice.Kernels, index: int, full: bool) -> Array:
-    et_s = _ORIGIN_ET_S + (index + 0.5 * (_POINTS + 1.0)) * SPAN_S
+def _fit_span(kernels: spice.Kernels, index: int, full: bool) -> Array:
+    """Return the Chebyshev coefficients [term, channel] of one four-day span."""
+    et_s = _ORIGIN_ET_S + (index + 0.5 * (_CHEBYSHEV_NODES + 1.0)) * SPAN_S
     columns = [
         np.array([kernels.state(body, et)[:3] for et in et_s.tolist()])
         for body in (_NAIF_IDS if full else _NAIF_IDS[:2])
     ]
     if full:
         columns.append(j2000_to_moon(et_s).reshape(TERMS, 9))
-    return _FIT @ np.hstack(columns)
+    return _VALUES_TO_COEFFICIENTS @ np.hstack(columns)

@@ -1,4 +1,4 @@
-"""Epochs as people write them, to TDB seconds past J2000."""
+"""Parsing epochs, in the forms that people and tools write, to TDB seconds past J2000."""
 
 import calendar
 import datetime as dt
@@ -36,7 +36,7 @@ _DATES = [
 _CCSDS = re.compile(
     r"(\d{4}-(?:\d\d-\d\d|\d{3}))T([01]\d|2[0-3]):([0-5]\d):((?:[0-5]\d|60)(?:\.\d*)?)Z?"
 )
-_FORMS = (
+_HINT = (
     "write 2027-01-07T15:30:00, 2027-007T15:30:00, 2027 JAN 07 15:30:00 or MJD 61412.5 (UTC unless "
     "it ends in TDB, TT, TAI or GPS), or a number of TDB seconds past J2000"
 )
@@ -44,56 +44,57 @@ _SCALES = {  # with the names that SPICE, STK and hifitime have for them
     **{name + ending: name for name in SCALES for ending in ("", "G")},
     **{"Z": "UTC", "ET": "TDB", "TDT": "TT", "TDTG": "TT", "GPST": "GPS"},
 }
-_DAY_COUNTS = {"JD": 2451545.0, "MJD": 51544.5}  # at J2000
-_LEAST_MJD, _GMAT_BEHIND_DAYS = 45_000, 29_999.5
-_LONGEST = 200
-_LARGEST_S = 6e10  # keeps every epoch printable
+_DAYS_AT_J2000 = {"JD": 2451545.0, "MJD": 51544.5}
+_MIN_MJD = 45_000  # a smaller one is probably GMAT's, which counts from 1941
+_GMAT_MJD_OFFSET_DAYS = 29_999.5
+_MAX_CHARACTERS = 200
+_MAX_ET_S = 6e10  # keeps every epoch printable
 
 
 def to_et(epoch: Epoch) -> float:
-    """TDB seconds past J2000 for such a number, a calendar time or a time object.
+    """Return TDB seconds past J2000, from such a number, a calendar time or a time object.
 
-    A time is UTC unless it has a scale of its own.
+    A time is UTC unless it names or carries its scale.
     """
     if has_own_scale(epoch):
-        return _from_object(epoch)
+        return _from_time_object(epoch)
     text = epoch.isoformat() if isinstance(epoch, dt.date) else str(epoch)
-    body = " ".join(text.upper().split())
-    if len(text) > _LONGEST:
-        raise InputError(f"{text[:60]!r}… is not an epoch; {_FORMS}")
-    if re.fullmatch(r"20[1-9]\d((0[1-9]|1[0-2])[0-3]\d)?|24[56]\d{4}(\.\d*)?", body):
+    normalised = " ".join(text.upper().split())
+    if len(text) > _MAX_CHARACTERS:
+        raise InputError(f"{text[:60]!r}… is not an epoch; {_HINT}")
+    if re.fullmatch(r"20[1-9]\d((0[1-9]|1[0-2])[0-3]\d)?|24[56]\d{4}(\.\d*)?", normalised):
         raise InputError(
-            f"epoch {text} is ambiguous: it looks like a date, but a number is seconds; {_FORMS}"
+            f"epoch {text} is ambiguous: it looks like a date, but a number is seconds; {_HINT}"
         )
     try:
-        _warn_if_a_day_count(et_s := float(body), "read as seconds past J2000")
+        _warn_if_like_mjd(et_s := float(normalised), "read as seconds past J2000")
     except ValueError:
-        et_s = _from_calendar(body, text)
-    if not (math.isfinite(et_s) and abs(et_s) < _LARGEST_S):
-        raise InputError(f"{text!r} is not an epoch; {_FORMS}")
+        et_s = _from_calendar(normalised, text)
+    if not (math.isfinite(et_s) and abs(et_s) < _MAX_ET_S):
+        raise InputError(f"{text!r} is not an epoch; {_HINT}")
     return et_s
 
 
 def has_own_scale(epoch: object) -> bool:
-    """As astropy's, Skyfield's and hifitime's times have."""
+    """Return whether it is an astropy, Skyfield or hifitime time, which carries its scale."""
     return any(hasattr(epoch, name) for name in ("jd1", "tdb_fraction", "to_et_seconds"))
 
 
 def from_ccsds(epochs: list[str], scale: str) -> Array:
-    """Many epochs in CCSDS's two forms, much faster than `to_et` would read them."""
+    """Convert many epochs in CCSDS's two forms, much faster than `to_et` would."""
     days_s: dict[str, float] = {}
     minutes_s, seconds = [], []
     for epoch in epochs:
-        if not (found := _CCSDS.fullmatch(epoch.strip())):
+        if not (match := _CCSDS.fullmatch(epoch.strip())):
             raise InputError(f"expected an epoch such as 2027-01-07T15:30:00, got {epoch[:60]!r}")
-        if found[1] not in days_s:
-            days_s[found[1]] = to_et(f"{found[1]} TDB")
-        minutes_s.append(days_s[found[1]] + 3600 * int(found[2]) + 60 * int(found[3]))
-        seconds.append(float(found[4]))
+        if match[1] not in days_s:
+            days_s[match[1]] = to_et(f"{match[1]} TDB")
+        minutes_s.append(days_s[match[1]] + 3600 * int(match[2]) + 60 * int(match[3]))
+        seconds.append(float(match[4]))
     return from_scale(minutes_s, scale) + seconds
 
 
-def _from_object(epoch: Any) -> float:
+def _from_time_object(epoch: Any) -> float:
     try:
         if hasattr(epoch, "to_et_seconds"):
             return float(epoch.to_et_seconds())
@@ -103,46 +104,47 @@ def _from_object(epoch: Any) -> float:
             scale, days = "TDB", (epoch.tdb.jd1, epoch.tdb.jd2)
         else:
             scale, days = "TT", (epoch.tt.jd1, epoch.tt.jd2)
-        whole, fraction = (np.asarray(one).item() for one in days)
+        whole, fraction = (np.asarray(part).item() for part in days)
     except Exception as error:  # each library has its own
         raise InputError(f"epoch {epoch}: expected one time, on a known scale ({error})") from None
-    return _on_scale((whole - _DAY_COUNTS["JD"]) * 86400 + fraction * 86400, 0.0, scale)
+    return _calendar_to_et((whole - _DAYS_AT_J2000["JD"]) * 86400 + fraction * 86400, 0.0, scale)
 
 
-def _warn_if_a_day_count(number: float, taken: str) -> None:
+def _warn_if_like_mjd(number: float, interpretation: str) -> None:
     if 20_000 <= number < 80_000:
-        whose, mjd = "a", f"MJD {number:.12g}"
-        if number < _LEAST_MJD:
-            whose, mjd = "GMAT's", f"MJD {number + _GMAT_BEHIND_DAYS:.12g} TAI"
-        told = "epoch %.12g is %s, but looks like %s modified Julian date; for that, write '%s'"
-        logging.getLogger(__name__).warning(told, number, taken, whose, mjd)
+        convention, mjd = "a", f"MJD {number:.12g}"
+        if number < _MIN_MJD:
+            convention, mjd = "GMAT's", f"MJD {number + _GMAT_MJD_OFFSET_DAYS:.12g} TAI"
+        message = "epoch %.12g is %s, but looks like %s modified Julian date; for that, write '%s'"
+        logging.getLogger(__name__).warning(message, number, interpretation, convention, mjd)
 
 
-def _from_calendar(body: str, text: str) -> float:
+def _from_calendar(normalised: str, text: str) -> float:
     scale = "UTC"
-    if named := re.fullmatch(rf"(.*?[\d ])\(?({'|'.join(_SCALES)})\)?", body):
-        body, scale = named[1].strip(), _SCALES[named[2]]
-    if julian := re.fullmatch(r"(M?JD) ?(\d{1,9}\.?\d*)", body):
-        if julian[1] == "MJD" and float(julian[2]) < _LEAST_MJD:
-            _warn_if_a_day_count(float(julian[2]), "read as days from 1858")
-        return _on_scale((float(julian[2]) - _DAY_COUNTS[julian[1]]) * 86400.0, 0.0, scale)
-    if re.match(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b", body):
-        raise InputError(f"epoch {text!r} is ambiguous: day, month and year could swap; {_FORMS}")
-    found = next(filter(None, (date.fullmatch(body) for date in _DATES)), None)
-    if found is None:
-        raise InputError(f"{text!r} is not an epoch; {_FORMS}")
+    if suffix := re.fullmatch(rf"(.*?[\d ])\(?({'|'.join(_SCALES)})\)?", normalised):
+        normalised, scale = suffix[1].strip(), _SCALES[suffix[2]]
+    if julian := re.fullmatch(r"(M?JD) ?(\d{1,9}\.?\d*)", normalised):
+        if julian[1] == "MJD" and float(julian[2]) < _MIN_MJD:
+            _warn_if_like_mjd(float(julian[2]), "read as days from 1858")
+        return _calendar_to_et((float(julian[2]) - _DAYS_AT_J2000[julian[1]]) * 86400.0, 0.0, scale)
+    if re.match(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b", normalised):
+        raise InputError(f"epoch {text!r} is ambiguous: day, month and year could swap; {_HINT}")
+    match = next(filter(None, (date.fullmatch(normalised) for date in _DATES)), None)
+    if match is None:
+        raise InputError(f"{text!r} is not an epoch; {_HINT}")
     try:
-        minute, seconds = _minute_and_seconds(found.groupdict())
+        minute, seconds = _minute_and_seconds(match.groupdict())
     except (ValueError, OverflowError) as error:
         raise InputError(f"epoch {text!r} is not on the calendar: {error}") from None
     minute_s = (minute - J2000).total_seconds()
-    length_s = _on_scale(minute_s + 60, 0, scale) - _on_scale(minute_s, 0, scale)
+    length_s = _calendar_to_et(minute_s + 60, 0, scale) - _calendar_to_et(minute_s, 0, scale)
     if seconds >= round(length_s):
         raise InputError(f"epoch {text!r} is not on the calendar: that minute has no leap second")
-    return _on_scale(minute_s, seconds, scale)
+    return _calendar_to_et(minute_s, seconds, scale)
 
 
 def _minute_and_seconds(parts: dict[str, str | None]) -> tuple[dt.datetime, float]:
+    """Return a matched date's minute, with its time zone removed, and the seconds into it."""
     year = int(parts["y"] or 0)
     if day_of_year := parts.get("doy"):
         if not 1 <= int(day_of_year) <= 365 + calendar.isleap(year):
@@ -174,6 +176,10 @@ def _month(name: str) -> int:
     raise ValueError(f"{name} is no month")
 
 
-def _on_scale(calendar_s: float, seconds: float, scale: str) -> float:
-    """`calendar_s` counts 86,400 s days from J2000; `seconds` may reach into a leap second."""
+def _calendar_to_et(calendar_s: float, seconds: float, scale: str) -> float:
+    """Return TDB seconds past J2000 for a time on `scale`.
+
+    `calendar_s` counts 86,400 s days from J2000. The `seconds` after it may reach into a leap
+    second.
+    """
     return seconds + float(from_scale(calendar_s, scale))

@@ -20,20 +20,24 @@ from interfaces.support.compiled import inline_kernel, kernel
 
 
 class Extras(NamedTuple):
-    field: Array  # from `harmonics.prepare`
+    """The optional forces: lunar harmonics, Jupiter and eclipses."""
+
+    field: Array  # the gravity field, from `harmonics.prepare`
     field_radius_km: float
     jupiter: bool
     shadows: bool
 
 
 class Forces(NamedTuple):
+    """A force model in the form that compiled code takes."""
+
     series: Array  # as in `Ephemeris`
-    extras: Extras | None  # numba compiles no branch that an argument of None rules out
+    extras: Extras | None  # with None, numba does not compile the branches that use them
 
 
 @inline_kernel
-def _evaluate_ephemeris(series: Array, time_s: float, sky: Array) -> None:
-    """Clenshaw's recurrence."""
+def _evaluate_ephemeris(series: Array, time_s: float, channels: Array) -> None:
+    """Fill `channels` with the ephemeris at `time_s`, by Clenshaw's recurrence."""
     span = min(max(int(time_s // SPAN_S), 0), series.shape[0] - 1)
     x = (time_s - span * SPAN_S) * (2.0 / SPAN_S) - 1.0
     for at in range(0, series.shape[2], 3):
@@ -42,9 +46,9 @@ def _evaluate_ephemeris(series: Array, time_s: float, sky: Array) -> None:
             a0, b0 = 2.0 * x * a0 + (series[span, term, at] - b0), a0
             a1, b1 = 2.0 * x * a1 + (series[span, term, at + 1] - b1), a1
             a2, b2 = 2.0 * x * a2 + (series[span, term, at + 2] - b2), a2
-        sky[at] = x * a0 - b0 + series[span, 0, at]
-        sky[at + 1] = x * a1 - b1 + series[span, 0, at + 1]
-        sky[at + 2] = x * a2 - b2 + series[span, 0, at + 2]
+        channels[at] = x * a0 - b0 + series[span, 0, at]
+        channels[at + 1] = x * a1 - b1 + series[span, 0, at + 1]
+        channels[at + 2] = x * a2 - b2 + series[span, 0, at + 2]
 
 
 @inline_kernel
@@ -67,18 +71,20 @@ def _add_third_body(gm: float, body: Array, states: Array, rates: Array) -> None
 
 @kernel
 def _add_harmonics(
-    field: Array, radius_km: float, turn: Array, states: Array, rates: Array
+    field: Array, radius_km: float, to_fixed: Array, states: Array, rates: Array
 ) -> None:
     for i in range(0, states.size, 6):
         x, y, z = states[i], states[i + 1], states[i + 2]
         fixed = harmonic_acceleration(
             field, GM_MOON_KM3_S2, radius_km,
-            turn[0] * x + turn[1] * y + turn[2] * z,
-            turn[3] * x + turn[4] * y + turn[5] * z,
-            turn[6] * x + turn[7] * y + turn[8] * z,
+            to_fixed[0] * x + to_fixed[1] * y + to_fixed[2] * z,
+            to_fixed[3] * x + to_fixed[4] * y + to_fixed[5] * z,
+            to_fixed[6] * x + to_fixed[7] * y + to_fixed[8] * z,
         )  # fmt: skip
         for k in range(3):
-            rates[i + 3 + k] += turn[k] * fixed[0] + turn[3 + k] * fixed[1] + turn[6 + k] * fixed[2]
+            rates[i + 3 + k] += (
+                to_fixed[k] * fixed[0] + to_fixed[3 + k] * fixed[1] + to_fixed[6 + k] * fixed[2]
+            )
 
 
 @inline_kernel
@@ -89,42 +95,48 @@ def has_shadows(extras: Extras | None) -> bool:
 
 
 @inline_kernel
-def _shaded(extras: Extras | None, push: float, x: float, y: float, z: float, sky: Array) -> float:
+def _apply_shadows(
+    extras: Extras | None, srp_factor: float, x: float, y: float, z: float, channels: Array
+) -> float:
+    """Return `srp_factor` reduced by the Moon's and the Earth's shadows at a position in km."""
     if extras is None:
-        return push
+        return srp_factor
     if extras.shadows:
-        to_sun = (sky[SUN] - x, sky[SUN + 1] - y, sky[SUN + 2] - z)
-        to_earth = (sky[EARTH] - x, sky[EARTH + 1] - y, sky[EARTH + 2] - z)
-        push *= sunlit_fraction(to_sun, (-x, -y, -z), MOON_RADIUS_KM)
-        push *= sunlit_fraction(to_sun, to_earth, EARTH_RADIUS_KM)
-    return push
+        to_sun = (channels[SUN] - x, channels[SUN + 1] - y, channels[SUN + 2] - z)
+        to_earth = (channels[EARTH] - x, channels[EARTH + 1] - y, channels[EARTH + 2] - z)
+        srp_factor *= sunlit_fraction(to_sun, (-x, -y, -z), MOON_RADIUS_KM)
+        srp_factor *= sunlit_fraction(to_sun, to_earth, EARTH_RADIUS_KM)
+    return srp_factor
 
 
 @inline_kernel
-def _add_extras(extras: Extras | None, sky: Array, states: Array, rates: Array) -> None:
+def _add_extras(extras: Extras | None, channels: Array, states: Array, rates: Array) -> None:
     if extras is None:
         return
     if extras.jupiter:
-        _add_third_body(GM_JUPITER_KM3_S2, sky[JUPITER:], states, rates)
+        _add_third_body(GM_JUPITER_KM3_S2, channels[JUPITER:], states, rates)
     if extras.field.shape[1] > 2:
-        _add_harmonics(extras.field, extras.field_radius_km, sky[ORIENTATION:], states, rates)
+        _add_harmonics(extras.field, extras.field_radius_km, channels[ORIENTATION:], states, rates)
 
 
 @inline_kernel
 def state_rates(
-    forces: Forces, srp_km_s2: Array, time_s: float, states: Array, sky: Array, rates: Array
+    forces: Forces, srp_km_s2: Array, time_s: float, states: Array, channels: Array, rates: Array
 ) -> None:
-    """Rates of the vehicles' stacked states. `time_s` counts from the start of the series."""
-    _evaluate_ephemeris(forces.series, time_s, sky)
+    """Fill `rates` with the derivative of the stacked `states` [6 × vehicle], in km and s.
+
+    `time_s` counts from the start of the series. `channels` is work space for the ephemeris.
+    """
+    _evaluate_ephemeris(forces.series, time_s, channels)
     for i in range(0, states.size, 6):
         x, y, z = states[i], states[i + 1], states[i + 2]
-        to_sun = (sky[SUN] - x, sky[SUN + 1] - y, sky[SUN + 2] - z)
-        push = srp_km_s2[i // 6] * AU_KM**2 * _inverse_cube(to_sun[0], to_sun[1], to_sun[2])
-        push = _shaded(forces.extras, push, x, y, z, sky)
-        pull = GM_MOON_KM3_S2 * _inverse_cube(x, y, z)
+        to_sun = (channels[SUN] - x, channels[SUN + 1] - y, channels[SUN + 2] - z)
+        srp_factor = srp_km_s2[i // 6] * AU_KM**2 * _inverse_cube(to_sun[0], to_sun[1], to_sun[2])
+        srp_factor = _apply_shadows(forces.extras, srp_factor, x, y, z, channels)
+        gravity_factor = GM_MOON_KM3_S2 * _inverse_cube(x, y, z)
         for k in range(3):
             rates[i + k] = states[i + 3 + k]
-            rates[i + 3 + k] = -pull * states[i + k] - push * to_sun[k]
-    _add_third_body(GM_EARTH_KM3_S2, sky[EARTH:], states, rates)
-    _add_third_body(GM_SUN_KM3_S2, sky[SUN:], states, rates)
-    _add_extras(forces.extras, sky, states, rates)
+            rates[i + 3 + k] = -gravity_factor * states[i + k] - srp_factor * to_sun[k]
+    _add_third_body(GM_EARTH_KM3_S2, channels[EARTH:], states, rates)
+    _add_third_body(GM_SUN_KM3_S2, channels[SUN:], states, rates)
+    _add_extras(forces.extras, channels, states, rates)

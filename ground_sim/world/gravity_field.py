@@ -15,7 +15,7 @@ _BUILT_IN = Path(__file__).parents[1] / "data" / "lunar_gravity.txt"
 class GravityField(NamedTuple):
     radius_km: float
     coefficients: Array  # [C and S, degree, order], fully normalised
-    principal_axes: bool = False  # or else those of IAU_MOON
+    principal_axes: bool = False  # False: the axes are IAU_MOON
 
     @classmethod
     def point_mass(cls) -> "GravityField":

@@ -1,4 +1,4 @@
-"""The pull of the Moon's shape, in Pines's form, which has no singularity at the poles."""
+"""Spherical-harmonic gravity in Pines's formulation, which has no singularity at the poles."""
 
 import math
 
@@ -7,12 +7,13 @@ import numpy as np
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
-# The layers of a prepared field.
-_C, _S, _FROM_PREVIOUS, _FROM_SECOND, _SLOPE = range(5)
+# The layers of a prepared field: the coefficients, the factors of degrees n − 1 and n − 2 in the
+# Legendre recursion, and the factor of the Legendre function's derivative.
+_C, _S, _FROM_PREVIOUS, _FROM_SECOND_PREVIOUS, _DERIVATIVE = range(5)
 
 
 def prepare(coefficients: Array) -> Array:
-    """Normalised C and S [2, n, m], with the factors of their recursion beside them."""
+    """Return the field [layer, n, m + 1] for normalised coefficients C and S [2, n, m]."""
     size = coefficients.shape[1]
     field = np.zeros((5, size, size + 1))
     field[:2, :, :size] = coefficients
@@ -20,9 +21,9 @@ def prepare(coefficients: Array) -> Array:
         field[_FROM_PREVIOUS, n, n] = math.sqrt((2 * n + 1) / (2 * n) * (2 if n == 1 else 1))
         for m in range(n):
             field[_FROM_PREVIOUS, n, m] = math.sqrt((4 * n * n - 1) / (n * n - m * m))
-            field[_SLOPE, n, m] = math.sqrt((n - m) * (n + m + 1) / (2 if m == 0 else 1))
+            field[_DERIVATIVE, n, m] = math.sqrt((n - m) * (n + m + 1) / (2 if m == 0 else 1))
             if m < n - 1:
-                field[_FROM_SECOND, n, m] = math.sqrt(
+                field[_FROM_SECOND_PREVIOUS, n, m] = math.sqrt(
                     (2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m))
                 )
     return field
@@ -32,14 +33,14 @@ def prepare(coefficients: Array) -> Array:
 def harmonic_acceleration(
     field: Array, gm: float, radius_km: float, x: float, y: float, z: float
 ) -> tuple[float, float, float]:
-    """From degree 2 up, at a Moon-fixed position and in Moon-fixed axes."""
+    """Return the acceleration in km/s² from degrees 2 and up. It and x, y, z are Moon-fixed."""
     size = field.shape[1]
     r = math.sqrt(x * x + y * y + z * z)
     s, t, u = x / r, y / r, z / r
     work = np.zeros((size + 2, size + 1))
     legendre, real, imaginary = work[:size], work[size], work[size + 1]
     legendre[0, 0] = real[0] = 1.0
-    by_s = by_t = by_u = by_r = 0.0
+    d_ds = d_dt = d_du = d_dr = 0.0
     scale = gm / (r * r)
     for n in range(1, size):
         scale *= radius_km / r
@@ -49,16 +50,16 @@ def harmonic_acceleration(
         for m in range(n):
             legendre[n, m] = u * field[_FROM_PREVIOUS, n, m] * legendre[n - 1, m]
             if n > 1:
-                legendre[n, m] -= field[_FROM_SECOND, n, m] * legendre[n - 2, m]
+                legendre[n, m] -= field[_FROM_SECOND_PREVIOUS, n, m] * legendre[n - 2, m]
         if n < 2:
             continue
         for m in range(n + 1):
             c, sine = scale * field[_C, n, m], scale * field[_S, n, m]
             term = c * real[m] + sine * imaginary[m]
-            by_r -= (n + 1) * legendre[n, m] * term
-            by_u += field[_SLOPE, n, m] * legendre[n, m + 1] * term
+            d_dr -= (n + 1) * legendre[n, m] * term
+            d_du += field[_DERIVATIVE, n, m] * legendre[n, m + 1] * term
             if m > 0:
-                by_s += m * legendre[n, m] * (c * real[m - 1] + sine * imaginary[m - 1])
-                by_t += m * legendre[n, m] * (sine * real[m - 1] - c * imaginary[m - 1])
-    outward = by_r - (s * by_s + t * by_t + u * by_u)
-    return by_s + s * outward, by_t + t * outward, by_u + u * outward
+                d_ds += m * legendre[n, m] * (c * real[m - 1] + sine * imaginary[m - 1])
+                d_dt += m * legendre[n, m] * (sine * real[m - 1] - c * imaginary[m - 1])
+    radial = d_dr - (s * d_ds + t * d_dt + u * d_du)
+    return d_ds + s * radial, d_dt + t * radial, d_du + u * radial

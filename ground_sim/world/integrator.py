@@ -15,7 +15,7 @@ FINISHED, HIT_THE_MOON, STALLED = range(3)
 
 _STAGES = 12
 _WEIGHTS = np.vstack([DOP853.A, DOP853.B])  # the last row gives the step's end
-_TIMES = np.append(DOP853.C, 1.0)
+_STAGE_TIMES = np.append(DOP853.C, 1.0)
 _ERROR_5, _ERROR_3 = np.array(DOP853.E5), np.array(DOP853.E3)
 _FIRST_STEP_S = 200.0
 _SHADOW_STEP_S = 600.0  # a longer step could pass over an eclipse
@@ -23,20 +23,23 @@ _MAX_STEPS = 2_000_000
 
 
 @inline_kernel
-def _error(rates: Array, states: Array, h: float) -> float:
-    """The step's error, in units of the tolerance."""
+def _error_norm(rates: Array, states: Array, h: float) -> float:
+    """Return the step's largest relative error in a position or velocity, over the tolerance."""
     worst = 0.0
-    for at in range(0, states.size, 3):
-        fifth = third = size = 0.0
-        for i in range(at, at + 3):
+    for first in range(0, states.size, 3):
+        error5_squared = error3_squared = norm_squared = 0.0
+        for i in range(first, first + 3):
             e5 = e3 = 0.0
             for stage in range(_STAGES + 1):
                 e5 += _ERROR_5[stage] * rates[stage, i]
                 e3 += _ERROR_3[stage] * rates[stage, i]
-            fifth, third, size = fifth + e5 * e5, third + e3 * e3, size + states[i] ** 2
-        if fifth != 0.0:
-            error = abs(h) * fifth / math.sqrt((fifth + 0.01 * third) * (size + 0.01))
-            worst = error if not error <= worst else worst
+            error5_squared += e5 * e5
+            error3_squared += e3 * e3
+            norm_squared += states[i] ** 2
+        if error5_squared != 0.0:
+            scale = math.sqrt((error5_squared + 0.01 * error3_squared) * (norm_squared + 0.01))
+            error = abs(h) * error5_squared / scale
+            worst = error if not error <= worst else worst  # unlike max, this takes up a NaN
     return worst / TOLERANCE
 
 
@@ -44,28 +47,31 @@ def _error(rates: Array, states: Array, h: float) -> float:
 def integrate(
     forces: Forces, srp_km_s2: Array, start_s: float, start: Array, duration_s: float
 ) -> tuple[int, Array]:
-    """How it ended, and a row for each step: time since the start, states, their rates."""
+    """Propagate stacked states [6 × vehicle]; return the exit status and a row for each step.
+
+    A row holds the time since the start in s, the states, and their rates.
+    """
     size = start.size
     rows = np.empty((256, 1 + 2 * size))
-    rates, sky = np.empty((_STAGES + 1, size)), np.empty(forces.series.shape[2])
+    rates, channels = np.empty((_STAGES + 1, size)), np.empty(forces.series.shape[2])
     states, trial = start.copy(), start.copy()
-    longest_s = _SHADOW_STEP_S if has_shadows(forces.extras) else math.inf
+    max_step_s = _SHADOW_STEP_S if has_shadows(forces.extras) else math.inf
     time_s, h, count = 0.0, 0.0, 0  # the first pass, of no length, gives the starting rates
     rates[:] = 0.0
     for _ in range(_MAX_STEPS):
-        last = abs(h) >= abs(duration_s - time_s)
-        h = duration_s - time_s if last else h
+        is_last = abs(h) >= abs(duration_s - time_s)
+        h = duration_s - time_s if is_last else h
         for stage in range(1 if count else _STAGES, _STAGES + 1):
             for i in range(size):
                 total = 0.0
                 for earlier in range(stage):
                     total += _WEIGHTS[stage, earlier] * rates[earlier, i]
                 trial[i] = states[i] + h * total
-            at_s = start_s + (time_s + _TIMES[stage] * h)
-            state_rates(forces, srp_km_s2, at_s, trial, sky, rates[stage])
-        error = _error(rates, trial, h) if count else 0.0
+            at_s = start_s + (time_s + _STAGE_TIMES[stage] * h)
+            state_rates(forces, srp_km_s2, at_s, trial, channels, rates[stage])
+        error = _error_norm(rates, trial, h) if count else 0.0
         if error <= 1.0:
-            time_s = duration_s if last else time_s + h
+            time_s = duration_s if is_last else time_s + h
             if count == rows.shape[0]:
                 earlier_rows, rows = rows, np.empty((2 * count, 1 + 2 * size))
                 for row, i in np.ndindex(earlier_rows.shape):
@@ -78,10 +84,12 @@ def integrate(
             for i in range(0, size, 6):
                 if states[i] ** 2 + states[i + 1] ** 2 + states[i + 2] ** 2 < MOON_RADIUS_KM**2:
                     return HIT_THE_MOON, rows[:count]
-            if last:
+            if is_last:
                 return FINISHED, rows[:count]
         elif not abs(h) > 1e-6:
             break
-        growth = min(max(0.9 * (error + 1e-30) ** -0.125, 0.2), 5.0) if error < math.inf else 0.2
-        h = math.copysign(min(abs(h) * growth if h else _FIRST_STEP_S, longest_s), duration_s)
+        step_factor = (
+            min(max(0.9 * (error + 1e-30) ** -0.125, 0.2), 5.0) if error < math.inf else 0.2
+        )
+        h = math.copysign(min(abs(h) * step_factor if h else _FIRST_STEP_S, max_step_s), duration_s)
     return STALLED, rows[:count]

@@ -34,7 +34,7 @@ TO_PRINCIPAL_AXES = Rotation.from_euler(
 
 
 def j2000_to_moon(et_s: Array) -> Array:
-    """[epoch, 3, 3] matrices that take a J2000 vector to Moon-fixed axes."""
+    """Return the rotations [epoch, 3, 3] that take a J2000 vector to Moon-fixed axes."""
     days = et_s / DAY_S
     centuries = days / 36525.0
     angles = np.radians(_TERMS[:, 0] + centuries[:, None] * _TERMS[:, 1])

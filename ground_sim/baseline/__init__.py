@@ -1,1 +1,1 @@
-"""The orbit that a formation keeps to: how it is stored, built, and cut into legs."""
+"""The baseline orbit: building, importing and storing it, and placing maneuver nodes on it."""

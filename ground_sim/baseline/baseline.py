@@ -1,4 +1,4 @@
-"""A baseline: states at knots, and the force model that carries one knot to the next."""
+"""A baseline: states at knots, and the force model that propagates one knot to the next."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,24 +34,27 @@ class Baseline:
             )
 
     def state(self, et_s: float) -> Array:
+        """Return the state [6], Moon-centred J2000, in km and km/s."""
         self.require_epoch(et_s)
         return self.arc(et_s, et_s).states(np.array([et_s]))[0, 0]
 
     def arc(self, first_et_s: float, last_et_s: float) -> Arc:
-        """A continuous arc over as much of that span as the baseline covers."""
+        """Return a continuous arc over as much of the span as the baseline covers."""
         return self.joined(self.coasts(first_et_s, last_et_s))
 
     @staticmethod
     def joined(coasts: list[tuple[Arc, Array]]) -> Arc:
-        return Arc.joined([_bent(arc, miss) for arc, miss in coasts])
+        """Return one continuous arc through the result of `coasts`."""
+        return Arc.joined([_absorb_defect(arc, defect) for arc, defect in coasts])
 
     def coasts(self, first_et_s: float, last_et_s: float) -> list[tuple[Arc, Array]]:
-        """The coast from each knot, and by how much it misses the next."""
+        """Return the coast from each knot, with its defect [6]: the next knot minus its end."""
         et_s, states = self.knot_et_s, self.knot_states
         first, last = np.clip(
             np.searchsorted(et_s, [first_et_s, last_et_s], "right") - 1, 0, len(et_s) - 2
         )
-        truth, srp = Truth(self.model, et_s[first], et_s[last + 1]), np.array([self.srp_km_s2])
+        truth = Truth(self.model, et_s[first], et_s[last + 1])
+        srp = np.array([self.srp_km_s2])
         coasts = []
         for knot in range(first, last + 1):
             if (duration_s := et_s[knot + 1] - et_s[knot]) > 0.0:
@@ -60,12 +63,17 @@ class Baseline:
         return coasts
 
 
-def _bent(arc: Arc, miss: Array) -> Arc:
-    """Spread a coast's miss over it as a cubic, so that it ends on the next knot."""
+def _absorb_defect(arc: Arc, defect: Array) -> Arc:
+    """Return the coast plus the cubic in time that makes it end on the next knot."""
     h = arc.times_s[-1]
     t = arc.times_s[:, None]
-    square, cube = (3 * miss[:3] - h * miss[3:]) / h**2, (h * miss[3:] - 2 * miss[:3]) / h**3
-    bend = np.hstack(
-        [(square + cube * t) * t * t, (2 * square + 3 * cube * t) * t, 2 * square + 6 * cube * t]
+    quadratic = (3 * defect[:3] - h * defect[3:]) / h**2
+    cubic = (h * defect[3:] - 2 * defect[:3]) / h**3
+    correction = np.hstack(
+        [
+            (quadratic + cubic * t) * t * t,
+            (2 * quadratic + 3 * cubic * t) * t,
+            2 * quadratic + 6 * cubic * t,
+        ]
     )
-    return arc._replace(points=arc.points + bend[:, None])
+    return arc._replace(points=arc.points + correction[:, None])

@@ -10,7 +10,7 @@ import numpy as np
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.families import Family, Orbit, knot_fractions
 from ground_sim.baseline.shape import Shape
-from ground_sim.baseline.shooting import Freedom, NotBallisticError, converge
+from ground_sim.baseline.shooting import KnotWeights, NotBallisticError, converge
 from ground_sim.errors import InputError, RunError
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S
 from ground_sim.world.ephemeris import Ephemeris
@@ -23,8 +23,8 @@ DEFAULT_SPAN = ("2020-01-01", "2035-07-01")
 NASA_APOLUNE = "2027-01-07T15:30:59.539"  # of the Gateway reference orbit; it sets the phase
 SPARE_REVOLUTIONS = 4  # the free ends of a solution wander, so they are solved and cut off
 MAX_REVOLUTIONS = 3000
-_MOST_SWELL = 1.6  # the greatest perilune over the least
-_EASY_DAYS = {
+_MAX_PERILUNE_RATIO = 1.6  # the greatest perilune over the least
+_ROBUST_PERIODS_DAYS = {
     Family.L1_HALO: "10.7 to 12.1",
     Family.L2_HALO: "6.1 to 8.3, or 11.5 to 14.8",
     Family.DRO: "5.5 to 15",
@@ -37,11 +37,11 @@ def build_baseline(
     model: ForceModel,
     srp_km_s2: float,
     *,
-    phase_s: float = 0.0,
-    on_step: Callable[[float], None] = lambda gap_km: None,
+    lag_s: float = 0.0,
+    on_step: Callable[[float], None] = lambda defect_km: None,
 ) -> Baseline:
-    """A baseline that covers the span, with a revolution that starts `phase_s` after NASA's."""
-    start_et_s = to_et(NASA_APOLUNE) + phase_s
+    """Return a baseline over the span, from a guess with an apolune `lag_s` after NASA's."""
+    start_et_s = to_et(NASA_APOLUNE) + lag_s
     first = math.floor((span_et_s[0] - start_et_s) / orbit.period_s)
     last = math.ceil((span_et_s[1] - start_et_s) / orbit.period_s)
     if not (span_et_s[0] < span_et_s[1] and last - first <= MAX_REVOLUTIONS):
@@ -50,38 +50,42 @@ def build_baseline(
             f"and by at most {MAX_REVOLUTIONS} revolutions"
         )
     revolutions = range(first - SPARE_REVOLUTIONS, last + SPARE_REVOLUTIONS + 1)
-    et_s, states = stacked(orbit, start_et_s, revolutions)
-    description = f"Ballistic {_in_words(orbit)} computed by nrho-guidance; not NASA's file"
-    freedom = Freedom(np.ones(len(et_s)), np.full(len(et_s), not keeps_phase(orbit), float))
+    et_s, states = stacked_knots(orbit, start_et_s, revolutions)
+    description = f"Ballistic {_orbit_name(orbit)} computed by nrho-guidance; not NASA's file"
+    epoch_weight = 0.0 if is_9_2_nrho(orbit) else 1.0
+    weights = KnotWeights(np.ones(len(et_s)), np.full(len(et_s), epoch_weight))
     try:
-        whole = converge(Baseline(description, et_s, states, model, srp_km_s2), freedom, on_step)
+        solution = converge(Baseline(description, et_s, states, model, srp_km_s2), weights, on_step)
     except NotBallisticError as error:
         raise RunError(
-            f"the {_in_words(orbit)} did not become ballistic: {error}. At some periods the Moon's "
-            "own eccentricity breaks the orbit up. Try a shorter span, another --lag, or "
-            f"{_EASY_DAYS[orbit.kind.family]} days"
+            f"the {_orbit_name(orbit)} did not become ballistic: {error}. At some periods the "
+            "Moon's own eccentricity breaks the orbit up. Try a shorter span, another --lag, or "
+            f"{_ROBUST_PERIODS_DAYS[orbit.kind.family]} days"
         ) from None
     ends_et_s = start_et_s + orbit.period_s * np.array([first, last])
-    baseline = covering(whole, *ends_et_s)
-    _warn_if_broken_up(baseline, orbit)
+    baseline = trimmed(solution, *ends_et_s)
+    _warn_if_irregular(baseline, orbit)
     return baseline
 
 
-def keeps_phase(orbit: Orbit) -> bool:
-    """The 9:2 orbit's knots keep their epochs, because its phase is what avoids eclipses."""
+def is_9_2_nrho(orbit: Orbit) -> bool:
+    """Return whether it is a 9:2 NRHO, whose knot epochs are fixed: its phase avoids eclipses."""
     return orbit.kind.family is Family.L2_HALO and math.isclose(orbit.period_s, NRHO_PERIOD_S)
 
 
-def covering(whole: Baseline, first_et_s: float, last_et_s: float) -> Baseline:
-    """The fewest of its knots that cover a span."""
-    et_s = whole.knot_et_s
+def trimmed(baseline: Baseline, first_et_s: float, last_et_s: float) -> Baseline:
+    """Return the baseline with the fewest knots that cover a span."""
+    et_s = baseline.knot_et_s
     first = max(int(np.searchsorted(et_s, first_et_s + 1e-3, "right")) - 1, 0)
     kept = slice(first, np.searchsorted(et_s, last_et_s - 1e-3) + 1)
-    return replace(whole, knot_et_s=et_s[kept], knot_states=whole.knot_states[kept])
+    return replace(baseline, knot_et_s=et_s[kept], knot_states=baseline.knot_states[kept])
 
 
-def stacked(orbit: Orbit, start_et_s: float, revolutions: range) -> tuple[Array, Array]:
-    """Knots of the periodic orbit, repeated at a constant scale in the real Earth-Moon frame."""
+def stacked_knots(orbit: Orbit, start_et_s: float, revolutions: range) -> tuple[Array, Array]:
+    """Return epochs [knot] and J2000 states [knot, 6] of the periodic orbit, repeated.
+
+    It is placed at a constant scale in the ephemeris Earth-Moon frame.
+    """
     fractions = knot_fractions(orbit.perilune_km)
     et_s = start_et_s + orbit.period_s * np.add.outer(np.array(revolutions), fractions).ravel()
     rotating = np.tile(orbit.rotating_states(fractions), (len(revolutions), 1))
@@ -91,19 +95,19 @@ def stacked(orbit: Orbit, start_et_s: float, revolutions: range) -> tuple[Array,
     return et_s, np.hstack([np.einsum("ki,kij->kj", v, axes) for v in (position, velocity)])
 
 
-def _warn_if_broken_up(baseline: Baseline, orbit: Orbit) -> None:
+def _warn_if_irregular(baseline: Baseline, orbit: Orbit) -> None:
     arc = baseline.arc(*baseline.span_et_s)
     radii_km = np.linalg.norm(arc.states(Shape.of(arc).perilunes_et_s)[:, 0, :3], axis=1)
-    if radii_km.size and radii_km.max() > _MOST_SWELL * radii_km.min():
+    if radii_km.size and radii_km.max() > _MAX_PERILUNE_RATIO * radii_km.min():
         logging.getLogger(__name__).warning(
             "it is ballistic, but its revolutions differ widely: perilune runs from %s to %s km. "
             "Orbits of %s days keep their shape",
             *(f"{km:,.0f}" for km in (radii_km.min(), radii_km.max())),
-            _EASY_DAYS[orbit.kind.family],
+            _ROBUST_PERIODS_DAYS[orbit.kind.family],
         )
 
 
-def _in_words(orbit: Orbit) -> str:
-    if keeps_phase(orbit):
+def _orbit_name(orbit: Orbit) -> str:
+    if is_9_2_nrho(orbit):
         return f"9:2 {'northern' if orbit.kind.northern else 'southern'} NRHO"
     return f"{orbit.period_s / DAY_S:.4g}-day {orbit.kind}"

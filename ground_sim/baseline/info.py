@@ -1,4 +1,4 @@
-"""What a baseline is like, and how well the onboard model follows it."""
+"""A baseline's summary, with the error of the onboard force model along it."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,14 +15,17 @@ from interfaces.schema import Array
 
 @dataclass(frozen=True)
 class BaselineInfo:
-    """Radii are from the Moon's centre. An array is empty where the baseline is too short."""
+    """A baseline's summary.
+
+    Radii are from the Moon's centre. An array is empty where the baseline is too short.
+    """
 
     description: str
     span_et_s: tuple[float, float]
     perilunes_km: Array
     apolunes_km: Array
     periods_days: Array  # from perilune to perilune
-    largest_gap_km: float  # by which a knot, carried in the baseline's own model, misses the next
+    largest_gap_km: float  # the largest position defect between knots, in its own force model
     onboard_misses_km: Array  # of a coast in the onboard model from each apolune to the next
     family: str = ""  # such as "southern L2 halo"
 
@@ -34,8 +37,8 @@ class BaselineInfo:
             "span": " to ".join(map(to_utc, self.span_et_s))
             + f" ({np.diff(self.span_et_s)[0] / DAY_S:,.1f} days)",
             "perilunes": str(len(self.perilunes_km)),
-            "perilune radius": _spread(self.perilunes_km),
-            "apolune radius": _spread(self.apolunes_km),
+            "perilune radius": _range_text(self.perilunes_km),
+            "apolune radius": _range_text(self.apolunes_km),
             "period": f"{periods.mean():.3f} days on average"
             if periods.size
             else "too short to tell",
@@ -62,7 +65,7 @@ def describe(baseline: Baseline, onboard: ForceModel, srp_km_s2: float) -> Basel
         _radii_km(arc.states(perilunes_et_s)),
         _radii_km(arc.states(apolunes_et_s)),
         np.diff(perilunes_et_s) / DAY_S,
-        max(float(np.linalg.norm(miss[:3])) for _, miss in coasts),
+        max(float(np.linalg.norm(defect[:3])) for _, defect in coasts),
         _radii_km(np.array(reached) - ends[1:]),
         str(kind or "none: it only circles the Moon"),
     )
@@ -72,7 +75,7 @@ def _radii_km(states: Array) -> Array:
     return np.linalg.norm(states[:, 0, :3], axis=1)
 
 
-def _spread(radii_km: Array) -> str:
+def _range_text(radii_km: Array) -> str:
     if radii_km.size == 0:
         return "none is passed"
     return (

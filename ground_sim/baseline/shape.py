@@ -1,4 +1,4 @@
-"""What kind of orbit an arc is, and where its apses are."""
+"""Classifying an arc by orbit family, and finding its apses."""
 
 import math
 from typing import NamedTuple
@@ -11,12 +11,12 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
 from interfaces.schema import Array
 
-_LEAST_ONE_SIDEDNESS = 0.5  # a halo's mean position, as a share of its mean distance
-_MOST_TILT_RAD = math.radians(15.0)  # of a retrograde orbit, from the Moon's orbital plane
+_MIN_HALO_OFFSET = 0.5  # a halo's mean position, as a fraction of its mean distance
+_MAX_DRO_TILT_RAD = math.radians(15.0)  # from the Moon's orbital plane
 
 
 class Shape(NamedTuple):
-    """One perilune and one apolune a revolution.
+    """An arc's family and apses, with one perilune and one apolune a revolution.
 
     A retrograde orbit has two of each: we take those that face the Earth and trail the Moon.
     """
@@ -24,54 +24,58 @@ class Shape(NamedTuple):
     kind: Kind | None  # None: it only circles the Moon
     perilunes_et_s: Array
     apolunes_et_s: Array
-    height_km: float  # how far it usually gets from the Moon's orbital plane
+    height_km: float  # the mean distance of its apolunes from the Moon's orbital plane
 
     @classmethod
     def of(cls, arc: Arc) -> "Shape":
-        rotating_km = _rotating_km(arc)
-        kind, distances_km = _kind(arc.times_s, rotating_km), np.linalg.norm(rotating_km, axis=1)
+        rotating_km = _rotating_positions_km(arc)
+        kind, distances_km = (
+            _classify(arc.times_s, rotating_km),
+            np.linalg.norm(rotating_km, axis=1),
+        )
         near = distances_km < 0.5 * (distances_km.min() + distances_km.max())
         far = ~near
         if kind == Kind(Family.DRO):
             near, far = rotating_km[:, 0] < 0, rotating_km[:, 1] < 0
-        apolunes = _turns(arc, far, -1.0)
+        apolune_steps = _apsis_steps(arc, far, -1.0)
         heights_km = np.abs(rotating_km[:, 2])
-        height_km = heights_km[apolunes].mean() if apolunes.size else heights_km.max()
+        height_km = heights_km[apolune_steps].mean() if apolune_steps.size else heights_km.max()
         return cls(
             kind,
-            arc.crossings(_turns(arc, near, 1.0), _climb),
-            arc.crossings(apolunes, lambda states: -_climb(states)),
+            arc.crossings(_apsis_steps(arc, near, 1.0), _r_dot_v),
+            arc.crossings(apolune_steps, lambda states: -_r_dot_v(states)),
             float(height_km),
         )
 
 
-def _rotating_km(arc: Arc) -> Array:
+def _rotating_positions_km(arc: Arc) -> Array:
     et_s = arc.et_s
     axes, _ = Ephemeris.covering(et_s[0], et_s[-1], full=False).earth_moon_frame(et_s)
     return np.einsum("kij,kj->ki", axes, arc.points[:, 0, :3])
 
 
-def _kind(times_s: Array, rotating_km: Array) -> Kind | None:
-    swept = np.cross(rotating_km[:-1], rotating_km[1:]).sum(axis=0)
+def _classify(times_s: Array, rotating_km: Array) -> Kind | None:
+    """Return the family and branch of a path [point, 3] in the rotating frame, if it has one."""
+    swept_area = np.cross(rotating_km[:-1], rotating_km[1:]).sum(axis=0)
     longitudes_rad = np.unwrap(np.arctan2(rotating_km[:, 1], rotating_km[:, 0]))
-    flat = -swept[2] > math.cos(_MOST_TILT_RAD) * np.linalg.norm(swept)
-    if flat and longitudes_rad[0] - longitudes_rad[-1] > np.pi:
+    is_planar_retrograde = -swept_area[2] > math.cos(_MAX_DRO_TILT_RAD) * np.linalg.norm(swept_area)
+    if is_planar_retrograde and longitudes_rad[0] - longitudes_rad[-1] > np.pi:
         return Kind(Family.DRO)
     offset = np.trapezoid(rotating_km, times_s, axis=0)
     offset /= np.trapezoid(np.linalg.norm(rotating_km, axis=1), times_s)
-    if np.linalg.norm(offset) < _LEAST_ONE_SIDEDNESS:
+    if np.linalg.norm(offset) < _MIN_HALO_OFFSET:
         return None
     return Kind(Family.L2_HALO if offset[0] > 0 else Family.L1_HALO, bool(offset[2] > 0))
 
 
-def _climb(states: Array) -> Array:
+def _r_dot_v(states: Array) -> Array:
     return (states[:, :3] * states[:, 3:6]).sum(axis=1)
 
 
-def _turns(arc: Arc, within: NDArray[np.bool_], sign: float) -> NDArray[np.intp]:
-    """In each passage through `within`, the step with the least distance; the greatest for −1."""
+def _apsis_steps(arc: Arc, within: NDArray[np.bool_], sign: float) -> NDArray[np.intp]:
+    """Return the step of the perilune (`sign` 1) or apolune (−1) in each pass through `within`."""
     points = arc.points[:, 0]
-    steps = np.flatnonzero((np.diff((sign * _climb(points) >= 0).astype(int)) > 0) & within[:-1])
+    steps = np.flatnonzero((np.diff((sign * _r_dot_v(points) >= 0).astype(int)) > 0) & within[:-1])
     steps = steps[np.argsort(sign * np.linalg.norm(points[steps, :3], axis=1))]
     passages = np.cumsum(~within)[steps]
     return steps[np.unique(passages, return_index=True)[1]]

@@ -1,4 +1,4 @@
-"""Making a chain of knots ballistic, by multiple shooting with steps of least norm."""
+"""Multiple shooting with minimum-norm steps, which makes a sequence of knots ballistic."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,6 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial.transform import Rotation
@@ -18,135 +19,151 @@ from interfaces.schema import Array
 
 _SCALE = np.array([1e4] * 3 + [0.1] * 3)  # km and km/s
 _TIME_SCALE_S = 5e4
-_FARTHEST_SLIP_S = 8 * DAY_S
-_NUDGE = 1e-7  # of a finite difference, scaled
+_MAX_EPOCH_SHIFT_S = 8 * DAY_S
+_PERTURBATION = 1e-7  # of a finite difference, scaled
 _TOLERANCE = 1e-9  # 1 cm and 1e-7 m/s
 _MAX_STEPS = 150
-_LONGEST_STEP = 0.5
-_EASED, _TIGHTENED = 5.0, 4.0  # the damping, after a step that helped and after one that did not
+_MAX_STEP_SIZE = 0.5
+_DAMPING_DECREASE, _DAMPING_INCREASE = 5.0, 4.0  # after an accepted and a rejected step
 
 
-class Freedom(NamedTuple):
-    """How readily each knot moves, from 0 to 1."""
+class KnotWeights(NamedTuple):
+    """How freely each knot's state and epoch move [knot], from 0 (fixed) to 1."""
 
-    in_space: Array
-    in_time: Array
+    state: Array
+    epoch: Array
 
 
 class NotBallisticError(RunError):
-    """The gaps did not close."""
+    """The defects did not converge to zero."""
 
 
-class _Chain(NamedTuple):
+class _Knots(NamedTuple):
     et_s: Array
     states: Array
 
 
-_Steps = Iterator[tuple[_Chain, Array]]  # with its gaps
+_Iterates = Iterator[tuple[_Knots, Array]]  # the knots and their defects
 
 
-def converge(guess: Baseline, freedom: Freedom, on_step: Callable[[float], None]) -> Baseline:
-    """A ballistic baseline near the guess. `on_step` is told the largest position gap, in km."""
+def converge(
+    guess: Baseline, knot_weights: KnotWeights, on_step: Callable[[float], None]
+) -> Baseline:
+    """Return a ballistic baseline near the guess. `on_step` gets the largest defect in km."""
     first_et_s, last_et_s = guess.span_et_s
-    truth = Truth(guess.model, first_et_s - _FARTHEST_SLIP_S, last_et_s + _FARTHEST_SLIP_S)
+    truth = Truth(guess.model, first_et_s - _MAX_EPOCH_SHIFT_S, last_et_s + _MAX_EPOCH_SHIFT_S)
     shooter = _Shooter(truth, guess.srp_km_s2)
-    weights = np.sqrt(np.column_stack([np.tile(freedom.in_space, (6, 1)).T, freedom.in_time]))
-    method = _damped_steps if freedom.in_time.any() else _newton_steps
-    steps = method(shooter, _Chain(guess.knot_et_s, guess.knot_states), weights)
-    for chain, gaps in islice(steps, _MAX_STEPS):
-        on_step(gap_km := np.linalg.norm(gaps.reshape(-1, 6)[:, :3], axis=1).max() * _SCALE[0])
-        if np.abs(gaps).max() < _TOLERANCE:
-            return replace(guess, knot_et_s=chain.et_s, knot_states=chain.states)
-    raise NotBallisticError(f"after {_MAX_STEPS} steps its legs are still {gap_km:.3g} km apart")
+    weights = np.sqrt(np.column_stack([np.tile(knot_weights.state, (6, 1)).T, knot_weights.epoch]))
+    method = _damped_steps if knot_weights.epoch.any() else _newton_steps
+    steps = method(shooter, _Knots(guess.knot_et_s, guess.knot_states), weights)
+    for knots, defects in islice(steps, _MAX_STEPS):
+        defect_km = norm(defects.reshape(-1, 6)[:, :3], axis=1).max() * _SCALE[0]
+        on_step(defect_km)
+        if np.abs(defects).max() < _TOLERANCE:
+            return replace(guess, knot_et_s=knots.et_s, knot_states=knots.states)
+    raise NotBallisticError(f"after {_MAX_STEPS} steps its legs are still {defect_km:.3g} km apart")
 
 
-def _newton_steps(shooter: "_Shooter", chain: _Chain, weights: Array) -> _Steps:
-    """With the epochs held, a slip in phase is a curved valley, in which damped steps stall."""
+def _newton_steps(shooter: "_Shooter", knots: _Knots, weights: Array) -> _Iterates:
+    """Yield Newton iterates, for fixed epochs.
+
+    A change of phase is then a curved valley of the defects, in which damped steps stall.
+    """
     while True:
-        gaps, jacobian = shooter.linearised(chain)
-        yield chain, gaps
-        step = _least_norm(jacobian, weights, 0.0)(-gaps)
-        chain = shooter.moved(chain, step * min(1.0, _LONGEST_STEP / np.abs(step).max()))
+        defects, jacobian = shooter.linearised(knots)
+        yield knots, defects
+        step = _minimum_norm_solver(jacobian, weights, 0.0)(-defects)
+        knots = shooter.stepped(knots, step * min(1.0, _MAX_STEP_SIZE / np.abs(step).max()))
 
 
-def _damped_steps(shooter: "_Shooter", chain: _Chain, weights: Array) -> _Steps:
-    """Levenberg and Marquardt's, each with a second-order correction."""
-    first_et_s, damping = chain.et_s, 1.0
-    gaps, jacobian = shooter.linearised(chain)
+def _damped_steps(shooter: "_Shooter", knots: _Knots, weights: Array) -> _Iterates:
+    """Yield Levenberg-Marquardt iterates, each with a second-order correction."""
+    first_et_s, damping = knots.et_s, 1.0
+    defects, jacobian = shooter.linearised(knots)
     while True:
-        yield chain, gaps
-        closing = _least_norm(jacobian, weights, damping)
-        step = closing(-gaps)
+        yield knots, defects
+        solve = _minimum_norm_solver(jacobian, weights, damping)
+        step = solve(-defects)
         try:
-            unforeseen = shooter.gaps(shooter.moved(chain, step)) - gaps - jacobian @ step
-            trial = shooter.moved(chain, step + closing(-unforeseen))
-            near = np.abs(trial.et_s - first_et_s).max() < _FARTHEST_SLIP_S / 2
-            if better := near and np.linalg.norm(shooter.gaps(trial)) < np.linalg.norm(gaps):
-                (gaps, jacobian), chain = shooter.linearised(trial), trial
+            second_order = shooter.defects(shooter.stepped(knots, step)) - defects - jacobian @ step
+            trial = shooter.stepped(knots, step + solve(-second_order))
+            within_limit = np.abs(trial.et_s - first_et_s).max() < _MAX_EPOCH_SHIFT_S / 2
+            improved = within_limit and norm(shooter.defects(trial)) < norm(defects)
+            if improved:
+                (defects, jacobian), knots = shooter.linearised(trial), trial
         except RunError:  # the step led into the Moon
-            better = False
-        damping *= 1 / _EASED if better else _TIGHTENED
+            improved = False
+        damping *= 1 / _DAMPING_DECREASE if improved else _DAMPING_INCREASE
 
 
-def _least_norm(
+def _minimum_norm_solver(
     jacobian: sparse.bsr_matrix, weights: Array, damping: float
 ) -> Callable[[Array], Array]:
-    """From a wanted change of the gaps to the step that makes it."""
+    """Return the function from a change of the defects to the least weighted step that makes it."""
     weighted = jacobian @ sparse.diags(weights.ravel())
     normal = splu((weighted @ weighted.T + damping * sparse.eye(weighted.shape[0])).tocsc())
     return lambda change: weights.ravel() * (weighted.T @ normal.solve(change))
 
 
 class _Shooter(NamedTuple):
-    """All that it gives and takes is scaled."""
+    """The shooting problem. Defects and steps are scaled by `_SCALE` and `_TIME_SCALE_S`."""
 
     truth: Truth
     srp_km_s2: float
 
-    def gaps(self, chain: _Chain) -> Array:
-        ends = self._legs(chain, np.zeros((1, 6)))[:, 1, 0, :6]
-        return ((ends - chain.states[1:]) / _SCALE).ravel()
+    def defects(self, knots: _Knots) -> Array:
+        ends = self._propagate_legs(knots, np.zeros((1, 6)))[:, 1, 0, :6]
+        return ((ends - knots.states[1:]) / _SCALE).ravel()
 
-    def linearised(self, chain: _Chain) -> tuple[Array, sparse.bsr_matrix]:
-        """The gaps, and their slopes by each knot's state and epoch, for any force model."""
-        legs = self._legs(chain, np.vstack([np.zeros(6), _NUDGE * np.diag(_SCALE)]))
-        ends, rates = legs[:, 1, :, :6] / _SCALE, legs[:, :, 0, 3:] / _SCALE * _TIME_SCALE_S
-        transitions = ((ends[:, 1:] - ends[:, :1]) / _NUDGE).transpose(0, 2, 1)
-        turning = np.cross(self._spin_rad_s(chain)[:, None], chain.states.reshape(-1, 2, 3))
-        carried = turning.reshape(-1, 6) / _SCALE * _TIME_SCALE_S
-        by_start = np.dstack([transitions, transitions @ (carried[:-1] - rates[:, 0])[..., None]])
-        by_end = np.dstack([np.tile(-np.eye(6), (len(legs), 1, 1)), rates[:, 1] - carried[1:]])
-        knots = np.arange(len(chain.et_s))
-        jacobian = sum(
-            sparse.bsr_matrix((blocks, columns, knots), shape=(6 * len(legs), 7 * len(knots)))
-            for blocks, columns in ((by_start, knots[:-1]), (by_end, knots[1:]))
+    def linearised(self, knots: _Knots) -> tuple[Array, sparse.bsr_matrix]:
+        """Return the defects [6 × leg] and their Jacobian by each knot's state and epoch.
+
+        Finite differences make it valid for any force model.
+        """
+        legs = self._propagate_legs(
+            knots, np.vstack([np.zeros(6), _PERTURBATION * np.diag(_SCALE)])
         )
-        return (ends[:, 0] - chain.states[1:] / _SCALE).ravel(), jacobian
+        ends, rates = legs[:, 1, :, :6] / _SCALE, legs[:, :, 0, 3:] / _SCALE * _TIME_SCALE_S
+        stms = ((ends[:, 1:] - ends[:, :1]) / _PERTURBATION).transpose(0, 2, 1)
+        rotation_rates = np.cross(
+            self._frame_rate_rad_s(knots)[:, None], knots.states.reshape(-1, 2, 3)
+        )
+        frame_rates = rotation_rates.reshape(-1, 6) / _SCALE * _TIME_SCALE_S
+        by_start = np.dstack([stms, stms @ (frame_rates[:-1] - rates[:, 0])[..., None]])
+        by_end = np.dstack([np.tile(-np.eye(6), (len(legs), 1, 1)), rates[:, 1] - frame_rates[1:]])
+        indices = np.arange(len(knots.et_s))
+        jacobian = sum(
+            sparse.bsr_matrix((blocks, columns, indices), shape=(6 * len(legs), 7 * len(indices)))
+            for blocks, columns in ((by_start, indices[:-1]), (by_end, indices[1:]))
+        )
+        return (ends[:, 0] - knots.states[1:] / _SCALE).ravel(), jacobian
 
-    def moved(self, chain: _Chain, step: Array) -> _Chain:
-        """A knot that moves in time keeps its place in the Earth-Moon frame."""
+    def stepped(self, knots: _Knots, step: Array) -> _Knots:
+        """Apply a step [7 × knot]. A knot shifted in time stays fixed in the Earth-Moon frame."""
         step = step.reshape(-1, 7)
-        slips_s, states = step[:, 6] * _TIME_SCALE_S, chain.states + step[:, :6] * _SCALE
+        shifts_s, states = step[:, 6] * _TIME_SCALE_S, knots.states + step[:, :6] * _SCALE
         if (
-            np.abs(slips_s).max() > _FARTHEST_SLIP_S / 2
-            or (np.diff(chain.et_s + slips_s) <= 0).any()
+            np.abs(shifts_s).max() > _MAX_EPOCH_SHIFT_S / 2
+            or (np.diff(knots.et_s + shifts_s) <= 0).any()
         ):
             raise RunError("the knots are out of order")
-        turn = Rotation.from_rotvec(self._spin_rad_s(chain) * slips_s[:, None])
-        return _Chain(
-            chain.et_s + slips_s, np.hstack([turn.apply(states[:, :3]), turn.apply(states[:, 3:])])
+        rotation = Rotation.from_rotvec(self._frame_rate_rad_s(knots) * shifts_s[:, None])
+        return _Knots(
+            knots.et_s + shifts_s,
+            np.hstack([rotation.apply(states[:, :3]), rotation.apply(states[:, 3:])]),
         )
 
-    def _spin_rad_s(self, chain: _Chain) -> Array:
-        axes, rate = self.truth.ephemeris.earth_moon_frame(chain.et_s)
+    def _frame_rate_rad_s(self, knots: _Knots) -> Array:
+        """Return the Earth-Moon frame's angular velocity [knot, 3] in J2000."""
+        axes, rate = self.truth.ephemeris.earth_moon_frame(knots.et_s)
         return axes[:, 2] * rate[:, None]
 
-    def _legs(self, chain: _Chain, nudges: Array) -> Array:
-        """[leg, start and end, nudge, 9]."""
-        srp = np.full(len(nudges), self.srp_km_s2)
+    def _propagate_legs(self, knots: _Knots, perturbations: Array) -> Array:
+        """Return position, velocity and acceleration [leg, start and end, perturbation, 9]."""
+        srp = np.full(len(perturbations), self.srp_km_s2)
         return np.array(
             [
-                self.truth.propagate(et_s, state + nudges, duration_s, srp).points[[0, -1]]
-                for et_s, state, duration_s in zip(*chain, np.diff(chain.et_s), strict=False)
+                self.truth.propagate(et_s, state + perturbations, duration_s, srp).points[[0, -1]]
+                for et_s, state, duration_s in zip(*knots, np.diff(knots.et_s), strict=False)
             ]
         )

@@ -1,4 +1,4 @@
-"""Opening a baseline from wherever a user names it, and refusing what is not one."""
+"""Opening a baseline by name or from a file of any supported format."""
 
 import math
 from contextlib import suppress
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ground_sim.baseline import knots, store, vetting
+from ground_sim.baseline import knots, store, validation
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.errors import InputError, RunError
 from ground_sim.formats import horizons, oem, spk, stk
@@ -28,7 +28,7 @@ def open_baseline(
     rough: bool = False,
     span_et_s: knots.Span = WHOLE_SPAN,
 ) -> Baseline:
-    """A built-in baseline, one of our files, an SPK, an OEM, an STK file or a Horizons table.
+    """Open a built-in baseline, our own file, an SPK, an OEM, an STK file or a Horizons table.
 
     A `rough` one is about to be re-converged, so it may be far from ballistic.
     """
@@ -43,15 +43,15 @@ def open_baseline(
     if start.startswith(b"PK"):
         baseline = store.load_baseline(path)
         baseline = replace(baseline, model=replace(baseline.model, kernels=kernels))
-        return baseline if span_et_s == WHOLE_SPAN else _part_of(baseline, span_et_s)
+        return baseline if span_et_s == WHOLE_SPAN else _clipped(baseline, span_et_s)
     status = path.stat()
-    return _imported(
+    return _import_file(
         path.absolute(), body, kernels, rough, span_et_s, (status.st_mtime_ns, status.st_size)
     )
 
 
 def read_segments(path: Path) -> list[Segment]:
-    """The states of a text file, as it gives them."""
+    """Return a text file's segments, in the file's own centre and frame."""
     text = read_text(path, MAX_TEXT_BYTES)
     try:
         return parse_segments(text)
@@ -72,20 +72,21 @@ def parse_segments(text: str) -> list[Segment]:
 
 
 @lru_cache(maxsize=4)  # a campaign opens it once for each epoch
-def _imported(
+def _import_file(
     path: Path,
     body: int | None,
     kernels: tuple[str, ...],
     rough: bool,
     span_et_s: knots.Span,
-    _: object,
+    _file_version: tuple[int, int],  # only a key of the cache
 ) -> Baseline:
+    """Return another tool's file as a baseline. A refusal names a usable span, if there is one."""
     segments = None
     if spk.is_spk(read_bytes(path, spk.MAX_SPK_BYTES, 8)):
         spk.require_spk(path)
     else:
         segments = read_segments(path)
-    # The model only carries a state to the next knot, so the richest at hand serves any file.
+    # The model only propagates to the next knot, so the fullest built-in one suits any file.
     srp_km_s2 = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_AREA_TO_MASS_M2_KG)
     model = ForceModel(built_in_field(), kernels=kernels)
 
@@ -105,10 +106,10 @@ def _imported(
                 return knots.pieces_of_tables(segments, opened, span_et_s, coast)
             return knots.pieces_of_spk(path, body, opened, span_et_s)
 
-    def vetted(pieces: list[list[knots.Knot]]) -> Baseline:
+    def validated(pieces: list[list[knots.Knot]]) -> Baseline:
         knots.require_no_gap(pieces)
         baseline = Baseline(f"Imported from {path.name}", *knots.joined(pieces), model, srp_km_s2)
-        vetting.require_libration(baseline, rough=rough)
+        validation.require_libration_orbit(baseline, rough=rough)
         return baseline
 
     pieces: list[list[knots.Knot]] = []
@@ -118,14 +119,14 @@ def _imported(
             raise InputError(
                 f"--start and --end leave nothing of {to_utc(first)} to {to_utc(last)}"
             )
-        return vetted(pieces)
+        return validated(pieces)
     except (InputError, RunError) as error:
         reason = str(error)
     with suppress(InputError, RunError):
         breaks_et_s = [et_s for et_s, _ in knots.gaps(pieces)]
-        first, last = vetting.likeliest_span_et_s(*knots.joined(pieces), breaks_et_s)
+        first, last = validation.longest_usable_span_et_s(*knots.joined(pieces), breaks_et_s)
         first, last = math.ceil(first - 1e-3), math.floor(last + 1e-3)
-        vetted(pieces_in((first, last)))
+        validated(pieces_in((first, last)))
         reason += (
             f". The usable span is {to_utc(first)} to {to_utc(last)}: give `nrho-sim baseline "
             f"import` the flags --start {first} --end {last}"
@@ -133,7 +134,8 @@ def _imported(
     raise InputError(f"{path}: {reason}")
 
 
-def _part_of(baseline: Baseline, span_et_s: knots.Span) -> Baseline:
+def _clipped(baseline: Baseline, span_et_s: knots.Span) -> Baseline:
+    """Return the part of the baseline inside a span."""
     first, last = np.clip(span_et_s, *baseline.span_et_s).tolist()
     if last - first < 1:
         raise InputError(f"--start and --end leave nothing of {baseline.span_text()}")
@@ -142,5 +144,5 @@ def _part_of(baseline: Baseline, span_et_s: knots.Span) -> Baseline:
     part = replace(
         baseline, knot_et_s=np.r_[first, baseline.knot_et_s[inside], last], knot_states=states
     )
-    vetting.require_libration(part, rough=True)
+    validation.require_libration_orbit(part, rough=True)
     return part

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.vetting import FARTHEST_KM
+from ground_sim.baseline.validation import MAX_RADIUS_KM
 from ground_sim.errors import InputError
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.gravity_field import GravityField
@@ -72,7 +72,7 @@ def _read(archive: np.lib.npyio.NpzFile) -> Baseline:
     distances_km = np.linalg.norm(states[:, :3], axis=1)
     if not (
         gravity.coefficients.shape == (2, gravity.degree + 1, gravity.degree + 1)
-        and MOON_RADIUS_KM < distances_km.min() <= distances_km.max() < 2 * FARTHEST_KM
+        and MOON_RADIUS_KM < distances_km.min() <= distances_km.max() < 2 * MAX_RADIUS_KM
     ):
         raise ValueError("it is not about the Moon")
     model = ForceModel(gravity, bool(archive["jupiter"]), bool(archive["shadows"]))

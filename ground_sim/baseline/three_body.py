@@ -1,7 +1,13 @@
-"""Symmetric periodic orbits of the circular restricted three-body problem, and their continuation.
+"""Symmetric periodic orbits of the circular restricted three-body problem (CR3BP).
 
-An orbit is four numbers in the problem's own units: x, z and vy where it crosses the x-z plane
-squarely, and its period. By symmetry, one that does so again half a period later is periodic.
+An orbit is four nondimensional parameters: x, z and vy at a perpendicular crossing of the x-z
+plane, and the period. By symmetry it is periodic if it crosses perpendicularly again half a period
+later.
+
+This module integrates with SciPy, because the truth's integrator cannot serve it. That one is
+compiled around the ephemeris forces in km and J2000, controls its error on positions and
+velocities, carries no state transition matrix, and stops at the Moon's surface, which continuation
+steps past. These orbits are only first guesses: the truth's integrator makes every baseline.
 """
 
 from collections.abc import Iterator
@@ -18,56 +24,62 @@ DISTANCE_KM = 384400.0
 TIME_S = (DISTANCE_KM**3 / (GM_EARTH_KM3_S2 + GM_MOON_KM3_S2)) ** 0.5
 MU = GM_MOON_KM3_S2 / (GM_EARTH_KM3_S2 + GM_MOON_KM3_S2)
 ALONG_PERIOD = np.array([0.0, 0.0, 0.0, 1.0])
-_FREE, _SQUARE = [0, 2, 4], [1, 3, 5]  # x, z and vy are chosen so that y, vx and vz return to 0
+_FREE, _CONSTRAINED = [0, 2, 4], [1, 3, 5]  # x, z and vy are chosen to return y, vx and vz to 0
 _PERIOD_WEIGHT = np.array([1.0, 1.0, 1.0, 0.05])  # in the length of a step along a family
-_STEP = 0.003
-_NEWTON_STEPS = 12
+_ARCLENGTH_STEP = 0.003
+_MAX_NEWTON_STEPS = 12
 
 
 def rotating_states(orbit: Array, fractions: Array) -> Array:
-    """Moon-centred, in km and km/s, at increasing fractions of a revolution."""
-    states = _fly(orbit, fractions)[:, :6]
+    """Return Moon-centred states [fraction, 6] in km and km/s, at rising fractions of a period."""
+    states = _propagate(orbit, fractions)[:, :6]
     return np.hstack([states[:, :3] - [1.0 - MU, 0.0, 0.0], states[:, 3:] / TIME_S]) * DISTANCE_KM
 
 
-def corrected(guess: Array, held: Array = ALONG_PERIOD) -> Array:
-    """The periodic orbit that differs from `guess` only across the direction `held`."""
+def differential_correction(guess: Array, fixed_direction: Array = ALONG_PERIOD) -> Array:
+    """Return the periodic orbit near `guess`, with no change along `fixed_direction`."""
     orbit = guess.copy()
-    for _ in range(_NEWTON_STEPS):
-        miss, jacobian = _half_way(orbit)
-        if np.abs(miss).max() < 1e-9:
+    for _ in range(_MAX_NEWTON_STEPS):
+        residual, jacobian = _crossing_residual(orbit)
+        if np.abs(residual).max() < 1e-9:
             return orbit
-        orbit -= np.linalg.solve(np.vstack([jacobian, held]), np.append(miss, 0.0))
+        orbit -= np.linalg.solve(np.vstack([jacobian, fixed_direction]), np.append(residual, 0.0))
     raise RunError("a three-body orbit did not become periodic")
 
 
-def continued(orbit: Array, heading: Array) -> Iterator[Array]:
-    """The next members of its family, by pseudo-arclength steps that set out along `heading`."""
+def continuation(orbit: Array, direction: Array) -> Iterator[Array]:
+    """Yield the next members of the family, by pseudo-arclength steps starting in `direction`."""
     while True:
-        tangent = _tangent(orbit, heading)
+        tangent = _tangent(orbit, direction)
         tangent /= np.linalg.norm(tangent * _PERIOD_WEIGHT)
-        heading = tangent * _PERIOD_WEIGHT**2
-        orbit = corrected(orbit + _STEP * tangent, heading)
+        direction = tangent * _PERIOD_WEIGHT**2
+        orbit = differential_correction(orbit + _ARCLENGTH_STEP * tangent, direction)
         yield orbit
 
 
-def at_period(neighbour: Array, period: float) -> Array:
-    return corrected(neighbour + (period - neighbour[3]) * _tangent(neighbour, ALONG_PERIOD))
+def with_period(neighbour: Array, period: float) -> Array:
+    """Return the member with that period, from a neighbour in its family."""
+    return differential_correction(
+        neighbour + (period - neighbour[3]) * _tangent(neighbour, ALONG_PERIOD)
+    )
 
 
-def _tangent(orbit: Array, heading: Array) -> Array:
-    return np.linalg.solve(np.vstack([_half_way(orbit)[1], heading]), [0.0, 0.0, 0.0, 1.0])
+def _tangent(orbit: Array, direction: Array) -> Array:
+    """Return the family's tangent [4], scaled so that its dot product with `direction` is 1."""
+    return np.linalg.solve(
+        np.vstack([_crossing_residual(orbit)[1], direction]), [0.0, 0.0, 0.0, 1.0]
+    )
 
 
-def _half_way(orbit: Array) -> tuple[Array, Array]:
-    """How far from square the next crossing is, and the derivative of that by the orbit."""
-    (end,) = _fly(orbit, np.array([0.5]))
-    by_start = end[6:].reshape(6, 6)[np.ix_(_SQUARE, _FREE)]
-    return end[_SQUARE], np.column_stack([by_start, 0.5 * _rates(end, 0.0)[_SQUARE]])
+def _crossing_residual(orbit: Array) -> tuple[Array, Array]:
+    """Return y, vx and vz after half a period, and their Jacobian [3, 4] by the parameters."""
+    (end,) = _propagate(orbit, np.array([0.5]))
+    stm_block = end[6:].reshape(6, 6)[np.ix_(_CONSTRAINED, _FREE)]
+    return end[_CONSTRAINED], np.column_stack([stm_block, 0.5 * _rates(end, 0.0)[_CONSTRAINED]])
 
 
-def _fly(orbit: Array, fractions: Array) -> Array:
-    """Rows of a state, then its transition matrix."""
+def _propagate(orbit: Array, fractions: Array) -> Array:
+    """Return [fraction, 42]: the state, then its state transition matrix by rows."""
     start = np.append(np.zeros(6), np.eye(6))
     start[_FREE] = orbit[:3]
     times = np.append(0.0, fractions * orbit[3])
@@ -76,24 +88,26 @@ def _fly(orbit: Array, fractions: Array) -> Array:
 
 @kernel
 def _rates(row: Array, _: float) -> Array:
-    """The state moves as its seven columns do, but for gravity, of which they see the gradient."""
+    """Return the derivative [42] of the state and of its state transition matrix."""
     rates, gradient = np.zeros(42), np.zeros((3, 3))
     gradient[0, 0] = gradient[1, 1] = 1.0
     rates[0], rates[1], rates[2] = row[3], row[4], row[5]
     rates[3], rates[4] = row[0] + 2.0 * row[4], row[1] - 2.0 * row[3]
     for mass, centre in ((1.0 - MU, -MU), (MU, 1.0 - MU)):
         offset = (row[0] - centre, row[1], row[2])
-        square = offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2
-        pull = mass / square**1.5
+        distance_squared = offset[0] ** 2 + offset[1] ** 2 + offset[2] ** 2
+        gravity_factor = mass / distance_squared**1.5
         for i in range(3):
-            rates[3 + i] -= pull * offset[i]
+            rates[3 + i] -= gravity_factor * offset[i]
             for j in range(3):
-                gradient[i, j] += pull * (3.0 * offset[i] * offset[j] / square - (i == j))
-    for at in range(6, 12):
+                gradient[i, j] += gravity_factor * (
+                    3.0 * offset[i] * offset[j] / distance_squared - (i == j)
+                )
+    for column in range(6, 12):
         for i in range(3):
-            rates[at + 6 * i] = row[at + 6 * (3 + i)]
+            rates[column + 6 * i] = row[column + 6 * (3 + i)]
             for j in range(3):
-                rates[at + 6 * (3 + i)] += gradient[i, j] * row[at + 6 * j]
-        rates[at + 18] += 2.0 * row[at + 24]
-        rates[at + 24] -= 2.0 * row[at + 18]
+                rates[column + 6 * (3 + i)] += gradient[i, j] * row[column + 6 * j]
+        rates[column + 18] += 2.0 * row[column + 24]
+        rates[column + 24] -= 2.0 * row[column + 18]
     return rates

@@ -24,7 +24,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--period-days",
         type=float,
         metavar="P",
-        help=", ".join("{}: {:g} to {:g}".format(one.title, *one.periods_days) for one in Family),
+        help=", ".join(
+            "{}: {:g} to {:g}".format(family.title, *family.periods_days) for family in Family
+        ),
     )
     period.add_argument(
         "--resonance", metavar="N:M", help="N revolutions in M synodic months (default: 9:2)"
@@ -32,6 +34,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def orbit_from(arguments: argparse.Namespace) -> Orbit:
+    """Return the three-body orbit that the flags choose."""
     family = Family.L1_HALO if arguments.point == "L1" else Family.L2_HALO
     if arguments.family == "dro":
         if arguments.point or arguments.branch:
@@ -41,7 +44,10 @@ def orbit_from(arguments: argparse.Namespace) -> Orbit:
     if arguments.period_days is not None:
         period_s = arguments.period_days * DAY_S
     elif arguments.resonance is not None:
-        flag, period_s = f"--resonance {arguments.resonance}", _resonant_s(arguments.resonance)
+        flag, period_s = (
+            f"--resonance {arguments.resonance}",
+            _resonant_period_s(arguments.resonance),
+        )
     elif family is not Family.L2_HALO:
         raise InputError(
             "give --period-days or --resonance: the family runs from {:g} to {:g} days".format(
@@ -54,9 +60,10 @@ def orbit_from(arguments: argparse.Namespace) -> Orbit:
         raise InputError(f"{flag}: {error}") from None
 
 
-def _resonant_s(text: str) -> float:
-    if not (found := re.fullmatch(r"\s*([1-9]\d{0,3})\s*:\s*([1-9]\d{0,3})\s*", text)):
+def _resonant_period_s(text: str) -> float:
+    """Return the period of a synodic resonance written as N:M."""
+    if not (match := re.fullmatch(r"\s*([1-9]\d{0,3})\s*:\s*([1-9]\d{0,3})\s*", text)):
         raise InputError(
             f"--resonance {text}: expected revolutions:synodic months, such as 4:1 or 9:2"
         )
-    return int(found[2]) / int(found[1]) * SYNODIC_MONTH_S
+    return int(match[2]) / int(match[1]) * SYNODIC_MONTH_S

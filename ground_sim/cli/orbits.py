@@ -10,7 +10,7 @@ from ground_sim import queries
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.build import DEFAULT_SPAN, build_baseline
 from ground_sim.baseline.info import describe
-from ground_sim.baseline.refit import farthest_apart_km, refit
+from ground_sim.baseline.reconverge import max_displacement_km, reconverge
 from ground_sim.baseline.store import BUILT_IN, pack_baseline
 from ground_sim.cli import common, orbit_choice
 from ground_sim.errors import InputError
@@ -57,7 +57,7 @@ def add_commands(commands: common.Commands) -> None:
     common.add_out(parser, "out/baseline.npz", "FILE")
 
     parser = common.add_command(commands, "import", _import)
-    _add_source(parser, None)
+    _add_source_arguments(parser, None)
     for flag, side in (("--start", "before"), ("--end", "after")):
         parser.add_argument(flag, metavar="EPOCH", help=f"leave out what the file holds {side} it")
     parser.add_argument(
@@ -76,14 +76,14 @@ def add_commands(commands: common.Commands) -> None:
     )
     common.add_out(parser, "out/baseline.npz", "FILE")
 
-    _add_source(common.add_command(commands, "info", _info), "?")
+    _add_source_arguments(common.add_command(commands, "info", _info), "?")
 
     parser = common.add_command(commands, "state", _state)
     parser.add_argument("--epoch", required=True, help=common.EPOCH_HELP)
-    _add_source(parser, "?")
+    _add_source_arguments(parser, "?")
 
 
-def _add_source(parser: argparse.ArgumentParser, nargs: str | None) -> None:
+def _add_source_arguments(parser: argparse.ArgumentParser, nargs: str | None) -> None:
     parser.add_argument("file", nargs=nargs, metavar="FILE", help=_SOURCE_HELP)
     parser.add_argument(
         "--body", type=int, metavar="ID", help="NAIF ID, in an SPK of several bodies"
@@ -107,13 +107,13 @@ def _build(arguments: argparse.Namespace) -> None:
         raise InputError(
             f"--lag: must be within a period, {orbit.period_s:.0f} s; got {arguments.lag}"
         )
-    with _newton_progress() as on_step:
+    with _shooting_progress() as on_step:
         baseline = build_baseline(
             orbit,
             (to_et(arguments.start), to_et(arguments.end)),
             true_forces(scenario),
             nominal_srp_km_s2(scenario)[0],
-            phase_s=arguments.lag,
+            lag_s=arguments.lag,
             on_step=on_step,
         )
     _save(baseline, scenario, arguments)
@@ -121,37 +121,39 @@ def _build(arguments: argparse.Namespace) -> None:
 
 def _import(arguments: argparse.Namespace) -> None:
     """turn a trajectory file into a baseline"""
-    scenario = _with_source(arguments)
+    scenario = _scenario_with_source(arguments)
     require_file_target(arguments.out)
     if arguments.out.exists() and arguments.out.resolve() == Path(scenario.baseline).resolve():
         raise InputError(f"--out {arguments.out} is the file to import; name another")
-    refitted = bool(arguments.reconverge or arguments.extend)
+    reconverging = bool(arguments.reconverge or arguments.extend)
     first_et_s = -math.inf if arguments.start is None else to_et(arguments.start)
     last_et_s = math.inf if arguments.end is None else to_et(arguments.end)
     if first_et_s >= last_et_s:
         raise InputError(f"--start {arguments.start} must be before --end {arguments.end}")
     baseline = source = queries.baseline_of(
-        scenario, rough=refitted, span_et_s=(first_et_s, last_et_s)
+        scenario, rough=reconverging, span_et_s=(first_et_s, last_et_s)
     )
-    if refitted:
+    if reconverging:
         forces, srp_km_s2 = true_forces(scenario), nominal_srp_km_s2(scenario)[0]
-        with _newton_progress() as on_step:
-            baseline = refit(source, forces, srp_km_s2, arguments.extend, on_step)
-        print(f"{'moved':<16} {farthest_apart_km(source, baseline):,.1f} km at most from the file")
+        with _shooting_progress() as on_step:
+            baseline = reconverge(source, forces, srp_km_s2, arguments.extend, on_step)
+        print(
+            f"{'moved':<16} {max_displacement_km(source, baseline):,.1f} km at most from the file"
+        )
     _save(baseline, scenario, arguments)
 
 
 def _info(arguments: argparse.Namespace) -> None:
     """show a baseline's span, apses and period, and how far from ballistic it is onboard"""
-    print(queries.baseline_info(_with_source(arguments)))
+    print(queries.baseline_info(_scenario_with_source(arguments)))
 
 
 def _state(arguments: argparse.Namespace) -> None:
     """print a baseline's state: Moon-centred J2000, in km and km/s"""
-    _print_state(queries.baseline_state(arguments.epoch, _with_source(arguments)))
+    _print_state(queries.baseline_state(arguments.epoch, _scenario_with_source(arguments)))
 
 
-def _with_source(arguments: argparse.Namespace) -> Scenario:
+def _scenario_with_source(arguments: argparse.Namespace) -> Scenario:
     return common.scenario_from(
         arguments, {"baseline": arguments.file, "baseline_body": arguments.body}
     )
@@ -164,11 +166,11 @@ def _save(baseline: Baseline, scenario: Scenario, arguments: argparse.Namespace)
 
 
 @contextmanager
-def _newton_progress() -> Iterator[Callable[[float], None]]:
+def _shooting_progress() -> Iterator[Callable[[float], None]]:
     with progress_bar("converging", None, "step", True) as bar:
 
-        def on_step(gap_km: float) -> None:
-            bar.set_postfix_str(f"largest gap {gap_km:.3g} km", refresh=False)
+        def on_step(defect_km: float) -> None:
+            bar.set_postfix_str(f"largest gap {defect_km:.3g} km", refresh=False)
             bar.update()
 
         yield on_step

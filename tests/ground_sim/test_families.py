@@ -30,7 +30,7 @@ def info_of(path):
 )
 def test_a_three_body_orbit_is_the_published_one(family, fraction, row):
     orbit = Orbit.of_period(Kind(family), max(row[3] * three_body.TIME_S, 6.1 * DAY_S))
-    orbit = orbit._replace(southern=three_body.at_period(orbit.southern, row[3]))
+    orbit = orbit._replace(parameters=three_body.with_period(orbit.parameters, row[3]))
     x, _, z, _, vy, _ = orbit.rotating_states(np.array([fraction]))[0] / three_body.DISTANCE_KM
     assert (x + 1 - three_body.MU, z, vy * three_body.TIME_S) == pytest.approx(row[:3], abs=1e-6)
 
@@ -39,7 +39,7 @@ def test_a_small_l1_halo_is_found_by_its_size():
     """Grebow (2006): x = 0.8234, z = 0.0224, period 2.7464. A larger halo has that period too."""
     period_s = 2.7464 * three_body.TIME_S
     orbit = Orbit.nearest(Kind(Family.L1_HALO), 50_500, 8600, np.full(4, period_s))
-    assert orbit.southern[[0, 1, 3]] == pytest.approx([0.8234, -0.0224, 2.7464], abs=3e-3)
+    assert orbit.parameters[[0, 1, 3]] == pytest.approx([0.8234, -0.0224, 2.7464], abs=3e-3)
 
 
 # The three-body orbit's apses in km. Those quoted for the NRHOs are about 3,150 and 5,600 km.

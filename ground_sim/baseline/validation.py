@@ -1,0 +1,148 @@
+"""Refusing an imported trajectory that is no libration orbit, or whose states are inconsistent."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ground_sim.baseline.baseline import Baseline
+from ground_sim.baseline.nodes import true_anomaly_rad
+from ground_sim.baseline.shape import Shape
+from ground_sim.errors import InputError
+from ground_sim.world.arc import Arc
+from ground_sim.world.constants import DAY_S, MOON_RADIUS_KM
+from ground_sim.world.time_scales import to_utc
+from ground_sim.world.truth import Truth
+from interfaces.schema import Array
+
+MAX_RADIUS_KM = 120_000.0
+_MIN_APOLUNE_KM = 30_000.0
+_MAX_DEFECT_KM = 100.0
+_MAX_ROUGH_DEFECT_KM = 2000.0  # a three-body orbit lacks the Sun and the eccentricity of the Moon
+_MAX_TIME_LOW_S = 5 * DAY_S
+_MIN_TURNS = 0.75
+_TRANSFER_BURN_KM_S = 0.02  # larger than any station-keeping burn
+_SUSPECT_KM, _SUSPECT_KM_S = 0.05, 2e-4  # unmodelled forces cause smaller defects
+_DISPLACEMENT_FACTOR = 0.15  # absorbing a defect Δv moves a coast by this × Δv × Δt
+
+
+def require_libration_orbit(baseline: Baseline, *, rough: bool) -> None:
+    """Refuse a trajectory unfit to be a baseline. A `rough` one may have larger defects."""
+    et_s, states = baseline.knot_et_s, baseline.knot_states
+    distances_km = np.linalg.norm(states[:, :3], axis=1)
+    if (outside := _is_out_of_range(distances_km)).any():
+        raise InputError(
+            f"not a libration orbit of the Moon: at {to_utc(et_s[outside.argmax()])} it is "
+            f"{distances_km[outside.argmax()]:,.0f} km from the Moon's centre, and a baseline "
+            f"stays within {MAX_RADIUS_KM:,.0f} km"
+        )
+    if _stays_low(et_s, distances_km).any():
+        raise InputError(
+            f"not a libration orbit: it stays within {_MIN_APOLUNE_KM:,.0f} km of the Moon"
+        )
+    coasts = baseline.coasts(*baseline.span_et_s)
+    defects = np.diff(states, axis=0)  # already the defect at a burn, where no time passes
+    defects[np.diff(et_s) > 0] = [defect for _, defect in coasts]
+    _require_small_defects(
+        et_s,
+        np.linalg.norm(defects[:, :3], axis=1),
+        _MAX_ROUGH_DEFECT_KM if rough else _MAX_DEFECT_KM,
+    )
+    _require_no_outlier(baseline, defects, rough)
+    _require_shape(baseline.joined(coasts))
+
+
+def longest_usable_span_et_s(
+    et_s: Array, states: Array, breaks_et_s: list[float]
+) -> tuple[float, float]:
+    """Return the longest span that is neither too far nor low, with no gap and no large burn."""
+    distances_km = np.linalg.norm(states[:, :3], axis=1)
+    unusable = _is_out_of_range(distances_km) | _stays_low(et_s, distances_km)
+    burns_km_s = np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) * (np.diff(et_s) <= 0)
+    ends = (
+        unusable[:-1]
+        | unusable[1:]
+        | (burns_km_s > _TRANSFER_BURN_KM_S)
+        | np.isin(et_s[:-1], breaks_et_s)
+    )
+    longest = max(np.split(et_s, np.flatnonzero(ends) + 1), key=np.ptp)
+    return float(longest[0]), float(longest[-1])
+
+
+def _is_out_of_range(distances_km: Array) -> NDArray[np.bool_]:
+    return (distances_km <= MOON_RADIUS_KM) | (distances_km > MAX_RADIUS_KM)
+
+
+def _stays_low(et_s: Array, distances_km: Array) -> NDArray[np.bool_]:
+    """Mark the knots that stay near the Moon for longer than any perilune pass."""
+    high = distances_km >= _MIN_APOLUNE_KM
+    since_et_s = np.maximum.accumulate(np.where(high, et_s, et_s[0]))
+    until_et_s = np.minimum.accumulate(np.where(high, et_s, et_s[-1])[::-1])[::-1]
+    return ~high & (until_et_s - since_et_s > _MAX_TIME_LOW_S)
+
+
+def _require_small_defects(et_s: Array, defects_km: Array, limit_km: float) -> None:
+    if (defect_km := defects_km.max()) > limit_km:
+        message = (
+            f"the state at {to_utc(et_s[defects_km.argmax()])} does not lead to the next: a coast "
+            f"misses it by {defect_km:,.0f} km, and {limit_km:,.0f} is the limit; check the file's "
+            "units, frame and centre"
+        )
+        if defect_km <= _MAX_ROUGH_DEFECT_KM:
+            message += ". A three-body orbit needs `nrho-sim baseline import --reconverge`"
+        raise InputError(message)
+
+
+def _require_no_outlier(baseline: Baseline, defects: Array, rough: bool) -> None:
+    """Refuse a state that disagrees with its neighbours.
+
+    A burn or an unmodelled force moves every later state, but a coast that skips an outlier meets
+    the next knot.
+    """
+    et_s, states = baseline.knot_et_s, baseline.knot_states
+    truth, steps_s = Truth(baseline.model, *baseline.span_et_s), np.diff(et_s)
+
+    def defect(start: int, end: int) -> tuple[float, float]:
+        """Return the position and velocity defect, in km and km/s, from one knot to another."""
+        arc = truth.propagate(
+            et_s[start], states[[start]], et_s[end] - et_s[start], np.array([baseline.srp_km_s2])
+        )
+        km, km_s = np.linalg.norm((states[end] - arc.end_states[0]).reshape(2, 3), axis=1)
+        return float(km), float(km_s)
+
+    sizes_km, sizes_km_s = np.linalg.norm(defects.reshape(-1, 2, 3), axis=2).T
+    severity = np.maximum(
+        (sizes_km + _DISPLACEMENT_FACTOR * steps_s * sizes_km_s) / _SUSPECT_KM,
+        sizes_km_s / _SUSPECT_KM_S,
+    )
+    suspect = np.flatnonzero((severity > (1000 if rough else 1)) & (steps_s > 0))
+    coasting = np.pad(steps_s > 0, 1)  # into each knot, and out of the last
+    for knot in np.union1d(suspect, suspect + 1).tolist():
+        if coasting[knot] and coasting[knot + 1]:
+            step_s, (km, km_s) = steps_s[knot - 1], defect(knot - 1, knot)
+            skipping_km, skipping_km_s = defect(knot - 1, knot + 1)
+            is_outlier = knot - 1 in suspect and skipping_km + step_s * skipping_km_s < 0.1 * (
+                km + step_s * km_s
+            )
+        else:  # with one neighbour: a burn would show in both position and velocity
+            neighbour = knot - 1 if coasting[knot] else knot + 1
+            step_s, (km, km_s) = abs(et_s[neighbour] - et_s[knot]), defect(neighbour, knot)
+            is_outlier = not 0.01 * step_s * km_s < km < 5 * step_s * km_s
+        if is_outlier:
+            raise InputError(
+                f"the state at {to_utc(et_s[knot])} disagrees with its neighbours by {km:.3g} km "
+                f"and {1e3 * km_s:.3g} m/s; the file is cut short or inconsistent"
+            )
+
+
+def _require_shape(arc: Arc) -> None:
+    shape, states = Shape.of(arc), arc.points[:, 0, :6]
+    if shape.kind is None or np.linalg.norm(states[:, :3], axis=1).max() < _MIN_APOLUNE_KM:
+        raise InputError(
+            "not a libration orbit: it circles the Moon, and keeps to no side of it, nor is it a "
+            "distant retrograde orbit near the Moon's orbital plane"
+        )
+    turns = np.ptp(np.unwrap(true_anomaly_rad(states))) / (2 * np.pi)
+    if turns < _MIN_TURNS and not (shape.perilunes_et_s.size and shape.apolunes_et_s.size):
+        raise InputError(
+            f"it covers too little of a revolution: a baseline needs {_MIN_TURNS} of a turn in "
+            "true anomaly, or else both a perilune and an apolune"
+        )

@@ -9,7 +9,7 @@ import spiceypy
 from ground_sim.errors import InputError
 from ground_sim.world import spice
 
-Value = TypeVar("Meaning")
+Value = TypeVar("Value")
 _BODY_ALIASES = {"LUNA": "MOON", "EARTHMOONBARYCENTER": "EMB", "SOLARSYSTEMBARYCENTER": "SSB"}
 _ENOUGH_DECIMALS = 9
 

@@ -25,7 +25,7 @@ _VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV_NODES, T
 # The first channel of each quantity. Only a `full` ephemeris has the last two.
 EARTH, SUN, JUPITER, ORIENTATION = 0, 3, 6, 9
 _NAIF_IDS = (399, 10, 5)
-_DE440_FITS: dict[tuple[int, bool], Array] = {}  # a few megabytes at most for a mission
+_FITS: dict[tuple[int, bool], Array] = {}  # of DE440; a few megabytes at most for a mission
 
 
 class Ephemeris(NamedTuple):
@@ -40,7 +40,7 @@ class Ephemeris(NamedTuple):
         first, last = (math.floor((et - _ORIGIN_ET_S) / SPAN_S) for et in (first_et_s, last_et_s))
         context = f"no ephemeris for {to_utc(first_et_s)} to {to_utc(last_et_s)}"
         with spice.opened(context, kernels) as opened:
-            fits = {} if kernels else _DE440_FITS  # a user's file may change
+            fits = {} if kernels else _FITS  # a user's file may change
             for index in (last, *range(first, last)):  # last first, to fail early
                 if (index, full) not in fits:
                     fits[index, full] = _fit_span(opened, index, full)

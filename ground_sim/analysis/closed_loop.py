@@ -10,6 +10,7 @@ import numpy as np
 from ground_sim.analysis.regulator import BURN, Linear, Regulator
 from ground_sim.analysis.tracking import Known, known_by_tracking
 from ground_sim.baseline.transitions import SCALE
+from ground_sim.covariance import measurement_update, time_update, transform
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import filter_noise, nodes_per_revolution, nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors
@@ -94,21 +95,21 @@ def _closed_loop(
         if known is not None:
             navigation = known.at(vehicle, cycle) * _SCALES
             own = np.diag((known.relative_sigmas[vehicle].repeat(3) * SCALE) ** 2)
-        burn = gain @ (spread + navigation) @ gain.T
-        execution = 1e4 * BURN @ sigmas.gates_m2_s2(burn[None] / 1e4)[0] @ BURN.T
+        burn = transform(gain, spread + navigation)
+        execution = transform(BURN, 1e4 * sigmas.gates_m2_s2(burn[None] / 1e4)[0])
         disturbed = execution + _on_the_coast(mission, vehicle, cycle, along, sigmas)
         kept, fed = np.eye(6) - BURN @ gain, BURN @ gain
-        spread = _carried(
-            along[-1], _carried(kept, spread) + _carried(fed, navigation) + disturbed[-1]
+        spread = time_update(
+            along[-1], transform(kept, spread) + transform(fed, navigation) + disturbed[-1]
         )
         spread *= _LOST / max(np.abs(spread).max(), _LOST)
         burns.append(burn)
-        strays_km2.append(_carried(along[:, :3], navigation + disturbed))
-        apart_km2.append(_carried(along[:, :3], own + disturbed))
-        arrivals.append(_carried(along[-1], own + disturbed[-1]))
+        strays_km2.append(time_update(along[:, :3], navigation + disturbed))
+        apart_km2.append(time_update(along[:, :3], own + disturbed))
+        arrivals.append(time_update(along[-1], own + disturbed[-1]))
         if scenario.guidance.filter:
-            predicted = _carried(along[-1], navigation + disturbed[-1]) + filter_floor
-            navigation = own = measured @ np.linalg.lstsq(predicted + measured, predicted)[0]
+            predicted = time_update(along[-1], navigation + disturbed[-1], filter_floor)
+            navigation = own = measurement_update(predicted, measured)
     return tuple(map(np.array, (burns, strays_km2, apart_km2, arrivals)))
 
 
@@ -119,12 +120,8 @@ def _on_the_coast(mission: Mission, vehicle: int, leg: int, along: Array, sigmas
     srp_share = vehicle_errors(scenario)[vehicle].srp_3sigma_percent / 300
     push_cm_s2 = 1e5 * srp_share * nominal_srp_km_s2(scenario)[vehicle] / np.sqrt(3)  # on one axis
     pushed = push_cm_s2 * np.cumsum(back * np.gradient(grid_s)[:, None, None], axis=0)
-    covariances, start_et_s = _carried(pushed, np.eye(3)), mission.node_et_s[leg]
+    covariances, start_et_s = transform(pushed, np.eye(3)), mission.node_et_s[leg]
     for et_s in mission.dumps.et_s[mission.dumps.between(start_et_s, mission.node_et_s[leg + 1])]:
         point = np.abs(start_et_s + grid_s - et_s).argmin()
-        covariances[point:] += (100 * sigmas.dump_m_s[0]) ** 2 * back[point] @ back[point].T
+        covariances[point:] += transform(back[point], (100 * sigmas.dump_m_s[0]) ** 2 * np.eye(3))
     return covariances
-
-
-def _carried(transition: Array, covariance: Array) -> Array:
-    return transition @ covariance @ np.swapaxes(transition, -1, -2)

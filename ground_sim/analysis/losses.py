@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions, widest_km
+from ground_sim.covariance import time_update
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s, margin_sigmas, tightening_km
@@ -112,6 +113,6 @@ def _across_drifts_km(mission: Mission, arrivals: Array, dispersions: Dispersion
         for leg in range(first, len(legs)):
             if node_et_s[leg] >= node_et_s[first] + 0.95 * drift_safe_s(mission.scenario):
                 break
-            spread = legs[leg] @ spread @ legs[leg].T
+            spread = time_update(legs[leg], spread)
             widest = max(widest, np.linalg.eigvalsh(spread[:3, :3])[1])
     return float(np.sqrt(widest))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ground_sim.baseline.transitions import transitions
+from ground_sim.covariance import transform
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import nodes_per_revolution
 from ground_sim.world.truth import ForceModel, Truth
@@ -57,7 +58,7 @@ class Regulator(NamedTuple):
         before = _before_the_burn(weights[0], burn_cm_s)[1]
         for leg, lateness_s in zip(linear.along[::-1, -1], linear.lateness_s[::-1], strict=True):
             phase = lateness_s / (_PHASE_SHARE * tolerance_s)
-            weights.append(leg.T @ before @ leg + offset + np.outer(phase, phase))
+            weights.append(transform(leg.T, before) + offset + np.outer(phase, phase))
             gain, before = _before_the_burn(weights[-1], burn_cm_s)
             gains.append(gain)
         return cls(np.array(gains[::-1]), np.array(weights[::-1]))
@@ -66,4 +67,4 @@ class Regulator(NamedTuple):
 def _before_the_burn(weight: Array, burn_cm_s: float) -> tuple[Array, Array]:
     gain: Any = np.linalg.solve(np.eye(3) / burn_cm_s**2 + weight[3:, 3:], weight[3:])
     kept = np.eye(6) - BURN @ gain
-    return gain, kept.T @ weight @ kept + gain.T @ gain / burn_cm_s**2
+    return gain, transform(kept.T, weight) + gain.T @ gain / burn_cm_s**2

@@ -1,9 +1,15 @@
-"""The tracking filter's time step. Its state is, for each vehicle, six and an SRP factor."""
+"""The tracking filter's time update. Each vehicle's state is position, velocity and SRP factor.
+
+It has a fixed-step integrator of its own. The truth's gives no state transition matrix, and takes
+at least 13 evaluations of the forces, against 4 here, for each short span between measurements.
+A filter that shared the truth's integrator would also share its errors, and so look too good.
+"""
 
 import math
 
 import numpy as np
 
+from ground_sim.covariance import block_time_update
 from ground_sim.world.constants import (
     AU_KM,
     GM_EARTH_KM3_S2,
@@ -119,22 +125,13 @@ def advance(
     start_s: float,
     end_s: float,
 ) -> None:
-    moved = np.empty(6)
     while start_s < end_s:
         nearest_km, radian_s = _scales(state, srp_km_s2.size)
         until_s = min(start_s + min(_LONGEST_S, 0.3 * radian_s), end_s)
         flows, h = flows_of(forces, srp_km_s2, state, start_s, until_s), until_s - start_s
         for vehicle in range(srp_km_s2.size):
             at = EACH * vehicle
-            for side in range(2):  # Φ P, then times Φᵀ
-                matrix = covariance.T[:, :] if side else covariance[:, :]
-                for column in range(state.size):
-                    for i in range(6):
-                        moved[i] = 0.0
-                        for j in range(EACH):
-                            moved[i] += flows[vehicle, i, j] * matrix[at + j, column]
-                    for i in range(6):
-                        matrix[at + i, column] = moved[i]
+            block_time_update(flows[vehicle, :, :EACH], at, covariance)
             for i in range(6):
                 state[at + i] = flows[vehicle, i, EACH]
         for one, other in np.ndindex((srp_km_s2.size, srp_km_s2.size)):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ground_sim.covariance import innovation_variance, scalar_measurement_update
 from ground_sim.navigation.measurements import (
     BIAS,
     ET,
@@ -90,13 +91,8 @@ def process(
         start_s = row[ET] - origin_et_s
         value, range_km = expected(row, state, srp_km_s2.size, partials)
         for attempt in range(2):
-            variance = row[SIGMA] ** 2 + _curvature_variance(row, covariance, range_km)
-            gain[:] = 0.0
-            for used in np.flatnonzero(partials):
-                for i in range(state.size):
-                    gain[i] += covariance[used, i] * partials[used]
-            for i in range(state.size):
-                variance += gain[i] * partials[i]
+            noise = row[SIGMA] ** 2 + _curvature_variance(row, covariance, range_km)
+            variance = innovation_variance(covariance, partials, noise, gain)
             if attempt:
                 break
             residuals[index] = (row[VALUE] - value) / math.sqrt(variance)
@@ -105,11 +101,6 @@ def process(
             for i in range(EACH * srp_km_s2.size):
                 if i % EACH < 6 and i // EACH in (int(row[FIRST]), int(row[SECOND])):
                     covariance[i, i] += _LOST_SIGMAS[i % EACH] ** 2
-        for i in range(state.size):
-            state[i] += gain[i] * (row[VALUE] - value) / variance
-            for j in range(i + 1):
-                covariance[j, i] = covariance[i, j] = (
-                    covariance[i, j] - gain[i] * gain[j] / variance
-                )
+        scalar_measurement_update(state, covariance, row[VALUE] - value, variance, gain)
     advance(forces, srp_km_s2, noise_km2_s3, state, covariance, start_s, end_s)
     return residuals

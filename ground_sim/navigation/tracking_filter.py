@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.errors import RunError
 from ground_sim.navigation.measurements import COLUMNS, ET, KIND, SECOND
-from ground_sim.navigation.motion import EACH
+from ground_sim.navigation.propagation import EACH
 from ground_sim.navigation.updates import process
 from ground_sim.world.truth import Truth
 from interfaces.schema import Array

@@ -18,7 +18,7 @@ from ground_sim.navigation.measurements import (
     VALUE,
     VECTOR,
 )
-from ground_sim.navigation.motion import EACH, advance
+from ground_sim.navigation.propagation import EACH, advance
 from ground_sim.world.forces import Forces
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel

@@ -10,7 +10,7 @@ from ground_sim.baseline.nodes import true_anomaly_rad
 from ground_sim.judging.estimates import Errors
 from ground_sim.mission.mission import lay_out
 from ground_sim.navigation import measurements as m
-from ground_sim.navigation.motion import EACH, flows_of
+from ground_sim.navigation.propagation import EACH, flows_of
 from ground_sim.navigation.timetable import EARTH_ORIENTATION
 from ground_sim.navigation.updates import expected
 from ground_sim.scenario.derived import nominal_srp_km_s2

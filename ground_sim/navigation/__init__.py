@@ -1,1 +1,1 @@
-"""Tracking on the ground: when it is done, what it measures, and the filter that reads it."""
+"""Ground tracking: its timetable, its measurements, and the orbit determination filter."""

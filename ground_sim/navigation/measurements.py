@@ -1,4 +1,4 @@
-"""What the sites and the crosslink measure of a true trajectory: geometric, with no light time."""
+"""Site and crosslink measurements of a true trajectory. They are geometric, with no light time."""
 
 from itertools import combinations
 
@@ -14,31 +14,35 @@ from interfaces.schema import Array
 RANGE, RANGE_RATE, BEARING = range(3)
 NONE = -1
 # The columns of a measurement. It is of `FIRST` from `SECOND`, or else from the site whose state
-# starts at `VECTOR`. A bearing is the line of sight's part along the axis that is there.
+# starts at `VECTOR`. A bearing is the line of sight's component along the axis at `VECTOR`.
 ET, KIND, FIRST, SECOND, BIAS, VALUE, SIGMA, VECTOR = range(8)
 COLUMNS = VECTOR + 6
 
 
 def bias_sigmas(keys: Navigation, vehicles: int) -> Array:
-    """In km and km/s: range and range rate of each site, then range of each pair."""
+    """Return the 1σ biases in km and km/s: each site's range and rate, then each pair's range."""
     site = [keys.range_bias_3sigma_m / 3e3, keys.range_rate_bias_3sigma_mm_s / 3e6]
-    pairs = vehicles * (vehicles - 1) // 2 * keys.crosslink
+    pairs = vehicles * (vehicles - 1) // 2 if keys.crosslink else 0
     return np.array(
         site * len(keys.sites_itrf93_m) + [keys.crosslink_range_bias_3sigma_m / 3e3] * pairs
     )
 
 
 class Instruments:
+    """One sample's sensors, with their constant biases. Without `rng` they have no errors."""
+
     def __init__(
         self, keys: Navigation, timetable: Timetable, vehicles: int, rng: np.random.Generator | None
     ) -> None:
-        """Without `rng` they have no errors."""
         self._keys, self._timetable, self._vehicles, self._rng = keys, timetable, vehicles, rng
         sigmas = bias_sigmas(keys, vehicles)
         self._biases = np.append(sigmas * self._draw(len(sigmas)), 0.0)  # the last is NONE's
 
     def measure(self, arc: Arc) -> Array:
-        """Rows in order of time. What is hidden draws its noise too, so that runs stay alike."""
+        """Return the measurements [measurement, COLUMNS] along `arc`, in order of time.
+
+        Hidden ones draw their noise too, so that visibility does not shift the random numbers.
+        """
         rows = np.concatenate(
             [np.empty((0, COLUMNS)), *self._from_sites(arc), *self._crosslink(arc)]
         )
@@ -49,19 +53,21 @@ class Instruments:
         et_s, sites, rows = table.et_s[due], table.site_states[due], []
         states, biases = arc.states(et_s), 2 * table.sites[due]
         for vehicle in range(self._vehicles) if keys.tracked is None else sorted(set(keys.tracked)):
-            apart, who = states[:, vehicle] - sites, (et_s, vehicle, NONE)
-            seen = is_in_view(keys, sites, table.zeniths[due], states[:, vehicle])
-            ranges_km, rates_km_s = _range_and_rate(apart)
+            relative, header = states[:, vehicle] - sites, (et_s, vehicle, NONE)
+            visible = is_in_view(keys, sites, table.zeniths[due], states[:, vehicle])
+            ranges_km, rates_km_s = _range_and_rate(relative)
             rows += [
-                self._rows(RANGE, who, biases, ranges_km, keys.range_3sigma_m / 3e3, sites)[seen],
-                self._rows(
+                self._noisy_rows(
+                    RANGE, header, biases, ranges_km, keys.range_3sigma_m / 3e3, sites
+                )[visible],
+                self._noisy_rows(
                     RANGE_RATE,
-                    who,
+                    header,
                     biases + 1,
                     rates_km_s,
                     keys.range_rate_3sigma_mm_s / 3e6,
                     sites,
-                )[seen],
+                )[visible],
             ]
         return rows
 
@@ -69,36 +75,47 @@ class Instruments:
         keys, epochs, rows = self._keys, self._timetable.crosslink_et_s, []
         et_s = epochs[_during(epochs, arc)]
         states = arc.states(et_s)
-        for place, pair in enumerate(combinations(range(self._vehicles), 2) if et_s.size else ()):
-            first, second, who = states[:, pair[0]], states[:, pair[1]], (et_s, *pair)
+        for index, pair in enumerate(combinations(range(self._vehicles), 2) if et_s.size else ()):
+            first, second, header = states[:, pair[0]], states[:, pair[1]], (et_s, *pair)
             ranges_km, rates_km_s = _range_and_rate(first - second)
-            bias, own = 2 * len(keys.sites_itrf93_m) + place, []
+            bias, pair_rows = 2 * len(keys.sites_itrf93_m) + index, []
             if keys.crosslink_bearing:  # first, as it makes the others nearly linear
                 sigma_rad = np.radians(keys.crosslink_bearing_3sigma_deg) / 3
                 sights = (first - second)[:, :3] / ranges_km[:, None]
                 sights += sigma_rad * self._draw(sights.shape)
-                own = [_rows(BEARING, who, NONE, 0.0, sigma_rad, axis) for axis in _across(sights)]
-            own += [
-                self._rows(RANGE, who, bias, ranges_km, keys.crosslink_range_3sigma_m / 3e3),
-                self._rows(
-                    RANGE_RATE, who, NONE, rates_km_s, keys.crosslink_range_rate_3sigma_mm_s / 3e6
+                pair_rows = [
+                    _rows(BEARING, header, NONE, 0.0, sigma_rad, axis)
+                    for axis in _normal_axes(sights)
+                ]
+            pair_rows += [
+                self._noisy_rows(
+                    RANGE, header, bias, ranges_km, keys.crosslink_range_3sigma_m / 3e3
+                ),
+                self._noisy_rows(
+                    RANGE_RATE,
+                    header,
+                    NONE,
+                    rates_km_s,
+                    keys.crosslink_range_rate_3sigma_mm_s / 3e6,
                 ),
             ]
-            seen = ~_is_behind_the_moon(second[:, :3], first[:, :3])
-            rows += [one[seen] for one in own]
+            visible = ~_is_behind_the_moon(second[:, :3], first[:, :3])
+            rows += [block[visible] for block in pair_rows]
         return rows
 
-    def _rows(
+    def _noisy_rows(
         self,
         kind: int,
-        who: tuple[Array, int, int],
+        header: tuple[Array, int, int],
         bias: ArrayLike,
-        true: Array,
+        true_values: Array,
         sigma: float,
         vector: Array | None = None,
     ) -> Array:
-        values = true + self._biases[np.asarray(bias)] + sigma * self._draw(true.shape)
-        return _rows(kind, who, bias, values, sigma, vector)
+        values = (
+            true_values + self._biases[np.asarray(bias)] + sigma * self._draw(true_values.shape)
+        )
+        return _rows(kind, header, bias, values, sigma, vector)
 
     def _draw(self, shape: int | tuple[int, ...]) -> Array:
         return np.zeros(shape) if self._rng is None else self._rng.standard_normal(shape)
@@ -112,8 +129,8 @@ def is_in_view(keys: Navigation, sites: Array, zeniths: Array, states: Array) ->
 
 def _is_behind_the_moon(observers_km: Array, targets_km: Array) -> NDArray[np.bool_]:
     sights_km = targets_km - observers_km
-    shares = np.clip(-(observers_km * sights_km).sum(axis=1) / (sights_km**2).sum(axis=1), 0, 1)
-    return np.linalg.norm(observers_km + shares[:, None] * sights_km, axis=1) < MOON_RADIUS_KM
+    fractions = np.clip(-(observers_km * sights_km).sum(axis=1) / (sights_km**2).sum(axis=1), 0, 1)
+    return np.linalg.norm(observers_km + fractions[:, None] * sights_km, axis=1) < MOON_RADIUS_KM
 
 
 def _during(et_s: Array, arc: Arc) -> slice:
@@ -122,28 +139,31 @@ def _during(et_s: Array, arc: Arc) -> slice:
     )
 
 
-def _range_and_rate(apart: Array) -> tuple[Array, Array]:
-    ranges_km = np.linalg.norm(apart[:, :3], axis=1)
-    return ranges_km, (apart[:, :3] * apart[:, 3:]).sum(axis=1) / ranges_km
+def _range_and_rate(relative: Array) -> tuple[Array, Array]:
+    ranges_km = np.linalg.norm(relative[:, :3], axis=1)
+    return ranges_km, (relative[:, :3] * relative[:, 3:]).sum(axis=1) / ranges_km
 
 
-def _across(sights: Array) -> list[Array]:
-    one = np.cross(sights, np.eye(3)[np.abs(sights).argmin(axis=1)])
+def _normal_axes(sights: Array) -> list[Array]:
+    """Return two unit vectors [epoch, 3] normal to each line of sight and to each other."""
+    normal = np.cross(sights, np.eye(3)[np.abs(sights).argmin(axis=1)])
     return [
-        axis / np.linalg.norm(axis, axis=1, keepdims=True) for axis in (one, np.cross(sights, one))
+        axis / np.linalg.norm(axis, axis=1, keepdims=True)
+        for axis in (normal, np.cross(sights, normal))
     ]
 
 
 def _rows(
     kind: int,
-    who: tuple[Array, int, int],
+    header: tuple[Array, int, int],
     bias: ArrayLike,
     values: ArrayLike,
     sigma: float,
     vector: Array | None,
 ) -> Array:
-    rows = np.zeros((len(who[0]), COLUMNS))
-    for column, value in enumerate((who[0], kind, *who[1:], bias, values, sigma)):
+    """Return measurement rows. `header` is their epochs, `FIRST` and `SECOND`."""
+    rows = np.zeros((len(header[0]), COLUMNS))
+    for column, value in enumerate((header[0], kind, *header[1:], bias, values, sigma)):
         rows[:, column] = value
     if vector is not None:
         rows[:, VECTOR : VECTOR + vector.shape[1]] = vector

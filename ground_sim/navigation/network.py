@@ -1,4 +1,4 @@
-"""A scenario's tracking, made ready for its span of time."""
+"""A scenario's tracking network: its timetable and its filter's model."""
 
 from typing import NamedTuple
 
@@ -16,10 +16,10 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.truth import Truth
 
-_LONGEST_UNSEEN_S = 15 * DAY_S
-# In mm/s after a day: for the filter's own steps, and for shadows that they cut through.
-_LEAST_NOISE, _SHADOW_NOISE = 0.0002, 0.02
-_GRAVITY_NOISE = {0: 15.0, 2: 1.0, 4: 0.12, 8: 0.02}  # where it has only that degree of the truth's
+_MAX_UNSEEN_S = 15 * DAY_S
+# Process noise in mm/s after a day: for integration error, and for shadows that a step crosses.
+_MIN_NOISE, _SHADOW_NOISE = 0.0002, 0.02
+_GRAVITY_NOISE = {0: 15.0, 2: 1.0, 4: 0.12, 8: 0.02}  # by the degree shared with the truth
 
 
 class Network(NamedTuple):
@@ -31,12 +31,9 @@ class Network(NamedTuple):
     def of(
         cls, scenario: Scenario, baseline: Arc, first_node_et_s: float, last_et_s: float
     ) -> "Network":
-        """Raises `InputError` if it leaves a vehicle unobserved."""
-        keys, forces, fleet = (
-            scenario.navigation,
-            tracking_forces(scenario),
-            vehicle_errors(scenario),
-        )
+        """Raises `InputError` if the timetable leaves a vehicle unobserved."""
+        keys, forces = scenario.navigation, tracking_forces(scenario)
+        fleet = vehicle_errors(scenario)
         first_et_s = first_node_et_s - DAY_S * keys.lead_in_days
         timetable = Timetable.of(keys, first_et_s, last_et_s, forces.kernels)
         _require_observed(scenario, timetable, baseline, first_node_et_s, last_et_s)
@@ -56,10 +53,10 @@ def _process_noise_mm_s(scenario: Scenario, degree: int) -> float:
     truth = scenario.truth
     if scenario.navigation.process_noise_mm_s is not None:
         return scenario.navigation.process_noise_mm_s
-    noise_mm_s = _SHADOW_NOISE if truth.shadows else _LEAST_NOISE
+    noise_mm_s = _SHADOW_NOISE if truth.shadows else _MIN_NOISE
     if max(degree, 1) != max(truth.lunar_degree, 1):
         shared = min(degree, truth.lunar_degree)
-        noise_mm_s += min(noise for has, noise in _GRAVITY_NOISE.items() if shared >= has)
+        noise_mm_s += min(noise for at_least, noise in _GRAVITY_NOISE.items() if shared >= at_least)
     return noise_mm_s
 
 
@@ -77,18 +74,18 @@ def _require_observed(
             f"navigation.tracked leaves {untracked[0]} unobserved; list it, or list another and "
             "set navigation.crosslink = true"
         )
-    # Before the first node, its place then is near enough to tell whether a site sees it.
+    # For the lead-in, the first node's position is near enough to tell whether a site sees it.
     states = baseline.states(np.clip(timetable.et_s, first_et_s, last_et_s))[:, 0]
     seen_et_s = timetable.et_s[is_in_view(keys, timetable.site_states, timetable.zeniths, states)]
     seen_et_s = seen_et_s[seen_et_s <= last_et_s - 3600 * keys.cutoff_hours]
     start_et_s = first_et_s - DAY_S * keys.lead_in_days
     unseen_s = np.diff([start_et_s, *seen_et_s, last_et_s - 3600 * keys.cutoff_hours]).max()
-    if not seen_et_s.size or unseen_s + 3600 * keys.cutoff_hours > _LONGEST_UNSEEN_S:
-        how = f"for up to {unseen_s / DAY_S + keys.cutoff_hours / 24:.0f} days before a burn"
+    if not seen_et_s.size or unseen_s + 3600 * keys.cutoff_hours > _MAX_UNSEEN_S:
+        duration = f"for up to {unseen_s / DAY_S + keys.cutoff_hours / 24:.0f} days before a burn"
         raise InputError(
             f"navigation: the schedule leaves {names[0]} unobserved "
-            f"{how if seen_et_s.size else 'throughout'}, with passes_per_week = "
+            f"{duration if seen_et_s.size else 'throughout'}, with passes_per_week = "
             f"{keys.passes_per_week}, elevation_mask_deg = {keys.elevation_mask_deg:g} and "
             f"cutoff_hours = {keys.cutoff_hours:g}; a site must see it at least every "
-            f"{_LONGEST_UNSEEN_S / DAY_S:g} days, as with 3, 10 and 24"
+            f"{_MAX_UNSEEN_S / DAY_S:g} days, as with 3, 10 and 24"
         )

@@ -22,22 +22,25 @@ from ground_sim.world.forces import Forces, state_rates
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
-EACH = 7
-_STEP = 0.008  # radians of a circular orbit at that distance
-_CURVATURE = 0.6
-_SHARED = 0.99  # of the process noise: a force that the filter lacks acts on neighbours alike
-_LONGEST_S = 3600.0  # between additions of process noise
+VEHICLE_STATES = 7  # states of each vehicle
+_STEP_RAD = 0.008  # radians of a circular orbit at that distance
+_CURVATURE = 0.6  # scales the second-order gravity term that is treated as noise
+_CORRELATION = 0.99  # of process noise: an unmodelled force acts on neighbours alike
+_MAX_SPAN_S = 3600.0  # between additions of process noise
 
 
 @inline_kernel
-def _add_tide(gm: float, x: float, y: float, z: float, flow: Array, rates: Array) -> None:
+def _add_gravity_gradient(
+    gm: float, x: float, y: float, z: float, matrix: Array, rates: Array
+) -> None:
+    """Add the gravity gradient of a body at -(x, y, z) to the rates of the partials."""
     square = x * x + y * y + z * z
     pull = gm / (square * math.sqrt(square))
-    for j in range(EACH):
-        along = 3.0 * (x * flow[0, j] + y * flow[1, j] + z * flow[2, j]) / square
-        rates[3, j] += pull * (along * x - flow[0, j])
-        rates[4, j] += pull * (along * y - flow[1, j])
-        rates[5, j] += pull * (along * z - flow[2, j])
+    for j in range(VEHICLE_STATES):
+        along = 3.0 * (x * matrix[0, j] + y * matrix[1, j] + z * matrix[2, j]) / square
+        rates[3, j] += pull * (along * x - matrix[0, j])
+        rates[4, j] += pull * (along * y - matrix[1, j])
+        rates[5, j] += pull * (along * z - matrix[2, j])
 
 
 @kernel
@@ -46,62 +49,87 @@ def _rates(
     srp_km_s2: Array,
     factors: Array,
     time_s: float,
-    flows: Array,
+    augmented: Array,
     work: Array,
     out: Array,
 ) -> None:
-    """Of [vehicle, 6, 8]: the partials by the state and the SRP factor, then the state."""
-    count = flows.shape[0]
-    states, rates, pushes, sky = (
+    """Write the rates of `augmented`, as `propagate` lays it out, to `out`."""
+    count = augmented.shape[0]
+    states, rates, scaled_srp_km_s2, bodies = (
         work[0, : 6 * count],
         work[1, : 6 * count],
         work[2, :count],
         work[3],
     )
     for vehicle in range(count):
-        pushes[vehicle] = srp_km_s2[vehicle] * factors[vehicle]
+        scaled_srp_km_s2[vehicle] = srp_km_s2[vehicle] * factors[vehicle]
         for i in range(6):
-            states[6 * vehicle + i] = flows[vehicle, i, EACH]
-    state_rates(forces, pushes, time_s, states, sky, rates)
-    sun_km = math.sqrt(sky[SUN] ** 2 + sky[SUN + 1] ** 2 + sky[SUN + 2] ** 2)
+            states[6 * vehicle + i] = augmented[vehicle, i, VEHICLE_STATES]
+    state_rates(forces, scaled_srp_km_s2, time_s, states, bodies, rates)
+    sun_km = math.sqrt(bodies[SUN] ** 2 + bodies[SUN + 1] ** 2 + bodies[SUN + 2] ** 2)
     for vehicle in range(count):
-        flow, own = flows[vehicle], out[vehicle]
+        matrix, rate = augmented[vehicle], out[vehicle]
         for i in range(3):
-            for j in range(EACH):
-                own[i, j], own[3 + i, j] = flow[3 + i, j], 0.0
-            own[3 + i, 6] = -srp_km_s2[vehicle] * sky[SUN + i] / sun_km * (AU_KM / sun_km) ** 2
-            own[i, EACH], own[3 + i, EACH] = rates[6 * vehicle + i], rates[6 * vehicle + 3 + i]
-        x, y, z = flow[0, EACH], flow[1, EACH], flow[2, EACH]
-        _add_tide(GM_MOON_KM3_S2, x, y, z, flow, own)
-        _add_tide(
-            GM_EARTH_KM3_S2, x - sky[EARTH], y - sky[EARTH + 1], z - sky[EARTH + 2], flow, own
+            for j in range(VEHICLE_STATES):
+                rate[i, j], rate[3 + i, j] = matrix[3 + i, j], 0.0
+            rate[3 + i, 6] = -srp_km_s2[vehicle] * bodies[SUN + i] / sun_km * (AU_KM / sun_km) ** 2
+            rate[i, VEHICLE_STATES], rate[3 + i, VEHICLE_STATES] = (
+                rates[6 * vehicle + i],
+                rates[6 * vehicle + 3 + i],
+            )
+        x, y, z = matrix[0, VEHICLE_STATES], matrix[1, VEHICLE_STATES], matrix[2, VEHICLE_STATES]
+        _add_gravity_gradient(GM_MOON_KM3_S2, x, y, z, matrix, rate)
+        _add_gravity_gradient(
+            GM_EARTH_KM3_S2,
+            x - bodies[EARTH],
+            y - bodies[EARTH + 1],
+            z - bodies[EARTH + 2],
+            matrix,
+            rate,
         )
-        _add_tide(GM_SUN_KM3_S2, x - sky[SUN], y - sky[SUN + 1], z - sky[SUN + 2], flow, own)
+        _add_gravity_gradient(
+            GM_SUN_KM3_S2, x - bodies[SUN], y - bodies[SUN + 1], z - bodies[SUN + 2], matrix, rate
+        )
 
 
 @inline_kernel
 def _scales(state: Array, vehicles: int) -> tuple[float, float]:
-    """The least distance from the Moon, and the time for a radian of a circular orbit there."""
+    """Return the least distance from the Moon in km, and a circular orbit's s per radian there."""
     square = math.inf
-    for at in range(0, EACH * vehicles, EACH):
+    for at in range(0, VEHICLE_STATES * vehicles, VEHICLE_STATES):
         square = min(square, state[at] ** 2 + state[at + 1] ** 2 + state[at + 2] ** 2)
     nearest_km = max(MOON_RADIUS_KM, math.sqrt(square))
     return nearest_km, math.sqrt(nearest_km**3 / GM_MOON_KM3_S2)
 
 
 @kernel
-def flows_of(forces: Forces, srp_km_s2: Array, state: Array, start_s: float, end_s: float) -> Array:
-    """Over a short span, by classical Runge-Kutta. Times count from the forces' series' start."""
+def propagate(
+    forces: Forces, srp_km_s2: Array, state: Array, start_s: float, end_s: float
+) -> Array:
+    """Integrate a short span by RK4. Times count from the start of the forces' ephemeris.
+
+    Return [vehicle, 6, 8]: the partials by the state and the SRP factor, then the final state.
+    """
     count = srp_km_s2.size
-    flows, factors = np.zeros((count, 6, EACH + 1)), state[6 : EACH * count : EACH].copy()
+    augmented, factors = (
+        np.zeros((count, 6, VEHICLE_STATES + 1)),
+        state[6 : VEHICLE_STATES * count : VEHICLE_STATES].copy(),
+    )
     for vehicle, i in np.ndindex((count, 6)):
-        flows[vehicle, i, i], flows[vehicle, i, EACH] = 1.0, state[EACH * vehicle + i]
-    trial, slope, total = np.empty_like(flows), np.zeros_like(flows), np.empty(flows.size)
-    flat, flat_trial, flat_slope = flows.reshape(-1), trial.reshape(-1), slope.reshape(-1)
+        augmented[vehicle, i, i], augmented[vehicle, i, VEHICLE_STATES] = (
+            1.0,
+            state[VEHICLE_STATES * vehicle + i],
+        )
+    trial, slope, total = (
+        np.empty_like(augmented),
+        np.zeros_like(augmented),
+        np.empty(augmented.size),
+    )
+    flat, flat_trial, flat_slope = augmented.reshape(-1), trial.reshape(-1), slope.reshape(-1)
     work = np.empty((4, max(6 * count, forces.series.shape[2])))
-    longest_s = _STEP * _scales(state, count)[1]
+    max_step_s = _STEP_RAD * _scales(state, count)[1]
     while start_s < end_s:
-        h = min(end_s - start_s, longest_s)
+        h = min(end_s - start_s, max_step_s)
         total[:] = 0.0
         for ahead, weight in ((0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
             for i in range(flat.size):
@@ -112,11 +140,11 @@ def flows_of(forces: Forces, srp_km_s2: Array, state: Array, start_s: float, end
         for i in range(flat.size):
             flat[i] += h / 6.0 * total[i]
         start_s = end_s if h == end_s - start_s else start_s + h
-    return flows
+    return augmented
 
 
 @kernel
-def advance(
+def predict(
     forces: Forces,
     srp_km_s2: Array,
     noise_km2_s3: float,
@@ -125,21 +153,25 @@ def advance(
     start_s: float,
     end_s: float,
 ) -> None:
+    """Propagate the state and its covariance in place, adding the process noise."""
     while start_s < end_s:
         nearest_km, radian_s = _scales(state, srp_km_s2.size)
-        until_s = min(start_s + min(_LONGEST_S, 0.3 * radian_s), end_s)
-        flows, h = flows_of(forces, srp_km_s2, state, start_s, until_s), until_s - start_s
+        until_s = min(start_s + min(_MAX_SPAN_S, 0.3 * radian_s), end_s)
+        augmented, h = propagate(forces, srp_km_s2, state, start_s, until_s), until_s - start_s
         for vehicle in range(srp_km_s2.size):
-            at = EACH * vehicle
-            block_time_update(flows[vehicle, :, :EACH], at, covariance)
+            at = VEHICLE_STATES * vehicle
+            block_time_update(augmented[vehicle, :, :VEHICLE_STATES], at, covariance)
             for i in range(6):
-                state[at + i] = flows[vehicle, i, EACH]
-        for one, other in np.ndindex((srp_km_s2.size, srp_km_s2.size)):
-            a, b = EACH * one, EACH * other
-            spread_km2 = covariance[a, b] + covariance[a + 1, b + 1] + covariance[a + 2, b + 2]
+                state[at + i] = augmented[vehicle, i, VEHICLE_STATES]
+        for first, second in np.ndindex((srp_km_s2.size, srp_km_s2.size)):
+            a, b = VEHICLE_STATES * first, VEHICLE_STATES * second
+            variance_km2 = covariance[a, b] + covariance[a + 1, b + 1] + covariance[a + 2, b + 2]
             # Gravity's curvature across the error, which the partials leave out, acts as noise.
-            bend_km_s2 = _CURVATURE * spread_km2 / (nearest_km * radian_s**2)
-            noise = noise_km2_s3 * (1.0 if one == other else _SHARED) + bend_km_s2**2 * radian_s
+            curvature_km_s2 = _CURVATURE * variance_km2 / (nearest_km * radian_s**2)
+            noise = (
+                noise_km2_s3 * (1.0 if first == second else _CORRELATION)
+                + curvature_km_s2**2 * radian_s
+            )
             for axis in range(3):
                 covariance[a + axis, b + axis] += noise * h**3 / 3
                 covariance[a + axis, b + axis + 3] += noise * h**2 / 2

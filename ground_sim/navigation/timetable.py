@@ -19,7 +19,7 @@ _RADII_KM = np.array([EARTH_RADIUS_KM, EARTH_RADIUS_KM, 6356.752])
 
 
 class Timetable(NamedTuple):
-    """It needs no SPICE once made."""
+    """The epochs and site states of all measurements. It needs no SPICE once made."""
 
     et_s: Array  # of each measurement from a site
     sites: NDArray[np.intp]
@@ -34,17 +34,17 @@ class Timetable(NamedTuple):
         starts_et_s = np.empty(0)
         if keys.passes_per_week:
             starts_et_s = np.arange(first_et_s, last_et_s, _WEEK_S / keys.passes_per_week)
-        into_s = np.arange(0.0, 3600 * keys.pass_hours, keys.interval_s) + 1.0
-        et_s = starts_et_s[:, None] + into_s  # [pass, epoch]
+        offsets_s = np.arange(0.0, 3600 * keys.pass_hours, keys.interval_s) + 1.0
+        et_s = starts_et_s[:, None] + offsets_s  # [pass, epoch]
         states, zeniths = _sites_at(np.array(keys.sites_itrf93_m) / 1e3, et_s, kernels)
         moon_sines = elevation_sines(-states[..., :3], zeniths)
         in_view = moon_sines > np.sin(np.radians(keys.elevation_mask_deg))
-        best = (in_view.sum(axis=1) + 0.1 * moon_sines.mean(axis=1)).argmax(axis=1)
-        chosen = np.arange(len(best)), slice(None), best
+        best_sites = (in_view.sum(axis=1) + 0.1 * moon_sines.mean(axis=1)).argmax(axis=1)
+        chosen = np.arange(len(best_sites)), slice(None), best_sites
         step_s = keys.crosslink_interval_s
         return cls(
             et_s.ravel(),
-            best.repeat(len(into_s)),
+            best_sites.repeat(len(offsets_s)),
             states[chosen].reshape(-1, 6),
             zeniths[chosen].reshape(-1, 3),
             np.arange(first_et_s + step_s / 2, last_et_s, step_s)
@@ -58,16 +58,16 @@ def elevation_sines(sights_km: Array, zeniths: Array) -> Array:
 
 
 def _sites_at(sites_km: Array, et_s: Array, kernels: tuple[str, ...]) -> tuple[Array, Array]:
-    """States and zeniths [pass, epoch, site]."""
-    doing = "no Earth orientation for the tracking sites"
-    with spice.opened(doing, (*EARTH_ORIENTATION, *kernels)) as opened:
+    """Return the sites' states [pass, epoch, site, 6] and zeniths [..., 3], Moon-centred J2000."""
+    failure = "no Earth orientation for the tracking sites"
+    with spice.opened(failure, (*EARTH_ORIENTATION, *kernels)) as opened:
         epochs = et_s.ravel().tolist()
-        turns = np.array([opened.rotation(_ITRF93_CLASS, one) for one in epochs])
-        earth = np.array([opened.state(_EARTH_ID, one) for one in epochs])
-    turns = turns.reshape(*et_s.shape, 6, 6)[..., :3]
+        rotations = np.array([opened.rotation(_ITRF93_CLASS, epoch) for epoch in epochs])
+        earth = np.array([opened.state(_EARTH_ID, epoch) for epoch in epochs])
+    rotations = rotations.reshape(*et_s.shape, 6, 6)[..., :3]
     normals = sites_km / _RADII_KM**2
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     return (
-        np.einsum("peij,sj->pesi", turns, sites_km) + earth.reshape(*et_s.shape, 1, 6),
-        np.einsum("peij,sj->pesi", turns[..., :3, :], normals),
+        np.einsum("peij,sj->pesi", rotations, sites_km) + earth.reshape(*et_s.shape, 1, 6),
+        np.einsum("peij,sj->pesi", rotations[..., :3, :], normals),
     )

@@ -6,14 +6,14 @@ import numpy as np
 
 from ground_sim.errors import RunError
 from ground_sim.navigation.measurements import COLUMNS, ET, KIND, SECOND
-from ground_sim.navigation.propagation import EACH
-from ground_sim.navigation.updates import process
+from ground_sim.navigation.propagation import VEHICLE_STATES
+from ground_sim.navigation.updates import Dynamics, filter_span
 from ground_sim.world.truth import Truth
 from interfaces.schema import Array
 
 
 class FilterModel(NamedTuple):
-    """What the filter takes the world to be."""
+    """The filter's forces, process noise, data cut-off and initial uncertainty."""
 
     forces: Truth
     srp_km_s2: Array  # [vehicle], nominal
@@ -25,20 +25,26 @@ class FilterModel(NamedTuple):
 
 class Solution(NamedTuple):
     states: Array  # [vehicle, 6]
-    joint_covariance: Array
-    residuals: Array  # [measurement]: epoch, kind, 1 if of the crosslink, and residual over σ
+    joint_covariance: Array  # [6 × vehicle, 6 × vehicle], in km and km/s
+    residuals: Array  # [measurement, 4]: epoch, kind, 1 if of the crosslink, and residual over σ
 
 
 class _Impulse(NamedTuple):
     et_s: float
-    steps: Array  # [vehicle, 6]
+    jumps: Array  # [vehicle, 6]
     covariances_km2_s2: Array  # [vehicle, 3, 3]
 
 
 class TrackingFilter:
     def __init__(self, model: FilterModel, et_s: float, states: Array) -> None:
         self._model, self._et_s = model, et_s
-        self._places = EACH * np.arange(len(states))[:, None] + np.arange(6)
+        self._dynamics = Dynamics(
+            model.forces.forces,
+            model.forces.ephemeris.start_et_s,
+            model.srp_km_s2,
+            model.noise_km2_s3,
+        )
+        self._indices = VEHICLE_STATES * np.arange(len(states))[:, None] + np.arange(6)
         factors = np.ones((len(states), 1))
         self._state = np.append(np.hstack([states, factors]), np.zeros_like(model.bias_sigmas))
         self._covariance = np.diag(np.append(model.start_sigmas, model.bias_sigmas) ** 2)
@@ -48,24 +54,22 @@ class TrackingFilter:
     def add_measurements(self, rows: Array) -> None:
         self._rows = np.concatenate([self._rows, rows])
 
-    def add_impulse(self, et_s: float, steps: Array, covariances_km2_s2: Array) -> None:
-        """A known step of each state, and an unknown one of its velocity. They come in order."""
-        self._impulses.append(_Impulse(et_s, steps, covariances_km2_s2))
+    def add_impulse(self, et_s: float, jumps: Array, covariances_km2_s2: Array) -> None:
+        """Add a known jump of each state, and an error of its velocity, in order of time."""
+        self._impulses.append(_Impulse(et_s, jumps, covariances_km2_s2))
 
     def solution(self, et_s: float) -> Solution:
-        """From the data up to the cut-off, predicted on to just before any impulse at `et_s`."""
-        cut_et_s = max(et_s - self._model.cutoff_s, self._et_s)
+        """Filter the data up to the cut-off, and predict to just before any impulse at `et_s`."""
+        cutoff_et_s = max(et_s - self._model.cutoff_s, self._et_s)
         rows, self._rows = np.split(
-            self._rows, [np.searchsorted(self._rows[:, ET], cut_et_s, "right")]
+            self._rows, [np.searchsorted(self._rows[:, ET], cutoff_et_s, "right")]
         )
-        residuals = self._run(self._state, self._covariance, rows, cut_et_s)
-        self._et_s, self._impulses = (
-            cut_et_s,
-            [one for one in self._impulses if one.et_s >= cut_et_s],
-        )
+        residuals = self._run(self._state, self._covariance, rows, cutoff_et_s)
+        self._et_s = cutoff_et_s
+        self._impulses = [impulse for impulse in self._impulses if impulse.et_s >= cutoff_et_s]
         state, covariance = self._state.copy(), self._covariance.copy()
         self._run(state, covariance, rows[:0], et_s)
-        joint = covariance[np.ix_(self._places.ravel(), self._places.ravel())]
+        joint = covariance[np.ix_(self._indices.ravel(), self._indices.ravel())]
         joint = 0.5 * (joint + joint.T)
         if not (np.isfinite(state).all() and _is_positive_definite(joint)):
             raise RunError(
@@ -73,25 +77,24 @@ class TrackingFilter:
                 "more to go on, such as navigation.crosslink_bearing or more vehicles in "
                 "navigation.tracked, or else more navigation.process_noise_mm_s"
             )
-        told = np.column_stack([rows[:, [ET, KIND]], rows[:, SECOND] >= 0, residuals])
-        return Solution(state[self._places], joint, told)
+        table = np.column_stack([rows[:, [ET, KIND]], rows[:, SECOND] >= 0, residuals])
+        return Solution(state[self._indices], joint, table)
 
     def _run(self, state: Array, covariance: Array, rows: Array, end_et_s: float) -> Array:
-        model, start_et_s, residuals = self._model, self._et_s, []
-        origin_et_s = model.forces.ephemeris.start_et_s
-        for impulse in [*(one for one in self._impulses if one.et_s < end_et_s), None]:
+        """Filter in place from the last cut-off to `end_et_s`. Return the residuals over σ."""
+        start_et_s, residuals = self._et_s, []
+        for impulse in [*(impulse for impulse in self._impulses if impulse.et_s < end_et_s), None]:
             until_et_s = impulse.et_s if impulse else end_et_s
             due, rows = np.split(rows, [np.searchsorted(rows[:, ET], until_et_s, "right")])
             residuals.append(
-                process(
-                    model.forces.forces, model.srp_km_s2, model.noise_km2_s3, state, covariance,
-                    start_et_s - origin_et_s, until_et_s - origin_et_s, due, origin_et_s,
-                )
-            )  # fmt: skip
+                filter_span(self._dynamics, state, covariance, start_et_s, until_et_s, due)
+            )
             if impulse:
-                state[self._places] += impulse.steps
-                speeds = self._places[:, 3:]
-                covariance[speeds[:, :, None], speeds[:, None]] += impulse.covariances_km2_s2
+                state[self._indices] += impulse.jumps
+                velocities = self._indices[:, 3:]
+                covariance[velocities[:, :, None], velocities[:, None]] += (
+                    impulse.covariances_km2_s2
+                )
             start_et_s = until_et_s
         return np.concatenate(residuals)
 

@@ -10,9 +10,9 @@ from ground_sim.baseline.nodes import true_anomaly_rad
 from ground_sim.judging.estimates import Errors
 from ground_sim.mission.mission import lay_out
 from ground_sim.navigation import measurements as m
-from ground_sim.navigation.propagation import EACH, flows_of
+from ground_sim.navigation.propagation import VEHICLE_STATES, propagate
 from ground_sim.navigation.timetable import EARTH_ORIENTATION
-from ground_sim.navigation.updates import expected
+from ground_sim.navigation.updates import predicted_measurement
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from tests.support import QUICK, built_baseline, flown
 
@@ -56,9 +56,14 @@ def test_the_partials_match_finite_differences():
     for row in kinds.values():
         state = np.append(np.hstack([arc.states(row[[m.ET]])[0], [[1], [1]]]), np.zeros(7))
         partials, spare = np.empty((2, state.size))
-        assert expected(row, state, 2, partials)[0] == pytest.approx(row[m.VALUE], abs=1e-9)
+        assert predicted_measurement(row, state, 2, partials)[0] == pytest.approx(
+            row[m.VALUE], abs=1e-9
+        )
         slopes = [
-            (expected(row, state + nudge, 2, spare)[0] - expected(row, state - nudge, 2, spare)[0])
+            (
+                predicted_measurement(row, state + nudge, 2, spare)[0]
+                - predicted_measurement(row, state - nudge, 2, spare)[0]
+            )
             / 2e-3
             for nudge in 1e-3 * np.eye(state.size)
         ]
@@ -75,17 +80,17 @@ def test_the_filters_step_and_its_partials_match_the_truth():
         np.append(arc.states(np.array([et_s]))[0, 0], 1.0),
         et_s - model.forces.ephemeris.start_et_s,
     )
-    (flow,) = flows_of(model.forces.forces, srp_km_s2, state, start_s, start_s + 1000)
+    (augmented,) = propagate(model.forces.forces, srp_km_s2, state, start_s, start_s + 1000)
 
     def end(start):
         return mission.truth.propagate(
             et_s, start[None, :6], 1000, srp_km_s2 * start[6]
         ).end_states[0]
 
-    np.testing.assert_allclose(flow[:, EACH], end(state), atol=1e-6)
+    np.testing.assert_allclose(augmented[:, VEHICLE_STATES], end(state), atol=1e-6)
     for column, nudge in enumerate(np.diag([1e-2] * 3 + [1e-5] * 3 + [1.0])):
         slope = (end(state + nudge) - end(state - nudge)) / (2 * nudge[column])
-        np.testing.assert_allclose(flow[:, column], slope, atol=1e-4 * abs(slope).max())
+        np.testing.assert_allclose(augmented[:, column], slope, atol=1e-4 * abs(slope).max())
 
 
 def test_the_moon_hides_a_vehicle():

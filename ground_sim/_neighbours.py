@@ -1,17 +1,18 @@
-"""Our packages have plain names, which a user's own file or folder can hide."""
+"""A check that no file or folder of the user's shadows one of our plainly named packages."""
 
 from importlib.util import find_spec
 from pathlib import Path
 
 
 def require_ours(package: str) -> None:
+    """Raise `ImportError` if importing `package` would load something else of that name."""
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         return
-    found = Path(spec.origin).resolve()
-    if found != Path(__file__).resolve().parents[1] / package / "__init__.py":
+    origin = Path(spec.origin).resolve()
+    if origin != Path(__file__).resolve().parents[1] / package / "__init__.py":
         raise ImportError(
-            f"nrho-guidance has a package named {package!r}, but {found} hides it; rename yours, "
+            f"nrho-guidance has a package named {package!r}, but {origin} hides it; rename yours, "
             "or run from another folder",
             name=package,
         )

@@ -1,1 +1,1 @@
-"""What a mission's errors will do, by linear covariance: no solver, and no random numbers."""
+"""Linear covariance analysis of a mission. It uses no solver and no random numbers."""

@@ -1,14 +1,15 @@
-"""Each vehicle's errors in a closed loop, with the linear regulator in flight's place.
+"""Closed-loop linear covariance analysis, with a linear regulator in flight's place.
 
-A burn's own error grows with the burn, so a schedule that magnifies errors enough diverges.
+Execution error grows with the burn, so a schedule that amplifies errors enough diverges.
+States are in km and cm/s.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.analysis.regulator import BURN, Linear, Regulator
-from ground_sim.analysis.tracking import Known, known_by_tracking
+from ground_sim.analysis.regulator import BURN, LinearDynamics, Regulator
+from ground_sim.analysis.tracking import TrackingCovariances, tracking_covariances
 from ground_sim.baseline.transitions import SCALE
 from ground_sim.covariance import measurement_update, time_update, transform
 from ground_sim.mission.mission import Mission
@@ -18,110 +19,114 @@ from ground_sim.scenario.sigmas import Sigmas
 from interfaces.schema import Array
 
 _REVOLUTIONS = 10
-_LOST = 1e20  # a variance is held here, so that a loop that diverges does not overflow
-_LEAST_BURN_CM_S = 0.01
-_SCALES = np.outer(SCALE, SCALE)
+_MAX_VARIANCE = 1e20  # so that a loop that diverges does not overflow
+_MIN_BURN_CM_S = 0.01
+_COVARIANCE_SCALE = np.outer(SCALE, SCALE)
 
 
-class Loop(NamedTuple):
-    """All that takes time to find, so that other errors can be tried in it."""
+class LoopModel(NamedTuple):
+    """The parts of the analysis that are slow to compute, for reuse with other errors."""
 
     cycles: int
-    linear: Linear
-    known: Known | None
-    gains: Array
+    dynamics: LinearDynamics
+    tracking: TrackingCovariances | None
+    gains: Array  # [leg, 3, 6]
 
     @classmethod
     def of(
-        cls, mission: Mission, revolutions: int = _REVOLUTIONS, known: Known | None = None
-    ) -> "Loop":
+        cls,
+        mission: Mission,
+        revolutions: int = _REVOLUTIONS,
+        tracking: TrackingCovariances | None = None,
+    ) -> "LoopModel":
         scenario = mission.scenario
         cycles = min(mission.cycles, revolutions * nodes_per_revolution(scenario))
-        linear = Linear.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
-        if mission.network and known is None:
-            known = known_by_tracking(mission, cycles)
-        return cls(cycles, linear, known, Regulator.of(linear, 1.0, np.inf).gains)
+        dynamics = LinearDynamics.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
+        if mission.network and tracking is None:
+            tracking = tracking_covariances(mission, cycles)
+        return cls(cycles, dynamics, tracking, Regulator.of(dynamics, 1.0, np.inf).gains)
 
 
 class Dispersions(NamedTuple):
-    """Over a mission's first revolutions."""
+    """The covariances of burns and states over a mission's first revolutions."""
 
     burns_cm2_s2: Array  # [vehicle, cycle, 3, 3]
-    strays_km2: Array  # [vehicle, cycle, grid point, 3, 3]: of the truth from the cycle's plan
-    apart_km2: Array  # the same without errors that all vehicles share
-    arrivals: Array  # [vehicle, cycle, 6, 6]: those at the leg's end, in km and cm/s
-    loop: Loop
+    positions_km2: Array  # [vehicle, cycle, grid point, 3, 3]: the truth about the cycle's plan
+    apart_km2: Array  # as `positions_km2`, without the errors that all vehicles share
+    leg_ends: Array  # [vehicle, cycle, 6, 6]: the state at each leg's end, also without them
+    loop: LoopModel
 
     @classmethod
-    def of(cls, mission: Mission, loop: Loop | None = None) -> "Dispersions":
-        loop = loop or Loop.of(mission)
-        each = [
-            _closed_loop(mission, vehicle, loop.linear.along[: loop.cycles], loop.gains, loop.known)
-            for vehicle in range(len(mission.scenario.vehicles))
-        ]
-        burns, strays, apart, arrivals = map(np.array, zip(*each, strict=True))
-        return cls(burns, strays, apart, arrivals, loop)
+    def of(cls, mission: Mission, loop: LoopModel | None = None) -> "Dispersions":
+        loop = loop or LoopModel.of(mission)
+        vehicles = range(len(mission.scenario.vehicles))
+        by_vehicle = [_vehicle_dispersions(mission, vehicle, loop) for vehicle in vehicles]
+        burns, positions, independent, leg_ends = map(np.array, zip(*by_vehicle, strict=True))
+        return cls(burns, positions, independent, leg_ends, loop)
 
     @property
     def burns_cm_s(self) -> Array:
-        """[vehicle, cycle], RMS."""
+        """The RMS burns [vehicle, cycle]."""
         return np.sqrt(np.trace(self.burns_cm2_s2, axis1=2, axis2=3))
 
-    @property
-    def relative_sigmas(self) -> Array | None:
-        return self.loop.known.relative_sigmas if self.loop.known else None
-
     def usual_burns_cm_s(self) -> Array:
-        """[vehicle], once the insertion has been dealt with."""
-        settled = self.burns_cm_s[:, self.burns_cm_s.shape[1] // 3 :]
-        return np.maximum(np.sqrt((settled**2).mean(axis=1)), _LEAST_BURN_CM_S)
+        """Return each vehicle's RMS burn once the insertion error has been corrected."""
+        steady = self.burns_cm_s[:, self.burns_cm_s.shape[1] // 3 :]
+        return np.maximum(np.sqrt((steady**2).mean(axis=1)), _MIN_BURN_CM_S)
 
 
 def widest_km(covariances_km2: Array) -> float:
-    """The greatest 1σ among them, in any direction."""
+    """Return the greatest 1σ, in any direction, of position covariances [..., 3, 3]."""
     return float(np.sqrt(np.linalg.eigvalsh(covariances_km2).max()))
 
 
-def _closed_loop(
-    mission: Mission, vehicle: int, legs: Array, gains: Array, known: Known | None
-) -> tuple[Array, ...]:
-    scenario = mission.scenario
+def _vehicle_dispersions(mission: Mission, vehicle: int, loop: LoopModel) -> tuple[Array, ...]:
+    """Return one vehicle's part of each array in `Dispersions`."""
+    scenario, tracking = mission.scenario, loop.tracking
     sigmas = Sigmas.of([vehicle_errors(scenario)[vehicle]])
-    measured = navigation = own = np.diag((sigmas.navigation[0] * SCALE) ** 2)
-    spread = np.diag((sigmas.insertion[0] * SCALE) ** 2)
-    filter_floor = np.diag((np.repeat(filter_noise(scenario), 3) * np.repeat([1, 100], 3)) ** 2)
-    burns, strays_km2, apart_km2, arrivals = [], [], [], []
-    for cycle, (along, gain) in enumerate(zip(legs, gains, strict=False)):
-        if known is not None:
-            navigation = known.at(vehicle, cycle) * _SCALES
-            own = np.diag((known.relative_sigmas[vehicle].repeat(3) * SCALE) ** 2)
-        burn = transform(gain, spread + navigation)
+    # `independent` is the part of the navigation error that other vehicles do not share.
+    measurement_noise = navigation = independent = np.diag((sigmas.navigation[0] * SCALE) ** 2)
+    dispersion = np.diag((sigmas.insertion[0] * SCALE) ** 2)
+    process_noise = np.diag((np.repeat(filter_noise(scenario), 3) * np.repeat([1, 100], 3)) ** 2)
+    burns, positions_km2, independent_km2, leg_ends = [], [], [], []
+    legs = zip(loop.dynamics.stms[: loop.cycles], loop.gains, strict=False)
+    for cycle, (stms, gain) in enumerate(legs):
+        if tracking is not None:
+            navigation = tracking.at(vehicle, cycle) * _COVARIANCE_SCALE
+            independent = np.diag((tracking.relative_sigmas[vehicle].repeat(3) * SCALE) ** 2)
+        burn = transform(gain, dispersion + navigation)
         execution = transform(BURN, 1e4 * sigmas.gates_m2_s2(burn[None] / 1e4)[0])
-        disturbed = execution + _on_the_coast(mission, vehicle, cycle, along, sigmas)
-        kept, fed = np.eye(6) - BURN @ gain, BURN @ gain
-        spread = time_update(
-            along[-1], transform(kept, spread) + transform(fed, navigation) + disturbed[-1]
-        )
-        spread *= _LOST / max(np.abs(spread).max(), _LOST)
+        disturbances = execution + _coast_disturbances(mission, vehicle, cycle, stms, sigmas)
+        feedback = BURN @ gain
+        after_burn = transform(np.eye(6) - feedback, dispersion) + transform(feedback, navigation)
+        dispersion = time_update(stms[-1], after_burn + disturbances[-1])
+        dispersion *= _MAX_VARIANCE / max(np.abs(dispersion).max(), _MAX_VARIANCE)
         burns.append(burn)
-        strays_km2.append(time_update(along[:, :3], navigation + disturbed))
-        apart_km2.append(time_update(along[:, :3], own + disturbed))
-        arrivals.append(time_update(along[-1], own + disturbed[-1]))
+        positions_km2.append(time_update(stms[:, :3], navigation + disturbances))
+        independent_km2.append(time_update(stms[:, :3], independent + disturbances))
+        leg_ends.append(time_update(stms[-1], independent + disturbances[-1]))
         if scenario.guidance.filter:
-            predicted = time_update(along[-1], navigation + disturbed[-1], filter_floor)
-            navigation = own = measurement_update(predicted, measured)
-    return tuple(map(np.array, (burns, strays_km2, apart_km2, arrivals)))
+            predicted = time_update(stms[-1], navigation + disturbances[-1], process_noise)
+            navigation = independent = measurement_update(predicted, measurement_noise)
+    return tuple(map(np.array, (burns, positions_km2, independent_km2, leg_ends)))
 
 
-def _on_the_coast(mission: Mission, vehicle: int, leg: int, along: Array, sigmas: Sigmas) -> Array:
-    """[grid point, 6, 6]: the dumps and the SRP error so far, carried back to the leg's start."""
+def _coast_disturbances(
+    mission: Mission, vehicle: int, leg: int, stms: Array, sigmas: Sigmas
+) -> Array:
+    """Return the covariance [grid point, 6, 6] from dumps and SRP error, at the leg's start.
+
+    Each grid point has the disturbances up to its time.
+    """
     scenario, grid_s = mission.scenario, mission.grid_s[leg]
-    back = np.linalg.inv(along) @ BURN
-    srp_share = vehicle_errors(scenario)[vehicle].srp_3sigma_percent / 300
-    push_cm_s2 = 1e5 * srp_share * nominal_srp_km_s2(scenario)[vehicle] / np.sqrt(3)  # on one axis
-    pushed = push_cm_s2 * np.cumsum(back * np.gradient(grid_s)[:, None, None], axis=0)
-    covariances, start_et_s = transform(pushed, np.eye(3)), mission.node_et_s[leg]
-    for et_s in mission.dumps.et_s[mission.dumps.between(start_et_s, mission.node_et_s[leg + 1])]:
+    impulse_to_start = np.linalg.inv(stms) @ BURN
+    srp_sigma = vehicle_errors(scenario)[vehicle].srp_3sigma_percent / 300
+    srp_cm_s2 = 1e5 * srp_sigma * nominal_srp_km_s2(scenario)[vehicle] / np.sqrt(3)  # on one axis
+    steps_s = np.gradient(grid_s)[:, None, None]
+    covariances = transform(srp_cm_s2 * np.cumsum(impulse_to_start * steps_s, axis=0), np.eye(3))
+    dump_cm2_s2 = (100 * sigmas.dump_m_s[0]) ** 2 * np.eye(3)
+    start_et_s, end_et_s = mission.node_et_s[leg : leg + 2]
+    for et_s in mission.dumps.et_s[mission.dumps.between(start_et_s, end_et_s)]:
         point = np.abs(start_et_s + grid_s - et_s).argmin()
-        covariances[point:] += transform(back[point], (100 * sigmas.dump_m_s[0]) ** 2 * np.eye(3))
+        covariances[point:] += transform(impulse_to_start[point], dump_cm2_s2)
     return covariances

@@ -1,4 +1,4 @@
-"""How much of each bound its margin takes, and which error is behind that."""
+"""The margin that each bound needs, and the error source that drives it."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,17 +17,19 @@ TRACKING = "navigation by tracking"
 
 
 class Loss(NamedTuple):
+    """The margin on one bound. Its fields are the keys of a row of `Check.margins`."""
+
     key: str
     vehicles: tuple[int, int]
     bound: float
     margin_km: float
     sigma_km: float
     driver: str  # the key of the error without which σ would be least
-    share: float  # of the variance that would go with it
+    share: float  # the fraction of the variance that the driver causes
 
 
 def losses(mission: Mission, dispersions: Dispersions) -> list[Loss]:
-    """For each key that sets a bound, of the pair that loses most."""
+    """Return, for each key that sets a bound, the margin of the pair that needs most."""
     scenario = mission.scenario
     found: dict[str, Loss] = {}
     if len(scenario.vehicles) == 1:
@@ -61,7 +63,7 @@ def losses(mission: Mission, dispersions: Dispersions) -> list[Loss]:
 
 
 def errors_by_key(mission: Mission) -> dict[str, float]:
-    """Each that is not 0, under the key that sets it."""
+    """Return each error that is not 0, by the scenario key that sets it."""
     return {
         fleet.key_of(mission.scenario, vehicle, "errors", name): value
         for vehicle, errors in enumerate(fleet.vehicle_errors(mission.scenario))
@@ -71,48 +73,57 @@ def errors_by_key(mission: Mission) -> dict[str, float]:
 
 
 def with_errors(mission: Mission, values: dict[str, float]) -> Mission:
-    """Much faster than laying the mission out again."""
+    """Return the mission with other errors, by key. It is much faster than `lay_out`."""
     scenario, vehicles = mission.scenario, []
     for index, (vehicle, errors) in enumerate(
         zip(scenario.vehicles, fleet.vehicle_errors(scenario), strict=True)
     ):
-        own = {
+        changed = {
             name: values.get(fleet.key_of(scenario, index, "errors", name), getattr(errors, name))
             for name in Errors.model_fields
         }
-        vehicles.append(vehicle.model_copy(update={"errors": own}))
+        vehicles.append(vehicle.model_copy(update={"errors": changed}))
     return replace(mission, scenario=scenario.model_copy(update={"vehicles": vehicles}))
 
 
 def _each_left_out(mission: Mission, dispersions: Dispersions) -> dict[str, Dispersions]:
+    """Return the dispersions with each error source in turn set to 0."""
     loop = dispersions.loop
-    each = {
+    without = {
         key: Dispersions.of(with_errors(mission, {key: 0.0}), loop)
         for key in errors_by_key(mission)
     }
-    if loop.known is not None:
-        perfect = type(loop.known)(*map(np.zeros_like, loop.known))
-        each[TRACKING] = Dispersions.of(mission, loop._replace(known=perfect))
-    return each
+    if loop.tracking is not None:
+        perfect = type(loop.tracking)(*map(np.zeros_like, loop.tracking))
+        without[TRACKING] = Dispersions.of(mission, loop._replace(tracking=perfect))
+    return without
 
 
 def _sigma_km(
     mission: Mission, dispersions: Dispersions, pair: tuple[int, int], where: str
 ) -> float:
-    """A pair is farthest where its errors are widest, and nearest about the nodes."""
+    """Return the 1σ of a pair's relative position where it is "near", "far" or in a "drift".
+
+    A pair is farthest where its errors are widest, and nearest about the nodes.
+    """
     apart_km2 = dispersions.apart_km2[list(pair)].sum(axis=0)
     if where == "drift":
-        return _across_drifts_km(mission, dispersions.arrivals[list(pair)].sum(axis=0), dispersions)
+        return _drift_cross_track_sigma_km(
+            mission, dispersions.leg_ends[list(pair)].sum(axis=0), dispersions
+        )
     return widest_km(apart_km2 if where == "far" else apart_km2[:, -1])
 
 
-def _across_drifts_km(mission: Mission, arrivals: Array, dispersions: Dispersions) -> float:
-    """Across the track, which is the longest axis, at the nodes of each drift."""
-    legs, node_et_s, widest = dispersions.loop.linear.along[:, -1], mission.node_et_s, 0.0
-    for first, spread in enumerate(arrivals, start=1):
-        for leg in range(first, len(legs)):
+def _drift_cross_track_sigma_km(
+    mission: Mission, leg_ends: Array, dispersions: Dispersions
+) -> float:
+    """Return the greatest 1σ at the nodes of any drift, across the longest axis (the track)."""
+    stms, node_et_s = dispersions.loop.dynamics.stms[:, -1], mission.node_et_s
+    max_variance_km2 = 0.0
+    for first, covariance in enumerate(leg_ends, start=1):
+        for leg in range(first, len(stms)):
             if node_et_s[leg] >= node_et_s[first] + 0.95 * drift_safe_s(mission.scenario):
                 break
-            spread = time_update(legs[leg], spread)
-            widest = max(widest, np.linalg.eigvalsh(spread[:3, :3])[1])
-    return float(np.sqrt(widest))
+            covariance = time_update(stms[leg], covariance)
+            max_variance_km2 = max(max_variance_km2, np.linalg.eigvalsh(covariance[:3, :3])[1])
+    return float(np.sqrt(max_variance_km2))

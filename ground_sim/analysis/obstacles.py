@@ -1,4 +1,4 @@
-"""What linear covariance shows to stand in a mission's way, before any design."""
+"""Reasons why a mission may not fly, from linear covariance alone, before any design."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -15,33 +15,39 @@ from ground_sim.scenario.derived import margin_sigmas, tightening_km
 from ground_sim.scenario.sigmas import Sigmas
 
 # Each was found by flying missions on either side of it.
-_LEAST_THRUST, _HOPELESS_THRUST = 1.7, 0.8  # times the greatest RMS burn
-_HOPELESS_CROWDING = 0.7
+_MIN_THRUST, _FATAL_THRUST = 1.7, 0.8  # times the greatest RMS burn
+_FATAL_MARGIN_FRACTION = 0.7
 _LEAST_START_SIGMAS = 3.0
 _LEAST_MARGIN_SIGMAS = 2.5
-_OUTAGE_SHARE = 0.01  # of the distance at which the orbit is lost
+_RISKY_FRACTION = 0.01  # of the distance at which the orbit is lost
 
 
 class Obstacle(NamedTuple):
+    """One reason why a mission may not fly."""
+
     kind: str
     reason: str
-    hopeless: bool = False  # or else a run may still try it
+    hopeless: bool = False  # a run refuses the mission; otherwise it may still try
 
 
 def obstacles(mission: Mission, dispersions: Dispersions, strain: Strain) -> list[Obstacle]:
-    """The hopeless ones first."""
-    found = [
-        *_schedule(strain),
-        *_thrusters(mission, dispersions),
-        *_outages(mission, dispersions, strain),
+    """Return the reasons why the mission may not fly, the fatal ones first."""
+    findings = [
+        *_schedule_findings(strain),
+        *_thruster_findings(mission, dispersions),
+        *_outage_findings(mission, dispersions, strain),
     ]
     if len(mission.scenario.vehicles) > 1:
-        found += [*_corridor(strain), *_unbounded(mission, dispersions), *_start(mission)]
-    return sorted(found, key=lambda one: not one.hopeless)
+        findings += [
+            *_corridor_findings(strain),
+            *_enforcement_findings(mission, dispersions),
+            *_start_findings(mission),
+        ]
+    return sorted(findings, key=lambda finding: not finding.hopeless)
 
 
 def start_sigmas(mission: Mission) -> list[tuple[float, float]]:
-    """Each pair's range at the start, and its 1σ."""
+    """Return each pair's range at the start and its 1σ, in km."""
     insertion_km = Sigmas.of(fleet.vehicle_errors(mission.scenario)).insertion[:, 0]
     return [
         (
@@ -52,53 +58,54 @@ def start_sigmas(mission: Mission) -> list[tuple[float, float]]:
     ]
 
 
-def _schedule(strain: Strain) -> Iterator[Obstacle]:
-    if strain.is_hopeless and (fault := fault_of(strain)):
+def _schedule_findings(strain: Strain) -> Iterator[Obstacle]:
+    if strain.is_infeasible and (fault := fault_of(strain)):
         yield Obstacle("schedule", fault, hopeless=True)
     elif strain.is_nonlinear:
         yield Obstacle(
             "errors",
-            f"the errors grow to {strain.stray_km:,.0f} km (1σ) between burns, where solves "
+            f"the errors grow to {strain.dispersion_km:,.0f} km (1σ) between burns, where solves "
             "diverge",
         )
 
 
-def _thrusters(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
+def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
     scenario, needs_m_s = mission.scenario, dispersions.burns_cm_s.max(axis=1) / 100
     for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
-        if thruster.max_burn_m_s < _LEAST_THRUST * needs_m_s[vehicle]:
+        if thruster.max_burn_m_s < _MIN_THRUST * needs_m_s[vehicle]:
             key = fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")
             # In a few revolutions no error grows enough to lose the orbit.
             grown_km = mission.traits.growth ** min(scenario.revolutions, 50) * widest_km(
-                dispersions.strays_km2[vehicle, 0, -1]
+                dispersions.positions_km2[vehicle, 0, -1]
             )
-            if grown_km > _OUTAGE_SHARE * LOST_KM:
+            if grown_km > _RISKY_FRACTION * LOST_KM:
                 yield Obstacle(
                     "thruster",
                     f"{key} ({thruster.max_burn_m_s:g}) is too little to keep the orbit: the "
-                    "errors "
-                    f"call for burns of {needs_m_s[vehicle]:.2g} m/s (RMS)",
-                    thruster.max_burn_m_s < _HOPELESS_THRUST * needs_m_s[vehicle]
+                    f"errors call for burns of {needs_m_s[vehicle]:.2g} m/s (RMS)",
+                    thruster.max_burn_m_s < _FATAL_THRUST * needs_m_s[vehicle]
                     and grown_km > LOST_KM,
                 )
 
 
-def _outages(mission: Mission, dispersions: Dispersions, strain: Strain) -> Iterator[Obstacle]:
+def _outage_findings(
+    mission: Mission, dispersions: Dispersions, strain: Strain
+) -> Iterator[Obstacle]:
     cycles = enumerate(sorted(set(mission.scenario.faults.outages)))
     longest = max(
-        (len(list(run)) for _, run in groupby(cycles, lambda one: one[1] - one[0])), default=0
+        (len(list(run)) for _, run in groupby(cycles, lambda item: item[1] - item[0])), default=0
     )
-    grown_km = widest_km(dispersions.strays_km2[:, :, -1]) * strain.growth ** min(longest, 50)
+    grown_km = widest_km(dispersions.positions_km2[:, :, -1]) * strain.growth ** min(longest, 50)
     if longest and len(mission.scenario.vehicles) > 1:
         yield Obstacle("outages", "faults.outages: no margin allows for a node without its burns")
-    elif longest and grown_km > _OUTAGE_SHARE * LOST_KM:
+    elif longest and grown_km > _RISKY_FRACTION * LOST_KM:
         yield Obstacle(
             "outages", f"faults.outages: {longest} nodes in a row without a burn may lose the orbit"
         )
 
 
-def _corridor(strain: Strain) -> Iterator[Obstacle]:
-    if strain.crowding > _HOPELESS_CROWDING:
+def _corridor_findings(strain: Strain) -> Iterator[Obstacle]:
+    if strain.crowding > _FATAL_MARGIN_FRACTION:
         yield Obstacle(
             "corridor",
             f"the corridor is too narrow for the errors: a margin takes {strain.crowding:.0%} of "
@@ -107,7 +114,7 @@ def _corridor(strain: Strain) -> Iterator[Obstacle]:
         )
 
 
-def _unbounded(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
+def _enforcement_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
     scenario, guidance = mission.scenario, mission.scenario.guidance
     if guidance.path_constraints != "continuous":
         yield Obstacle(
@@ -130,7 +137,7 @@ def _unbounded(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]
             return
 
 
-def _start(mission: Mission) -> Iterator[Obstacle]:
+def _start_findings(mission: Mission) -> Iterator[Obstacle]:
     scenario = mission.scenario
     for pair, (range_km, sigma_km) in zip(
         fleet.pair_limits(scenario), start_sigmas(mission), strict=True

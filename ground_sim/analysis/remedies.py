@@ -1,4 +1,4 @@
-"""Keys that would make a mission easy to fly: a wider corridor, or smaller errors."""
+"""Scenario overrides that would make a mission easy to fly: wider bounds, or smaller errors."""
 
 import math
 from typing import Any
@@ -17,43 +17,47 @@ from ground_sim.scenario.model import Scenario
 Keys = dict[str, Any]
 
 # Well inside what was flown without trouble.
-_EASY_CROWDING = 0.22
+_EASY_MARGIN_FRACTION = 0.22
 _EASY_RATIO = {2: 12, 3: 20, 4: 35, 5: 45, 6: 50}  # of the greatest range to the least, by fleet
 _EASY_BUFFERS = {"min_range_buffer_km": 0.2, "max_range_buffer_km": 0.025}  # of their bounds
 _EASY_THRUST = 4.0  # times the greatest RMS burn
 _INSERTION_M_S_PER_KM = 0.03  # of the least range
 _START_SIGMAS = 5.0
 _EASY_CONE_DEG = 10.0
-_SHRINKING = (2, 3, 5, 10, 20, 50, 100)
-_LARGE = 0.05  # a share of the strain, for an error to be worth shrinking
+_REDUCTION_FACTORS = (2, 3, 5, 10, 20, 50, 100)
+_SIGNIFICANT = 0.05  # an error is reduced if it causes this fraction of the difficulty
 
 
 def remedies(mission: Mission, dispersions: Dispersions) -> list[Keys]:
-    """Each alone is enough. There are none if no such keys would help."""
-    keys = _basics(mission, Strain.of(mission, dispersions))
+    """Return sets of overrides, each enough by itself; none if no such overrides would help."""
+    keys = _basic_overrides(mission, Strain.of(mission, dispersions))
     try:
         if keys:
             mission = lay_out(with_keys(mission.scenario, keys))
             dispersions = Dispersions.of(mission)
     except InputError:
         return []
-    choices = [_wider(mission, dispersions), _smaller_errors(mission, dispersions)]
+    choices = [_wider_bounds(mission, dispersions), _smaller_errors(mission, dispersions)]
     if Strain.of(mission, dispersions).is_nonlinear:
         del choices[0]
-    found = [keys | _thrust(mission, dispersions) | one for one in choices if one is not None]
-    return [one for place, one in enumerate(found) if one and one not in found[:place]]
+    keys |= _thrust_overrides(mission, dispersions)
+    suggestions: list[Keys] = []
+    for overrides in (keys | choice for choice in choices if choice is not None):
+        if overrides and overrides not in suggestions:
+            suggestions.append(overrides)
+    return suggestions
 
 
 def more_burns(mission: Mission, strain: Strain) -> list[Keys]:
-    """A schedule that may keep the corridor and the errors as they are. It needs a design."""
-    if strain.crowding <= _EASY_CROWDING or fault_of(strain):
+    """Return a schedule, if any, that may suit the given bounds and errors. It needs a design."""
+    if strain.crowding <= _EASY_MARGIN_FRACTION or fault_of(strain):
         return []
     easiest = easiest_schedule(mission.scenario)
     helps = easiest and not easiest.is_crowded and easiest.crowding < 0.8 * strain.crowding
-    return [_schedule_keys(easiest.scenario)] if easiest and helps else []
+    return [_schedule_overrides(easiest.scenario)] if easiest and helps else []
 
 
-def _schedule_keys(scenario: Scenario) -> Keys:
+def _schedule_overrides(scenario: Scenario) -> Keys:
     name = (
         "nodes_per_revolution" if scenario.guidance.nodes_per_revolution else "maneuver_anomaly_deg"
     )
@@ -61,21 +65,24 @@ def _schedule_keys(scenario: Scenario) -> Keys:
 
 
 def is_roomy(mission: Mission, dispersions: Dispersions) -> bool:
-    """Whether a design is sure to exist, so that none need be tried."""
+    """Return whether a design is sure to exist, so that none need be tried."""
     scenario = mission.scenario
     moved = any(
-        one.burns or one.baseline or one.offset_km or any(one.offset_m_s)
-        for one in scenario.vehicles
+        vehicle.burns or vehicle.baseline or vehicle.offset_km or any(vehicle.offset_m_s)
+        for vehicle in scenario.vehicles
     )
     hard = moved or scenario.rendezvous or fleet.has_sun_bounds(scenario) or drift_safe_s(scenario)
-    return not (hard or _wider(mission, dispersions) or _thrust(mission, dispersions))
+    return not (
+        hard or _wider_bounds(mission, dispersions) or _thrust_overrides(mission, dispersions)
+    )
 
 
-def _basics(mission: Mission, strain: Strain) -> Keys:
+def _basic_overrides(mission: Mission, strain: Strain) -> Keys:
+    """Return the overrides that every suggestion needs, whatever its bounds and errors."""
     scenario = mission.scenario
     keys: Keys = {}
     if fault_of(strain):
-        keys = _schedule_keys((easiest_schedule(scenario) or strain).scenario)
+        keys = _schedule_overrides((easiest_schedule(scenario) or strain).scenario)
     if scenario.faults.outages:
         keys["faults.outages"] = []
     if len(scenario.vehicles) == 1:
@@ -98,10 +105,10 @@ def _basics(mission: Mission, strain: Strain) -> Keys:
                 keys[pair.keys[name]] = min(
                     _rounded(usual_km, up=False), keys.get(pair.keys[name], 1e5)
                 )
-    return keys | _safe_start(mission)
+    return keys | _start_overrides(mission)
 
 
-def _safe_start(mission: Mission) -> Keys:
+def _start_overrides(mission: Mission) -> Keys:
     scenario = mission.scenario
     keys: Keys = {}
     for pair, (range_km, sigma_km) in zip(
@@ -121,7 +128,7 @@ def _safe_start(mission: Mission) -> Keys:
     return keys
 
 
-def _thrust(mission: Mission, dispersions: Dispersions) -> Keys:
+def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Keys:
     scenario, keys = mission.scenario, {}
     least_km = fleet.range_bounds_km(scenario)[:, 0].max(initial=0.0)
     need_m_s = max(
@@ -136,7 +143,7 @@ def _thrust(mission: Mission, dispersions: Dispersions) -> Keys:
     return keys
 
 
-def _wider(mission: Mission, dispersions: Dispersions, *, for_errors: bool = True) -> Keys:
+def _wider_bounds(mission: Mission, dispersions: Dispersions, *, for_errors: bool = True) -> Keys:
     scenario, pairs = mission.scenario, fleet.pair_limits(mission.scenario)
     keys: Keys = {}
     for pair, (range_km, _) in zip(pairs, start_sigmas(mission), strict=True):
@@ -147,7 +154,9 @@ def _wider(mission: Mission, dispersions: Dispersions, *, for_errors: bool = Tru
             one.bounds.min_range_km + max(one.bounds[2] - 0.2 * one.bounds[0], 0) for one in pairs
         )
         need_km = max(_EASY_RATIO[len(scenario.vehicles)] * least_km, 1.5 * range_km)
-        need_km = max(need_km, for_errors * _fleet_factor(scenario) * margin_km / _EASY_CROWDING)
+        need_km = max(
+            need_km, for_errors * _fleet_factor(scenario) * margin_km / _EASY_MARGIN_FRACTION
+        )
         if pair.bounds.max_range_km < need_km:
             key = pair.keys["max_range_km"]
             keys[key] = max(_rounded(need_km, up=True), keys.get(key, 0.0))
@@ -155,36 +164,41 @@ def _wider(mission: Mission, dispersions: Dispersions, *, for_errors: bool = Tru
 
 
 def _smaller_errors(mission: Mission, dispersions: Dispersions) -> Keys | None:
-    """Of those errors that matter, or else of all. The corridor still needs its proportions."""
-    corridor, every = _wider(mission, dispersions, for_errors=False), errors_by_key(mission)
-    most_km = min(corridor.values(), default=0.0)
+    """Return overrides that reduce the significant errors, or else all; None if that fails.
+
+    They also widen range bounds whose ratio is too small for any errors.
+    """
+    bounds, errors = _wider_bounds(mission, dispersions, for_errors=False), errors_by_key(mission)
+    most_km = min(bounds.values(), default=0.0)
     widened = max(most_km / fleet.range_bounds_km(mission.scenario)[:, 1].max(initial=1.0), 1.0)
 
-    def strain(values: dict[str, float]) -> float:
+    def difficulty(values: dict[str, float]) -> float:
+        """Return a measure that is at most 1 if the mission is easy with these errors."""
         changed = with_errors(mission, values)
-        found = Strain.of(changed, Dispersions.of(changed, dispersions.loop))
+        strain = Strain.of(changed, Dispersions.of(changed, dispersions.loop))
         return max(
-            found.crowding * _fleet_factor(mission.scenario) / widened / _EASY_CROWDING,
-            found.nonlinearity,
+            strain.crowding * _fleet_factor(mission.scenario) / widened / _EASY_MARGIN_FRACTION,
+            strain.nonlinearity,
         )
 
-    if (now := strain({})) <= 1:
-        return corridor
-    large = [key for key in every if strain({key: 0.0}) < (1 - _LARGE) * now]
-    for keys, factors in ((large, _SHRINKING[:4]), (list(every), _SHRINKING)):
+    if (now := difficulty({})) <= 1:
+        return bounds
+    large = [key for key in errors if difficulty({key: 0.0}) < (1 - _SIGNIFICANT) * now]
+    for keys, factors in ((large, _REDUCTION_FACTORS[:4]), (list(errors), _REDUCTION_FACTORS)):
         for factor in factors:
-            values = {key: _rounded(every[key] / factor, up=False) for key in keys}
-            if strain(values) <= 1:
-                return corridor | values
+            values = {key: _rounded(errors[key] / factor, up=False) for key in keys}
+            if difficulty(values) <= 1:
+                return bounds | values
     return None
 
 
 def _fleet_factor(scenario: Scenario) -> float:
+    """Return how much more room this fleet needs than one of three vehicles; at least 1."""
     return max(_EASY_RATIO.get(len(scenario.vehicles), 0) / _EASY_RATIO[3], 1.0)
 
 
 def _rounded(value: float, *, up: bool) -> float:
-    """To two digits."""
+    """Round up or down to two significant digits."""
     if value <= 0:
         return 0.0
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)

@@ -1,4 +1,4 @@
-"""Whether a mission's burn schedule suits its orbit and its errors, and which one would."""
+"""How a burn schedule amplifies a mission's errors, and which schedule would do better."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,31 +16,31 @@ from ground_sim.scenario.model import Scenario
 
 # Each was found by flying schedules on either side of it.
 _FAST_GROWTH = 8.0  # in a leg
-_MOST_MISS = 0.006  # 1σ at a node, over its distance from the Moon; beyond it solves diverge
-_EASY_CROWDING = 0.2
-_TIGHT_CROWDING = 0.35  # no design was found beyond about 0.45
-_WORSE = 1.5  # times the error of burns about apolune
+_MAX_NODE_ERROR = 0.006  # 1σ at a node, over its distance from the Moon; beyond it solves diverge
+_EASY_MARGIN_FRACTION = 0.2
+_TIGHT_MARGIN_FRACTION = 0.35  # no design was found beyond about 0.45
+_POOR_PLACEMENT = 1.5  # times the error of burns about apolune
 
-_ABOUT_APOLUNE = (180.0, [160.0, 200.0], [150.0, 180.0, 210.0])
-_EVENLY = (1, 2, 3, 4, 5, 7, 9)
+_APOLUNE_ANOMALIES_DEG = (180.0, [160.0, 200.0], [150.0, 180.0, 210.0])
+_EVEN_NODE_COUNTS = (1, 2, 3, 4, 5, 7, 9)
 _SHARP_PERILUNE = 0.2  # of the greatest distance; a node there is ill placed, whatever its errors
 _TRIAL_REVOLUTIONS = 4
 
 
 class Strain(NamedTuple):
-    """What a schedule makes of the errors."""
+    """How much the errors grow between the burns of a schedule."""
 
     scenario: Scenario
     growth: float  # of the unstable mode, in a leg
-    stray_km: float  # the greatest 1σ of a vehicle from its plan
-    miss: float  # the same at the nodes, over their distance from the Moon
+    dispersion_km: float  # the greatest 1σ of a vehicle from its plan
+    node_error: float  # the greatest 1σ at a node, over the node's distance from the Moon
     crowding: float  # the greatest margin that a pair may need, over its greatest range
 
     @classmethod
     def of(cls, mission: Mission, dispersions: Dispersions) -> "Strain":
         scenario = mission.scenario
-        strays_km2 = dispersions.strays_km2
-        ends_km = np.linalg.norm(mission.centre_km[: strays_km2.shape[1], -1], axis=1)
+        positions_km2 = dispersions.positions_km2
+        ends_km = np.linalg.norm(mission.centre_km[: positions_km2.shape[1], -1], axis=1)
         crowding = [
             widest_km(dispersions.apart_km2[list(vehicles)].sum(axis=0)) / bounds.max_range_km
             for vehicles, bounds, _ in pair_limits(scenario)
@@ -49,8 +49,8 @@ class Strain(NamedTuple):
         return cls(
             scenario,
             growth_per_leg(scenario, mission.traits.growth),
-            widest_km(strays_km2),
-            widest_km(strays_km2[:, :, -1] / ends_km[:, None, None] ** 2),
+            widest_km(positions_km2),
+            widest_km(positions_km2[:, :, -1] / ends_km[:, None, None] ** 2),
             margin_sigmas(scenario) * max(crowding, default=0.0),
         )
 
@@ -59,55 +59,60 @@ class Strain(NamedTuple):
         return (
             self.growth <= _FAST_GROWTH
             and self.nonlinearity <= 1
-            and self.crowding <= _EASY_CROWDING
+            and self.crowding <= _EASY_MARGIN_FRACTION
         )
 
     @property
     def is_crowded(self) -> bool:
-        return self.crowding > _TIGHT_CROWDING
+        return self.crowding > _TIGHT_MARGIN_FRACTION
 
     @property
     def nonlinearity(self) -> float:
-        """Up to 1 is easy."""
-        return 4 * self.miss / _MOST_MISS
+        """The error at the nodes, scaled so that up to 1 is easy to solve."""
+        return 4 * self.node_error / _MAX_NODE_ERROR
 
     @property
     def is_nonlinear(self) -> bool:
-        return self.miss > _MOST_MISS
+        return self.node_error > _MAX_NODE_ERROR
 
     @property
-    def is_hopeless(self) -> bool:
+    def is_infeasible(self) -> bool:
         return self.is_nonlinear or self.crowding > 1.0
 
 
 def fault_of(strain: Strain) -> str | None:
-    """Why the schedule is to blame if the mission is hard to fly, and one that is not."""
+    """Return why the schedule makes the mission hard to fly, with advice; None if it does not."""
     if strain.is_easy:
         return None
-    scenario, stray = strain.scenario, _distance_text(strain.stray_km)
+    scenario, dispersion = strain.scenario, _distance_text(strain.dispersion_km)
     if strain.growth > _FAST_GROWTH:
         return (
             f"{schedule_text(scenario)} is too sparse for this orbit's instability: an error grows "
-            f"{strain.growth:,.0f} times between burns, to {stray} (1σ). {advice(scenario)}"
+            f"{strain.growth:,.0f} times between burns, to {dispersion} (1σ). {advice(scenario)}"
         )
     about_apolune = next(_alternatives(scenario), None)
-    if about_apolune is None or strain.stray_km <= _WORSE * about_apolune.stray_km:
+    if (
+        about_apolune is None
+        or strain.dispersion_km <= _POOR_PLACEMENT * about_apolune.dispersion_km
+    ):
         return None
     return (
         f"{schedule_text(scenario)} is a poor place to burn: from there the errors grow to "
-        f"{stray} (1σ) before the next burn, against {_distance_text(about_apolune.stray_km)} "
-        f"from apolune. {advice(scenario)}"
+        f"{dispersion} (1σ) before the next burn, against "
+        f"{_distance_text(about_apolune.dispersion_km)} from apolune. {advice(scenario)}"
     )
 
 
 def crowding_text(strain: Strain) -> str:
-    """A sentence more for a refusal, on how large the errors are for the bounds."""
+    """Return a sentence to append to a refusal, on how large the errors are for the bounds."""
     if not strain.crowding:
         return ""
-    grown = f". Each vehicle's errors grow to {_distance_text(strain.stray_km)} (1σ) between burns"
-    if strain.crowding <= _EASY_CROWDING:
-        told = f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that"
-        return f"{told}; `nrho-sim check` gives keys that can be flown"
+    grown = (
+        f". Each vehicle's errors grow to {_distance_text(strain.dispersion_km)} (1σ) between burns"
+    )
+    if strain.crowding <= _EASY_MARGIN_FRACTION:
+        text = f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that"
+        return f"{text}; `nrho-sim check` gives keys that can be flown"
     return (
         f"{grown}, so a margin may take {strain.crowding:.0%} of the greatest range; "
         "`nrho-sim check` gives a corridor that can be flown. "
@@ -116,37 +121,41 @@ def crowding_text(strain: Strain) -> str:
 
 
 def advice(scenario: Scenario) -> str:
+    """Return a sentence that names a better schedule."""
     if (best := easiest_schedule(scenario)) is None:
         return "Set guidance.nodes_per_revolution instead"
     if best.is_easy:
         return f"Set {schedule_text(best.scenario)}"
     return (
         f"It may take smaller errors or wider bounds; with {schedule_text(best.scenario)} they "
-        f"grow to {_distance_text(best.stray_km)}"
+        f"grow to {_distance_text(best.dispersion_km)}"
     )
 
 
 def easiest_schedule(scenario: Scenario) -> Strain | None:
-    """The first that is easy, or else the least strained."""
+    """Return the first standard schedule that is easy, or else the one with the least errors."""
     tried = []
     for strain in _alternatives(scenario):
         if strain.is_easy:
             return strain
         tried.append(strain)
-    return min(tried, key=lambda strain: strain.stray_km, default=None)
+    return min(tried, key=lambda strain: strain.dispersion_km, default=None)
 
 
 def _alternatives(scenario: Scenario) -> Iterator[Strain]:
-    """The usual schedules that the orbit has, from the fewest burns."""
+    """Analyse each standard schedule that the orbit allows, from the fewest burns up."""
     schedules: list[dict[str, Any]] = [
-        *({"maneuver_anomaly_deg": anomalies} for anomalies in _ABOUT_APOLUNE),
-        *({"nodes_per_revolution": nodes} for nodes in _EVENLY),
+        *({"maneuver_anomaly_deg": anomalies} for anomalies in _APOLUNE_ANOMALIES_DEG),
+        *({"nodes_per_revolution": nodes} for nodes in _EVEN_NODE_COUNTS),
     ]
-    placing = {"maneuver_anomaly_deg", "nodes_per_revolution", "horizon_nodes"}
-    kept = scenario.guidance.model_dump(exclude=placing)
+    schedule_keys = {"maneuver_anomaly_deg", "nodes_per_revolution", "horizon_nodes"}
+    other_keys = scenario.guidance.model_dump(exclude=schedule_keys)
     revolutions = min(scenario.revolutions, _TRIAL_REVOLUTIONS)
     for schedule in schedules:
-        changes = {"guidance": Guidance.model_validate(kept | schedule), "revolutions": revolutions}
+        changes = {
+            "guidance": Guidance.model_validate(other_keys | schedule),
+            "revolutions": revolutions,
+        }
         with suppress(InputError, RunError):
             mission = lay_out(scenario.model_copy(update=changes))
             distances_km = np.linalg.norm(mission.centre_km, axis=2)
@@ -155,4 +164,6 @@ def _alternatives(scenario: Scenario) -> Iterator[Strain]:
 
 
 def _distance_text(km: float) -> str:
-    return "over 10,000 km" if km > 1e4 else f"{km:,.{int(km < 10)}f} km"
+    if km > 1e4:
+        return "over 10,000 km"
+    return f"{km:.1f} km" if km < 10 else f"{km:,.0f} km"

@@ -1,4 +1,4 @@
-"""What can be refused from a mission's nodes and its start alone."""
+"""Checks that need only a mission's nodes and its initial states."""
 
 from itertools import combinations
 
@@ -14,21 +14,21 @@ from ground_sim.world.sun import sun_angles_deg
 from ground_sim.world.time_scales import to_utc
 from interfaces import limits
 
-_NEARLY = 0.9  # legs differ by some hours
+_WHOLE_LEG = 0.9  # of the longest leg, since legs differ by some hours
 
 
 def require_drift_within_limit(mission: Mission) -> None:
-    """Flight flies a drift along its horizon, from the end of the first leg."""
+    """Refuse a drift that outlasts flight's horizon, counted from the end of the first leg."""
     duration_s, nodes = drift_safe_s(mission.scenario), mission.scenario.guidance.horizon_nodes
     steps = mission.grid_s.shape[1] - 1
-    legs, into = min(divmod(limits.MAX_DRIFT_STEPS, steps), (nodes - 1, 0))
+    legs, extra_steps = min(divmod(limits.MAX_DRIFT_STEPS, steps), (nodes - 1, 0))
     firsts = np.arange(mission.cycles)
     ends_et_s = mission.node_et_s[firsts + legs]
-    if into:
-        ends_et_s = ends_et_s + mission.grid_s[firsts + legs, into]
+    if extra_steps:
+        ends_et_s = ends_et_s + mission.grid_s[firsts + legs, extra_steps]
     longest_s = ends_et_s - mission.node_et_s[firsts + 1]
-    if into:  # later legs of the horizon have drifts too, whose steps must also be enough
-        longest_s = np.append(longest_s, _later_limits_s(mission, legs, into))
+    if extra_steps:  # later legs of the horizon have drifts too, whose steps must also be enough
+        longest_s = np.append(longest_s, _later_limits_s(mission, legs, extra_steps))
     if duration_s <= longest_s.min():
         return
     cycle = int(np.argmax(longest_s < duration_s))
@@ -42,11 +42,12 @@ def require_drift_within_limit(mission: Mission) -> None:
     )
 
 
-def _later_limits_s(mission: Mission, legs: int, into: int) -> list[float]:
+def _later_limits_s(mission: Mission, legs: int, extra_steps: int) -> list[float]:
+    """Return the longest drift from each leg that is planned but lies past the last cycle."""
     last = min(mission.cycles + limits.DRIFT_LEGS - 1, len(mission.grid_s) - legs)
     return [
         mission.node_et_s[leg + legs]
-        + mission.grid_s[leg + legs, into]
+        + mission.grid_s[leg + legs, extra_steps]
         - mission.node_et_s[leg + 1]
         for leg in range(mission.cycles, last)
     ]
@@ -81,22 +82,23 @@ def require_safe_start(mission: Mission) -> None:
 
 
 def drift_notes(mission: Mission) -> list[str]:
-    """Where drift safety covers less than a user may think."""
+    """Return warnings where drift safety covers less than a user may think."""
     duration_s, leg_s = drift_safe_s(mission.scenario), mission.grid_s[: mission.cycles, -1].max()
-    short = (
+    too_short = (
         f"guidance.drift_safe_s ({duration_s:g}) ends before the next burn, which may be "
         f"{leg_s:.0f} s on; a missed burn can break the keep-out in between"
     )
-    return [short] * bool(0 < duration_s < _NEARLY * leg_s) + _first_burn_notes(mission)
+    notes = [too_short] if 0 < duration_s < _WHOLE_LEG * leg_s else []
+    return notes + _first_burn_notes(mission)
 
 
 def _first_burn_notes(mission: Mission) -> list[str]:
-    """No burn before the first could have made the start safe to drift from."""
+    """Return a warning if a drift from the start is unsafe, which no burn can prevent."""
     scenario, states = mission.scenario, mission.start_states
     if not (duration_s := drift_safe_s(scenario)):
         return []
-    still_m_s = np.zeros((len(mission.dumps.et_s), len(states), 3))
-    coaster = Coaster(mission, nominal_srp_km_s2(scenario), still_m_s)
+    no_dumps_m_s = np.zeros((len(mission.dumps.et_s), len(states), 3))
+    coaster = Coaster(mission, nominal_srp_km_s2(scenario), no_dumps_m_s)
     drifts = coaster.drifts(states, np.zeros((len(states), 3)), mission.node_et_s[0], duration_s)
     pairs = combinations(range(len(states)), 2)
     return [

@@ -1,4 +1,4 @@
-"""How well tracking will know a mission's vehicles, from its filter run with no errors."""
+"""The navigation covariances that tracking will give, from an error-free run of its filter."""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -13,26 +13,25 @@ from interfaces.schema import Array
 _TOKEN_BURN_M_S = 1e-9  # so that each node has a burn's fixed error
 
 
-class Known(NamedTuple):
+class TrackingCovariances(NamedTuple):
     covariances: Array  # [vehicle, node, 6, 6], in km and km/s
-    relative_sigmas: Array  # [vehicle, position and velocity]: independent errors as large
+    # [vehicle, position and velocity]: independent 1σ errors that give the greatest relative ones
+    relative_sigmas: Array
 
     def at(self, vehicle: int, node: int) -> Array:
-        """Past the last, the later half repeats."""
+        """Return the covariance [6, 6]. Past the last node, the later half of the nodes repeats."""
         count = self.covariances.shape[1]
-        return self.covariances[
-            vehicle,
-            node if node < count else (node - count) % max(count // 2, 1) - max(count // 2, 1),
-        ]
+        period = max(count // 2, 1)
+        return self.covariances[vehicle, node if node < count else (node - count) % period - period]
 
 
-def known_by_tracking(mission: Mission, cycles: int) -> Known:
-    """The vehicles start each leg at their first offsets, and the filter is told of that step."""
+def tracking_covariances(mission: Mission, cycles: int) -> TrackingCovariances:
+    """Run the filter with each leg starting at the initial offsets; it is told of that jump."""
     srp_km_s2, count = nominal_srp_km_s2(mission.scenario), len(mission.start_states)
     starts = (
         mission.reference_states + (mission.start_states - mission.reference_states[:, 0])[:, None]
     )
-    starts[:, :, :3] += 1e-3 * np.arange(count)[:, None, None]  # no bearing joins two that coincide
+    starts[:, :, :3] += 1e-3 * np.arange(count)[:, None, None]  # a bearing needs a range above 0
     states, joints = starts[:, 0], []
     tracking = Tracking(mission, states, srp_km_s2, None)
     for cycle in range(cycles):
@@ -45,7 +44,11 @@ def known_by_tracking(mission: Mission, cycles: int) -> Known:
         states = arc.end_states
     joint, variances = np.array(joints), np.zeros((count, 2))
     for pair in combinations(range(count), 2):
-        apart = np.diff(np.diff(joint[:, pair][:, :, :, pair], axis=1), axis=3)[:, 0, :, 0]
-        halves = apart.diagonal(axis1=1, axis2=2).reshape(-1, 2, 3).mean(axis=2).max(axis=0) / 2
-        variances[pair, :] = np.maximum(variances[pair, :], halves)
-    return Known(np.array([joint[:, one, :, one] for one in range(count)]), np.sqrt(variances))
+        relative = np.diff(np.diff(joint[:, pair][:, :, :, pair], axis=1), axis=3)[:, 0, :, 0]
+        half_variances = (
+            relative.diagonal(axis1=1, axis2=2).reshape(-1, 2, 3).mean(axis=2).max(axis=0) / 2
+        )
+        variances[pair, :] = np.maximum(variances[pair, :], half_variances)
+    return TrackingCovariances(
+        np.array([joint[:, vehicle, :, vehicle] for vehicle in range(count)]), np.sqrt(variances)
+    )

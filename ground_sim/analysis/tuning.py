@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions
-from ground_sim.analysis.regulator import Linear, Regulator
+from ground_sim.analysis.regulator import LinearDynamics, Regulator
 from ground_sim.baseline.transitions import SCALE
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.tuning import Tuning
@@ -16,19 +16,22 @@ from interfaces.schema import Array
 
 # Found on `station`, `formation` and `filtered`. Cost changes by a few percent if one is halved.
 _CORRECTION = 0.6  # of the RMS burn
-_TERMINAL_SIZE = 6.0  # usual burns still to come, at the edge of the terminal set
+_TERMINAL_SIZE = 6.0  # the cost-to-go in typical burns, at the edge of the terminal set
 _TERMINAL_WEIGHT = 0.33  # of that cost-to-go, in a plan's cost
-_UNSTABLE_SHARE = 0.3  # of its tightest axis: an unstable offset at the end is tiny today
-_PHASE_AIM = 0.9  # of the tolerance; the rest is for errors, and for curvature
-_PHASE_PRICE = 25.0  # usual burns, for as much lateness again
+_UNSTABLE_WEIGHT = 0.3  # on the tightest axis: an unstable offset at the end is tiny now
+_PHASE_FRACTION = 0.9  # of the tolerance; the rest is for errors, and for curvature
+_PHASE_PRICE = 25.0  # typical burns, for a phase error of twice the bound
 _RELATIVE_KM_PER_CM_S = 4.0
 _BALL_TIME_S = 4e5  # from a ball in position to one in velocity
 
 
 def tuned(mission: Mission, dispersions: Dispersions, lacking: frozenset[Feature]) -> Mission:
+    """Return the mission with its `Tuning`, for an app that is `lacking` some features."""
     scenario, burns_cm_s = mission.scenario, dispersions.usual_burns_cm_s()
     leads = np.array([vehicle.leads for vehicle in scenario.vehicles])
-    tuning = Tuning(lacking, later_sigmas=dispersions.relative_sigmas if len(leads) > 1 else None)
+    tuning = Tuning(lacking)
+    if (tracking := dispersions.loop.tracking) and len(leads) > 1:
+        tuning = tuning._replace(later_sigmas=tracking.relative_sigmas)
     if Feature.EXPECTED_CORRECTIONS not in lacking:
         given_cm_s = scenario.guidance.expected_correction_cm_s
         # A follower also makes up for what its leader leaves uncorrected.
@@ -43,31 +46,35 @@ def tuned(mission: Mission, dispersions: Dispersions, lacking: frozenset[Feature
 
 
 def _with_common_motion(tuning: Tuning, mission: Mission, burn_cm_s: float) -> Tuning:
-    """A plan ends where the cost to come is some usual burns: tight only in the unstable mode."""
-    linear, tolerance_s = (
-        Linear.of(mission, len(mission.grid_s)),
-        mission.scenario.guidance.phase_tolerance_s,
-    )
-    values, axes = np.linalg.eigh(Regulator.of(linear, burn_cm_s, tolerance_s).weights)
+    """Add the terminal sets and phase bounds of the vehicles' mean motion.
+
+    A terminal set is a level set of the cost-to-go, and so is tight only in the unstable mode.
+    """
+    dynamics = LinearDynamics.of(mission, len(mission.grid_s))
+    tolerance_s = mission.scenario.guidance.phase_tolerance_s
+    values, axes = np.linalg.eigh(Regulator.of(dynamics, burn_cm_s, tolerance_s).cost_to_go)
     shapes = np.sqrt(np.abs(values))[:, :, None] * axes.transpose(0, 2, 1) / _TERMINAL_SIZE
-    shapes[:, -1] *= _UNSTABLE_SHARE
+    shapes[:, -1] *= _UNSTABLE_WEIGHT
     return tuning._replace(
         terminal_shapes=shapes * SCALE,
         terminal_price_m_s=min(_TERMINAL_WEIGHT * _TERMINAL_SIZE**2 * burn_cm_s / 100, 100.0),
-        phase_gradients=linear.lateness_s * SCALE / (_PHASE_AIM * tolerance_s),
+        phase_gradients=dynamics.perilune_partials_s * SCALE / (_PHASE_FRACTION * tolerance_s),
         phase_price_m_s=min(_PHASE_PRICE * burn_cm_s / 100, 100.0),
     )
 
 
 def _relative_ball(mission: Mission, burns_cm_s: Array) -> tuple[float, float]:
-    """A wider one would let a pair drift into a costlier way of passing each other."""
-    most_km = range_bounds_km(mission.scenario)[:, 1].min(initial=1e5)
+    """Return the radii, in km and m/s, of the terminal ball on relative motion.
+
+    A wider ball would let a pair drift into a costlier way of passing each other.
+    """
+    max_range_km = range_bounds_km(mission.scenario)[:, 1].min(initial=1e5)
     radius_km = float(
-        _rounded(np.clip(_RELATIVE_KM_PER_CM_S * burns_cm_s.max(), 0.01, 0.05 * most_km))
+        _rounded(np.clip(_RELATIVE_KM_PER_CM_S * burns_cm_s.max(), 0.01, 0.05 * max_range_km))
     )
     return radius_km, 1e3 * radius_km / _BALL_TIME_S
 
 
 def _rounded(values: Array) -> Array:
-    """To three digits, so that the last bits of one machine's linear algebra change nothing."""
+    """Round to three digits, so that the last bits of a machine's BLAS change nothing."""
     return np.vectorize(lambda value: float(f"{value:.3g}"))(values)

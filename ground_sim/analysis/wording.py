@@ -1,4 +1,4 @@
-"""Losses and remedies, as a user reads and types them."""
+"""Margins and suggested overrides, as a user reads and types them."""
 
 import shlex
 from typing import Any
@@ -8,18 +8,17 @@ from ground_sim.scenario.loader import as_typed
 
 
 def loss_text(loss: Loss) -> str:
-    told = f"{loss.key} ({loss.bound:g}): plans keep up to {loss.margin_km:.3g} km"
-    told += (
-        " from its cone"
-        if "sun" in loss.key
-        else " clear of it"
-        if "range" in loss.key
-        else " more in a drift"
-    )
+    if "sun" in loss.key:
+        where = "from its cone"
+    elif "range" in loss.key:
+        where = "clear of it"
+    else:
+        where = "more in a drift"
+    text = f"{loss.key} ({loss.bound:g}): plans keep up to {loss.margin_km:.3g} km {where}"
     if not loss.sigma_km:
-        return told
-    told += f"; σ is {loss.sigma_km:.2g} km"
-    return f"{told}, with {loss.share:.0%} of the variance from {loss.driver}"
+        return text
+    text += f"; σ is {loss.sigma_km:.2g} km"
+    return f"{text}, with {loss.share:.0%} of the variance from {loss.driver}"
 
 
 def flags_text(keys: dict[str, Any]) -> str:

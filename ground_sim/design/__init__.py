@@ -1,1 +1,1 @@
-"""Finding a cheap reference for each vehicle. The only ground code that calls `flight`."""
+"""The search for each vehicle's reference trajectory. The only ground code that calls `flight`."""

@@ -19,7 +19,7 @@ from interfaces import codec
 from interfaces.support.files import cache_root, write_atomically
 
 _ROOT = Path(__file__).parents[2]
-_NO_MATTER: Any = {
+_IRRELEVANT_KEYS: Any = {
     **dict.fromkeys(("name", "faults", "link"), True),
     "vehicles": {"__all__": {"mass_kg", "isp_s"}},
 }
@@ -27,32 +27,32 @@ _FIELDS = ("reference_states", "reference_burns_m_s")
 
 
 def accepted(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> Mission:
-    """The mission with its references, or `NoDesignError`.
+    """Return the mission with its references, once it has passed `trials` trial flights.
 
-    One that is `doubted` is given up sooner, and it must first fly its `trials`.
+    Raises `NoDesignError`. With `doubted`, the search gives up sooner.
     """
     if not (mission.scenario.guidance.reference == "designed" or trials):
         return mission
     path = cache_root() / "designs" / f"{_digest(mission)}-{trials}.npz"
-    if not (found := _kept(path)):
-        found = _found(mission, doubted=doubted, trials=trials, progress=progress)
-        np.savez(archive := io.BytesIO(), **found)
+    if not (result := _load(path)):
+        result = _compute(mission, doubted=doubted, trials=trials, progress=progress)
+        np.savez(archive := io.BytesIO(), **result)
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, archive.getvalue())
-    if "refusal" in found:
-        raise NoDesignError(str(found["refusal"]))
-    return replace(mission, **found)
+    if "refusal" in result:
+        raise NoDesignError(str(result["refusal"]))
+    return replace(mission, **result)
 
 
-def _kept(path: Path) -> dict[str, Any]:
+def _load(path: Path) -> dict[str, Any]:
     # It may be missing, and a damaged zip raises errors of many kinds.
-    with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as kept:
-        return {name: kept[name] for name in (["refusal"] if "refusal" in kept else _FIELDS)}
+    with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as archive:
+        return {name: archive[name] for name in (["refusal"] if "refusal" in archive else _FIELDS)}
     return {}
 
 
-def _found(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> dict[str, Any]:
+def _compute(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> dict[str, Any]:
     require_ours("flight")
     # These load flight's solver, which takes time.
     from ground_sim.design.reference import design
@@ -71,7 +71,7 @@ def _found(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> d
 def _digest(mission: Mission) -> str:
     scenario, whole = mission.scenario, (mission, 0, len(mission.node_et_s))
     digest = hashlib.sha256(mission.start_states.tobytes() + version("clarabel").encode())
-    digest.update(scenario.model_dump_json(exclude=_NO_MATTER).encode())
+    digest.update(scenario.model_dump_json(exclude=_IRRELEVANT_KEYS).encode())
     for table in (
         parameter_table(mission),
         uploads.ephemeris_table(*whole),

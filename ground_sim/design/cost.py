@@ -1,4 +1,4 @@
-"""Saying so when a design is costly."""
+"""The warning that a design is costly."""
 
 import numpy as np
 
@@ -7,12 +7,15 @@ from ground_sim.world.constants import YEAR_S
 from interfaces.schema import Array
 
 _COSTLY_M_S_A_YEAR = 3.0  # for each vehicle; `formation` needs a tenth of it
-_COSTLY_M_S = 1.0  # less is no news, however short the run
+_COSTLY_M_S = 1.0  # less than this is never costly, however short the run
 _COSTLY_APPROACH_M_S = 10.0
 
 
 def cost_note(mission: Mission, planned_m_s: Array) -> str | None:
-    """Burns that the user gave are not counted, and nor is a rendezvous of the usual size."""
+    """Return a warning if the planned burns [vehicle, node, 3] are costly.
+
+    Burns that the user gave are not counted, and nor is a rendezvous of typical size.
+    """
     scenario = mission.scenario
     burns_m_s = np.linalg.norm(planned_m_s[:, : mission.cycles], axis=2)
     cycles = burns_m_s.shape[1]
@@ -20,7 +23,9 @@ def cost_note(mission: Mission, planned_m_s: Array) -> str | None:
         burns_m_s[index, [burn.node for burn in vehicle.burns if burn.node < cycles]] = 0.0
     years = np.ptp(mission.node_et_s[: cycles + 1]) / YEAR_S
     allowed_m_s = max(_COSTLY_M_S, _COSTLY_M_S_A_YEAR * years * len(scenario.vehicles))
-    if burns_m_s.sum() <= allowed_m_s + _COSTLY_APPROACH_M_S * (scenario.rendezvous is not None):
+    if scenario.rendezvous is not None:
+        allowed_m_s += _COSTLY_APPROACH_M_S
+    if burns_m_s.sum() <= allowed_m_s:
         return None
     return (
         f"the design is costly, at {burns_m_s.sum():.2f} m/s for all vehicles before any error is "

@@ -1,4 +1,4 @@
-"""Why no design was found: the limits that the nearest plan presses against."""
+"""Why no design was found: the limits that the most nearly feasible plan reaches."""
 
 import numpy as np
 
@@ -9,29 +9,29 @@ from ground_sim.scenario.model import Scenario
 from ground_sim.world.time_scales import to_utc
 
 
-def why_infeasible(scenario: Scenario, window: Window, nearest: Solved, tried: int) -> str:
+def infeasibility_text(scenario: Scenario, window: Window, nearest: Solved, tried: int) -> str:
     causes = [
-        *_spent_thrusters(scenario, window, nearest),
+        *_saturated_thrusters(scenario, window, nearest),
         *_missed_bounds(scenario, window, nearest),
     ]
     goal = "reaches the hold point" if window.baseline.arrival else "keeps the formation"
+    starts = f"{tried} starts" if tried > 1 else f"{tried} start"
+    cause = ", and ".join(dict.fromkeys(causes)) or _other_cause(scenario, window, nearest)
     return (
-        f"no plan from cycle {window.first_node} {goal} ({tried} start{'s' * (tried > 1)} tried). "
-        "In the "
-        f"nearest, {', and '.join(dict.fromkeys(causes)) or _what_else(scenario, window, nearest)}"
+        f"no plan from cycle {window.first_node} {goal} ({starts} tried). In the nearest, {cause}"
     )
 
 
-def _spent_thrusters(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
+def _saturated_thrusters(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
     burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
     for given_burn in window.baseline.fixed_burns:
         burns_m_s[given_burn.vehicle, given_burn.node] = 0.0
-    spent = burns_m_s.max(axis=1) > 0.99 * window.parameters.by_vehicle("max_burn_m_s")
+    saturated = burns_m_s.max(axis=1) > 0.99 * window.parameters.by_vehicle("max_burn_m_s")
     return [
         f"{key_of(scenario, index, 'thruster', 'max_burn_m_s')} ({thruster.max_burn_m_s:g}) is "
         "too little"
         for index, thruster in enumerate(vehicle_thrusters(scenario))
-        if spent[index]
+        if saturated[index]
     ]
 
 
@@ -46,7 +46,7 @@ def _missed_bounds(scenario: Scenario, window: Window, nearest: Solved) -> list[
     ]
 
 
-def _what_else(scenario: Scenario, window: Window, nearest: Solved) -> str:
+def _other_cause(scenario: Scenario, window: Window, nearest: Solved) -> str:
     if window.baseline.fixed_burns:
         return "the given burns lead too far from the orbit"
     moved = (vehicle.offset_km or any(vehicle.offset_m_s) for vehicle in scenario.vehicles)

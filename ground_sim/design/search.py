@@ -1,4 +1,4 @@
-"""The cheapest plan for one window, out of several starts."""
+"""The multi-start search for one window's cheapest plan."""
 
 import math
 from collections.abc import Callable
@@ -12,12 +12,12 @@ from ground_sim.design.window import Window
 from interfaces.schema import Array
 
 _SAME_COST = 1.03
-_LEAST_TO_AGREE = 3
-_USUAL = 1.25  # times the cost of a node so far
+_MIN_STARTS_TO_AGREE = 3
+_ACCEPTABLE_COST = 1.25  # times the cost of a node so far
 
 
 class History(NamedTuple):
-    """What the windows before this one have shown."""
+    """The plan and the mean cost of the earlier windows."""
 
     previous: DatedPlan
     cost_per_node_cm_s: float
@@ -29,25 +29,28 @@ def search(
     history: History | None,
     on_solve: Callable[[], object],
     *,
-    most_iterations: float = math.inf,
+    max_iterations: float = math.inf,
 ) -> Solved:
-    """The first window tries every start. A later one stops when more seem of no use.
+    """Return the cheapest flyable solution, or else the most nearly feasible one.
 
-    With `most_iterations`, only the most promising starts are tried.
+    The first window tries every start, and a later one stops when more seem of no use.
+    With `max_iterations`, only the most promising starts are tried.
     """
 
     def rank(solution: Solved) -> tuple[bool, float]:
         return (False, window.cost_cm_s(solution)) if solution.flyable else (True, solution.gap)
 
     solved: list[Solved] = []
-    with closing(solved_in_order(window.stretch, starting_plans(window, start_states))) as each:
-        for tried, solution in enumerate(each, 1):
+    with closing(
+        solved_in_order(window.stretch, starting_plans(window, start_states))
+    ) as solutions:
+        for tried, solution in enumerate(solutions, 1):
             if solution is not None:
                 solved = sorted([*solved, solution], key=rank)
             on_solve()
-            costs_cm_s = [float(one.costs_cm_s.sum()) for one in solved if one.flyable]
+            costs_cm_s = [float(result.costs_cm_s.sum()) for result in solved if result.flyable]
             costs_cm_s += [math.inf] * (tried - len(solved))
-            if sum(one.iterations for one in solved) > most_iterations:
+            if sum(result.iterations for result in solved) > max_iterations:
                 return solved[0]
             if history is not None and _is_enough(
                 costs_cm_s, history, len(window.baseline.node_et_s)
@@ -57,13 +60,16 @@ def search(
     previous = history.previous if history else None
     covered = previous is not None and previous.node_et_s[-1] == window.baseline.node_et_s[-1]
     arriving = (arrival := window.baseline.arrival) is not None and arrival.node > 0
-    if covered or arriving or not any(one.flyable for one in solved):
+    if covered or arriving or not any(result.flyable for result in solved):
         plan = window.stretch.continued(start_states, previous)
         solved.append(window.stretch.solve(plan))
     return min(solved, key=rank)
 
 
 def _is_enough(costs_cm_s: list[float], history: History, nodes: int) -> bool:
-    if len(costs_cm_s) >= _LEAST_TO_AGREE and costs_cm_s[1] <= _SAME_COST * costs_cm_s[0]:
+    """Return whether the two best of the sorted costs agree, or the best is as low as before."""
+    if len(costs_cm_s) >= _MIN_STARTS_TO_AGREE and costs_cm_s[1] <= _SAME_COST * costs_cm_s[0]:
         return True
-    return bool(costs_cm_s) and costs_cm_s[0] <= _USUAL * history.cost_per_node_cm_s * nodes
+    return (
+        bool(costs_cm_s) and costs_cm_s[0] <= _ACCEPTABLE_COST * history.cost_per_node_cm_s * nodes
+    )

@@ -8,22 +8,22 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from flight.planning import Plan, Solved, Stretch
 from interfaces.support.cores import usable_cores
 
-_MOST_THREADS = 4  # a quarter of a solve is Python, so more would only wait
+_MAX_THREADS = 4  # a quarter of a solve is Python, so more would only wait
 
 
 def solved_in_order(
     stretch: Stretch, plans: Iterable[Plan]
 ) -> Generator[Solved | None, None, None]:
-    """None stands for a start that had no hope of beating the best before it.
+    """Yield each plan's solution, or None if it could not beat the best before it.
 
     The result is the same for any number of cores. A thread gives a start up against the best so
     far, which is never better than the best that the start is judged by when its turn comes.
     """
-    threads, ahead, best_cm_s = thread_count(), deque[Future[Solved]](), math.inf
+    threads, pending, best_cm_s = thread_count(), deque[Future[Solved]](), math.inf
 
-    def next_judged() -> Solved | None:
+    def next_result() -> Solved | None:
         nonlocal best_cm_s
-        solved = ahead.popleft().result()
+        solved = pending.popleft().result()
         if solved.hope_cm_s > best_cm_s:
             return None
         if solved.flyable:
@@ -33,15 +33,15 @@ def solved_in_order(
     pool = ThreadPoolExecutor(threads)
     try:
         for plan in plans:
-            ahead.append(pool.submit(stretch.solve, plan, lambda: best_cm_s))
-            if len(ahead) > 2 * (threads - 1):  # one more is queued, so that no core waits
-                yield next_judged()
-        while ahead:
-            yield next_judged()
+            pending.append(pool.submit(stretch.solve, plan, lambda: best_cm_s))
+            if len(pending) > 2 * (threads - 1):  # one more is queued, so that no core waits
+                yield next_result()
+        while pending:
+            yield next_result()
     finally:
         best_cm_s = -math.inf  # those that were begun ahead give up at once
         pool.shutdown(cancel_futures=True)
 
 
 def thread_count() -> int:
-    return min(usable_cores(), _MOST_THREADS)
+    return min(usable_cores(), _MAX_THREADS)

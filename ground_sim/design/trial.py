@@ -1,4 +1,4 @@
-"""Flying a doubtful mission a few times under its errors, before it is accepted."""
+"""Trial flights of a marginal mission under its errors, before its design is accepted."""
 
 import math
 from dataclasses import replace
@@ -18,11 +18,11 @@ from ground_sim.streams import MAX_SEED
 from interfaces.messages import Status
 
 _REVOLUTIONS = 10
-_MOST_UNCONVERGED = 0.2  # of a sample's solves
-_PROMISING_SIGMAS = 3.0  # with less margin, the user expects violations
+_MAX_UNCONVERGED = 0.2  # of a sample's solves
+_MIN_MARGIN_SIGMAS = 3.0  # with less margin, the user expects violations
 
 
-class _InProcess:
+class _InProcessChannel:
     endpoint = "the trial"
 
     def __init__(self) -> None:
@@ -39,7 +39,10 @@ class _InProcess:
 
 
 def require_flyable(mission: Mission, samples: int) -> None:
-    """Raises `NoDesignError`. Faults and solver caps are a user's experiment, and left out."""
+    """Fly `samples` trials, and raise `NoDesignError` if one fails.
+
+    Faults and solver caps are a user's experiment, and are left out.
+    """
     scenario = mission.scenario
     changes = {
         "revolutions": min(scenario.revolutions, _REVOLUTIONS),
@@ -50,7 +53,10 @@ def require_flyable(mission: Mission, samples: int) -> None:
     if scenario.rendezvous is not None:
         del changes["revolutions"]
     mission = replace(mission, scenario=scenario.model_copy(update=changes))
-    prepared, connection = Prepared(mission, upload_schedule(mission)), Connection(_InProcess())
+    prepared, connection = (
+        Prepared(mission, upload_schedule(mission)),
+        Connection(_InProcessChannel()),
+    )
     for sample in range(samples):
         try:
             fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
@@ -63,10 +69,10 @@ class _Judge:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._cycle, scenario = mission, 0, mission.scenario
-        self._spare_solves = max(int(_MOST_UNCONVERGED * mission.cycles), 1)
+        self._spare_solves = max(int(_MAX_UNCONVERGED * mission.cycles), 1)
         self._bounded_from_et_s = math.inf
         continuous = scenario.guidance.path_constraints == "continuous"
-        if continuous and margin_sigmas(scenario) >= _PROMISING_SIGMAS:
+        if continuous and margin_sigmas(scenario) >= _MIN_MARGIN_SIGMAS:
             # A start outside the bounds is the user's choice.
             self._bounded_from_et_s = mission.revolution_et_s[1]
 

@@ -1,4 +1,4 @@
-"""A long stretch of the mission as one guidance problem, a little stricter than flight's."""
+"""A long span of the mission as one guidance problem, a little stricter than flight's."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,9 +18,9 @@ from interfaces.schema import Array
 from interfaces.tables import BaselineTable
 
 _ITERATIONS = limits.MAX_SCP_ITERATIONS // 2
-END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
-END_SPEED_M_S = 0.5
-THRUST_SHARE = 0.9  # flight needs the rest to correct errors
+_END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
+_END_SPEED_M_S = 0.5
+_THRUST_FRACTION = 0.9  # flight needs the rest to correct errors
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Window:
     first_node: int
     flown_nodes: int
     starts: int  # without range bounds the problem is nearly convex, and needs no search
-    aim_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
+    target_ranges_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
 
     def cost_cm_s(self, solved: Solved) -> float:
-        """The burns that will be flown count twice."""
+        """Return the cost by which plans are ranked. Burns that will be flown count twice."""
         return float(solved.costs_cm_s.sum() + solved.costs_cm_s[:, : self.flown_nodes].sum())
 
     @classmethod
     def of(
-        cls, mission: Mission, first: int, count: int, most_iterations: int = _ITERATIONS
+        cls, mission: Mission, first: int, count: int, max_iterations: int = _ITERATIONS
     ) -> "Window":
         scenario = mission.scenario
         flown = parameter_table(mission)
@@ -47,16 +47,16 @@ class Window:
         spacing_km = max(least_km + near_km, default=flown.min_range_km + flown.min_range_buffer_km)
         parameters = replace(
             flown,
-            terminal_position_km=max(flown.terminal_position_km, END_SPACINGS * spacing_km),
-            terminal_velocity_m_s=END_SPEED_M_S,
+            terminal_position_km=max(flown.terminal_position_km, _END_SPACINGS * spacing_km),
+            terminal_velocity_m_s=_END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
             vehicles=tuple(
-                replace(vehicle, max_burn_m_s=THRUST_SHARE * most_m_s)
-                for vehicle, most_m_s in zip(
+                replace(vehicle, max_burn_m_s=_THRUST_FRACTION * max_burn_m_s)
+                for vehicle, max_burn_m_s in zip(
                     flown.vehicles, flown.by_vehicle("max_burn_m_s").tolist(), strict=True
                 )
             ),
-            scp_iterations=most_iterations,
+            scp_iterations=max_iterations,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
             shortcuts=scenario.solver.shortcuts,  # whether the app has them or not
             initial_weight=10.0,
@@ -68,7 +68,7 @@ class Window:
         insertion_km = flown.margin_sigmas * (math.sqrt(2) * sigmas.insertion[:, 0].max())
         covariances = sigmas.navigation_covariances()
         if (later := mission.tuning.later_sigmas) is not None:
-            covariances = np.array([np.diag(one.repeat(3) ** 2) for one in later])
+            covariances = np.array([np.diag(sigma.repeat(3) ** 2) for sigma in later])
         stretch = Stretch.of(
             parameters,
             uploads.ephemeris_table(mission, first, count),

@@ -1,4 +1,4 @@
-"""`nrho-flight`: bind, compile, say so, and answer until stopped."""
+"""`nrho-flight`: bind, compile, print `ready`, and answer requests until stopped."""
 
 import argparse
 import logging
@@ -55,7 +55,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
     try:
         if arguments.state_dir:
-            Checkpoint(arguments.state_dir).close()  # the same
+            Checkpoint(arguments.state_dir).close()  # fail before compiling
         compile_in_children(without, watch_stdin)
         app = App(Checkpoint(arguments.state_dir) if arguments.state_dir else None, without)
     except OSError as error:

@@ -36,7 +36,7 @@ class _StoredPlan:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Stored:
+class _StoredState:
     session: Annotated[int, Spec("")]
     seq: Annotated[int, Spec("")]
     past_sessions: Annotated[tuple[int, ...], Spec("")]
@@ -51,8 +51,10 @@ class _Stored:
 
 
 class Checkpoint:
+    """The checkpoint file of a state folder, which one app at a time may use."""
+
     def __init__(self, folder: Path) -> None:
-        """Raises `OSError` if there can be no such folder, or another app is using it."""
+        """Lock the folder. Raises `OSError` if it cannot be made, or another app is using it."""
         self.path = folder / "checkpoint"
         self.session: int | None = None  # of the file that a restart would find
         self._lock = filelock.FileLock(folder / "lock", thread_local=False)
@@ -71,11 +73,12 @@ class Checkpoint:
         self._lock.release()
 
     def save(self, state: State, counters: dict[str, int]) -> None:
+        """Replace the checkpoint durably. If that fails, invalidate it and raise `OSError`."""
         assert state.address is not None
         plan = None
         if state.plan is not None:
             plan = _StoredPlan(node_et_s=state.plan.node_et_s, **state.plan.plan._asdict())
-        stored = _Stored(
+        stored = _StoredState(
             session=state.address.session,
             seq=state.address.seq,
             past_sessions=state.past_sessions,
@@ -92,12 +95,12 @@ class Checkpoint:
         try:
             write_atomically(self.path, content, durable=True)
         except OSError:
-            self._void()  # it knows nothing of this burn, and could repeat it
+            self._invalidate()  # a restart from the old file could command this burn again
             raise
         self.session = stored.session
 
-    def _void(self) -> None:
-        """A file in a read-only folder cannot be removed, but may still be emptied."""
+    def _invalidate(self) -> None:
+        """Empty the file, then remove it: in a read-only folder, only the first is possible."""
         with suppress(OSError):
             if self.path.exists():
                 with suppress(OSError), self.path.open("r+b") as stream:
@@ -108,24 +111,26 @@ class Checkpoint:
             self.session = None
 
     def load(self) -> tuple[State, dict[str, int]] | None:
+        """Return the saved state and counters, or None if there is no checkpoint."""
         if not os.path.lexists(self.path):
             return None
         try:
             return self._read()
         except (RefusedError, FieldError, OSError) as error:
-            told = f"{self.path} is not used ({error})"
+            message = f"{self.path} is not used ({error})"
             with suppress(OSError):
-                told += f"; it is now {self.path.replace(self.path.with_suffix('.damaged')).name}"
-            raise DamagedError(told) from None
+                renamed = self.path.replace(self.path.with_suffix(".damaged"))
+                message += f"; it is now {renamed.name}"
+            raise DamagedError(message) from None
 
     def _read(self) -> tuple[State, dict[str, int]]:
         with self.path.open("rb") as stream:
-            plain = codec.unseal(stream.read(_MAX_BYTES))
-        if (version := plain.get("nrho_checkpoint_version")) != FORMAT_VERSION:
+            entries = codec.unseal(stream.read(_MAX_BYTES))
+        if (version := entries.get("nrho_checkpoint_version")) != FORMAT_VERSION:
             raise FieldError(
                 f"format version {describe(version)}; this release reads {FORMAT_VERSION}"
             )
-        stored = from_plain(_Stored, plain.get("state"), "state")
+        stored = from_plain(_StoredState, entries.get("state"), "state")
         tables = Tables()
         for load in stored.tables:
             tables = tables.with_loaded(load)

@@ -1,4 +1,4 @@
-"""The app's socket, who may talk to it, and its loop."""
+"""The app's listening socket, the authentication of clients, and the request loop."""
 
 import errno
 import ipaddress
@@ -16,14 +16,14 @@ from zmq.utils import z85
 from flight.app.peer import BrokenPeerError, Peer
 from interfaces import keys, limits
 
-_MOST_PEERS = 64
-_MOST_HELD_BYTES = 24 * limits.MAX_MESSAGE_BYTES  # of all peers' unfinished messages
+_MAX_PEERS = 64
+_MAX_BUFFERED_BYTES = 24 * limits.MAX_MESSAGE_BYTES  # of all peers' unfinished messages
 _QUEUED_READS = 32
 _RETRY_MS = 10
 
 
 def is_local(endpoint: str) -> bool:
-    """Whether only this machine can reach it."""
+    """Return whether only this machine can reach the endpoint."""
     transport, _, address = endpoint.partition("://")
     host = address.rpartition(":")[0].strip("[]")
     if transport != "tcp" or host in ("localhost", "lo"):
@@ -35,98 +35,105 @@ def is_local(endpoint: str) -> bool:
 
 
 class Server:
-    """It takes its clients' bytes raw, and gives each a `Peer` that makes messages of them."""
+    """A listener for clients' raw bytes. A `Peer` for each client assembles them into messages."""
 
     def __init__(self, endpoint: str, key_folder: Path | None = None) -> None:
-        """Raises `ValueError` with a message for the user."""
+        """Bind the endpoint. Raises `ValueError` with a message for the user."""
         _require_free(endpoint)
         self._keys: tuple[bytes, bytes] | None = None
         if key_folder is not None:
-            self._keys, self._allowed = keys.server_keys(key_folder)
+            self._keys, self._client_keys = keys.server_keys(key_folder)
         self._context = zmq.Context()
         self._context.linger = 0
-        self._door = self._context.socket(zmq.STREAM)
-        self._door.rcvhwm = self._door.sndhwm = _QUEUED_READS
-        self._door.ipv6 = "[" in endpoint
-        self._gate = self._context.socket(zmq.REP)
-        self._peers: dict[bytes, Peer] = {}  # the last heard from is last
+        self._listener = self._context.socket(zmq.STREAM)
+        self._listener.rcvhwm = self._listener.sndhwm = _QUEUED_READS
+        self._listener.ipv6 = "[" in endpoint
+        self._authenticator = self._context.socket(zmq.REP)
+        self._peers: dict[bytes, Peer] = {}  # the most recently active is last
         try:
             if self._keys:
-                self._gate.bind("inproc://zeromq.zap.01")
-            self._door.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+                self._authenticator.bind("inproc://zeromq.zap.01")
+            self._listener.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
             raise ValueError(
                 f"cannot bind {endpoint!r} ({zmq.strerror(error.errno or 0)}); "
                 "give a free endpoint such as tcp://127.0.0.1:5555"
             ) from None
-        self.endpoint = self._door.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.endpoint = self._listener.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def close(self) -> None:
         self._context.destroy()
 
     def serve(self, answer: Callable[[bytes], bytes]) -> None:
+        """Reply to each request frame with `answer(frame)`, for ever."""
         while True:
-            ready = self._ready()
-            if self._gate in ready:
-                self._gate.send_multipart(self._verdict(self._gate.recv_multipart()))
+            ready = self._poll()
+            if self._authenticator in ready:
+                request = self._authenticator.recv_multipart()
+                self._authenticator.send_multipart(self._authenticate(request))
             for client, peer in list(self._peers.items()):
                 try:
-                    if peer.messages in ready:
+                    if peer.router in ready:
                         peer.answer_all(answer)
-                    if peer.unsent or peer.line.fileno() in ready:
-                        peer.pass_replies(partial(self._sent, client))
+                    if peer.unsent or peer.relay.fileno() in ready:
+                        peer.forward_replies(partial(self._try_send, client))
                 except BrokenPeerError:
                     self._drop(client)
-            if self._door in ready:
-                self._take(*self._door.recv_multipart())
+            if self._listener in ready:
+                self._receive(*self._listener.recv_multipart())
 
-    def _ready(self) -> set[object]:
+    def _poll(self) -> set[object]:
+        """Wait for readable sockets, but only briefly if a reply is waiting to be sent."""
         peers, poller = self._peers.values(), zmq.Poller()
-        lines = [peer.line.fileno() for peer in peers if not peer.unsent]
-        for one in (self._door, self._gate, *(peer.messages for peer in peers), *lines):
-            poller.register(one, zmq.POLLIN)
-        return {one for one, _ in poller.poll(None if len(lines) == len(peers) else _RETRY_MS)}
+        relays = [peer.relay.fileno() for peer in peers if not peer.unsent]
+        routers = [peer.router for peer in peers]
+        for source in (self._listener, self._authenticator, *routers, *relays):
+            poller.register(source, zmq.POLLIN)
+        timeout_ms = None if len(relays) == len(peers) else _RETRY_MS
+        return {source for source, _ in poller.poll(timeout_ms)}
 
-    def _take(self, client: bytes, data: bytes) -> None:
-        """No data is a client that has come or gone."""
+    def _receive(self, client: bytes, data: bytes) -> None:
+        """Pass bytes to the client's peer. Empty `data` signals a connection or disconnection."""
         if not data:
             if client in self._peers:
                 self._drop(client)
             return
         try:
-            known = self._peers.pop(client, None)
-            self._peers[client] = known or Peer(self._context, self._keys, data)
-            self._peers[client].take(data)
+            peer = self._peers.pop(client, None)
+            self._peers[client] = peer or Peer(self._context, self._keys, data)
+            self._peers[client].receive(data)
         except BrokenPeerError:
             self._drop(client)
-        if len(self._peers) > _MOST_PEERS:  # strangers go first, so that they cannot crowd us out
-            self._drop(min(list(self._peers)[:-1], key=lambda one: self._peers[one].has_spoken))
-        while sum(peer.held_bytes for peer in self._peers.values()) > _MOST_HELD_BYTES:
-            self._drop(max(self._peers, key=lambda one: self._peers[one].held_bytes))
+        if len(self._peers) > _MAX_PEERS:
+            # Those that never sent a message go first, so that they cannot evict the ground.
+            older = list(self._peers)[:-1]
+            self._drop(min(older, key=lambda key: self._peers[key].has_sent_message))
+        while sum(peer.buffered_bytes for peer in self._peers.values()) > _MAX_BUFFERED_BYTES:
+            self._drop(max(self._peers, key=lambda key: self._peers[key].buffered_bytes))
 
     def _drop(self, client: bytes) -> None:
         if peer := self._peers.pop(client, None):
             peer.close()
         with suppress(BrokenPeerError):
-            self._sent(client, b"")
+            self._try_send(client, b"")
 
-    def _sent(self, client: bytes, data: bytes) -> bool:
+    def _try_send(self, client: bytes, data: bytes) -> bool:
         try:
-            self._door.send_multipart([client, data], zmq.NOBLOCK)
+            self._listener.send_multipart([client, data], zmq.NOBLOCK)
         except zmq.Again:
             return False
         except zmq.ZMQError:
             raise BrokenPeerError from None
         return True
 
-    def _verdict(self, request: list[bytes]) -> list[bytes]:
-        """ZeroMQ asks here about each new connection (ZAP, its RFC 27)."""
-        allowed = request[5] == b"CURVE" and z85.encode(request[6]) in self._allowed
+    def _authenticate(self, request: list[bytes]) -> list[bytes]:
+        """Return the reply to ZeroMQ's ZAP request (RFC 27) about a new connection."""
+        allowed = request[5] == b"CURVE" and z85.encode(request[6]) in self._client_keys
         return [request[0], request[1], b"200" if allowed else b"400", b"", b"", b""]
 
 
 def _require_free(endpoint: str) -> None:
-    """ZeroMQ would take an `ipc` path from another app, or from a file."""
+    """Refuse an `ipc` path that another app or a file has, since ZeroMQ would take it over."""
     name = endpoint.removeprefix("ipc://")
     if sys.platform == "win32" or name == endpoint or not os.path.lexists(name):
         return
@@ -134,7 +141,7 @@ def _require_free(endpoint: str) -> None:
         raise ValueError(
             f"cannot bind {endpoint!r}: that is a file of another kind; give a free path"
         )
-    with socket.socket(socket.AF_UNIX) as trial:
-        trial.settimeout(1.0)
-        if trial.connect_ex(name) != errno.ECONNREFUSED:  # which one that was left behind gives
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1.0)
+        if probe.connect_ex(name) != errno.ECONNREFUSED:  # a stale socket refuses
             raise ValueError(f"cannot bind {endpoint!r}: another app is there; give a free path")

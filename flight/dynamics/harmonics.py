@@ -1,4 +1,4 @@
-"""The pull of the Moon's shape and its gradient, from Cunningham's solid harmonics V and W.
+"""The Moon's non-spherical gravity and its gradient, from Cunningham's solid harmonics V and W.
 
 A derivative of a solid harmonic is a sum of harmonics of the next degree. So the coefficients
 are differentiated once, when the table is loaded, and one recursion then gives all nine outputs.
@@ -13,11 +13,11 @@ from interfaces.support.compiled import inline_kernel
 from interfaces.tables import GravityTable
 
 _SECOND_DERIVATIVES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
-_FROM_PREVIOUS, _FROM_SECOND = 18, 19  # after nine factors of V and nine of W
+_RECURSION_A, _RECURSION_B = 18, 19  # after nine factors of V and nine of W
 
 
 def prepare(gravity: GravityTable | None, gm_km3_s2: float) -> Array:
-    """[order, degree, 20], for harmonics in which the unit of length is 1 km."""
+    """Return the table [order, degree, 20] for `harmonic_acceleration`, with lengths in km."""
     if gravity is None:
         return np.empty((0, 0, 20))
     size = gravity.coefficients.shape[1] + 2
@@ -28,18 +28,21 @@ def prepare(gravity: GravityTable | None, gm_km3_s2: float) -> Array:
         for m in range(n + 1):
             square = (2 if m else 1) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m)
             potential[:, n, m] = scale * math.sqrt(square) * gravity.coefficients[:, n, m]
-    first = [_differentiated(potential, axis) for axis in range(3)]
-    outputs = np.array(first + [_differentiated(first[i], j) for i, j in _SECOND_DERIVATIVES])
-    shape = np.zeros((size, size, 20))
-    shape[:, :, :18] = outputs.transpose(3, 2, 1, 0).reshape(size, size, 18)
+    first = [_differentiate(potential, axis) for axis in range(3)]
+    outputs = np.array(first + [_differentiate(first[i], j) for i, j in _SECOND_DERIVATIVES])
+    harmonics = np.zeros((size, size, 20))
+    harmonics[:, :, :18] = outputs.transpose(3, 2, 1, 0).reshape(size, size, 18)
     for m in range(size):
         for n in range(m, size):  # the factors that lead to degree n + 1
-            shape[m, n, _FROM_PREVIOUS:] = (2 * n + 1) / (n + 1 - m), (n + m) / (n + 1 - m)
-    return shape
+            harmonics[m, n, _RECURSION_A:] = (2 * n + 1) / (n + 1 - m), (n + m) / (n + 1 - m)
+    return harmonics
 
 
-def _differentiated(series: Array, axis: int) -> Array:
-    """Montenbruck and Gill, Satellite Orbits, eq. 3.33, as a map of coefficients."""
+def _differentiate(series: Array, axis: int) -> Array:
+    """Return the coefficients [2, degree, order] of a series' derivative along an axis.
+
+    This is Montenbruck and Gill, Satellite Orbits, eq. 3.33.
+    """
     result = np.zeros_like(series)
     for n in range(series.shape[1] - 1):
         for m in range(n + 1):
@@ -54,27 +57,30 @@ def _differentiated(series: Array, axis: int) -> Array:
 
 
 @inline_kernel
-def shape_pull(shape: Array, x: float, y: float, z: float) -> tuple[float, ...]:
-    """Acceleration (x, y, z) and gradient (xx, yy, zz, xy, xz, yz), all in Moon-fixed axes."""
+def harmonic_acceleration(harmonics: Array, x: float, y: float, z: float) -> tuple[float, ...]:
+    """Return acceleration (x, y, z) in km/s² and gradient (xx, yy, zz, xy, xz, yz) in 1/s².
+
+    The position is in km, and all are in Moon-fixed axes.
+    """
     inverse_square = 1.0 / (x * x + y * y + z * z)
     x, y, z = x * inverse_square, y * inverse_square, z * inverse_square
-    sector_v, sector_w = math.sqrt(inverse_square), 0.0
+    sectoral_v, sectoral_w = math.sqrt(inverse_square), 0.0
     ax = ay = az = xx = yy = xy = xz = yz = 0.0
-    for m in range(shape.shape[0]):
-        v, w, last_v, last_w = sector_v, sector_w, 0.0, 0.0
-        for n in range(m, shape.shape[0]):
-            ax += shape[m, n, 0] * v + shape[m, n, 9] * w
-            ay += shape[m, n, 1] * v + shape[m, n, 10] * w
-            az += shape[m, n, 2] * v + shape[m, n, 11] * w
-            xx += shape[m, n, 3] * v + shape[m, n, 12] * w
-            yy += shape[m, n, 4] * v + shape[m, n, 13] * w
-            xy += shape[m, n, 6] * v + shape[m, n, 15] * w
-            xz += shape[m, n, 7] * v + shape[m, n, 16] * w
-            yz += shape[m, n, 8] * v + shape[m, n, 17] * w
-            a, b = shape[m, n, _FROM_PREVIOUS] * z, shape[m, n, _FROM_SECOND] * inverse_square
+    for m in range(harmonics.shape[0]):
+        v, w, last_v, last_w = sectoral_v, sectoral_w, 0.0, 0.0
+        for n in range(m, harmonics.shape[0]):
+            ax += harmonics[m, n, 0] * v + harmonics[m, n, 9] * w
+            ay += harmonics[m, n, 1] * v + harmonics[m, n, 10] * w
+            az += harmonics[m, n, 2] * v + harmonics[m, n, 11] * w
+            xx += harmonics[m, n, 3] * v + harmonics[m, n, 12] * w
+            yy += harmonics[m, n, 4] * v + harmonics[m, n, 13] * w
+            xy += harmonics[m, n, 6] * v + harmonics[m, n, 15] * w
+            xz += harmonics[m, n, 7] * v + harmonics[m, n, 16] * w
+            yz += harmonics[m, n, 8] * v + harmonics[m, n, 17] * w
+            a, b = harmonics[m, n, _RECURSION_A] * z, harmonics[m, n, _RECURSION_B] * inverse_square
             v, w, last_v, last_w = a * v - b * last_v, a * w - b * last_w, v, w
-        sector_v, sector_w = (
-            (2 * m + 1) * (x * sector_v - y * sector_w),
-            (2 * m + 1) * (x * sector_w + y * sector_v),
+        sectoral_v, sectoral_w = (
+            (2 * m + 1) * (x * sectoral_v - y * sectoral_w),
+            (2 * m + 1) * (x * sectoral_w + y * sectoral_v),
         )
     return ax, ay, az, xx, yy, -xx - yy, xy, xz, yz  # Laplace's equation gives zz

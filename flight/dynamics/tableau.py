@@ -104,8 +104,8 @@ _C = (
 STAGES = len(_C)
 
 
-def _through_velocity(weights: tuple[float, ...]) -> list[float]:
-    """Weights on the stage velocities, as weights on the stage accelerations."""
+def _acceleration_weights(weights: tuple[float, ...]) -> list[float]:
+    """Convert weights on the stage velocities to weights on the stage accelerations."""
     return [
         math.fsum(weights[k] * _A[k][j] for k in range(j + 1, len(weights))) for j in range(STAGES)
     ]
@@ -113,5 +113,5 @@ def _through_velocity(weights: tuple[float, ...]) -> list[float]:
 
 STAGE_TIMES = np.array(_C)
 VELOCITY_WEIGHTS = np.array(_B)
-POSITION_WEIGHTS = np.array(_through_velocity(_B))
-STAGE_WEIGHTS = np.array([_through_velocity(row) for row in _A])
+POSITION_WEIGHTS = np.array(_acceleration_weights(_B))
+STAGE_WEIGHTS = np.array([_acceleration_weights(row) for row in _A])

@@ -31,7 +31,7 @@ _ENVELOPE_KEYS = ("version", "session", "seq", "type", "body", "crc32")
 
 
 class Address(NamedTuple):
-    """Which request a frame is, or answers."""
+    """The session and sequence number of a request, which its reply repeats."""
 
     session: int
     seq: int
@@ -68,7 +68,7 @@ def encode(address: Address, message: Request | Reply) -> bytes:
 
 
 def open_frame(frame: bytes) -> tuple[Address, dict[str, Any]]:
-    """Read as far as the address, so that a fault in the rest can be answered to it."""
+    """Return a frame's address and envelope. A fault in the body can then be refused to it."""
     if len(frame) > limits.MAX_MESSAGE_BYTES:
         raise RefusedError(
             RefusalCode.TOO_LARGE, f"{len(frame)} bytes; the limit is {limits.MAX_MESSAGE_BYTES}"
@@ -88,7 +88,7 @@ def read_request(envelope: dict[str, Any]) -> Request:
 
 
 def read_reply(envelope: dict[str, Any]) -> Reply:
-    """A reply may hold fields that this release does not know."""
+    """Decode a reply, skipping any fields that this release does not know."""
     return _read_body(envelope, REPLY_TYPES, strict=False)
 
 
@@ -125,19 +125,20 @@ def _unpack_map(packed: bytes, code: RefusalCode) -> dict[str, Any]:
 
 
 def _read_body(envelope: dict[str, Any], types: Mapping[str, type[Body]], strict: bool) -> Body:
-    version, name = envelope.get("version"), envelope.get("type")
+    version, type_name = envelope.get("version"), envelope.get("type")
     if type(version) is not int or version != PROTOCOL_VERSION:
         raise RefusedError(
             RefusalCode.BAD_VERSION, f"expected version {PROTOCOL_VERSION}, got {describe(version)}"
         )
-    if type(name) is not str or name not in types:
+    if type(type_name) is not str or type_name not in types:
         raise RefusedError(
-            RefusalCode.UNKNOWN_TYPE, f"expected one of {', '.join(types)}, got {describe(name)}"
+            RefusalCode.UNKNOWN_TYPE,
+            f"expected one of {', '.join(types)}, got {describe(type_name)}",
         )
     if strict and envelope.keys() != set(_ENVELOPE_KEYS):
         raise RefusedError(RefusalCode.MALFORMED, f"expected the keys {', '.join(_ENVELOPE_KEYS)}")
     try:
-        return from_plain(types[name], envelope.get("body"), name, strict=strict)
+        return from_plain(types[type_name], envelope.get("body"), type_name, strict=strict)
     except NonFiniteError as error:
         raise RefusedError(RefusalCode.NON_FINITE, str(error)) from None
     except FieldError as error:

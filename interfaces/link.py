@@ -22,7 +22,7 @@ class LinkError(Exception):
 
 
 class Channel(Protocol):
-    """Carries frames, and may lose, repeat, delay or damage them."""
+    """A transport for frames, which may lose, repeat, delay or damage them."""
 
     endpoint: str
 
@@ -67,7 +67,10 @@ class ZmqChannel:
 
 
 class Link:
-    """One request at a time. `watch` is called while waiting, and may raise to end the wait."""
+    """A client with one request open at a time.
+
+    `watch` is called while it waits for a reply, and may raise to end the wait.
+    """
 
     def __init__(
         self,
@@ -88,7 +91,7 @@ class Link:
         self.expect(Reset(), Ack)
 
     def expect(self, request: Request, reply_type: type[Expected]) -> Expected:
-        """Like `ask`, but raise `RefusedError` for a refusal."""
+        """Return the reply of that type. Raises `RefusedError` for a refusal."""
         reply = self.ask(request)
         if isinstance(reply, reply_type):
             return reply
@@ -100,33 +103,37 @@ class Link:
         )
 
     def ask(self, request: Request) -> Reply:
+        """Send a request until it is answered, and return the reply. Raises `LinkError`."""
         self._address = self._address._replace(seq=self._address.seq + 1)
         frame = codec.encode(self._address, request)
         resend_at = time.monotonic()
-        give_up_at, damaged = resend_at + self._timeout_s, 0
-        while (now := time.monotonic()) < give_up_at:
+        deadline, unreadable = resend_at + self._timeout_s, 0
+        while (now := time.monotonic()) < deadline:
             if now >= resend_at:
                 self._channel.send(frame)
                 resend_at = now + self._retry_s
-            answer = self._channel.receive(min(resend_at - now, _WATCH_INTERVAL_S))
-            if answer is None:
+            reply_frame = self._channel.receive(min(resend_at - now, _WATCH_INTERVAL_S))
+            if reply_frame is None:
                 self._watch()
                 continue
             try:
-                address, envelope = codec.open_frame(answer)
+                address, envelope = codec.open_frame(reply_frame)
             except RefusedError:
                 address, envelope = codec.UNREADABLE, {}
             if address == self._address:
-                self.log.append(Exchange(frame, answer))
+                self.log.append(Exchange(frame, reply_frame))
                 try:
                     return codec.read_reply(envelope)
                 except RefusedError as error:
                     raise LinkError(f"flight's reply breaks the interface: {error}") from None
-            if address == codec.UNREADABLE and (damaged := damaged + 1) <= _MAX_PROMPT_RESENDS:
+            if (
+                address == codec.UNREADABLE
+                and (unreadable := unreadable + 1) <= _MAX_PROMPT_RESENDS
+            ):
                 resend_at = now
-        heard = f"only {damaged} unreadable replies" if damaged else "no answer"
+        received = f"only {unreadable} unreadable replies" if unreadable else "no answer"
         raise LinkError(
-            f"{heard} from flight at {self._channel.endpoint} in {self._timeout_s:g} s; "
+            f"{received} from flight at {self._channel.endpoint} in {self._timeout_s:g} s; "
             "check that it is running there, and that any keys are its own"
         )
 

@@ -1,4 +1,4 @@
-"""The link log: each request of a session and the reply that was taken for it, as frames."""
+"""The link log: the frames of each request of a session and of its accepted reply."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ def pack_log(log: list[Exchange]) -> bytes:
 
 
 def unpack_log(content: bytes) -> list[Exchange]:
-    """Raises `ValueError` with the reason."""
+    """Return a log's exchanges. Raises `ValueError` with the reason if it cannot be read."""
     try:
         plain = codec.unseal(content)
         version = plain["nrho_link_log_version"]

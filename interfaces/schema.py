@@ -76,93 +76,98 @@ def is_at_default(record: Any, field: Field) -> bool:
     return not isinstance(value, np.ndarray) and value == field.default
 
 
-def from_plain(record_type: type[Record], plain: Any, where: str, *, strict: bool = True) -> Record:
+def from_plain(record_type: type[Record], plain: Any, path: str, *, strict: bool = True) -> Record:
     """Check a map against a record type and build it. Unless `strict`, extra keys are skipped."""
-    _expect(type(plain) is dict, where, "a map", plain)
+    _require(type(plain) is dict, path, "a map", plain)
     fields = fields_of(record_type)  # type: ignore[arg-type]
     values: dict[str, Any] = {}
     axes: dict[str, int] = {}
     for field in fields:
-        name = f"{where}.{field.name}"
+        name = f"{path}.{field.name}"
         if field.name not in plain:
             if field.default is dataclasses.MISSING:
                 raise FieldError(f"{name}: missing")
         elif field.default is None and plain[field.name] is None:
             values[field.name] = None
         elif field.spec.shape:
-            values[field.name] = _array(plain[field.name], field.spec, name, axes)
+            values[field.name] = _read_array(plain[field.name], field.spec, name, axes)
         else:
-            values[field.name] = _value(field.kind, plain[field.name], field.spec, name, strict)
+            values[field.name] = _read_value(
+                field.kind, plain[field.name], field.spec, name, strict
+            )
     if strict and len(values) < len(plain):
         unknown = next(key for key in plain if key not in values)
         known = ", ".join(field.name for field in fields) or "none"
-        raise FieldError(f"{where}: unknown field {describe(unknown)}; its fields are {known}")
+        raise FieldError(f"{path}: unknown field {describe(unknown)}; its fields are {known}")
     return record_type(**values)
 
 
 def describe(value: Any) -> str:
-    """A short account of a received value, however large or deep it is."""
+    """Return a short description of a received value, however large or deep it is."""
     if isinstance(value, list | dict | bytes):
         return f"{type(value).__name__} of {len(value)}"
     return repr(value)[:40]
 
 
-def _expect(holds: bool, where: str, expected: str, value: Any) -> None:
-    if not holds:
-        raise FieldError(f"{where}: expected {expected}, got {describe(value)}")
+def _require(condition: bool, path: str, expected: str, value: Any) -> None:
+    if not condition:
+        raise FieldError(f"{path}: expected {expected}, got {describe(value)}")
 
 
-def _value(kind: Any, value: Any, spec: Spec, where: str, strict: bool) -> Any:
+def _read_value(kind: Any, value: Any, spec: Spec, path: str, strict: bool) -> Any:
     if kind is float or kind is int:
-        _expect(type(value) in (kind, int), where, kind.__name__, value)
+        _require(type(value) in (kind, int), path, kind.__name__, value)
         if not math.isfinite(value):
-            raise NonFiniteError(f"{where}: expected a finite number, got {value}")
+            raise NonFiniteError(f"{path}: expected a finite number, got {value}")
         if not spec.low <= value <= spec.high:
-            raise FieldError(f"{where}: expected {spec.low:g} to {spec.high:g}, got {value}")
+            raise FieldError(f"{path}: expected {spec.low:g} to {spec.high:g}, got {value}")
         return kind(value)
     if kind in (bool, str, bytes):
-        _expect(type(value) is kind, where, kind.__name__, value)
+        _require(type(value) is kind, path, kind.__name__, value)
         return value
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is types.UnionType:
-        return None if value is None else _value(arguments[0], value, spec, where, strict)
+        return None if value is None else _read_value(arguments[0], value, spec, path, strict)
     if origin is tuple:
-        _expect(type(value) is list, where, "a list", value)
+        _require(type(value) is list, path, "a list", value)
         return tuple(
-            _value(arguments[0], item, spec, f"{where}[{index}]", strict)
+            _read_value(arguments[0], item, spec, f"{path}[{index}]", strict)
             for index, item in enumerate(value)
         )
     if origin is dict:
-        _expect(type(value) is dict, where, "a map", value)
-        return {key: _value(arguments[1], item, spec, where, strict) for key, item in value.items()}
+        _require(type(value) is dict, path, "a map", value)
+        return {
+            key: _read_value(arguments[1], item, spec, path, strict) for key, item in value.items()
+        }
     if issubclass(kind, Enum):
         choices = [member.value for member in kind]
-        _expect(value in choices, where, "one of " + ", ".join(choices), value)
+        _require(value in choices, path, "one of " + ", ".join(choices), value)
         return kind(value)
-    return from_plain(kind, value, where, strict=strict)
+    return from_plain(kind, value, path, strict=strict)
 
 
-def _array(value: Any, spec: Spec, where: str, axes: dict[str, int]) -> Array:
+def _read_array(value: Any, spec: Spec, path: str, axes: dict[str, int]) -> Array:
+    """Check nested lists against `spec`. `axes` collects the lengths of the named axes."""
     items: list[Any] = [value]
     shape: list[int] = []
     for axis in spec.shape:
         if not set(map(type, items)) <= {list} or len(lengths := set(map(len, items))) > 1:
-            raise FieldError(f"{where}: expected nested lists of shape {list(spec.shape)}")
+            raise FieldError(f"{path}: expected nested lists of shape {list(spec.shape)}")
         length = lengths.pop() if lengths else 0
         expected = axes.setdefault(axis, length) if isinstance(axis, str) else axis
         if items and length != expected:
             raise FieldError(
-                f"{where}: expected {expected} along axis {len(shape)} of {list(spec.shape)}, "
+                f"{path}: expected {expected} along axis {len(shape)} of {list(spec.shape)}, "
                 f"got {length}"
             )
         shape.append(expected)
         items = list(chain.from_iterable(items))
     if not set(map(type, items)) <= {float, int}:
-        raise FieldError(f"{where}: expected numbers only")
+        raise FieldError(f"{path}: expected numbers only")
     array = np.array(items, dtype=np.float64)
     if not np.isfinite(array).all():
-        raise NonFiniteError(f"{where}: expected finite numbers, got NaN or infinity")
+        raise NonFiniteError(f"{path}: expected finite numbers, got NaN or infinity")
     is_bounded = array.size and (spec.low > -math.inf or spec.high < math.inf)
     if is_bounded and not spec.low <= array.min() <= array.max() <= spec.high:
-        raise FieldError(f"{where}: expected values from {spec.low:g} to {spec.high:g}")
+        raise FieldError(f"{path}: expected values from {spec.low:g} to {spec.high:g}")
     return array.reshape(shape)

@@ -1,1 +1,1 @@
-"""Private plumbing that both ends of the link need. It holds no physics."""
+"""Private utilities that both ends of the link need. They hold no physics."""

@@ -23,12 +23,12 @@ _jit: Any = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 
 @cache
 def kernel_cache(package: str) -> Path:
-    """A folder named after every source that lies beside one of a package's kernels.
+    """Return a package's cache folder, named by a digest of every source beside a kernel.
 
     So an edit to a callee or a constant is not missed, and any install of the same code shares it.
     """
-    makers = (platform.machine(), sys.version, numba.__version__, np.__version__)
-    digest = hashlib.sha256(" ".join(makers).encode() + Path(__file__).read_bytes())
+    toolchain = (platform.machine(), sys.version, numba.__version__, np.__version__)
+    digest = hashlib.sha256(" ".join(toolchain).encode() + Path(__file__).read_bytes())
     digest.update(Path(limits.__file__).read_bytes())
     paths = sorted(Path(sys.modules[package].__path__[0]).rglob("*.py"))
     sources = {path: path.read_bytes() for path in paths}
@@ -40,25 +40,25 @@ def kernel_cache(package: str) -> Path:
 
 
 def collect_seldom() -> None:
-    """For a process of our own. At Python's default, collecting is a tenth of compiling."""
+    """Make garbage collection rare, as it is a tenth of compiling. Only for our own processes."""
     gc.freeze()
     gc.set_threshold(50_000)
 
 
 def kernel(function: Function) -> Function:
-    """Compile without fastmath, which would give other bits on another processor."""
+    """Compile and cache a function. No fastmath: it would give other bits on another processor."""
     compiled: Any = _jit(function, nogil=True, forceinline=False, _nrt=True)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+    if compiled is not function:  # NUMBA_DISABLE_JIT returns the function itself
         package, _, module = function.__module__.partition(".")
         compiled._cache = KernelStore(kernel_cache(package), f"{module}.{function.__name__}")
     return cast(Function, compiled)
 
 
 def inner_kernel(function: Function) -> Function:
-    """A helper that only kernels call, and that makes no array. It compiles in half the time."""
+    """Compile a helper that only kernels call and that allocates no array, in half the time."""
     return cast(Function, _jit(function, no_cpython_wrapper=True, forceinline=False, _nrt=False))
 
 
 def inline_kernel(function: Function) -> Function:
-    """The same, and compiled into each loop that calls it."""
+    """Compile a helper as `inner_kernel` does, and inline it into each caller."""
     return cast(Function, _jit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False))

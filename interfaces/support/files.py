@@ -1,4 +1,4 @@
-"""Writing files whole, and finding the folder for things that can be computed again."""
+"""Atomic file writes, and the cache folder."""
 
 import os
 import tempfile
@@ -12,7 +12,7 @@ from platformdirs import user_cache_dir
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """A name to write under. It replaces `path` if the block ends well, and is removed if not."""
+    """Yield a temporary path, which replaces `path` if the block succeeds and is removed if not."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.part")
     try:
         yield draft
@@ -38,12 +38,12 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> No
 
 
 def cache_root() -> Path:
-    """It may not exist, or not be writable."""
+    """Return the cache folder, which may not exist or be writable."""
     return Path(os.environ.get("NRHO_CACHE_DIR") or user_cache_dir("nrho-guidance", False))
 
 
 def is_writable(folder: Path) -> bool:
-    """It is made if need be. A full or read-only disk shows only when it is written to."""
+    """Make the folder and try a write, since only that reveals a full or read-only disk."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:

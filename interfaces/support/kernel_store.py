@@ -18,12 +18,12 @@ from numba.core import compiler, serialize, sigutils
 
 from interfaces.support.files import write_atomically
 
-_LIST = "complete"
-_used: set[Path] = set()
+_MANIFEST = "complete"
+_used_paths: set[Path] = set()
 
 
 class KernelStore:
-    """What a numba dispatcher asks of its cache. Whatever goes wrong, the kernel is compiled."""
+    """The cache interface of a numba dispatcher. On any failure, the kernel is compiled."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self.cache_path, self._name = folder, name
@@ -32,19 +32,19 @@ class KernelStore:
         context.refresh()
         path = self._path(signature, context.codegen())
         if (content := _read(path)) is None:
-            _set_turn(path, taken=True)  # until it is saved
+            _set_compile_lock(path, locked=True)  # until it is saved
             if (content := _read(path)) is None:
                 return None
-            _set_turn(path, taken=False)
+            _set_compile_lock(path, locked=False)
         try:
             return compiler.CompileResult._rebuild(context, *pickle.loads(content))
-        except Exception:  # it is whole, but of a library that has changed
+        except Exception:  # intact, but written by another version of a library
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         path = self._path(signature, result.codegen)
         _write(path, serialize.dumps(result._reduce()))
-        _set_turn(path, taken=False)
+        _set_compile_lock(path, locked=False)
 
     def flush(self) -> None:
         pass
@@ -52,41 +52,43 @@ class KernelStore:
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = repr((sigutils.normalize_signature(signature)[0], codegen.magic_tuple()))
         path = self.cache_path / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:12]}.nbc"
-        _used.add(path)
+        _used_paths.add(path)
         return path
 
 
 def mark_complete(folder: Path, part: str = "") -> None:
-    """List the kernels that this process has used."""
+    """Write the manifest of the kernels that this process has used."""
     _write(
-        folder / f"{_LIST}{part}",
-        "\n".join(sorted(one.name for one in _used if one.parent == folder)).encode(),
+        folder / f"{_MANIFEST}{part}",
+        "\n".join(sorted(path.name for path in _used_paths if path.parent == folder)).encode(),
     )
 
 
 def is_complete(folder: Path, part: str = "") -> bool:
-    listed = _read(folder / f"{_LIST}{part}")
-    return listed is not None and all(_read(folder / name) for name in listed.decode().split())
+    """Return whether the manifest, and every kernel that it lists, is intact."""
+    manifest = _read(folder / f"{_MANIFEST}{part}")
+    return manifest is not None and all(_read(folder / name) for name in manifest.decode().split())
 
 
-def _set_turn(path: Path, *, taken: bool) -> None:
-    """Wait for a process that is compiling this kernel. Where that cannot be done, both compile."""
+def _set_compile_lock(path: Path, *, locked: bool) -> None:
+    """Take or release a kernel's lock. Where locking is not possible, each process compiles."""
     with contextlib.suppress(OSError, ImportError):
         if sys.platform != "win32":
             import fcntl
 
-            action = fcntl.LOCK_EX if taken else fcntl.LOCK_UN
-            fcntl.lockf(_turns(path.parent), action, 1, zlib.crc32(path.name.encode()) >> 1)
+            action = fcntl.LOCK_EX if locked else fcntl.LOCK_UN
+            fcntl.lockf(_lock_file(path.parent), action, 1, zlib.crc32(path.name.encode()) >> 1)
 
 
 @cache
-def _turns(folder: Path) -> int:
-    """An empty file, in which each kernel has a byte to lock. Closing it would free them all."""
+def _lock_file(folder: Path) -> int:
+    """Return the descriptor of a file with a lock byte for each kernel. Closing it frees all."""
     folder.mkdir(parents=True, exist_ok=True)
     return os.open(folder / "turns", os.O_RDWR | os.O_CREAT, 0o666)
 
 
 def _read(path: Path) -> bytes | None:
+    """Return a file's content, or None if it is missing, unreadable or damaged."""
     try:
         stored = path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
@@ -111,7 +113,7 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
-    """Of the name too: a card can give one file another's blocks."""
+    """Return the CRC of name and content: a flash card can give one file another's blocks."""
     return zlib.crc32(content, zlib.crc32(path.name.encode())).to_bytes(4)
 
 

@@ -64,18 +64,20 @@ def test_a_damaged_file_is_reported_and_mended(toy, tmp_path, name, damage):
     toy()
     (path,) = (tmp_path / "cache").rglob(name)
     path.write_bytes(damage(path.read_bytes()))
-    told, warned = toy()
-    assert told.startswith("1 False") and "damaged" in warned
+    printed, warned = toy()
+    assert printed.startswith("1 False") and "damaged" in warned
     assert toy() == ("1 True True", "")
 
 
 def test_a_cache_that_cannot_be_written_is_reported_and_done_without(toy, tmp_path):
-    for told, warned in (
+    for printed, warned in (
         toy(first=FULL_DISK),
         toy(NRHO_CACHE_DIR=str(tmp_path / "toy/constants.py")),
     ):
         assert (
-            told == "1 False False" and "cannot be written" in warned and "Traceback" not in warned
+            printed == "1 False False"
+            and "cannot be written" in warned
+            and "Traceback" not in warned
         )
     assert toy(NUMBA_DISABLE_JIT="1") == ("1 False False", "")
 
@@ -83,5 +85,5 @@ def test_a_cache_that_cannot_be_written_is_reported_and_done_without(toy, tmp_pa
 def test_of_two_processes_that_start_together_one_compiles(toy, tmp_path):
     (tmp_path / "toy/constants.py").write_text("VALUE = 1")
     with ThreadPoolExecutor(2) as pool:
-        told = [printed for printed, _ in pool.map(toy, (None, None))]
-    assert sorted(one.split()[::2] for one in told) == [["1", "False"], ["1", "True"]]
+        printed = [printed for printed, _ in pool.map(toy, (None, None))]
+    assert sorted(line.split()[::2] for line in printed) == [["1", "False"], ["1", "True"]]

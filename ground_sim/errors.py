@@ -1,4 +1,4 @@
-"""The ways in which a job stops short. Each carries a message for the user."""
+"""The errors that end a job. Each carries a message for the user."""
 
 from numbers import Integral
 
@@ -24,6 +24,7 @@ class RunError(RuntimeError):
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`, or raise `InputError` that names it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name}: must be a whole number from {low:,} to {high:,}, got {value!r}")
     return int(value)

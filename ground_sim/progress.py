@@ -8,9 +8,9 @@ from tqdm import tqdm
 _LOG_INTERVAL_S = 10.0  # a log file keeps every redraw
 
 
-def progress_bar(doing: str, total: int | None, unit: str, shown: bool, done: int = 0) -> Any:
+def progress_bar(label: str, total: int | None, unit: str, shown: bool, done: int = 0) -> Any:
     return tqdm(
-        desc=doing,
+        desc=label,
         total=total,
         initial=done,
         unit=unit,

@@ -1,4 +1,4 @@
-"""Questions that need no flight app: where a state goes, and what a baseline is."""
+"""Queries that need no flight app: propagation of a state, and the baseline."""
 
 import math
 from numbers import Real
@@ -26,9 +26,10 @@ MAX_SECONDS = 2e9
 def propagate(
     epoch: Epoch, state: ArrayLike, seconds: float, scenario: str | Path | Scenario = DEFAULT
 ) -> Array:
-    """The state `seconds` later, under the scenario's true forces and its first vehicle's SRP.
+    """Return the state [6] `seconds` after `epoch`, under the scenario's true forces.
 
-    States are Moon-centred J2000, in km and km/s.
+    States are Moon-centred J2000, in km and km/s. `epoch` is a calendar time, or TDB seconds past
+    J2000. `seconds` may be negative. The solar radiation pressure is the first vehicle's.
     """
     scenario, et_s = load_scenario(scenario), to_et(epoch)
     try:
@@ -48,12 +49,15 @@ def propagate(
 
 
 def baseline_state(epoch: Epoch, scenario: str | Path | Scenario = DEFAULT) -> Array:
-    """The state of the scenario's baseline: Moon-centred J2000, in km and km/s."""
+    """Return the baseline's state [6] at `epoch`: Moon-centred J2000, in km and km/s.
+
+    `epoch` is a calendar time, or TDB seconds past J2000.
+    """
     return baseline_of(load_scenario(scenario)).state(to_et(epoch))
 
 
 def baseline_info(scenario: str | Path | Scenario = DEFAULT) -> BaselineInfo:
-    """Span, apses and period of the scenario's baseline, and its misses in the onboard model."""
+    """Return the baseline's span, apse radii (km), periods (days) and onboard-model misses (km)."""
     scenario = load_scenario(scenario)
     return describe(baseline_of(scenario), onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
 

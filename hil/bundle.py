@@ -25,7 +25,7 @@ _LIBRARIES = (
     "filelock",
     "platformdirs",
 )
-_MAKE_THE_BITS = ("numba", "llvmlite", "clarabel", "osqp")
+_NUMERICAL_LIBRARIES = ("numba", "llvmlite", "clarabel", "osqp")  # these decide a command's bits
 _PLATFORMS = ("manylinux2014_aarch64", *(f"manylinux_2_{n}_aarch64" for n in range(17, 37)))
 _HERE = Path(__file__).parent
 
@@ -33,24 +33,24 @@ _HERE = Path(__file__).parent
 def build_bundle(target: Path, python: str) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".bundle-") as draft:
-        top = Path(draft, "nrho-flight")
-        _install_libraries(top / "lib", python)
+        root = Path(draft, "nrho-flight")
+        _install_libraries(root / "lib", python)
         for package in ("flight", "interfaces"):
             ignored = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(_HERE.parent / package, top / "lib" / package, ignore=ignored)
+            shutil.copytree(_HERE.parent / package, root / "lib" / package, ignore=ignored)
         for name in ("install.sh", "nrho-flight", "nrho-flight.service"):
-            (top / name).write_text(
+            (root / name).write_text(
                 (_HERE / "board" / name).read_text().replace("@PYTHON@", python)
             )
-            (top / name).chmod(0o644 if name.endswith(".service") else 0o755)
+            (root / name).chmod(0o644 if name.endswith(".service") else 0o755)
         archive = Path(draft, "bundle.tar.gz")
         with tarfile.open(archive, "w:gz", compresslevel=3) as tar:
-            tar.add(top, top.name, filter=_as_roots)
+            tar.add(root, root.name, filter=_owned_by_root)
         archive.replace(target)
 
 
 def _install_libraries(folder: Path, python: str) -> None:
-    """A newer Python's libraries may not exist for the board's. Then the nearest older will do."""
+    """Install the desk's versions, or the nearest that exist for the board's Python."""
     command = [
         sys.executable,
         "-m",
@@ -63,31 +63,35 @@ def _install_libraries(folder: Path, python: str) -> None:
     command += ["--only-binary=:all:", "--python-version", python, "--implementation", "cp"]
     command += [f"--platform={platform}" for platform in _PLATFORMS]
     is_older = tuple(map(int, python.split("."))) <= sys.version_info[:2]
-    for pinned in (_LIBRARIES, _MAKE_THE_BITS, ()):
-        loose = "<=" if is_older else ">="
-        wanted = [
-            f"{name}{'==' if name in pinned else loose}{version(name)}" for name in _LIBRARIES
+    for pinned in (_LIBRARIES, _NUMERICAL_LIBRARIES, ()):
+        relation = "<=" if is_older else ">="
+        requirements = [
+            f"{name}{'==' if name in pinned else relation}{version(name)}" for name in _LIBRARIES
         ]
-        done = subprocess.run(command + wanted, capture_output=True, text=True, check=False)
-        if not done.returncode:
+        result = subprocess.run(command + requirements, capture_output=True, text=True, check=False)
+        if not result.returncode:
             break
     else:
-        reason = (done.stderr.strip().splitlines() or ["no reason given"])[-1]
+        reason = (result.stderr.strip().splitlines() or ["no reason given"])[-1]
         raise RunError(f"pip could not fetch the aarch64 wheels for Python {python}: {reason}")
     shutil.rmtree(folder / "bin", ignore_errors=True)  # scripts that name this machine's Python
-    got = {one.name.lower(): one.version for one in distributions(path=[str(folder)])}
-    if other := [
-        f"{name} {got.get(name)}" for name in _LIBRARIES if got.get(name) != version(name)
+    installed = {
+        package.name.lower(): package.version for package in distributions(path=[str(folder)])
+    }
+    if differing := [
+        f"{name} {installed.get(name)}"
+        for name in _LIBRARIES
+        if installed.get(name) != version(name)
     ]:
         logging.getLogger(__name__).warning(
             "for Python %s the bundle has %s, unlike this desk; `nrho-hil pil` shows whether the "
             "commands are still the same",
             python,
-            ", ".join(other),
+            ", ".join(differing),
         )
 
 
-def _as_roots(member: tarfile.TarInfo) -> tarfile.TarInfo:
+def _owned_by_root(member: tarfile.TarInfo) -> tarfile.TarInfo:
     member.uid, member.gid, member.uname, member.gname = 0, 0, "root", "root"
     member.mode = member.mode & 0o755 | (0o555 if member.isdir() else 0o444)
     return member

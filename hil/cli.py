@@ -1,4 +1,4 @@
-"""`nrho-hil`: its commands."""
+"""The entry point and the commands of `nrho-hil`."""
 
 import argparse
 import math
@@ -27,13 +27,13 @@ def main(argv: list[str] | None = None) -> int:
     parser = common.add_command(commands, "conform", _conform)
     parser.add_argument("endpoint", metavar="ENDPOINT", help="such as tcp://127.0.0.1:5555")
     parser.add_argument("--junit", type=Path, metavar="FILE", help="also write the verdicts here")
-    _add_link(parser)
+    _add_link_options(parser)
 
     parser = common.add_command(commands, "replay", _replay)
     parser.add_argument("log", type=Path, metavar="LOG", help="a run's link.log, or its folder")
     parser.add_argument("--connect", metavar="ENDPOINT", help="use this flight app, and start none")
     _add_tolerance(parser)
-    _add_link(parser)
+    _add_link_options(parser)
 
     parser = common.add_command(commands, "bundle", _bundle)
     parser.add_argument(
@@ -53,7 +53,7 @@ def main(argv: list[str] | None = None) -> int:
     )
     parser.add_argument(
         "--deadline-ms",
-        type=_amount,
+        type=_non_negative,
         default=10000.0,
         metavar="MS",
         help="for a solve (default: 10000)",
@@ -63,12 +63,12 @@ def main(argv: list[str] | None = None) -> int:
     common.add_out(parser, "out/pil")
 
     common.add_out(common.add_command(commands, "keys", _keys), "keys")
-    return common.carry_out(program, argv)
+    return common.run_command(program, argv)
 
 
-def _add_link(parser: argparse.ArgumentParser) -> None:
+def _add_link_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--timeout", type=_amount, default=15.0, metavar="S", help="for a reply (default: 15)"
+        "--timeout", type=_non_negative, default=15.0, metavar="S", help="for a reply (default: 15)"
     )
     common.add_keys(parser)
 
@@ -76,13 +76,13 @@ def _add_link(parser: argparse.ArgumentParser) -> None:
 def _add_tolerance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tolerance",
-        type=_amount,
+        type=_non_negative,
         metavar="M_S",
         help="on each axis of a burn (default: the same bits)",
     )
 
 
-def _amount(text: str) -> float:
+def _non_negative(text: str) -> float:
     try:
         if 0 <= float(text) < math.inf:
             return float(text)
@@ -100,8 +100,8 @@ def _conform(arguments: argparse.Namespace) -> int:
         for verdict in conform(channel, min(arguments.timeout, 1e5)):
             verdicts.append(verdict)
             requirement, failure, _, skipped = verdict
-            word = "FAIL" if failure else "skip" if skipped else "pass"
-            print(word, requirement.number, requirement.text, flush=True)
+            label = "FAIL" if failure else "skip" if skipped else "pass"
+            print(label, requirement.number, requirement.text, flush=True)
             if failure:
                 print(f"     {failure}")
     if arguments.junit:
@@ -133,12 +133,13 @@ def _pil(arguments: argparse.Namespace) -> int:
     """fly a scenario on a board or an emulated ARM, and compare it with the desk"""
     scenario, emulated = common.scenario_from(arguments), arguments.emulate is not None
     require_writable(arguments.out)
-    waiting_s = min(scenario.link.timeout_s + 10 * arguments.deadline_ms / 1e3 * emulated, 1e5)
+    emulation_s = 10 * arguments.deadline_ms / 1e3 if emulated else 0.0
+    timeout_s = min(scenario.link.timeout_s + emulation_s, 1e5)
     with ExitStack() as stack:
         if emulated:
             arguments.connect = stack.enter_context(emulated_flight(arguments.emulate)).endpoint
         report = pil.compare(
-            load_scenario(scenario, {"link.timeout_s": waiting_s}),
+            load_scenario(scenario, {"link.timeout_s": timeout_s}),
             arguments.connect,
             keys=arguments.keys,
             seed=arguments.seed,

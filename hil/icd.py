@@ -47,32 +47,38 @@ GOLDEN: tuple[tuple[codec.Address, messages.Request | messages.Reply], ...] = (
 
 
 def sections() -> dict[str, str]:
-    """Markdown, by the name of the place that it goes."""
-    inner: list[Any] = []
+    """Return the Markdown of each generated section, by its name."""
+    nested: list[Any] = []
     parts = {
-        "requests": _records(messages.REQUEST_TYPES, inner),
-        "replies": _records(messages.REPLY_TYPES, inner),
-        "tables": _records({name.value: kind for name, kind in TABLE_TYPES.items()}, inner),
+        "requests": _record_tables(messages.REQUEST_TYPES, nested),
+        "replies": _record_tables(messages.REPLY_TYPES, nested),
+        "tables": _record_tables({name.value: kind for name, kind in TABLE_TYPES.items()}, nested),
     }
     return parts | {
-        "records": _records({kind.__name__: kind for kind in inner}, []),
+        "records": _record_tables({kind.__name__: kind for kind in nested}, []),
         "limits": _table(
             ("Limit", "Value"),
             [(f"`{name}`", f"{value:,}") for name, value in vars(limits).items() if name.isupper()],
         ),
-        "vectors": "\n".join(_vector(*golden) for golden in GOLDEN),
+        "vectors": "\n".join(_test_vector(*golden) for golden in GOLDEN),
         "requirements": _table(
             ("No.", "Requirement", "Test in `nrho-hil conform`"),
-            [(one.number, one.text, f"`{one.check.__name__}`") for one in REQUIREMENTS],
+            [(item.number, item.text, f"`{item.check.__name__}`") for item in REQUIREMENTS],
         ),
     }
 
 
-def _records(kinds: dict[str, Any], inner: list[Any]) -> str:
+def _record_tables(kinds: dict[str, Any], nested: list[Any]) -> str:
+    """Return a table of fields for each record type. Types inside them are added to `nested`."""
     parts = []
     for name, kind in kinds.items():
         rows = [
-            (f"`{field.name}`", _type(field.kind, field, inner), field.spec.unit, _meaning(field))
+            (
+                f"`{field.name}`",
+                _type_text(field.kind, field, nested),
+                field.spec.unit,
+                _meaning(field),
+            )
             for field in fields_of(kind)
         ]
         table = (
@@ -82,21 +88,21 @@ def _records(kinds: dict[str, Any], inner: list[Any]) -> str:
     return "\n".join(parts)
 
 
-def _type(kind: Any, field: Field, inner: list[Any]) -> str:
+def _type_text(kind: Any, field: Field, nested: list[Any]) -> str:
     origin, arguments = get_origin(kind), get_args(kind)
     if field.spec.shape:
         return f"float[{', '.join(map(str, field.spec.shape))}]"
     if kind in _SCALARS:
         return _SCALARS[kind]
     if origin is types.UnionType:
-        return f"{_type(arguments[0], field, inner)} or nil"
+        return f"{_type_text(arguments[0], field, nested)} or nil"
     if origin is tuple:
-        return f"array of {_type(arguments[0], field, inner)}"
+        return f"array of {_type_text(arguments[0], field, nested)}"
     if origin is dict:
-        return f"map of str to {_type(arguments[1], field, inner)}"
+        return f"map of str to {_type_text(arguments[1], field, nested)}"
     if issubclass(kind, Enum):
         return "str: " + ", ".join(f"`{member.value}`" for member in kind)
-    inner.append(kind)
+    nested.append(kind)
     return f"`{kind.__name__}`"
 
 
@@ -113,12 +119,12 @@ def _meaning(field: Field) -> str:
     return ". ".join(parts)
 
 
-def _vector(address: codec.Address, message: messages.Request | messages.Reply) -> str:
+def _test_vector(address: codec.Address, message: messages.Request | messages.Reply) -> str:
     frame = codec.encode(address, message)
     plain = {key: value for key, value in codec.unseal(frame).items() if key != "crc32"}
-    text, digits = (textwrap.fill(one, 96) for one in (json.dumps(plain), frame.hex()))
+    text, digits = (textwrap.fill(dump, 96) for dump in (json.dumps(plain), frame.hex()))
     return f"```json\n{text}\n```\n```hex\n{digits}\n```\n"
 
 
-def _table(heads: tuple[str, ...], rows: list[Any]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in (heads, ["---"] * len(heads), *rows))
+def _table(headings: tuple[str, ...], rows: list[Any]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in (headings, ["---"] * len(headings), *rows))

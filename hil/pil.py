@@ -33,15 +33,18 @@ def compare(
     """Write the target's run and pil.json into `out`, and return the contents of pil.json."""
     target = run(scenario, seed=seed, connect=endpoint, keys=keys, out=out, progress=True)
     health = _housekeeping(endpoint, keys, scenario.link.timeout_s)
-    with connected(scenario) as connection:  # held to what the target can do
+    with connected(scenario) as connection:  # the desk uses only the target's features
         lacking = frozenset(Feature) - set(health.features)
         desk = run_prepared(prepare(scenario, lacking), connection, seed)
-    solves_ms, apart_m_s = _solves_ms(target), float(np.abs(_burns(target) - _burns(desk)).max())
+    solves_ms, difference_m_s = (
+        _solves_ms(target),
+        float(np.abs(_burns_m_s(target) - _burns_m_s(desk)).max()),
+    )
     late = sum(solve_ms > deadline_ms for solve_ms in solves_ms)
     report = {
         "version": FORMAT_VERSION,
         "emulated": emulated,
-        "passed": not late and apart_m_s <= tolerance_m_s,
+        "passed": not late and difference_m_s <= tolerance_m_s,
         "deadline_ms": deadline_ms,
         "late_solves": late,
         "median_solve_ms": float(np.median(solves_ms)),
@@ -51,7 +54,7 @@ def compare(
         "peak_resident_bytes": health.peak_resident_bytes,
         "command_digest": target.summary["command_digest"],
         "desk_command_digest": desk.summary["command_digest"],
-        "largest_burn_difference_m_s": apart_m_s,
+        "largest_burn_difference_m_s": difference_m_s,
     }
     write_files(out, {"pil.json": json_bytes(report)})
     return report
@@ -59,7 +62,7 @@ def compare(
 
 def headlines(report: dict[str, Any]) -> dict[str, str]:
     same = report["command_digest"] == report["desk_command_digest"]
-    apart_m_s = report["largest_burn_difference_m_s"]
+    difference_m_s = report["largest_burn_difference_m_s"]
     return {
         "target": "emulated ARM: times and memory are qemu's" if report["emulated"] else "endpoint",
         "solve": f"median {report['median_solve_ms']:.1f} ms, "
@@ -70,7 +73,7 @@ def headlines(report: dict[str, Any]) -> dict[str, str]:
         f"{report['peak_resident_bytes'] / 1e6:.0f} MB at the peak",
         "agreement": f"the same digest as on the desk, {report['command_digest']}"
         if same
-        else f"burns differ from the desk's by up to {apart_m_s:.3g} m/s",
+        else f"burns differ from the desk's by up to {difference_m_s:.3g} m/s",
         "verdict": "passed" if report["passed"] else "FAILED",
     }
 
@@ -83,9 +86,11 @@ def _housekeeping(endpoint: str, keys: Path | None, timeout_s: float) -> Houseke
             raise RunError(f"housekeeping: {error}") from None
 
 
-def _solves_ms(flown: Run) -> list[float]:
-    return [row["solve_ms"] for row in flown.cycles if row["vehicle"] == 0 and row["rung"]] or [0.0]
+def _solves_ms(result: Run) -> list[float]:
+    return [row["solve_ms"] for row in result.cycles if row["vehicle"] == 0 and row["rung"]] or [
+        0.0
+    ]
 
 
-def _burns(flown: Run) -> Any:
-    return np.array([[row[f"cmd_dv{axis}_m_s"] for axis in "xyz"] for row in flown.cycles])
+def _burns_m_s(result: Run) -> Any:
+    return np.array([[row[f"cmd_dv{axis}_m_s"] for axis in "xyz"] for row in result.cycles])

@@ -33,7 +33,10 @@ def read_log(path: Path) -> list[tuple[Request, Reply]]:
 def first_difference(
     log: list[tuple[Request, Reply]], link: Link, tolerance_m_s: float | None
 ) -> str | None:
-    """With a tolerance, burns may differ by it on each axis, and the method may differ freely."""
+    """Describe the first reply that differs from the log's, or return None.
+
+    With a tolerance, burns may differ by it on each axis, and the method may differ freely.
+    """
     skipped = _NEVER_COMPARED | (set() if tolerance_m_s is None else _ONLY_EXACTLY)
     for index, (request, logged) in enumerate(log):
         where = f"exchange {index} ({type(request).__name__})"

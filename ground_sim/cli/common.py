@@ -21,7 +21,7 @@ from ground_sim.scenario.model import Scenario
 EPOCH_HELP = (
     "a calendar time or MJD (UTC unless it says TDB, TT, TAI or GPS), or TDB seconds past J2000"
 )
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 
 Handler = Callable[[argparse.Namespace], int | None]
 Commands = Any  # argparse keeps the type private
@@ -34,7 +34,7 @@ def make_parser(program: str, description: str) -> tuple[argparse.ArgumentParser
 
 
 def add_command(commands: Commands, name: str, handler: Handler) -> argparse.ArgumentParser:
-    """The handler's docstring is the command's help."""
+    """Add a subcommand, whose help is the handler's docstring."""
     parser: argparse.ArgumentParser = commands.add_parser(
         name, help=handler.__doc__, description=handler.__doc__, allow_abbrev=False
     )
@@ -85,38 +85,41 @@ def add_keys(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def scenario_from(arguments: argparse.Namespace, more: Mapping[str, Any] | None = None) -> Scenario:
-    given = {key: value for key, value in (more or {}).items() if value is not None}
+def scenario_from(
+    arguments: argparse.Namespace, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load the scenario with its --set keys, and then those `overrides` that are not None."""
+    given = {key: value for key, value in (overrides or {}).items() if value is not None}
     settings = dict(map(parse_setting, arguments.set)) | given
     return load_scenario(getattr(arguments, "scenario", DEFAULT), settings)
 
 
 def warn(warnings: list[str]) -> None:
-    for warning in warnings[:_MOST_WARNINGS]:
+    for warning in warnings[:_MAX_WARNINGS]:
         print(f"warning: {warning}", file=sys.stderr)
-    if warnings[_MOST_WARNINGS:]:
+    if warnings[_MAX_WARNINGS:]:
         print("warning: and more; see the report", file=sys.stderr)
 
 
-class _Warner(logging.Handler):
-    """Each warning once, and never run on from a progress bar."""
+class _WarningHandler(logging.Handler):
+    """A log handler that prints each warning once, clear of any progress bar."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._said: set[str] = set()
+        self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
+        if (message := record.getMessage()) not in self._seen:
+            self._seen.add(message)
             tqdm.write(f"warning: {message}", sys.stderr)
 
 
-def carry_out(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
-    """The exit status: 0 the job ran, 1 it failed, 2 the input was bad."""
+def run_command(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
+    """Run the chosen command, and return the exit status: 0 it ran, 1 it failed, 2 bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(argv)
-    logging.getLogger().addHandler(warner := _Warner())
+    logging.getLogger().addHandler(handler := _WarningHandler())
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = arguments.handler(arguments) or 0
@@ -133,4 +136,4 @@ def carry_out(parser: argparse.ArgumentParser, argv: list[str] | None) -> int:
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)
-        logging.getLogger().removeHandler(warner)
+        logging.getLogger().removeHandler(handler)

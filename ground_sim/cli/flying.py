@@ -1,4 +1,4 @@
-"""The commands that fly scenarios, and the one that starts a scenario file."""
+"""The commands `run`, `campaign`, `paper` and `scenario`."""
 
 import argparse
 from pathlib import Path
@@ -23,7 +23,7 @@ def add_commands(commands: common.Commands) -> None:
     parser.add_argument(
         "--sample", type=int, default=0, metavar="N", help="a campaign's sample to fly"
     )
-    _add_app(parser)
+    _add_app_options(parser)
     parser.add_argument(
         "--export",
         action="append",
@@ -36,7 +36,7 @@ def add_commands(commands: common.Commands) -> None:
     parser = common.add_command(commands, "campaign", _campaign)
     common.add_scenario(parser)
     add_samples(parser)
-    _add_app(parser)
+    _add_app_options(parser)
     common.add_out(parser, "out/campaign")
 
     parser = common.add_command(commands, "paper", _paper)
@@ -46,7 +46,7 @@ def add_commands(commands: common.Commands) -> None:
     parser.add_argument(
         "--samples", type=int, default=100, metavar="N", help="of each case (default: 100)"
     )
-    _add_engine(parser)
+    _add_engine_options(parser)
     common.add_out(parser, "out/paper")
 
     parser = common.add_command(commands, "scenario", _scenario)
@@ -64,10 +64,10 @@ def add_samples(parser: argparse.ArgumentParser) -> None:
         default=[],
         help=f"a start epoch: {common.EPOCH_HELP}; repeat it to spread the samples over several",
     )
-    _add_engine(parser)
+    _add_engine_options(parser)
 
 
-def _add_app(parser: argparse.ArgumentParser) -> None:
+def _add_app_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--connect", metavar="ENDPOINT", help="use this flight app, and start none")
     common.add_keys(parser)
     parser.add_argument(
@@ -82,7 +82,7 @@ def _add_app(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_engine(parser: argparse.ArgumentParser) -> None:
+def _add_engine_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="N", help="local processes (default: all cores)"
     )
@@ -95,9 +95,9 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     """fly one scenario in a closed loop"""
     scenario = common.scenario_from(arguments)
-    options = _picked(arguments, "seed", "sample", "out", "export", *_APP_OPTIONS)
+    options = _options(arguments, "seed", "sample", "out", "export", *_APP_OPTIONS)
     result = run(scenario, progress=True, **options)
-    _conclude(run_headlines(scenario, result.summary), result.warnings, arguments.out)
+    _print_result(run_headlines(scenario, result.summary), result.warnings, arguments.out)
 
 
 def _campaign(arguments: argparse.Namespace) -> None:
@@ -107,22 +107,21 @@ def _campaign(arguments: argparse.Namespace) -> None:
         scenario,
         epochs=arguments.epoch,
         progress=True,
-        **_picked(arguments, *_APP_OPTIONS),
+        **_options(arguments, *_APP_OPTIONS),
         **campaign_options(arguments),
     )
-    _conclude(campaign_headlines(scenario, result.summary), result.warnings, arguments.out)
+    _print_result(campaign_headlines(scenario, result.summary), result.warnings, arguments.out)
     if result.summary["failed_samples"] == result.summary["samples"]:
         raise RunError("every sample failed")
 
 
 def _paper(arguments: argparse.Namespace) -> None:
     """run the paper's experiment and draw its four figures"""
-    from ground_sim.studies.paper_experiment import (
-        run_experiment,  # matplotlib takes a second to load
-    )
+    # Imported here, as matplotlib takes a second to load.
+    from ground_sim.studies.paper_experiment import run_experiment
 
     lines = run_experiment(common.scenario_from(arguments), **campaign_options(arguments))
-    _conclude(lines, [], arguments.out)
+    _print_result(lines, [], arguments.out)
 
 
 def _scenario(arguments: argparse.Namespace) -> None:
@@ -138,13 +137,13 @@ def _scenario(arguments: argparse.Namespace) -> None:
 
 
 def campaign_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return _picked(arguments, "samples", "seed", "out", "workers", "scheduler", "overwrite")
+    return _options(arguments, "samples", "seed", "out", "workers", "scheduler", "overwrite")
 
 
-def _picked(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+def _options(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names}
 
 
-def _conclude(lines: dict[str, str], warnings: list[str], out: Path) -> None:
+def _print_result(lines: dict[str, str], warnings: list[str], out: Path) -> None:
     print(as_text(lines | {"report": str(out / "report.html")}), flush=True)
     common.warn(warnings)

@@ -1,7 +1,7 @@
-"""`nrho-sim`: its commands, put together."""
+"""The entry point of `nrho-sim`."""
 
 from ground_sim.cli import flying, orbits, sizing
-from ground_sim.cli.common import carry_out, make_parser
+from ground_sim.cli.common import make_parser, run_command
 from interfaces.support.compiled import collect_seldom
 
 
@@ -12,4 +12,4 @@ def main(argv: list[str] | None = None) -> int:
     orbits.add_commands(commands)
     if argv is None:  # the process is ours
         collect_seldom()
-    return carry_out(parser, argv)
+    return run_command(parser, argv)

@@ -42,41 +42,41 @@ def add_commands(commands: common.Commands) -> None:
 def _check(arguments: argparse.Namespace) -> int:
     """say whether a scenario can be flown and what it should cost, without flying it"""
     scenario = common.scenario_from(arguments)
-    found = check(scenario)
-    lines = [("verdict", f"{scenario.name} {'can' if found.flyable else 'CANNOT'} be flown")]
-    lines += [("because", reason) for reason in found.reasons]
-    lines += [("margin", loss_text(Loss(**row))) for row in found.margins]
-    if total_m_s := found.cost.get("dv_total_m_s"):
+    result = check(scenario)
+    lines = [("verdict", f"{scenario.name} {'can' if result.flyable else 'CANNOT'} be flown")]
+    lines += [("because", reason) for reason in result.reasons]
+    lines += [("margin", loss_text(Loss(**row))) for row in result.margins]
+    if total_m_s := result.cost.get("dv_total_m_s"):
         lines.append(
             ("ΔV", f"about {100 * total_m_s:.1f} cm/s for all vehicles, as a campaign's mean")
         )
         for index, name in enumerate(names := vehicle_names(scenario)):
-            lines.append(("", f"{name}: about {spent(found.cost, f'vehicle_{index}_')}"))
-        lines += [("", "those shares are rougher: another design may shift them")] * (
-            len(names) > 1
-        )
+            lines.append(("", f"{name}: about {spent(result.cost, f'vehicle_{index}_')}"))
+        if len(names) > 1:
+            lines.append(("", "those shares are rougher: another design may shift them"))
     lines += [
-        ("or" if place else "try", flags_text(keys)) for place, keys in enumerate(found.suggestions)
+        ("or" if index else "try", flags_text(keys))
+        for index, keys in enumerate(result.suggestions)
     ]
-    print("\n".join(f"{name:<11} {told}" for name, told in lines), flush=True)
-    common.warn(found.warnings)
-    return 0 if found.flyable else 2
+    print("\n".join(f"{name:<11} {text}" for name, text in lines), flush=True)
+    common.warn(result.warnings)
+    return 0 if result.flyable else 2
 
 
 def _sweep(arguments: argparse.Namespace) -> None:
     """fly a campaign for each setting of some keys; the same command resumes it"""
-    given = [_varied(text) for text in arguments.vary]
-    if len(arguments.controller) > 1 or (arguments.controller and not given):
-        given.append((CONTROLLER, arguments.controller))
+    varied = [_parse_vary(text) for text in arguments.vary]
+    if len(arguments.controller) > 1 or (arguments.controller and not varied):
+        varied.append((CONTROLLER, arguments.controller))
         arguments.controller = []
-    if not given:
+    if not varied:
         raise InputError("sweep: give --vary KEY=A,B,C, or --controller more than once")
-    keys = [key for key, _ in given]
+    keys = [key for key, _ in varied]
     if repeated := [key for key in keys if keys.count(key) > 1]:
         raise InputError(f"--vary {repeated[0]}: it is given twice; list its values once")
     result = sweep(
         common.scenario_from(arguments),
-        vary=dict(given),
+        vary=dict(varied),
         epochs=arguments.epoch,
         controller=next(iter(arguments.controller), None),
         progress=True,
@@ -92,8 +92,8 @@ def _sweep(arguments: argparse.Namespace) -> None:
         raise InputError("no setting can be flown")
 
 
-def _varied(text: str) -> tuple[str, list[Any]]:
-    """A comma inside brackets, braces or quotes belongs to its value."""
+def _parse_vary(text: str) -> tuple[str, list[Any]]:
+    """Parse KEY=A,B,C. A comma inside brackets, braces or quotes belongs to its value."""
     key, _, listed = (part.strip() for part in text.partition("="))
     values, depth = [""], 0
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", listed, re.DOTALL):

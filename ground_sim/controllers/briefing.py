@@ -1,4 +1,4 @@
-"""What another controller is told: the nodes, the baseline, and the same forces that flight has."""
+"""The inputs of another controller: the nodes, the baselines, and flight's force model."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from interfaces.schema import Array
 
 
 class Briefing(NamedTuple):
+    """The part of a controller's inputs that is fixed for the whole mission."""
+
     controller: str
     node_et_s: Array
     baselines: list[Arc]  # of each vehicle, to some revolutions past the last node
@@ -23,10 +25,10 @@ class Briefing(NamedTuple):
     phase_tolerance_s: float
     model: Truth
     srp_km_s2: Array
-    given_burns_m_s: dict[int, dict[int, list[float]]]  # by cycle and vehicle; they overrule it
+    given_burns_m_s: dict[int, dict[int, list[float]]]  # by cycle and vehicle; these override
 
     def blame(self, error: Exception, timeout_s: float) -> str:
-        """Why a sample ended."""
+        """Return the message for an error of the controller that ended a sample."""
         if isinstance(error, RefusedError):
             return f"controller {self.controller} {error.refusal.detail}"
         if isinstance(error, LinkError):
@@ -38,28 +40,40 @@ class Briefing(NamedTuple):
 
 @dataclass(frozen=True)
 class Situation:
-    """What a controller is given at each node. States are Moon-centred J2000, in km and km/s."""
+    """What a controller is given at each node. It returns the burns [vehicle, 3] in m/s, J2000.
+
+    States are Moon-centred J2000, in km and km/s. Epochs are TDB seconds past J2000.
+
+    Attributes:
+        cycle: The index of this node, from 0.
+        node_et_s: This node's epoch, then those of the rest of the run and its last horizon.
+        states: The state estimates [vehicle, 6].
+        covariances: The covariances [vehicle, 6, 6] of their errors.
+    """
 
     cycle: int
-    node_et_s: Array  # this node's epoch, then those of the rest of the run and its last horizon
-    states: Array  # [vehicle, 6]: the estimate
-    covariances: Array  # [vehicle, 6, 6]
+    node_et_s: Array
+    states: Array
+    covariances: Array
     _briefing: Briefing = field(repr=False)
 
     def baseline(self, vehicle: int, et_s: float) -> Array:
-        """The state of that vehicle's baseline."""
+        """Return the state [6] of that vehicle's baseline at `et_s`, in km and km/s."""
         arc = self._briefing.baselines[vehicle]
-        return arc.states(np.array([self._covered(vehicle, et_s)]))[0, 0]
+        return arc.states(np.array([self._require_covered(vehicle, et_s)]))[0, 0]
 
     def coast(self, vehicle: int, state: ArrayLike, until_et_s: float) -> Array:
-        """Where that vehicle would get to from `state` now, under flight's forces."""
+        """Propagate `state` [6] from this node to `until_et_s`, under flight's force model."""
         briefing, et_s = self._briefing, float(self.node_et_s[0])
-        duration_s, start = self._covered(vehicle, until_et_s) - et_s, np.array([state], float)
+        duration_s, start = (
+            self._require_covered(vehicle, until_et_s) - et_s,
+            np.array([state], float),
+        )
         return briefing.model.propagate(
             et_s, start, duration_s, briefing.srp_km_s2[[vehicle]]
         ).end_states[0]
 
-    def _covered(self, vehicle: int, et_s: float) -> float:
+    def _require_covered(self, vehicle: int, et_s: float) -> float:
         arc = self._briefing.baselines[vehicle]
         first_et_s, last_et_s = self._briefing.node_et_s[0], arc.start_et_s + arc.times_s[-1]
         if not first_et_s <= et_s <= last_et_s:

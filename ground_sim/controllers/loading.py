@@ -1,4 +1,4 @@
-"""From a controller's name to something that can be called at each node."""
+"""Loading a controller by its name."""
 
 import importlib
 import sys
@@ -22,8 +22,11 @@ def require_name(name: str) -> None:
         )
 
 
-def maker_of(name: str) -> Callable[[Briefing], Controller]:
-    """A class is made anew for each sample. A module is looked for in the working folder too."""
+def controller_factory(name: str) -> Callable[[Briefing], Controller]:
+    """Return a function that makes the named controller for a sample.
+
+    A class gets a new instance for each sample. A module is looked for in the working folder too.
+    """
     if name == CROSSING:
         return Crossing
     module, _, attribute = name.rpartition(":")
@@ -31,8 +34,8 @@ def maker_of(name: str) -> Callable[[Briefing], Controller]:
     if module.endswith(".py"):
         folder, module = Path(module).absolute().parent, Path(module).stem
     sys.path.insert(0, str(folder))
-    found: Any = getattr(importlib.import_module(module), attribute)
-    if not callable(found):
+    controller: Any = getattr(importlib.import_module(module), attribute)
+    if not callable(controller):
         raise TypeError(f"{attribute} is neither a function nor a class")
-    is_class = isinstance(found, type)
-    return lambda briefing: found() if is_class else found
+    is_class = isinstance(controller, type)
+    return lambda briefing: controller() if is_class else controller

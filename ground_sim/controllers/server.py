@@ -14,29 +14,31 @@ import numpy as np
 import zmq
 
 from ground_sim.controllers.briefing import Briefing, Situation
-from ground_sim.controllers.loading import Controller, maker_of
+from ground_sim.controllers.loading import Controller, controller_factory
 from interfaces import codec, messages
 from interfaces.messages import Refusal, RefusalCode, RefusedError
 from interfaces.schema import Array
 
 
 class Server:
-    def __init__(self, make: Callable[[Briefing], Controller], briefing_path: Path) -> None:
-        self._make, self._briefing_path = make, briefing_path
-        self._last, self._reply_frame = codec.UNREADABLE, b""
+    def __init__(self, factory: Callable[[Briefing], Controller], briefing_path: Path) -> None:
+        self._factory, self._briefing_path = factory, briefing_path
+        self._last_address, self._reply_frame = codec.UNREADABLE, b""
         self._sessions: set[int] = set()
 
     def answer(self, frame: bytes) -> bytes:
-        """Each request is carried out once, however often and late the link delivers it."""
+        """Return the reply. A request is carried out once, however often or late it arrives."""
         try:
             address, envelope = codec.open_frame(frame)
         except RefusedError as error:
             return codec.encode(codec.UNREADABLE, error.refusal)
-        is_next = address.session == self._last.session and address.seq > self._last.seq
+        is_next = (
+            address.session == self._last_address.session and address.seq > self._last_address.seq
+        )
         if is_next or address.session not in self._sessions:
             self._sessions.add(address.session)
             reply = self._reply(codec.read_request(envelope))
-            self._last, self._reply_frame = address, codec.encode(address, reply)
+            self._last_address, self._reply_frame = address, codec.encode(address, reply)
         return self._reply_frame
 
     def _reply(self, request: messages.Request) -> messages.Reply:
@@ -44,20 +46,20 @@ class Server:
             if isinstance(request, messages.Estimate):
                 return self._command(request)
             self._briefing: Briefing = pickle.loads(self._briefing_path.read_bytes())
-            self._controller = self._make(self._briefing)
+            self._controller = self._factory(self._briefing)
             return messages.Ack(mode=messages.Mode.READY)
         except RefusedError as error:
             return error.refusal
         except (Exception, SystemExit) as error:
-            return Refusal(code=RefusalCode.INTERNAL, detail=f"raised {_told(error)}")
+            return Refusal(code=RefusalCode.INTERNAL, detail=f"raised {_describe_error(error)}")
 
     def _command(self, estimate: messages.Estimate) -> messages.Command:
         nodes_et_s, started = self._briefing.node_et_s, time.perf_counter()
         cycle = int(np.searchsorted(nodes_et_s, estimate.et_s))
-        now = Situation(
+        situation = Situation(
             cycle, nodes_et_s[cycle:].copy(), estimate.states, estimate.covariances, self._briefing
         )
-        burns_m_s = _checked(self._controller(now), len(estimate.covariances))
+        burns_m_s = _validate_burns(self._controller(situation), len(estimate.covariances))
         for vehicle, given_m_s in self._briefing.given_burns_m_s.get(cycle, {}).items():
             burns_m_s[vehicle] = given_m_s
         return messages.Command(
@@ -74,7 +76,7 @@ class Server:
         )
 
 
-def _checked(returned: object, vehicles: int) -> Array:
+def _validate_burns(returned: object, vehicles: int) -> Array:
     try:
         burns_m_s = np.atleast_2d(np.array(returned, float))
     except (TypeError, ValueError):
@@ -89,16 +91,16 @@ def _checked(returned: object, vehicles: int) -> Array:
     raise RefusedError(RefusalCode.INTERNAL, fault)
 
 
-def _told(error: BaseException) -> str:
-    """With the deepest place that is in the user's own code."""
-    ours = (str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<")
+def _describe_error(error: BaseException) -> str:
+    """Return the error on one line, with its deepest location in the user's own code."""
+    library_paths = (str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<")
     frames = traceback.extract_tb(error.__traceback__)
-    places = [
-        f" at {Path(one.filename).name}:{one.lineno}"
-        for one in frames
-        if not one.filename.startswith(ours)
+    locations = [
+        f" at {Path(frame.filename).name}:{frame.lineno}"
+        for frame in frames
+        if not frame.filename.startswith(library_paths)
     ]
-    return f"{type(error).__name__}{''.join(places[-1:])}: {' '.join(str(error).split())[:300]}"
+    return f"{type(error).__name__}{''.join(locations[-1:])}: {' '.join(str(error).split())[:300]}"
 
 
 def _exit_at_end_of(pipe: int) -> None:
@@ -117,9 +119,9 @@ def main() -> None:
     to_ground = os.dup(1)
     os.dup2(2, 1)  # a controller may print, and nobody empties that pipe
     try:
-        server = Server(maker_of(arguments.controller), Path(arguments.briefing))
+        server = Server(controller_factory(arguments.controller), Path(arguments.briefing))
     except (Exception, SystemExit) as error:
-        sys.exit(_told(error))
+        sys.exit(_describe_error(error))
     socket = zmq.Context().socket(zmq.REP)
     socket.bind(arguments.bind)
     os.write(to_ground, b"ready " + socket.getsockopt_string(zmq.LAST_ENDPOINT).encode() + b"\n")

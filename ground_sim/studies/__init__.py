@@ -1,1 +1,1 @@
-"""The jobs that fly a scenario: a run, a campaign, and the paper's experiment."""
+"""The jobs on a scenario: a check, a run, a campaign, a sweep, and the paper's experiment."""

@@ -21,19 +21,30 @@ from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s
 from ground_sim.scenario.loader import DEFAULT, load_scenario, with_keys
 from ground_sim.scenario.model import Scenario
-from ground_sim.studies.preparation import laid_out
+from ground_sim.studies.preparation import lay_out_checked
 from interfaces.schema import Array
 
-_LEAST_LONE_REVOLUTIONS, _STABLE_GROWTH = 8, 1.5
+_MIN_SINGLE_VEHICLE_REVOLUTIONS, _STABLE_GROWTH = 8, 1.5
 
 
 @dataclass(frozen=True)
 class Check:
+    """The result of `check`. It is true if the scenario can be flown.
+
+    Attributes:
+        flyable: Whether the scenario can be flown.
+        reasons: Why it cannot.
+        margins: A row for each bound, with its margin and σ in km.
+        cost: The expected ΔV in m/s and propellant in kg, under a run's summary keys.
+        suggestions: Sets of scenario overrides, each of which alone makes it flyable.
+        warnings: What to know before relying on the result.
+    """
+
     flyable: bool
-    reasons: list[str]  # why not
-    margins: list[dict[str, Any]] = field(default_factory=list)  # a row for each bound
-    cost: dict[str, float | None] = field(default_factory=dict)  # under a run's summary keys
-    suggestions: list[dict[str, Any]] = field(default_factory=list)  # each is enough, as overrides
+    reasons: list[str]
+    margins: list[dict[str, Any]] = field(default_factory=list)
+    cost: dict[str, float | None] = field(default_factory=dict)
+    suggestions: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
@@ -41,11 +52,14 @@ class Check:
 
 
 def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
-    """By linear covariance and a quick design. `cost` is empty where it would not be reliable."""
+    """Predict by linear covariance and a quick design whether a scenario can be flown.
+
+    The result's `cost` is empty where it would not be reliable.
+    """
     scenario = load_scenario(scenario)
     require_ours("flight")
     try:
-        mission = laid_out(scenario)
+        mission = lay_out_checked(scenario)
     except InfeasibleError as error:
         return Check(False, [str(error)])
     dispersions = Dispersions.of(mission)
@@ -53,21 +67,21 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         Strain.of(mission, dispersions),
         [one._asdict() for one in losses(mission, dispersions)],
     )
-    reasons = [one.reason for one in obstacles(mission, dispersions, strain)]
+    reasons = [obstacle.reason for obstacle in obstacles(mission, dispersions, strain)]
     try:
         require_safe_start(mission)
     except InfeasibleError as error:
         reasons.insert(0, str(error))
     if not reasons:
-        planned_m_s, refusal, notes = _sketched(mission, dispersions, strain)
-        reasons = [refusal] * bool(refusal)
+        planned_m_s, refusal, notes = _quick_design(mission, dispersions, strain)
+        reasons = [refusal] if refusal else []
     if reasons:
-        each = remedies(mission, dispersions) + more_burns(mission, strain)
-        found = [keys for keys in each if _is_sure(scenario, keys)]
-        return Check(False, reasons, margins, {}, found or _without_new_bounds(scenario))
+        candidates = remedies(mission, dispersions) + more_burns(mission, strain)
+        suggestions = [keys for keys in candidates if _is_flyable_with(scenario, keys)]
+        return Check(False, reasons, margins, {}, suggestions or _drop_optional_bounds(scenario))
     cost = {}
-    if doubt := _doubt_of_cost(mission, dispersions, strain):
-        notes.append(f"no cost is given, as {doubt}")
+    if caveat := _cost_caveat(mission, dispersions, strain):
+        notes.append(f"no cost is given, as {caveat}")
     elif planned_m_s is not None:
         cost = _cost(scenario, expected_burns_m_s(mission, dispersions, planned_m_s))
     if scenario.faults.burns:
@@ -75,40 +89,41 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
     return Check(True, [], margins, cost, [], notes + drift_notes(mission))
 
 
-def _sketched(
+def _quick_design(
     mission: Mission, dispersions: Dispersions, strain: Strain
 ) -> tuple[Array | None, str, list[str]]:
-    """The reference's burns if they can be relied on, or why there is none; and notes."""
+    """Return the reference's burns in m/s if reliable, the reason for any refusal, and notes."""
     from ground_sim.design.sketch import sketch  # it loads flight's solver
 
-    found, fault = sketch(tuned(mission, dispersions, frozenset())), fault_of(strain)
-    if found.burns_m_s is not None:
-        costly = cost_note(mission, found.burns_m_s)
-        if costly and fault:
-            return None, f"{costly}, as {fault}", []
-        notes = [note for note in (costly, fault) if note]
-        if found.settled:
-            return found.burns_m_s, "", notes
+    design, fault = sketch(tuned(mission, dispersions, frozenset())), fault_of(strain)
+    if design.burns_m_s is not None:
+        cost_warning = cost_note(mission, design.burns_m_s)
+        if cost_warning and fault:
+            return None, f"{cost_warning}, as {fault}", []
+        notes = [note for note in (cost_warning, fault) if note]
+        if design.settled:
+            return design.burns_m_s, "", notes
     elif not is_roomy(mission, dispersions):
-        if found.refusal or fault or strain.is_crowded:
+        if design.refusal or fault or strain.is_crowded:
             crowded = f"a margin takes {strain.crowding:.0%} of the greatest range"
-            return None, fault or found.refusal or f"the corridor is too narrow: {crowded}", []
+            return None, fault or design.refusal or f"the corridor is too narrow: {crowded}", []
         return None, "", ["no design was tried and no cost is given, as this fleet's takes minutes"]
     else:
         notes = []
     return None, "", [*notes, "no cost is given, as it takes a longer search for the design"]
 
 
-def _doubt_of_cost(mission: Mission, dispersions: Dispersions, strain: Strain) -> str:
+def _cost_caveat(mission: Mission, dispersions: Dispersions, strain: Strain) -> str:
+    """Return why the linear estimate of the cost is unreliable, or an empty string."""
     scenario, usual_m_s = mission.scenario, dispersions.usual_burns_cm_s() / 100
     thrusters = list(zip(fleet.vehicle_thrusters(scenario), usual_m_s, strict=True))
-    doubts = {
+    caveats = {
         "scripted faults are left out of it": scenario.faults.burns or scenario.faults.outages,
         "a formation without a design may take any of several ways": (
             len(scenario.vehicles) > 1 and scenario.guidance.reference != "designed"
         ),
         "a lone vehicle's first few burns vary widely": (
-            len(scenario.vehicles) == 1 and scenario.revolutions < _LEAST_LONE_REVOLUTIONS
+            len(scenario.vehicles) == 1 and scenario.revolutions < _MIN_SINGLE_VEHICLE_REVOLUTIONS
         ),
         "a stable orbit needs few burns, which vary widely": (
             len(scenario.vehicles) == 1 and mission.traits.growth < _STABLE_GROWTH
@@ -117,13 +132,13 @@ def _doubt_of_cost(mission: Mission, dispersions: Dispersions, strain: Strain) -
             scenario.guidance.terminal_position_km or scenario.guidance.terminal_velocity_m_s
         ),
         "the least burn is as large as the usual one": any(
-            one.min_burn_m_s > 0.5 * m_s for one, m_s in thrusters
+            thruster.min_burn_m_s > 0.5 * m_s for thruster, m_s in thrusters
         ),
         "the margins are too large for a linear estimate": (
             strain.is_crowded or strain.nonlinearity > 1
         ),
     }
-    return next((doubt for doubt, holds in doubts.items() if holds), "")
+    return next((caveat for caveat, applies in caveats.items() if applies), "")
 
 
 def _cost(scenario: Scenario, burns_m_s: Array) -> dict[str, float | None]:
@@ -134,11 +149,11 @@ def _cost(scenario: Scenario, burns_m_s: Array) -> dict[str, float | None]:
     return cost
 
 
-def _is_sure(scenario: Scenario, keys: Keys) -> bool:
+def _is_flyable_with(scenario: Scenario, keys: Keys) -> bool:
     from ground_sim.design.sketch import sketch
 
     try:
-        mission = laid_out(with_keys(scenario, keys))
+        mission = lay_out_checked(with_keys(scenario, keys))
         require_safe_start(mission)
     except InputError:
         return False
@@ -150,14 +165,14 @@ def _is_sure(scenario: Scenario, keys: Keys) -> bool:
     return sketch(tuned(mission, dispersions, frozenset()), first_found=True).burns_m_s is not None
 
 
-def _without_new_bounds(scenario: Scenario) -> list[Keys]:
-    """The last resort: with neither drift safety nor a Sun angle."""
+def _drop_optional_bounds(scenario: Scenario) -> list[Keys]:
+    """Return the suggestion of last resort: to drop drift safety and the Sun-angle bounds."""
     keys: Keys = {"guidance.drift_safe_s": 0} if drift_safe_s(scenario) else {}
     for sun in fleet.sun_limits(scenario):
         if sun.is_bounded:
             keys |= {sun.keys["min_sun_angle_deg"]: 0, sun.keys["max_sun_angle_deg"]: 180}
     if not keys:
         return []
-    mission = laid_out(with_keys(scenario, keys))
-    each = [keys | more for more in remedies(mission, Dispersions.of(mission)) or [{}]]
-    return [one for one in each[:1] if _is_sure(scenario, one)]
+    mission = lay_out_checked(with_keys(scenario, keys))
+    candidates = [keys | more for more in remedies(mission, Dispersions.of(mission)) or [{}]]
+    return [overrides for overrides in candidates[:1] if _is_flyable_with(scenario, overrides)]

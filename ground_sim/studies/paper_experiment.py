@@ -30,14 +30,14 @@ def run_experiment(scenario: Scenario, *, out: Path, **options: Any) -> dict[str
         raise InputError("vehicles: the paper's experiment has 2")
     if scenario.guidance.pairs:
         raise InputError("guidance.pairs: there is one pair; set its bounds in [guidance] itself")
-    cases = {form: _case(scenario, form, out / form, options) for form in FORMS}
+    cases = {form: _fly_case(scenario, form, out / form, options) for form in FORMS}
     measures = {form: _measures(case, scenario) for form, case in cases.items()}
     lines = {
-        form: f"mean ΔV {one['mean_dv_cm_s']:.1f} cm/s; of {one['samples']} samples "
-        f"{one['samples_below_min']} under {scenario.guidance.min_range_km:g} km and "
-        f"{one['samples_above_max']} over {scenario.guidance.max_range_km:g} km; "
-        f"{one['converged_share']:.1%} of solves converged"
-        for form, one in measures.items()
+        form: f"mean ΔV {metrics['mean_dv_cm_s']:.1f} cm/s; of {metrics['samples']} samples "
+        f"{metrics['samples_below_min']} under {scenario.guidance.min_range_km:g} km and "
+        f"{metrics['samples_above_max']} over {scenario.guidance.max_range_km:g} km; "
+        f"{metrics['converged_share']:.1%} of solves converged"
+        for form, metrics in measures.items()
     }
     figures = paper_figures(scenario, cases)
     files = {f"{name}.png": png(figure) for name, (_, figure) in figures.items()}
@@ -49,7 +49,7 @@ def run_experiment(scenario: Scenario, *, out: Path, **options: Any) -> dict[str
     return lines
 
 
-def _case(scenario: Scenario, form: str, folder: Path, options: dict[str, Any]) -> Case:
+def _fly_case(scenario: Scenario, form: str, folder: Path, options: dict[str, Any]) -> Case:
     scenario = with_keys(scenario, {"guidance.path_constraints": form})
     result = run_campaign(scenario, out=folder, progress=True, **options)
     if result.summary["failed_samples"]:
@@ -70,7 +70,7 @@ def _case(scenario: Scenario, form: str, folder: Path, options: dict[str, Any]) 
 
 
 def _measures(case: Case, scenario: Scenario) -> dict[str, Any]:
-    """The figures that the paper's claims can be held against."""
+    """Return the statistics to compare with the paper's claims."""
     below = case.ranges_km.min(axis=2) < scenario.guidance.min_range_km
     above = case.ranges_km.max(axis=2) > scenario.guidance.max_range_km
     return {

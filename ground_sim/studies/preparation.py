@@ -1,4 +1,4 @@
-"""From a scenario to what each of its samples needs."""
+"""Preparing a scenario for flight: feasibility, tuning, the reference design and the uploads."""
 
 import hashlib
 from pathlib import Path
@@ -28,7 +28,8 @@ from ground_sim.scenario.fleet import has_sun_bounds, pair_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 
-_UNFORESEEN = ("thruster", "errors", "corridor")  # the other obstacles are a user's own experiment
+# The other kinds come from a deliberate experiment of the user's, and need no warning.
+_WARNED_KINDS = ("thruster", "errors", "corridor")
 # Just past the last schedule that works, one run in fifteen breaks a bound, which few trials miss.
 _TRIALS, _PAIR_TRIALS = 4, 60
 
@@ -41,31 +42,32 @@ def prepare(
     progress: bool = False,
     skip_check: bool = False,
 ) -> Prepared:
-    """For an app that is `lacking` some features, or for another `controller` in its place.
+    """Prepare a mission for an app that is `lacking` some features, or for another `controller`.
 
     Raises `InfeasibleError` for a mission that cannot be flown.
     """
-    mission = laid_out(scenario)
+    mission = lay_out_checked(scenario)
     dispersions = Dispersions.of(mission)
     if controller is not None:
         briefing = brief(controller, mission, dispersions.usual_burns_cm_s() / 100)
-        unused = ["guidance.filter is flight's, so the controller gets the estimates as they are"]
-        return Prepared(mission, {}, tuple(unused * scenario.guidance.filter), briefing)
+        note = "guidance.filter is flight's, so the controller gets the estimates as they are"
+        return Prepared(mission, {}, (note,) if scenario.guidance.filter else (), briefing)
     require_safe_start(mission)
     strain, notes = Strain.of(mission, dispersions), notes_on(lacking) + drift_notes(mission)
     for obstacle in obstacles(mission, dispersions, strain):
         if obstacle.hopeless and not skip_check:
             raise InfeasibleError(
-                f"{scenario.name} is infeasible: {_explained(obstacle, mission, dispersions)}"
+                f"{scenario.name} is infeasible: {_explain(obstacle, mission, dispersions)}"
             )
-        notes += [obstacle.reason] * (obstacle.kind in _UNFORESEEN)
+        if obstacle.kind in _WARNED_KINDS:
+            notes.append(obstacle.reason)
     fault = fault_of(strain)
     mission = tuned(mission, dispersions, lacking)
     designed = scenario.guidance.reference == "designed"
     on_trial = bool(fault) or (designed and not strain.is_easy)
     if scenario.guidance.path_constraints != "none" and not designed:  # nothing else would tell
         on_trial |= has_sun_bounds(scenario) or drift_safe_s(scenario) > 0
-    trials = _TRIALS * (on_trial and not skip_check)
+    trials = _TRIALS if on_trial and not skip_check else 0
     if trials and fault and designed:
         trials = max(trials, _PAIR_TRIALS // max(len(pair_limits(scenario)), 1))
     try:
@@ -74,16 +76,15 @@ def prepare(
     except NoDesignError as error:
         cause = fault or f"{error}{crowding_text(strain)}"
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
-    costly = cost_note(mission, mission.reference_burns_m_s)
-    if (
-        costly and fault and not skip_check
-    ):  # it presses on both bounds at once, and one large error breaks it
-        raise InfeasibleError(f"{scenario.name} is infeasible: {costly}, as {fault}")
-    notes += filter(None, [costly, fault])
+    cost_warning = cost_note(mission, mission.reference_burns_m_s)
+    if cost_warning and fault and not skip_check:
+        # Such a design rides both bounds at once, and one large error breaks it.
+        raise InfeasibleError(f"{scenario.name} is infeasible: {cost_warning}, as {fault}")
+    notes += filter(None, [cost_warning, fault])
     return Prepared(mission, upload_schedule(mission), tuple(notes))
 
 
-def laid_out(scenario: Scenario) -> Mission:
+def lay_out_checked(scenario: Scenario) -> Mission:
     try:
         mission = lay_out(scenario)
     except UnreachedAnomalyError as error:
@@ -92,14 +93,14 @@ def laid_out(scenario: Scenario) -> Mission:
     return mission
 
 
-def _explained(obstacle: Obstacle, mission: Mission, dispersions: Dispersions) -> str:
+def _explain(obstacle: Obstacle, mission: Mission, dispersions: Dispersions) -> str:
     sentences = [obstacle.reason]
     if obstacle.kind == "corridor":
         sentences.append(
             loss_text(max(losses(mission, dispersions), key=lambda one: one.margin_km))
         )
-    if obstacle.kind != "schedule" and (found := remedies(mission, dispersions)):
-        sentences.append(f"Try {', or '.join(map(flags_text, found))}")
+    if obstacle.kind != "schedule" and (suggestions := remedies(mission, dispersions)):
+        sentences.append(f"Try {', or '.join(map(flags_text, suggestions))}")
     return ". ".join(sentences)
 
 
@@ -110,7 +111,7 @@ def input_files(scenario: Scenario) -> list[Path]:
 
 
 def input_digests(scenario: Scenario) -> list[str]:
-    """Of each file that the scenario names, to tell whether one has changed."""
+    """Return the SHA-256 of each file that the scenario names, to detect a change."""
     digests = []
     for path in input_files(scenario):
         with path.open("rb") as stream:

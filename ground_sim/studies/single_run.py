@@ -37,7 +37,14 @@ from interfaces.schema import Array
 
 @dataclass(frozen=True)
 class Run:
-    """The contents of summary.json, cycles.csv and ranges.csv, and what went wrong, in words."""
+    """The result of `run`. Each key ends in its unit, such as `_km` or `_m_s`.
+
+    Attributes:
+        summary: The contents of summary.json.
+        cycles: The rows of cycles.csv, one for each cycle and vehicle.
+        ranges: The rows of ranges.csv, one for each cycle and pair.
+        warnings: What went wrong, in words.
+    """
 
     summary: dict[str, Any]
     cycles: list[dict[str, Any]]
@@ -47,14 +54,15 @@ class Run:
 
     @property
     def span_et_s(self) -> tuple[float, float]:
-        """The first node, and the end of the last leg."""
+        """The epochs of the first node and of the last leg's end, in TDB seconds past J2000."""
         assert self._trajectory is not None
         return self.summary["start_et_s"], float(self._trajectory.arc.et_s[-1])
 
     def states(self, epochs: ArrayLike | Epoch, frame: str = "j2000") -> Array:
-        """True states [epoch, vehicle, 6] from the Moon, in km and km/s; at a burn, after it.
+        """Return the true Moon-centred states [epoch, vehicle, 6], in km and km/s.
 
-        `frame` is "j2000", or "rotating" for the Earth-Moon frame.
+        `epochs` are calendar times, or TDB seconds past J2000. At a burn, the state is the one
+        after it. `frame` is "j2000", or "rotating" for the Earth-Moon frame.
         """
         assert self._trajectory is not None
         return self._trajectory.states(epochs, frame)
@@ -73,17 +81,18 @@ def run(
     controller: str | None = None,
     skip_check: bool = False,
 ) -> Run:
-    """Fly a scenario against a flight process of its own, or the one at `connect`.
+    """Fly a scenario against a flight process of its own, or the app at the endpoint `connect`.
+
+    `seed` and `sample` choose the random errors, as in a campaign. `keys` is the ground folder from
+    `nrho-hil keys`. `controller` is "crossing" or "MODULE:NAME", to fly in flight's place.
+    `skip_check` flies even a scenario that linear covariance finds hopeless.
 
     Files are written only if `out` names a folder. `export` may hold "oem", "spk" and "opm".
-    `controller` is "crossing" or "MODULE:NAME", to fly in flight's place. A run that fails part way
-    writes what it flew, and raises `RunError`.
+    A run that fails part way writes what it flew, and raises `RunError`.
     """
     scenario = load_scenario(scenario)
-    seed, sample = (
-        whole_number("seed", seed, 0, MAX_SEED),
-        whole_number("sample", sample, 0, MAX_SEED),
-    )
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    sample = whole_number("sample", sample, 0, MAX_SEED)
     export = [export] if isinstance(export, str) else export
     if not set(export) <= set(FORMATS):
         raise InputError(f"export: expected {' or '.join(FORMATS)}, got {export}")
@@ -117,10 +126,10 @@ def run_prepared(
     try:
         with progress_bar("flying", mission.cycles, "cycle", progress) as bar:
             cycles, log = fly(prepared, connection, seed, sample, lambda _: bar.update())
-    except CutShortError as cut:
-        if out is None or not cut.log:
+    except CutShortError as failure:
+        if out is None or not failure.log:
             raise
-        cycles, log, error = cut.cycles, cut.log, str(cut)
+        cycles, log, error = failure.cycles, failure.log, str(failure)
         files["failed.link.log"] = pack_log(log)
         if not cycles:
             files["scenario.toml"] = to_toml(scenario).encode()
@@ -137,15 +146,15 @@ def run_prepared(
     if out is not None:
         files |= exported(mission, cycles, Noise(scenario, seed, sample).srp_factors, export)
         replace_results(
-            Path(out), files | _files(result, mission, cycles, log), input_files(scenario)
+            Path(out), files | _result_files(result, mission, cycles, log), input_files(scenario)
         )
     if error:
-        lost = f"{result.warnings[0]}. It stopped at " * summary["orbit_lost"]
+        lost = f"{result.warnings[0]}. It stopped at " if summary["orbit_lost"] else ""
         raise RunError(f"{lost}{error}; what was flown is in {Path(out or '', 'report.html')}")
     return result
 
 
-def _files(
+def _result_files(
     result: Run, mission: Mission, cycles: list[Cycle], log: list[Exchange]
 ) -> dict[str, bytes]:
     return {

@@ -21,7 +21,7 @@ from ground_sim.scenario.loader import DEFAULT, as_toml_gives, as_typed, load_sc
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import MAX_SEED
 from ground_sim.studies.campaign import engines
-from ground_sim.studies.campaign.runner import MAX_SAMPLES, at_epochs, listed, run_campaign
+from ground_sim.studies.campaign.runner import MAX_SAMPLES, as_epoch_list, at_epochs, run_campaign
 from ground_sim.studies.preparation import input_files, prepare
 from ground_sim.world.epochs import Epoch
 
@@ -31,7 +31,12 @@ CONTROLLER, FLIGHT = "controller", "flight"
 
 @dataclass(frozen=True)
 class Sweep:
-    """The rows of sweep.csv, as `pandas.DataFrame` takes them, and what went wrong, in words."""
+    """The result of `sweep`. Each key ends in its unit, such as `_km` or `_m_s`.
+
+    Attributes:
+        rows: The rows of sweep.csv, one for each setting, as `pandas.DataFrame` takes them.
+        warnings: What went wrong, in words.
+    """
 
     rows: list[dict[str, Any]]
     warnings: list[str]
@@ -45,9 +50,9 @@ class _Setting(NamedTuple):
 
     @property
     def folder(self) -> str:
-        """Named by its values, so that a sweep can be resumed with more of them."""
-        told = json.dumps(self.values, sort_keys=True, default=str)
-        return f"setting_{hashlib.sha256(told.encode()).hexdigest()[:10]}"
+        """The folder's name: a digest of the values, so that a sweep can resume with more."""
+        text = json.dumps(self.values, sort_keys=True, default=str)
+        return f"setting_{hashlib.sha256(text.encode()).hexdigest()[:10]}"
 
 
 def sweep(
@@ -64,53 +69,52 @@ def sweep(
     progress: bool = False,
     controller: str | None = None,
 ) -> Sweep:
-    """Fly every combination of the values in `vary`, whose keys are a scenario's or "controller".
+    """Fly a campaign of `samples` for every combination of the values in `vary`.
 
-    Files are written only if `out` names a folder. Samples that it already holds are kept.
+    The keys of `vary` are a scenario's, or "controller". Files are written only if `out` names a
+    folder; samples that it already holds are kept. The other arguments are `run_campaign`'s.
     """
-    epochs = listed(epochs)
-    base, vary = load_scenario(scenario), _checked(vary, controller, epochs)
-    samples, seed = (
-        whole_number("samples", samples, 1, MAX_SAMPLES),
-        whole_number("seed", seed, 0, MAX_SEED),
-    )
-    engines.checked_workers(workers, scheduler, None)
+    epochs = as_epoch_list(epochs)
+    base, vary = load_scenario(scenario), _validate_vary(vary, controller, epochs)
+    samples = whole_number("samples", samples, 1, MAX_SAMPLES)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    engines.validate_workers(workers, scheduler, None)
     at_epochs(base, epochs)
     if out is not None:
         require_results_folder(Path(out), "sweep")
-    each = [
-        _setting(base, dict(zip(vary, values, strict=True)), controller)
+    candidates = [
+        _make_setting(base, dict(zip(vary, values, strict=True)), controller)
         for values in product(*vary.values())
     ]
-    for name in {one.controller for one in each} - {None}:
+    for name in {setting.controller for setting in candidates} - {None}:
         with connected(base, controller=name):
             pass  # one that cannot be loaded is bad input
     if scheduler is not None:
         engines.dask_client(scheduler).close()
     settings, rows, warnings = [], [], []
-    with progress_bar("checking", len(each), "setting", progress) as bar:
-        for one in each:
-            settings.append(_tried(one, epochs[:samples]))
+    with progress_bar("checking", len(candidates), "setting", progress) as bar:
+        for setting in candidates:
+            settings.append(_check_setting(setting, epochs[:samples]))
             bar.update()
     if out is not None and not Path(out, "sweep.csv").exists():  # it marks the folder as a sweep's
         write_files(Path(out), {"sweep.csv": csv_bytes(list(vary), [])})
-    for one in settings:
+    for setting in settings:
         summary, folder = None, None
-        if one.scenario is not None:
-            folder = None if out is None else one.folder
-            flown = run_campaign(
-                one.scenario, samples=samples, seed=seed, epochs=epochs, workers=workers,
-                out=None if out is None else Path(out, one.folder), scheduler=scheduler,
-                overwrite=overwrite, progress=progress, controller=one.controller,
+        if setting.scenario is not None:
+            folder = None if out is None else setting.folder
+            campaign = run_campaign(
+                setting.scenario, samples=samples, seed=seed, epochs=epochs, workers=workers,
+                out=None if out is None else Path(out, setting.folder), scheduler=scheduler,
+                overwrite=overwrite, progress=progress, controller=setting.controller,
             )  # fmt: skip
-            summary = flown.summary
-            warnings += [f"{_label(one)}: {warning}" for warning in flown.warnings[:1]]
+            summary = campaign.summary
+            warnings += [f"{_label(setting)}: {warning}" for warning in campaign.warnings[:1]]
         rows.append(
-            one.values
-            | sweep_row(summary, one.reason)
+            setting.values
+            | sweep_row(summary, setting.reason)
             | {"folder": folder, "version": RESULT_VERSION}
         )
-    rows = _alike(rows)
+    rows = _with_same_columns(rows)
     if out is not None:
         files = {
             "scenario.toml": to_toml(base).encode(),
@@ -123,17 +127,19 @@ def sweep(
     return Sweep(rows, warnings)
 
 
-def _checked(vary: Any, controller: str | None, epochs: Sequence[Epoch]) -> dict[str, list[Any]]:
+def _validate_vary(
+    vary: Any, controller: str | None, epochs: Sequence[Epoch]
+) -> dict[str, list[Any]]:
     if not (isinstance(vary, Mapping) and vary and all(isinstance(key, str) for key in vary)):
         raise InputError('vary: expected keys and their values, such as {"revolutions": [5, 10]}')
     checked = {
-        key: as_toml_gives(list(one) if isinstance(one, range) else one)
-        for key, one in vary.items()
+        key: as_toml_gives(list(value) if isinstance(value, range) else value)
+        for key, value in vary.items()
     }
     for key, values in checked.items():
         if not (isinstance(values, list) and values):
             raise InputError(f"vary {key}: expected a list of one or more values, got {values!r}")
-        if repeated := [one for place, one in enumerate(values) if one in values[:place]]:
+        if repeated := [value for index, value in enumerate(values) if value in values[:index]]:
             raise InputError(f"vary {key}: {repeated[0]!r} is there twice")
     if (count := prod(map(len, checked.values()))) > MAX_SETTINGS:
         raise InputError(f"vary: at most {MAX_SETTINGS:,} settings are allowed, got {count:,}")
@@ -144,8 +150,8 @@ def _checked(vary: Any, controller: str | None, epochs: Sequence[Epoch]) -> dict
     return checked
 
 
-def _setting(base: Scenario, values: dict[str, Any], controller: str | None) -> _Setting:
-    """A key or a value that is not allowed at all raises `InputError`."""
+def _make_setting(base: Scenario, values: dict[str, Any], controller: str | None) -> _Setting:
+    """Apply the values to `base`. Raises `InputError` for a key or value that is never allowed."""
     name = values.get(CONTROLLER, controller)
     name = None if name in (None, FLIGHT) else str(name)
     try:
@@ -155,8 +161,8 @@ def _setting(base: Scenario, values: dict[str, Any], controller: str | None) -> 
         return _Setting(values, None, name, str(error))
 
 
-def _tried(setting: _Setting, epochs: Sequence[Epoch]) -> _Setting:
-    """Its designs are cached, so its campaign need not find them again."""
+def _check_setting(setting: _Setting, epochs: Sequence[Epoch]) -> _Setting:
+    """Return the setting, marked if it cannot be flown. Its campaign reuses the cached designs."""
     try:
         for scenario in at_epochs(setting.scenario, epochs) if setting.scenario else []:
             prepare(scenario, controller=setting.controller)
@@ -169,7 +175,7 @@ def _label(setting: _Setting) -> str:
     return ", ".join(f"{key}={as_typed(value)}" for key, value in setting.values.items())
 
 
-def _alike(rows: list[Row]) -> list[Row]:
-    """Settings may differ in their number of vehicles."""
+def _with_same_columns(rows: list[Row]) -> list[Row]:
+    """Pad the rows with None, as settings may differ in their number of vehicles."""
     columns = dict.fromkeys([*max(rows, key=len), *(name for row in rows for name in row)])
     return [{name: row.get(name) for name in columns} for row in rows]

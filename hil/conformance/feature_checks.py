@@ -20,17 +20,17 @@ _CONE_DEG = 10.0
 def pair_bounds(app: Probe) -> None:
     """With `pair_bounds`, a pair keeps its own bounds, whatever the table's are."""
     app.needs(Feature.PAIR_BOUNDS)
-    usual = app.parameters
-    own = PairBounds(
+    table = app.parameters
+    bounds = PairBounds(
         first=0,
         second=1,
-        min_range_km=usual.min_range_km,
-        max_range_km=usual.max_range_km,
-        min_range_buffer_km=usual.min_range_buffer_km,
-        max_range_buffer_km=usual.max_range_buffer_km,
+        min_range_km=table.min_range_km,
+        max_range_km=table.max_range_km,
+        min_range_buffer_km=table.min_range_buffer_km,
+        max_range_buffer_km=table.max_range_buffer_km,
     )
-    app.start(replace(usual, min_range_km=0.0, max_range_km=1e5, pairs=(own,)))
-    app.require_range(own.min_range_km, own.max_range_km)
+    app.start(replace(table, min_range_km=0.0, max_range_km=1e5, pairs=(bounds,)))
+    app.require_range(bounds.min_range_km, bounds.max_range_km)
 
 
 def own_thruster(app: Probe) -> None:
@@ -56,10 +56,10 @@ def drift_safety(app: Probe) -> None:
         command = app.expect(estimate, Command)
         (true,) = coaster.drifts(estimate.states, command.burns_m_s, estimate.et_s, _DRIFT_S)
         if cycle:
-            told_km = command.forecasts[0].drift_km if command.forecasts else None
-            fell = f"in cycle {cycle} a drift falls to {true.range_km:.1f} km"
-            require(true.range_km >= least_km, fell)
-            require(told_km and abs(told_km - true.range_km) < 0.5, f"{fell}, not {told_km}")
+            sent_km = command.forecasts[0].drift_km if command.forecasts else None
+            observed = f"in cycle {cycle} a drift falls to {true.range_km:.1f} km"
+            require(true.range_km >= least_km, observed)
+            require(sent_km and abs(sent_km - true.range_km) < 0.5, f"{observed}, not {sent_km}")
         estimate = app.follow(estimate, command)[0]
 
 
@@ -73,10 +73,10 @@ def sun_angle(app: Probe) -> None:
         command = app.expect(estimate, Command)
         estimate, arc = app.follow(estimate, command)
         low, high = arc.sun_angle_extremes(0, 1, app.mission.truth.ephemeris.sun_km(arc.et_s))[0]
-        was = f"in cycle {cycle} the angle is {low:.1f}° to {high:.1f}°"
-        require(cone.min_deg <= low and high <= cone.max_deg, was)
-        told_deg = command.forecasts[0].min_sun_deg if command.forecasts else None
-        require(told_deg and abs(told_deg - low) < 1.0, f"{was}, not from {told_deg}")
+        observed = f"in cycle {cycle} the angle is {low:.1f}° to {high:.1f}°"
+        require(cone.min_deg <= low and high <= cone.max_deg, observed)
+        sent_deg = command.forecasts[0].min_sun_deg if command.forecasts else None
+        require(sent_deg and abs(sent_deg - low) < 1.0, f"{observed}, not from {sent_deg}")
 
 
 def priorities(app: Probe) -> None:

@@ -8,8 +8,8 @@ from hil.conformance.probe import CYCLES, Probe, require
 from interfaces.messages import Cause, Command, Mode, Status
 from interfaces.tables import FixedBurn
 
-_NEAR_KM = 150.0
-_FORECAST_KM = 0.5
+_MAX_OFFSET_KM = 150.0
+_FORECAST_TOLERANCE_KM = 0.5
 
 
 def command(app: Probe) -> None:
@@ -34,10 +34,10 @@ def forecast(app: Probe) -> None:
     estimate = app.first_estimate()
     reply = app.expect(estimate, Command)
     require(len(reply.forecasts) == 1, f"expected 1 forecast, got {len(reply.forecasts)}")
-    told, true_km = reply.forecasts[0], app.follow(estimate, reply)[1].range_extremes_km()[0]
-    miss_km = np.abs(true_km - [told.min_km, told.max_km]).max()
-    require(miss_km <= _FORECAST_KM, f"the forecast misses by {miss_km:.2f} km")
-    require(told.min_sigma_km > 0 and told.max_sigma_km > 0, "a σ is zero")
+    predicted, true_km = reply.forecasts[0], app.follow(estimate, reply)[1].range_extremes_km()[0]
+    miss_km = np.abs(true_km - [predicted.min_km, predicted.max_km]).max()
+    require(miss_km <= _FORECAST_TOLERANCE_KM, f"the forecast misses by {miss_km:.2f} km")
+    require(predicted.min_sigma_km > 0 and predicted.max_sigma_km > 0, "a σ is zero")
 
 
 def deterministic(app: Probe) -> None:
@@ -59,10 +59,10 @@ def thruster_limits(app: Probe) -> None:
 
 def fixed_burn(app: Probe) -> None:
     """A fixed burn is commanded exactly as given."""
-    given = FixedBurn(vehicle=1, node=0, burn_m_s=np.array([0.011, -0.007, 0.003]))
-    app.start(replace(app.baseline, fixed_burns=(given,)))
+    fixed = FixedBurn(vehicle=1, node=0, burn_m_s=np.array([0.011, -0.007, 0.003]))
+    app.start(replace(app.baseline, fixed_burns=(fixed,)))
     burns_m_s = app.expect(app.first_estimate(), Command).burns_m_s
-    require(np.array_equal(burns_m_s[1:], [given.burn_m_s]), f"commanded {burns_m_s.tolist()}")
+    require(np.array_equal(burns_m_s[1:], [fixed.burn_m_s]), f"commanded {burns_m_s.tolist()}")
 
 
 def honest_status(app: Probe) -> None:
@@ -80,8 +80,11 @@ def missed_cycle(app: Probe) -> None:
     estimate = app.follow(app.second_estimate(), None)[0]
     for _ in range(2, CYCLES):
         estimate = app.follow(estimate, app.expect(estimate, Command))[0]
-    apart_km = estimate.states[:, :3] - app.baseline.reference_states[:, CYCLES, :3]
-    require(np.abs(apart_km).max() <= _NEAR_KM, f"{np.abs(apart_km).max():.0f} km from the orbit")
+    offsets_km = estimate.states[:, :3] - app.baseline.reference_states[:, CYCLES, :3]
+    require(
+        np.abs(offsets_km).max() <= _MAX_OFFSET_KM,
+        f"{np.abs(offsets_km).max():.0f} km from the orbit",
+    )
 
 
 CHECKS = (

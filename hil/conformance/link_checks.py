@@ -96,10 +96,8 @@ def tables(app: Probe) -> None:
 def bad_table(app: Probe) -> None:
     """A table with a wrong CRC, version or content is refused as `bad_table`; the old one stays."""
     app.start()
-    before, load = (
-        app.housekeeping().table_crc32,
-        codec.pack_table(replace(app.parameters, kappa=1.0)),
-    )
+    before = app.housekeeping().table_crc32
+    load = codec.pack_table(replace(app.parameters, kappa=1.0))
     app.refuses(replace(load, crc32=load.crc32 ^ 1), RefusalCode.BAD_TABLE)
     app.refuses(replace(load, version=999), RefusalCode.BAD_TABLE)
     app.refuses(

@@ -1,4 +1,4 @@
-"""The suite's hold on an app: a small mission, and requests as wrong as a check likes."""
+"""The suite's client: a small mission, and the means to send valid or faulty requests."""
 
 import secrets
 import time
@@ -40,17 +40,17 @@ class UnmetError(Exception):
     """The app did not do what a requirement asks."""
 
 
-class SilenceError(UnmetError):
-    """It did not answer at all."""
+class NoReplyError(UnmetError):
+    """The app did not answer at all."""
 
 
 class NotOfferedError(Exception):
     """The requirement is for a feature that the app does not offer."""
 
 
-def require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise UnmetError(otherwise)
+def require(condition: object, failure: str) -> None:
+    if not condition:
+        raise UnmetError(failure)
 
 
 @cache
@@ -63,41 +63,41 @@ class Probe:
         self._channel, self._timeout_s = channel, timeout_s
         self.address = codec.Address(1 + secrets.randbits(48), 0)
         self.mission = _mission()
-        whole = (self.mission, 0, len(self.mission.node_et_s))
+        all_nodes = (self.mission, 0, len(self.mission.node_et_s))
         self.parameters = parameter_table(self.mission)
-        self.ephemeris, self.baseline = ephemeris_table(*whole), baseline_table(*whole)
+        self.ephemeris, self.baseline = ephemeris_table(*all_nodes), baseline_table(*all_nodes)
         self.tables: tuple[Table, ...] = (self.parameters, self.ephemeris, self.baseline)
 
     def frame(self, request: Request, **changes: Any) -> bytes:
-        """The next request's frame, with any of its envelope's entries replaced."""
+        """Return the next request's frame, with any of its envelope's entries replaced."""
         self.address = self.address._replace(seq=self.address.seq + 1)
         envelope = codec.unseal(codec.encode(self.address, request))
         del envelope["crc32"]
         return codec.seal(envelope | changes)
 
     def exchange(self, frame: bytes, address: codec.Address | None = None) -> tuple[Reply, bytes]:
-        """The reply and its frame, which must bear `address`, or else the latest request's."""
-        expected, others = address or self.address, []
+        """Return the reply and its frame. It must be to `address`, or to the latest request."""
+        expected, misaddressed = address or self.address, []
         self._channel.send(frame)
-        give_up_at = time.monotonic() + self._timeout_s
-        while (answer := self._channel.receive(give_up_at - time.monotonic())) is not None:
+        deadline = time.monotonic() + self._timeout_s
+        while (reply_frame := self._channel.receive(deadline - time.monotonic())) is not None:
             try:
-                answered, envelope = codec.open_frame(answer)
-                if answered == expected:
-                    return codec.read_reply(envelope), answer
+                reply_address, envelope = codec.open_frame(reply_frame)
+                if reply_address == expected:
+                    return codec.read_reply(envelope), reply_frame
             except RefusedError as error:
                 raise UnmetError(f"the reply breaks the interface: {error}") from None
-            if answered.session in (self.address.session, 0) or time.monotonic() > give_up_at:
-                others.append(answered)
+            if reply_address.session in (self.address.session, 0) or time.monotonic() > deadline:
+                misaddressed.append(reply_address)
                 break  # any other is late for an earlier check
-        require(not others, f"expected a reply to {expected}, got one to {others}")
-        raise SilenceError(f"no reply in {self._timeout_s:g} s")
+        require(not misaddressed, f"expected a reply to {expected}, got one to {misaddressed}")
+        raise NoReplyError(f"no reply in {self._timeout_s:g} s")
 
     def expect(self, request: Request, kind: type[Expected]) -> Expected:
         reply, _ = self.exchange(self.frame(request))
         if not isinstance(reply, kind):
             raise UnmetError(
-                f"expected {kind.__name__} for {type(request).__name__}, got {_told(reply)}"
+                f"expected {kind.__name__} for {type(request).__name__}, got {_describe(reply)}"
             )
         return reply
 
@@ -109,19 +109,20 @@ class Probe:
         )
         require(
             isinstance(reply, Refusal) and reply.code is code,
-            f"expected {code}, got {_told(reply)}",
+            f"expected {code}, got {_describe(reply)}",
         )
 
-    def start(self, *instead: Table) -> None:
+    def start(self, *replacements: Table) -> None:
         """Reset the app and load the mission's tables, with any of them replaced."""
         self.expect(Reset(), Ack)
-        for table in {type(one): one for one in (*self.tables, *instead)}.values():
+        for table in {type(table): table for table in (*self.tables, *replacements)}.values():
             self.expect(codec.pack_table(table), Ack)
 
     def housekeeping(self) -> Housekeeping:
         return self.expect(GetHousekeeping(), Housekeeping)
 
     def needs(self, feature: Feature) -> None:
+        """Skip the check unless the app offers the feature."""
         if feature not in self.housekeeping().features:
             raise NotOfferedError
 
@@ -133,7 +134,7 @@ class Probe:
         )
 
     def follow(self, estimate: Estimate, command: Command | None) -> tuple[Estimate, Arc]:
-        """The next estimate and the true way there, without errors."""
+        """Apply the burns and coast a leg without errors. Return the next estimate and the arc."""
         nodes, states = self.mission.node_et_s, estimate.states.copy()
         if command is not None:
             require(command.burns_m_s.shape == (len(states), 3), "expected a burn for each vehicle")
@@ -154,11 +155,11 @@ class Probe:
             )
 
     def second_estimate(self) -> Estimate:
-        """Start, fly the first cycle, and give the estimate that is then due."""
+        """Start, fly the first cycle, and return the estimate at the second node."""
         self.start()
         first = self.first_estimate()
         return self.follow(first, self.expect(first, Command))[0]
 
 
-def _told(reply: Reply) -> str:
+def _describe(reply: Reply) -> str:
     return f"{reply.code} ({reply.detail})" if isinstance(reply, Refusal) else type(reply).__name__

@@ -35,9 +35,9 @@ def off_node(app: Probe) -> None:
 def vehicle_count(app: Probe) -> None:
     """An estimate for another number of vehicles is refused as `vehicle_count`."""
     app.start()
-    both = app.first_estimate()
-    one = replace(both, states=both.states[:1], covariances=both.covariances[:1])
-    app.refuses(one, RefusalCode.VEHICLE_COUNT)
+    pair = app.first_estimate()
+    single = replace(pair, states=pair.states[:1], covariances=pair.covariances[:1])
+    app.refuses(single, RefusalCode.VEHICLE_COUNT)
 
 
 def covariance(app: Probe) -> None:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from ground_sim.errors import RunError
 from hil.conformance import feature_checks, guidance_checks, link_checks, screening_checks
-from hil.conformance.probe import NotOfferedError, Probe, SilenceError, UnmetError
+from hil.conformance.probe import NoReplyError, NotOfferedError, Probe, UnmetError
 from interfaces.link import Channel
 
 
@@ -42,28 +42,28 @@ REQUIREMENTS = tuple(
 
 
 def conform(channel: Channel, timeout_s: float) -> Iterator[Verdict]:
-    """Once the app has stopped answering altogether, the rest fail without the wait."""
-    gone = False
+    """Yield each requirement's verdict. Once the app stops answering, the rest fail at once."""
+    is_dead = False
     for requirement in REQUIREMENTS:
         started, failure, skipped = time.monotonic(), None, False
         try:
-            if gone:
+            if is_dead:
                 raise UnmetError("not tried: the app does not answer")
             requirement.check(Probe(channel, timeout_s))
         except NotOfferedError:
             skipped = True
         except (UnmetError, RunError) as error:
             failure = re.sub(r"[\x00-\x1f\x7f]", " ", str(error))  # it may quote the app
-            if isinstance(error, SilenceError):
-                gone = requirement is REQUIREMENTS[0] or not _answers(Probe(channel, timeout_s))
+            if isinstance(error, NoReplyError):
+                is_dead = requirement is REQUIREMENTS[0] or not _is_alive(Probe(channel, timeout_s))
         yield Verdict(requirement, failure, time.monotonic() - started, skipped)
 
 
-def _answers(probe: Probe) -> bool:
+def _is_alive(probe: Probe) -> bool:
     try:
         probe.housekeeping()
     except UnmetError as error:
-        return not isinstance(error, SilenceError)
+        return not isinstance(error, NoReplyError)
     return True
 
 

@@ -12,10 +12,10 @@ def test_libraries_that_the_boards_python_lacks_give_way_to_older_ones(
     def pip(command, **_):
         asked[:] = command
         return SimpleNamespace(
-            returncode=any(one.startswith("scipy==") for one in command), stderr=""
+            returncode=any(word.startswith("scipy==") for word in command), stderr=""
         )
 
     monkeypatch.setattr(subprocess, "run", pip)
     bundle.build_bundle(tmp_path / "bundle.tar.gz", "3.11")
-    assert {one.partition("=")[0] for one in asked} >= {"scipy<", "numpy<", "clarabel", "numba"}
+    assert {word.partition("=")[0] for word in asked} >= {"scipy<", "numpy<", "clarabel", "numba"}
     assert (tmp_path / "bundle.tar.gz").exists() and "unlike this desk" in caplog.text

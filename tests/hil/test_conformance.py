@@ -90,7 +90,9 @@ def test_a_broken_app_fails_the_right_requirements_and_no_others(names, monkeypa
     warm_up()
     with serving(BROKEN[names](App(), monkeypatch)) as at, closing(ZmqChannel(at)) as channel:
         failed = [
-            one.requirement.check.__name__ for one in conform(channel, timeout_s) if one.failure
+            verdict.requirement.check.__name__
+            for verdict in conform(channel, timeout_s)
+            if verdict.failure
         ]
     assert sorted(failed) == names.split()
 

@@ -1,4 +1,4 @@
-"""Where samples are flown. Every engine gives them back in order, with few in hand at a time."""
+"""Flying samples on local processes or Dask. Records come in order, with few pending at a time."""
 
 import os
 import uuid
@@ -12,13 +12,15 @@ from ground_sim.results.campaign.record import Record
 from ground_sim.studies.campaign import worker
 
 MAX_WORKERS = 1024
-_IN_HAND_PER_WORKER = 8
+_PENDING_PER_WORKER = 8
 _DASK_WAIT_S = 10
 
 Records = Generator[Record, None, None]
 
 
-def checked_workers(workers: int | None, scheduler: str | None, endpoint: str | None) -> int | None:
+def validate_workers(
+    workers: int | None, scheduler: str | None, endpoint: str | None
+) -> int | None:
     if workers is not None:
         workers = whole_number("workers", workers, 1, MAX_WORKERS)
         if scheduler is not None:
@@ -33,7 +35,7 @@ class _LostWorkerError(Exception):
 
 
 def fly(job: worker.Job, samples: range, workers: int | None, client: Any) -> Records:
-    """After a worker is lost it starts again from the first sample that it lacks."""
+    """Yield each sample's record. After a worker is lost, restart at the first missing sample."""
     tries = worker.TRIES
     while samples:
         engine = (
@@ -49,27 +51,28 @@ def fly(job: worker.Job, samples: range, workers: int | None, client: Any) -> Re
         except _LostWorkerError as error:
             if not (tries := tries - 1):
                 raise RunError(
-                    f"{error}, {worker.TRIES} times at sample {samples[0]}; {worker.RESUME}"
+                    f"{error}, {worker.TRIES} times at sample {samples[0]}; {worker.RESUME_HINT}"
                 ) from None
 
 
 def _fly_locally(job: worker.Job, samples: range, workers: int | None) -> Records:
-    import loky  # it starts new interpreters, as SPICE and ZeroMQ need, and no script's main again
+    # loky starts new interpreters, as SPICE and ZeroMQ need, without running the user's script.
+    import loky
 
     workers = min(workers or loky.cpu_count(), len(samples))
     if workers <= 1:
-        with closing(worker.Worker(job)) as only:
-            yield from map(only.fly, samples)
+        with closing(worker.Worker(job)) as local_worker:
+            yield from map(local_worker.fly, samples)
         return
     pool = loky.ProcessPoolExecutor(
         workers,
-        initializer=worker.enlist,
+        initializer=worker.start_local,
         initargs=("local", job, os.getpid()),
         env={"OPENBLAS_NUM_THREADS": "1"},
     )
     try:
         yield from _in_order(
-            lambda one: pool.submit(worker.fly_enlisted, "local", one), samples, workers
+            lambda sample: pool.submit(worker.fly_sample, "local", sample), samples, workers
         )
     except loky.BrokenProcessPool:
         raise _LostWorkerError("a worker process died") from None
@@ -81,9 +84,11 @@ def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
     campaign = uuid.uuid4().hex
     try:
         client.wait_for_workers(1, timeout=3 * _DASK_WAIT_S)
-        (shared,) = client.scatter([job], broadcast=True, hash=False)
+        (scattered_job,) = client.scatter([job], broadcast=True, hash=False)
         yield from _in_order(
-            lambda one: client.submit(worker.fly_on_dask, campaign, shared, one, pure=False),
+            lambda sample: client.submit(
+                worker.fly_on_dask, campaign, scattered_job, sample, pure=False
+            ),
             samples,
             sum(client.nthreads().values()),
         )
@@ -91,7 +96,7 @@ def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
         raise _LostWorkerError(f"Dask failed ({error!r})") from None
     finally:
         with suppress(Exception):
-            client.run(worker.dismiss, campaign)
+            client.run(worker.close_workers, campaign)
 
 
 def dask_client(scheduler: str) -> Any:
@@ -114,10 +119,10 @@ def dask_client(scheduler: str) -> Any:
 
 
 def _in_order(submit: Callable[[int], Any], samples: range, workers: int) -> Iterator[Record]:
-    in_hand: deque[Any] = deque()
+    pending: deque[Any] = deque()
     for sample in samples:
-        in_hand.append(submit(sample))
-        if len(in_hand) > _IN_HAND_PER_WORKER * workers:
-            yield in_hand.popleft().result()
-    while in_hand:
-        yield in_hand.popleft().result()
+        pending.append(submit(sample))
+        if len(pending) > _PENDING_PER_WORKER * workers:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()

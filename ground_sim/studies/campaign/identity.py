@@ -1,4 +1,4 @@
-"""What makes two campaigns the same one, so that the second may go on with the first's samples."""
+"""A campaign's identity: what must be equal for one campaign to resume another's samples."""
 
 import hashlib
 from pathlib import Path
@@ -18,7 +18,7 @@ def scenario_identity(scenario: Scenario) -> Identity:
 
 
 def code_digest() -> str:
-    """Of all the code that a sample depends on."""
+    """Return a digest of all the code that a sample depends on."""
     digest = hashlib.sha256()
     for package in ("flight", "ground_sim", "interfaces"):
         for source in sorted((_ROOT / package).rglob("*.py")):
@@ -27,25 +27,23 @@ def code_digest() -> str:
 
 
 def differences(stored: Identity, wanted: Identity) -> list[str]:
-    """The keys that differ. One that an earlier release did not have must be as it was then."""
+    """Return the keys that differ. A key that an earlier release lacked has its former value."""
     keys = {key: value for key, value in stored.items() if key in Scenario.model_fields}
     try:
         stored = stored | scenario_identity(Scenario.model_validate(as_it_was_flown(keys)))
     except ValidationError:
         return ["release's scenario keys"]
-    return _differing({"controller": None, "choice of --connect": False} | stored, wanted)
+    return _differing_keys({"controller": None, "choice of --connect": False} | stored, wanted)
 
 
-def _differing(stored: Identity, wanted: Identity, prefix: str = "") -> list[str]:
+def _differing_keys(stored: dict[Any, Any], wanted: dict[Any, Any], prefix: str = "") -> list[str]:
     changed = []
     for key, value in stored.items():
         other = wanted.get(key)
         if key == "vehicles" and not prefix and other and len(value) == len(other):
-            value, other = (
-                {str(at): one for at, one in enumerate(each)} for each in (value, other)
-            )
+            value, other = dict(enumerate(value)), dict(enumerate(other))
         if isinstance(value, dict) and isinstance(other, dict) and value.keys() == other.keys():
-            changed += _differing(value, other, f"{prefix}{key}.")
+            changed += _differing_keys(value, other, f"{prefix}{key}.")
         elif value != other:
-            changed.append(prefix + key)
+            changed.append(f"{prefix}{key}")
     return changed

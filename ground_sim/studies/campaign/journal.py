@@ -1,6 +1,6 @@
 """The file that finished samples are appended to, from which a campaign resumes.
 
-It is a row of sealed msgpack maps, each after its length: a header, then the samples in order.
+It is a sequence of length-prefixed msgpack maps with CRCs: a header, then the samples in order.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _MAX_ENTRY_BYTES = 2**26
 
 class Journal:
     def __init__(self, folder: Path, identity: dict[str, Any], *, overwrite: bool) -> None:
-        """Whatever follows the last whole sample, as after a kill, is cut off."""
+        """Lock and open the journal. Cut off whatever follows its last whole sample."""
         self._path = folder / FILE_NAME
         self._lock = filelock.FileLock(folder / ".lock")
         self.notes: list[str] = []
@@ -52,6 +52,7 @@ class Journal:
         self.count += 1
 
     def _resume(self, identity: dict[str, Any], overwrite: bool) -> int:
+        """Return the number of samples that are kept."""
         entries = _entries(self._path)
         header, end = next(entries, ({}, 0))
         count = 0
@@ -69,7 +70,9 @@ class Journal:
             )
             return 0
         if header.get("nrho_journal_version") != FORMAT_VERSION:
-            raise _taken(self._path, f"is damaged, or not of format version {FORMAT_VERSION}")
+            raise _folder_in_use(
+                self._path, f"is damaged, or not of format version {FORMAT_VERSION}"
+            )
         require_same_campaign(self._path.parent, header["identity"], identity)
         self._stream.truncate(end)
         if header.get("code") != code_digest():
@@ -90,15 +93,17 @@ class Journal:
 
 def require_same_campaign(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
     if changed := differences(stored, wanted):
-        raise _taken(folder / FILE_NAME, f"holds a campaign with another {', '.join(changed)}")
+        raise _folder_in_use(
+            folder / FILE_NAME, f"holds a campaign with another {', '.join(changed)}"
+        )
 
 
-def _taken(path: Path, fault: str) -> InputError:
+def _folder_in_use(path: Path, fault: str) -> InputError:
     return InputError(f"{path} {fault}; choose another --out, or give --overwrite")
 
 
 def stored_identity(folder: Path) -> dict[str, Any]:
-    """Of the campaign whose samples the folder holds, if any."""
+    """Return the identity of the campaign whose samples the folder holds; empty if none."""
     with suppress(OSError):
         if len(entries := list(islice(_entries(folder / FILE_NAME), 2))) == 2:
             return dict(entries[0][0].get("identity", {}))
@@ -111,7 +116,7 @@ def read_records(folder: Path) -> Iterator[Record]:
 
 
 def _entries(path: Path) -> Iterator[tuple[dict[str, Any], int]]:
-    """Each whole entry, and where it ends."""
+    """Yield each intact entry, with the file offset of its end."""
     with path.open("rb") as stream:
         while 0 < (length := int.from_bytes(stream.read(_LENGTH_BYTES))) <= _MAX_ENTRY_BYTES:
             try:

@@ -42,7 +42,12 @@ MAX_SAMPLES = 10**7
 
 @dataclass(frozen=True)
 class Campaign:
-    """The contents of summary.json, and the first few things that went wrong, in words."""
+    """The result of `run_campaign`. Each key ends in its unit, such as `_km` or `_m_s`.
+
+    Attributes:
+        summary: The contents of summary.json.
+        warnings: The first few things that went wrong, in words.
+    """
 
     summary: dict[str, Any]
     warnings: list[str]
@@ -50,7 +55,7 @@ class Campaign:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """Those of samples.csv, as `pandas.DataFrame` takes them."""
+        """The rows of samples.csv, one for each sample, as `pandas.DataFrame` takes them."""
         columns, *rows = map(msgpack.unpackb, self._packed_rows)
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
@@ -71,17 +76,20 @@ def run_campaign(
     keys: str | Path | None = None,
     skip_check: bool = False,
 ) -> Campaign:
-    """Fly samples 0 to `samples` - 1, which take turns among the `epochs` if any are given.
+    """Fly samples 0 to `samples` - 1, which take turns among the start `epochs` if any are given.
 
-    Files are written only if `out` names a folder. Samples that it already holds are kept.
+    An epoch is a calendar time, or TDB seconds past J2000. Samples run on `workers` local
+    processes (by default, one a core), or on the Dask cluster at `scheduler`. Files are written
+    only if `out` names a folder; samples that it already holds are kept, unless `overwrite`.
+    The other arguments are those of `run`.
     """
     scenario, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
     samples = whole_number("samples", samples, 1, MAX_SAMPLES)
-    workers = engines.checked_workers(workers, scheduler, connect)
+    workers = engines.validate_workers(workers, scheduler, connect)
     stored = stored_identity(Path(out)) if out is not None and not overwrite else {}
     scenario = with_keys(scenario, former_defaults(stored, scenario))
     scenarios = at_epochs(scenario, epochs)
-    starts, key_folder = [one.start_epoch for one in scenarios], Path(keys) if keys else None
+    starts, key_folder = [case.start_epoch for case in scenarios], Path(keys) if keys else None
     identity = scenario_identity(scenario) | {
         "seed": seed,
         "controller": controller,
@@ -92,17 +100,17 @@ def run_campaign(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         require_results_folder(folder, "campaign")
-        if stored:  # before a design keeps the user waiting
+        if stored:  # fail before the slow design
             require_same_campaign(folder, stored, identity)
         lacking: frozenset[Feature] = frozenset()
-        if controller or connect or keys:  # so that a bad one is bad input, and no failed sample
+        if controller or connect or keys:  # a bad one is bad input, not a failed sample
             with connected(scenario, connect, key_folder, controller) as connection:
                 lacking = features_lacking(scenario, connection)
         client = stack.enter_context(engines.dask_client(scheduler)) if scheduler else None
         skip_check = skip_check or bool(stored)  # what was begun may always be finished
         missions = [
-            prepare(one, lacking, controller=controller, progress=progress, skip_check=skip_check)
-            for one in scenarios[:samples]
+            prepare(case, lacking, controller=controller, progress=progress, skip_check=skip_check)
+            for case in scenarios[:samples]
         ]
         journal = stack.enter_context(closing(Journal(folder, identity, overwrite=overwrite)))
         if missing := range(journal.count, samples):
@@ -115,22 +123,25 @@ def run_campaign(
                     journal.append(record)
                     bar.update()
         heading = {"seed": seed, "start_epochs": starts[:samples], "controller": controller}
-        notes = [*journal.notes, *dict.fromkeys(note for one in missions for note in one.notes)]
-        result, statistics = _summed_up(missions[0].mission, folder, samples, heading, notes)
+        notes = [*journal.notes, *dict.fromkeys(note for case in missions for note in case.notes)]
+        result, statistics = _summarise(missions[0].mission, folder, samples, heading, notes)
         if out is not None:
-            again = {"--controller": controller, "--connect": connect, "--keys": key_folder}
-            flags = [f"{flag}={value}" for flag, value in again.items() if value]
-            flags += ["--skip-check"] * skip_check
-            _write(folder, missions[0].mission, result, statistics, flags)
+            options = {"--controller": controller, "--connect": connect, "--keys": key_folder}
+            flags = [f"{flag}={value}" for flag, value in options.items() if value]
+            if skip_check:
+                flags.append("--skip-check")
+            _write_results(folder, missions[0].mission, result, statistics, flags)
     return result
 
 
 def at_epochs(scenario: Scenario, epochs: Sequence[Epoch]) -> list[Scenario]:
-    return [load_scenario(scenario, {"start_epoch": one}) for one in listed(epochs)] or [scenario]
+    return [load_scenario(scenario, {"start_epoch": epoch}) for epoch in as_epoch_list(epochs)] or [
+        scenario
+    ]
 
 
-def listed(epochs: Any) -> list[Epoch]:
-    """One epoch may be given alone."""
+def as_epoch_list(epochs: Any) -> list[Epoch]:
+    """Return the epochs as a list. One epoch may be given alone."""
     try:
         return [epochs] if isinstance(epochs, str) else list(epochs)
     except TypeError:
@@ -141,7 +152,7 @@ def _columns(scenario: Scenario) -> list[str]:
     return list(dict.fromkeys(["sample", *summary_keys(scenario)]))
 
 
-def _summed_up(
+def _summarise(
     mission: Mission, folder: Path, samples: int, heading: dict[str, Any], notes: list[str]
 ) -> tuple[Campaign, Statistics]:
     statistics, columns = Statistics(mission), _columns(mission.scenario)
@@ -153,10 +164,10 @@ def _summed_up(
     return Campaign(summary, [*notes, *statistics.warnings()], packed_rows), statistics
 
 
-def _write(
+def _write_results(
     folder: Path, mission: Mission, result: Campaign, statistics: Statistics, flags: list[str]
 ) -> None:
-    """`flags` are those that `nrho-sim run` needs to fly one of its samples."""
+    """Write the result files. `flags` are those that `nrho-sim run` needs to repeat a sample."""
     scenario, summary = mission.scenario, result.summary
     rows = (record.row for record in islice(read_records(folder), summary["samples"]))
     rerun = [str(folder.absolute() / "scenario.toml"), f"--seed={summary['seed']}", *flags]

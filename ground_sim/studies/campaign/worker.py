@@ -15,7 +15,7 @@ from ground_sim.mission.prepared import Prepared
 from ground_sim.results.campaign.record import Record
 from interfaces.link import LinkError
 
-RESUME = "the same command resumes the campaign"
+RESUME_HINT = "the same command resumes the campaign"
 TRIES = 4  # for a sample whose process is killed
 _PARENT_CHECK_S = 0.5
 
@@ -33,9 +33,9 @@ class Worker:
         self._connection: Connection | None = None
 
     def fly(self, sample: int) -> Record:
-        """A sample that fails is a result too, but one whose app was killed is flown again."""
+        """Return a sample's record, even of a failure. If its app was killed, fly it again."""
         for _ in range(TRIES):
-            record = self._tried(sample)
+            record = self._fly_once(sample)
             if not record.row["error"]:
                 break
             process = self._connection.process if self._connection else None
@@ -45,7 +45,7 @@ class Worker:
                 break
         return record
 
-    def _tried(self, sample: int) -> Record:
+    def _fly_once(self, sample: int) -> Record:
         missions, seed, endpoint, key_folder = self._job
         prepared, cycles = missions[sample % len(missions)], []
         try:
@@ -59,10 +59,9 @@ class Worker:
             )
         except CutShortError as error:
             reason, cycles = str(error), error.cycles
-            if endpoint is not None and isinstance(
-                error.__cause__, LinkError
-            ):  # no fault of its own
-                raise RunError(f"sample {sample}, {reason}; {RESUME}") from None
+            if endpoint is not None and isinstance(error.__cause__, LinkError):
+                # The link to an outside app failed, which is not a result of this sample.
+                raise RunError(f"sample {sample}, {reason}; {RESUME_HINT}") from None
         except Exception as error:
             reason = str(error) if isinstance(error, RunError) else repr(error)
         return Record.failed(prepared, cycles, seed, sample, reason)
@@ -76,33 +75,33 @@ class Worker:
 _workers: dict[tuple[str, int], Worker] = {}
 
 
-def enlist(campaign: str, job: Job, parent: int) -> None:
+def start_local(campaign: str, job: Job, parent_pid: int) -> None:
     """Set up a local worker process, which must not outlive the campaign's."""
     _workers[campaign, threading.get_ident()] = Worker(job)
-    threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 
-def fly_enlisted(campaign: str, sample: int) -> Record:
+def fly_sample(campaign: str, sample: int) -> Record:
     return _workers[campaign, threading.get_ident()].fly(sample)
 
 
 def fly_on_dask(campaign: str, job: Job, sample: int) -> Record:
     _workers.setdefault((campaign, threading.get_ident()), Worker(job))
-    return fly_enlisted(campaign, sample)
+    return fly_sample(campaign, sample)
 
 
-def dismiss(campaign: str) -> None:
+def close_workers(campaign: str) -> None:
     for key in [key for key in list(_workers) if key[0] == campaign]:
         _workers.pop(key).close()
 
 
-def _exit_without(parent: int) -> None:
-    if sys.platform == "win32":  # where an orphan keeps its parent's number
+def _exit_with_parent(parent_pid: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps its parent's process id
         import psutil
 
         with suppress(psutil.NoSuchProcess):
-            psutil.Process(parent).wait()
+            psutil.Process(parent_pid).wait()
     else:
-        while os.getppid() == parent:
+        while os.getppid() == parent_pid:
             time.sleep(_PARENT_CHECK_S)
     os._exit(1)

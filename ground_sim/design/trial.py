@@ -79,7 +79,7 @@ class _Judge:
     def __call__(self, cycle: Cycle) -> None:
         for one in violations(self._mission, [cycle], self._cycle):
             if cycle.et_s >= self._bounded_from_et_s:
-                happened = what_happened(self._mission, cycle, one)
+                happened = what_happened(self._mission, one)
                 raise NoDesignError(f"in a trial flight under its errors, {happened}")
         self._cycle += 1
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED:

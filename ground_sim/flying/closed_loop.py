@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ground_sim.constraints.leg import Leg
 from ground_sim.errors import RunError
 from ground_sim.flying.coasts import Coaster
 from ground_sim.flying.navigators import Tracking, WhiteNoise
 from ground_sim.flying.noise import Noise
 from ground_sim.judging.cycle import Cycle
+from ground_sim.judging.measuring import measure_leg
 from ground_sim.link.connection import Connection
 from ground_sim.mission.prepared import Prepared
-from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
-from ground_sim.scenario.fleet import sun_limits, vehicle_thrusters
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.fleet import vehicle_thrusters
 from ground_sim.scenario.model import Scenario, Thruster
 from interfaces.link import Link, LinkError
 from interfaces.link_log import Exchange
@@ -23,6 +25,8 @@ from interfaces.schema import Array
 
 
 class CutShortError(RunError):
+    """A sample stopped early. It carries the cycles that were flown, and the link's log."""
+
     def __init__(self, reason: str, cycles: "list[Cycle]", log: list[Exchange]) -> None:
         super().__init__(reason)
         self.cycles, self.log = cycles, log
@@ -35,12 +39,12 @@ def fly(
     sample: int,
     on_cycle: Callable[[Cycle], object] = lambda cycle: None,
 ) -> tuple[list[Cycle], list[Exchange]]:
+    """Fly one sample, and return its cycles and the link's log. Raises `CutShortError`."""
     mission, scenario = prepared.mission, prepared.mission.scenario
     noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
-    coaster, drift_s = Coaster(mission, srp_km_s2, noise.dumps_m_s), drift_safe_s(scenario)
-    sun_pairs = [pair.vehicles for pair in sun_limits(scenario)]
+    coaster, vehicles = Coaster(mission, srp_km_s2, noise.dumps_m_s), list(range(len(states)))
     thrusters = vehicle_thrusters(scenario)
     cycles: list[Cycle] = []
     try:
@@ -57,30 +61,15 @@ def fly(
             fix, command, burns_m_s = None, None, np.zeros((len(states), 3))
             if index not in scenario.faults.outages:
                 fix = navigator.fix(index, et_s, states)
-                command = _ask(link, fix.estimate)
+                command = _request_command(link, fix.estimate)
                 burns_m_s = _within_limits(thrusters, command.burns_m_s)
-            executed_m_s = _fire(scenario, noise, index, burns_m_s)
+            executed_m_s = _executed_m_s(scenario, noise, index, burns_m_s)
             next_et_s = float(mission.node_et_s[index + 1])
-            arc, dumps_et_s = coaster.fly(states, executed_m_s, et_s, next_et_s)
-            drifts = (
-                coaster.drifts(states, executed_m_s, et_s, drift_s) if index and drift_s else []
-            )
-            sun_km = mission.truth.ephemeris.sun_km(arc.et_s)
-            angles_deg = [arc.sun_angle_extremes(*pair, sun_km)[0] for pair in sun_pairs]
+            arc, dumps_et_s = coaster.fly(vehicles, states, executed_m_s, et_s, next_et_s)
+            leg = Leg(arc, mission.truth.ephemeris, states, executed_m_s, coaster.propagate)
+            extrema = measure_leg(mission.constraints, leg)
             navigator.follow(arc, burns_m_s, dumps_et_s)
-            cycles.append(
-                Cycle(
-                    et_s,
-                    states,
-                    command,
-                    executed_m_s,
-                    arc,
-                    arc.range_extremes_km(),
-                    fix,
-                    np.reshape(angles_deg, (-1, 2)),
-                    drifts,
-                )
-            )
+            cycles.append(Cycle(et_s, states, fix, command, executed_m_s, arc, extrema))
             states = arc.end_states
             on_cycle(cycles[-1])
     except (RefusedError, LinkError, RunError) as error:
@@ -91,7 +80,7 @@ def fly(
     return cycles, link.log
 
 
-def _ask(link: Link, estimate: Estimate) -> Command:
+def _request_command(link: Link, estimate: Estimate) -> Command:
     try:
         command = link.expect(estimate, Command)
     except RefusedError as error:
@@ -116,7 +105,7 @@ def _within_limits(thrusters: list[Thruster], commanded_m_s: Array) -> Array:
     return burns_m_s
 
 
-def _fire(scenario: Scenario, noise: Noise, cycle: int, burns_m_s: Array) -> Array:
+def _executed_m_s(scenario: Scenario, noise: Noise, cycle: int, burns_m_s: Array) -> Array:
     executed_m_s = np.zeros_like(burns_m_s)
     for vehicle in np.flatnonzero(burns_m_s.any(axis=1)).tolist():
         executed_m_s[vehicle] = noise.executed_m_s(cycle, vehicle, burns_m_s[vehicle])

@@ -1,4 +1,4 @@
-"""The estimates that a sample's burns were chosen for, held against the truth."""
+"""The estimates that a sample's burns were chosen for, compared with the truth."""
 
 from typing import NamedTuple
 
@@ -13,43 +13,44 @@ _DIVERGED_SIGMAS = 6.0
 
 
 class Errors(NamedTuple):
-    """[fix, vehicle and then pair, 6]. With the onboard filter, they are of its blend."""
+    """Navigation errors and their claimed 1σ. With the onboard filter, they are of its blend."""
 
-    cycles: list[int]
+    cycles: list[int]  # that had an estimate
     vehicles: int
-    errors: Array
-    sigmas: Array
+    errors: Array  # [estimate, vehicle and then pair, 6]
+    sigmas: Array  # the same
 
     @classmethod
     def of(cls, cycles: list[Cycle]) -> "Errors":
         count, indices, errors, variances = len(cycles[0].states), [], [], []
-        ones, (firsts, seconds) = np.eye(count), np.triu_indices(count, 1)
-        mix = np.kron(np.vstack([ones, ones[seconds] - ones[firsts]]), np.eye(6))
-        size = 6 * count
+        identity, (firsts, seconds) = np.eye(count), np.triu_indices(count, 1)
+        to_subjects = np.kron(
+            np.vstack([identity, identity[seconds] - identity[firsts]]), np.eye(6)
+        )
         for index, cycle in enumerate(cycles):
             if cycle.fix is not None and cycle.command is not None:
-                used, joint = (
-                    cycle.command.blend or cycle.fix.estimate,
-                    cycle.fix.estimate.joint_covariance,
-                )
+                used = cycle.command.blend or cycle.fix.estimate
+                joint = cycle.fix.estimate.joint_covariance
+                if joint is None:  # block diagonal
+                    blocks = identity[:, None, :, None] * used.covariances[:, :, None]
+                    joint = blocks.reshape(6 * count, 6 * count)
                 indices.append(index)
-                errors.append(mix @ (used.states - cycle.states).ravel())
-                if joint is None:
-                    joint = (ones[:, None, :, None] * used.covariances[:, :, None]).reshape(
-                        size, size
-                    )
-                variances.append((mix @ joint * mix).sum(axis=1))
-        shape = (len(indices), len(mix) // 6, 6)
-        return cls(
-            indices, count, np.reshape(errors, shape), np.sqrt(np.abs(variances)).reshape(shape)
-        )
+                errors.append(to_subjects @ (used.states - cycle.states).ravel())
+                variances.append((to_subjects @ joint * to_subjects).sum(axis=1))
+        shape = (len(indices), len(to_subjects) // 6, 6)
+        sigmas = np.sqrt(np.abs(variances)).reshape(shape)
+        return cls(indices, count, np.reshape(errors, shape), sigmas)
 
     def scores(self) -> Array:
-        """Each error over its σ; NaN where it has none."""
+        """Return each error over its σ; NaN where it has none."""
         return self.errors / np.where(self.sigmas > 0, self.sigmas, np.nan)
 
+    def worst_sigmas(self) -> Array:
+        """Return the largest score of each estimate."""
+        return np.nan_to_num(np.abs(self.scores())).max(axis=(1, 2), initial=0.0)
+
     def squares(self) -> tuple[float, ...]:
-        """For each of the `PARTS`, the sum of the squared scores and their number."""
+        """Return the sum of the squared scores and their number, for each of the `PARTS`."""
         sums: list[float] = []
         for scores in np.split(self.scores(), [self.vehicles], axis=1):
             for part in (scores[..., :3], scores[..., 3:]):
@@ -58,25 +59,25 @@ class Errors(NamedTuple):
 
 
 def divergences(cycles: list[Cycle], errors: Errors) -> list[str]:
-    """In words: where a filter found itself lost, and where it was lost and did not know."""
-    found = []
+    """Describe where a filter diverged: by its own residuals, and unknown to it, by the truth."""
+    lines = []
     residuals = {
         index: np.abs(cycle.fix.residuals[:, 3]).max(initial=0.0)
         for index, cycle in enumerate(cycles)
         if cycle.fix
     }
-    if lost := [index for index, worst in residuals.items() if not worst <= GATE_SIGMAS]:
-        found.append(
-            f"the tracking filter diverged before cycle {lost[0]}, with a residual of "
-            f"{residuals[lost[0]]:.0f}σ, and widened its covariance{_more(lost)}"
+    if detected := [index for index, worst in residuals.items() if not worst <= GATE_SIGMAS]:
+        lines.append(
+            f"the tracking filter diverged before cycle {detected[0]}, with a residual of "
+            f"{residuals[detected[0]]:.0f}σ, and widened its covariance{_and_more(detected)}"
         )
-    worst = np.nan_to_num(np.abs(errors.scores())).max(axis=(1, 2), initial=0.0)
+    worst = errors.worst_sigmas()
     if (wrong := np.flatnonzero(worst > _DIVERGED_SIGMAS).tolist()) and _is_filtered(cycles):
-        found.append(
+        lines.append(
             f"the navigation filter diverged: at cycle {errors.cycles[wrong[0]]} its true error is "
-            f"{worst[wrong[0]]:.0f} times the σ that it claims{_more(wrong)}"
+            f"{worst[wrong[0]]:.0f} times the σ that it claims{_and_more(wrong)}"
         )
-    return found
+    return lines
 
 
 def _is_filtered(cycles: list[Cycle]) -> bool:
@@ -87,5 +88,5 @@ def _is_filtered(cycles: list[Cycle]) -> bool:
     )
 
 
-def _more(cycles: list[int]) -> str:
-    return f" (and at {len(cycles) - 1} more)" * (len(cycles) > 1)
+def _and_more(cycles: list[int]) -> str:
+    return f" (and at {len(cycles) - 1} more)" if len(cycles) > 1 else ""

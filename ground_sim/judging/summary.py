@@ -2,66 +2,75 @@
 
 import hashlib
 import math
-from typing import Any, TypedDict
+from itertools import chain, combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ground_sim.constraints.kind import Kind
+from ground_sim.constraints.registry import KINDS
 from ground_sim.judging import orbit
 from ground_sim.judging.budget import budget, budget_keys
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors, divergences
 from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission
-from ground_sim.scenario.fleet import has_sun_bounds, pair_limits, sun_limits
 from ground_sim.scenario.model import Scenario
+from interfaces.constraints import Constraint, Side
 from interfaces.messages import Command, Status
-from interfaces.schema import Array
 
 RESULT_VERSION = 1
 
 
-class Summary(TypedDict):
-    version: int
-    seed: int
-    sample: int
-    start_et_s: float
-    cycles: int
-    dv_total_m_s: float
-    min_range_km: float | None
-    max_range_km: float | None
-    range_violated: bool
-    arrival_miss_km: float | None
-    arrival_missed: bool
-    converged_cycles: int
-    fallback_cycles: int
-    infeasible_cycles: int
-    iterations: int
-    command_digest: str
-    controller: str | None
-    max_baseline_distance_km: float
-    max_phase_error_s: float | None
-    orbit_lost: bool
-    filter_restarts: int
-    navigation_diverged: bool
-    min_drift_range_km: float | None
-    drift_violated: bool
-    min_sun_angle_deg: float | None
-    max_sun_angle_deg: float | None
-    sun_violated: bool
-    orbit_strayed: bool
-    outage_cycles: int
+class Scope(NamedTuple):
+    """The records that one set of a summary's figures covers: all of a kind's, or one pair's."""
+
+    kind: Kind
+    pair: tuple[int, ...] = ()
+
+    @property
+    def prefix(self) -> str:
+        return "pair_{}_{}_".format(*self.pair) if self.pair else ""
+
+    @property
+    def extremum_keys(self) -> dict[Side, str]:
+        return {side: self.prefix + self.kind.summary_key(side) for side in self.kind.bound_keys}
+
+    @property
+    def violated_key(self) -> str:
+        return self.prefix + self.kind.violated_key
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.extremum_keys.values(), self.violated_key]
+
+    def covers(self, record: Constraint) -> bool:
+        return record.kind == self.kind.name and self.pair in ((), tuple(sorted(record.vehicles)))
+
+
+def pair_scopes(scenario: Scenario) -> list[Scope]:
+    """Return the pairs that have figures of their own: all if any has a table, and else none."""
+    pairs = combinations(range(len(scenario.vehicles)), 2) if scenario.guidance.pairs else ()
+    return [Scope(kind, pair) for pair in pairs for kind in KINDS if kind.summarised_by_pair]
 
 
 def summary_keys(scenario: Scenario) -> list[str]:
-    figures = ("min_range_km", "max_range_km", "range_violated")
-    each = [f"{prefix}_{name}" for prefix in pair_prefixes(scenario) for name in figures]
-    return [*Summary.__annotations__, *each, *budget_keys(scenario), "error"]
-
-
-def pair_prefixes(scenario: Scenario) -> list[str]:
-    """Each pair has figures of its own only where some have bounds of their own."""
-    pairs = pair_limits(scenario) if scenario.guidance.pairs else []
-    return ["pair_{}_{}".format(*pair.vehicles) for pair in pairs]
+    """Return the keys of summary.json, in their released order."""
+    first_kind, *other_kinds = (Scope(kind).keys for kind in KINDS)
+    return [
+        "version", "seed", "sample", "start_et_s", "cycles", "dv_total_m_s",
+        *first_kind,
+        "arrival_miss_km", "arrival_missed",
+        "converged_cycles", "fallback_cycles", "infeasible_cycles", "iterations",
+        "command_digest", "controller",
+        "max_baseline_distance_km", "max_phase_error_s", "orbit_lost",
+        "filter_restarts", "navigation_diverged",
+        *chain(*other_kinds),
+        "orbit_strayed", "outage_cycles",
+        *(key for scope in pair_scopes(scenario) for key in scope.keys),
+        *budget_keys(scenario),
+        "error",
+    ]  # fmt: skip
 
 
 def summarise(
@@ -72,29 +81,20 @@ def summarise(
     controller: str | None = None,
     error: str = "",
 ) -> dict[str, Any]:
-    """With an `error`, of the cycles that were flown before it."""
-    scenario, extremes_km = mission.scenario, _extremes_km(cycles)
-    violated = {one[:2] for one in violations(mission, cycles)}
-    kinds, strays_km = {kind for kind, _ in violated}, orbit.strays_km(mission, cycles)
-    angles_deg = np.array([one.sun_extremes_deg for one in cycles])
-    if has_sun_bounds(scenario):  # then of those pairs alone
-        angles_deg = angles_deg[:, [pair.is_bounded for pair in sun_limits(scenario)]]
-    least_km = float(extremes_km.min()) if extremes_km.size else None
-    greatest_km = float(extremes_km.max()) if extremes_km.size else None
+    """Return a sample's summary; with an `error`, that of the cycles flown before it."""
+    scenario = mission.scenario
+    farthest_km = float(orbit.baseline_distances_km(mission, cycles).max())
     commands = [cycle.command for cycle in cycles if cycle.command is not None]
     statuses = [command.status for command in commands]
     executed_m_s = np.array([cycle.executed_m_s for cycle in cycles])
     miss_km = _arrival_miss_km(mission, cycles)
-    summary: Summary = {
+    figures: dict[str, Any] = {
         "version": RESULT_VERSION,
         "seed": seed,
         "sample": sample,
         "start_et_s": cycles[0].et_s,
         "cycles": len(cycles),
         "dv_total_m_s": math.fsum(np.linalg.norm(executed_m_s, axis=2).flat),
-        "min_range_km": least_km,
-        "max_range_km": greatest_km,
-        "range_violated": "range" in kinds,
         "arrival_miss_km": miss_km,
         "arrival_missed": bool(
             scenario.rendezvous and (miss_km is None or miss_km > scenario.rendezvous.tolerance_km)
@@ -105,45 +105,50 @@ def summarise(
         "iterations": sum(command.iterations for command in commands),
         "command_digest": command_digest(commands),
         "controller": controller,
-        "max_baseline_distance_km": float(strays_km.max()),
+        "max_baseline_distance_km": farthest_km,
         "max_phase_error_s": orbit.max_phase_error_s(mission, cycles),
-        "orbit_lost": bool(strays_km.max() > orbit.LOST_KM),
+        "orbit_lost": farthest_km > orbit.LOST_KM,
         "filter_restarts": sum(len(one.blend.restarted) for one in commands if one.blend),
         "navigation_diverged": bool(divergences(cycles, Errors.of(cycles))),
-        "min_drift_range_km": min(
-            (one.range_km for cycle in cycles for one in cycle.drifts), default=None
-        ),
-        "drift_violated": "drift" in kinds,
-        "min_sun_angle_deg": float(angles_deg.min()) if angles_deg.size else None,
-        "max_sun_angle_deg": float(angles_deg.max()) if angles_deg.size else None,
-        "sun_violated": "sun" in kinds,
-        "orbit_strayed": bool(strays_km.max() > orbit.usual_reach_km(mission)),
+        "orbit_strayed": farthest_km > orbit.expected_distance_km(mission),
         "outage_cycles": len(cycles) - len(commands),
+        "error": error,
     }
-    figures = dict(summary)
-    for place, prefix in enumerate(pair_prefixes(scenario)):
-        own_km = extremes_km[place].tolist()
-        figures[f"{prefix}_min_range_km"], figures[f"{prefix}_max_range_km"] = own_km
-        figures[f"{prefix}_range_violated"] = ("range", place) in violated
-    kept_orbit = not (error or summary["orbit_strayed"] or summary["orbit_lost"])
-    return figures | budget(scenario, cycles, kept_orbit=kept_orbit) | {"error": error}
+    figures |= _constraint_figures(mission, cycles)
+    figures |= budget(scenario, cycles, kept_orbit=kept_orbit(figures))
+    return {key: figures[key] for key in summary_keys(scenario)}
+
+
+def kept_orbit(summary: dict[str, Any]) -> bool:
+    """Tell whether a sample flew its whole mission on the orbit, so that its cost is a budget."""
+    return not any(summary.get(key) for key in ("error", "orbit_lost", "orbit_strayed"))
 
 
 def command_digest(commands: list[Command]) -> str:
-    """SHA-256 over each cycle's epoch and burns, as big-endian doubles."""
+    """Return the SHA-256 of each cycle's epoch and burns, as big-endian doubles."""
     rows = [np.append(command.et_s, command.burns_m_s) for command in commands]
     return hashlib.sha256(np.array(rows, dtype=">f8").tobytes()).hexdigest()
 
 
-def _extremes_km(cycles: list[Cycle]) -> Array:
-    """[pair, least and greatest]."""
-    each_km = np.array([cycle.range_extremes_km for cycle in cycles])
-    return np.column_stack([each_km[..., 0].min(axis=0), each_km[..., 1].max(axis=0)])
+def _constraint_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
+    """A scope's extrema are over its bounded records, or over all if none is bounded."""
+    records, figures = mission.constraints, dict[str, Any]()
+    violated = [violation.constraint for violation in violations(mission, cycles)]
+    for scope in (*map(Scope, KINDS), *pair_scopes(mission.scenario)):
+        covered = [index for index, record in enumerate(records) if scope.covers(record)]
+        covered = [index for index in covered if records[index].bounds()] or covered
+        measured = [one for cycle in cycles for index in covered if (one := cycle.extrema[index])]
+        for side, key in scope.extremum_keys.items():
+            extreme = min if side is Side.LOWER else max
+            figures[key] = extreme((extrema[side].value for extrema in measured), default=None)
+        figures[scope.violated_key] = any(map(scope.covers, violated))
+    return figures
 
 
 def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:
-    if (meeting := mission.scenario.rendezvous) is None or len(cycles) < meeting.arrival_node:
+    rendezvous = mission.scenario.rendezvous
+    if rendezvous is None or len(cycles) < rendezvous.arrival_node:
         return None
-    positions_km = cycles[meeting.arrival_node - 1].arc.end_states[:, :3]
-    apart_km = positions_km[meeting.chaser] - positions_km[meeting.target]
-    return float(np.linalg.norm(apart_km - mission.hold_point_km()))
+    positions_km = cycles[rendezvous.arrival_node - 1].arc.end_states[:, :3]
+    relative_km = positions_km[rendezvous.chaser] - positions_km[rendezvous.target]
+    return float(np.linalg.norm(relative_km - mission.hold_point_km()))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ground_sim.constraints.registry import kind_named
 from ground_sim.judging import orbit
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors, divergences
@@ -16,14 +17,7 @@ from interfaces.constraints import Priority
 from interfaces.messages import Command, Rung, Status
 
 _BLAMED_REVOLUTIONS = 3  # a fault may take this long to work itself out
-_ODD_SIGMAS = 4.0
-_AIMS = {
-    Priority.KEEP_OUT: "the least range",
-    Priority.ORBIT: "the orbit",
-    Priority.DRIFT_SAFETY: "drift safety",
-    Priority.MAX_RANGE: "the greatest range",
-    Priority.SUN_ANGLE: "the Sun angle",
-}
+_OUTLIER_SIGMAS = 4.0
 _RUNGS = {
     Rung.QP: "used its backup solver",
     Rung.LAST_PLAN: "flew an old plan",
@@ -32,116 +26,140 @@ _RUNGS = {
 
 
 def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> list[str]:
-    found = []
+    lines = []
     if summary["orbit_lost"] or summary["orbit_strayed"]:
-        found.append(_off_orbit(mission, cycles, lost=summary["orbit_lost"]))
+        lines.append(_orbit_warning(mission, cycles, lost=summary["orbit_lost"]))
     if summary["error"]:
-        found.append(f"it stopped early, at {summary['error']}")
-    found += _broken_bounds(mission, cycles)
+        lines.append(f"it stopped early, at {summary['error']}")
+    lines += _violation_warnings(mission, cycles)
     if summary["arrival_missed"] and summary["arrival_miss_km"] is not None:
-        found.append(f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
+        lines.append(f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
     if summary["navigation_diverged"]:
-        found += divergences(cycles, Errors.of(cycles))
-    setbacks: dict[str, list[int]] = {}
-    for index, cycle in enumerate(cycles):
-        if cycle.command is not None and cycle.command.status is not Status.CONVERGED:
-            setbacks.setdefault(setback(cycle.command), []).append(index)
-    return found + [f"flight {what} in {_cycles(each)}" for what, each in setbacks.items()]
+        lines += divergences(cycles, Errors.of(cycles))
+    by_text: dict[str, list[int]] = {}
+    for index, text in fallbacks(mission, cycles).items():
+        by_text.setdefault(text, []).append(index)
+    return lines + [f"{text} in {_cycles_text(indices)}" for text, indices in by_text.items()]
 
 
-def setback(command: Command) -> str:
-    """Of a command that is not converged."""
+def fallbacks(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
+    """Return what flight did in each cycle whose command is not converged."""
+    return {
+        index: f"flight {_fallback_text(mission, cycle.command)}"
+        for index, cycle in enumerate(cycles)
+        if cycle.command is not None and cycle.command.status is not Status.CONVERGED
+    }
+
+
+def _fallback_text(mission: Mission, command: Command) -> str:
     if command.given_up:
-        return f"gave up {' and '.join(_AIMS[aim] for aim in command.given_up)}"
+        names = (_priority_name(mission, priority) for priority in command.given_up)
+        return f"gave up {' and '.join(names)}"
     if command.status is Status.INFEASIBLE:
         return "could not keep all of its margins"
     return _RUNGS.get(command.rung, "flew a plan that had not converged")
 
 
-def _cycles(indices: list[int]) -> str:
+def _priority_name(mission: Mission, priority: Priority) -> str:
+    """Name the bounds that have a priority. The orbit is not a bound."""
+    names = [
+        kind_named(record.kind).bound_name(side)
+        for record in mission.constraints
+        for side, bound in record.bounds()
+        if bound.priority is priority
+    ]
+    return " or ".join(dict.fromkeys(names)) or f"the {priority}"
+
+
+def _cycles_text(indices: list[int]) -> str:
     if len(indices) == 1:
         return f"cycle {indices[0]}"
     return f"{len(indices)} cycles, from cycle {indices[0]}"
 
 
-def _off_orbit(mission: Mission, cycles: list[Cycle], *, lost: bool) -> str:
-    strays_km, reach_km = orbit.strays_km(mission, cycles), orbit.usual_reach_km(mission)
-    node, vehicle = np.argwhere(strays_km > min(reach_km, orbit.LOST_KM))[0].tolist()
+def _orbit_warning(mission: Mission, cycles: list[Cycle], *, lost: bool) -> str:
+    distances_km = orbit.baseline_distances_km(mission, cycles)
+    limit_km = min(orbit.expected_distance_km(mission), orbit.LOST_KM)
+    node, vehicle = np.argwhere(distances_km > limit_km)[0].tolist()
     before = range(max(node, 1))
-    cause = _spent_thruster(mission, cycles[: before.stop]) or "it started far from it" * (not node)
-    cause = _scripted(mission, before) or cause or _fallback(cycles, before[::-1])
-    return (
+    cause = (
+        _scripted_fault(mission, before)
+        or _saturated_thruster(mission, cycles[: before.stop])
+        or (_fallback(mission, cycles, before[::-1]) if node else "it started far from it")
+    )
+    text = (
         f"the orbit was {'lost' if lost else 'not held'}: "
-        f"{vehicle_names(mission.scenario)[vehicle]} "
-        f"leaves its baseline by cycle {node}, and gets {strays_km[:, vehicle].max():,.0f} km from "
-        "it"
-    ) + f"; likely cause: {cause}" * bool(cause)
+        f"{vehicle_names(mission.scenario)[vehicle]} leaves its baseline by cycle {node}, and gets "
+        f"{distances_km[:, vehicle].max():,.0f} km from it"
+    )
+    return f"{text}; likely cause: {cause}" if cause else text
 
 
-def _broken_bounds(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
-    """The deepest violation of each."""
-    groups: dict[tuple[str, int, int], list[Violation]] = {}
-    for one in violations(mission, cycles):
-        groups.setdefault(one[:3], []).append(one)
-    for each in groups.values():
-        worst = max(each, key=lambda one: one.depth)
-        more = f", and in {len(each) - 1} more cycle{'s' * (len(each) > 2)}" * (len(each) > 1)
-        yield (
-            f"{what_happened(mission, cycles[worst.cycle], worst)}{more}; likely cause: "
-            f"{_likely_cause(mission, cycles, each[0].cycle)}"
-        )
+def _violation_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
+    """Describe the deepest violation of each bound."""
+    by_bound: dict[tuple[int, str], list[Violation]] = {}
+    for violation in violations(mission, cycles):
+        by_bound.setdefault((id(violation.constraint), violation.side), []).append(violation)
+    for repeats in by_bound.values():
+        text = what_happened(mission, max(repeats, key=lambda violation: violation.depth))
+        if more := len(repeats) - 1:
+            text += f", and in {more} more {'cycle' if more == 1 else 'cycles'}"
+        yield f"{text}; likely cause: {_likely_cause(mission, cycles, repeats[0])}"
 
 
-def _likely_cause(mission: Mission, cycles: list[Cycle], at: int) -> str:
-    scenario, command = mission.scenario, cycles[at].command
-    if (form := scenario.guidance.path_constraints) != "continuous":
-        return f'guidance.path_constraints = "{form}"'
+def _likely_cause(mission: Mission, cycles: list[Cycle], violation: Violation) -> str:
+    scenario, at = mission.scenario, violation.cycle
+    command = cycles[at].command
+    if (enforcement := scenario.guidance.path_constraints) != "continuous":
+        return f'guidance.path_constraints = "{enforcement}"'
     if command is not None and command.rung is Rung.CONTROLLER:
         return "the controller, which is not told to keep that bound"
     if at == 0 and command is not None and "past the bound already" in command.detail:
         return "it started past that bound"
     recent = range(at, max(at - _BLAMED_REVOLUTIONS * nodes_per_revolution(scenario), 0) - 1, -1)
+    last_two = recent[:2]
     return (
-        _scripted(mission, recent)
-        or _spent_thruster(mission, cycles[recent[:2][-1] : at + 1])
-        or _fallback(cycles, recent[:2])
-        or _navigation_error(cycles, recent[:2])
+        _scripted_fault(mission, recent)
+        or _saturated_thruster(mission, cycles[last_two[-1] : at + 1])
+        or _fallback(mission, cycles, last_two)
+        or _navigation_error(cycles, last_two)
         or f"errors beyond the margin, which is {margin_sigmas(scenario):.1f}σ at "
         f"guidance.risk = {scenario.guidance.risk:g}"
     )
 
 
-def _scripted(mission: Mission, indices: range) -> str:
+# Each of these returns a cause among the cycles given, or "".
+
+
+def _scripted_fault(mission: Mission, indices: range) -> str:
     faults, names = mission.scenario.faults, vehicle_names(mission.scenario)
     if outages := [index for index in indices if index in faults.outages]:
-        return f"the scripted outage in {_cycles(sorted(outages))}"
+        return f"the scripted outage in {_cycles_text(sorted(outages))}"
     for index in indices:
-        own = [one for one in faults.burns if one.cycle == index and one.share != 1]
-        if who := " and ".join(names[one.vehicle] for one in own):
+        burns = [burn for burn in faults.burns if burn.cycle == index and burn.share != 1]
+        if who := " and ".join(names[burn.vehicle] for burn in burns):
             return f"the scripted fault in the burn of {who} in cycle {index}"
     return ""
 
 
-def _spent_thruster(mission: Mission, cycles: list[Cycle]) -> str:
+def _saturated_thruster(mission: Mission, cycles: list[Cycle]) -> str:
     for vehicle, thruster in enumerate(vehicle_thrusters(mission.scenario)):
-        burns_m_s = [one.command.burns_m_s[vehicle] for one in cycles if one.command]
+        burns_m_s = [cycle.command.burns_m_s[vehicle] for cycle in cycles if cycle.command]
         if any(np.linalg.norm(burn) > 0.99 * thruster.max_burn_m_s for burn in burns_m_s):
             key = key_of(mission.scenario, vehicle, "thruster", "max_burn_m_s")
             return f"burns at the limit of {key} ({thruster.max_burn_m_s:g})"
     return ""
 
 
-def _fallback(cycles: list[Cycle], indices: range) -> str:
-    for index in indices:
-        if (command := cycles[index].command) and command.status is not Status.CONVERGED:
-            return f"a fallback in cycle {index}, where flight {setback(command)}"
-    return ""
+def _fallback(mission: Mission, cycles: list[Cycle], indices: range) -> str:
+    texts = fallbacks(mission, cycles)
+    causes = (f"a fallback in cycle {at}, where {texts[at]}" for at in indices if at in texts)
+    return next(causes, "")
 
 
 def _navigation_error(cycles: list[Cycle], indices: range) -> str:
     errors = Errors.of(cycles)
-    worst = np.nan_to_num(np.abs(errors.scores())).max(axis=(1, 2), initial=0.0).tolist()
-    for index, sigmas in reversed(list(zip(errors.cycles, worst, strict=True))):
-        if index in indices and sigmas > _ODD_SIGMAS:
+    for index, sigmas in reversed(list(zip(errors.cycles, errors.worst_sigmas(), strict=True))):
+        if index in indices and sigmas > _OUTLIER_SIGMAS:
             return f"a navigation error of {sigmas:.1f}σ in cycle {index}"
     return ""

@@ -24,6 +24,11 @@ class Connection:
         self.process = app if isinstance(app, FlightProcess) else None
         self._channel = None if isinstance(app, FlightProcess) else app
 
+    @property
+    def has_controller(self) -> bool:
+        """Whether another controller flies in flight's place."""
+        return self._briefing_path is not None
+
     def link(self, scenario: Scenario, seed: int, sample: int) -> Link:
         """For one sample, with the scenario's link faults."""
         if self._channel is None:

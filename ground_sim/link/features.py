@@ -1,20 +1,26 @@
-"""Holding what a scenario needs of a flight app against what the app says that it offers."""
+"""Checking what a scenario needs of a flight app against what the app says that it offers."""
 
+from ground_sim.constraints.kind import Kind
+from ground_sim.constraints.registry import KINDS, kind_named
 from ground_sim.errors import InputError, RunError
 from ground_sim.link.connection import Connection
-from ground_sim.mission.features import features_wanted
+from ground_sim.mission.features import features_wanted, kinds_wanted
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 from interfaces.link import LinkError
 from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError
+
+
+def _keys_of(kind: Kind) -> str:
+    return " or ".join(f"guidance.{name}" for name in kind.Keys.model_fields)
+
 
 _NEEDED_BY = {
     Feature.PAIR_BOUNDS: "guidance.pairs",
     Feature.UNLIKE_VEHICLES: "vehicles.errors or vehicles.thruster",
     Feature.FILTER: "guidance.filter",
     Feature.JOINT_COVARIANCE: "the tracking of several vehicles",
-    Feature.DRIFT_SAFETY: "guidance.drift_safe_s",
-    Feature.SUN_ANGLE: "guidance.min_sun_angle_deg or guidance.max_sun_angle_deg",
+    **{kind.feature: _keys_of(kind) for kind in KINDS if kind.feature},
     Feature.PRIORITIES: "guidance.fallback_burn_m_s",
 }
 _MEANS_WITHOUT = {
@@ -28,26 +34,42 @@ _MEANS_WITHOUT = {
 
 
 def features_lacking(scenario: Scenario, connection: Connection) -> frozenset[Feature]:
-    """Those that the scenario can do without. Raises `InputError` for one that it cannot."""
-    used = features_wanted(scenario)
-    if not used or connection.process is not None:
+    """Return the features that the app lacks and the scenario can do without.
+
+    Raises `InputError` for any other, and for a kind of constraint that the app does not know.
+    """
+    wanted, kinds = features_wanted(scenario), kinds_wanted(scenario)
+    has_every_feature = connection.process is not None
+    if connection.has_controller or not wanted or (has_every_feature and not kinds):
         return frozenset()
     try:
-        offered = connection.link(scenario, 0, 0).expect(GetHousekeeping(), Housekeeping).features
+        offer = connection.link(scenario, 0, 0).expect(GetHousekeeping(), Housekeeping)
     except (LinkError, RefusedError) as error:
         raise RunError(f"housekeeping: {error}") from None
-    lacking = sorted(used - set(offered))
+    lacking = sorted(wanted - set(offer.features))
+    needed_by = _NEEDED_BY | {Feature.CONSTRAINTS: " and ".join(map(_kind_text, kinds))}
     if needed := [feature for feature in lacking if feature not in _MEANS_WITHOUT]:
-        wants = " and ".join(f"{feature} (for {_NEEDED_BY[feature]})" for feature in needed)
-        raise InputError(
-            f"{scenario.name} needs the feature {wants}, which this flight app does not list in "
-            "its housekeeping; upgrade the app, or leave those keys out"
-        )
+        texts = (f"{feature} (for {needed_by[feature]})" for feature in needed)
+        raise _refusal(scenario, f"the feature {' and '.join(texts)}")
+    if unknown := [kind for kind in kinds if kind not in offer.constraint_kinds]:
+        raise _refusal(scenario, " and ".join(map(_kind_text, unknown)))
     return frozenset(lacking)
 
 
 def notes_on(lacking: frozenset[Feature]) -> list[str]:
-    told = [
+    """Return a note of what it means to fly without some features, if any."""
+    effects = [
         f"{feature}, so {means}" for feature, means in _MEANS_WITHOUT.items() if feature in lacking
     ]
-    return [f"the flight app lacks {'; and '.join(told)}"] * bool(told)
+    return [f"the flight app lacks {'; and '.join(effects)}"] if effects else []
+
+
+def _kind_text(name: str) -> str:
+    return f"the constraint kind {name} of {_keys_of(kind_named(name))}"
+
+
+def _refusal(scenario: Scenario, need: str) -> InputError:
+    return InputError(
+        f"{scenario.name} needs {need}, which this flight app does not list in its housekeeping; "
+        "upgrade the app, or leave those keys out"
+    )

@@ -7,7 +7,6 @@ import numpy as np
 from ground_sim.baseline.nodes import anomaly_epochs, passes_et_s
 from ground_sim.errors import InputError
 from ground_sim.scenario.derived import dump_anomalies_rad, dump_fractions, nodes_per_revolution
-from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from interfaces.schema import Array
@@ -42,11 +41,10 @@ class Dumps(NamedTuple):
     def between(self, start_et_s: float, end_et_s: float) -> slice:
         return slice(*np.searchsorted(self.et_s, [start_et_s, end_et_s]))
 
-    def on_coast(self, due: slice, scenario: Scenario, coast: Arc) -> list[float]:
-        """When the first vehicle that dumps passes their anomalies, if it does so on this coast."""
-        first = int(np.argmax([errors.dump_3sigma_mm_s > 0 for errors in vehicle_errors(scenario)]))
-        own, epochs = coast._replace(points=coast.points[:, [first]]), []
+    def epochs_on(self, due: slice, coast: Arc) -> list[float]:
+        """Return when one vehicle passes the dumps' anomalies; the baseline's epochs otherwise."""
+        epochs = []
         for et_s, anomaly_rad in zip(self.et_s[due].tolist(), self.anomalies_rad[due], strict=True):
-            near = [one for one in passes_et_s(own, anomaly_rad) if abs(one - et_s) < _NEAR_S]
+            near = [one for one in passes_et_s(coast, anomaly_rad) if abs(one - et_s) < _NEAR_S]
             epochs.append(float(near[0]) if near else et_s)
         return sorted(epochs)

@@ -1,20 +1,20 @@
 """The features of a flight app that a scenario would use."""
 
+from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.scenario import derived
-from ground_sim.scenario.fleet import common_limits, has_sun_bounds, pair_limits
+from ground_sim.scenario.constraints import constraints_of, table_fields
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 from interfaces.parameters import FALLBACK_BURN_M_S
 
 
 def features_wanted(scenario: Scenario) -> set[Feature]:
-    guidance, vehicles, common = (
-        scenario.guidance,
-        scenario.vehicles,
-        common_limits(scenario).bounds,
-    )
+    guidance, vehicles, records = scenario.guidance, scenario.vehicles, constraints_of(scenario)
+    fields = table_fields(scenario, records)
     wanted = {
-        Feature.PAIR_BOUNDS: any(pair.bounds != common for pair in pair_limits(scenario)),
+        **{kind.feature: bounded(records, kind) for kind in KINDS if kind.feature},
+        Feature.CONSTRAINTS: fields["constraints"],
+        Feature.PAIR_BOUNDS: fields["pairs"],
         Feature.UNLIKE_VEHICLES: any(map(derived.has_own_equipment, vehicles)),
         Feature.FILTER: guidance.filter,
         Feature.JOINT_COVARIANCE: scenario.navigation.model == "tracking" and len(vehicles) > 1,
@@ -23,9 +23,13 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.KICKS: derived.wants_kicks(scenario),
         Feature.TERMINAL_SHAPES: derived.wants_terminal_shapes(scenario),
         Feature.EXPECTED_CORRECTIONS: guidance.expected_correction_cm_s != 0,
-        Feature.DRIFT_SAFETY: derived.drift_safe_s(scenario) > 0,
-        Feature.SUN_ANGLE: has_sun_bounds(scenario),
         Feature.PRIORITIES: guidance.fallback_burn_m_s != FALLBACK_BURN_M_S,
         Feature.SHORTCUTS: scenario.solver.shortcuts,
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
+
+
+def kinds_wanted(scenario: Scenario) -> list[str]:
+    """Return the kinds that are sent as records, which an app must list in its housekeeping."""
+    records = table_fields(scenario, constraints_of(scenario))["constraints"]
+    return list(dict.fromkeys(record.kind for record in records))

@@ -1,6 +1,7 @@
 """All that the samples of a scenario share: nodes, grids, references and the true forces."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.schedule import node_epochs
 from ground_sim.mission.tuning import Tuning
 from ground_sim.navigation.network import Network
+from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import (
     cycle_count,
     nodes_per_revolution,
@@ -20,6 +22,7 @@ from ground_sim.scenario.derived import (
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.starts import start_offsets
 from ground_sim.world.truth import ForceModel, Truth
+from interfaces.constraints import Constraint
 from interfaces.schema import Array
 
 
@@ -42,6 +45,10 @@ class Mission:
     dumps: Dumps
     network: Network | None  # if there is tracking
     tuning: Tuning = field(default_factory=Tuning)
+
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        return constraints_of(self.scenario, float(self.node_et_s[0]))
 
     @property
     def cycles(self) -> int:

@@ -4,14 +4,8 @@ from typing import Any
 
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import derived
-from ground_sim.scenario.fleet import (
-    SunLimits,
-    common_limits,
-    pair_limits,
-    sun_limits,
-    vehicle_errors,
-    vehicle_thrusters,
-)
+from ground_sim.scenario.constraints import table_fields
+from ground_sim.scenario.fleet import vehicle_errors, vehicle_thrusters
 from ground_sim.scenario.model import Errors, Thruster
 from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world import constants
@@ -29,18 +23,12 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
     short_legs = Feature.SHORT_LEGS not in tuning.lacking
     return table.ParameterTable(
         vehicles=tuple(_vehicle(mission, index, common) for index in range(len(scenario.vehicles))),
-        pairs=tuple(
-            table.PairBounds(first=first, second=second, **bounds._asdict())
-            for (first, second), bounds, _ in pair_limits(scenario)
-            if bounds != common_limits(scenario).bounds
-        ),
+        **table_fields(scenario, mission.constraints),
         **common,
         nodes_per_revolution=derived.nodes_per_revolution(scenario) if short_legs else 1,
         damp_leaders=derived.wants_damped_leaders(scenario)
         and Feature.DAMPED_LEADERS not in tuning.lacking,
         filter=table.FilterNoise(**noise) if guidance.filter else None,
-        drift=_drift_safety(mission),
-        sun_bounds=tuple(_sun_bounds(pair) for pair in sun_limits(scenario) if pair.is_bounded),
         fallback_burn_m_s=guidance.fallback_burn_m_s,
         gm_moon_km3_s2=constants.GM_MOON_KM3_S2,
         gm_earth_km3_s2=constants.GM_EARTH_KM3_S2,
@@ -50,10 +38,6 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         terminal_velocity_m_s=velocity_m_s,
         path_constraints=table.PathEnforcement(guidance.path_constraints),
         continuous_form=table.ContinuousForm(guidance.continuous_form),
-        min_range_km=guidance.min_range_km,
-        max_range_km=guidance.max_range_km,
-        min_range_buffer_km=guidance.min_range_buffer_km,
-        max_range_buffer_km=guidance.max_range_buffer_km,
         kappa=guidance.kappa,
         violation_km2_rev=guidance.violation_km2_rev,
         margin_sigmas=derived.margin_sigmas(scenario),
@@ -74,23 +58,6 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
 
 def has_kicks(mission: Mission) -> bool:
     return derived.wants_kicks(mission.scenario) and Feature.KICKS not in mission.tuning.lacking
-
-
-def _drift_safety(mission: Mission) -> table.DriftSafety | None:
-    """At the first node a vehicle can keep clear of one that misses, if its burn is free."""
-    if not (duration_s := derived.drift_safe_s(mission.scenario)):
-        return None
-    return table.DriftSafety(
-        duration_s=duration_s,
-        after_et_s=float(mission.node_et_s[0]) + 0.5,
-        lone_misses_before=not any(one.leads or one.burns for one in mission.scenario.vehicles),
-    )
-
-
-def _sun_bounds(pair: SunLimits) -> table.SunBounds:
-    first, second = sorted(pair.vehicles)
-    min_deg, max_deg = pair.turned(pair.min_sun_angle_deg, pair.max_sun_angle_deg)
-    return table.SunBounds(first=first, second=second, min_deg=min_deg, max_deg=max_deg)
 
 
 def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> table.Vehicle:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ground_sim.mission.mission import Mission
 from ground_sim.report import marks, plots
-from ground_sim.report.bounded_panels import panels
+from ground_sim.report.constraint_panels import panels
 from ground_sim.report.page import Part, Table, page
 from ground_sim.results import traces
 from ground_sim.results.campaign.estimators import supports
@@ -27,12 +27,10 @@ def campaign_page(
     notes: list[str],
     rerun: list[str],
 ) -> bytes:
-    """`rerun` is the scenario's file, then the flags that all of its samples need."""
+    """Return the HTML. `rerun` is the scenario's file, then the flags that every sample needs."""
     scenario, samples, costed = mission.scenario, summary["samples"], summary["costed_samples"]
-    days, faults = (
-        traces.days(mission, traces.grid_et_s(mission, mission.cycles)),
-        marks.marks(mission, []),
-    )
+    days = traces.days(mission, traces.grid_et_s(mission, mission.cycles))
+    faults = marks.marks(mission, [])
     parts: dict[str, Part] = {}
     if flown := samples - summary["failed_samples"]:
         parts |= _envelopes(mission, statistics, days, f"{flown:,} of {counted(samples, 'sample')}")
@@ -56,33 +54,26 @@ def campaign_page(
 def _envelopes(
     mission: Mission, statistics: Statistics, days: Array, covered: str
 ) -> dict[str, Part]:
-    envelopes, parts, faults = statistics.envelopes, {}, marks.marks(mission, [])
-    by_kind = {"range": envelopes.range_km, "drift": envelopes.drift_km, "sun": envelopes.sun_deg}
-    for panel in panels(mission.scenario):
-        low, high = by_kind[panel.kind][panel.group]
-        who = (
-            " and ".join(panel.pairs.values())
-            if len(panel.pairs) <= 2
-            else f"{len(panel.pairs)} pairs"
-        )
-        at, look = (
-            days[:, : low.shape[1]],
-            {"mode": "lines+markers"} if panel.kind == "drift" else {},
-        )
-        drawn = plots.band(f"{who}, in {covered}", at, low, high, plots.COLOURS[0], **look)
-        drawn += plots.bounds(panel.bounds, days[-1, -1])
-        parts[panel.heading] = plots.in_time(
-            drawn, faults, days[-1, -1], panel.label, log=panel.log
-        )
-    return dict(parts)
+    faults, parts = marks.marks(mission, []), dict[str, Part]()
+    envelopes = {kind: iter(groups) for kind, groups in statistics.envelopes.by_kind.items()}
+    for panel in panels(mission):
+        low, high = next(envelopes[panel.kind.name])
+        who = " and ".join(panel.names.values())
+        if len(panel.names) > 2:
+            who = f"{len(panel.names)} {'pairs' if panel.kind.vehicle_count == 2 else 'vehicles'}"
+        look = {"mode": "lines+markers"} if panel.kind.at_nodes else {}
+        at = days[:, : low.shape[1]]
+        band = plots.band(f"{who}, in {covered}", at, low, high, plots.COLOURS[0], **look)
+        parts[panel.heading] = panel.plot(band, faults, days[-1, -1])
+    return parts
 
 
 def _worst(statistics: Statistics, rerun: list[str]) -> Table:
     rows = [["sample", "why", "to fly it again, with a report of its own"]]
     for sample, start_et_s, why in statistics.worst.samples():
-        own = [f"--sample={sample}", f"--set=start_epoch={start_et_s!r}"]
+        flags = [f"--sample={sample}", f"--set=start_epoch={start_et_s!r}"]
         out = f"--out={Path(rerun[0]).with_name(f'sample_{sample}')}"
-        rows.append([str(sample), why, shlex.join(["nrho-sim", "run", *rerun, *own, out])])
+        rows.append([str(sample), why, shlex.join(["nrho-sim", "run", *rerun, *flags, out])])
     return Table(rows)
 
 

@@ -1,21 +1,20 @@
-"""Faults and fallbacks, as upright lines where they happen."""
+"""Faults and fallbacks, as vertical lines where they happen."""
 
 import numpy as np
 
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.warnings import setback
+from ground_sim.judging.warnings import fallbacks
 from ground_sim.mission.mission import Mission
 from ground_sim.report import plots
 from ground_sim.results.traces import days
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.model import Scenario
-from interfaces.messages import Status
 
 Events = list[tuple[int, str]]  # a cycle, and what happened in it
 _MOST_LINES = 60  # more would hide the curves, and get their markers alone
 
 
-def faults(scenario: Scenario) -> Events:
+def scripted_faults(scenario: Scenario) -> Events:
     names, scripted = vehicle_names(scenario), scenario.faults
     events = [(cycle, "no navigation estimate") for cycle in scripted.outages]
     events += [(cycle, "flight restarted") for cycle in scripted.restarts]
@@ -24,31 +23,25 @@ def faults(scenario: Scenario) -> Events:
     return events
 
 
-def fallbacks(cycles: list[Cycle]) -> Events:
-    return [
-        (index, f"flight {setback(cycle.command)}")
-        for index, cycle in enumerate(cycles)
-        if cycle.command is not None and cycle.command.status is not Status.CONVERGED
-    ]
-
-
 def marks(mission: Mission, cycles: list[Cycle]) -> list[plots.Trace]:
     return [
-        *_upright("scripted fault", mission, faults(mission.scenario), "#222", 1.0),
-        *_upright("fallback", mission, fallbacks(cycles), "#8e44ad", 0.95),
+        *_vertical_lines("scripted fault", mission, scripted_faults(mission.scenario), "#222", 1.0),
+        *_vertical_lines(
+            "fallback", mission, list(fallbacks(mission, cycles).items()), "#8e44ad", 0.95
+        ),
     ]
 
 
-def _upright(
+def _vertical_lines(
     name: str, mission: Mission, events: Events, colour: str, top: float
 ) -> list[plots.Trace]:
     if not events:
         return []
     at = days(mission, mission.node_et_s[[cycle for cycle, _ in events]])
-    told = [plots.text(f"cycle {cycle}: {what}") for cycle, what in events]
+    labels = [plots.text(f"cycle {cycle}: {what}") for cycle, what in events]
     shared = {"yaxis": "y2", "legendgroup": name}
     heads = plots.dots(
-        name, at, np.full(len(at), top), colour, 9, text=told, hoverinfo="text", **shared
+        name, at, np.full(len(at), top), colour, 9, text=labels, hoverinfo="text", **shared
     )
     heads["marker"]["symbol"] = "triangle-down"
     look = {"showlegend": False, "hoverinfo": "skip", "opacity": 0.4, **shared}

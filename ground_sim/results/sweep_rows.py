@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from ground_sim.constraints.registry import KINDS
 from ground_sim.results.cost_lines import with_interval
 from ground_sim.results.headlines import campaign_outcome
 from ground_sim.results.tables import Row
@@ -10,9 +11,9 @@ from ground_sim.scenario.loader import as_typed
 
 _PLAIN = (
     "samples", "failed_samples", "violated_samples", "orbit_lost_samples", "unsafe_samples",
-    "violation_rate_bound_95", "min_range_km", "max_range_km", "min_drift_range_km",
-    "min_sun_angle_deg", "max_sun_angle_deg", "max_baseline_distance_km", "max_phase_error_s",
-    "solves", "converged_solves", "costed_samples",
+    "violation_rate_bound_95",
+    *(kind.summary_key(side) for kind in KINDS for side in kind.bound_keys),
+    "max_baseline_distance_km", "max_phase_error_s", "solves", "converged_solves", "costed_samples",
 )  # fmt: skip
 _STATISTICS = ("mean", "mean_low", "mean_high", "p99", "p99_low", "p99_high")
 

@@ -3,13 +3,12 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import Any
 
+from ground_sim.constraints.registry import KINDS, kind_named
 from ground_sim.judging.cycle import Cycle
-from ground_sim.scenario.fleet import SunLimits, sun_limits
-from ground_sim.scenario.model import Scenario
-from interfaces.messages import RangeForecast
+from ground_sim.mission.mission import Mission
 
 Row = dict[str, Any]
 
@@ -20,20 +19,12 @@ CYCLE_COLUMNS = (
     "est_x_km", "est_y_km", "est_z_km", "est_vx_km_s", "est_vy_km_s", "est_vz_km_s",
     "sigma_x_km", "sigma_y_km", "sigma_z_km", "sigma_vx_km_s", "sigma_vy_km_s", "sigma_vz_km_s",
 )  # fmt: skip
-RANGE_COLUMNS = (
-    "cycle", "first", "second", "min_range_km", "max_range_km",
-    "predicted_min_km", "predicted_min_sigma_km", "predicted_max_km", "predicted_max_sigma_km",
-    "drift_range_km", "predicted_drift_km", "predicted_drift_sigma_km",
-    "min_sun_angle_deg", "max_sun_angle_deg", "predicted_min_sun_deg",
-    "predicted_min_sun_sigma_deg", "predicted_max_sun_deg", "predicted_max_sun_sigma_deg",
-)  # fmt: skip
-FORECASTS = {  # the columns of each: true, predicted, and its σ
-    "min_range": ("min_range_km", "predicted_min_km", "predicted_min_sigma_km"),
-    "max_range": ("max_range_km", "predicted_max_km", "predicted_max_sigma_km"),
-    "drift_range": ("drift_range_km", "predicted_drift_km", "predicted_drift_sigma_km"),
-    "min_sun_angle": ("min_sun_angle_deg", "predicted_min_sun_deg", "predicted_min_sun_sigma_deg"),
-    "max_sun_angle": ("max_sun_angle_deg", "predicted_max_sun_deg", "predicted_max_sun_sigma_deg"),
-}
+_BY_KIND = [[kind.columns(side) for side in kind.bound_keys] for kind in KINDS]
+FORECASTS = list(chain(*_BY_KIND))
+RANGE_COLUMNS = ["cycle", "first", "second"]
+for _sides in _BY_KIND:
+    RANGE_COLUMNS += [columns.true for columns in _sides]
+    RANGE_COLUMNS += [name for columns in _sides for name in (columns.predicted, columns.sigma)]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -47,46 +38,34 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
                 burn_m_s = command.burns_m_s[vehicle].tolist()
                 outcome = (command.status.value, command.iterations, command.solve_ms)
                 outcome += (command.rung.value, command.cause.value)
-            sent: list[float | None] = [None] * 12
+            estimated: list[float | None] = [None] * 12
             if cycle.fix is not None:
                 estimate = cycle.fix.estimate
                 sigmas = estimate.covariances[vehicle].diagonal() ** 0.5
-                sent = [*estimate.states[vehicle].tolist(), *sigmas.tolist()]
+                estimated = [*estimate.states[vehicle].tolist(), *sigmas.tolist()]
             executed_m_s = cycle.executed_m_s[vehicle].tolist()
-            values = (index, vehicle, cycle.et_s, *state, *burn_m_s, *executed_m_s, *outcome, *sent)
+            values: tuple[Any, ...] = (index, vehicle, cycle.et_s, *state, *burn_m_s, *executed_m_s)
+            values += (*outcome, *estimated)
             rows.append(dict(zip(CYCLE_COLUMNS, values, strict=True)))
     return rows
 
 
-def range_rows(scenario: Scenario, cycles: list[Cycle]) -> list[Row]:
-    rows, suns = [], sun_limits(scenario)
+def range_rows(mission: Mission, cycles: list[Cycle]) -> list[Row]:
+    """Return a row for each cycle and each pair or single vehicle that has a constraint."""
+    rows: dict[tuple[int, ...], Row] = {}
+    columns = {(kind.name, side): kind.columns(side) for kind in KINDS for side in kind.bound_keys}
     for index, cycle in enumerate(cycles):
-        forecasts = cycle.command.forecasts if cycle.command else ()
-        by_pair = {(one.first, one.second): one for one in forecasts}
-        for place, sun in enumerate(suns):
-            row: Row = dict.fromkeys(RANGE_COLUMNS)
-            row["cycle"], row["first"], row["second"] = index, *sorted(sun.vehicles)
-            row["min_range_km"], row["max_range_km"] = cycle.range_extremes_km[place].tolist()
-            angles_deg = cycle.sun_extremes_deg[place].tolist()
-            row["min_sun_angle_deg"], row["max_sun_angle_deg"] = angles_deg
-            if cycle.drifts:
-                row["drift_range_km"] = cycle.drifts[place].range_km
-            if forecast := by_pair.get((row["first"], row["second"])):
-                row |= _predictions(forecast, sun)
-            rows.append(row)
-    return rows
-
-
-def _predictions(forecast: RangeForecast, sun: SunLimits) -> Row:
-    """Flight's angles are at a pair's lesser vehicle, and the table's where the bounds are."""
-    names = (name for _, *two in FORECASTS.values() for name in two)
-    row = {name: getattr(forecast, name.removeprefix("predicted_")) for name in names}
-    if sun.is_reversed and forecast.min_sun_deg is not None and forecast.max_sun_deg is not None:
-        least, greatest = sun.turned(forecast.min_sun_deg, forecast.max_sun_deg)
-        row["predicted_min_sun_deg"], row["predicted_max_sun_deg"] = least, greatest
-        row["predicted_min_sun_sigma_deg"] = forecast.max_sun_sigma_deg
-        row["predicted_max_sun_sigma_deg"] = forecast.min_sun_sigma_deg
-    return row
+        for record, extrema in zip(mission.constraints, cycle.extrema, strict=True):
+            if (key := (index, *sorted(record.vehicles))) not in rows:
+                rows[key] = dict(zip_longest(RANGE_COLUMNS, key))
+            for side, extremum in extrema.items():
+                rows[key][columns[record.kind, side].true] = extremum.value
+            if cycle.command is not None and record.holds_from(cycle.et_s):
+                predicted = kind_named(record.kind).predicted(record, cycle.command)
+                for side, (value, sigma) in predicted.items():
+                    names = columns[record.kind, side]
+                    rows[key] |= {names.predicted: value, names.sigma: sigma}
+    return list(rows.values())
 
 
 def csv_lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[bytes]:

@@ -1,75 +1,65 @@
 """A run as curves to draw, sampled on the integration grid, which is densest at perilune."""
 
-from itertools import combinations
-
 import numpy as np
 
+from ground_sim.constraints.registry import kind_named
 from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
-from ground_sim.scenario.fleet import sun_limits
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.sun import sun_angles_deg
+from interfaces.constraints import Side
 from interfaces.schema import Array
 
 
+def grid_et_s(mission: Mission, cycles: int) -> Array:
+    """Return the grid's epochs [cycle, point] in the first cycles."""
+    return mission.node_et_s[:cycles, None] + mission.grid_s[:cycles]
+
+
 def revolutions_axis(mission: Mission) -> Array:
-    """[cycle, point]: when each point is, in revolutions from the start."""
+    """Return the grid's times [cycle, point], in revolutions from the start."""
     et_s = grid_et_s(mission, mission.cycles)
     return np.interp(et_s, mission.revolution_et_s, np.arange(mission.scenario.revolutions + 1))
 
 
-def grid_et_s(mission: Mission, cycles: int) -> Array:
-    """[cycle, point]."""
-    return mission.node_et_s[:cycles, None] + mission.grid_s[:cycles]
-
-
 def days(mission: Mission, et_s: Array) -> Array:
-    """From the first node."""
+    """Convert epochs to days from the first node."""
     return (et_s - mission.node_et_s[0]) / DAY_S
 
 
-def ranges_km(mission: Mission, cycles: list[Cycle]) -> Array:
-    """[cycle, point, pair]. In each cycle the extreme points carry the exact extremes."""
-    positions_km = _positions_km(mission, cycles)
-    first, second = (
-        np.array(list(combinations(range(positions_km.shape[2]), 2)), int).reshape(-1, 2).T
-    )
-    ranges = np.linalg.norm(positions_km[:, :, first] - positions_km[:, :, second], axis=3)
-    return _with_extremes(ranges, np.array([cycle.range_extremes_km for cycle in cycles]))
+def constraint_curves(mission: Mission, cycles: list[Cycle]) -> dict[int, Array]:
+    """Return the true values [cycle, point] of each bounded record, by its index.
 
-
-def sun_angles(mission: Mission, cycles: list[Cycle]) -> Array:
-    """The same for the Sun angle, in degrees."""
-    positions_km, count = _positions_km(mission, cycles), len(cycles)
-    sun_km = mission.truth.ephemeris.sun_km(grid_et_s(mission, count).ravel()).reshape(
-        count, -1, 1, 3
-    )
-    at, toward = np.array([pair.vehicles for pair in sun_limits(mission.scenario)]).T
-    angles_deg = sun_angles_deg(positions_km[:, :, at], positions_km[:, :, toward], sun_km)
-    return _with_extremes(angles_deg, np.array([cycle.sun_extremes_deg for cycle in cycles]))
-
-
-def drift_ranges_km(cycles: list[Cycle]) -> Array:
-    """[cycle, pair], and NaN where no drift is judged."""
-    none = [np.nan] * len(cycles[0].range_extremes_km)
-    return np.array([[one.range_km for one in cycle.drifts] or none for cycle in cycles])
-
-
-def _with_extremes(values: Array, exact: Array) -> Array:
-    for side, nearest in enumerate((values.argmin(axis=1), values.argmax(axis=1))):
-        np.put_along_axis(values, nearest[:, None], exact[:, None, :, side], axis=1)
-    return values
+    In each cycle the extreme points carry the exact extrema. Where it does not hold, they are NaN.
+    """
+    et_s, states, curves = grid_et_s(mission, len(cycles)), _grid_states(mission, cycles), {}
+    for index, record in enumerate(mission.constraints):
+        if not record.bounds():
+            continue
+        kind = kind_named(record.kind)
+        curve: Array = np.zeros((len(cycles), 1))
+        if not kind.at_nodes:
+            own_states = states[:, :, record.vehicles].reshape(et_s.size, -1, 6)
+            values = kind.values(et_s.ravel(), own_states, mission.truth.ephemeris)
+            curve = np.array(values).reshape(et_s.shape)
+        for row, cycle in zip(curve, cycles, strict=True):
+            points = {Side.LOWER: row.argmin(), Side.UPPER: row.argmax()}
+            for side, extremum in cycle.extrema[index].items():
+                row[points[side]] = extremum.value
+            if not cycle.extrema[index]:
+                row[:] = np.nan
+        curves[index] = curve
+    return curves
 
 
 def rotating_offsets_km(mission: Mission, cycles: list[Cycle]) -> Array:
-    """[point, vehicle, 3] from the baseline, in the Earth-Moon rotating frame."""
+    """Return the positions [point, vehicle, 3] from the baseline, in the Earth-Moon frame."""
     count = len(cycles)
-    offsets_km = _positions_km(mission, cycles) - mission.centre_km[:count, :, None]
-    et_s = mission.node_et_s[:count, None] + mission.grid_s[:count]
-    axes, _ = mission.truth.ephemeris.earth_moon_frame(et_s.ravel())
+    offsets_km = _grid_states(mission, cycles)[..., :3] - mission.centre_km[:count, :, None]
+    axes, _ = mission.truth.ephemeris.earth_moon_frame(grid_et_s(mission, count).ravel())
     return np.einsum("pij,pvj->pvi", axes, offsets_km.reshape(len(axes), -1, 3))
 
 
-def _positions_km(mission: Mission, cycles: list[Cycle]) -> Array:
+def _grid_states(mission: Mission, cycles: list[Cycle]) -> Array:
+    """Return the true states [cycle, point, vehicle, 6]."""
     legs = zip(cycles, mission.grid_s, strict=False)
-    return np.array([cycle.arc.states(cycle.et_s + grid_s)[..., :3] for cycle, grid_s in legs])
+    return np.array([cycle.arc.states(cycle.et_s + grid_s) for cycle, grid_s in legs])

@@ -3,13 +3,14 @@
 import math
 from itertools import permutations
 
+from ground_sim.constraints.registry import KINDS
+from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.scenario.derived import cycle_count, plain_ball, tightening_km
 from ground_sim.scenario.fleet import (
-    common_limits,
     key_of,
     pair_limits,
-    sun_limits,
+    subject_settings,
     vehicle_errors,
     vehicle_thrusters,
 )
@@ -19,23 +20,22 @@ from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 # The greatest least distance between n points in a unit ball: a diameter, a triangle,
 # a tetrahedron, and five or six corners of an octahedron.
 _WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2), 6: math.sqrt(2)}
-_SHORTEST_DRIFT_S = 60
 
 
 def check_consistency(scenario: Scenario) -> None:
     _check_schedule(scenario)
-    _check_bounds(scenario)
+    _check_constraints(scenario)
+    _check_triangles(scenario)
     if len(scenario.vehicles) > 1 and all(vehicle.leads for vehicle in scenario.vehicles):
         raise InputError(
             "vehicles.leads: if every vehicle plans alone, none keeps the range bounds"
         )
-    _check_sun_and_drift(scenario)
     _check_burns(scenario)
     _check_gravity(scenario)
     _check_faults(scenario)
     _check_navigation(scenario)
     if scenario.guidance.path_constraints != "none":
-        _check_room(scenario)
+        _check_shared_terminal_ball(scenario)
     if scenario.rendezvous is not None:
         _check_rendezvous(scenario)
 
@@ -49,56 +49,31 @@ def _check_schedule(scenario: Scenario) -> None:
         )
 
 
-def _check_bounds(scenario: Scenario) -> None:
-    pairs = pair_limits(scenario)
-    for pair in (common_limits(scenario), *pairs):
-        bounds, keys = pair.bounds, pair.keys
-        if bounds.min_range_km >= bounds.max_range_km:
-            raise InputError(
-                f"{pair.told('min_range_km')} must be below {pair.told('max_range_km')}"
-            )
-        buffers_km = bounds.min_range_buffer_km + bounds.max_range_buffer_km
-        if buffers_km >= bounds.max_range_km - bounds.min_range_km:
-            raise InputError(
-                f"{keys['min_range_buffer_km']} and {keys['max_range_buffer_km']} "
-                f"({buffers_km:g} km together) leave no room between {keys['min_range_km']} and "
-                f"{keys['max_range_km']}"
-            )
-    for far, one, other in permutations(pairs, 3):
-        reach_km = one.bounds.max_range_km + other.bounds.max_range_km
-        is_triangle = len({*far.vehicles, *one.vehicles, *other.vehicles}) == 3
+def _check_constraints(scenario: Scenario) -> None:
+    subjects = subject_settings(scenario)
+    for kind in KINDS:
+        applicable = [one for one in subjects if len(one.vehicles) == kind.vehicle_count]
+        kind.check(Settings(scenario.guidance), applicable)
+
+
+def _check_triangles(scenario: Scenario) -> None:
+    """The range bounds of any three vehicles must satisfy the triangle inequality."""
+    for base, left, right in permutations(pair_limits(scenario), 3):
+        reach_km = left.bounds.max_range_km + right.bounds.max_range_km
+        is_triangle = len({*base.vehicles, *left.vehicles, *right.vehicles}) == 3
         if scenario.guidance.path_constraints != "none":
-            each_km = [
-                far.bounds.min_range_buffer_km,
-                one.bounds.max_range_buffer_km,
-                other.bounds.max_range_buffer_km,
+            buffers_km = [
+                base.bounds.min_range_buffer_km,
+                left.bounds.max_range_buffer_km,
+                right.bounds.max_range_buffer_km,
             ]
-            reach_km -= sum(tightening_km(km, scenario.guidance.kappa, 1.0) for km in each_km)
-        if is_triangle and far.bounds.min_range_km >= reach_km:
+            reach_km -= sum(tightening_km(km, scenario.guidance.kappa, 1.0) for km in buffers_km)
+        if is_triangle and base.bounds.min_range_km >= reach_km:
             raise InputError(
-                f"{far.told('min_range_km')} must be below {reach_km:.0f}: by "
-                f"{one.told('max_range_km')} and {other.told('max_range_km')}, with the buffers, "
-                f"vehicles {far.vehicles[0]} and {far.vehicles[1]} can be no farther apart"
+                f"{base.told('min_range_km')} must be below {reach_km:.0f}: by "
+                f"{left.told('max_range_km')} and {right.told('max_range_km')}, with the buffers, "
+                f"vehicles {base.vehicles[0]} and {base.vehicles[1]} can be no farther apart"
             )
-
-
-def _check_sun_and_drift(scenario: Scenario) -> None:
-    guidance = scenario.guidance
-    for pair in sun_limits(scenario):
-        if pair.min_sun_angle_deg >= pair.max_sun_angle_deg:
-            raise InputError(
-                f"{pair.told('min_sun_angle_deg')} must be below {pair.told('max_sun_angle_deg')}"
-            )
-    if 0 < guidance.drift_safe_s < _SHORTEST_DRIFT_S:
-        raise InputError(
-            f"guidance.drift_safe_s: must be 0 or at least {_SHORTEST_DRIFT_S} seconds, got "
-            f"{guidance.drift_safe_s:g}; a revolution of a 9:2 orbit is 567000"
-        )
-    if guidance.drift_safe_s and guidance.path_constraints == "nodes":
-        raise InputError(
-            "guidance.drift_safe_s: a drift has no nodes, so guidance.path_constraints must be "
-            '"continuous"; or "none", to measure the drifts without bounding them'
-        )
 
 
 def _check_burns(scenario: Scenario) -> None:
@@ -181,16 +156,18 @@ def _check_navigation(scenario: Scenario) -> None:
                 )
 
 
-def _check_room(scenario: Scenario) -> None:
+def _check_shared_terminal_ball(scenario: Scenario) -> None:
     """Vehicles that share a terminal ball must fit in it."""
     guidance, (radius_km, _) = scenario.guidance, plain_ball(scenario)
     sharing = {index for index, vehicle in enumerate(scenario.vehicles) if vehicle.baseline is None}
-    gaps_km = [
+    separations_km = [
         bounds.min_range_km + tightening_km(bounds.min_range_buffer_km, guidance.kappa, 1.0)
         for vehicles, bounds, _ in pair_limits(scenario)
         if guidance.reference == "baseline" and sharing.issuperset(vehicles)
     ]
-    for count, apart_km in [(len(sharing), min(gaps_km)), (2, max(gaps_km))] if gaps_km else []:
+    if not separations_km:
+        return
+    for count, apart_km in ((len(sharing), min(separations_km)), (2, max(separations_km))):
         if _WIDEST_SPACING[count] * radius_km < apart_km:
             raise InputError(
                 f"{count} vehicles {apart_km:.1f} km apart cannot fit one terminal ball of "
@@ -200,23 +177,23 @@ def _check_room(scenario: Scenario) -> None:
 
 
 def _check_rendezvous(scenario: Scenario) -> None:
-    meeting = scenario.rendezvous
-    assert meeting is not None
+    rendezvous = scenario.rendezvous
+    assert rendezvous is not None
     count = len(scenario.vehicles)
-    if meeting.chaser == meeting.target or max(meeting.chaser, meeting.target) >= count:
+    if rendezvous.chaser == rendezvous.target or max(rendezvous.chaser, rendezvous.target) >= count:
         raise InputError(
             f"rendezvous.chaser and rendezvous.target must be two of the {count} vehicles, "
-            f"counted from 0; got {meeting.chaser} and {meeting.target}"
+            f"counted from 0; got {rendezvous.chaser} and {rendezvous.target}"
         )
-    if scenario.vehicles[meeting.chaser].leads:
-        raise InputError(f"vehicles.{meeting.chaser}.leads: a chaser cannot plan alone")
-    if meeting.arrival_node > cycle_count(scenario):
+    if scenario.vehicles[rendezvous.chaser].leads:
+        raise InputError(f"vehicles.{rendezvous.chaser}.leads: a chaser cannot plan alone")
+    if rendezvous.arrival_node > cycle_count(scenario):
         raise InputError(
-            f"rendezvous.arrival_node ({meeting.arrival_node}) must be at most "
+            f"rendezvous.arrival_node ({rendezvous.arrival_node}) must be at most "
             f"{cycle_count(scenario)}, the last node of {scenario.revolutions} revolutions"
         )
-    hold_km = math.hypot(*meeting.hold_point_km)
-    both = {meeting.chaser, meeting.target}
+    hold_km = math.hypot(*rendezvous.hold_point_km)
+    both = {rendezvous.chaser, rendezvous.target}
     bounds = next(pair.bounds for pair in pair_limits(scenario) if set(pair.vehicles) == both)
     if not bounds.min_range_km < hold_km < bounds.max_range_km:
         raise InputError(

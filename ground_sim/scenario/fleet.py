@@ -1,65 +1,27 @@
 """What holds for each vehicle and each pair, once their own keys replace the scenario's."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from ground_sim.constraints.registry import KINDS
+from ground_sim.constraints.settings import Settings
+from ground_sim.constraints.sun_angle import SunAngle
 from ground_sim.errors import InputError
 from ground_sim.scenario.model import Errors, Scenario, Thruster
 from interfaces.schema import Array
-
-_SUN_KEYS = ("min_sun_angle_deg", "max_sun_angle_deg")
-
-
-class Bounds(NamedTuple):
-    min_range_km: float
-    max_range_km: float
-    min_range_buffer_km: float
-    max_range_buffer_km: float
-
-
-class PairLimits(NamedTuple):
-    vehicles: tuple[int, int]
-    bounds: Bounds
-    keys: dict[str, str]  # where each of the bounds was set
-
-    def told(self, name: str) -> str:
-        """A bound as a message names it."""
-        return f"{self.keys[name]} ({getattr(self.bounds, name):g})"
-
-
-class SunLimits(NamedTuple):
-    vehicles: tuple[int, int]  # the angle is at the first, which may be the greater
-    min_sun_angle_deg: float
-    max_sun_angle_deg: float
-    keys: dict[str, str]
-
-    @property
-    def is_bounded(self) -> bool:
-        return self.min_sun_angle_deg > 0 or self.max_sun_angle_deg < 180
-
-    @property
-    def is_reversed(self) -> bool:
-        return self.vehicles[0] > self.vehicles[1]
-
-    def turned(self, least_deg: float, greatest_deg: float) -> tuple[float, float]:
-        """Between angles at its first vehicle and at its lesser, which is flight's first."""
-        return (
-            (180 - greatest_deg, 180 - least_deg) if self.is_reversed else (least_deg, greatest_deg)
-        )
-
-    def told(self, name: str) -> str:
-        return f"{self.keys[name]} ({getattr(self, name):g})"
 
 
 def vehicle_names(scenario: Scenario) -> list[str]:
     return [vehicle.name or f"vehicle {index}" for index, vehicle in enumerate(scenario.vehicles)]
 
 
-def pair_name(scenario: Scenario, pair: tuple[int, int]) -> str:
+def pair_name(scenario: Scenario, vehicles: tuple[int, ...]) -> str:
+    """Return "A to B", or the name of a single vehicle."""
     names = vehicle_names(scenario)
-    return f"{names[pair[0]]} to {names[pair[1]]}"
+    return " to ".join(names[vehicle] for vehicle in vehicles)
 
 
 def vehicle_errors(scenario: Scenario) -> list[Errors]:
@@ -71,102 +33,134 @@ def vehicle_thrusters(scenario: Scenario) -> list[Thruster]:
 
 
 def key_of(scenario: Scenario, vehicle: int, table: str, name: str) -> str:
-    """The key that gives a vehicle one of its errors or thruster limits."""
-    own = name in (getattr(scenario.vehicles[vehicle], table) or {})
-    return f"vehicles.{vehicle}." * own + f"{table}.{name}"
+    """Return the dotted key that gives a vehicle one of its errors or thruster limits."""
+    if name in (getattr(scenario.vehicles[vehicle], table) or {}):
+        return f"vehicles.{vehicle}.{table}.{name}"
+    return f"{table}.{name}"
 
 
-def common_limits(scenario: Scenario) -> PairLimits:
-    """Of a pair that has no bounds of its own."""
-    bounds = Bounds(*(getattr(scenario.guidance, name) for name in Bounds._fields))
-    return PairLimits((0, 1), bounds, {name: f"guidance.{name}" for name in Bounds._fields})
+def subject_settings(scenario: Scenario, first_node_et_s: float = 0.0) -> list[Settings]:
+    """Return the settings of each vehicle, then of each pair in the order 01, 02, 12…
 
-
-def pair_limits(scenario: Scenario) -> list[PairLimits]:
-    """In the order 01, 02, 12… Raises `InputError` if `guidance.pairs` names no such pair."""
-    common, own = common_limits(scenario), {}
-    for place, pair in enumerate(scenario.guidance.pairs):
-        where = f"guidance.pairs.{place}"
-        first, second = sorted(_vehicle_index(scenario, one, where) for one in pair.vehicles)
+    Raises `InputError` if a table of `guidance.pairs` names no pair, or one that has a table.
+    """
+    common = Settings(
+        scenario.guidance,
+        first_node_et_s=first_node_et_s,
+        burns_are_free=not any(vehicle.leads or vehicle.burns for vehicle in scenario.vehicles),
+    )
+    tables: dict[tuple[int, ...], Settings] = {}
+    for index, pair in enumerate(scenario.guidance.pairs):
+        table = f"guidance.pairs.{index}"
+        vehicles = tuple(_vehicle_index(scenario, given, table) for given in pair.vehicles)
+        first, second = sorted(vehicles)
         if first == second:
-            raise InputError(f"{where}.vehicles: expected two different vehicles, such as [0, 1]")
-        if (first, second) in own:
-            raise InputError(f"{where}.vehicles: {first} and {second} have a table already")
-        given = pair.model_dump(exclude_none=True, include=set(Bounds._fields))
-        keys = common.keys | {name: f"{where}.{name}" for name in given}
-        own[first, second] = PairLimits((first, second), common.bounds._replace(**given), keys)
-    pairs = combinations(range(len(scenario.vehicles)), 2)
-    return [own.get(pair, common._replace(vehicles=pair)) for pair in pairs]
+            raise InputError(f"{table}.vehicles: expected two different vehicles, such as [0, 1]")
+        if (first, second) in tables:
+            raise InputError(f"{table}.vehicles: {first} and {second} have a table already")
+        overrides = pair.model_dump(exclude_none=True, exclude={"vehicles"})
+        tables[first, second] = replace(common, vehicles=vehicles, table=table, overrides=overrides)
+    return [
+        tables.get(subject) or replace(common, vehicles=subject)
+        for count in (1, 2)
+        for subject in combinations(range(len(scenario.vehicles)), count)
+    ]
 
 
-def sun_limits(scenario: Scenario) -> list[SunLimits]:
-    """Of every pair, in the same order."""
-    guidance, own = scenario.guidance, {}
-    keys = {name: f"guidance.{name}" for name in _SUN_KEYS}
-    common = SunLimits((0, 1), guidance.min_sun_angle_deg, guidance.max_sun_angle_deg, keys)
-    for place, pair in enumerate(guidance.pairs):
-        where, given = (
-            f"guidance.pairs.{place}",
-            pair.model_dump(exclude_none=True, include=set(_SUN_KEYS)),
-        )
-        first, second = (_vehicle_index(scenario, one, where) for one in pair.vehicles)
-        if given:
-            own[min(first, second), max(first, second)] = common._replace(
-                vehicles=(first, second),
-                keys=keys | {name: f"{where}.{name}" for name in given},
-                **given,
-            )
-    pairs = combinations(range(len(scenario.vehicles)), 2)
-    return [own.get(pair, common._replace(vehicles=pair)) for pair in pairs]
+def pair_settings(scenario: Scenario) -> list[Settings]:
+    return subject_settings(scenario)[len(scenario.vehicles) :]
 
 
-def has_sun_bounds(scenario: Scenario) -> bool:
-    return any(pair.is_bounded for pair in sun_limits(scenario))
+def bound_text(scenario: Scenario, vehicles: tuple[int, ...], name: str) -> str:
+    """Return the key and the value behind a bound that flight names by its key."""
+    (settings,) = (one for one in subject_settings(scenario) if {*one.vehicles} == {*vehicles})
+    (kind,) = (kind for kind in KINDS if name in kind.Keys.model_fields)
+    sides = [side for side, key in kind.bound_keys.items() if key.name == name]
+    return kind.describe_bound(settings, (sides or list(kind.bound_keys))[0])
 
 
-def bound_text(scenario: Scenario, pair: tuple[int, int], name: str) -> str:
-    """The key and the value behind a bound that flight names, on vehicles in flight's order."""
-    place = list(combinations(range(len(scenario.vehicles)), 2)).index(pair)
-    if name == "drift_safe_s":
-        least = pair_limits(scenario)[place].told("min_range_km")
-        return f"{least} in a drift of guidance.drift_safe_s ({scenario.guidance.drift_safe_s:g})"
-    if name not in _SUN_KEYS:
-        return pair_limits(scenario)[place].told(name)
-    sun = sun_limits(scenario)[place]
-    return sun.told(_SUN_KEYS[_SUN_KEYS.index(name) ^ sun.is_reversed])
-
-
-def range_bounds_km(scenario: Scenario) -> Array:
-    """[pair, least and greatest]."""
-    return np.array([pair.bounds[:2] for pair in pair_limits(scenario)]).reshape(-1, 2)
-
-
-def pairs_by_bounds(scenario: Scenario) -> dict[tuple[float, float], list[int]]:
-    """The places of the pairs that share each least and greatest range."""
-    groups: dict[tuple[float, float], list[int]] = {}
-    for place, pair in enumerate(pair_limits(scenario)):
-        groups.setdefault(pair.bounds[:2], []).append(place)
-    return groups
-
-
-def pairs_by_sun_bounds(scenario: Scenario) -> dict[tuple[float, float], list[int]]:
-    """The same for the pairs that have Sun angle bounds."""
-    groups: dict[tuple[float, float], list[int]] = {}
-    for place, pair in enumerate(sun_limits(scenario)):
-        if pair.is_bounded:
-            groups.setdefault(pair[1:3], []).append(place)
-    return groups
-
-
-def _vehicle_index(scenario: Scenario, given: int | str, where: str) -> int:
+def _vehicle_index(scenario: Scenario, given: int | str, table: str) -> int:
     names = vehicle_names(scenario)
     if isinstance(given, str) and names.count(given) > 1:
-        raise InputError(f"{where}.vehicles: several vehicles are named {given!r}; give an index")
+        raise InputError(f"{table}.vehicles: several vehicles are named {given!r}; give an index")
     if given in names:
         return names.index(str(given))
     if isinstance(given, int) and 0 <= given < len(names):
         return given
     raise InputError(
-        f"{where}.vehicles: there is no vehicle {given!r}; expected an index from 0 to "
+        f"{table}.vehicles: there is no vehicle {given!r}; expected an index from 0 to "
         f"{len(names) - 1}, or one of {', '.join(map(repr, names))}"
     )
+
+
+# Typed views for the geometry of starts, designs and linear covariance, which knows these two.
+
+
+class Bounds(NamedTuple):
+    min_range_km: float
+    max_range_km: float
+    min_range_buffer_km: float
+    max_range_buffer_km: float
+
+
+class PairLimits(NamedTuple):
+    """A pair's range bounds."""
+
+    vehicles: tuple[int, int]
+    bounds: Bounds
+    keys: dict[str, str]  # the dotted key that sets each
+
+    def told(self, name: str) -> str:
+        """Return a key with its value."""
+        return f"{self.keys[name]} ({getattr(self.bounds, name):g})"
+
+
+class SunLimits(NamedTuple):
+    """A pair's Sun angle bounds."""
+
+    vehicles: tuple[int, ...]  # the angle is at the first, which may be the greater
+    min_sun_angle_deg: float
+    max_sun_angle_deg: float
+    keys: dict[str, str]  # the dotted key that sets each
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.min_sun_angle_deg > 0 or self.max_sun_angle_deg < 180
+
+    def told(self, name: str) -> str:
+        """Return a key with its value."""
+        return f"{self.keys[name]} ({getattr(self, name):g})"
+
+
+def pair_limits(scenario: Scenario) -> list[PairLimits]:
+    """Return the range bounds of each pair, in the order 01, 02, 12…"""
+    return [
+        PairLimits(
+            (min(pair.vehicles), max(pair.vehicles)),
+            Bounds(*(pair[name] for name in Bounds._fields)),
+            {name: pair.key(name) for name in Bounds._fields},
+        )
+        for pair in pair_settings(scenario)
+    ]
+
+
+def range_bounds_km(scenario: Scenario) -> Array:
+    """Return the range bounds [pair, least and greatest]."""
+    return np.array([pair.bounds[:2] for pair in pair_limits(scenario)]).reshape(-1, 2)
+
+
+def sun_limits(scenario: Scenario) -> list[SunLimits]:
+    """Return the Sun angle bounds of each pair, in the order 01, 02, 12…"""
+    return [
+        SunLimits(
+            SunAngle().record(pair).vehicles,
+            pair["min_sun_angle_deg"],
+            pair["max_sun_angle_deg"],
+            {name: pair.key(name) for name in SunAngle.Keys.model_fields},
+        )
+        for pair in pair_settings(scenario)
+    ]
+
+
+def has_sun_bounds(scenario: Scenario) -> bool:
+    return any(pair.is_bounded for pair in sun_limits(scenario))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from ground_sim.constraints.registry import ConstraintKeys, PairConstraintKeys
 from ground_sim.keys import Section, Whole, following, key
 from interfaces import limits
 from interfaces.parameters import FALLBACK_BURN_M_S
@@ -18,51 +19,54 @@ LEAST_NODE_SPACING_DEG = 1.0
 
 
 def _anomalies(value: Any) -> Any:
-    each = value if isinstance(value, list) else [value]
-    if not all(type(one) in (int, float) for one in each):
+    anomalies = value if isinstance(value, list) else [value]
+    if not all(type(anomaly) in (int, float) for anomaly in anomalies):
         raise ValueError(
             f"expected a number of degrees, or a list such as [160, 200]; got {value!r}"
         )
-    if not 1 <= len(each) <= MAX_NODES_PER_REVOLUTION:
-        raise ValueError(f"expected 1 to {MAX_NODES_PER_REVOLUTION} anomalies, got {len(each)}")
-    for one in each:
-        if not -180 <= one <= 360:
-            raise ValueError(f"must be at least -180 and at most 360, got {one}")
-    for one, other in combinations(each, 2):
-        if abs((one - other + 180) % 360 - 180) < LEAST_NODE_SPACING_DEG:
+    if not 1 <= len(anomalies) <= MAX_NODES_PER_REVOLUTION:
+        raise ValueError(
+            f"expected 1 to {MAX_NODES_PER_REVOLUTION} anomalies, got {len(anomalies)}"
+        )
+    for anomaly in anomalies:
+        if not -180 <= anomaly <= 360:
+            raise ValueError(f"must be at least -180 and at most 360, got {anomaly}")
+    for first, second in combinations(anomalies, 2):
+        if abs((first - second + 180) % 360 - 180) < LEAST_NODE_SPACING_DEG:
             raise ValueError(
-                f"{one:g}° and {other:g}° repeat a node; anomalies must be at least "
+                f"{first:g}° and {second:g}° repeat a node; anomalies must be at least "
                 f"{LEAST_NODE_SPACING_DEG:g}° apart, such as [160, 200]"
             )
     return value
 
 
 def _two_vehicles(value: Any) -> Any:
-    if not (isinstance(value, list) and [type(one) in (int, str) for one in value] == [True] * 2):
+    is_two = isinstance(value, list) and len(value) == 2
+    if not (is_two and all(type(vehicle) in (int, str) for vehicle in value)):
         raise ValueError(f"expected two indices or names, such as [0, 1]; got {value!r}")
     return value
 
 
 def nodes_in(guidance: dict[str, Any]) -> int:
-    """How many a revolution has, by the values of `[guidance]`."""
+    """Return the nodes in a revolution, from the values of `[guidance]`."""
     anomalies = guidance.get("maneuver_anomaly_deg")
     listed = len(anomalies) if isinstance(anomalies, list) else 1
     return guidance.get("nodes_per_revolution") or listed
 
 
-class Pair(Section):
+class _PairVehicles(Section):
     vehicles: Annotated[list[int | str], BeforeValidator(_two_vehicles)] = key(
         ..., "Two indices, counted from 0, or names"
     )
-    min_range_km: float | None = key(None, "For this pair alone", ge=0, le=1e5)
-    max_range_km: float | None = key(None, "For this pair alone", gt=0, le=1e5)
-    min_range_buffer_km: float | None = key(None, "For this pair alone", ge=0, le=1e5)
-    max_range_buffer_km: float | None = key(None, "For this pair alone", ge=0, le=1e5)
-    min_sun_angle_deg: float | None = key(None, "At the first of `vehicles`", ge=0, lt=180)
-    max_sun_angle_deg: float | None = key(None, "At the first of `vehicles`", gt=0, le=180)
 
 
-class Guidance(Section):
+class Pair(PairConstraintKeys, _PairVehicles):
+    """One `[[guidance.pairs]]` table."""
+
+
+class _Plan(Section):
+    """The keys that are listed before those of the constraints."""
+
     nodes_per_revolution: Whole | None = key(
         None,
         "In place of `maneuver_anomaly_deg`: this many nodes evenly in time, the first at each "
@@ -114,24 +118,9 @@ class Guidance(Section):
     continuous_form: Literal["pointwise", "integral"] = key(
         "pointwise", "`integral` is the paper's isoperimetric form"
     )
-    min_range_km: float = key(10.0, "Δr_min", ge=0, le=1e5)
-    max_range_km: float = key(200.0, "Δr_max", gt=0, le=1e5)
-    min_range_buffer_km: float = key(2.0, "δr_min: the limit of the tightening ζ", ge=0, le=1e5)
-    max_range_buffer_km: float = key(5.0, "δr_max: the limit of the tightening ζ", ge=0, le=1e5)
-    min_sun_angle_deg: float = key(
-        0.0,
-        "Least angle at a pair's first vehicle between its second and the Sun; 0 is no bound",
-        ge=0,
-        lt=180,
-    )
-    max_sun_angle_deg: float = key(180.0, "The greatest; 180 is no bound", gt=0, le=180)
-    drift_safe_s: float = key(
-        0.0,
-        "Whichever vehicles miss a burn after the first, every pair keeps its least range for this "
-        "long with no other; 0 is off",
-        ge=0,
-        le=1e8,
-    )
+
+
+class Guidance(ConstraintKeys, _Plan):
     fallback_burn_m_s: float = key(
         FALLBACK_BURN_M_S,
         "What a fallback may burn for each vehicle, beyond what the keep-out and the orbit need",

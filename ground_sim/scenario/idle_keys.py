@@ -5,25 +5,27 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.scenario import derived, fleet
+from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.model import Scenario, Vehicle
 
 
 def dotted(tree: Any, prefix: str = "") -> dict[str, Any]:
-    """Each value by its whole key. A list is one value, unless it holds tables."""
+    """Return each value by its dotted key. A list is one value, unless it holds tables."""
     if isinstance(tree, list) and tree and all(isinstance(one, dict) for one in tree):
         tree = dict(enumerate(tree))
     if not isinstance(tree, dict):
         return {prefix[:-1]: tree}
     return {
         key: value
-        for name, one in tree.items()
-        for key, value in dotted(one, f"{prefix}{name}.").items()
+        for name, branch in tree.items()
+        for key, value in dotted(branch, f"{prefix}{name}.").items()
     }
 
 
 def idle_warnings(scenario: Scenario, given: dict[str, Any]) -> Iterator[str]:
-    """Of the `given` keys, but for those at their defaults."""
+    """Name the `given` keys that have no effect, but for those at their defaults."""
     defaults = dotted(Scenario(vehicles=[Vehicle()] * len(scenario.vehicles)).model_dump())
     left = [key for key, value in given.items() if value != defaults.get(key)]
     for reason, patterns in _idle(scenario):
@@ -33,35 +35,34 @@ def idle_warnings(scenario: Scenario, given: dict[str, Any]) -> Iterator[str]:
 
 
 def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """Each reason that holds, and the keys that it leaves idle."""
+    """Yield each reason that holds, with patterns of the keys that it leaves idle."""
     guidance, truth, navigation = scenario.guidance, scenario.truth, scenario.navigation
-    missing = ", and there is no such file" * bool(
-        truth.gravity_file and not Path(truth.gravity_file).is_file()
-    )
-    unbounded, is_integral = (
-        guidance.path_constraints == "none",
-        guidance.continuous_form == "integral",
+    is_missing = truth.gravity_file and not Path(truth.gravity_file).is_file()
+    missing = ", and there is no such file" if is_missing else ""
+    pair_keys = " ".join(
+        f"guidance.{name}"
+        for kind in KINDS
+        if kind.vehicle_count == 2
+        for name in kind.Keys.model_fields
     )
     margins = (
         "*_buffer_km guidance.kappa guidance.risk guidance.margin_growth guidance.continuous_form "
         "guidance.violation_km2_rev guidance.fallback_burn_m_s design.starts"
     )
     degrees = (truth.lunar_degree, guidance.lunar_degree or 0, navigation.lunar_degree or 0)
+    of_formations = f"{pair_keys} design.starts navigation.crosslink* vehicles.*.leads"
+    if not bounded(constraints_of(scenario)):
+        of_formations += f" {margins} guidance.path_constraints"
     reasons = [
-        (
-            len(scenario.vehicles) == 1,
-            "there is one vehicle",
-            f"{margins} guidance.m??_range_km guidance.m??_sun_* guidance.drift_safe_s "
-            "guidance.path_constraints navigation.crosslink* vehicles.*.leads",
-        ),
-        (unbounded, 'guidance.path_constraints is "none"', margins),
+        (len(scenario.vehicles) == 1, "there is one vehicle", of_formations),
+        (guidance.path_constraints == "none", 'guidance.path_constraints is "none"', margins),
         (
             guidance.path_constraints == "nodes",
             'guidance.path_constraints is "nodes"',
             "guidance.continuous_form guidance.violation_km2_rev",
         ),
         (
-            not is_integral,
+            guidance.continuous_form != "integral",
             'guidance.continuous_form is not "integral"',
             "guidance.violation_km2_rev",
         ),
@@ -133,17 +134,9 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             >= derived.cycle_count(scenario) + guidance.horizon_nodes
         ):
             yield "the run ends before any of them", f"vehicles.{index}.burns.*.node"
-    sources = [one.keys for one in fleet.pair_limits(scenario)] + [
-        one.keys for one in fleet.sun_limits(scenario)
-    ]
-    used = {key for own in sources for key in own.values()}
-    yield (
-        "every pair has its own",
-        " ".join({f"guidance.{name}" for own in sources for name in own} - used),
-    )
+    if pairs := fleet.pair_settings(scenario):
+        names = set.intersection(*(set(pair.overrides) for pair in pairs))
+        yield "every pair has its own", " ".join(f"guidance.{name}" for name in names)
     for table in ("errors", "thruster"):
-        owns = [set(getattr(vehicle, table) or ()) for vehicle in scenario.vehicles]
-        yield (
-            "every vehicle has its own",
-            " ".join(f"{table}.{name}" for name in set.intersection(*owns)),
-        )
+        names = set.intersection(*(set(getattr(one, table) or ()) for one in scenario.vehicles))
+        yield "every vehicle has its own", " ".join(f"{table}.{name}" for name in names)

@@ -62,7 +62,7 @@ def _fly_case(scenario: Scenario, form: str, folder: Path, options: dict[str, An
         cycles, _ = fly(prepared, connection, options["seed"], 0)
     return Case(
         traces.revolutions_axis(prepared.mission),
-        np.array([record.unpacked(record.envelope, 1)[0, 0] for record in records]),
+        np.array([record.envelope("range", 1)[0, 0] for record in records]),
         np.array([record.burns_cm_s for record in records]),
         traces.rotating_offsets_km(prepared.mission, cycles),
         result.summary["converged_solves"] / max(result.summary["solves"], 1),

@@ -139,7 +139,7 @@ def run_prepared(
     result = Run(
         summary,
         tables.cycle_rows(cycles),
-        tables.range_rows(scenario, cycles),
+        tables.range_rows(mission, cycles),
         [*warnings(mission, cycles, summary), *prepared.notes],
         Trajectory(Arc.joined([cycle.arc for cycle in cycles]), mission.truth.ephemeris),
     )

@@ -1,7 +1,7 @@
 """A stretch of trajectory that can be read at any time, and the extremes along it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
 
 _LOOKS_PER_STEP = 3
+_ZOOMS, _ZOOM_POINTS = 7, 17  # each zoom narrows a bracket eightfold
 _HALVINGS = 30
 _CROSSING_HALVINGS = 45
 _NO_SUN = np.empty((0, 3))
@@ -38,16 +39,23 @@ class Arc(NamedTuple):
         return self.start_et_s + self.times_s
 
     @property
+    def start_states(self) -> Array:
+        return self.points[0, :, :6].copy()
+
+    @property
     def end_states(self) -> Array:
         return self.points[-1, :, :6].copy()
 
+    def of_vehicles(self, vehicles: Sequence[int]) -> "Arc":
+        return self._replace(points=self.points.take(vehicles, axis=1))
+
     def states(self, et_s: Array) -> Array:
-        """[epoch, vehicle, 6]. At a burn, the state after it."""
+        """Return the states [epoch, vehicle, 6]; at a burn, those after it."""
         at_s = et_s - self.start_et_s
         return _states(self.times_s, self.points, at_s, self.times_s.searchsorted(at_s, "right"))
 
     def crossings(self, steps: NDArray[np.intp], rising: Callable[[Array], Array]) -> Array:
-        """When a function of the first vehicle's state rises through zero in each step given."""
+        """Return when, in each of some steps, a function of vehicle 0's state rises through 0."""
         low, high = self.et_s[steps], self.et_s[steps + 1]
         for _ in range(_CROSSING_HALVINGS):
             middle = 0.5 * (low + high)
@@ -55,28 +63,50 @@ class Arc(NamedTuple):
             low, high = np.where(past, low, middle), np.where(past, middle, high)
         return np.round(high, 3)  # whole milliseconds, whatever arc they were found on
 
+    def extremes(self, function: Callable[[Array, Array], Array]) -> Array:
+        """Return [value and epoch, least and greatest] of a function of epochs and their states.
+
+        Every local extremum among a few looks in each step is bracketed and refined.
+        """
+        steps = np.arange(len(self.times_s))
+        looks = np.linspace(0, steps[-1], _LOOKS_PER_STEP * steps[-1] + 1)
+        looks_et_s = np.unique(np.interp(looks, steps, self.et_s))
+        seen, extremes = function(looks_et_s, self.states(looks_et_s)), np.empty((2, 2))
+        for side, sign in enumerate((1.0, -1.0)):
+            padded = np.pad(sign * seen, 1, constant_values=np.inf)
+            best = np.flatnonzero((padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:]))
+            et_s, rows = np.tile(looks_et_s, (len(best), 1)), np.arange(len(best))
+            for _ in range(_ZOOMS):
+                low, high = (et_s[rows, np.clip(best + by, 0, et_s.shape[1] - 1)] for by in (-1, 1))
+                et_s = np.linspace(low, high, _ZOOM_POINTS, axis=1)
+                values = function(et_s.ravel(), self.states(et_s.ravel())).reshape(et_s.shape)
+                best = (sign * values).argmin(axis=1)
+            at = (sign * values).argmin()
+            extremes[:, side] = values.flat[at], et_s.flat[at]
+        return extremes
+
     def range_extremes_km(self) -> Array:
-        """[pair, least and greatest] in continuous time, with pairs in the order 01, 02, 12…"""
+        """Return the range [pair, least and greatest], with pairs in the order 01, 02, 12…"""
         pairs = list(combinations(range(self.points.shape[1]), 2))
         return np.array([self.range_extremes(*pair)[0] for pair in pairs]).reshape(-1, 2)
 
     def range_extremes(self, first: int, second: int) -> Array:
-        """[km and epoch, least and greatest]."""
-        apart = self.points[:, first] - self.points[:, second]
-        squares_km2, times_s = _extremes(self.times_s, apart, _NO_SUN)
+        """Return a pair's range [km and epoch, least and greatest], as roots of its rate."""
+        relative = self.points[:, first] - self.points[:, second]
+        squares_km2, times_s = _extremes(self.times_s, relative, _NO_SUN)
         return np.array([np.sqrt(squares_km2), self.start_et_s + times_s])
 
     def sun_angle_extremes(self, at: int, toward: int, sun_km: Array) -> Array:
-        """[degrees and epoch, least and greatest], from the Sun's position at each point."""
-        apart = self.points[:, toward] - self.points[:, at]
-        cosines, times_s = _extremes(self.times_s, apart, sun_km - self.points[:, at, :3])
+        """Return the Sun angle [degrees and epoch, least and greatest]; `sun_km` is [point, 3]."""
+        relative = self.points[:, toward] - self.points[:, at]
+        cosines, times_s = _extremes(self.times_s, relative, sun_km - self.points[:, at, :3])
         return np.array(
             [np.degrees(np.arccos(np.clip(-cosines, -1, 1))), self.start_et_s + times_s]
         )
 
 
 def compile_extremes() -> None:
-    """A first run would else do this last of all, with its other cores idle."""
+    """Compile the kernel early: a first run would do so last, with its other cores idle."""
     Arc(0.0, np.arange(2.0), np.zeros((2, 2, 9))).range_extremes_km()
 
 
@@ -84,7 +114,7 @@ def compile_extremes() -> None:
 def _quintic(
     h: float, x: float, p0: float, v0: float, a0: float, p1: float, v1: float, a1: float
 ) -> tuple[float, float]:
-    """Value and rate at fraction x of a step, from both ends' value, rate and acceleration."""
+    """Interpolate a value and its rate at fraction x of a step, from both ends' p, v and a."""
     c1, c2 = v0 * h, 0.5 * a0 * h * h
     p, v, a = p1 - p0 - c1 - c2, (v1 - v0 - a0 * h) * h, (a1 - a0) * h * h
     c3, c4, c5 = 10 * p - 4 * v + 0.5 * a, -15 * p + 7 * v - a, 6 * p - 3 * v + 0.5 * a
@@ -114,14 +144,14 @@ def _states(times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp])
 
 @inner_kernel
 def _value_and_trend(
-    apart: Array, sun_km: Array, step: int, h: float, x: float
+    relative: Array, sun_km: Array, step: int, h: float, x: float
 ) -> tuple[float, float]:
-    """Range squared, or with a Sun minus the cosine of its angle; and the sign of its rate."""
+    """Return range², or with a Sun −cos(Sun angle); and a number with the sign of its rate."""
     square = trend = sun_square = along = along_rate = 0.0
     for i in range(3):
         position, velocity = _quintic(
-            h, x, apart[step, i], apart[step, 3 + i], apart[step, 6 + i],
-            apart[step + 1, i], apart[step + 1, 3 + i], apart[step + 1, 6 + i],
+            h, x, relative[step, i], relative[step, 3 + i], relative[step, 6 + i],
+            relative[step + 1, i], relative[step + 1, 3 + i], relative[step + 1, 6 + i],
         )  # fmt: skip
         square, trend = square + position * position, trend + position * velocity
         if sun_km.size:
@@ -135,32 +165,32 @@ def _value_and_trend(
 
 
 @kernel
-def _extremes(times_s: Array, apart: Array, sun_km: Array) -> Array:
-    """[value and time, least and greatest]."""
-    found = np.zeros((2, 2))
-    found[0, 0], found[0, 1] = math.inf, -math.inf
+def _extremes(times_s: Array, relative: Array, sun_km: Array) -> Array:
+    """Return [value and time, least and greatest] of `_value_and_trend`."""
+    extremes = np.zeros((2, 2))
+    extremes[0, 0], extremes[0, 1] = math.inf, -math.inf
     for step in range(times_s.size - 1):
         h = times_s[step + 1] - times_s[step]
         if h < 1e-3:  # a burn: the position does not change
             continue
         previous_trend = 0.0
         for look in range(_LOOKS_PER_STEP + 1):
-            value, trend = _value_and_trend(apart, sun_km, step, h, look / _LOOKS_PER_STEP)
-            _note(found, value, times_s[step] + h * look / _LOOKS_PER_STEP)
+            value, trend = _value_and_trend(relative, sun_km, step, h, look / _LOOKS_PER_STEP)
+            _keep_if_extreme(extremes, value, times_s[step] + h * look / _LOOKS_PER_STEP)
             if trend * previous_trend < 0.0:
                 low, high = (look - 1) / _LOOKS_PER_STEP, look / _LOOKS_PER_STEP
                 for _ in range(_HALVINGS):
                     middle = 0.5 * (low + high)
-                    value, middle_trend = _value_and_trend(apart, sun_km, step, h, middle)
+                    value, middle_trend = _value_and_trend(relative, sun_km, step, h, middle)
                     low, high = (low, middle) if middle_trend * trend > 0.0 else (middle, high)
-                _note(found, value, times_s[step] + h * middle)
+                _keep_if_extreme(extremes, value, times_s[step] + h * middle)
             previous_trend = trend
-    return found
+    return extremes
 
 
 @inline_kernel
-def _note(found: Array, value: float, time_s: float) -> None:
-    if value < found[0, 0]:
-        found[0, 0], found[1, 0] = value, time_s
-    if value > found[0, 1]:
-        found[0, 1], found[1, 1] = value, time_s
+def _keep_if_extreme(extremes: Array, value: float, time_s: float) -> None:
+    if value < extremes[0, 0]:
+        extremes[0, 0], extremes[1, 0] = value, time_s
+    if value > extremes[0, 1]:
+        extremes[0, 1], extremes[1, 1] = value, time_s

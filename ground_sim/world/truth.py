@@ -26,7 +26,7 @@ class ForceModel:
 
 
 class Truth:
-    """It holds its ephemeris, so it needs no SPICE once made and can be sent to a worker."""
+    """The true dynamics. It holds its ephemeris, so it can be sent to a worker without SPICE."""
 
     def __init__(
         self, model: ForceModel, first_et_s: float, last_et_s: float, *, oriented: bool = False

@@ -12,6 +12,7 @@ from ground_sim.link.connection import Connection
 from ground_sim.link.features import features_lacking
 from ground_sim.studies.preparation import prepare
 from interfaces import codec
+from interfaces.constraints import Side
 from interfaces.messages import Rung
 from tests.support import DirectChannel, flown
 
@@ -33,8 +34,8 @@ def test_the_true_drift_range_is_what_scipy_and_spice_find():
     )
     apart_km = [missed_0 - burnt_1, burnt_0 - missed_1, missed_0 - missed_1]
     least_km = np.linalg.norm(apart_km, axis=2).min()
-    assert cycle.drifts[0].range_km == pytest.approx(least_km, abs=2e-3)
-    assert not cycles[0].drifts
+    assert cycle.extrema[1][Side.LOWER].value == pytest.approx(least_km, abs=2e-3)
+    assert not cycles[0].extrema[1]
 
 
 def test_the_true_sun_angle_is_what_scipy_and_spice_find():
@@ -47,7 +48,8 @@ def test_the_true_sun_angle_is_what_scipy_and_spice_find():
         sun_km = spiceypy.spkpos("SUN", cycle.et_s + times_s, "J2000", "NONE", "MOON")[0]
     angles_deg = np.degrees(list(map(spiceypy.vsep, toward_km - at_km, sun_km - at_km)))
     expected_deg = [angles_deg.min(), angles_deg.max()]
-    np.testing.assert_allclose(cycle.sun_extremes_deg[0], expected_deg, atol=5e-3)
+    true_deg = [extremum.value for extremum in cycle.extrema[1].values()]
+    np.testing.assert_allclose(true_deg, expected_deg, atol=5e-3)
 
 
 @pytest.mark.parametrize("solver", [{}, {"solver.clarabel_iterations": 1}])

@@ -4,16 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ground_sim.constraints.groups import groups
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import Errors
 from ground_sim.judging.summary import RESULT_VERSION, summarise
 from ground_sim.judging.warnings import warnings
+from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
 from ground_sim.results import traces
 from ground_sim.results.tables import FORECASTS, range_rows
-from ground_sim.scenario.fleet import pairs_by_bounds, pairs_by_sun_bounds
-from ground_sim.scenario.model import Scenario
+from interfaces.constraints import Side
 from interfaces.schema import Array
+
+_WORST = {Side.LOWER: np.fmin, Side.UPPER: np.fmax}
+# Released journals list the forecasts' sums in this order, and the first release's only two.
+_RELEASED_FORECASTS = ("min_range", "max_range", "drift_range", "min_sun_angle", "max_sun_angle")
 
 
 class Record(NamedTuple):
@@ -24,11 +29,9 @@ class Record(NamedTuple):
     burns_cm_s: tuple[float, ...] = ()  # of all vehicles, in each cycle
     iterations: tuple[int, ...] = ()
     solve_ms: tuple[float, ...] = ()
-    squares_km2: tuple[float, ...] = ()  # sums of forecast error² and σ², for each of `FORECASTS`
-    envelope: bytes = b""
     navigation_squares: tuple[float, ...] = ()  # from `Errors.squares`
-    sun_envelope: bytes = b""
-    drifts: bytes = b""  # [pairs that share their bounds, cycle]: the least drift range
+    forecast_squares: dict[str, list[float]] = {}  # noqa: RUF012 - sums of error² and σ², by label
+    envelopes: dict[str, bytes] = {}  # noqa: RUF012 - by kind, as `envelope` reads them
 
     @classmethod
     def of(cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int) -> "Record":
@@ -36,27 +39,22 @@ class Record(NamedTuple):
         summary = summarise(mission, cycles, seed, sample, prepared.controller)
         commands = [cycle.command for cycle in cycles if cycle.command is not None]
         burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2).sum(axis=1)
-        groups, suns = pairs_by_bounds(mission.scenario), pairs_by_sun_bounds(mission.scenario)
-        drifts_km = traces.drift_ranges_km(cycles)
-        drifts = [drifts_km[:, places].min(axis=1) for places in groups.values()]
         return cls(
             summary,
             "; ".join(warnings(mission, cycles, summary)[:2]),
             tuple((100 * burns_m_s).tolist()),
             tuple(command.iterations for command in commands),
             tuple(command.solve_ms for command in commands),
-            _squares(mission.scenario, cycles),
-            _envelope(traces.ranges_km(mission, cycles), groups),
             Errors.of(cycles).squares(),
-            _envelope(traces.sun_angles(mission, cycles), suns) if suns else b"",
-            np.array(drifts, "<f4").tobytes() if cycles[-1].drifts else b"",
+            _forecast_squares(mission, cycles),
+            _envelopes(mission, cycles),
         )
 
     @classmethod
     def failed(
         cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int, error: str
     ) -> "Record":
-        """Its row is of the cycles that it flew."""
+        """Return the record of a sample that stopped early, from the cycles that it flew."""
         mission = prepared.mission
         if not cycles:
             row = {"version": RESULT_VERSION, "seed": seed, "sample": sample, "error": error}
@@ -70,21 +68,48 @@ class Record(NamedTuple):
             solve_ms=tuple(command.solve_ms for command in commands),
         )
 
-    def unpacked(self, envelope: bytes, groups: int) -> Array:
-        """[pairs that share their bounds, least and greatest over them, cycle, point]."""
-        values = np.frombuffer(envelope, "<f4").astype(float)
-        return values.reshape(groups, 2, len(self.burns_cm_s), -1)
+    @classmethod
+    def from_journal(cls, entry: dict[str, Any]) -> "Record":
+        """Read a journal's entry, of this release or an earlier one."""
+        if "envelopes" not in entry:
+            entry = entry | _by_kind(entry)
+        return cls(**{name: entry[name] for name in cls._fields if name in entry})
+
+    def envelope(self, kind: str, group_count: int) -> Array:
+        """Return a kind's values [group, least and greatest over its records, cycle, point]."""
+        values = np.frombuffer(self.envelopes[kind], "<f4").astype(float)
+        return values.reshape(group_count, 2, len(self.burns_cm_s), -1)
 
 
-def _envelope(values: Array, groups: dict[tuple[float, float], list[int]]) -> bytes:
-    each = [values[..., places] for places in groups.values()]
-    return np.array([(one.min(axis=2), one.max(axis=2)) for one in each], "<f4").tobytes()
+def _envelopes(mission: Mission, cycles: list[Cycle]) -> dict[str, bytes]:
+    curves, envelopes = traces.constraint_curves(mission, cycles), dict[str, bytes]()
+    for kind, _, members in groups(mission.constraints):
+        values = [curves[index] for index in members]
+        worst = [_WORST[side].reduce(values) for side in kind.bound_keys]
+        envelope = np.array([worst[0], worst[-1]], "<f4")  # twice the same, if it has one side
+        envelopes[kind.name] = envelopes.get(kind.name, b"") + envelope.tobytes()
+    return envelopes
 
 
-def _squares(scenario: Scenario, cycles: list[Cycle]) -> tuple[float, ...]:
-    rows, sums = range_rows(scenario, cycles), []
-    for true, predicted, sigma in FORECASTS.values():
-        own = [row for row in rows if row[predicted] is not None and row[true] is not None]
-        sums.append(sum((row[true] - row[predicted]) ** 2 for row in own))
-        sums.append(sum(row[sigma] ** 2 for row in own))
-    return tuple(sums)
+def _forecast_squares(mission: Mission, cycles: list[Cycle]) -> dict[str, list[float]]:
+    rows, squares = range_rows(mission, cycles), {}
+    for label, true, predicted, sigma in FORECASTS:
+        known = [row for row in rows if row[predicted] is not None and row[true] is not None]
+        squares[label] = [
+            sum((row[true] - row[predicted]) ** 2 for row in known),
+            sum(row[sigma] ** 2 for row in known),
+        ]
+    return squares
+
+
+def _by_kind(entry: dict[str, Any]) -> dict[str, Any]:
+    """Convert the fields that released journals have for each kind."""
+    envelopes = {"range": entry.get("envelope"), "sun_angle": entry.get("sun_envelope")}
+    if entry.get("drifts"):  # [group, cycle], with no greatest
+        least_km = np.frombuffer(entry["drifts"], "<f4").reshape(-1, 1, len(entry["burns_cm_s"]))
+        envelopes["drift_range"] = least_km.repeat(2, axis=1).tobytes()
+    squares = np.reshape(entry.get("squares_km2", ()), (-1, 2)).tolist()
+    return {
+        "envelopes": {kind: packed for kind, packed in envelopes.items() if packed},
+        "forecast_squares": dict(zip(_RELEASED_FORECASTS, squares, strict=False)),
+    }

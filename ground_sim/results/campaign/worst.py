@@ -2,16 +2,9 @@
 
 from typing import Any, NamedTuple
 
-_EACH = 3
-_WORSE = {  # a figure of a row: its words, and the sign that makes the worst the least
-    "max_baseline_distance_km": ("{:,.0f} km from the baseline", -1),
-    "min_range_km": ("range down to {:.2f} km", 1),
-    "min_drift_range_km": ("drift range down to {:.2f} km", 1),
-    "max_range_km": ("range up to {:.2f} km", -1),
-    "min_sun_angle_deg": ("Sun angle down to {:.2f}°", 1),
-    "max_sun_angle_deg": ("Sun angle up to {:.2f}°", -1),
-    "dv_total_m_s": ("ΔV of {:.3f} m/s", -1),
-}
+from ground_sim.constraints.registry import KINDS, bounded
+from interfaces.constraints import Constraint, Priority, Side
+
 _MOST_UNSAFE = 10
 
 
@@ -21,27 +14,55 @@ class Notable(NamedTuple):
     why: str
 
 
+class _Ranking(NamedTuple):
+    key: str  # of a sample's summary
+    text: str
+    sign: int  # that makes the worst value the least
+    places: int = 3
+
+
 class Worst:
-    def __init__(self, *, sun_bounded: bool) -> None:
+    def __init__(self, constraints: list[Constraint]) -> None:
         self._unsafe: list[Notable] = []
-        self._by: dict[str, list[tuple[float, int, float]]] = {
-            name: [] for name in _WORSE if sun_bounded or "sun" not in name
+        rankings = [
+            _Ranking("max_baseline_distance_km", "{:,.0f} km from the baseline", -1, 1),
+            *_bound_rankings(constraints),
+            _Ranking("dv_total_m_s", "ΔV of {:.3f} m/s", -1),
+        ]
+        self._ranked: dict[_Ranking, list[tuple[float, int, float]]] = {
+            ranking: [] for ranking in rankings
         }
 
     def add(self, row: dict[str, Any], warning_if_unsafe: str) -> None:
         if warning_if_unsafe and len(self._unsafe) < _MOST_UNSAFE:
             self._unsafe.append(Notable(row["sample"], row["start_et_s"], warning_if_unsafe))
-        for name, kept in self._by.items():
-            if row.get(name) is not None:
-                kept.append((_WORSE[name][1] * row[name], row["sample"], row["start_et_s"]))
-                kept[:] = sorted(kept)[: 1 if "baseline" in name else _EACH]
+        for ranking, worst in self._ranked.items():
+            if row.get(ranking.key) is not None:
+                worst.append((ranking.sign * row[ranking.key], row["sample"], row["start_et_s"]))
+                worst[:] = sorted(worst)[: ranking.places]
 
     def samples(self) -> list[Notable]:
-        """Those that failed or broke a bound, then the most extreme in each figure."""
-        found = {one.sample: one for one in self._unsafe}
-        for name, kept in self._by.items():
-            for value, sample, start_et_s in kept:
-                why = _WORSE[name][0].format(_WORSE[name][1] * value)
-                why = f"{found[sample].why}; {why}" if sample in found else why
-                found[sample] = Notable(sample, start_et_s, why)
-        return list(found.values())
+        """Return those that failed or broke a bound, then the most extreme in each figure."""
+        notable = {unsafe.sample: unsafe for unsafe in self._unsafe}
+        for ranking, worst in self._ranked.items():
+            for value, sample, start_et_s in worst:
+                why = ranking.text.format(ranking.sign * value)
+                if sample in notable:
+                    why = f"{notable[sample].why}; {why}"
+                notable[sample] = Notable(sample, start_et_s, why)
+        return list(notable.values())
+
+
+def _bound_rankings(constraints: list[Constraint]) -> list[_Ranking]:
+    """Return a ranking for each side of each bounded kind, the most important first."""
+    return [
+        _Ranking(
+            kind.summary_key(side),
+            f"{kind.quantity} {'down' if side is Side.LOWER else 'up'} to {{:.2f}}{kind.symbol}",
+            1 if side is Side.LOWER else -1,
+        )
+        for priority in Priority
+        for kind in KINDS
+        for side, key in kind.bound_keys.items()
+        if key.priority is priority and bounded(constraints, kind)
+    ]

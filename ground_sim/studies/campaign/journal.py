@@ -112,7 +112,7 @@ def stored_identity(folder: Path) -> dict[str, Any]:
 
 def read_records(folder: Path) -> Iterator[Record]:
     for entry, _ in islice(_entries(folder / FILE_NAME), 1, None):
-        yield Record(**{name: entry[name] for name in Record._fields if name in entry})
+        yield Record.from_journal(entry)
 
 
 def _entries(path: Path) -> Iterator[tuple[dict[str, Any], int]]:

@@ -1,0 +1,4 @@
+"""The kinds of path constraint: each one's scenario keys, records, true value and names.
+
+A new kind is a subclass of `Kind` in a module here, and a line in `registry.py`.
+"""

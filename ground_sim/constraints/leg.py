@@ -1,0 +1,37 @@
+"""A true leg that constraints are measured on, and what is measured."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ground_sim.world.arc import Arc
+from ground_sim.world.ephemeris import Ephemeris
+from interfaces.constraints import Side
+from interfaces.schema import Array
+
+# (vehicles, their states [row, 6], their burns [row, 3] in m/s, start and end epoch) to the coast.
+# A vehicle may have several rows.
+Propagator = Callable[[list[int], Array, Array, float, float], Arc]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The true trajectory from one node to the next."""
+
+    arc: Arc
+    ephemeris: Ephemeris
+    states: Array  # [vehicle, 6] at the node, before the burns
+    burns_m_s: Array  # [vehicle, 3]
+    propagate: Propagator  # for what would have happened with other burns
+    cache: dict[Any, Any] = field(default_factory=dict)  # for work that several records share
+
+
+class Extremum(NamedTuple):
+    """The least or the greatest true value on a leg, in the constraint's unit."""
+
+    value: float
+    et_s: float
+    condition: str = ""  # such as " had {0} missed the burn", where {0} is vehicle 0's name
+
+
+Extrema = dict[Side, Extremum]  # empty on a leg where the constraint does not hold

@@ -10,21 +10,23 @@ def key(default: Any, description: str, **bounds: Any) -> Any:
     return Field(default, description=description, **bounds)
 
 
-def following(rule: Callable[[dict[str, Any]], Any], description: str, **bounds: Any) -> Any:
-    """A key whose default follows from the keys above it in its table."""
+def dependent_key(rule: Callable[[dict[str, Any]], Any], description: str, **bounds: Any) -> Any:
+    """Declare a key whose default follows from the keys above it in its table."""
     return Field(default_factory=rule, description=description, **bounds)
 
 
-def _whole(value: Any) -> Any:
+def _as_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Whole = Annotated[int, BeforeValidator(_whole)]
-Index = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Whole = Annotated[int, BeforeValidator(_as_whole)]
+Index = Annotated[int, Field(ge=0), BeforeValidator(_as_whole)]
 Vector = Annotated[
     list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=3, max_length=3)
 ]
 
 
 class Section(BaseModel):
+    """A table of a scenario file."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)

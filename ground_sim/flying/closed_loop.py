@@ -96,7 +96,7 @@ def _request_command(link: Link, estimate: Estimate) -> Command:
 
 
 def _within_limits(thrusters: list[Thruster], commanded_m_s: Array) -> Array:
-    """Below the thruster's smallest burn nothing fires; above its largest, it saturates."""
+    """Apply the thrusters' limits: nothing fires below the least burn, and the most saturates."""
     burns_m_s = np.zeros_like(commanded_m_s)
     for vehicle, thruster in enumerate(thrusters):
         size_m_s = math.hypot(*commanded_m_s[vehicle].tolist())

@@ -15,21 +15,23 @@ from interfaces.schema import Array
 
 
 class WhiteNoise:
+    """Estimates with independent errors at each node, as in the paper."""
+
     def __init__(self, noise: Noise) -> None:
         self._noise = noise
 
     def fix(self, cycle: int, et_s: float, states: Array) -> Fix:
-        seen, covariances = (
-            states + self._noise.navigation[cycle],
-            self._noise.navigation_covariances,
-        )
-        return Fix(Estimate(et_s=et_s, states=seen, covariances=covariances))
+        estimated = states + self._noise.navigation[cycle]
+        covariances = self._noise.navigation_covariances
+        return Fix(Estimate(et_s=et_s, states=estimated, covariances=covariances))
 
     def follow(self, arc: Arc, burns_m_s: Array, dumps_et_s: list[float]) -> None:
         pass
 
 
 class Tracking:
+    """Estimates from simulated measurements and the ground's filter."""
+
     def __init__(
         self, mission: Mission, states: Array, srp_km_s2: Array, noise: Noise | None
     ) -> None:
@@ -45,31 +47,32 @@ class Tracking:
             states = mission.truth.propagate(
                 mission.node_et_s[0], states, -lead_in_s, srp_km_s2
             ).end_states
-        known = states + noise.navigation[0] if noise else states
-        self.filter = TrackingFilter(network.model, network.first_et_s, known)
+        initial = states + noise.navigation[0] if noise else states
+        self.filter = TrackingFilter(network.model, network.first_et_s, initial)
         if lead_in_s:
             arc = mission.truth.propagate(network.first_et_s, states, lead_in_s, srp_km_s2)
             self.filter.add_measurements(self._instruments.measure(arc))
 
     def fix(self, cycle: int, et_s: float, states: Array) -> Fix:
-        seen, joint, residuals = self.filter.solution(et_s)
-        each = range(len(seen))
-        covariances = joint.reshape(len(seen), 6, len(seen), 6)[each, :, each]
-        shared = joint if len(seen) > 1 else None
-        return Fix(
-            Estimate(et_s=et_s, states=seen, covariances=covariances, joint_covariance=shared),
-            residuals,
+        estimated, joint, residuals = self.filter.solution(et_s)
+        count = len(estimated)
+        estimate = Estimate(
+            et_s=et_s,
+            states=estimated,
+            covariances=joint.reshape(count, 6, count, 6)[range(count), :, range(count)],
+            joint_covariance=joint if count > 1 else None,
         )
+        return Fix(estimate, residuals)
 
     def follow(self, arc: Arc, burns_m_s: Array, dumps_et_s: list[float]) -> None:
-        """The filter is told the burns as commanded and when the dumps were, not their errors."""
-        sigmas, none = self._sigmas, np.zeros((len(burns_m_s), 6))
+        """Give the filter a leg's commanded burns, dump epochs and measurements, but no errors."""
+        sigmas, zeros = self._sigmas, np.zeros((len(burns_m_s), 6))
         errors_m2_s2 = sigmas.gates_m2_s2(burns_m_s[:, :, None] * burns_m_s[:, None])
         fired = np.reshape(burns_m_s.any(axis=1), (-1, 1, 1))
-        steps = np.hstack([none[:, :3], burns_m_s / 1e3])
-        self.filter.add_impulse(arc.start_et_s, steps, fired * errors_m2_s2 / 1e6)
+        jumps = np.hstack([zeros[:, :3], burns_m_s / 1e3])
+        self.filter.add_impulse(arc.start_et_s, jumps, fired * errors_m2_s2 / 1e6)
         for et_s in dumps_et_s:
             self.filter.add_impulse(
-                et_s, none, (sigmas.dump_m_s[:, None, None] / 1e3) ** 2 * np.eye(3)
+                et_s, zeros, (sigmas.dump_m_s[:, None, None] / 1e3) ** 2 * np.eye(3)
             )
         self.filter.add_measurements(self._instruments.measure(arc))

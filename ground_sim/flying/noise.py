@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ground_sim.scenario.derived import cycle_count, dump_anomalies_rad, dump_fractions
+from ground_sim.scenario.derived import cycle_count, dumps_per_revolution
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
@@ -20,7 +20,7 @@ class Noise:
 
         def draw(source: Source, *shape: int) -> Array:
             streams = (stream(seed, sample, vehicle, source) for vehicle in range(len(fleet)))
-            return np.array([one.standard_normal(shape) for one in streams])
+            return np.array([rng.standard_normal(shape) for rng in streams])
 
         self._sigmas = sigmas = Sigmas.of(fleet)
         self.insertion = draw(Source.INSERTION, 6) * sigmas.insertion
@@ -30,14 +30,12 @@ class Noise:
         self._execution = draw(Source.EXECUTION, cycles, 8)
         srp_percent = [errors.srp_3sigma_percent for errors in fleet]
         self.srp_factors = np.maximum(1 + draw(Source.SRP) * srp_percent / 300, 0.0)
-        each = len(dump_fractions(scenario) + dump_anomalies_rad(scenario))
-        dumps = draw(
-            Source.DUMPS, (scenario.revolutions + scenario.guidance.horizon_nodes) * each, 3
-        )
+        revolutions = scenario.revolutions + scenario.guidance.horizon_nodes
+        dumps = draw(Source.DUMPS, revolutions * dumps_per_revolution(scenario), 3)
         self.dumps_m_s = dumps.transpose(1, 0, 2) * sigmas.dump_m_s[:, None]  # [dump, vehicle, 3]
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:
-        """Gates: T(δφ) (u (1 + δ_rel) + δ_abs), where T turns about a random axis."""
+        """Apply the Gates model: T(δφ) (u (1 + δ_rel) + δ_abs), with T about a random axis."""
         draws, sigmas = self._execution[vehicle, cycle], self._sigmas
         burn = commanded_m_s * (1 + sigmas.burn_relative[vehicle] * draws[0])
         burn += sigmas.burn_absolute_m_s[vehicle] * draws[1:4]

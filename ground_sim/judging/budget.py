@@ -11,7 +11,7 @@ from ground_sim.world.constants import STANDARD_GRAVITY_M_S2, YEAR_S
 
 PARTS = ("", "insertion_", "upkeep_", "yearly_upkeep_")
 INSERTION_REVOLUTIONS = 3
-LEAST_UPKEEP_REVOLUTIONS = 3  # to tell a year's from
+LEAST_UPKEEP_REVOLUTIONS = 3  # to scale a year's upkeep from
 
 
 def budget_keys(scenario: Scenario) -> list[str]:
@@ -24,21 +24,21 @@ def budget_keys(scenario: Scenario) -> list[str]:
 
 
 def insertion_cycles(scenario: Scenario) -> int:
-    """The way into the formation; after a rendezvous, from its arrival."""
+    """Return the cycles that count as insertion: any rendezvous, and three revolutions more."""
     approach = scenario.rendezvous.arrival_node if scenario.rendezvous else 0
     return approach + INSERTION_REVOLUTIONS * nodes_per_revolution(scenario)
 
 
 def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict[str, float | None]:
-    """A year is scaled from the run's upkeep, if that is long enough and kept the orbit."""
+    """Return the budget by summary key. A year needs enough upkeep, and the orbit kept."""
     first, values = insertion_cycles(scenario), []
     burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
-    tells = len(cycles) >= first + LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
-    years = (cycles[-1].arc.et_s[-1] - cycles[first].et_s) / YEAR_S if tells and kept_orbit else 0
-    for vehicle, own_m_s in zip(scenario.vehicles, burns_m_s.T.tolist(), strict=True):
-        insertion_m_s, upkeep_m_s = math.fsum(own_m_s[:first]), math.fsum(own_m_s[first:])
+    is_long = len(cycles) >= first + LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
+    years = (cycles[-1].arc.et_s[-1] - cycles[first].et_s) / YEAR_S if is_long and kept_orbit else 0
+    for vehicle, sizes_m_s in zip(scenario.vehicles, burns_m_s.T.tolist(), strict=True):
+        insertion_m_s, upkeep_m_s = math.fsum(sizes_m_s[:first]), math.fsum(sizes_m_s[first:])
         for before_m_s, dv_m_s in (
-            (0.0, math.fsum(own_m_s)),
+            (0.0, math.fsum(sizes_m_s)),
             (0.0, insertion_m_s),
             (insertion_m_s, upkeep_m_s),
             (insertion_m_s, upkeep_m_s / float(years) if years else None),
@@ -48,7 +48,7 @@ def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict
 
 
 def propellant_kg(vehicle: Vehicle, dv_m_s: float | None, before_m_s: float = 0.0) -> float | None:
-    """By the rocket equation, from the mass that `before_m_s` has left."""
+    """Apply the rocket equation to the mass that is left after `before_m_s`."""
     if vehicle.mass_kg is None or dv_m_s is None:
         return None
     exhaust_m_s = vehicle.isp_s * STANDARD_GRAVITY_M_S2

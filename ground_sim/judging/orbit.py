@@ -40,7 +40,7 @@ def max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:
             radial_rates[at] - radial_rates[at + 1]
         )
         if vehicle.baseline is None:
-            errors_s += [np.abs(passes_et_s - one).min(initial=half_s) for one in flown_et_s]
+            errors_s += [np.abs(passes_et_s - due).min(initial=half_s) for due in flown_et_s]
     return float(max(errors_s)) if errors_s else None
 
 

@@ -30,7 +30,7 @@ class Connection:
         return self._briefing_path is not None
 
     def link(self, scenario: Scenario, seed: int, sample: int) -> Link:
-        """For one sample, with the scenario's link faults."""
+        """Return the link for one sample, with the scenario's link faults."""
         if self._channel is None:
             assert self.process is not None
             self._channel = ZmqChannel(self.process.endpoint)
@@ -43,7 +43,7 @@ class Connection:
         return Link(channel, timeout_s=timing.timeout_s, retry_s=timing.retry_s, watch=watch)
 
     def brief(self, briefing: Briefing | None) -> None:
-        """Another controller reads this at its next reset."""
+        """Store a briefing, which another controller reads at its next reset."""
         if self._briefing_path is not None:
             self._briefing_path.write_bytes(pickle.dumps(briefing))
 
@@ -60,7 +60,7 @@ def connected(
     controller: str | None = None,
     without: Iterable[Feature] = (),
 ) -> Iterator[Connection]:
-    """An app of our own is started `without` some features."""
+    """Connect to `endpoint`, or start a controller, or our own app `without` some features."""
     options = [f"--without={feature}" for feature in without]
     with ExitStack() as stack:
         app: FlightProcess | ZmqChannel

@@ -30,14 +30,14 @@ class FaultyChannel:
 
 class _Direction:
     def __init__(self, faults: Faults, rng: np.random.Generator) -> None:
-        self._edges = np.cumsum([faults.lost, faults.repeated, faults.late, faults.corrupted])
+        self._thresholds = np.cumsum([faults.lost, faults.repeated, faults.late, faults.corrupted])
         self._rng = rng
         self._delayed: list[bytes] = []
 
     def carry(self, frame: bytes) -> list[bytes]:
-        """The frames that come out when this one goes in."""
+        """Return the frames that come out when this one goes in."""
         overtaken, self._delayed = self._delayed, []
-        lost, repeated, late, corrupted = self._rng.random() < self._edges
+        lost, repeated, late, corrupted = self._rng.random() < self._thresholds
         if lost:
             return overtaken
         if repeated:

@@ -48,16 +48,16 @@ class FlightProcess:
         return self._process.poll() is None
 
     def was_killed(self) -> bool:
-        """Ours never ends by itself; a user's controller may, and then has an exit status."""
+        """Tell whether something else ended it. Only a user's controller may end by itself."""
         code = self._process.poll()
         return code is not None and (code < 0 or self._command[: len(OWN_APP)] == list(OWN_APP))
 
     def require_alive(self) -> None:
         if not self.is_alive():
-            raise RunError(f"the flight process died{self._last_words()}")
+            raise RunError(f"the flight process died{self._exit_text()}")
 
     def restart(self) -> None:
-        """SIGKILL, then a new process at the same endpoint."""
+        """Kill the app, and start another at the same endpoint."""
         endpoint = self.endpoint
         self._kill()
         self._start(endpoint)
@@ -86,7 +86,7 @@ class FlightProcess:
         timer.cancel()
         if words[:1] != ["ready"]:
             self._kill()
-            raise RunError(f"the flight process never got ready{self._last_words()}")
+            raise RunError(f"the flight process never got ready{self._exit_text()}")
         self._endpoint = words[1]
         return words[1]
 
@@ -97,19 +97,18 @@ class FlightProcess:
             assert pipe is not None
             pipe.close()
 
-    def _last_words(self) -> str:
+    def _exit_text(self) -> str:
         code = self._process.returncode
         self._stderr.seek(0)
         lines = self._stderr.read().decode(errors="replace").strip().splitlines()
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
-        return f" ({how})" + (f": {lines[-1]}" if lines else "")
+        return f" ({how}): {lines[-1]}" if lines else f" ({how})"
 
 
 def _python_path() -> dict[str, str]:
-    """A checkout must be named. Site-packages must not be: it would hide the standard library."""
+    """Return the child's PYTHONPATH: a checkout, but not site-packages, which hides the stdlib."""
     root = Path(__file__).resolve().parents[2]
-    if root in (
-        Path(one).resolve() for one in (*site.getsitepackages(), site.getusersitepackages())
-    ):
+    site_folders = (*site.getsitepackages(), site.getusersitepackages())
+    if root in (Path(folder).resolve() for folder in site_folders):
         return {}
     return {"PYTHONPATH": os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), str(root))))}

@@ -15,13 +15,14 @@ _NEAR_S = 43200.0
 
 
 class Dumps(NamedTuple):
+    """The momentum dumps of a mission."""
+
     et_s: Array  # on the baseline, in order
-    anomalies_rad: Array  # or NaN, for one that is by the clock
+    anomalies_rad: Array  # or NaN, for a dump that is timed by the clock
 
     @classmethod
     def of(cls, scenario: Scenario, baseline: Arc, node_et_s: Array) -> "Dumps":
-        each = nodes_per_revolution(scenario)
-        starts_et_s = node_et_s[::each]
+        starts_et_s = node_et_s[:: nodes_per_revolution(scenario)]
         lengths_s = np.diff(starts_et_s)
         if starts_et_s[-1] < node_et_s[-1]:  # the last horizon ends part way through one
             lengths_s = np.append(lengths_s, lengths_s[-1])
@@ -35,7 +36,7 @@ class Dumps(NamedTuple):
                     f"{np.degrees(anomaly_rad):g}° once a revolution; give truth.dumps instead"
                 )
             dumps += [(et_s, anomaly_rad) for et_s in epochs.tolist()]
-        flown = sorted(one for one in dumps if node_et_s[0] <= one[0] < node_et_s[-1])
+        flown = sorted(dump for dump in dumps if node_et_s[0] <= dump[0] < node_et_s[-1])
         return cls(*np.array(flown).reshape(-1, 2).T)
 
     def between(self, start_et_s: float, end_et_s: float) -> slice:

@@ -28,7 +28,7 @@ from interfaces.schema import Array
 
 @dataclass(frozen=True)
 class Mission:
-    """It needs no SPICE and no file, so it can be sent to a worker."""
+    """A scenario laid out on its baseline. It needs no SPICE or file, so a worker can take it."""
 
     scenario: Scenario
     truth: Truth
@@ -60,15 +60,15 @@ class Mission:
         return self.node_et_s[: self.cycles + 1 : nodes_per_revolution(self.scenario)]
 
     def hold_point_km(self) -> Array:
-        """The rendezvous hold point, in J2000 at the arrival."""
-        meeting = self.scenario.rendezvous
-        assert meeting is not None
-        axes, _ = self.truth.ephemeris.earth_moon_frame(self.node_et_s[[meeting.arrival_node]])
-        return np.array(meeting.hold_point_km) @ axes[0]
+        """Return the rendezvous hold point, in J2000 at the arrival."""
+        rendezvous = self.scenario.rendezvous
+        assert rendezvous is not None
+        axes, _ = self.truth.ephemeris.earth_moon_frame(self.node_et_s[[rendezvous.arrival_node]])
+        return np.array(rendezvous.hold_point_km) @ axes[0]
 
 
 def lay_out(scenario: Scenario) -> Mission:
-    """The mission with each vehicle's baseline as its reference."""
+    """Return the mission, with each vehicle's baseline as its reference."""
     forces, onboard = true_forces(scenario), onboard_forces(scenario)
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
     node_et_s, traits, perilunes_et_s = node_epochs(scenario, baseline)
@@ -80,10 +80,10 @@ def lay_out(scenario: Scenario) -> Mission:
     references = np.repeat(arc.states(node_et_s).transpose(1, 0, 2), len(scenario.vehicles), 0)
     for index, vehicle in enumerate(scenario.vehicles):
         if vehicle.baseline is not None:
-            own = open_baseline(vehicle.baseline, None, forces.kernels)
+            orbit = open_baseline(vehicle.baseline, None, forces.kernels)
             for et_s in node_et_s[[0, -1]]:
-                own.require_epoch(et_s, f"vehicles.{index}.baseline: the node at")
-            references[index] = own.arc(node_et_s[0], node_et_s[-1]).states(node_et_s)[:, 0]
+                orbit.require_epoch(et_s, f"vehicles.{index}.baseline: the node at")
+            references[index] = orbit.arc(node_et_s[0], node_et_s[-1]).states(node_et_s)[:, 0]
     network = None
     if scenario.navigation.model == "tracking":
         network = Network.of(scenario, arc, node_et_s[0], node_et_s[cycle_count(scenario)])

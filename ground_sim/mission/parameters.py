@@ -63,27 +63,27 @@ def has_kicks(mission: Mission) -> bool:
 def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> table.Vehicle:
     scenario, tuning = mission.scenario, mission.tuning
     vehicle, errors = scenario.vehicles[index], vehicle_errors(scenario)[index]
-    srp_km_s2, own = derived.nominal_srp_km_s2(scenario)[index], {}
+    srp_km_s2, overrides = derived.nominal_srp_km_s2(scenario)[index], {}
     # Only a vehicle with tables of its own differs, so other scenarios need nothing more of an app.
     if derived.has_own_equipment(vehicle):
         values = _equipment(mission, errors, vehicle_thrusters(scenario)[index], srp_km_s2)
-        own = {name: value for name, value in values.items() if value != common[name]}
+        overrides = {name: value for name, value in values.items() if value != common[name]}
     return table.Vehicle(
         srp_km_s2=srp_km_s2,
         leads=vehicle.leads,
-        kick_sigma_m_s=has_kicks(mission) * Sigmas.of([errors]).dump_m_s.item(),
+        kick_sigma_m_s=Sigmas.of([errors]).dump_m_s.item() if has_kicks(mission) else 0.0,
         correction_m_s=0.0 if tuning.corrections_m_s is None else tuning.corrections_m_s[index],
         later_sigmas=None if tuning.later_sigmas is None else tuning.later_sigmas[index],
-        **own,
+        **overrides,
     )
 
 
 def _equipment(
     mission: Mission, errors: Errors, thruster: Thruster, srp_km_s2: float
 ) -> dict[str, Any]:
+    """Return the fields that the table has for all vehicles, and that each may override."""
     scenario, sigmas = mission.scenario, Sigmas.of([errors])
-    dumps = derived.dump_fractions(scenario) + derived.dump_anomalies_rad(scenario)
-    steady_dumps = 0 if has_kicks(mission) else len(dumps)
+    steady_dumps = 0 if has_kicks(mission) else derived.dumps_per_revolution(scenario)
     return {
         "burn_relative_sigma": sigmas.burn_relative.item(),
         "burn_absolute_sigma_m_s": sigmas.burn_absolute_m_s.item(),

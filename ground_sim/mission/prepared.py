@@ -26,22 +26,17 @@ class Prepared(NamedTuple):
 
 
 def brief(controller: str, mission: Mission, usual_burns_m_s: Array) -> Briefing:
+    """Return what another controller is told of a mission."""
     scenario, kernels = mission.scenario, mission.onboard.kernels
-    first_et_s, last_et_s = mission.node_et_s[[0, -1]] + [
-        0,
-        _REVOLUTIONS_AHEAD * mission.traits.period_s,
-    ]
-    arcs = [
-        open_baseline(
-            *(
-                (vehicle.baseline, None)
-                if vehicle.baseline
-                else (scenario.baseline, scenario.baseline_body)
-            ),
-            kernels,
-        ).arc(first_et_s, last_et_s)
+    first_et_s = mission.node_et_s[0]
+    last_et_s = mission.node_et_s[-1] + _REVOLUTIONS_AHEAD * mission.traits.period_s
+    sources = [
+        (vehicle.baseline, None)
+        if vehicle.baseline
+        else (scenario.baseline, scenario.baseline_body)
         for vehicle in scenario.vehicles
     ]
+    arcs = [open_baseline(*source, kernels).arc(first_et_s, last_et_s) for source in sources]
     given: dict[int, dict[int, list[float]]] = {}
     for index, vehicle in enumerate(scenario.vehicles):
         for burn in vehicle.burns:

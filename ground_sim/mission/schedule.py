@@ -27,7 +27,7 @@ class UnreachedAnomalyError(InputError):
 
 
 def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits, Array]:
-    """Of every cycle and the rest of the last horizon, with the orbit's traits and perilunes."""
+    """Return the nodes to the end of the last horizon, the orbit's traits and its perilunes."""
     start_et_s = to_et(scenario.start_epoch)
     baseline.require_epoch(start_et_s, "start_epoch")
     needed = cycle_count(scenario) + scenario.guidance.horizon_nodes - 1
@@ -38,12 +38,12 @@ def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits, 
         epochs = _nodes_on(arc, shape.apolunes_et_s, scenario, start_et_s - _SAME_EPOCH_S)
         if len(epochs) >= needed:
             return epochs[:needed], Traits.of(arc, shape), shape.perilunes_et_s
-    more = math.ceil((needed - len(epochs)) / nodes_per_revolution(scenario)) + 1
+    extension = math.ceil((needed - len(epochs)) / nodes_per_revolution(scenario)) + 1
     raise InputError(
         f"revolutions: {scenario.revolutions} from start_epoch {to_utc(start_et_s)} and their "
         f"last horizon need {needed} nodes, but the baseline has only {len(epochs)} from "
         f"there; it covers {baseline.span_text()}. `nrho-sim baseline import FILE "
-        f"--extend {more}` makes one long enough"
+        f"--extend {extension}` makes one long enough"
     )
 
 
@@ -55,15 +55,15 @@ def _nodes_on(arc: Arc, apolunes_et_s: Array, scenario: Scenario, earliest_et_s:
         between_et_s = firsts_et_s[:-1, None] + np.diff(firsts_et_s)[:, None] * shares
         return np.append(np.round(between_et_s, 3), firsts_et_s[-1:])
     # Revolutions start at the same node whatever the epoch, and as far from the Moon as they can.
-    each_deg = sorted(
-        np.atleast_1d(anomalies_deg), key=lambda one: (abs(one % 360 - 180), one % 360)
+    ordered_deg = sorted(
+        np.atleast_1d(anomalies_deg), key=lambda deg: (abs(deg % 360 - 180), deg % 360)
     )
-    passes = [anomaly_epochs(arc, math.radians(one)) for one in each_deg]
-    for one_deg, epochs in zip(each_deg, passes, strict=True):
+    passes = [anomaly_epochs(arc, math.radians(deg)) for deg in ordered_deg]
+    for anomaly_deg, epochs in zip(ordered_deg, passes, strict=True):
         if not _once_a_revolution(epochs, apolunes_et_s):
             raise UnreachedAnomalyError(
-                f"{schedule_text(scenario)}: this orbit does not pass {one_deg:g}° once in each "
-                "revolution, as its osculating anomaly about the Moon is no guide"
+                f"{schedule_text(scenario)}: this orbit does not pass {anomaly_deg:g}° once in "
+                "each revolution, as its osculating anomaly about the Moon is no guide"
             )
     epochs = np.sort(np.concatenate(passes))
     epochs = epochs[epochs >= passes[0][passes[0] >= earliest_et_s].min(initial=math.inf)]
@@ -77,5 +77,5 @@ def _nodes_on(arc: Arc, apolunes_et_s: Array, scenario: Scenario, earliest_et_s:
 def _once_a_revolution(epochs: Array, apolunes_et_s: Array) -> bool:
     if len(apolunes_et_s) < 2:  # too short to tell
         return True
-    gaps = np.diff(epochs) / np.median(np.diff(apolunes_et_s))
-    return len(epochs) >= len(apolunes_et_s) - 1 and bool((np.abs(gaps - 1) < 0.5).all())
+    periods = np.diff(epochs) / np.median(np.diff(apolunes_et_s))
+    return len(epochs) >= len(apolunes_et_s) - 1 and bool((np.abs(periods - 1) < 0.5).all())

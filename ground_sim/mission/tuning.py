@@ -1,4 +1,4 @@
-"""What guidance is told that follows from the errors and the orbit, and not from a key."""
+"""Guidance's settings that follow from the errors and the orbit, and not from a key."""
 
 from typing import NamedTuple
 

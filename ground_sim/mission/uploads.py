@@ -10,17 +10,19 @@ from interfaces.messages import LoadTable
 from interfaces.schema import Array
 
 CYCLES_PER_WINDOW = 16
-ARRIVAL_AIM = 0.1  # of the tolerance; the rest is left to the errors of the last leg
+_ARRIVAL_SHARE = 0.1  # of the tolerance; the rest is left to the errors of the last leg
 
 
 def upload_schedule(mission: Mission) -> dict[int, list[LoadTable]]:
-    """The tables to load before each cycle that needs any."""
-    ahead = mission.scenario.guidance.horizon_nodes - 1
+    """Return the tables to load before each cycle that needs any."""
+    horizon_legs = mission.scenario.guidance.horizon_nodes - 1
     covered_s = (limits.MAX_EPHEMERIS_SPANS - 2) * ephemeris.SPAN_S
-    window = min(CYCLES_PER_WINDOW, int(covered_s / np.diff(mission.node_et_s).max()) - ahead)
+    window = min(
+        CYCLES_PER_WINDOW, int(covered_s / np.diff(mission.node_et_s).max()) - horizon_legs
+    )
     schedule: dict[int, list[tables.Table]] = {}
     for first in range(0, mission.cycles, window):
-        count = min(window, mission.cycles - first) + ahead
+        count = min(window, mission.cycles - first) + horizon_legs
         schedule[first] = [
             ephemeris_table(mission, first, count),
             baseline_table(mission, first, count),
@@ -31,7 +33,7 @@ def upload_schedule(mission: Mission) -> dict[int, list[LoadTable]]:
 
 
 def ephemeris_table(mission: Mission, first: int, count: int) -> tables.EphemerisTable:
-    start_et_s, series = _sky(mission, first, count)
+    start_et_s, series = _ephemeris_series(mission, first, count)
     return tables.EphemerisTable(
         start_et_s=start_et_s,
         span_s=ephemeris.SPAN_S,
@@ -44,7 +46,7 @@ def gravity_table(mission: Mission, first: int, count: int) -> tables.GravityTab
     gravity = mission.onboard.gravity
     if gravity.degree == 0:
         return None
-    start_et_s, series = _sky(mission, first, count)
+    start_et_s, series = _ephemeris_series(mission, first, count)
     return tables.GravityTable(
         radius_km=gravity.radius_km,
         coefficients=gravity.coefficients,
@@ -54,22 +56,22 @@ def gravity_table(mission: Mission, first: int, count: int) -> tables.GravityTab
     )
 
 
-def _sky(mission: Mission, first: int, count: int) -> tuple[float, Array]:
+def _ephemeris_series(mission: Mission, first: int, count: int) -> tuple[float, Array]:
     window = mission.truth.ephemeris.window(*mission.node_et_s[[first, first + count - 1]])
     return window.start_et_s, window.series.transpose(0, 2, 1)
 
 
 def baseline_table(mission: Mission, first: int, count: int) -> tables.BaselineTable:
     nodes, scenario = slice(first, first + count), mission.scenario
-    meeting, arrival, shapes = scenario.rendezvous, None, mission.tuning.terminal_shapes
-    if meeting is not None and first <= meeting.arrival_node < first + count:
+    rendezvous, arrival, shapes = scenario.rendezvous, None, mission.tuning.terminal_shapes
+    if rendezvous is not None and first <= rendezvous.arrival_node < first + count:
         arrival = tables.Arrival(
-            chaser=meeting.chaser,
-            target=meeting.target,
-            node=meeting.arrival_node - first,
+            chaser=rendezvous.chaser,
+            target=rendezvous.target,
+            node=rendezvous.arrival_node - first,
             hold_point_km=mission.hold_point_km(),
-            radius_km=max(ARRIVAL_AIM * meeting.tolerance_km, 1e-3),
-            speed_m_s=meeting.arrival_speed_m_s,
+            radius_km=max(_ARRIVAL_SHARE * rendezvous.tolerance_km, 1e-3),
+            speed_m_s=rendezvous.arrival_speed_m_s,
         )
     return tables.BaselineTable(
         node_et_s=mission.node_et_s[nodes],
@@ -93,12 +95,11 @@ def baseline_table(mission: Mission, first: int, count: int) -> tables.BaselineT
 def _phase_bounds(mission: Mission, first: int, legs: int) -> tuple[tables.PhaseBound, ...]:
     if (gradients := mission.tuning.phase_gradients) is None:
         return ()
-    # They are on a leader alone, and otherwise on the mean.
-    held = [
-        index for index, vehicle in enumerate(mission.scenario.vehicles) if vehicle.leads
-    ] or slice(None)
-    offsets = mission.reference_states[held].mean(axis=0) - mission.baseline_states
-    offsets[:, 3:] += mission.reference_burns_m_s[held].mean(axis=0) / 1e3
+    # The bounds are on a leader alone, and otherwise on the formation's mean.
+    leaders = [index for index, vehicle in enumerate(mission.scenario.vehicles) if vehicle.leads]
+    bounded = leaders or slice(None)
+    offsets = mission.reference_states[bounded].mean(axis=0) - mission.baseline_states
+    offsets[:, 3:] += mission.reference_burns_m_s[bounded].mean(axis=0) / 1e3
     return tuple(
         tables.PhaseBound(
             node=leg - first,

@@ -88,7 +88,7 @@ def _burns(statistics: Statistics, days: Array, samples: int) -> list[plots.Trac
 
 
 def _costs(statistics: Statistics, samples: int) -> plots.Plot:
-    """Samples that have no cost are never reached, so the curve stops short of 100%."""
+    """Plot the costs' distribution. It stops short of 100% if some samples have no cost."""
     costs_cm_s = 100 * np.sort(statistics.costs["dv_total_m_s"])
     ranks = np.unique(np.linspace(0, len(costs_cm_s) - 1, _MOST_COSTS).round().astype(int))
     shares = 100 * (ranks + 1) / samples

@@ -19,10 +19,10 @@ def panels(
 ) -> tuple[Figure, Any]:
     figure = Figure(figsize=(10, height), layout="constrained")
     axes = figure.subplots(rows, columns, **sharing)
-    for one in np.ravel(axes):
-        one.grid(alpha=0.25)
-        one.set_axisbelow(True)
-        one.spines[["top", "right"]].set_visible(False)
+    for panel in np.ravel(axes):
+        panel.grid(alpha=0.25)
+        panel.set_axisbelow(True)
+        panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
@@ -35,7 +35,7 @@ def png(figure: Figure) -> bytes:
 
 
 def legend(axes: Axes, columns: int = 6) -> None:
-    """Above the panel, and with no reading of `$` in a name as mathematics."""
+    """Put a legend above the panel, with no `$` in a name read as mathematics."""
     shown = axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, markerscale=2
     )
@@ -43,24 +43,9 @@ def legend(axes: Axes, columns: int = 6) -> None:
         text.set_parse_math(False)
 
 
-def by_revolution(axes: Axes, label: str) -> None:
-    axes.set(xlabel="revolution", ylabel=label)
+def _label_axes(axes: Axes, counted: str, label: str) -> None:
+    axes.set(xlabel=counted, ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-
-
-def by_cycle(axes: Axes, label: str) -> None:
-    by_revolution(axes, label)
-    axes.set(xlabel="cycle")
-
-
-def keep_bars_visible(axes: Axes) -> None:
-    """In a long run a bar is under a pixel wide, and without an edge it may not be drawn."""
-    for bar in axes.patches:
-        bar.set(edgecolor=bar.get_facecolor(), linewidth=0.4)
-
-
-def plain_numbers(axes: Axes) -> None:
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
 def range_bounds(axes: Axes, bounds_km: tuple[float, float]) -> None:
@@ -68,15 +53,15 @@ def range_bounds(axes: Axes, bounds_km: tuple[float, float]) -> None:
     axes.axhline(bounds_km[1], color=ALARM, linestyle="--")
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    plain_numbers(axes)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.margins(x=0)
-    by_revolution(axes, "true range, km")
+    _label_axes(axes, "revolution", "true range, km")
     axes.label_outer()
 
 
 def relative_motion(row: list[Axes], offsets_km: Array, names: list[str]) -> None:
-    """Three views of [point, vehicle, 3], with a dot at each start."""
+    """Draw three views of the offsets [point, vehicle, 3], with a dot at each start."""
     for axes, (across, up) in zip(row, ((0, 1), (0, 2), (1, 2)), strict=True):
         for vehicle, name in enumerate(names):
             path = offsets_km[:, vehicle, [across, up]].T
@@ -87,13 +72,14 @@ def relative_motion(row: list[Axes], offsets_km: Array, names: list[str]) -> Non
 
 
 def burn_spread(axes: Axes, percentiles_cm_s: Array) -> None:
-    """From [5th, 25th, 50th, 75th and 95th percentile, cycle]."""
+    """Draw a box plot from [5th, 25th, 50th, 75th and 95th percentile, cycle]."""
     cycles = np.arange(percentiles_cm_s.shape[1])
     low, lower, median, upper, high = percentiles_cm_s
     axes.bar(cycles, high - low, 0.25, low, color=COLOURS[4], label="5% to 95%")
     axes.bar(cycles, upper - lower, 0.6, lower, color=COLOURS[0], label="25% to 75%")
-    keep_bars_visible(axes)
+    for bar in axes.patches:  # in a long run a bar is under a pixel wide, and needs an edge to show
+        bar.set(edgecolor=bar.get_facecolor(), linewidth=0.4)
     axes.hlines(median, cycles - 0.3, cycles + 0.3, color="black", label="median")
     axes.use_sticky_edges = False
     axes.set_ylim(bottom=0, auto=None)
-    by_cycle(axes, "ΔV of all vehicles, cm/s")
+    _label_axes(axes, "cycle", "ΔV of all vehicles, cm/s")

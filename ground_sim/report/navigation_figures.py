@@ -12,8 +12,8 @@ from ground_sim.results.traces import days
 from ground_sim.scenario.fleet import pair_name, vehicle_names
 from interfaces.schema import Array
 
-_KINDS = ("range", "range rate", "bearing")
-_MOST_RESIDUALS = 1500  # of a kind: each is drawn alone, and all that are odd are kept too
+_MEASUREMENTS = ("range", "range rate", "bearing")
+_MOST_RESIDUALS = 1500  # of a kind: each is drawn alone, and outliers are kept too
 
 
 def navigation_figures(
@@ -26,7 +26,7 @@ def navigation_figures(
             heading = f"Navigation error in {part}, against three times its claimed RMS"
             figures[heading] = in_time(traces, unit, log=True)
     residuals = np.concatenate(
-        [np.empty((0, 4)), *(one.fix.residuals for one in cycles if one.fix)]
+        [np.empty((0, 4)), *(cycle.fix.residuals for cycle in cycles if cycle.fix)]
     )
     if residuals.size:
         heading = "Tracking residuals before each update; those of the lead-in are left of day 0"
@@ -35,9 +35,10 @@ def navigation_figures(
 
 
 def _errors(mission: Mission, errors: Errors, axes: slice, scale: float) -> list[plots.Trace]:
-    """Of each vehicle, and of the first pair."""
+    """Draw the error and its 3σ for each vehicle, and for the first pair."""
     names, traces = vehicle_names(mission.scenario), []
-    names += [pair_name(mission.scenario, (0, 1))] if names[1:] else []
+    if len(names) > 1:
+        names.append(pair_name(mission.scenario, (0, 1)))
     at = days(mission, mission.node_et_s[errors.cycles])
     for index, name in enumerate(names):
         colour = (*plots.COLOURS, "#000")[index]
@@ -50,13 +51,17 @@ def _errors(mission: Mission, errors: Errors, axes: slice, scale: float) -> list
 
 def _residuals(mission: Mission, residuals: Array) -> list[plots.Trace]:
     traces = []
-    for source, kind in np.ndindex(2, len(_KINDS)):
-        own = residuals[(residuals[:, 1] == kind) & (residuals[:, 2] == source)]
-        odd = np.argsort(-np.abs(own[:, 3]))[: min((abs(own[:, 3]) > 4).sum(), _MOST_RESIDUALS)]
-        own = own[np.union1d(np.arange(0, len(own), 1 + len(own) // _MOST_RESIDUALS), odd)]
-        if own.size:
-            name, colour = f"{('site', 'crosslink')[source]} {_KINDS[kind]}", 3 * source + kind
+    for source, kind in np.ndindex(2, len(_MEASUREMENTS)):
+        rows = residuals[(residuals[:, 1] == kind) & (residuals[:, 2] == source)]
+        sizes = np.abs(rows[:, 3])
+        outliers = np.argsort(-sizes)[: min((sizes > 4).sum(), _MOST_RESIDUALS)]
+        rows = rows[np.union1d(np.arange(0, len(rows), 1 + len(rows) // _MOST_RESIDUALS), outliers)]
+        if rows.size:
+            name, colour = (
+                f"{('site', 'crosslink')[source]} {_MEASUREMENTS[kind]}",
+                3 * source + kind,
+            )
             traces.append(
-                plots.dots(name, days(mission, own[:, 0]), own[:, 3], plots.COLOURS[colour], 3)
+                plots.dots(name, days(mission, rows[:, 0]), rows[:, 3], plots.COLOURS[colour], 3)
             )
     return traces

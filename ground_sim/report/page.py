@@ -30,7 +30,7 @@ def page(title: str, facts: dict[str, str], notes: list[str], parts: dict[str, P
     lines = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{_ours('page.css')}</style>",
+        f"<title>{escape(title)}</title><style>{_resource('page.css')}</style>",
         f'<h1>{escape(title)}</h1><table class="facts">',
         *(f"<tr><th>{escape(name)}<td>{escape(value)}" for name, value in facts.items()),
         "</table>",
@@ -42,7 +42,7 @@ def page(title: str, facts: dict[str, str], notes: list[str], parts: dict[str, P
     if any(isinstance(part, Plot) for part in parts.values()):
         from plotly.offline import get_plotlyjs  # slow to load
 
-        lines += [f"<script>{get_plotlyjs()}</script>", f"<script>{_ours('page.js')}</script>"]
+        lines += [f"<script>{get_plotlyjs()}</script>", f"<script>{_resource('page.js')}</script>"]
     return "\n".join([*lines, "</html>\n"]).encode(errors="replace")
 
 
@@ -58,9 +58,11 @@ def _html(heading: str, part: Part) -> str:
             f'<script type="application/json">{figure}</script>'
         )
     heads, *rows = part.rows
-    remark = part.remark + f" The first {_MOST_ROWS} are shown." * (len(rows) > _MOST_ROWS)
-    cells = ["".join(f"<th>{_cell(one)}" for one in heads)]
-    cells += ["".join(f"<td>{_cell(one)}" for one in row) for row in rows[:_MOST_ROWS]]
+    remark = part.remark
+    if len(rows) > _MOST_ROWS:
+        remark += f" The first {_MOST_ROWS} are shown."
+    cells = ["".join(f"<th>{_cell(cell)}" for cell in heads)]
+    cells += ["".join(f"<td>{_cell(cell)}" for cell in row) for row in rows[:_MOST_ROWS]]
     return f'<p>{escape(remark)}</p><div class="rows"><table><tr>{"<tr>".join(cells)}</table></div>'
 
 
@@ -70,5 +72,5 @@ def _cell(content: str | Link) -> str:
     return escape(content)
 
 
-def _ours(name: str) -> str:
+def _resource(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")

@@ -21,6 +21,8 @@ _TITLES = {
 
 
 class Case(NamedTuple):
+    """The campaign of one form of the path constraint."""
+
     revolutions: Array  # [cycle, point]
     ranges_km: Array  # [sample, cycle, point]
     burns_cm_s: Array  # [sample, cycle]
@@ -29,7 +31,7 @@ class Case(NamedTuple):
 
 
 def paper_figures(scenario: Scenario, cases: dict[str, Case]) -> dict[str, tuple[str, Figure]]:
-    """Heading and figure, by file name."""
+    """Return each figure with its heading, by file name."""
     return {
         "tightened_bounds": ("Tightened bounds by κ", _bounds(scenario.guidance)),
         "range_histories": ("Range histories", _ranges(scenario.guidance, cases)),
@@ -44,12 +46,12 @@ def paper_figures(scenario: Scenario, cases: dict[str, Case]) -> dict[str, tuple
 def _bounds(guidance: Guidance) -> Figure:
     figure, (low, high) = drawing.panels(1, 2)
     share = np.linspace(0, 1, 600) ** 2
-    legs = share * (guidance.horizon_nodes - 1) / nodes_in(dict(guidance))
+    revolutions = share * (guidance.horizon_nodes - 1) / nodes_in(dict(guidance))
     for power, colour in zip(range(3, 8), COLOURS, strict=False):
         near_km = tightening_km(guidance.min_range_buffer_km, 10.0**power, share)
         far_km = tightening_km(guidance.max_range_buffer_km, 10.0**power, share)
-        low.plot(legs, guidance.min_range_km + near_km, color=colour, label=f"κ = 1e{power}")
-        high.plot(legs, guidance.max_range_km - far_km, color=colour)
+        low.plot(revolutions, guidance.min_range_km + near_km, color=colour, label=f"κ = 1e{power}")
+        high.plot(revolutions, guidance.max_range_km - far_km, color=colour)
     for axes, name in ((low, "minimum"), (high, "maximum")):
         axes.set(xlabel="revolutions into the horizon", ylabel=f"tightened {name} range, km")
     drawing.legend(low, columns=3)

@@ -12,7 +12,7 @@ from interfaces.schema import Array
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")  # Okabe and Ito's
 ALARM = "#d55e00"
 MOST_POINTS = 60_000  # in a figure, so that a 15-year run stays small and quick
-_FOR_MARKS = {
+_MARKS_AXIS = {
     "overlaying": "y",
     "range": [0, 1.04],
     "visible": False,
@@ -46,7 +46,7 @@ def in_time(
 ) -> Plot:
     layout = plot([], "days from the first node", y, log=log).layout
     layout["xaxis"]["range"] = [-0.01 * days, 1.01 * days]
-    layout["yaxis2"] = _FOR_MARKS
+    layout["yaxis2"] = _MARKS_AXIS
     if log and "range" in y:
         layout["yaxis"]["dtick"] = "D2"  # 1, 2 and 5
     return Plot([*traces, *marks], layout, in_time=True)
@@ -59,7 +59,7 @@ def in_space(traces: list[Trace]) -> Plot:
 
 
 def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, **more: Any) -> Trace:
-    """A single point would not show as a line."""
+    """Return a line, or a marker for a single point, which would not show as a line."""
     look = {
         "mode": "lines" if np.size(x) > 1 else "markers",
         "line": {"color": colour, "width": 1.3},
@@ -83,8 +83,8 @@ def band(name: str, x: Array, low: Array, high: Array, colour: str, **more: Any)
 def bounds(values: ArrayLike, days: float) -> list[Trace]:
     look = {"line": {"color": ALARM, "dash": "dash", "width": 1.5}, "legendgroup": "bound"}
     return [
-        line("bound", [0, days], [value] * 2, ALARM, showlegend=not place, **look)
-        for place, value in enumerate(np.ravel(values).tolist())
+        line("bound", [0, days], [value] * 2, ALARM, showlegend=index == 0, **look)
+        for index, value in enumerate(np.ravel(values).tolist())
     ]
 
 
@@ -121,24 +121,25 @@ def sphere(name: str, radius_km: float, colour: str, opacity: float) -> Trace:
 
 
 def thinned(x: Array, y: Array, traces: int = 1) -> tuple[Array, Array]:
-    """Each stretch keeps its least and its greatest, so no violation is thinned away."""
+    """Thin a curve. Each stretch keeps its least and its greatest, so no violation is lost."""
     x, y = x.ravel(), y.ravel()
     width = -(-2 * x.size * traces // MOST_POINTS)
     if width <= 2:
         return x, y
     stretches = np.pad(y, (0, -y.size % width), "edge").reshape(-1, width)
-    each = [stretches.argmin(axis=1), stretches.argmax(axis=1)] + width * np.arange(len(stretches))
-    kept = np.unique(each)
+    extremes = np.array([stretches.argmin(axis=1), stretches.argmax(axis=1)])
+    kept = np.unique(extremes + width * np.arange(len(stretches)))
     return x[kept], y[kept]
 
 
 def packed(values: ArrayLike) -> dict[str, str]:
+    """Return plotly.js's typed array, in single precision."""
     content = np.asarray(values, "<f4").tobytes()
     return {"dtype": "f4", "bdata": base64.b64encode(content).decode()}
 
 
 def text(words: str) -> str:
-    """plotly.js reads some HTML in a label."""
+    """Escape a label, as plotly.js reads some HTML in it."""
     return escape(words, quote=False)
 
 

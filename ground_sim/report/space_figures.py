@@ -15,21 +15,16 @@ _POINTS_PER_STEP = 3
 
 
 def space_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, plots.Plot]:
-    names, grid_et_s = (
-        vehicle_names(mission.scenario),
-        traces.grid_et_s(mission, len(cycles)).ravel(),
-    )
+    names = vehicle_names(mission.scenario)
+    grid_et_s = traces.grid_et_s(mission, len(cycles)).ravel()
     count = min(_POINTS_PER_STEP * grid_et_s.size, plots.MOST_POINTS // len(names))
     et_s = np.interp(
         np.linspace(0, grid_et_s.size - 1, count), np.arange(grid_et_s.size), grid_et_s
     )
     states = Arc.joined([cycle.arc for cycle in cycles]).states(et_s)
-    positions_km, days = (
-        mission.truth.ephemeris.to_rotating(et_s, states)[..., :3],
-        traces.days(mission, et_s),
-    )
-    figures, paths = {}, []
-    if names[1:]:
+    positions_km = mission.truth.ephemeris.to_rotating(et_s, states)[..., :3]
+    days, figures = traces.days(mission, et_s), {}
+    if len(names) > 1:
         least_km = {
             pair.bounds.min_range_km for pair in pair_limits(mission.scenario)[: len(names) - 1]
         }

@@ -1,8 +1,10 @@
 """A run's or a campaign's budget, in words and as a table."""
 
+from itertools import product
 from typing import Any
 
-from ground_sim.judging.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, insertion_cycles
+from ground_sim.judging.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, budget_keys, insertion_cycles
+from ground_sim.judging.summary import kept_orbit
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.model import Scenario
@@ -13,114 +15,102 @@ _PERCENTILES = {"p5": "5%", "p50": "50%", "p95": "95%", "p99": "99%"}
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def run_costs(scenario: Scenario, summary: Figures) -> dict[str, str]:
-    told = f"{100 * summary['dv_total_m_s']:.2f} cm/s executed, all vehicles"
-    if summary["error"] or summary["orbit_lost"] or summary["orbit_strayed"]:
-        return {"ΔV": f"{told}; this is no budget, as the mission was not flown"}
-    return {"ΔV": told, **_by_vehicle(scenario, summary, "")}
+    text = f"{100 * summary['dv_total_m_s']:.2f} cm/s executed, all vehicles"
+    if not kept_orbit(summary):
+        return {"ΔV": f"{text}; this is no budget, as the mission was not flown"}
+    return {"ΔV": text, **_by_vehicle(scenario, summary, "")}
 
 
 def campaign_costs(scenario: Scenario, summary: Figures) -> dict[str, str]:
     cost, samples = summary["dv_total_m_s"], summary["samples"]
     if cost is None:
         return {"ΔV": "not given, as no sample kept the orbit to the end"}
-    told = f"mean {with_interval(cost, 'mean', 100)} cm/s for all vehicles"
+    text = f"mean {with_interval(cost, 'mean', 100)} cm/s for all vehicles"
     for name, share in _PERCENTILES.items():
-        told += f"; {share} under {100 * cost[name]:.1f}" if cost[name] is not None else ""
+        if cost[name] is not None:
+            text += f"; {share} under {100 * cost[name]:.1f}"
     if cost["samples"] < samples:
         covers = f"of only {cost['samples']:,} of the {samples:,} samples, which kept the orbit"
-        return {"ΔV": f"NO BUDGET, as it is {covers}: {told}"}
-    told += f"; at most {100 * cost['max']:.1f}; from {counted(samples, 'sample')}"
-    means = {name: one["mean"] for name, one in summary.items() if _is_budget(name) and one}
-    return {"ΔV": told, **_by_vehicle(scenario, means, "mean ")}
+        return {"ΔV": f"NO BUDGET, as it is {covers}: {text}"}
+    text += f"; at most {100 * cost['max']:.1f}; from {counted(samples, 'sample')}"
+    means = {key: summary[key]["mean"] for key in budget_keys(scenario) if summary.get(key)}
+    return {"ΔV": text, **_by_vehicle(scenario, means, "mean ")}
 
 
 def with_interval(figures: Figures, name: str, scale: float = 1.0) -> str:
-    """Such as "3.10 (2.95 to 3.25)", at 95% confidence."""
+    """Return a figure with its 95% interval, such as "3.10 (2.95 to 3.25)"."""
     value, low, high = (figures[name + end] for end in ("", "_low", "_high"))
-    if value is None or low is None:
-        return "too few samples" if value is None else _number(scale * value)
-    ends = (
-        f"over {_number(scale * low)}"
-        if high is None
-        else f"{_number(scale * low)} to {_number(scale * high)}"
-    )
-    return f"{_number(scale * value)} ({ends})"
+    if value is None:
+        return "too few samples"
+    if low is None:
+        return _number(scale * value)
+    if high is None:
+        return f"{_number(scale * value)} (over {_number(scale * low)})"
+    return f"{_number(scale * value)} ({_number(scale * low)} to {_number(scale * high)})"
 
 
 def budget_table(scenario: Scenario, summary: Figures) -> list[list[str]]:
-    """Its heading, then a row for each vehicle and part; of a run, or of a campaign."""
-    statistics = ["mean", "p99"] if "samples" in summary else []
-    units = {"dv_m_s": ("ΔV, cm/s", 100), "propellant_kg": ("propellant, kg", 1)}
-    labels = {"mean": "mean ", "p99": "99th percentile of ", "": ""}
-    columns = [(what, one) for what in units for one in statistics or [""]]
-    table = [["vehicle", "part", *(labels[one] + units[what][0] for what, one in columns)]]
-    first = counted(insertion_cycles(scenario), "cycle")
-    parts = (
-        "the whole run",
-        f"insertion: the first {first}",
-        "upkeep: the rest",
-        "upkeep for a year",
+    """Return a run's or a campaign's budget: a heading, then a row for each vehicle and part."""
+    statistics = (
+        {"mean": "mean ", "p99": "99th percentile of "} if "samples" in summary else {"": ""}
     )
-    for index, name in enumerate(vehicle_names(scenario)):
-        for part, words in zip(PARTS, parts, strict=True):
-            table.append([name, words])
-            for what, one in columns:
-                value, scale = summary[f"vehicle_{index}_{part}{what}"], units[what][1]
-                if value is None:
-                    table[-1].append(
-                        "no mass"
-                        if "kg" in what and scenario.vehicles[index].mass_kg is None
-                        else "not known"
-                    )
-                else:
-                    table[-1].append(
-                        with_interval(value, one, scale) if one else _number(scale * value)
-                    )
+    units = {"dv_m_s": ("ΔV, cm/s", 100), "propellant_kg": ("propellant, kg", 1)}
+    columns = list(product(units, statistics))
+    table = [["vehicle", "part", *(statistics[name] + units[what][0] for what, name in columns)]]
+    insertion = f"insertion: the first {counted(insertion_cycles(scenario), 'cycle')}"
+    labels = ("the whole run", insertion, "upkeep: the rest", "upkeep for a year")
+
+    def cell(vehicle: int, part: str, what: str, statistic: str) -> str:
+        value, scale = summary[f"vehicle_{vehicle}_{part}{what}"], units[what][1]
+        if value is not None:
+            return with_interval(value, statistic, scale) if statistic else _number(scale * value)
+        lacks_mass = what == "propellant_kg" and scenario.vehicles[vehicle].mass_kg is None
+        return "no mass" if lacks_mass else "not known"
+
+    for vehicle, name in enumerate(vehicle_names(scenario)):
+        for part, label in zip(PARTS, labels, strict=True):
+            table.append([name, label, *(cell(vehicle, part, *column) for column in columns)])
     return table
 
 
 def year_remark(scenario: Scenario) -> str:
-    """What a year's upkeep rests on."""
-    revolutions = (cycle_count(scenario) - insertion_cycles(scenario)) // nodes_per_revolution(
-        scenario
-    )
+    """Say what the figure for a year's upkeep rests on."""
+    upkeep_cycles = cycle_count(scenario) - insertion_cycles(scenario)
+    revolutions = upkeep_cycles // nodes_per_revolution(scenario)
     if revolutions < LEAST_UPKEEP_REVOLUTIONS:
         return f"not known: it takes {LEAST_UPKEEP_REVOLUTIONS} revolutions after the insertion"
-    told = f"scaled from {revolutions} revolutions of upkeep"
+    text = f"scaled from {revolutions} revolutions of upkeep"
     if scenario.faults.burns or scenario.faults.outages:
-        return f"{told} with scripted faults, which it repeats, so it is no budget"
-    return told + ", so it may be half the truth or less; fly more for a budget" * (
-        revolutions < _SURE_REVOLUTIONS
-    )
+        return f"{text} with scripted faults, which it repeats, so it is no budget"
+    if revolutions < _SURE_REVOLUTIONS:
+        return f"{text}, so it may be half the truth or less; fly more for a budget"
+    return text
 
 
-def _by_vehicle(scenario: Scenario, figures: Figures, kind: str) -> dict[str, str]:
+def _by_vehicle(scenario: Scenario, figures: Figures, statistic: str) -> dict[str, str]:
     lines = {}
     for index, vehicle in enumerate(scenario.vehicles):
         whole, insertion, _, year = (spent(figures, f"vehicle_{index}_{part}") for part in PARTS)
-        told = (
-            f"{kind}{whole}, of which insertion {insertion}"
-            + f"; a year's upkeep {year}" * bool(year)
-        )
-        told += f" (Isp {vehicle.isp_s:g} s)" * bool(vehicle.mass_kg)
+        text = f"{statistic}{whole}, of which insertion {insertion}"
+        if year:
+            text += f"; a year's upkeep {year}"
+        if vehicle.mass_kg:
+            text += f" (Isp {vehicle.isp_s:g} s)"
         if whole:  # a campaign of an earlier release has none
-            lines[f"vehicle {index}"] = f"{vehicle.name}: {told}" if vehicle.name else told
+            lines[f"vehicle {index}"] = f"{vehicle.name}: {text}" if vehicle.name else text
     return lines | ({"a year": year_remark(scenario)} if lines else {})
 
 
 def spent(figures: Figures, prefix: str) -> str:
+    """Return the ΔV and any propellant under a prefix of summary keys, or ""."""
     dv_m_s, kg = (figures.get(prefix + what) for what in ("dv_m_s", "propellant_kg"))
     if dv_m_s is None:
         return ""
     return f"{_number(100 * dv_m_s)} cm/s" + ("" if kg is None else f" or {_number(kg)} kg")
-
-
-def _is_budget(name: str) -> bool:
-    return name.startswith("vehicle_")
 
 
 def _number(value: float) -> str:

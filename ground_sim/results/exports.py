@@ -28,6 +28,7 @@ _EVEN_STEP_RAD = 0.15  # about the Moon, where it turns fastest
 def exported(
     mission: Mission, cycles: list[Cycle], srp_factors: Array, formats: Sequence[str]
 ) -> dict[str, Iterable[bytes]]:
+    """Return the contents of each file, by its name."""
     files: dict[str, Iterable[bytes]] = {}
     coasts = [coast for cycle in cycles for coast in _coasts(cycle.arc)] if formats else []
     for index, name in enumerate(vehicle_names(mission.scenario)):
@@ -58,17 +59,18 @@ def _opm(mission: Mission, cycles: list[Cycle], index: int, srp_factor: float) -
             used_kg = propellant_kg(vehicle, dv_m_s, spent_m_s) or 0.0
             maneuvers.append(Maneuver(cycle.et_s, cycle.executed_m_s[index] / 1e3, used_kg))
             spent_m_s += dv_m_s
-    area_m2, cr = mass_kg * vehicle.area_to_mass_m2_kg, vehicle.cr * srp_factor * scenario.truth.srp
+    area_m2 = mass_kg * vehicle.area_to_mass_m2_kg
+    cr = vehicle.cr * srp_factor if scenario.truth.srp else 0.0
     name = vehicle_names(scenario)[index]
     craft = Spacecraft(name, FIRST_NAIF_ID - index, mass_kg, area_m2, float(cr), comments)
     return format_opm(craft, cycles[0].et_s, cycles[0].states[index], maneuvers).encode()
 
 
 def _coasts(arc: Arc) -> list[Arc]:
-    """Between burns and dumps."""
+    """Split an arc at its burns and dumps."""
     kicks = np.flatnonzero(np.diff(arc.times_s) < 1e-6) + 1
-    each = zip(np.split(arc.times_s, kicks), np.split(arc.points, kicks), strict=True)
-    return [Arc(arc.start_et_s, times_s, points) for times_s, points in each]
+    pieces = zip(np.split(arc.times_s, kicks), np.split(arc.points, kicks), strict=True)
+    return [Arc(arc.start_et_s, times_s, points) for times_s, points in pieces]
 
 
 def _segments(coasts: list[Arc], vehicle: int, epochs: Callable[[Arc], Array]) -> Iterator[Segment]:
@@ -78,7 +80,7 @@ def _segments(coasts: list[Arc], vehicle: int, epochs: Callable[[Arc], Array]) -
 
 
 def _stepped_epochs(coast: Arc) -> Array:
-    """They follow the integrator's steps."""
+    """Return epochs that follow the integrator's steps."""
     # The last step may be a sliver, and points that close would spoil an interpolation.
     et_s = np.delete(coast.et_s, -2) if len(coast.et_s) > 2 else coast.et_s
     places = np.linspace(0, len(et_s) - 1, max(_POINTS_PER_STEP * len(et_s), _DEGREE + 1))
@@ -86,9 +88,9 @@ def _stepped_epochs(coast: Arc) -> Array:
 
 
 def _even_step_s(coasts: list[Arc]) -> float:
-    """One for all, and short enough for perilune: ANISE goes wrong where the spacing jumps."""
+    """Return one step for all, short enough for perilune: ANISE errs where the spacing jumps."""
     lengths = np.concatenate(
-        [np.linalg.norm(one.points.reshape(-1, 3, 3), axis=2) for one in coasts]
+        [np.linalg.norm(coast.points.reshape(-1, 3, 3), axis=2) for coast in coasts]
     )
     return float(np.clip(_EVEN_STEP_RAD * (lengths[:, 0] / lengths[:, 1]).min(), 60.0, 3600.0))
 

@@ -20,7 +20,7 @@ _RESULTS = re.compile(
 
 
 def require_writable(folder: Path) -> None:
-    """Find out before the long part, and without making the folder."""
+    """Raise `InputError` now, before a long job, and without making the folder."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
@@ -48,7 +48,7 @@ def require_file_target(path: Path) -> None:
 def replace_results(
     folder: Path, files: Mapping[str, bytes | Iterable[bytes]], inputs: Iterable[Path]
 ) -> None:
-    """Leave none of an earlier run's files beside these, unless it is one of their `inputs`."""
+    """Write the files, and remove an earlier run's others, unless they are among the `inputs`."""
     had_results = (folder / "scenario.toml").is_file()
     write_files(folder, files)
     kept = {path.resolve() for path in (*inputs, *(folder / name for name in files))}
@@ -58,7 +58,7 @@ def replace_results(
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> None:
-    """All are written under other names first, so a full disk leaves the old results whole."""
+    """Write all under other names first, so that a full disk leaves the old results whole."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as drafts:

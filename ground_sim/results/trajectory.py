@@ -39,6 +39,7 @@ class Trajectory(NamedTuple):
 
 
 def _seconds(epochs: "ArrayLike | Epoch") -> tuple[Array, tuple[int, ...]]:
+    """Return the epochs as flat TDB seconds past J2000, and the shape that they had."""
     if has_own_scale(epochs) and (shape := getattr(epochs, "shape", ())):
         many: Any = epochs
         return np.array([to_et(many[at]) for at in np.ndindex(shape)]), shape
@@ -47,4 +48,4 @@ def _seconds(epochs: "ArrayLike | Epoch") -> tuple[Array, tuple[int, ...]]:
     given = np.asarray(epochs)
     if given.dtype.kind in "iuf":
         return given.astype(float).ravel(), given.shape
-    return np.array([to_et(one) for one in given.flat], float), given.shape
+    return np.array([to_et(epoch) for epoch in given.flat], float), given.shape

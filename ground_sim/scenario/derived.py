@@ -19,7 +19,8 @@ from interfaces.schema import Array
 
 _ZETA_UNIT_KM = 1e5
 _FAST_GROWTH = 3.0
-_FILTER_NOISE, _FILTER_NOISE_UNLIKE = (0.002, 1e-5), (0.05, 1e-4)
+_FILTER_NOISE = (0.002, 1e-5)  # km and m/s
+_FILTER_NOISE_MISMATCHED = (0.05, 1e-4)  # where flight lacks some of the truth's forces
 _KICK_LEVERAGE = 2.0  # a kick moves a vehicle up to twice as far as the same Δv spread evenly
 
 
@@ -32,13 +33,14 @@ def cycle_count(scenario: Scenario) -> int:
 
 
 def schedule_text(scenario: Scenario) -> str:
-    """The key that places the nodes, as it would be typed."""
+    """Return the key that places the nodes, with its value as it would be typed."""
     guidance = scenario.guidance
     if guidance.maneuver_anomaly_deg is None:
         return f"guidance.nodes_per_revolution = {guidance.nodes_per_revolution}"
-    listed = ", ".join(f"{one:g}" for one in np.atleast_1d(guidance.maneuver_anomaly_deg))
-    many = isinstance(guidance.maneuver_anomaly_deg, list)
-    return f"guidance.maneuver_anomaly_deg = {f'[{listed}]' if many else listed}"
+    listed = ", ".join(f"{deg:g}" for deg in np.atleast_1d(guidance.maneuver_anomaly_deg))
+    if isinstance(guidance.maneuver_anomaly_deg, list):
+        listed = f"[{listed}]"
+    return f"guidance.maneuver_anomaly_deg = {listed}"
 
 
 def growth_per_leg(scenario: Scenario, growth_per_revolution: float) -> float:
@@ -46,7 +48,10 @@ def growth_per_leg(scenario: Scenario, growth_per_revolution: float) -> float:
 
 
 def feedback_gain(scenario: Scenario, growth_per_revolution: float) -> float:
-    """Where errors grow fast, 1 − 1/λ² burns least. Elsewhere the other modes matter as much."""
+    """Return the share of a small correction that is made at once.
+
+    Where errors grow fast, 1 − 1/λ² burns least. Elsewhere the other modes matter as much.
+    """
     if scenario.guidance.feedback_gain is not None:
         return scenario.guidance.feedback_gain
     if scenario.guidance.filter or scenario.navigation.model == "tracking":
@@ -56,18 +61,21 @@ def feedback_gain(scenario: Scenario, growth_per_revolution: float) -> float:
 
 
 def margin_sigmas(scenario: Scenario) -> float:
+    """Return the margin, in σ, that gives `guidance.risk`."""
     return round(abs(NormalDist().inv_cdf(scenario.guidance.risk)), 9)
 
 
 def tightening_km(buffer_km: Any, kappa: float, share_of_horizon: Any) -> Any:
-    """The paper's ζ, as flight's corridor has it."""
+    """Return the paper's ζ in km, as flight computes it."""
     grown = kappa * share_of_horizon * buffer_km / _ZETA_UNIT_KM
     return buffer_km * grown / (1 + grown)
 
 
 def nominal_srp_km_s2(scenario: Scenario) -> Array:
-    each = [srp_km_s2(vehicle.cr, vehicle.area_to_mass_m2_kg) for vehicle in scenario.vehicles]
-    return np.array(each) * scenario.truth.srp
+    """Return each vehicle's SRP acceleration at 1 AU, without its error."""
+    if not scenario.truth.srp:
+        return np.zeros(len(scenario.vehicles))
+    return np.array([srp_km_s2(one.cr, one.area_to_mass_m2_kg) for one in scenario.vehicles])
 
 
 def true_forces(scenario: Scenario) -> ForceModel:
@@ -98,7 +106,11 @@ def dump_fractions(scenario: Scenario) -> list[float]:
 
 def dump_anomalies_rad(scenario: Scenario) -> list[float]:
     anomalies_deg = scenario.truth.dump_anomalies_deg if is_dumping(scenario) else None
-    return [math.radians(one) for one in sorted({one % 360 for one in anomalies_deg or []})]
+    return [math.radians(deg) for deg in sorted({deg % 360 for deg in anomalies_deg or []})]
+
+
+def dumps_per_revolution(scenario: Scenario) -> int:
+    return len(dump_fractions(scenario)) + len(dump_anomalies_rad(scenario))
 
 
 def is_dumping(scenario: Scenario) -> bool:
@@ -106,11 +118,12 @@ def is_dumping(scenario: Scenario) -> bool:
 
 
 def has_own_equipment(vehicle: Vehicle) -> bool:
-    """Whether flight must be told of it: an estimate carries its own navigation errors."""
-    told = [
-        name for name in vehicle.errors or {} if not name.startswith(("insertion", "navigation"))
-    ]
-    return bool(told or vehicle.thruster)
+    """Tell whether flight needs a vehicle's own errors or thruster.
+
+    It never needs those of insertion or navigation, as an estimate carries its covariance.
+    """
+    errors = (not name.startswith(("insertion", "navigation")) for name in vehicle.errors or {})
+    return any(errors) or bool(vehicle.thruster)
 
 
 def wants_damped_leaders(scenario: Scenario) -> bool:
@@ -119,13 +132,14 @@ def wants_damped_leaders(scenario: Scenario) -> bool:
 
 
 def wants_kicks(scenario: Scenario) -> bool:
-    """Whether flight is to be told of each dump."""
-    guidance, dumps = scenario.guidance, dump_fractions(scenario) + dump_anomalies_rad(scenario)
-    return bool(dumps) and guidance.dump_margins == "kicks" and guidance.unmodelled_km_s2 is None
+    """Tell whether flight is sent each momentum dump, as a kick."""
+    guidance = scenario.guidance
+    as_kicks = guidance.dump_margins == "kicks" and guidance.unmodelled_km_s2 is None
+    return as_kicks and dumps_per_revolution(scenario) > 0
 
 
 def wants_terminal_shapes(scenario: Scenario) -> bool:
-    """They let a formation wander as one, so not where something else holds a part of it."""
+    """Terminal shapes let a formation wander as one, so nothing else may hold a part of it."""
     guidance, vehicles = scenario.guidance, scenario.vehicles
     return (
         guidance.terminal_position_km is None
@@ -138,11 +152,11 @@ def wants_terminal_shapes(scenario: Scenario) -> bool:
 
 
 def drift_safe_s(scenario: Scenario) -> float:
-    return scenario.guidance.drift_safe_s * (len(scenario.vehicles) > 1)
+    return scenario.guidance.drift_safe_s if len(scenario.vehicles) > 1 else 0.0
 
 
 def plain_ball(scenario: Scenario) -> tuple[float, float]:
-    """In km and m/s, where each vehicle has terminal balls of its own."""
+    """Return ε_r in km and ε_v in m/s, for terminal balls about each vehicle's reference."""
     guidance = scenario.guidance
     return (
         guidance.terminal_position_km or PLAIN_BALL[0],
@@ -151,18 +165,18 @@ def plain_ball(scenario: Scenario) -> tuple[float, float]:
 
 
 def filter_noise(scenario: Scenario) -> tuple[float, float]:
-    """In km and m/s."""
+    """Return the onboard filter's process noise in a leg, 1σ per axis, in km and m/s."""
     truth, guidance = scenario.truth, scenario.guidance
     other_gravity = max(_onboard_degree(scenario), 1) != max(truth.lunar_degree, 1)
-    unlike = other_gravity or truth.jupiter or truth.shadows
-    position_km, velocity_m_s = _FILTER_NOISE_UNLIKE if unlike else _FILTER_NOISE
+    mismatched = other_gravity or truth.jupiter or truth.shadows
+    position_km, velocity_m_s = _FILTER_NOISE_MISMATCHED if mismatched else _FILTER_NOISE
     return guidance.filter_position_km or position_km, guidance.filter_velocity_m_s or velocity_m_s
 
 
 def unmodelled_km_s2(
     scenario: Scenario, errors: Errors, srp_km_s2: float, period_s: float, steady_dumps: int
 ) -> float:
-    """Of a vehicle with those errors and that SRP, and that many dumps a revolution spread out."""
+    """Return the 1σ acceleration for a vehicle's SRP error and its `steady_dumps` a revolution."""
     if scenario.guidance.unmodelled_km_s2 is not None:
         return scenario.guidance.unmodelled_km_s2
     kicks_km_s = math.sqrt(steady_dumps) * errors.dump_3sigma_mm_s / 3e6

@@ -19,14 +19,14 @@ _FORMER: dict[str, Tree] = {
 
 
 def as_it_was_flown(stored: Tree) -> Tree:
-    """A scenario that a release wrote in full, with nothing turned on that came after it."""
+    """Complete a scenario that a release wrote in full, turning nothing on that came later."""
     if not _is_of_the_first_release(stored):
         return stored
     return stored | {table: keys | stored.get(table, {}) for table, keys in _FORMER.items()}
 
 
 def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
-    """Overrides by which the keys that `wanted` leaves at their defaults agree with `stored`."""
+    """Return overrides that give `wanted` the former defaults that `stored` was flown with."""
     if not _is_of_the_first_release(stored):
         return {}
     then, now, default = as_it_was_flown(stored), wanted.model_dump(), Scenario().model_dump()
@@ -39,6 +39,7 @@ def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
 
 
 def _is_of_the_first_release(stored: Tree) -> bool:
-    """Every later one writes `damp_leaders`."""
+    """Every later release writes `damp_leaders`."""
     tables = [stored.get(table) for table in _FORMER]
-    return all(isinstance(one, dict) for one in tables) and "damp_leaders" not in stored["guidance"]
+    is_whole = all(isinstance(table, dict) for table in tables)
+    return is_whole and "damp_leaders" not in stored["guidance"]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from ground_sim.constraints.registry import ConstraintKeys, PairConstraintKeys
-from ground_sim.keys import Section, Whole, following, key
+from ground_sim.keys import Section, Whole, dependent_key, key
 from interfaces import limits
 from interfaces.parameters import FALLBACK_BURN_M_S
 
@@ -75,12 +75,12 @@ class _Plan(Section):
         le=MAX_NODES_PER_REVOLUTION,
     )
     maneuver_anomaly_deg: Annotated[float | list[float], BeforeValidator(_anomalies)] | None = (
-        following(
+        dependent_key(
             lambda keys: None if keys.get("nodes_per_revolution") else 180.0,
             "θ_man: the baseline's true anomaly at each burn, from -180 to 360, or a list of them",
         )
     )
-    horizon_nodes: Whole = following(
+    horizon_nodes: Whole = dependent_key(
         lambda keys: min(HORIZON_REVOLUTIONS * nodes_in(keys) + 1, limits.MAX_HORIZON_NODES),
         "N: burns in a plan. If left out, enough for five revolutions, up to the limit",
         ge=2,

@@ -17,10 +17,10 @@ from pydantic import ValidationError
 from ground_sim.baseline.store import BUILT_IN as BUILT_IN_BASELINES
 from ground_sim.errors import InconsistentError, InputError
 from ground_sim.formats.text import read_text
-from ground_sim.scenario.complaints import first_complaint, toml_complaint
 from ground_sim.scenario.consistency import check_consistency
 from ground_sim.scenario.former import as_it_was_flown
 from ground_sim.scenario.idle_keys import dotted, idle_warnings
+from ground_sim.scenario.messages import toml_message, validation_message
 from ground_sim.scenario.model import Scenario
 from interfaces import limits
 
@@ -49,21 +49,21 @@ def load_scenario(
 
     Raises `InputError`, which names the key at fault. A key that has no effect is logged.
     """
-    scenario, given = _loaded(source, overrides)
+    scenario, given = _load(source, overrides)
     for warning in idle_warnings(scenario, given):
         _log.warning("%s", warning)
     return scenario
 
 
 def with_keys(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
-    """The same for changes of our own, which a user need not be warned of."""
-    return _loaded(scenario, keys)[0]
+    """Apply overrides of our own, without warning a user of those that have no effect."""
+    return _load(scenario, keys)[0]
 
 
-def _loaded(
+def _load(
     source: str | Path | Scenario, overrides: Mapping[str, Any] | None
 ) -> tuple[Scenario, Tree]:
-    """With the keys that a user wrote."""
+    """Return the scenario, and the values that a user wrote, by their dotted keys."""
     given: Tree = {}
     if isinstance(source, Scenario):
         tree, origin = _tree_of(source), source.name
@@ -73,7 +73,7 @@ def _loaded(
     if not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
         raise InputError('overrides: expected a dict such as {"revolutions": 20}')
     for table in _EITHER_OR.keys() & tree.keys():
-        tree[table] = _not_replaced(
+        tree[table] = _without_replaced(
             tree[table], {key.removeprefix(f"{table}.") for key in overrides}
         )
     for key, value in overrides.items():
@@ -83,11 +83,11 @@ def _loaded(
     try:
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
-        key, complaint = first_complaint(error)
+        key, message = validation_message(error)
         was_set = any(
             f"{name}.".startswith(f"{key}.") or key.startswith(name) for name in overrides
         )
-        raise InputError(f"{'' if was_set else f'{origin}: '}{key}: {complaint}") from None
+        raise InputError(f"{'' if was_set else f'{origin}: '}{key}: {message}") from None
     try:
         check_consistency(scenario)
     except InputError as error:
@@ -96,7 +96,7 @@ def _loaded(
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE, where the value is TOML or else plain text."""
+    """Parse KEY=VALUE, where the value is TOML or else plain text."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals):
         raise InputError(f"--set {setting}: expected KEY=VALUE, such as revolutions=20")
@@ -112,32 +112,31 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def as_typed(value: Any, *, nested: bool = False) -> str:
-    """What `parse_setting` reads as that value."""
+    """Return the text that `parse_setting` reads as that value."""
     if isinstance(value, list):
-        return f"[{','.join(as_typed(one, nested=True) for one in value)}]"
+        return f"[{','.join(as_typed(item, nested=True) for item in value)}]"
     if isinstance(value, dict):
-        return (
-            f"{{{','.join(f'{key}={as_typed(one, nested=True)}' for key, one in value.items())}}}"
-        )
+        entries = (f"{key}={as_typed(item, nested=True)}" for key, item in value.items())
+        return "{" + ",".join(entries) + "}"
     if isinstance(value, bool) or (nested and isinstance(value, str)):
         return json.dumps(value)
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Every key, so that the file means the same whatever the defaults become."""
+    """Write every key, so that the file means the same whatever the defaults become."""
     return RESOLVED_MARK + tomli_w.dumps(scenario.model_dump(exclude_none=True))
 
 
 def _tree_of(scenario: Scenario) -> Tree:
-    """A default that follows other keys is left out, so that it follows overrides of them too."""
+    """Dump a scenario without its dependent defaults, so that they follow any overrides."""
     guidance = scenario.guidance
-    following = {name for name, key in type(guidance).model_fields.items() if key.default_factory}
-    left_out = following - guidance.model_fields_set
+    dependent = {name for name, key in type(guidance).model_fields.items() if key.default_factory}
+    left_out = dependent - guidance.model_fields_set
     return scenario.model_dump(exclude_none=True, exclude={"guidance": left_out})
 
 
-def _not_replaced(table: Any, changed: set[str]) -> Any:
+def _without_replaced(table: Any, changed: set[str]) -> Any:
     if not isinstance(table, dict):
         return table
     replaced = {key for keys in _EITHER_OR.values() if keys & changed for key in keys}
@@ -145,7 +144,7 @@ def _not_replaced(table: Any, changed: set[str]) -> Any:
 
 
 def _read(source: str) -> tuple[Tree, Tree]:
-    """Its keys over its base's; and by their whole names, those that a user wrote."""
+    """Return a file's keys over its base's, and the values that a user wrote, by dotted key."""
     names = built_in_names()
     path = _BUILT_IN / f"{source}.toml" if source in names else Path(source)
     if not path.exists():
@@ -156,7 +155,7 @@ def _read(source: str) -> tuple[Tree, Tree]:
     try:
         tree = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: {toml_complaint(error, text)}") from None
+        raise InputError(f"{source}: {toml_message(error, text)}") from None
     if source not in names and not dotted(tree).keys() - {"version"}:
         _log.warning("%s is empty of keys, so it is the default scenario", source)
     given = {} if source in names or text.startswith(RESOLVED_MARK.rstrip()) else dotted(tree)
@@ -175,7 +174,7 @@ def _read(source: str) -> tuple[Tree, Tree]:
 
 
 def _merged(base: Tree, changes: Tree) -> Tree:
-    base = _not_replaced(base, set(changes))
+    base = _without_replaced(base, set(changes))
     return base | {
         key: _merged(base[key], value)
         if isinstance(value, dict) and isinstance(base.get(key), dict)
@@ -195,7 +194,7 @@ def _with_paths_from(folder: Path, value: Any, key: str = "") -> Any:
 
 
 def as_toml_gives(value: Any) -> Any:
-    """What scripts pass, as TOML would have given it."""
+    """Convert a script's value, such as an array or a path, to what TOML would give."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):

@@ -26,7 +26,8 @@ def _epoch(value: Any) -> Any:
     return value.isoformat() if isinstance(value, dt.date) else value
 
 
-def _fleet(value: Any) -> Any:
+def _vehicle_tables(value: Any) -> Any:
+    """Expand a number of vehicles into that many default tables."""
     if type(value) is int:
         if not 1 <= value <= limits.MAX_VEHICLES:
             raise ValueError(f"expected 1 to {limits.MAX_VEHICLES} vehicles, got {value}")
@@ -51,7 +52,7 @@ class Errors(Section):
     dump_3sigma_mm_s: float = key(0.0, "Kick of a momentum dump, per axis", ge=0, le=1e3)
 
 
-def _some_keys_of(section: type[Section]) -> AfterValidator:
+def _overrides_of(section: type[Section]) -> AfterValidator:
     return AfterValidator(lambda keys: section.model_validate(keys).model_dump(exclude_unset=True))
 
 
@@ -75,10 +76,10 @@ class Vehicle(Section):
     baseline: str | None = key(None, "A baseline for this vehicle to start on and keep to")
     leads: bool = key(False, "Its burns are computed alone, and the others plan around them")
     burns: list[GivenBurn] = key([], "Burns that are commanded exactly as given")
-    errors: Annotated[dict[str, Any], _some_keys_of(Errors)] | None = key(
+    errors: Annotated[dict[str, Any], _overrides_of(Errors)] | None = key(
         None, "A table of any keys of `errors`, for this vehicle alone"
     )
-    thruster: Annotated[dict[str, Any], _some_keys_of(Thruster)] | None = key(
+    thruster: Annotated[dict[str, Any], _overrides_of(Thruster)] | None = key(
         None, "A table of any keys of `thruster`, for this vehicle alone"
     )
 
@@ -169,7 +170,7 @@ class Scenario(Section):
         "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM, STK or a Horizons table",
     )
     baseline_body: Whole | None = key(None, "NAIF ID, if that file is an SPK of several bodies")
-    vehicles: Annotated[list[Vehicle], BeforeValidator(_fleet)] = key(
+    vehicles: Annotated[list[Vehicle], BeforeValidator(_vehicle_tables)] = key(
         [Vehicle(), Vehicle()],
         "How many, or a `[[vehicles]]` table for each; they replace all of the base's",
         min_length=1,

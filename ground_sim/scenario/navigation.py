@@ -16,7 +16,7 @@ def _on_the_ground(position_m: list[float]) -> list[float]:
 
 
 Site = Annotated[list[float], Field(min_length=3, max_length=3), AfterValidator(_on_the_ground)]
-_DSN_M = [  # NAIF's
+_DSN_M = [  # DSS-24, DSS-34 and DSS-54, as NAIF gives them
     [-2354906.709, -4646840.083, 3669242.321],
     [-4461147.093, 2682439.239, -3674393.133],
     [4849434.488, -360723.900, 4114618.835],

@@ -24,7 +24,7 @@ class Sigmas(NamedTuple):
         def per_axis(position_km: float, velocity_cm_s: float) -> Array:
             return np.repeat([position_km, velocity_cm_s * 1e-5], 3) / 3
 
-        each = [
+        by_vehicle = [
             (
                 per_axis(one.insertion_position_3sigma_km, one.insertion_velocity_3sigma_cm_s),
                 per_axis(one.navigation_position_3sigma_km, one.navigation_velocity_3sigma_cm_s),
@@ -35,14 +35,14 @@ class Sigmas(NamedTuple):
             )
             for one in fleet
         ]
-        return cls(*map(np.array, zip(*each, strict=True)))
+        return cls(*map(np.array, zip(*by_vehicle, strict=True)))
 
     def navigation_covariances(self) -> Array:
         return np.array([np.diag(sigmas**2) for sigmas in self.navigation])
 
     def gates_m2_s2(self, squares_m2_s2: Array) -> Array:
-        """[vehicle, 3, 3]: covariance of the errors of burns u, from u uᵀ or its mean."""
+        """Return the Gates covariance [vehicle, 3, 3] of burns u, from u uᵀ or its mean."""
         across = self.burn_pointing_rad**2 / 3
-        everywhere = self.burn_absolute_m_s**2 + across * np.trace(squares_m2_s2, axis1=1, axis2=2)
+        isotropic = self.burn_absolute_m_s**2 + across * np.trace(squares_m2_s2, axis1=1, axis2=2)
         along = self.burn_relative**2 - across
-        return everywhere[:, None, None] * np.eye(3) + along[:, None, None] * squares_m2_s2
+        return isotropic[:, None, None] * np.eye(3) + along[:, None, None] * squares_m2_s2

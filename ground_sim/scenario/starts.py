@@ -10,11 +10,11 @@ from interfaces.schema import Array
 
 _START_SPACING = 1.5  # minimum ranges, as in the paper
 _RELAXING_SWEEPS = 500
-_TURNS, _AMPLE_DEG = 2000, 30.0
+_ROTATIONS, _AMPLE_MARGIN_DEG = 2000, 30.0
 
 
 def start_offsets(scenario: Scenario, sun_km: Array) -> Array:
-    """[vehicle, 6] from the baseline, in km and km/s."""
+    """Return the start states [vehicle, 6] from the baseline, in km and km/s."""
     count = len(scenario.vehicles)
     spacing_km = _START_SPACING * scenario.guidance.min_range_km
     radius_km = spacing_km / (2 * np.sin(np.pi / count)) if count > 1 else 0.0
@@ -25,42 +25,44 @@ def start_offsets(scenario: Scenario, sun_km: Array) -> Array:
         offsets[index, :3] = on_ring if vehicle.offset_km is None else vehicle.offset_km
         offsets[index, 3:] = np.array(vehicle.offset_m_s) / 1e3
     if scenario.guidance.pairs:
-        offsets[:, :3] = _eased_into_bounds(scenario, offsets[:, :3])
+        offsets[:, :3] = _relaxed_into_bounds(scenario, offsets[:, :3])
     if has_sun_bounds(scenario) and all(one.offset_km is None for one in scenario.vehicles):
-        offsets[:, :3] = _turned_from_the_sun(scenario, offsets[:, :3], sun_km)
+        offsets[:, :3] = _rotated_from_the_sun(scenario, offsets[:, :3], sun_km)
     return offsets
 
 
-def _turned_from_the_sun(scenario: Scenario, offsets_km: Array, sun_km: Array) -> Array:
-    """The least turn of the whole formation that leaves its Sun angles most of their room."""
-    turns = Rotation.concatenate([Rotation.identity(), Rotation.random(_TURNS, 0)])
-    turned_km = np.einsum("tij,vj->vti", turns.as_matrix(), offsets_km)
-    room_deg = np.full(len(turns), _AMPLE_DEG)
+def _rotated_from_the_sun(scenario: Scenario, offsets_km: Array, sun_km: Array) -> Array:
+    """Rotate the formation by the least angle that gives nearly the best Sun angle margin."""
+    rotations = Rotation.concatenate([Rotation.identity(), Rotation.random(_ROTATIONS, 0)])
+    rotated_km = np.einsum("tij,vj->vti", rotations.as_matrix(), offsets_km)
+    margin_deg = np.full(len(rotations), _AMPLE_MARGIN_DEG)
     for vehicles, least_deg, greatest_deg, _ in sun_limits(scenario):
-        angles_deg = sun_angles_deg(turned_km[vehicles[0]], turned_km[vehicles[1]], sun_km)
+        angles_deg = sun_angles_deg(rotated_km[vehicles[0]], rotated_km[vehicles[1]], sun_km)
         if least_deg > 0:
-            room_deg = np.minimum(room_deg, angles_deg - least_deg)
+            margin_deg = np.minimum(margin_deg, angles_deg - least_deg)
         if greatest_deg < 180:
-            room_deg = np.minimum(room_deg, greatest_deg - angles_deg)
-    roomy = room_deg >= room_deg.max() - 0.1 * abs(room_deg.max())
-    return np.round(turned_km[:, np.where(roomy, turns.magnitude(), np.inf).argmin()], 6)
+            margin_deg = np.minimum(margin_deg, greatest_deg - angles_deg)
+    is_near_best = margin_deg >= margin_deg.max() - 0.1 * abs(margin_deg.max())
+    return np.round(
+        rotated_km[:, np.where(is_near_best, rotations.magnitude(), np.inf).argmin()], 6
+    )
 
 
-def _eased_into_bounds(scenario: Scenario, offsets_km: Array) -> Array:
+def _relaxed_into_bounds(scenario: Scenario, offsets_km: Array) -> Array:
     """Move the vehicles that have no offset of their own until each pair is well inside."""
     free = np.array([vehicle.offset_km is None for vehicle in scenario.vehicles], float)
     moved_km, pairs = offsets_km.copy(), pair_limits(scenario)
     for _ in range(_RELAXING_SWEEPS):
-        for (first, second), (least_km, most_km, *_), _ in pairs:
-            middle_km = 0.5 * (least_km + most_km)
+        for (first, second), (least_km, greatest_km, *_), _ in pairs:
+            middle_km = 0.5 * (least_km + greatest_km)
             low_km = min(_START_SPACING * least_km, middle_km)
-            apart_km = moved_km[first] - moved_km[second]
-            range_km = float(np.linalg.norm(apart_km))
-            along = (
-                apart_km / range_km if range_km else np.roll([0.0, 0.0, 1.0], first + second - 1)
+            relative_km = moved_km[first] - moved_km[second]
+            range_km = float(np.linalg.norm(relative_km))
+            direction = (
+                relative_km / range_km if range_km else np.roll([0.0, 0.0, 1.0], first + second - 1)
             )
-            lack_km = np.clip(range_km, low_km, max(middle_km, low_km)) - range_km
-            step_km = lack_km * along / max(free[first] + free[second], 1.0)
+            correction_km = np.clip(range_km, low_km, max(middle_km, low_km)) - range_km
+            step_km = correction_km * direction / max(free[first] + free[second], 1.0)
             moved_km[first] += free[first] * step_km
             moved_km[second] -= free[second] * step_km
     return np.where(free[:, None], np.round(moved_km, 6), offsets_km)

@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ground_sim.scenario.complaints import all_keys, allowed_range, default_of, section_of
 from ground_sim.scenario.loader import load_scenario
+from ground_sim.scenario.messages import all_keys, allowed_range, default_of, section_of
 from ground_sim.scenario.model import FORMAT_VERSION, Scenario
 
 _OPENING = """\
@@ -22,24 +22,29 @@ base = "{base}"
 
 
 def commented_scenario(base: str) -> str:
+    """Return a TOML file with every key commented out, at its value in `base`."""
     values = load_scenario(base).model_dump()
     body = _commented(Scenario, values, "")
     return "\n".join([_OPENING.format(base=base, version=FORMAT_VERSION), *body]).rstrip() + "\n"
 
 
 def key_reference() -> str:
-    """A Markdown table."""
+    """Return a Markdown table of every key."""
     rows = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for key, field in all_keys():
         if field.description:
-            default = "required" if field.is_required() else default_of(field)
-            if section_of(field.annotation) and default:
-                default = len(default)
-            shown = (
-                "" if default is None else default if field.is_required() else f"`{_toml(default)}`"
-            )
-            rows.append(f"| `{key}` | {shown} | {_allowed(field)} | {field.description} |")
+            cells = (f"`{key}`", _default_text(field), _allowed(field), field.description)
+            rows.append(f"| {' | '.join(cells)} |")
     return "\n".join(rows) + "\n"
+
+
+def _default_text(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    default = default_of(field)
+    if section_of(field.annotation) and default:  # a list of tables is shown as their number
+        default = len(default)
+    return "" if default is None else f"`{_toml(default)}`"
 
 
 def _commented(section: type[BaseModel], values: dict[str, Any], prefix: str) -> Iterator[str]:
@@ -55,12 +60,12 @@ def _commented(section: type[BaseModel], values: dict[str, Any], prefix: str) ->
             yield f"# {name} = {_toml(value)}" if value is not None else f"## {name} ="
             yield ""
     for name, (inner, field, value) in tables.items():
-        many = get_origin(field.annotation) is list
+        is_array = get_origin(field.annotation) is list
         if field.description:
             yield f"## {field.description}"
-        for item in (value or [{}]) if many else [value or {}]:
+        for item in (value or [{}]) if is_array else [value or {}]:
             heading = f"[{prefix}{name}]"
-            yield f"# [{heading}]" if many else heading if value else f"# {heading}"
+            yield f"# [{heading}]" if is_array else heading if value else f"# {heading}"
             yield from _commented(inner, item, f"{prefix}{name}.")
 
 

@@ -14,7 +14,10 @@ _TAIL = 0.025  # on each side of an interval
 
 
 def supports(percent: float, covered: int, samples: int = 0) -> bool:
-    """A covered sample must be expected beyond it, and not those that are left out alone."""
+    """Tell whether a percentile can be given, when only `covered` of the `samples` have a value.
+
+    A covered sample must be expected beyond it, and the others must be too few to fill that tail.
+    """
     beyond = min(percent, 100 - percent)
     is_censored = (
         100 * (samples - covered) >= (100 - percent) * max(samples, 1) and samples > covered
@@ -22,7 +25,10 @@ def supports(percent: float, covered: int, samples: int = 0) -> bool:
     return not is_censored and (covered * beyond >= 100 or (percent == 100 and covered > 0))
 
 
-def named(percentiles: Array, covered: int, samples: int = 0) -> dict[str, float | None]:
+def named_percentiles(
+    percentiles: Array, covered: int, samples: int = 0
+) -> dict[str, float | None]:
+    """Return the `PERCENTILES` by name, with None for those that are not supported."""
     return {
         name: value if supports(percent, covered, samples) else None
         for (name, percent), value in zip(PERCENTILES.items(), percentiles.tolist(), strict=True)
@@ -30,15 +36,15 @@ def named(percentiles: Array, covered: int, samples: int = 0) -> dict[str, float
 
 
 def described(values: Sequence[float], samples: int) -> dict[str, float | None] | None:
-    """Of those that some of the `samples` have. The intervals are of 95% confidence."""
+    """Return the mean and percentiles, with 95% intervals, of values from some of the `samples`."""
     if not (count := len(values)):
         return None
     ordered, mean = np.sort(values), math.fsum(values) / count
     figures = {"samples": count, "mean": mean, "mean_low": None, "mean_high": None}
-    if count > 1:  # Student's
+    if count > 1:  # Student's t
         half = float(stdtrit(count - 1, 1 - _TAIL) * ordered.std(ddof=1)) / math.sqrt(count)
         figures |= {"mean_low": max(mean - half, 0.0), "mean_high": mean + half}
-    figures |= named(np.percentile(ordered, list(PERCENTILES.values())), count, samples)
+    figures |= named_percentiles(np.percentile(ordered, list(PERCENTILES.values())), count, samples)
     figures |= {"p99_low": None, "p99_high": None}
     if figures["p99"] is not None:  # by order statistics, whatever the distribution
         low, high = np.searchsorted(bdtr(np.arange(count + 1), count, 0.99), [_TAIL, 1 - _TAIL])
@@ -48,7 +54,7 @@ def described(values: Sequence[float], samples: int) -> dict[str, float | None] 
 
 
 def upper_bound_95(events: int, trials: int) -> float:
-    """Clopper and Pearson's, one-sided."""
+    """Return the one-sided Clopper-Pearson bound on a rate."""
     return float(betaincinv(events + 1, trials - events, 0.95)) if events < trials else 1.0
 
 
@@ -64,8 +70,8 @@ class Histogram:
         np.add.at(self._counts, (np.asarray(series), np.searchsorted(self._EDGES, values)), 1)
 
     def percentiles(self, shares: ArrayLike) -> Array:
-        """[share, series]."""
+        """Return the percentiles [share, series], for shares in percent."""
         middles = np.r_[0.0, np.sqrt(self._EDGES[:-1] * self._EDGES[1:]), self._EDGES[-1]]
         ranks = np.asarray(shares) / 100
         totals = self._counts.cumsum(axis=1)
-        return middles[[np.searchsorted(one, np.maximum(ranks * one[-1], 1)) for one in totals]].T
+        return middles[[np.searchsorted(row, np.maximum(ranks * row[-1], 1)) for row in totals]].T

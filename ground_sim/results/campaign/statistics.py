@@ -124,8 +124,10 @@ class Statistics:
         values, weights = np.array(sorted(self.iterations.items())).T
         iterations = np.percentile(values, shares, weights=weights, method="inverted_cdf")
         return figures | {
-            "iterations": estimators.named(iterations, solves),
-            "solve_ms": estimators.named(self.solve_ms.percentiles(shares)[:, 0], solves),
+            "iterations": estimators.named_percentiles(iterations, solves),
+            "solve_ms": estimators.named_percentiles(
+                self.solve_ms.percentiles(shares)[:, 0], solves
+            ),
         }
 
 

@@ -1,4 +1,4 @@
-"""A validation error, in words that name the key and what it allows."""
+"""Messages for invalid scenarios, which name the key and what it allows."""
 
 import difflib
 import re
@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from ground_sim.scenario.model import Scenario
 
-_SLIPS = (
+_COMMON_MISTAKES = (
     (r"[‘’“”]", "use straight quotes"),
     (r'".*\\', "put a path with backslashes in single quotes"),
     (r"=\s*-?\d+,\d", "write a number with a decimal point and no commas"),
@@ -21,7 +21,7 @@ _BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most"}
 
 
 def section_of(annotation: Any) -> type[BaseModel] | None:
-    """The table type inside a key's annotation, if it has one."""
+    """Return the table type inside a key's annotation, if it has one."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(section_of, get_args(annotation))), None)
@@ -37,7 +37,7 @@ def all_keys(
 
 
 def default_of(field: FieldInfo) -> Any:
-    """Where it follows other keys, as it is when they too are left out."""
+    """Return a key's default; one that depends on other keys takes them at theirs."""
     return field.get_default(call_default_factory=True, validated_data={})
 
 
@@ -50,15 +50,15 @@ def allowed_range(field: FieldInfo) -> str:
     )
 
 
-def first_complaint(error: ValidationError) -> tuple[str, str]:
-    """The key at fault, and what is wrong with it."""
+def validation_message(error: ValidationError) -> tuple[str, str]:
+    """Return the first key at fault, and what is wrong with it."""
     fault = error.errors()[0]
     key = ".".join(map(str, fault["loc"]))
-    general = ".".join(part for part in fault["loc"] if isinstance(part, str))
-    general = re.sub(r"^vehicles\.(?=(errors|thruster)\.)", "", general)
+    unindexed = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    unindexed = re.sub(r"^vehicles\.(?=(errors|thruster)\.)", "", unindexed)
     fields = dict(all_keys())
     if fault["type"] == "extra_forbidden":
-        return key, f"unknown key; {_suggestion(general, list(fields))}"
+        return key, f"unknown key; {_suggestion(unindexed, list(fields))}"
     if fault["type"] == "value_error":
         return key, str(fault["ctx"]["error"])
     if fault["type"] == "missing":
@@ -66,16 +66,16 @@ def first_complaint(error: ValidationError) -> tuple[str, str]:
     given = repr(fault["input"])[:60]
     if fault["type"] in ("model_type", "dict_type"):
         return key, f"expected a table of keys, got {given}"
-    if fault["type"].startswith(("greater", "less")) and allowed_range(fields[general]):
-        return key, f"must be {allowed_range(fields[general])}, got {given}"
+    if fault["type"].startswith(("greater", "less")) and allowed_range(fields[unindexed]):
+        return key, f"must be {allowed_range(fields[unindexed])}, got {given}"
     return key, f"{fault['msg'].replace('Input should', 'must')}, got {given}"
 
 
-def toml_complaint(error: Exception, text: str) -> str:
-    """The parser's reason, with the line and the likely slip."""
+def toml_message(error: Exception, text: str) -> str:
+    """Return the parser's reason, with the line and the likely mistake."""
     place = re.search(r"at line (\d+)", str(error))
     line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
-    hint = next((f"; {hint}" for slip, hint in _SLIPS if re.search(slip, line)), "")
+    hint = next((f"; {hint}" for mistake, hint in _COMMON_MISTAKES if re.search(mistake, line)), "")
     return f"not valid TOML: {error}: {line[:80]!r}{hint}"
 
 

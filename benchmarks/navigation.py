@@ -11,7 +11,7 @@ from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
 from ground_sim.flying.closed_loop import fly
 from ground_sim.link.connection import connected
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
 from interfaces import codec
@@ -60,7 +60,9 @@ def _tracking(name: str) -> dict[str, str]:
     with connected(load_scenario(name)) as connection:
         for sample, side in np.ndindex(seconds.shape):
             started = time.perf_counter()
-            Record.of(missions[side], fly(missions[side], connection, 0, sample)[0], 0, sample)
+            SampleRecord.of(
+                missions[side], fly(missions[side], connection, 0, sample)[0], 0, sample
+            )
             seconds[sample, side] = time.perf_counter() - started
     tracking_ms, white_ms = 1e3 * np.median(seconds, axis=0)
     return {

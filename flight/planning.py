@@ -25,7 +25,16 @@ from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
 
-__all__ = ["CM_PER_M", "SCALE", "DatedPlan", "Plan", "Shortfall", "Solved", "Stretch", "new_app"]
+__all__ = [
+    "CM_PER_M",
+    "SCALE",
+    "DatedPlan",
+    "DesignProblem",
+    "DesignSolution",
+    "MarginViolation",
+    "Plan",
+    "new_app",
+]
 
 _REFITS = 3
 _OWN_MARGIN = 0.9  # flight makes up the rest at little cost
@@ -38,7 +47,7 @@ def new_app() -> Callable[[bytes], bytes]:
     return App().answer
 
 
-class Shortfall(NamedTuple):
+class MarginViolation(NamedTuple):
     """A plan is this far past one bound, with its margin."""
 
     record: Constraint
@@ -59,23 +68,23 @@ class Shortfall(NamedTuple):
         return self.record.vehicles[0], self.record.vehicles[-1]
 
 
-class Solved(NamedTuple):
+class DesignSolution(NamedTuple):
     plan: Plan
     costs_cm_s: Array  # [vehicle, node]: what each burn adds to the corrections that are expected
     flyable: bool
-    gap: float  # the largest between its legs, in km and cm/s
-    shortfalls: list[Shortfall]
+    max_defect: float  # the largest between its legs, in km and cm/s
+    violations: list[MarginViolation]
     iterations: int
-    hope_cm_s: float  # it would have been given up for a rival plan that costs less
+    least_cost_cm_s: float  # it would have been given up for a rival plan that costs less
 
 
 @dataclass
-class _Watch:
+class _EarlyStop:
     """Stands between SCvx* and its problem, to give up a start that cannot beat the best."""
 
     best_cm_s: Callable[[], float]
     iterations: int = 0
-    hope_cm_s: float = 0.0
+    least_cost_cm_s: float = 0.0
 
     def solve(
         self, problem: GuidanceProblem, start: Plan, settings: scvx.Settings
@@ -91,15 +100,17 @@ class _Watch:
     ) -> scvx.Step[Plan] | None:
         if self.iterations >= _PATIENCE and self._problem.settings.abandons_starts:
             cost_cm_s = float(self._problem.targets.costs_cm_s(point.plan).sum())
-            self.hope_cm_s = max(self.hope_cm_s, cost_cm_s / (1 + _LATE_FALL / self.iterations))
-        if self.hope_cm_s > self.best_cm_s():
+            self.least_cost_cm_s = max(
+                self.least_cost_cm_s, cost_cm_s / (1 + _LATE_FALL / self.iterations)
+            )
+        if self.least_cost_cm_s > self.best_cm_s():
             return None
         self.iterations += 1
         return self._problem.convex_step(point, penalty, radius, last_length)
 
 
 @dataclass(frozen=True)
-class Stretch:
+class DesignProblem:
     """Any number of nodes as one guidance problem."""
 
     _horizon: Horizon
@@ -113,7 +124,7 @@ class Stretch:
         baseline: BaselineTable,
         gravity: GravityTable | None,
         navigation_covariances: Array,
-    ) -> "Stretch":
+    ) -> "DesignProblem":
         """All of the baseline table, which may be longer than flight's limits allow."""
         parameters = replace(parameters, horizon_nodes=len(baseline.node_et_s))
         model = Model.from_tables(parameters, ephemeris, baseline, gravity)
@@ -128,7 +139,7 @@ class Stretch:
             horizon, StateEstimate.of(parameters, baseline.kicks, states, navigation_covariances)
         )
 
-    def as_flown(self, first_node: int, flight_legs: int, insertion_km: float) -> "Stretch":
+    def as_flown(self, first_node: int, flight_legs: int, insertion_km: float) -> "DesignProblem":
         """Each leg tightened as much as a horizon of `flight_legs` will ever tighten it.
 
         The mission's first leg also leaves `insertion_km` free.
@@ -151,7 +162,7 @@ class Stretch:
         )
         path_constraints = replace(horizon.path_constraints, margins=margins)
         estimate = self._settled() if first_node else self._estimate
-        return Stretch(replace(horizon, path_constraints=path_constraints), estimate)
+        return DesignProblem(replace(horizon, path_constraints=path_constraints), estimate)
 
     def _settled(self) -> StateEstimate:
         """With the covariance that a filter has once it has run for some revolutions."""
@@ -186,26 +197,34 @@ class Stretch:
         """The guess that flight would start from."""
         return initial_plan(self._horizon, start_states, previous)
 
-    def solve(self, start: Plan, best_cm_s: Callable[[], float] = lambda: math.inf) -> Solved:
+    def solve(
+        self, start: Plan, best_cm_s: Callable[[], float] = lambda: math.inf
+    ) -> DesignSolution:
         """A plan is flyable if its legs join and it keeps the margins that its own burns call for.
 
         The solver takes its margins from the burns of its start. A plan with far larger burns has
         far larger errors, and to fly it would take larger burns again.
-        It stops early, with `hope_cm_s` above `best_cm_s()`, once it cannot come to cost less.
+        It stops early, with `least_cost_cm_s` above `best_cm_s()`, once it cannot come to cost less.
         """
-        horizon, estimate, watch = self._horizon, self._estimate, _Watch(best_cm_s)
+        horizon, estimate, watch = self._horizon, self._estimate, _EarlyStop(best_cm_s)
         for _ in range(_REFITS):
             solution = plan_horizon(horizon, start, estimate, watch.solve)
-            start, gap = solution.iterate.plan, float(np.abs(solution.iterate.defects).max())
-            shortfalls = self._shortfalls(solution.problem, solution)
-            if shortfalls or not gap <= horizon.parameters.tolerance:
+            start, max_defect = solution.iterate.plan, float(np.abs(solution.iterate.defects).max())
+            violations = self._violations(solution.problem, solution)
+            if violations or not max_defect <= horizon.parameters.tolerance:
                 break
-            if not (shortfalls := self._shortfalls(self._refitted(solution, estimate), solution)):
+            if not (violations := self._violations(self._refitted(solution, estimate), solution)):
                 break
-        flyable = not shortfalls and gap <= horizon.parameters.tolerance
+        flyable = not violations and max_defect <= horizon.parameters.tolerance
         costs_cm_s = solution.problem.targets.costs_cm_s(start)
-        return Solved(
-            start, costs_cm_s, flyable, gap, shortfalls, watch.iterations, watch.hope_cm_s
+        return DesignSolution(
+            start,
+            costs_cm_s,
+            flyable,
+            max_defect,
+            violations,
+            watch.iterations,
+            watch.least_cost_cm_s,
         )
 
     def _refitted(self, solution: Solution, estimate: StateEstimate) -> GuidanceProblem:
@@ -215,8 +234,8 @@ class Stretch:
         margins = margins._replace(sigmas=np.full_like(margins.sigmas, _OWN_MARGIN * sigmas))
         return replace(problem, path_constraints=replace(problem.path_constraints, margins=margins))
 
-    def _shortfalls(self, problem: GuidanceProblem, solution: Solution) -> list[Shortfall]:
-        constraints, iterate, shortfalls = problem.path_constraints, solution.iterate, []
+    def _violations(self, problem: GuidanceProblem, solution: Solution) -> list[MarginViolation]:
+        constraints, iterate, violations = problem.path_constraints, solution.iterate, []
         all_values = constraints.values(
             constraints.predict(iterate.plan.states, iterate.propagation)
         )
@@ -227,5 +246,5 @@ class Stretch:
                 if inequalities[leg, index] > self._horizon.parameters.tolerance:
                     after_s = values.times_s[leg, values.km[leg, index].argmax()]
                     et_s = self._horizon.node_et_s[leg] + after_s
-                    shortfalls.append(Shortfall(record, side, inequalities[leg, index], et_s))
-        return shortfalls
+                    violations.append(MarginViolation(record, side, inequalities[leg, index], et_s))
+        return violations

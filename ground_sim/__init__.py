@@ -1,6 +1,6 @@
 """The truth simulation that flies nrho-guidance. These names are its whole Python API."""
 
-from ground_sim import _neighbours  # noqa: F401 - it must come before any use of `interfaces`
+from ground_sim import _shadowing  # noqa: F401 - it must come before any use of `interfaces`
 from ground_sim.controllers.briefing import Situation
 from ground_sim.errors import InputError, RunError
 from ground_sim.queries import baseline_info, baseline_state, propagate

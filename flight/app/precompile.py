@@ -10,7 +10,7 @@ from functools import partial
 from flight.app.warm_up import compile_banded_solver, compile_extrema, compile_subproblem, warm_up
 from interfaces.features import Feature
 from interfaces.support import kernel_store
-from interfaces.support.compiled import collect_seldom, kernel_cache
+from interfaces.support.compiled import kernel_cache, reduce_garbage_collection
 from interfaces.support.cores import usable_cores
 from interfaces.support.files import is_writable
 
@@ -50,7 +50,7 @@ def _start(
 
 
 def _fill_cache(job: str, without: frozenset[Feature]) -> None:
-    collect_seldom()
+    reduce_garbage_collection()
     if job == _ALL:
         warm_up(without)
         kernel_store.mark_complete(kernel_cache("flight"), _cache_suffix(without))

@@ -15,10 +15,14 @@ from interfaces.support.compiled import inline_kernel, inner_kernel
 LANES = 4
 STATE, COLUMNS = 6, 7
 ROW = COLUMNS * LANES  # one row of [STM | state], in all lanes
-HALF = 3 * ROW  # the three position rows
+POSITION_SIZE = 3 * ROW  # the three position rows
 # Offsets in a stage's array, after the position rows: ephemeris, the Sun's GM, and accelerations.
-SKY, SUN_GM, RESULT = HALF, HALF + 9 * LANES, HALF + 10 * LANES
-STAGE_SIZE = RESULT + HALF
+EPHEMERIS, SUN_GM, ACCELERATIONS = (
+    POSITION_SIZE,
+    POSITION_SIZE + 9 * LANES,
+    POSITION_SIZE + 10 * LANES,
+)
+STAGE_SIZE = ACCELERATIONS + POSITION_SIZE
 
 
 @inline_kernel
@@ -41,7 +45,7 @@ def _column(stage: Array, start: int) -> tuple[float, float, float]:
 
 @inline_kernel
 def _ephemeris_vector(stage: Array, quantity: int, lane: int) -> tuple[float, float, float]:
-    start = SKY + quantity * LANES + lane
+    start = EPHEMERIS + quantity * LANES + lane
     return stage[start], stage[start + LANES], stage[start + 2 * LANES]
 
 
@@ -50,9 +54,9 @@ def _variational_acceleration(stage: Array, start: int, gradient: tuple[float, .
     """Write the gravity gradient times the position rows of one STM column."""
     xx, yy, zz, xy, xz, yz = gradient
     dx, dy, dz = _column(stage, start)
-    stage[RESULT + start] = xx * dx + xy * dy + xz * dz
-    stage[RESULT + start + ROW] = xy * dx + yy * dy + yz * dz
-    stage[RESULT + start + 2 * ROW] = xz * dx + yz * dy + zz * dz
+    stage[ACCELERATIONS + start] = xx * dx + xy * dy + xz * dz
+    stage[ACCELERATIONS + start + ROW] = xy * dx + yy * dy + yz * dz
+    stage[ACCELERATIONS + start + 2 * ROW] = xz * dx + yz * dy + zz * dz
 
 
 @inner_kernel
@@ -80,13 +84,13 @@ def accelerate(stage: Array, gm_moon: float, gm_earth: float) -> None:
         _variational_acceleration(stage, 4 * LANES + lane, gradient)
         _variational_acceleration(stage, 5 * LANES + lane, gradient)
         a, b, c = _ephemeris_vector(stage, MOON_ACCELERATION, lane)
-        stage[RESULT + state] = moon[0] + earth[0] + (sun[0] - a)
-        stage[RESULT + state + ROW] = moon[1] + earth[1] + (sun[1] - b)
-        stage[RESULT + state + 2 * ROW] = moon[2] + earth[2] + (sun[2] - c)
+        stage[ACCELERATIONS + state] = moon[0] + earth[0] + (sun[0] - a)
+        stage[ACCELERATIONS + state + ROW] = moon[1] + earth[1] + (sun[1] - b)
+        stage[ACCELERATIONS + state + 2 * ROW] = moon[2] + earth[2] + (sun[2] - c)
 
 
 @inner_kernel
-def add_shape(stage: Array, lane: int, harmonics: Array, rotation: Array) -> None:
+def add_harmonics(stage: Array, lane: int, harmonics: Array, rotation: Array) -> None:
     """Add the Moon's harmonics in one lane. `rotation` [9] takes J2000 to Moon-fixed axes."""
     x, y, z = _to_moon_fixed(rotation, stage, STATE * LANES + lane)
     ax, ay, az, xx, yy, zz, xy, xz, yz = harmonic_acceleration(harmonics, x, y, z)
@@ -96,7 +100,7 @@ def add_shape(stage: Array, lane: int, harmonics: Array, rotation: Array) -> Non
             x, y, z = _to_moon_fixed(rotation, stage, start)
             a, b, c = xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
         for axis in range(3):
-            stage[RESULT + start + axis * ROW] += (
+            stage[ACCELERATIONS + start + axis * ROW] += (
                 rotation[axis] * a + rotation[3 + axis] * b + rotation[6 + axis] * c
             )
 

@@ -16,7 +16,7 @@ _SECOND_DERIVATIVES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 _RECURSION_A, _RECURSION_B = 18, 19  # after nine factors of V and nine of W
 
 
-def prepare(gravity: GravityTable | None, gm_km3_s2: float) -> Array:
+def tabulate(gravity: GravityTable | None, gm_km3_s2: float) -> Array:
     """Return the table [order, degree, 20] for `harmonic_acceleration`, with lengths in km."""
     if gravity is None:
         return np.empty((0, 0, 20))

@@ -18,7 +18,7 @@ class Model:
     environment: Array  # [leg, step, stage, row]
     gm_km3_s2: Array  # Moon, Earth, Sun
     srp_km_s2: Array  # [vehicle]
-    shape: Array  # the Moon's harmonics, from `harmonics.prepare`
+    harmonics_table: Array  # the Moon's harmonics, from `harmonics.tabulate`
 
     @classmethod
     def from_tables(
@@ -36,7 +36,7 @@ class Model:
             tabulate(baseline, ephemeris, gravity, gm),
             gm,
             np.array([vehicle.srp_km_s2 for vehicle in parameters.vehicles]),
-            harmonics.prepare(gravity, parameters.gm_moon_km3_s2),
+            harmonics.tabulate(gravity, parameters.gm_moon_km3_s2),
         )
 
     def legs(self, first: int, count: int) -> "Model":
@@ -60,5 +60,5 @@ class Model:
             self.environment,
             self.gm_km3_s2,
             self.srp_km_s2,
-            self.shape,
+            self.harmonics_table,
         )

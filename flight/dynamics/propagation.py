@@ -11,16 +11,16 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from flight.dynamics.accelerations import (
+    ACCELERATIONS,
     COLUMNS,
-    HALF,
+    EPHEMERIS,
     LANES,
-    RESULT,
-    SKY,
+    POSITION_SIZE,
     STAGE_SIZE,
     STATE,
     SUN_GM,
     accelerate,
-    add_shape,
+    add_harmonics,
 )
 from flight.dynamics.environment import ORIENTATION
 from flight.dynamics.tableau import (
@@ -62,7 +62,7 @@ def propagate_runs(
     environment: Array,
     gm_km3_s2: Array,
     srp_km_s2: Array,
-    shape: Array,
+    harmonics_table: Array,
 ) -> None:
     """Fill parts of a propagation. A run is a vehicle, its track, a leg, and two grid points.
 
@@ -72,7 +72,11 @@ def propagate_runs(
         propagation.shape[0], propagation.shape[1], propagation.shape[2], _ENTRIES
     )
     rows = environment.reshape(-1, environment.shape[3])
-    stages, now, h = np.empty((STAGES, STAGE_SIZE)), np.empty(2 * HALF), np.empty(HALF)
+    stages, now, h = (
+        np.empty((STAGES, STAGE_SIZE)),
+        np.empty(2 * POSITION_SIZE),
+        np.empty(POSITION_SIZE),
+    )
     lanes, firsts = np.empty((LANES, 5), np.int64), np.empty(LANES, np.int64)
     for block in range(0, len(runs), LANES):
         steps, used = 0, min(len(runs) - block, LANES)
@@ -96,9 +100,9 @@ def propagate_runs(
                     min(lanes[lane, _FIRST] + step, lanes[lane, _LAST] - 1),
                 )
                 firsts[lane] = (leg * environment.shape[1] + point) * STAGES
-                for entry in range(HALF // LANES):
+                for entry in range(POSITION_SIZE // LANES):
                     h[entry * LANES + lane] = grid_s[leg, point + 1] - grid_s[leg, point]
-            _step(now, h, stages, rows, firsts, gm_km3_s2, shape, used)
+            _step(now, h, stages, rows, firsts, gm_km3_s2, harmonics_table, used)
             for lane in range(used):
                 point = lanes[lane, _FIRST] + step + 1
                 if point <= lanes[lane, _LAST]:
@@ -115,32 +119,34 @@ def _step(
     rows: Array,
     firsts: NDArray[np.int64],
     gm_km3_s2: Array,
-    shape: Array,
+    harmonics_table: Array,
     used: int,
 ) -> None:
     """Take one step. `now` holds position rows, then velocity rows; `h` is each entry's step."""
     for stage in range(STAGES):
         current = stages[stage]
-        for i in range(HALF):
-            current[i] = now[i] + STAGE_TIMES[stage] * h[i] * now[HALF + i]
+        for i in range(POSITION_SIZE):
+            current[i] = now[i] + STAGE_TIMES[stage] * h[i] * now[POSITION_SIZE + i]
         for earlier in range(stage - 1):
             weight = STAGE_WEIGHTS[stage, earlier]
             if weight != 0.0:
-                for i in range(HALF):
-                    current[i] += h[i] * h[i] * weight * stages[earlier, RESULT + i]
+                for i in range(POSITION_SIZE):
+                    current[i] += h[i] * h[i] * weight * stages[earlier, ACCELERATIONS + i]
         for lane in range(LANES):
             row = rows[uint64(firsts[lane] + stage)]  # a signed index is tested at each use
             for entry in range(ORIENTATION):
-                current[uint64(SKY + entry * LANES + lane)] = row[entry]
+                current[uint64(EPHEMERIS + entry * LANES + lane)] = row[entry]
         accelerate(current, gm_km3_s2[0], gm_km3_s2[1])
-        if shape.size:
+        if harmonics_table.size:
             for lane in range(used):
-                add_shape(current, lane, shape, rows[firsts[lane] + stage, ORIENTATION:])
-    for i in range(HALF):
+                add_harmonics(
+                    current, lane, harmonics_table, rows[firsts[lane] + stage, ORIENTATION:]
+                )
+    for i in range(POSITION_SIZE):
         moved, gained = 0.0, 0.0
         for stage in range(STAGES):
             if VELOCITY_WEIGHTS[stage] != 0.0 or POSITION_WEIGHTS[stage] != 0.0:
-                moved += POSITION_WEIGHTS[stage] * stages[stage, RESULT + i]
-                gained += VELOCITY_WEIGHTS[stage] * stages[stage, RESULT + i]
-        now[i] += h[i] * (now[HALF + i] + h[i] * moved)
-        now[HALF + i] += h[i] * gained
+                moved += POSITION_WEIGHTS[stage] * stages[stage, ACCELERATIONS + i]
+                gained += VELOCITY_WEIGHTS[stage] * stages[stage, ACCELERATIONS + i]
+        now[i] += h[i] * (now[POSITION_SIZE + i] + h[i] * moved)
+        now[POSITION_SIZE + i] += h[i] * gained

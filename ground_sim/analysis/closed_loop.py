@@ -52,7 +52,7 @@ class Dispersions(NamedTuple):
 
     burns_cm2_s2: Array  # [vehicle, cycle, 3, 3]
     positions_km2: Array  # [vehicle, cycle, grid point, 3, 3]: the truth about the cycle's plan
-    apart_km2: Array  # as `positions_km2`, without the errors that all vehicles share
+    independent_km2: Array  # as `positions_km2`, without the errors that all vehicles share
     leg_ends: Array  # [vehicle, cycle, 6, 6]: the state at each leg's end, also without them
     loop: LoopModel
 
@@ -75,7 +75,7 @@ class Dispersions(NamedTuple):
         return np.maximum(np.sqrt((steady**2).mean(axis=1)), _MIN_BURN_CM_S)
 
 
-def widest_km(covariances_km2: Array) -> float:
+def max_sigma_km(covariances_km2: Array) -> float:
     """Return the greatest 1σ, in any direction, of position covariances [..., 3, 3]."""
     return float(np.sqrt(np.linalg.eigvalsh(covariances_km2).max()))
 

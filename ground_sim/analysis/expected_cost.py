@@ -55,7 +55,7 @@ def _flight_cost_ratio(mission: Mission, revolution: float) -> float:
     to keep there, it also defers its first corrections.
     """
     scenario = mission.scenario
-    is_weakly_unstable = mission.traits.growth < _WEAK_GROWTH
+    is_weakly_unstable = mission.orbit_properties.growth < _WEAK_GROWTH
     node_factor = nodes_per_revolution(scenario) ** _NODES_POWER if is_weakly_unstable else 1.0
     if len(scenario.vehicles) > 1:
         return _FORMATION_RATIO * node_factor

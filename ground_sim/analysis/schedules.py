@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground_sim.analysis.closed_loop import Dispersions, widest_km
+from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.errors import InputError, RunError
 from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
@@ -27,31 +27,32 @@ _SHARP_PERILUNE = 0.2  # of the greatest distance; a node there is ill placed, w
 _TRIAL_REVOLUTIONS = 4
 
 
-class Strain(NamedTuple):
+class ErrorAmplification(NamedTuple):
     """How much the errors grow between the burns of a schedule."""
 
     scenario: Scenario
     growth: float  # of the unstable mode, in a leg
     dispersion_km: float  # the greatest 1σ of a vehicle from its plan
     node_error: float  # the greatest 1σ at a node, over the node's distance from the Moon
-    crowding: float  # the greatest margin that a pair may need, over its greatest range
+    margin_fraction: float  # the greatest margin that a pair may need, over its greatest range
 
     @classmethod
-    def of(cls, mission: Mission, dispersions: Dispersions) -> "Strain":
+    def of(cls, mission: Mission, dispersions: Dispersions) -> "ErrorAmplification":
         scenario = mission.scenario
         positions_km2 = dispersions.positions_km2
         ends_km = np.linalg.norm(mission.centre_km[: positions_km2.shape[1], -1], axis=1)
-        crowding = [
-            widest_km(dispersions.apart_km2[list(vehicles)].sum(axis=0)) / bounds.max_range_km
+        margin_fraction = [
+            max_sigma_km(dispersions.independent_km2[list(vehicles)].sum(axis=0))
+            / bounds.max_range_km
             for vehicles, bounds, _ in pair_limits(scenario)
             if scenario.guidance.path_constraints != "none"
         ]
         return cls(
             scenario,
-            growth_per_leg(scenario, mission.traits.growth),
-            widest_km(positions_km2),
-            widest_km(positions_km2[:, :, -1] / ends_km[:, None, None] ** 2),
-            margin_sigmas(scenario) * max(crowding, default=0.0),
+            growth_per_leg(scenario, mission.orbit_properties.growth),
+            max_sigma_km(positions_km2),
+            max_sigma_km(positions_km2[:, :, -1] / ends_km[:, None, None] ** 2),
+            margin_sigmas(scenario) * max(margin_fraction, default=0.0),
         )
 
     @property
@@ -59,12 +60,12 @@ class Strain(NamedTuple):
         return (
             self.growth <= _FAST_GROWTH
             and self.nonlinearity <= 1
-            and self.crowding <= _EASY_MARGIN_FRACTION
+            and self.margin_fraction <= _EASY_MARGIN_FRACTION
         )
 
     @property
-    def is_crowded(self) -> bool:
-        return self.crowding > _TIGHT_MARGIN_FRACTION
+    def is_tight(self) -> bool:
+        return self.margin_fraction > _TIGHT_MARGIN_FRACTION
 
     @property
     def nonlinearity(self) -> float:
@@ -77,50 +78,50 @@ class Strain(NamedTuple):
 
     @property
     def is_infeasible(self) -> bool:
-        return self.is_nonlinear or self.crowding > 1.0
+        return self.is_nonlinear or self.margin_fraction > 1.0
 
 
-def fault_of(strain: Strain) -> str | None:
+def schedule_fault(amplification: ErrorAmplification) -> str | None:
     """Return why the schedule makes the mission hard to fly, with advice; None if it does not."""
-    if strain.is_easy:
+    if amplification.is_easy:
         return None
-    scenario, dispersion = strain.scenario, _distance_text(strain.dispersion_km)
-    if strain.growth > _FAST_GROWTH:
+    scenario, dispersion = amplification.scenario, _distance_text(amplification.dispersion_km)
+    if amplification.growth > _FAST_GROWTH:
         return (
             f"{schedule_text(scenario)} is too sparse for this orbit's instability: an error grows "
-            f"{strain.growth:,.0f} times between burns, to {dispersion} (1σ). {advice(scenario)}"
+            f"{amplification.growth:,.0f} times between burns, to {dispersion} (1σ). {schedule_advice(scenario)}"
         )
     about_apolune = next(_alternatives(scenario), None)
     if (
         about_apolune is None
-        or strain.dispersion_km <= _POOR_PLACEMENT * about_apolune.dispersion_km
+        or amplification.dispersion_km <= _POOR_PLACEMENT * about_apolune.dispersion_km
     ):
         return None
     return (
         f"{schedule_text(scenario)} is a poor place to burn: from there the errors grow to "
         f"{dispersion} (1σ) before the next burn, against "
-        f"{_distance_text(about_apolune.dispersion_km)} from apolune. {advice(scenario)}"
+        f"{_distance_text(about_apolune.dispersion_km)} from apolune. {schedule_advice(scenario)}"
     )
 
 
-def crowding_text(strain: Strain) -> str:
+def error_growth_text(amplification: ErrorAmplification) -> str:
     """Return a sentence to append to a refusal, on how large the errors are for the bounds."""
-    if not strain.crowding:
+    if not amplification.margin_fraction:
         return ""
-    grown = (
-        f". Each vehicle's errors grow to {_distance_text(strain.dispersion_km)} (1σ) between burns"
-    )
-    if strain.crowding <= _EASY_MARGIN_FRACTION:
-        text = f"{grown}, and a margin is up to {margin_sigmas(strain.scenario):.1f} times that"
+    grown = f". Each vehicle's errors grow to {_distance_text(amplification.dispersion_km)} (1σ) between burns"
+    if amplification.margin_fraction <= _EASY_MARGIN_FRACTION:
+        text = (
+            f"{grown}, and a margin is up to {margin_sigmas(amplification.scenario):.1f} times that"
+        )
         return f"{text}; `nrho-sim check` gives keys that can be flown"
     return (
-        f"{grown}, so a margin may take {strain.crowding:.0%} of the greatest range; "
+        f"{grown}, so a margin may take {amplification.margin_fraction:.0%} of the greatest range; "
         "`nrho-sim check` gives a corridor that can be flown. "
-        f"{advice(strain.scenario)}"
+        f"{schedule_advice(amplification.scenario)}"
     )
 
 
-def advice(scenario: Scenario) -> str:
+def schedule_advice(scenario: Scenario) -> str:
     """Return a sentence that names a better schedule."""
     if (best := easiest_schedule(scenario)) is None:
         return "Set guidance.nodes_per_revolution instead"
@@ -132,17 +133,17 @@ def advice(scenario: Scenario) -> str:
     )
 
 
-def easiest_schedule(scenario: Scenario) -> Strain | None:
+def easiest_schedule(scenario: Scenario) -> ErrorAmplification | None:
     """Return the first standard schedule that is easy, or else the one with the least errors."""
     tried = []
-    for strain in _alternatives(scenario):
-        if strain.is_easy:
-            return strain
-        tried.append(strain)
-    return min(tried, key=lambda strain: strain.dispersion_km, default=None)
+    for amplification in _alternatives(scenario):
+        if amplification.is_easy:
+            return amplification
+        tried.append(amplification)
+    return min(tried, key=lambda amplification: amplification.dispersion_km, default=None)
 
 
-def _alternatives(scenario: Scenario) -> Iterator[Strain]:
+def _alternatives(scenario: Scenario) -> Iterator[ErrorAmplification]:
     """Analyse each standard schedule that the orbit allows, from the fewest burns up."""
     schedules: list[dict[str, Any]] = [
         *({"maneuver_anomaly_deg": anomalies} for anomalies in _APOLUNE_ANOMALIES_DEG),
@@ -160,7 +161,7 @@ def _alternatives(scenario: Scenario) -> Iterator[Strain]:
             mission = lay_out(scenario.model_copy(update=changes))
             distances_km = np.linalg.norm(mission.centre_km, axis=2)
             if distances_km[:, 0].min() > _SHARP_PERILUNE * distances_km.max():
-                yield Strain.of(mission, Dispersions.of(mission))
+                yield ErrorAmplification.of(mission, Dispersions.of(mission))
 
 
 def _distance_text(km: float) -> str:

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 
 from ground_sim.errors import InfeasibleError
-from ground_sim.flying.coasts import Coaster
+from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
-from ground_sim.scenario.fleet import pair_limits, pair_name, sun_limits
+from ground_sim.scenario.fleet import pair_limits, subject_name, sun_limits
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.sun import sun_angles_deg
 from ground_sim.world.time_scales import to_utc
@@ -62,8 +62,8 @@ def require_safe_start(mission: Mission) -> None:
         range_km = np.linalg.norm(np.diff(states[list(pair.vehicles), :3], axis=0))
         if range_km < pair.bounds.min_range_km:
             raise InfeasibleError(
-                f"the start is already unsafe: {pair_name(scenario, pair.vehicles)} is "
-                f"{range_km:.3g} km {when}, under {pair.told('min_range_km')}. Change "
+                f"the start is already unsafe: {subject_name(scenario, pair.vehicles)} is "
+                f"{range_km:.3g} km {when}, under {pair.describe('min_range_km')}. Change "
                 "vehicles.offset_km, or leave it out"
             )
     sun_km = mission.truth.ephemeris.sun_km(mission.node_et_s[:1])[0]
@@ -75,8 +75,8 @@ def require_safe_start(mission: Mission) -> None:
             x, y, z = sun_km / np.linalg.norm(sun_km)
             raise InfeasibleError(
                 f"the start is already unsafe: the Sun angle from "
-                f"{pair_name(scenario, sun.vehicles)} is {angle_deg:.1f}° {when}, past "
-                f"{sun.told(name)}. Change vehicles.offset_km; the Sun is then towards "
+                f"{subject_name(scenario, sun.vehicles)} is {angle_deg:.1f}° {when}, past "
+                f"{sun.describe(name)}. Change vehicles.offset_km; the Sun is then towards "
                 f"[{x:.2f}, {y:.2f}, {z:.2f}]"
             )
 
@@ -98,11 +98,11 @@ def _first_burn_notes(mission: Mission) -> list[str]:
     if not (duration_s := drift_safe_s(scenario)):
         return []
     no_dumps_m_s = np.zeros((len(mission.dumps.et_s), len(states), 3))
-    coaster = Coaster(mission, nominal_srp_km_s2(scenario), no_dumps_m_s)
-    drifts = coaster.drifts(states, np.zeros((len(states), 3)), mission.node_et_s[0], duration_s)
+    propagator = TruthPropagator(mission, nominal_srp_km_s2(scenario), no_dumps_m_s)
+    drifts = propagator.drifts(states, np.zeros((len(states), 3)), mission.node_et_s[0], duration_s)
     pairs = combinations(range(len(states)), 2)
     return [
-        f"drift safety begins after the first burns: without them, {pair_name(scenario, pair)} "
+        f"drift safety begins after the first burns: without them, {subject_name(scenario, pair)} "
         f"falls to {drift.range_km:.3g} km at {to_utc(drift.et_s)}"
         for pair, drift, own in zip(pairs, drifts, pair_limits(scenario), strict=True)
         if drift.range_km < own.bounds.min_range_km

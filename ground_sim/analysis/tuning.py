@@ -25,7 +25,7 @@ _RELATIVE_KM_PER_CM_S = 4.0
 _BALL_TIME_S = 4e5  # from a ball in position to one in velocity
 
 
-def tuned(mission: Mission, dispersions: Dispersions, lacking: frozenset[Feature]) -> Mission:
+def with_tuning(mission: Mission, dispersions: Dispersions, lacking: frozenset[Feature]) -> Mission:
     """Return the mission with its `Tuning`, for an app that is `lacking` some features."""
     scenario, burns_cm_s = mission.scenario, dispersions.usual_burns_cm_s()
     leads = np.array([vehicle.leads for vehicle in scenario.vehicles])

@@ -16,14 +16,14 @@ _PERTURBATION = 1e-3
 _REVOLUTIONS = 3  # over which the period and the growth are averaged
 
 
-class Traits(NamedTuple):
+class OrbitProperties(NamedTuple):
     """The period and instability that guidance's defaults depend on; by default the 9:2 NRHO's."""
 
     period_s: float = NRHO_PERIOD_S
     growth: float = 2.2  # of the unstable mode in a revolution; about 1 on a stable orbit
 
     @classmethod
-    def of(cls, arc: Arc, shape: Shape) -> "Traits":
+    def of(cls, arc: Arc, shape: Shape) -> "OrbitProperties":
         """Measure them from the monodromy matrices of the arc's first revolutions."""
         et_s = shape.apolunes_et_s[: _REVOLUTIONS + 1]
         if len(et_s) < 2:

@@ -2,7 +2,7 @@
 
 from ground_sim.cli import flying, orbits, sizing
 from ground_sim.cli.common import make_parser, run_command
-from interfaces.support.compiled import collect_seldom
+from interfaces.support.compiled import reduce_garbage_collection
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -11,5 +11,5 @@ def main(argv: list[str] | None = None) -> int:
     sizing.add_commands(commands)
     orbits.add_commands(commands)
     if argv is None:  # the process is ours
-        collect_seldom()
+        reduce_garbage_collection()
     return run_command(parser, argv)

@@ -4,11 +4,11 @@ import argparse
 import re
 from typing import Any
 
-from ground_sim.analysis.losses import Loss
-from ground_sim.analysis.wording import flags_text, loss_text
+from ground_sim.analysis.margins import Margin
+from ground_sim.analysis.texts import flags_text, margin_text
 from ground_sim.cli import common, flying
 from ground_sim.errors import InputError
-from ground_sim.results.cost_lines import spent
+from ground_sim.results.cost_lines import cost_text
 from ground_sim.results.sweep_rows import sweep_table
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.loader import parse_setting
@@ -45,13 +45,13 @@ def _check(arguments: argparse.Namespace) -> int:
     result = check(scenario)
     lines = [("verdict", f"{scenario.name} {'can' if result.flyable else 'CANNOT'} be flown")]
     lines += [("because", reason) for reason in result.reasons]
-    lines += [("margin", loss_text(Loss(**row))) for row in result.margins]
+    lines += [("margin", margin_text(Margin(**row))) for row in result.margins]
     if total_m_s := result.cost.get("dv_total_m_s"):
         lines.append(
             ("ΔV", f"about {100 * total_m_s:.1f} cm/s for all vehicles, as a campaign's mean")
         )
         for index, name in enumerate(names := vehicle_names(scenario)):
-            lines.append(("", f"{name}: about {spent(result.cost, f'vehicle_{index}_')}"))
+            lines.append(("", f"{name}: about {cost_text(result.cost, f'vehicle_{index}_')}"))
         if len(names) > 1:
             lines.append(("", "those shares are rougher: another design may shift them"))
     lines += [

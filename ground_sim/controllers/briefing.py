@@ -21,13 +21,13 @@ class Briefing(NamedTuple):
     baselines: list[Arc]  # of each vehicle, to some revolutions past the last node
     perilunes_et_s: list[Array]
     growth: float  # of the unstable mode in a revolution
-    usual_burns_m_s: Array  # [vehicle], by linear covariance
+    typical_burns_m_s: Array  # [vehicle], by linear covariance
     phase_tolerance_s: float
     model: Truth
     srp_km_s2: Array
-    given_burns_m_s: dict[int, dict[int, list[float]]]  # by cycle and vehicle; these override
+    fixed_burns_m_s: dict[int, dict[int, list[float]]]  # by cycle and vehicle; these override
 
-    def blame(self, error: Exception, timeout_s: float) -> str:
+    def failure_message(self, error: Exception, timeout_s: float) -> str:
         """Return the message for an error of the controller that ended a sample."""
         if isinstance(error, RefusedError):
             return f"controller {self.controller} {error.refusal.detail}"

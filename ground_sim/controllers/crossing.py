@@ -87,7 +87,7 @@ class Crossing:
             reached = np.column_stack([self._vx_m_s(arc, epochs), epochs])
             partials = (reached[1:] - reached[0]).T / _DIFFERENCE_STEP_M_S
             misses = reached[0] - goal - partials @ burn_m_s  # with no burn, to first order
-            deadband_m_s = settings.deadband * briefing.usual_burns_m_s[vehicle]
+            deadband_m_s = settings.deadband * briefing.typical_burns_m_s[vehicle]
             allowed = [
                 deadband_m_s * float(np.linalg.norm(partials[0])),
                 settings.phase_share * briefing.phase_tolerance_s,

@@ -60,7 +60,7 @@ class Server:
             cycle, nodes_et_s[cycle:].copy(), estimate.states, estimate.covariances, self._briefing
         )
         burns_m_s = _validate_burns(self._controller(situation), len(estimate.covariances))
-        for vehicle, given_m_s in self._briefing.given_burns_m_s.get(cycle, {}).items():
+        for vehicle, given_m_s in self._briefing.fixed_burns_m_s.get(cycle, {}).items():
             burns_m_s[vehicle] = given_m_s
         return messages.Command(
             et_s=estimate.et_s,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim._neighbours import require_ours
+from ground_sim._shadowing import require_not_shadowed
 from ground_sim.errors import NoDesignError
 from ground_sim.mission import uploads
 from ground_sim.mission.mission import Mission
@@ -26,16 +26,16 @@ _IRRELEVANT_KEYS: Any = {
 _FIELDS = ("reference_states", "reference_burns_m_s")
 
 
-def accepted(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> Mission:
+def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: bool) -> Mission:
     """Return the mission with its references, once it has passed `trials` trial flights.
 
-    Raises `NoDesignError`. With `doubted`, the search gives up sooner.
+    Raises `NoDesignError`. With `is_marginal`, the search gives up sooner.
     """
     if not (mission.scenario.guidance.reference == "designed" or trials):
         return mission
     path = cache_root() / "designs" / f"{_digest(mission)}-{trials}.npz"
     if not (result := _load(path)):
-        result = _compute(mission, doubted=doubted, trials=trials, progress=progress)
+        result = _compute(mission, is_marginal=is_marginal, trials=trials, progress=progress)
         np.savez(archive := io.BytesIO(), **result)
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -52,15 +52,15 @@ def _load(path: Path) -> dict[str, Any]:
     return {}
 
 
-def _compute(mission: Mission, *, doubted: bool, trials: int, progress: bool) -> dict[str, Any]:
-    require_ours("flight")
+def _compute(mission: Mission, *, is_marginal: bool, trials: int, progress: bool) -> dict[str, Any]:
+    require_not_shadowed("flight")
     # These load flight's solver, which takes time.
     from ground_sim.design.reference import design
     from ground_sim.design.trial import require_flyable
 
     try:
         if mission.scenario.guidance.reference == "designed":
-            mission = design(mission, doubted=doubted, progress=progress)
+            mission = design(mission, is_marginal=is_marginal, progress=progress)
         if trials:
             require_flyable(mission, trials)
     except NoDesignError as error:

@@ -20,7 +20,7 @@ _MARGINAL_ITERATIONS = 600
 _TRANSFER_REVOLUTIONS = 4  # the way into the formation says nothing of its steady cost
 
 
-def design(mission: Mission, *, doubted: bool, progress: bool) -> Mission:
+def design(mission: Mission, *, is_marginal: bool, progress: bool) -> Mission:
     """Return the mission with designed references, or raise `NoDesignError`."""
     scenario, nodes = mission.scenario, len(mission.node_et_s)
     states, burns_m_s = mission.reference_states.copy(), mission.reference_burns_m_s.copy()
@@ -30,7 +30,7 @@ def design(mission: Mission, *, doubted: bool, progress: bool) -> Mission:
     steady_from = approach_nodes + min(_TRANSFER_REVOLUTIONS * per_revolution, kept // 2)
     first_nodes = [0, *range(approach_nodes + kept, nodes - kept // 2, kept)]
     states[:, 0], history, starts = mission.start_states, None, scenario.design.starts
-    costs_cm_s, max_iterations = np.zeros(nodes), _MARGINAL_ITERATIONS if doubted else math.inf
+    costs_cm_s, max_iterations = np.zeros(nodes), _MARGINAL_ITERATIONS if is_marginal else math.inf
     with progress_bar("designing", starts * len(first_nodes), "start", progress) as bar:
         for done, first in enumerate(first_nodes, start=1):
             kept_until = approach_nodes + done * kept

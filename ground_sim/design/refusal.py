@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from flight.planning import CM_PER_M, Solved
+from flight.planning import CM_PER_M, DesignSolution
 from ground_sim.design.window import Window
 from ground_sim.scenario.fleet import bound_text, key_of, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.time_scales import to_utc
 
 
-def infeasibility_text(scenario: Scenario, window: Window, nearest: Solved, tried: int) -> str:
+def infeasibility_text(
+    scenario: Scenario, window: Window, nearest: DesignSolution, tried: int
+) -> str:
     causes = [
         *_saturated_thrusters(scenario, window, nearest),
         *_missed_bounds(scenario, window, nearest),
@@ -22,7 +24,7 @@ def infeasibility_text(scenario: Scenario, window: Window, nearest: Solved, trie
     )
 
 
-def _saturated_thrusters(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
+def _saturated_thrusters(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
     burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
     for given_burn in window.baseline.fixed_burns:
         burns_m_s[given_burn.vehicle, given_burn.node] = 0.0
@@ -35,10 +37,10 @@ def _saturated_thrusters(scenario: Scenario, window: Window, nearest: Solved) ->
     ]
 
 
-def _missed_bounds(scenario: Scenario, window: Window, nearest: Solved) -> list[str]:
+def _missed_bounds(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
     worst = {}
-    for shortfall in sorted(nearest.shortfalls if window.starts else [], key=lambda one: one.km):
-        worst[bound_text(scenario, shortfall.pair, shortfall.name)] = shortfall
+    for violation in sorted(nearest.violations if window.starts else [], key=lambda one: one.km):
+        worst[bound_text(scenario, violation.pair, violation.name)] = violation
     return [
         f"{bound} with its margin is missed by {one.km:.3g} "
         f"km{', across its cone,' * ('sun' in one.name)} at {to_utc(one.et_s)}"
@@ -46,10 +48,10 @@ def _missed_bounds(scenario: Scenario, window: Window, nearest: Solved) -> list[
     ]
 
 
-def _other_cause(scenario: Scenario, window: Window, nearest: Solved) -> str:
+def _other_cause(scenario: Scenario, window: Window, nearest: DesignSolution) -> str:
     if window.baseline.fixed_burns:
         return "the given burns lead too far from the orbit"
     moved = (vehicle.offset_km or any(vehicle.offset_m_s) for vehicle in scenario.vehicles)
     if window.first_node == 0 and any(moved):
         return "the start offsets lead too far from the orbit"
-    return f"the legs stay up to {nearest.gap:.3g} km or cm/s apart"
+    return f"the legs stay up to {nearest.max_defect:.3g} km or cm/s apart"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import NamedTuple
 
-from flight.planning import DatedPlan, Solved
+from flight.planning import DatedPlan, DesignSolution
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.threads import solved_in_order
 from ground_sim.design.window import Window
@@ -30,19 +30,21 @@ def search(
     on_solve: Callable[[], object],
     *,
     max_iterations: float = math.inf,
-) -> Solved:
+) -> DesignSolution:
     """Return the cheapest flyable solution, or else the most nearly feasible one.
 
     The first window tries every start, and a later one stops when more seem of no use.
     With `max_iterations`, only the most promising starts are tried.
     """
 
-    def rank(solution: Solved) -> tuple[bool, float]:
-        return (False, window.cost_cm_s(solution)) if solution.flyable else (True, solution.gap)
+    def rank(solution: DesignSolution) -> tuple[bool, float]:
+        return (
+            (False, window.cost_cm_s(solution)) if solution.flyable else (True, solution.max_defect)
+        )
 
-    solved: list[Solved] = []
+    solved: list[DesignSolution] = []
     with closing(
-        solved_in_order(window.stretch, starting_plans(window, start_states))
+        solved_in_order(window.problem, starting_plans(window, start_states))
     ) as solutions:
         for tried, solution in enumerate(solutions, 1):
             if solution is not None:
@@ -61,8 +63,8 @@ def search(
     covered = previous is not None and previous.node_et_s[-1] == window.baseline.node_et_s[-1]
     arriving = (arrival := window.baseline.arrival) is not None and arrival.node > 0
     if covered or arriving or not any(result.flyable for result in solved):
-        plan = window.stretch.continued(start_states, previous)
-        solved.append(window.stretch.solve(plan))
+        plan = window.problem.continued(start_states, previous)
+        solved.append(window.problem.solve(plan))
     return min(solved, key=rank)
 
 

@@ -44,7 +44,7 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
     """
     if (count := window.starts) == 0:
         return
-    reference, motions = window.stretch.reference, _free_motions(window)
+    reference, motions = window.problem.reference, _free_motions(window)
     min_ranges_km = np.maximum(window.target_ranges_km[:, 0], 1.0)
     max_ranges_km = np.clip(
         window.target_ranges_km[:, 1], 2 * min_ranges_km, 20 * min_ranges_km.max()
@@ -71,7 +71,7 @@ def starting_plans(window: Window, start_states: Array) -> Iterator[Plan]:
 
 
 def _free_motions(window: Window) -> _FreeMotions:
-    transitions = window.stretch.transitions()
+    transitions = window.problem.transitions()
     legs, per_revolution = len(transitions), window.parameters.nodes_per_revolution
     continuity = np.zeros((legs, 6, legs + 1, 6))
     for leg in range(legs):
@@ -90,7 +90,7 @@ def _free_motions(window: Window) -> _FreeMotions:
     for leg in range(min(_TRANSFER_REVOLUTIONS * per_revolution, legs - 1)):
         inverse_stms.append(inverse_stms[-1] @ np.linalg.inv(continuity[leg, :, leg]))
     effect = np.hstack([matrix[:, 3:] for matrix in inverse_stms])
-    sun_km = window.stretch.sun_km()[:, ::_GRID_STRIDE].reshape(-1, 3)[-positions_km.shape[1] :]
+    sun_km = window.problem.sun_km()[:, ::_GRID_STRIDE].reshape(-1, 3)[-positions_km.shape[1] :]
     sunward_km = (positions_km * sun_km).sum(axis=2) / np.linalg.norm(sun_km, axis=1)
     return _FreeMotions(offsets, gram_km2[_UPPER], linalg.pinv(effect), sunward_km)
 

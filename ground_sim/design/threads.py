@@ -5,26 +5,26 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from flight.planning import Plan, Solved, Stretch
+from flight.planning import DesignProblem, DesignSolution, Plan
 from interfaces.support.cores import usable_cores
 
 _MAX_THREADS = 4  # a quarter of a solve is Python, so more would only wait
 
 
 def solved_in_order(
-    stretch: Stretch, plans: Iterable[Plan]
-) -> Generator[Solved | None, None, None]:
+    problem: DesignProblem, plans: Iterable[Plan]
+) -> Generator[DesignSolution | None, None, None]:
     """Yield each plan's solution, or None if it could not beat the best before it.
 
     The result is the same for any number of cores. A thread gives a start up against the best so
     far, which is never better than the best that the start is judged by when its turn comes.
     """
-    threads, pending, best_cm_s = thread_count(), deque[Future[Solved]](), math.inf
+    threads, pending, best_cm_s = thread_count(), deque[Future[DesignSolution]](), math.inf
 
-    def next_result() -> Solved | None:
+    def next_result() -> DesignSolution | None:
         nonlocal best_cm_s
         solved = pending.popleft().result()
-        if solved.hope_cm_s > best_cm_s:
+        if solved.least_cost_cm_s > best_cm_s:
             return None
         if solved.flyable:
             best_cm_s = min(best_cm_s, float(solved.costs_cm_s.sum()))
@@ -33,7 +33,7 @@ def solved_in_order(
     pool = ThreadPoolExecutor(threads)
     try:
         for plan in plans:
-            pending.append(pool.submit(stretch.solve, plan, lambda: best_cm_s))
+            pending.append(pool.submit(problem.solve, plan, lambda: best_cm_s))
             if len(pending) > 2 * (threads - 1):  # one more is queued, so that no core waits
                 yield next_result()
         while pending:

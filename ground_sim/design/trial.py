@@ -7,7 +7,7 @@ from flight.planning import new_app
 from ground_sim.errors import NoDesignError
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.violations import violations, what_happened
+from ground_sim.judging.violations import describe_violation, violations
 from ground_sim.link.connection import Connection
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
@@ -79,7 +79,7 @@ class _Judge:
     def __call__(self, cycle: Cycle) -> None:
         for one in violations(self._mission, [cycle], self._cycle):
             if cycle.et_s >= self._bounded_from_et_s:
-                happened = what_happened(self._mission, one)
+                happened = describe_violation(self._mission, one)
                 raise NoDesignError(f"in a trial flight under its errors, {happened}")
         self._cycle += 1
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight.planning import Solved, Stretch
+from flight.planning import DesignProblem, DesignSolution
 from ground_sim.mission import uploads
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.parameters import parameter_table
@@ -25,7 +25,7 @@ _THRUST_FRACTION = 0.9  # flight needs the rest to correct errors
 
 @dataclass(frozen=True)
 class Window:
-    stretch: Stretch
+    problem: DesignProblem
     parameters: ParameterTable
     baseline: BaselineTable
     first_node: int
@@ -33,7 +33,7 @@ class Window:
     starts: int  # without range bounds the problem is nearly convex, and needs no search
     target_ranges_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
 
-    def cost_cm_s(self, solved: Solved) -> float:
+    def cost_cm_s(self, solved: DesignSolution) -> float:
         """Return the cost by which plans are ranked. Burns that will be flown count twice."""
         return float(solved.costs_cm_s.sum() + solved.costs_cm_s[:, : self.flown_nodes].sum())
 
@@ -69,7 +69,7 @@ class Window:
         covariances = sigmas.navigation_covariances()
         if (later := mission.tuning.later_sigmas) is not None:
             covariances = np.array([np.diag(sigma.repeat(3) ** 2) for sigma in later])
-        stretch = Stretch.of(
+        problem = DesignProblem.of(
             parameters,
             uploads.ephemeris_table(mission, first, count),
             baseline,
@@ -79,7 +79,7 @@ class Window:
         bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathEnforcement.NONE
         near_km, far_km = (tightening_km(one, flown.kappa, 1.0) for one in (near_km, far_km))
         return cls(
-            stretch,
+            problem,
             parameters,
             baseline,
             first,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ground_sim.constraints.leg import Leg
 from ground_sim.errors import RunError
-from ground_sim.flying.coasts import Coaster
+from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.flying.navigators import Tracking, WhiteNoise
 from ground_sim.flying.noise import Noise
 from ground_sim.judging.cycle import Cycle
@@ -44,7 +44,10 @@ def fly(
     noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
-    coaster, vehicles = Coaster(mission, srp_km_s2, noise.dumps_m_s), list(range(len(states)))
+    propagator, vehicles = (
+        TruthPropagator(mission, srp_km_s2, noise.dumps_m_s),
+        list(range(len(states))),
+    )
     thrusters = vehicle_thrusters(scenario)
     cycles: list[Cycle] = []
     try:
@@ -65,8 +68,8 @@ def fly(
                 burns_m_s = _within_limits(thrusters, command.burns_m_s)
             executed_m_s = _executed_m_s(scenario, noise, index, burns_m_s)
             next_et_s = float(mission.node_et_s[index + 1])
-            arc, dumps_et_s = coaster.fly(vehicles, states, executed_m_s, et_s, next_et_s)
-            leg = Leg(arc, mission.truth.ephemeris, states, executed_m_s, coaster.propagate)
+            arc, dumps_et_s = propagator.fly(vehicles, states, executed_m_s, et_s, next_et_s)
+            leg = Leg(arc, mission.truth.ephemeris, states, executed_m_s, propagator.propagate)
             extrema = measure_leg(mission.constraints, leg)
             navigator.follow(arc, burns_m_s, dumps_et_s)
             cycles.append(Cycle(et_s, states, fix, command, executed_m_s, arc, extrema))
@@ -75,7 +78,7 @@ def fly(
     except (RefusedError, LinkError, RunError) as error:
         reason = f"flight refused: {error}" if isinstance(error, RefusedError) else str(error)
         if prepared.briefing is not None:
-            reason = prepared.briefing.blame(error, scenario.link.timeout_s)
+            reason = prepared.briefing.failure_message(error, scenario.link.timeout_s)
         raise CutShortError(f"cycle {len(cycles)}: {reason}", cycles, link.log) from error
     return cycles, link.log
 

@@ -13,7 +13,7 @@ from ground_sim.world.truth import Truth
 from interfaces.schema import Array
 
 
-class Coaster(NamedTuple):
+class TruthPropagator(NamedTuple):
     """The truth with one sample's SRP and momentum dumps."""
 
     mission: Mission

@@ -12,7 +12,7 @@ PARTS = ("position", "velocity", "relative_position", "relative_velocity")
 _DIVERGED_SIGMAS = 6.0
 
 
-class Errors(NamedTuple):
+class NavigationErrors(NamedTuple):
     """Navigation errors and their claimed 1σ. With the onboard filter, they are of its blend."""
 
     cycles: list[int]  # that had an estimate
@@ -21,7 +21,7 @@ class Errors(NamedTuple):
     sigmas: Array  # the same
 
     @classmethod
-    def of(cls, cycles: list[Cycle]) -> "Errors":
+    def of(cls, cycles: list[Cycle]) -> "NavigationErrors":
         count, indices, errors, variances = len(cycles[0].states), [], [], []
         identity, (firsts, seconds) = np.eye(count), np.triu_indices(count, 1)
         to_subjects = np.kron(
@@ -58,7 +58,7 @@ class Errors(NamedTuple):
         return tuple(sums)
 
 
-def divergences(cycles: list[Cycle], errors: Errors) -> list[str]:
+def divergences(cycles: list[Cycle], errors: NavigationErrors) -> list[str]:
     """Describe where a filter diverged: by its own residuals, and unknown to it, by the truth."""
     lines = []
     residuals = {

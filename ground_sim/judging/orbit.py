@@ -28,7 +28,7 @@ def expected_distance_km(mission: Mission) -> float:
 
 def max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:
     """Return the most that a vehicle on the common baseline is early or late at a perilune."""
-    arc, half_s = Arc.joined([cycle.arc for cycle in cycles]), mission.traits.period_s / 2
+    arc, half_s = Arc.joined([cycle.arc for cycle in cycles]), mission.orbit_properties.period_s / 2
     et_s, perilunes_et_s, errors_s = arc.et_s, mission.perilunes_et_s, []
     flown_et_s = perilunes_et_s[
         (et_s[0] + half_s / 8 < perilunes_et_s) & (perilunes_et_s < et_s[-1] - half_s / 8)

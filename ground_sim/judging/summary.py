@@ -12,7 +12,7 @@ from ground_sim.constraints.registry import KINDS
 from ground_sim.judging import orbit
 from ground_sim.judging.budget import budget, budget_keys
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import Errors, divergences
+from ground_sim.judging.estimates import NavigationErrors, divergences
 from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.model import Scenario
@@ -109,7 +109,7 @@ def summarise(
         "max_phase_error_s": orbit.max_phase_error_s(mission, cycles),
         "orbit_lost": farthest_km > orbit.LOST_KM,
         "filter_restarts": sum(len(one.blend.restarted) for one in commands if one.blend),
-        "navigation_diverged": bool(divergences(cycles, Errors.of(cycles))),
+        "navigation_diverged": bool(divergences(cycles, NavigationErrors.of(cycles))),
         "orbit_strayed": farthest_km > orbit.expected_distance_km(mission),
         "outage_cycles": len(cycles) - len(commands),
         "error": error,

@@ -6,7 +6,7 @@ from ground_sim.constraints.leg import Extremum
 from ground_sim.constraints.registry import kind_named
 from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
-from ground_sim.scenario.fleet import pair_name, vehicle_names
+from ground_sim.scenario.fleet import subject_name, vehicle_names
 from ground_sim.world.time_scales import to_utc
 from interfaces.constraints import Constraint, Side
 
@@ -39,12 +39,12 @@ def violations(mission: Mission, cycles: list[Cycle], first: int = 0) -> list[Vi
     ]
 
 
-def what_happened(mission: Mission, violation: Violation) -> str:
+def describe_violation(mission: Mission, violation: Violation) -> str:
     constraint, side, bound, cycle, extremum = violation
     kind, scenario = kind_named(constraint.kind), mission.scenario
     return (
         f"the {kind.quantity} {'of' if kind.vehicle_count == 1 else 'from'} "
-        f"{pair_name(scenario, constraint.vehicles)} was {violation.depth:.3g}{kind.symbol} "
+        f"{subject_name(scenario, constraint.vehicles)} was {violation.depth:.3g}{kind.symbol} "
         f"{'under' if side is Side.LOWER else 'over'} its bound of {bound:g}{kind.symbol} at "
         f"{to_utc(extremum.et_s)}{extremum.condition.format(*vehicle_names(scenario))} "
         f"(cycle {cycle})"

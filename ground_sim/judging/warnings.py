@@ -8,8 +8,8 @@ import numpy as np
 from ground_sim.constraints.registry import kind_named
 from ground_sim.judging import orbit
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import Errors, divergences
-from ground_sim.judging.violations import Violation, violations, what_happened
+from ground_sim.judging.estimates import NavigationErrors, divergences
+from ground_sim.judging.violations import Violation, describe_violation, violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
 from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
@@ -35,7 +35,7 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     if summary["arrival_missed"] and summary["arrival_miss_km"] is not None:
         lines.append(f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
     if summary["navigation_diverged"]:
-        lines += divergences(cycles, Errors.of(cycles))
+        lines += divergences(cycles, NavigationErrors.of(cycles))
     by_text: dict[str, list[int]] = {}
     for index, text in fallbacks(mission, cycles).items():
         by_text.setdefault(text, []).append(index)
@@ -101,7 +101,7 @@ def _violation_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
     for violation in violations(mission, cycles):
         by_bound.setdefault((id(violation.constraint), violation.side), []).append(violation)
     for repeats in by_bound.values():
-        text = what_happened(mission, max(repeats, key=lambda violation: violation.depth))
+        text = describe_violation(mission, max(repeats, key=lambda violation: violation.depth))
         if more := len(repeats) - 1:
             text += f", and in {more} more {'cycle' if more == 1 else 'cycles'}"
         yield f"{text}; likely cause: {_likely_cause(mission, cycles, repeats[0])}"
@@ -158,7 +158,7 @@ def _fallback(mission: Mission, cycles: list[Cycle], indices: range) -> str:
 
 
 def _navigation_error(cycles: list[Cycle], indices: range) -> str:
-    errors = Errors.of(cycles)
+    errors = NavigationErrors.of(cycles)
     for index, sigmas in reversed(list(zip(errors.cycles, errors.worst_sigmas(), strict=True))):
         if index in indices and sigmas > _OUTLIER_SIGMAS:
             return f"a navigation error of {sigmas:.1f}σ in cycle {index}"

@@ -56,7 +56,7 @@ def features_lacking(scenario: Scenario, connection: Connection) -> frozenset[Fe
     return frozenset(lacking)
 
 
-def notes_on(lacking: frozenset[Feature]) -> list[str]:
+def missing_feature_notes(lacking: frozenset[Feature]) -> list[str]:
     """Return a note of what it means to fly without some features, if any."""
     effects = [
         f"{feature}, so {means}" for feature, means in _MEANS_WITHOUT.items() if feature in lacking

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.baseline.transitions import Traits
+from ground_sim.baseline.transitions import OrbitProperties
 from ground_sim.mission.dumps import Dumps
 from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.schedule import node_epochs
@@ -33,7 +33,7 @@ class Mission:
     scenario: Scenario
     truth: Truth
     onboard: ForceModel
-    traits: Traits
+    orbit_properties: OrbitProperties
     node_et_s: Array
     grid_s: Array  # [leg, step]
     start_states: Array  # [vehicle, 6], before the insertion error
@@ -71,7 +71,7 @@ def lay_out(scenario: Scenario) -> Mission:
     """Return the mission, with each vehicle's baseline as its reference."""
     forces, onboard = true_forces(scenario), onboard_forces(scenario)
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
-    node_et_s, traits, perilunes_et_s = node_epochs(scenario, baseline)
+    node_et_s, orbit_properties, perilunes_et_s = node_epochs(scenario, baseline)
     arc = baseline.arc(node_et_s[0], node_et_s[-1])
     grid_s = integration_grid_s(
         arc, node_et_s, scenario.guidance.steps_per_revolution, nodes_per_revolution(scenario)
@@ -93,7 +93,7 @@ def lay_out(scenario: Scenario) -> Mission:
         scenario,
         truth,
         onboard,
-        traits,
+        orbit_properties,
         node_et_s,
         grid_s,
         references[:, 0] + start_offsets(scenario, truth.ephemeris.sun_km(node_et_s[:1])[0]),

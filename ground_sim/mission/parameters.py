@@ -50,7 +50,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         solver=table.SolverName(solver.name),
         shortcuts=solver.shortcuts and Feature.SHORTCUTS not in tuning.lacking,
         osqp_iterations=solver.osqp_iterations,
-        feedback_gain=derived.feedback_gain(scenario, mission.traits.growth),
+        feedback_gain=derived.feedback_gain(scenario, mission.orbit_properties.growth),
         jump_km=guidance.jump_km,
         jump_m_s=guidance.jump_m_s,
     )
@@ -89,7 +89,7 @@ def _equipment(
         "burn_absolute_sigma_m_s": sigmas.burn_absolute_m_s.item(),
         "burn_pointing_sigma_rad": sigmas.burn_pointing_rad.item(),
         "unmodelled_km_s2": derived.unmodelled_km_s2(
-            scenario, errors, srp_km_s2, mission.traits.period_s, steady_dumps
+            scenario, errors, srp_km_s2, mission.orbit_properties.period_s, steady_dumps
         ),
         **thruster.model_dump(),
     }

@@ -25,11 +25,11 @@ class Prepared(NamedTuple):
         return self.briefing.controller if self.briefing else None
 
 
-def brief(controller: str, mission: Mission, usual_burns_m_s: Array) -> Briefing:
+def brief(controller: str, mission: Mission, typical_burns_m_s: Array) -> Briefing:
     """Return what another controller is told of a mission."""
     scenario, kernels = mission.scenario, mission.onboard.kernels
     first_et_s = mission.node_et_s[0]
-    last_et_s = mission.node_et_s[-1] + _REVOLUTIONS_AHEAD * mission.traits.period_s
+    last_et_s = mission.node_et_s[-1] + _REVOLUTIONS_AHEAD * mission.orbit_properties.period_s
     sources = [
         (vehicle.baseline, None)
         if vehicle.baseline
@@ -46,10 +46,10 @@ def brief(controller: str, mission: Mission, usual_burns_m_s: Array) -> Briefing
         mission.node_et_s,
         arcs,
         [Shape.of(arc).perilunes_et_s for arc in arcs],
-        mission.traits.growth,
-        usual_burns_m_s,
+        mission.orbit_properties.growth,
+        typical_burns_m_s,
         scenario.guidance.phase_tolerance_s,
-        Truth(mission.onboard, first_et_s, last_et_s + mission.traits.period_s),
+        Truth(mission.onboard, first_et_s, last_et_s + mission.orbit_properties.period_s),
         nominal_srp_km_s2(scenario),
         given,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.nodes import anomaly_epochs
 from ground_sim.baseline.shape import Shape
-from ground_sim.baseline.transitions import Traits
+from ground_sim.baseline.transitions import OrbitProperties
 from ground_sim.errors import InputError
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution, schedule_text
 from ground_sim.scenario.model import Scenario
@@ -26,7 +26,7 @@ class UnreachedAnomalyError(InputError):
     """The orbit does not pass an anomaly once in each revolution."""
 
 
-def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits, Array]:
+def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, OrbitProperties, Array]:
     """Return the nodes to the end of the last horizon, the orbit's traits and its perilunes."""
     start_et_s = to_et(scenario.start_epoch)
     baseline.require_epoch(start_et_s, "start_epoch")
@@ -37,7 +37,7 @@ def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, Traits, 
         shape = Shape.of(arc)
         epochs = _nodes_on(arc, shape.apolunes_et_s, scenario, start_et_s - _SAME_EPOCH_S)
         if len(epochs) >= needed:
-            return epochs[:needed], Traits.of(arc, shape), shape.perilunes_et_s
+            return epochs[:needed], OrbitProperties.of(arc, shape), shape.perilunes_et_s
     extension = math.ceil((needed - len(epochs)) / nodes_per_revolution(scenario)) + 1
     raise InputError(
         f"revolutions: {scenario.revolutions} from start_epoch {to_utc(start_et_s)} and their "

@@ -6,7 +6,7 @@ from ground_sim.constraints.groups import groups
 from ground_sim.constraints.kind import Kind
 from ground_sim.mission.mission import Mission
 from ground_sim.report import plots
-from ground_sim.scenario.fleet import pair_name
+from ground_sim.scenario.fleet import subject_name
 
 
 class Panel(NamedTuple):
@@ -26,6 +26,8 @@ def panels(mission: Mission) -> list[Panel]:
     for kind, limits, members in groups(records):
         bounds = [bound.value for _, bound in records[members[0]].bounds()]
         drawn = [value for value in bounds if value > 0 or not kind.log_scale]
-        names = {index: pair_name(mission.scenario, records[index].vehicles) for index in members}
+        names = {
+            index: subject_name(mission.scenario, records[index].vehicles) for index in members
+        }
         result.append(Panel(kind, kind.heading(limits), drawn, names))
     return result

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import Errors
+from ground_sim.judging.estimates import NavigationErrors
 from ground_sim.mission.mission import Mission
 from ground_sim.report import plots
 from ground_sim.results.traces import days
-from ground_sim.scenario.fleet import pair_name, vehicle_names
+from ground_sim.scenario.fleet import subject_name, vehicle_names
 from interfaces.schema import Array
 
 _MEASUREMENTS = ("range", "range rate", "bearing")
@@ -19,7 +19,7 @@ _MOST_RESIDUALS = 1500  # of a kind: each is drawn alone, and outliers are kept 
 def navigation_figures(
     mission: Mission, cycles: list[Cycle], in_time: Callable[..., plots.Plot]
 ) -> dict[str, plots.Plot]:
-    scenario, errors, figures = mission.scenario, Errors.of(cycles), {}
+    scenario, errors, figures = mission.scenario, NavigationErrors.of(cycles), {}
     if errors.cycles and (scenario.guidance.filter or mission.network):
         for part, first, unit, scale in (("position", 0, "m", 1e3), ("velocity", 3, "mm/s", 1e6)):
             traces = _errors(mission, errors, slice(first, first + 3), scale)
@@ -34,11 +34,13 @@ def navigation_figures(
     return figures
 
 
-def _errors(mission: Mission, errors: Errors, axes: slice, scale: float) -> list[plots.Trace]:
+def _errors(
+    mission: Mission, errors: NavigationErrors, axes: slice, scale: float
+) -> list[plots.Trace]:
     """Draw the error and its 3σ for each vehicle, and for the first pair."""
     names, traces = vehicle_names(mission.scenario), []
     if len(names) > 1:
-        names.append(pair_name(mission.scenario, (0, 1)))
+        names.append(subject_name(mission.scenario, (0, 1)))
     at = days(mission, mission.node_et_s[errors.cycles])
     for index, name in enumerate(names):
         colour = (*plots.COLOURS, "#000")[index]

@@ -94,7 +94,9 @@ def year_remark(scenario: Scenario) -> str:
 def _by_vehicle(scenario: Scenario, figures: Figures, statistic: str) -> dict[str, str]:
     lines = {}
     for index, vehicle in enumerate(scenario.vehicles):
-        whole, insertion, _, year = (spent(figures, f"vehicle_{index}_{part}") for part in PARTS)
+        whole, insertion, _, year = (
+            cost_text(figures, f"vehicle_{index}_{part}") for part in PARTS
+        )
         text = f"{statistic}{whole}, of which insertion {insertion}"
         if year:
             text += f"; a year's upkeep {year}"
@@ -105,7 +107,7 @@ def _by_vehicle(scenario: Scenario, figures: Figures, statistic: str) -> dict[st
     return lines | ({"a year": year_remark(scenario)} if lines else {})
 
 
-def spent(figures: Figures, prefix: str) -> str:
+def cost_text(figures: Figures, prefix: str) -> str:
     """Return the ΔV and any propellant under a prefix of summary keys, or ""."""
     dv_m_s, kg = (figures.get(prefix + what) for what in ("dv_m_s", "propellant_kg"))
     if dv_m_s is None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ground_sim.errors import InputError, RunError
 from ground_sim.scenario.loader import RESOLVED_MARK
-from interfaces.support.files import drafted
+from interfaces.support.files import atomic_path
 
 _MARKS = {"campaign": "campaign.journal", "sweep": "sweep.csv"}
 _RESULTS = re.compile(
@@ -63,7 +63,7 @@ def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> N
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as drafts:
             for name, content in reversed(list(files.items())):  # the last given lands last
-                with drafts.enter_context(drafted(folder / name)).open("wb") as stream:
+                with drafts.enter_context(atomic_path(folder / name)).open("wb") as stream:
                     stream.writelines([content] if isinstance(content, bytes) else content)
     except OSError as error:
         raise RunError(f"cannot write to {folder}: {error.strerror}") from None

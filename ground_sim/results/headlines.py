@@ -7,7 +7,7 @@ from ground_sim.judging.summary import Scope, pair_scopes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
 from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
-from ground_sim.scenario.fleet import pair_name
+from ground_sim.scenario.fleet import subject_name
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.time_scales import to_utc
 
@@ -138,6 +138,6 @@ def _constraint_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
             label, text = kind.headline(covered, extremes)
             if scope.pair:
                 label = "{} {}-{}".format(kind.quantity, *scope.pair)
-                text += f", {pair_name(scenario, scope.pair)}"
+                text += f", {subject_name(scenario, scope.pair)}"
             lines[label] = text
     return lines

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ground_sim.errors import InputError
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
-from ground_sim.world.epochs import Epoch, has_own_scale, to_et
+from ground_sim.world.epochs import Epoch, is_time_object, to_et
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
@@ -40,10 +40,10 @@ class Trajectory(NamedTuple):
 
 def _seconds(epochs: "ArrayLike | Epoch") -> tuple[Array, tuple[int, ...]]:
     """Return the epochs as flat TDB seconds past J2000, and the shape that they had."""
-    if has_own_scale(epochs) and (shape := getattr(epochs, "shape", ())):
+    if is_time_object(epochs) and (shape := getattr(epochs, "shape", ())):
         many: Any = epochs
         return np.array([to_et(many[at]) for at in np.ndindex(shape)]), shape
-    if has_own_scale(epochs):
+    if is_time_object(epochs):
         return np.array([to_et(epochs)]), ()  # type: ignore[arg-type]
     given = np.asarray(epochs)
     if given.dtype.kind in "iuf":

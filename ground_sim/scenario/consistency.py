@@ -70,8 +70,8 @@ def _check_triangles(scenario: Scenario) -> None:
             reach_km -= sum(tightening_km(km, scenario.guidance.kappa, 1.0) for km in buffers_km)
         if is_triangle and base.bounds.min_range_km >= reach_km:
             raise InputError(
-                f"{base.told('min_range_km')} must be below {reach_km:.0f}: by "
-                f"{left.told('max_range_km')} and {right.told('max_range_km')}, with the buffers, "
+                f"{base.describe('min_range_km')} must be below {reach_km:.0f}: by "
+                f"{left.describe('max_range_km')} and {right.describe('max_range_km')}, with the buffers, "
                 f"vehicles {base.vehicles[0]} and {base.vehicles[1]} can be no farther apart"
             )
 

@@ -18,7 +18,7 @@ def vehicle_names(scenario: Scenario) -> list[str]:
     return [vehicle.name or f"vehicle {index}" for index, vehicle in enumerate(scenario.vehicles)]
 
 
-def pair_name(scenario: Scenario, vehicles: tuple[int, ...]) -> str:
+def subject_name(scenario: Scenario, vehicles: tuple[int, ...]) -> str:
     """Return "A to B", or the name of a single vehicle."""
     names = vehicle_names(scenario)
     return " to ".join(names[vehicle] for vehicle in vehicles)
@@ -110,7 +110,7 @@ class PairLimits(NamedTuple):
     bounds: Bounds
     keys: dict[str, str]  # the dotted key that sets each
 
-    def told(self, name: str) -> str:
+    def describe(self, name: str) -> str:
         """Return a key with its value."""
         return f"{self.keys[name]} ({getattr(self.bounds, name):g})"
 
@@ -127,7 +127,7 @@ class SunLimits(NamedTuple):
     def is_bounded(self) -> bool:
         return self.min_sun_angle_deg > 0 or self.max_sun_angle_deg < 180
 
-    def told(self, name: str) -> str:
+    def describe(self, name: str) -> str:
         """Return a key with its value."""
         return f"{self.keys[name]} ({getattr(self, name):g})"
 

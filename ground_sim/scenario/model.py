@@ -9,7 +9,7 @@ from ground_sim.keys import Index, Section, Vector, Whole, key
 from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
-from ground_sim.world.epochs import has_own_scale, to_et
+from ground_sim.world.epochs import is_time_object, to_et
 from interfaces import limits
 
 FORMAT_VERSION = 1
@@ -18,7 +18,7 @@ MAX_TRUTH_DEGREE = 200
 
 
 def _epoch(value: Any) -> Any:
-    if has_own_scale(value):
+    if is_time_object(value):
         return to_et(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float | dt.date):
         raise ValueError("expected a date and time, or a number of TDB seconds past J2000")

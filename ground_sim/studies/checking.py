@@ -4,15 +4,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ground_sim._neighbours import require_ours
+from ground_sim._shadowing import require_not_shadowed
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.expected_cost import expected_burns_m_s
-from ground_sim.analysis.losses import losses
-from ground_sim.analysis.obstacles import obstacles
-from ground_sim.analysis.remedies import Keys, is_roomy, more_burns, remedies
-from ground_sim.analysis.schedules import Strain, fault_of
+from ground_sim.analysis.feasibility import feasibility_findings
+from ground_sim.analysis.margins import bound_margins
+from ground_sim.analysis.schedules import ErrorAmplification, schedule_fault
 from ground_sim.analysis.start import drift_notes, require_safe_start
-from ground_sim.analysis.tuning import tuned
+from ground_sim.analysis.suggestions import (
+    Overrides,
+    denser_schedule,
+    has_ample_margin,
+    suggested_overrides,
+)
+from ground_sim.analysis.tuning import with_tuning
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, InputError
 from ground_sim.judging.budget import propellant_kg
@@ -57,30 +62,34 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
     The result's `cost` is empty where it would not be reliable.
     """
     scenario = load_scenario(scenario)
-    require_ours("flight")
+    require_not_shadowed("flight")
     try:
         mission = lay_out_checked(scenario)
     except InfeasibleError as error:
         return Check(False, [str(error)])
     dispersions = Dispersions.of(mission)
-    strain, margins = (
-        Strain.of(mission, dispersions),
-        [one._asdict() for one in losses(mission, dispersions)],
+    amplification, margins = (
+        ErrorAmplification.of(mission, dispersions),
+        [one._asdict() for one in bound_margins(mission, dispersions)],
     )
-    reasons = [obstacle.reason for obstacle in obstacles(mission, dispersions, strain)]
+    reasons = [
+        finding.reason for finding in feasibility_findings(mission, dispersions, amplification)
+    ]
     try:
         require_safe_start(mission)
     except InfeasibleError as error:
         reasons.insert(0, str(error))
     if not reasons:
-        planned_m_s, refusal, notes = _quick_design(mission, dispersions, strain)
+        planned_m_s, refusal, notes = _quick_design(mission, dispersions, amplification)
         reasons = [refusal] if refusal else []
     if reasons:
-        candidates = remedies(mission, dispersions) + more_burns(mission, strain)
+        candidates = suggested_overrides(mission, dispersions) + denser_schedule(
+            mission, amplification
+        )
         suggestions = [keys for keys in candidates if _is_flyable_with(scenario, keys)]
         return Check(False, reasons, margins, {}, suggestions or _drop_optional_bounds(scenario))
     cost = {}
-    if caveat := _cost_caveat(mission, dispersions, strain):
+    if caveat := _cost_caveat(mission, dispersions, amplification):
         notes.append(f"no cost is given, as {caveat}")
     elif planned_m_s is not None:
         cost = _cost(scenario, expected_burns_m_s(mission, dispersions, planned_m_s))
@@ -90,22 +99,25 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
 
 
 def _quick_design(
-    mission: Mission, dispersions: Dispersions, strain: Strain
+    mission: Mission, dispersions: Dispersions, amplification: ErrorAmplification
 ) -> tuple[Array | None, str, list[str]]:
     """Return the reference's burns in m/s if reliable, the reason for any refusal, and notes."""
-    from ground_sim.design.sketch import sketch  # it loads flight's solver
+    from ground_sim.design.preliminary import preliminary_design  # it loads flight's solver
 
-    design, fault = sketch(tuned(mission, dispersions, frozenset())), fault_of(strain)
+    design, fault = (
+        preliminary_design(with_tuning(mission, dispersions, frozenset())),
+        schedule_fault(amplification),
+    )
     if design.burns_m_s is not None:
         cost_warning = cost_note(mission, design.burns_m_s)
         if cost_warning and fault:
             return None, f"{cost_warning}, as {fault}", []
         notes = [note for note in (cost_warning, fault) if note]
-        if design.settled:
+        if design.is_final:
             return design.burns_m_s, "", notes
-    elif not is_roomy(mission, dispersions):
-        if design.refusal or fault or strain.is_crowded:
-            crowded = f"a margin takes {strain.crowding:.0%} of the greatest range"
+    elif not has_ample_margin(mission, dispersions):
+        if design.refusal or fault or amplification.is_tight:
+            crowded = f"a margin takes {amplification.margin_fraction:.0%} of the greatest range"
             return None, fault or design.refusal or f"the corridor is too narrow: {crowded}", []
         return None, "", ["no design was tried and no cost is given, as this fleet's takes minutes"]
     else:
@@ -113,7 +125,9 @@ def _quick_design(
     return None, "", [*notes, "no cost is given, as it takes a longer search for the design"]
 
 
-def _cost_caveat(mission: Mission, dispersions: Dispersions, strain: Strain) -> str:
+def _cost_caveat(
+    mission: Mission, dispersions: Dispersions, amplification: ErrorAmplification
+) -> str:
     """Return why the linear estimate of the cost is unreliable, or an empty string."""
     scenario, usual_m_s = mission.scenario, dispersions.usual_burns_cm_s() / 100
     thrusters = list(zip(fleet.vehicle_thrusters(scenario), usual_m_s, strict=True))
@@ -126,7 +140,7 @@ def _cost_caveat(mission: Mission, dispersions: Dispersions, strain: Strain) -> 
             len(scenario.vehicles) == 1 and scenario.revolutions < _MIN_SINGLE_VEHICLE_REVOLUTIONS
         ),
         "a stable orbit needs few burns, which vary widely": (
-            len(scenario.vehicles) == 1 and mission.traits.growth < _STABLE_GROWTH
+            len(scenario.vehicles) == 1 and mission.orbit_properties.growth < _STABLE_GROWTH
         ),
         "the terminal balls are set by hand": (
             scenario.guidance.terminal_position_km or scenario.guidance.terminal_velocity_m_s
@@ -135,7 +149,7 @@ def _cost_caveat(mission: Mission, dispersions: Dispersions, strain: Strain) -> 
             thruster.min_burn_m_s > 0.5 * m_s for thruster, m_s in thrusters
         ),
         "the margins are too large for a linear estimate": (
-            strain.is_crowded or strain.nonlinearity > 1
+            amplification.is_tight or amplification.nonlinearity > 1
         ),
     }
     return next((caveat for caveat, applies in caveats.items() if applies), "")
@@ -149,8 +163,8 @@ def _cost(scenario: Scenario, burns_m_s: Array) -> dict[str, float | None]:
     return cost
 
 
-def _is_flyable_with(scenario: Scenario, keys: Keys) -> bool:
-    from ground_sim.design.sketch import sketch
+def _is_flyable_with(scenario: Scenario, keys: Overrides) -> bool:
+    from ground_sim.design.preliminary import preliminary_design
 
     try:
         mission = lay_out_checked(with_keys(scenario, keys))
@@ -158,21 +172,28 @@ def _is_flyable_with(scenario: Scenario, keys: Keys) -> bool:
     except InputError:
         return False
     dispersions = Dispersions.of(mission)
-    if obstacles(mission, dispersions, Strain.of(mission, dispersions)):
+    if feasibility_findings(mission, dispersions, ErrorAmplification.of(mission, dispersions)):
         return False
-    if is_roomy(mission, dispersions):
+    if has_ample_margin(mission, dispersions):
         return True
-    return sketch(tuned(mission, dispersions, frozenset()), first_found=True).burns_m_s is not None
+    return (
+        preliminary_design(
+            with_tuning(mission, dispersions, frozenset()), first_found=True
+        ).burns_m_s
+        is not None
+    )
 
 
-def _drop_optional_bounds(scenario: Scenario) -> list[Keys]:
+def _drop_optional_bounds(scenario: Scenario) -> list[Overrides]:
     """Return the suggestion of last resort: to drop drift safety and the Sun-angle bounds."""
-    keys: Keys = {"guidance.drift_safe_s": 0} if drift_safe_s(scenario) else {}
+    keys: Overrides = {"guidance.drift_safe_s": 0} if drift_safe_s(scenario) else {}
     for sun in fleet.sun_limits(scenario):
         if sun.is_bounded:
             keys |= {sun.keys["min_sun_angle_deg"]: 0, sun.keys["max_sun_angle_deg"]: 180}
     if not keys:
         return []
     mission = lay_out_checked(with_keys(scenario, keys))
-    candidates = [keys | more for more in remedies(mission, Dispersions.of(mission)) or [{}]]
+    candidates = [
+        keys | more for more in suggested_overrides(mission, Dispersions.of(mission)) or [{}]
+    ]
     return [overrides for overrides in candidates[:1] if _is_flyable_with(scenario, overrides)]

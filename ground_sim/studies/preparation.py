@@ -4,21 +4,26 @@ import hashlib
 from pathlib import Path
 
 from ground_sim.analysis.closed_loop import Dispersions
-from ground_sim.analysis.losses import losses
-from ground_sim.analysis.obstacles import Obstacle, obstacles
-from ground_sim.analysis.remedies import remedies
-from ground_sim.analysis.schedules import Strain, advice, crowding_text, fault_of
+from ground_sim.analysis.feasibility import Finding, feasibility_findings
+from ground_sim.analysis.margins import bound_margins
+from ground_sim.analysis.schedules import (
+    ErrorAmplification,
+    error_growth_text,
+    schedule_advice,
+    schedule_fault,
+)
 from ground_sim.analysis.start import (
     drift_notes,
     require_drift_within_limit,
     require_safe_start,
 )
-from ground_sim.analysis.tuning import tuned
-from ground_sim.analysis.wording import flags_text, loss_text
-from ground_sim.design.cache import accepted
+from ground_sim.analysis.suggestions import suggested_overrides
+from ground_sim.analysis.texts import flags_text, margin_text
+from ground_sim.analysis.tuning import with_tuning
+from ground_sim.design.cache import with_design
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, NoDesignError
-from ground_sim.link.features import notes_on
+from ground_sim.link.features import missing_feature_notes
 from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.mission.prepared import Prepared, brief
 from ground_sim.mission.schedule import UnreachedAnomalyError
@@ -53,28 +58,31 @@ def prepare(
         note = "guidance.filter is flight's, so the controller gets the estimates as they are"
         return Prepared(mission, {}, (note,) if scenario.guidance.filter else (), briefing)
     require_safe_start(mission)
-    strain, notes = Strain.of(mission, dispersions), notes_on(lacking) + drift_notes(mission)
-    for obstacle in obstacles(mission, dispersions, strain):
-        if obstacle.hopeless and not skip_check:
+    amplification, notes = (
+        ErrorAmplification.of(mission, dispersions),
+        missing_feature_notes(lacking) + drift_notes(mission),
+    )
+    for finding in feasibility_findings(mission, dispersions, amplification):
+        if finding.is_fatal and not skip_check:
             raise InfeasibleError(
-                f"{scenario.name} is infeasible: {_explain(obstacle, mission, dispersions)}"
+                f"{scenario.name} is infeasible: {_explain(finding, mission, dispersions)}"
             )
-        if obstacle.kind in _WARNED_KINDS:
-            notes.append(obstacle.reason)
-    fault = fault_of(strain)
-    mission = tuned(mission, dispersions, lacking)
+        if finding.kind in _WARNED_KINDS:
+            notes.append(finding.reason)
+    fault = schedule_fault(amplification)
+    mission = with_tuning(mission, dispersions, lacking)
     designed = scenario.guidance.reference == "designed"
-    on_trial = bool(fault) or (designed and not strain.is_easy)
+    on_trial = bool(fault) or (designed and not amplification.is_easy)
     if scenario.guidance.path_constraints != "none" and not designed:  # nothing else would tell
         on_trial |= has_sun_bounds(scenario) or drift_safe_s(scenario) > 0
     trials = _TRIALS if on_trial and not skip_check else 0
     if trials and fault and designed:
         trials = max(trials, _PAIR_TRIALS // max(len(pair_limits(scenario)), 1))
     try:
-        doubted = bool(fault) or strain.is_crowded
-        mission = accepted(mission, doubted=doubted, trials=trials, progress=progress)
+        is_marginal = bool(fault) or amplification.is_tight
+        mission = with_design(mission, is_marginal=is_marginal, trials=trials, progress=progress)
     except NoDesignError as error:
-        cause = fault or f"{error}{crowding_text(strain)}"
+        cause = fault or f"{error}{error_growth_text(amplification)}"
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
     cost_warning = cost_note(mission, mission.reference_burns_m_s)
     if cost_warning and fault and not skip_check:
@@ -88,18 +96,18 @@ def lay_out_checked(scenario: Scenario) -> Mission:
     try:
         mission = lay_out(scenario)
     except UnreachedAnomalyError as error:
-        raise InfeasibleError(f"{error}. {advice(scenario)}") from None
+        raise InfeasibleError(f"{error}. {schedule_advice(scenario)}") from None
     require_drift_within_limit(mission)
     return mission
 
 
-def _explain(obstacle: Obstacle, mission: Mission, dispersions: Dispersions) -> str:
-    sentences = [obstacle.reason]
-    if obstacle.kind == "corridor":
+def _explain(finding: Finding, mission: Mission, dispersions: Dispersions) -> str:
+    sentences = [finding.reason]
+    if finding.kind == "corridor":
         sentences.append(
-            loss_text(max(losses(mission, dispersions), key=lambda one: one.margin_km))
+            margin_text(max(bound_margins(mission, dispersions), key=lambda one: one.margin_km))
         )
-    if obstacle.kind != "schedule" and (suggestions := remedies(mission, dispersions)):
+    if finding.kind != "schedule" and (suggestions := suggested_overrides(mission, dispersions)):
         sentences.append(f"Try {', or '.join(map(flags_text, suggestions))}")
     return ". ".join(sentences)
 

@@ -52,7 +52,7 @@ class Ephemeris(NamedTuple):
         first, last = (int((et - self.start_et_s) // SPAN_S) for et in (first_et_s, last_et_s))
         return Ephemeris(self.start_et_s + first * SPAN_S, self.series[first : last + 1])
 
-    def turned(self, to_new_axes: Array) -> "Ephemeris":
+    def with_rotated_axes(self, to_new_axes: Array) -> "Ephemeris":
         """Return the ephemeris with its Moon-fixed axes rotated by a matrix [3, 3]."""
         series = self.series.copy()
         matrices = series[..., ORIENTATION:].reshape(*series.shape[:2], 3, 3)

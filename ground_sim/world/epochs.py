@@ -56,7 +56,7 @@ def to_et(epoch: Epoch) -> float:
 
     A time is UTC unless it names or carries its scale.
     """
-    if has_own_scale(epoch):
+    if is_time_object(epoch):
         return _from_time_object(epoch)
     text = epoch.isoformat() if isinstance(epoch, dt.date) else str(epoch)
     normalised = " ".join(text.upper().split())
@@ -75,7 +75,7 @@ def to_et(epoch: Epoch) -> float:
     return et_s
 
 
-def has_own_scale(epoch: object) -> bool:
+def is_time_object(epoch: object) -> bool:
     """Return whether it is an astropy, Skyfield or hifitime time, which carries its scale."""
     return any(hasattr(epoch, name) for name in ("jd1", "tdb_fraction", "to_et_seconds"))
 

@@ -19,7 +19,7 @@ from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
 
-class Extras(NamedTuple):
+class Perturbations(NamedTuple):
     """The optional forces: lunar harmonics, Jupiter and eclipses."""
 
     field: Array  # the gravity field, from `harmonics.prepare`
@@ -32,7 +32,9 @@ class Forces(NamedTuple):
     """A force model in the form that compiled code takes."""
 
     series: Array  # as in `Ephemeris`
-    extras: Extras | None  # with None, numba does not compile the branches that use them
+    perturbations: (
+        Perturbations | None
+    )  # with None, numba does not compile the branches that use them
 
 
 @inline_kernel
@@ -88,20 +90,25 @@ def _add_harmonics(
 
 
 @inline_kernel
-def has_shadows(extras: Extras | None) -> bool:
-    if extras is None:
+def has_shadows(perturbations: Perturbations | None) -> bool:
+    if perturbations is None:
         return False
-    return extras.shadows
+    return perturbations.shadows
 
 
 @inline_kernel
 def _apply_shadows(
-    extras: Extras | None, srp_factor: float, x: float, y: float, z: float, channels: Array
+    perturbations: Perturbations | None,
+    srp_factor: float,
+    x: float,
+    y: float,
+    z: float,
+    channels: Array,
 ) -> float:
     """Return `srp_factor` reduced by the Moon's and the Earth's shadows at a position in km."""
-    if extras is None:
+    if perturbations is None:
         return srp_factor
-    if extras.shadows:
+    if perturbations.shadows:
         to_sun = (channels[SUN] - x, channels[SUN + 1] - y, channels[SUN + 2] - z)
         to_earth = (channels[EARTH] - x, channels[EARTH + 1] - y, channels[EARTH + 2] - z)
         srp_factor *= sunlit_fraction(to_sun, (-x, -y, -z), MOON_RADIUS_KM)
@@ -110,13 +117,21 @@ def _apply_shadows(
 
 
 @inline_kernel
-def _add_extras(extras: Extras | None, channels: Array, states: Array, rates: Array) -> None:
-    if extras is None:
+def _add_extras(
+    perturbations: Perturbations | None, channels: Array, states: Array, rates: Array
+) -> None:
+    if perturbations is None:
         return
-    if extras.jupiter:
+    if perturbations.jupiter:
         _add_third_body(GM_JUPITER_KM3_S2, channels[JUPITER:], states, rates)
-    if extras.field.shape[1] > 2:
-        _add_harmonics(extras.field, extras.field_radius_km, channels[ORIENTATION:], states, rates)
+    if perturbations.field.shape[1] > 2:
+        _add_harmonics(
+            perturbations.field,
+            perturbations.field_radius_km,
+            channels[ORIENTATION:],
+            states,
+            rates,
+        )
 
 
 @inline_kernel
@@ -132,11 +147,11 @@ def state_rates(
         x, y, z = states[i], states[i + 1], states[i + 2]
         to_sun = (channels[SUN] - x, channels[SUN + 1] - y, channels[SUN + 2] - z)
         srp_factor = srp_km_s2[i // 6] * AU_KM**2 * _inverse_cube(to_sun[0], to_sun[1], to_sun[2])
-        srp_factor = _apply_shadows(forces.extras, srp_factor, x, y, z, channels)
+        srp_factor = _apply_shadows(forces.perturbations, srp_factor, x, y, z, channels)
         gravity_factor = GM_MOON_KM3_S2 * _inverse_cube(x, y, z)
         for k in range(3):
             rates[i + k] = states[i + 3 + k]
             rates[i + 3 + k] = -gravity_factor * states[i + k] - srp_factor * to_sun[k]
     _add_third_body(GM_EARTH_KM3_S2, channels[EARTH:], states, rates)
     _add_third_body(GM_SUN_KM3_S2, channels[SUN:], states, rates)
-    _add_extras(forces.extras, channels, states, rates)
+    _add_extras(forces.perturbations, channels, states, rates)

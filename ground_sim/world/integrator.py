@@ -55,7 +55,7 @@ def integrate(
     rows = np.empty((256, 1 + 2 * size))
     rates, channels = np.empty((_STAGES + 1, size)), np.empty(forces.series.shape[2])
     states, trial = start.copy(), start.copy()
-    max_step_s = _SHADOW_STEP_S if has_shadows(forces.extras) else math.inf
+    max_step_s = _SHADOW_STEP_S if has_shadows(forces.perturbations) else math.inf
     time_s, h, count = 0.0, 0.0, 0  # the first pass, of no length, gives the starting rates
     rates[:] = 0.0
     for _ in range(_MAX_STEPS):

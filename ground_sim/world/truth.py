@@ -8,7 +8,7 @@ from ground_sim.errors import RunError
 from ground_sim.world import harmonics, integrator
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import SPAN_S, Ephemeris
-from ground_sim.world.forces import Extras, Forces
+from ground_sim.world.forces import Forces, Perturbations
 from ground_sim.world.gravity_field import GravityField
 from ground_sim.world.orientation import TO_PRINCIPAL_AXES
 from ground_sim.world.time_scales import to_utc
@@ -36,15 +36,15 @@ class Truth:
             *sorted((first_et_s, last_et_s)), full=full, kernels=model.kernels
         )
         if full and model.gravity.principal_axes:
-            self.ephemeris = self.ephemeris.turned(TO_PRINCIPAL_AXES)
-        extras = Extras(
+            self.ephemeris = self.ephemeris.with_rotated_axes(TO_PRINCIPAL_AXES)
+        perturbations = Perturbations(
             harmonics.prepare(model.gravity.coefficients),
             model.gravity.radius_km,
             model.jupiter,
             model.shadows,
         )
         is_plain = not (model.gravity.degree or model.jupiter or model.shadows)
-        self.forces = Forces(self.ephemeris.series, None if is_plain else extras)
+        self.forces = Forces(self.ephemeris.series, None if is_plain else perturbations)
 
     def propagate(self, et_s: float, states: Array, duration_s: float, srp_km_s2: Array) -> Arc:
         """Fly `states` [vehicle, 6] together. Of a backward arc, only the end may be read."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground_sim.flying.coasts import Coaster
+from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from hil.conformance.probe import CYCLES, Probe, require
 from interfaces.constraints import Priority
@@ -50,11 +50,13 @@ def drift_safety(app: Probe) -> None:
     nodes_et_s, least_km = app.mission.node_et_s, app.parameters.min_range_km
     drift = DriftSafety(duration_s=_DRIFT_S, after_et_s=nodes_et_s[0] + 1.0)
     app.start(replace(app.parameters, drift=drift))
-    coaster = Coaster(app.mission, nominal_srp_km_s2(app.mission.scenario), np.empty((0, 2, 3)))
+    propagator = TruthPropagator(
+        app.mission, nominal_srp_km_s2(app.mission.scenario), np.empty((0, 2, 3))
+    )
     estimate = app.first_estimate()
     for cycle in range(CYCLES):
         command = app.expect(estimate, Command)
-        (true,) = coaster.drifts(estimate.states, command.burns_m_s, estimate.et_s, _DRIFT_S)
+        (true,) = propagator.drifts(estimate.states, command.burns_m_s, estimate.et_s, _DRIFT_S)
         if cycle:
             sent_km = command.forecasts[0].drift_km if command.forecasts else None
             observed = f"in cycle {cycle} a drift falls to {true.range_km:.1f} km"

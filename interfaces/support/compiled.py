@@ -39,7 +39,7 @@ def kernel_cache(package: str) -> Path:
     return cache_root() / "kernels" / f"{package}-{digest.hexdigest()[:16]}"
 
 
-def collect_seldom() -> None:
+def reduce_garbage_collection() -> None:
     """Make garbage collection rare, as it is a tenth of compiling. Only for our own processes."""
     gc.freeze()
     gc.set_threshold(50_000)

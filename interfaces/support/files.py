@@ -11,7 +11,7 @@ from platformdirs import user_cache_dir
 
 
 @contextmanager
-def drafted(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a temporary path, which replaces `path` if the block succeeds and is removed if not."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.part")
     try:
@@ -24,7 +24,7 @@ def drafted(path: Path) -> Iterator[Path]:
 
 def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> None:
     """Replace `path` whole or not at all. `durable` also survives a power cut."""
-    with drafted(path) as draft, draft.open("wb") as stream:
+    with atomic_path(path) as draft, draft.open("wb") as stream:
         stream.write(content)
         if durable:
             stream.flush()

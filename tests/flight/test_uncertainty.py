@@ -13,7 +13,7 @@ from flight.dynamics.samples import sample_positions_km
 from flight.guidance.covariance import measurement_update
 from flight.guidance.plan import pairs_of
 from flight.guidance.uncertainty.state_estimate import StateEstimate
-from ground_sim.judging.estimates import Errors
+from ground_sim.judging.estimates import NavigationErrors
 from interfaces import codec
 from interfaces.messages import EventKind, RefusalCode
 from interfaces.parameters import FilterNoise
@@ -104,10 +104,12 @@ def test_the_update_is_kalmans():
 )
 def test_the_filter_knows_its_errors(keys):
     runs = flown("filtered", FEW_STARTS | keys, 12)
-    squares = np.sum([Errors.of(cycles).squares() for _, cycles in runs], axis=0)
+    squares = np.sum([NavigationErrors.of(cycles).squares() for _, cycles in runs], axis=0)
     np.testing.assert_allclose(np.sqrt(squares[::2] / squares[1::2]), 1, atol=0.15)
     assert not any(summary["range_violated"] or summary["fallback_cycles"] for summary, _ in runs)
-    assert Errors.of(runs[0][1]).sigmas[-1, 0, 3:].max() < (0.8 if keys else 0.2) * 3.33e-6
+    assert (
+        NavigationErrors.of(runs[0][1]).sigmas[-1, 0, 3:].max() < (0.8 if keys else 0.2) * 3.33e-6
+    )
 
 
 def test_the_filter_saves_a_fifth():

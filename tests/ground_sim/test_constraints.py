@@ -18,14 +18,14 @@ from ground_sim.constraints.leg import Leg
 from ground_sim.constraints.range import Range
 from ground_sim.constraints.registry import kind_named
 from ground_sim.flying.closed_loop import fly
-from ground_sim.flying.coasts import Coaster
+from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.judging.measuring import measure_arcs
 from ground_sim.judging.summary import summarise
 from ground_sim.judging.violations import violations
 from ground_sim.link.connection import Connection
 from ground_sim.link.features import features_lacking
 from ground_sim.mission.parameters import parameter_table
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.results.tables import range_rows
 from ground_sim.results.traces import constraint_curves
 from ground_sim.scenario.derived import nominal_srp_km_s2
@@ -54,9 +54,9 @@ def flown():
 
 def measured(mission, cycles):
     still_m_s = np.zeros((0, len(cycles[0].states), 3))
-    coaster = Coaster(mission, nominal_srp_km_s2(mission.scenario), still_m_s)
+    propagator = TruthPropagator(mission, nominal_srp_km_s2(mission.scenario), still_m_s)
     arcs = [cycle.arc for cycle in cycles]
-    return measure_arcs(mission.constraints, arcs, mission.truth.ephemeris, coaster.propagate)
+    return measure_arcs(mission.constraints, arcs, mission.truth.ephemeris, propagator.propagate)
 
 
 def put_range_in_window(monkeypatch, **window):
@@ -148,7 +148,7 @@ def test_an_app_must_list_the_feature_and_the_kind(monkeypatch):
 
 
 def test_a_released_journals_entry_is_read_by_kind(flown):
-    record = Record.of(*flown, 0, 0)
+    record = SampleRecord.of(*flown, 0, 0)
     entry = record._asdict()
     envelopes, squares = entry.pop("envelopes"), entry.pop("forecast_squares")
     entry |= {
@@ -157,7 +157,7 @@ def test_a_released_journals_entry_is_read_by_kind(flown):
         "drifts": record.envelope("drift_range", 2)[:, 0, :, 0].astype("<f4").tobytes(),
         "squares_km2": [total for sums in squares.values() for total in sums],
     }
-    assert Record.from_journal(entry) == record == Record.from_journal(record._asdict())
+    assert SampleRecord.from_journal(entry) == record == SampleRecord.from_journal(record._asdict())
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from ground_sim import RunError, load_scenario, run, run_campaign
-from ground_sim.results.campaign.estimators import described
+from ground_sim.results.campaign.estimators import sample_statistics
 from tests.support import QUICK, serving
 
 WEAK = [
@@ -87,7 +87,7 @@ def test_costs_say_which_samples_they_cover(sim, tmp_path):
     ],
 )
 def test_no_percentile_is_given_that_the_samples_cannot_support(count, samples, given):
-    figures = described(np.arange(count), samples)
+    figures = sample_statistics(np.arange(count), samples)
     assert [
         name for name in ("p5", "p50", "p95", "p99", "max") if figures[name] is not None
     ] == given.split()
@@ -96,7 +96,7 @@ def test_no_percentile_is_given_that_the_samples_cannot_support(count, samples, 
 def test_the_intervals_cover_the_truth_as_often_as_they_claim():
     rng, truth, hits = np.random.default_rng(5), stats.gamma(9), []
     for _ in range(400):
-        one = described(truth.rvs(500, rng), 500)
+        one = sample_statistics(truth.rvs(500, rng), 500)
         hits.append(
             [
                 one["mean_low"] < 9 < one["mean_high"],
@@ -104,7 +104,7 @@ def test_the_intervals_cover_the_truth_as_often_as_they_claim():
             ]
         )
     assert np.mean(hits, axis=0) == pytest.approx([0.95, 0.97], abs=0.03)
-    assert described(np.arange(300), 300)["p99_high"] is None
+    assert sample_statistics(np.arange(300), 300)["p99_high"] is None
 
 
 @pytest.mark.parametrize(

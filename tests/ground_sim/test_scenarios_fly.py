@@ -126,7 +126,7 @@ def test_a_design_is_the_same_on_any_number_of_cores(monkeypatch):
     mission, designs = lay_out(load_scenario(overrides={"revolutions": 21, "design.starts": 3})), []
     for count in (1, 3):
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
-        designs.append(design(mission, doubted=False, progress=False).reference_burns_m_s)
+        designs.append(design(mission, is_marginal=False, progress=False).reference_burns_m_s)
     assert designs[0].any() and (designs[0] == designs[1]).all()
 
 
@@ -134,14 +134,14 @@ def test_hopeless_starts_are_given_up_and_the_cheapest_is_not(monkeypatch):
     mission = lay_out(load_scenario("trio", {"design.starts": 8}))
     window = Window.of(mission, 0, len(mission.node_et_s))
     plans = list(starting_plans(window, mission.start_states))
-    whole = [window.stretch.solve(plan) for plan in plans]
+    whole = [window.problem.solve(plan) for plan in plans]
     longest = max(range(len(plans)), key=lambda index: whole[index].iterations)
-    cut = window.stretch.solve(plans[longest], lambda: 1.0)
-    assert cut.iterations == 10 < whole[longest].iterations and cut.hope_cm_s > 1.0
+    cut = window.problem.solve(plans[longest], lambda: 1.0)
+    assert cut.iterations == 10 < whole[longest].iterations and cut.least_cost_cm_s > 1.0
     kept = []
     for count in (1, 3):
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
-        each = threads.solved_in_order(window.stretch, plans)
+        each = threads.solved_in_order(window.problem, plans)
         kept.append([one and one.costs_cm_s.sum() for one in each])
     assert kept[0] == kept[1] and None in kept[0]
     assert min(one.costs_cm_s.sum() for one in whole if one.flyable) in kept[0]

@@ -142,7 +142,7 @@ def test_a_design_must_keep_the_margins_of_its_own_burns():
     """At 160° the solver converges on plans of tens of m/s, whose errors no corridor holds."""
     mission = lay_out(load_scenario(overrides={ANOMALY: 160, "design.starts": 3}))
     window = Window.of(mission, 0, len(mission.node_et_s))
-    solved = list(map(window.stretch.solve, starting_plans(window, mission.start_states)))
+    solved = list(map(window.problem.solve, starting_plans(window, mission.start_states)))
     assert len(solved) == 3 and not any(one.flyable for one in solved)
 
 

@@ -7,7 +7,7 @@ import spiceypy
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run
 from ground_sim.baseline.nodes import true_anomaly_rad
-from ground_sim.judging.estimates import Errors
+from ground_sim.judging.estimates import NavigationErrors
 from ground_sim.mission.mission import lay_out
 from ground_sim.navigation import measurements as m
 from ground_sim.navigation.propagation import VEHICLE_STATES, propagate
@@ -106,7 +106,9 @@ def test_the_moon_hides_a_vehicle():
 @pytest.mark.parametrize("name", ["station", "gateway", "inspector"])
 def test_the_filter_knows_its_errors_and_the_formation_holds(name):
     runs = flown(name, {"revolutions": 5, "design.starts": 4}, 10)
-    squares = np.sum([Errors.of(cycles).squares() for _, cycles in runs], axis=0).reshape(-1, 2)
+    squares = np.sum([NavigationErrors.of(cycles).squares() for _, cycles in runs], axis=0).reshape(
+        -1, 2
+    )
     squares = squares[squares[:, 1] > 0]
     np.testing.assert_allclose(np.sqrt(squares[:, 0] / squares[:, 1]), 1, atol=0.25)
     assert not any(summary["range_violated"] for summary, _ in runs)
@@ -122,7 +124,7 @@ def test_kilometres_of_common_error_leave_a_close_formation_its_corridor():
     }
     keys = QUICK | {"navigation": coarse, "errors.navigation_position_3sigma_km": 6}
     ((summary, cycles),) = flown("inspector", keys)
-    sigmas_km = Errors.of(cycles).sigmas[0, :, :3].max(axis=1)
+    sigmas_km = NavigationErrors.of(cycles).sigmas[0, :, :3].max(axis=1)
     assert sigmas_km[0] > 0.5 and sigmas_km[2] < 0.01
     assert not (summary["range_violated"] or summary["fallback_cycles"])
 

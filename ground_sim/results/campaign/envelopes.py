@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.constraints.groups import groups
 from ground_sim.mission.mission import Mission
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from interfaces.schema import Array
 
 
@@ -19,7 +19,7 @@ class Envelopes:
             points = 1 if kind.at_nodes else mission.grid_s.shape[1]
             self.by_kind[kind.name] = np.full((count, 2, mission.cycles, points), np.nan)
 
-    def add(self, record: Record) -> None:
+    def add(self, record: SampleRecord) -> None:
         for kind, total in self.by_kind.items():
             if kind in record.envelopes:
                 sample = _resampled(record.envelope(kind, len(total)), total.shape[-1])

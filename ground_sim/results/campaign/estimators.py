@@ -35,7 +35,7 @@ def named_percentiles(
     }
 
 
-def described(values: Sequence[float], samples: int) -> dict[str, float | None] | None:
+def sample_statistics(values: Sequence[float], samples: int) -> dict[str, float | None] | None:
     """Return the mean and percentiles, with 95% intervals, of values from some of the `samples`."""
     if not (count := len(values)):
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.constraints.groups import groups
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import Errors
+from ground_sim.judging.estimates import NavigationErrors
 from ground_sim.judging.summary import RESULT_VERSION, summarise
 from ground_sim.judging.warnings import warnings
 from ground_sim.mission.mission import Mission
@@ -21,7 +21,7 @@ _WORST = {Side.LOWER: np.fmin, Side.UPPER: np.fmax}
 _RELEASED_FORECASTS = ("min_range", "max_range", "drift_range", "min_sun_angle", "max_sun_angle")
 
 
-class Record(NamedTuple):
+class SampleRecord(NamedTuple):
     """Plain values only, so that it can be stored as it is."""
 
     row: dict[str, Any]  # of samples.csv
@@ -29,12 +29,12 @@ class Record(NamedTuple):
     burns_cm_s: tuple[float, ...] = ()  # of all vehicles, in each cycle
     iterations: tuple[int, ...] = ()
     solve_ms: tuple[float, ...] = ()
-    navigation_squares: tuple[float, ...] = ()  # from `Errors.squares`
+    navigation_squares: tuple[float, ...] = ()  # from `NavigationErrors.squares`
     forecast_squares: dict[str, list[float]] = {}  # noqa: RUF012 - sums of error² and σ², by label
     envelopes: dict[str, bytes] = {}  # noqa: RUF012 - by kind, as `envelope` reads them
 
     @classmethod
-    def of(cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int) -> "Record":
+    def of(cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int) -> "SampleRecord":
         mission = prepared.mission
         summary = summarise(mission, cycles, seed, sample, prepared.controller)
         commands = [cycle.command for cycle in cycles if cycle.command is not None]
@@ -45,7 +45,7 @@ class Record(NamedTuple):
             tuple((100 * burns_m_s).tolist()),
             tuple(command.iterations for command in commands),
             tuple(command.solve_ms for command in commands),
-            Errors.of(cycles).squares(),
+            NavigationErrors.of(cycles).squares(),
             _forecast_squares(mission, cycles),
             _envelopes(mission, cycles),
         )
@@ -53,7 +53,7 @@ class Record(NamedTuple):
     @classmethod
     def failed(
         cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int, error: str
-    ) -> "Record":
+    ) -> "SampleRecord":
         """Return the record of a sample that stopped early, from the cycles that it flew."""
         mission = prepared.mission
         if not cycles:
@@ -69,7 +69,7 @@ class Record(NamedTuple):
         )
 
     @classmethod
-    def from_journal(cls, entry: dict[str, Any]) -> "Record":
+    def from_journal(cls, entry: dict[str, Any]) -> "SampleRecord":
         """Read a journal's entry, of this release or an earlier one."""
         if "envelopes" not in entry:
             entry = entry | _by_kind(entry)

@@ -16,7 +16,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.results.campaign import estimators
 from ground_sim.results.campaign.envelopes import Envelopes
 from ground_sim.results.campaign.estimators import Histogram
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.results.campaign.worst import Worst
 from ground_sim.results.tables import FORECASTS
 from interfaces.constraints import Side
@@ -59,7 +59,7 @@ class Statistics:
         self._warnings: list[tuple[bool, int, str]] = []
         self._solve_s = 0.0
 
-    def add(self, record: Record) -> None:
+    def add(self, record: SampleRecord) -> None:
         row, counts = record.row, self._counts
         unsafe = not kept_orbit(row) or any(row.get(name) for name in _UNSAFE)
         counts.update(
@@ -110,7 +110,10 @@ class Statistics:
             **{total: counts[name] for name, total in self._totals.items()},
             "max_arrival_miss_km": extremes.pop("arrival_miss_km"),
             **extremes,
-            **{name: estimators.described(costs, samples) for name, costs in self.costs.items()},
+            **{
+                name: estimators.sample_statistics(costs, samples)
+                for name, costs in self.costs.items()
+            },
             "error_over_sigma": {name: _root_of_ratio(*sums) for name, sums in navigation},
             "spread_over_sigma": {name: _root_of_ratio(*sums) for name, sums in forecasts},
             **self._solves(),

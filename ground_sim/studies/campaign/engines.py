@@ -8,14 +8,14 @@ from contextlib import closing, suppress
 from typing import Any
 
 from ground_sim.errors import InputError, RunError, whole_number
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.studies.campaign import worker
 
 MAX_WORKERS = 1024
 _PENDING_PER_WORKER = 8
 _DASK_WAIT_S = 10
 
-Records = Generator[Record, None, None]
+Records = Generator[SampleRecord, None, None]
 
 
 def validate_workers(
@@ -118,7 +118,7 @@ def dask_client(scheduler: str) -> Any:
     return client
 
 
-def _in_order(submit: Callable[[int], Any], samples: range, workers: int) -> Iterator[Record]:
+def _in_order(submit: Callable[[int], Any], samples: range, workers: int) -> Iterator[SampleRecord]:
     pending: deque[Any] = deque()
     for sample in samples:
         pending.append(submit(sample))

@@ -12,7 +12,7 @@ from typing import Any
 import filelock
 
 from ground_sim.errors import InputError, RunError
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.studies.campaign.identity import code_digest, differences
 from interfaces import codec
 from interfaces.messages import RefusedError
@@ -47,7 +47,7 @@ class Journal:
         self._stream.close()
         self._lock.release()
 
-    def append(self, record: Record) -> None:
+    def append(self, record: SampleRecord) -> None:
         self._write(record._asdict())
         self.count += 1
 
@@ -110,9 +110,9 @@ def stored_identity(folder: Path) -> dict[str, Any]:
     return {}
 
 
-def read_records(folder: Path) -> Iterator[Record]:
+def read_records(folder: Path) -> Iterator[SampleRecord]:
     for entry, _ in islice(_entries(folder / FILE_NAME), 1, None):
-        yield Record.from_journal(entry)
+        yield SampleRecord.from_journal(entry)
 
 
 def _entries(path: Path) -> Iterator[tuple[dict[str, Any], int]]:

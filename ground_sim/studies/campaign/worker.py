@@ -12,7 +12,7 @@ from ground_sim.errors import RunError
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.link.connection import Connection, connected
 from ground_sim.mission.prepared import Prepared
-from ground_sim.results.campaign.record import Record
+from ground_sim.results.campaign.record import SampleRecord
 from interfaces.link import LinkError
 
 RESUME_HINT = "the same command resumes the campaign"
@@ -32,7 +32,7 @@ class Worker:
         self._job, self._stack = job, ExitStack()
         self._connection: Connection | None = None
 
-    def fly(self, sample: int) -> Record:
+    def fly(self, sample: int) -> SampleRecord:
         """Return a sample's record, even of a failure. If its app was killed, fly it again."""
         for _ in range(TRIES):
             record = self._fly_once(sample)
@@ -45,7 +45,7 @@ class Worker:
                 break
         return record
 
-    def _fly_once(self, sample: int) -> Record:
+    def _fly_once(self, sample: int) -> SampleRecord:
         missions, seed, endpoint, key_folder = self._job
         prepared, cycles = missions[sample % len(missions)], []
         try:
@@ -54,7 +54,7 @@ class Worker:
                     prepared.mission.scenario, endpoint, key_folder, prepared.controller
                 )
                 self._connection = self._stack.enter_context(app)
-            return Record.of(
+            return SampleRecord.of(
                 prepared, fly(prepared, self._connection, seed, sample)[0], seed, sample
             )
         except CutShortError as error:
@@ -64,7 +64,7 @@ class Worker:
                 raise RunError(f"sample {sample}, {reason}; {RESUME_HINT}") from None
         except Exception as error:
             reason = str(error) if isinstance(error, RunError) else repr(error)
-        return Record.failed(prepared, cycles, seed, sample, reason)
+        return SampleRecord.failed(prepared, cycles, seed, sample, reason)
 
     def close(self) -> None:
         self._connection = None
@@ -81,11 +81,11 @@ def start_local(campaign: str, job: Job, parent_pid: int) -> None:
     threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 
-def fly_sample(campaign: str, sample: int) -> Record:
+def fly_sample(campaign: str, sample: int) -> SampleRecord:
     return _workers[campaign, threading.get_ident()].fly(sample)
 
 
-def fly_on_dask(campaign: str, job: Job, sample: int) -> Record:
+def fly_on_dask(campaign: str, job: Job, sample: int) -> SampleRecord:
     _workers.setdefault((campaign, threading.get_ident()), Worker(job))
     return fly_sample(campaign, sample)
 

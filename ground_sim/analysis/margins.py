@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.analysis.closed_loop import Dispersions, widest_km
+from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.covariance import time_update
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
@@ -16,7 +16,7 @@ from interfaces.schema import Array
 TRACKING = "navigation by tracking"
 
 
-class Loss(NamedTuple):
+class Margin(NamedTuple):
     """The margin on one bound. Its fields are the keys of a row of `Check.margins`."""
 
     key: str
@@ -28,10 +28,10 @@ class Loss(NamedTuple):
     share: float  # the fraction of the variance that the driver causes
 
 
-def losses(mission: Mission, dispersions: Dispersions) -> list[Loss]:
+def bound_margins(mission: Mission, dispersions: Dispersions) -> list[Margin]:
     """Return, for each key that sets a bound, the margin of the pair that needs most."""
     scenario = mission.scenario
-    found: dict[str, Loss] = {}
+    found: dict[str, Margin] = {}
     if len(scenario.vehicles) == 1:
         return []
     without, guidance = _each_left_out(mission, dispersions), scenario.guidance
@@ -57,8 +57,8 @@ def losses(mission: Mission, dispersions: Dispersions) -> list[Loss]:
             driver = min(left_km, key=left_km.__getitem__, default="none")
             share = 1 - (left_km[driver] / sigma_km) ** 2 if sigma_km and left_km else 0.0
             margin_km = max(zeta_km, margin_sigmas(scenario) * sigma_km)
-            loss = Loss(key, pair.vehicles, bound, margin_km, sigma_km, driver, share)
-            found[key] = max(loss, found.get(key, loss), key=lambda one: one.margin_km)
+            margin = Margin(key, pair.vehicles, bound, margin_km, sigma_km, driver, share)
+            found[key] = max(margin, found.get(key, margin), key=lambda one: one.margin_km)
     return list(found.values())
 
 
@@ -106,12 +106,12 @@ def _sigma_km(
 
     A pair is farthest where its errors are widest, and nearest about the nodes.
     """
-    apart_km2 = dispersions.apart_km2[list(pair)].sum(axis=0)
+    independent_km2 = dispersions.independent_km2[list(pair)].sum(axis=0)
     if where == "drift":
         return _drift_cross_track_sigma_km(
             mission, dispersions.leg_ends[list(pair)].sum(axis=0), dispersions
         )
-    return widest_km(apart_km2 if where == "far" else apart_km2[:, -1])
+    return max_sigma_km(independent_km2 if where == "far" else independent_km2[:, -1])
 
 
 def _drift_cross_track_sigma_km(

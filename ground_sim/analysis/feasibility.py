@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.analysis.closed_loop import Dispersions, widest_km
-from ground_sim.analysis.schedules import Strain, fault_of
+from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
+from ground_sim.analysis.schedules import ErrorAmplification, schedule_fault
 from ground_sim.judging.orbit import LOST_KM
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
@@ -22,28 +22,30 @@ _LEAST_MARGIN_SIGMAS = 2.5
 _RISKY_FRACTION = 0.01  # of the distance at which the orbit is lost
 
 
-class Obstacle(NamedTuple):
+class Finding(NamedTuple):
     """One reason why a mission may not fly."""
 
     kind: str
     reason: str
-    hopeless: bool = False  # a run refuses the mission; otherwise it may still try
+    is_fatal: bool = False  # a run refuses the mission; otherwise it may still try
 
 
-def obstacles(mission: Mission, dispersions: Dispersions, strain: Strain) -> list[Obstacle]:
+def feasibility_findings(
+    mission: Mission, dispersions: Dispersions, amplification: ErrorAmplification
+) -> list[Finding]:
     """Return the reasons why the mission may not fly, the fatal ones first."""
     findings = [
-        *_schedule_findings(strain),
+        *_schedule_findings(amplification),
         *_thruster_findings(mission, dispersions),
-        *_outage_findings(mission, dispersions, strain),
+        *_outage_findings(mission, dispersions, amplification),
     ]
     if len(mission.scenario.vehicles) > 1:
         findings += [
-            *_corridor_findings(strain),
+            *_corridor_findings(amplification),
             *_enforcement_findings(mission, dispersions),
             *_start_findings(mission),
         ]
-    return sorted(findings, key=lambda finding: not finding.hopeless)
+    return sorted(findings, key=lambda finding: not finding.is_fatal)
 
 
 def start_sigmas(mission: Mission) -> list[tuple[float, float]]:
@@ -58,28 +60,28 @@ def start_sigmas(mission: Mission) -> list[tuple[float, float]]:
     ]
 
 
-def _schedule_findings(strain: Strain) -> Iterator[Obstacle]:
-    if strain.is_infeasible and (fault := fault_of(strain)):
-        yield Obstacle("schedule", fault, hopeless=True)
-    elif strain.is_nonlinear:
-        yield Obstacle(
+def _schedule_findings(amplification: ErrorAmplification) -> Iterator[Finding]:
+    if amplification.is_infeasible and (fault := schedule_fault(amplification)):
+        yield Finding("schedule", fault, is_fatal=True)
+    elif amplification.is_nonlinear:
+        yield Finding(
             "errors",
-            f"the errors grow to {strain.dispersion_km:,.0f} km (1σ) between burns, where solves "
+            f"the errors grow to {amplification.dispersion_km:,.0f} km (1σ) between burns, where solves "
             "diverge",
         )
 
 
-def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
+def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Finding]:
     scenario, needs_m_s = mission.scenario, dispersions.burns_cm_s.max(axis=1) / 100
     for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
         if thruster.max_burn_m_s < _MIN_THRUST * needs_m_s[vehicle]:
             key = fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")
             # In a few revolutions no error grows enough to lose the orbit.
-            grown_km = mission.traits.growth ** min(scenario.revolutions, 50) * widest_km(
-                dispersions.positions_km2[vehicle, 0, -1]
-            )
+            grown_km = mission.orbit_properties.growth ** min(
+                scenario.revolutions, 50
+            ) * max_sigma_km(dispersions.positions_km2[vehicle, 0, -1])
             if grown_km > _RISKY_FRACTION * LOST_KM:
-                yield Obstacle(
+                yield Finding(
                     "thruster",
                     f"{key} ({thruster.max_burn_m_s:g}) is too little to keep the orbit: the "
                     f"errors call for burns of {needs_m_s[vehicle]:.2g} m/s (RMS)",
@@ -89,35 +91,37 @@ def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[O
 
 
 def _outage_findings(
-    mission: Mission, dispersions: Dispersions, strain: Strain
-) -> Iterator[Obstacle]:
+    mission: Mission, dispersions: Dispersions, amplification: ErrorAmplification
+) -> Iterator[Finding]:
     cycles = enumerate(sorted(set(mission.scenario.faults.outages)))
     longest = max(
         (len(list(run)) for _, run in groupby(cycles, lambda item: item[1] - item[0])), default=0
     )
-    grown_km = widest_km(dispersions.positions_km2[:, :, -1]) * strain.growth ** min(longest, 50)
+    grown_km = max_sigma_km(dispersions.positions_km2[:, :, -1]) * amplification.growth ** min(
+        longest, 50
+    )
     if longest and len(mission.scenario.vehicles) > 1:
-        yield Obstacle("outages", "faults.outages: no margin allows for a node without its burns")
+        yield Finding("outages", "faults.outages: no margin allows for a node without its burns")
     elif longest and grown_km > _RISKY_FRACTION * LOST_KM:
-        yield Obstacle(
+        yield Finding(
             "outages", f"faults.outages: {longest} nodes in a row without a burn may lose the orbit"
         )
 
 
-def _corridor_findings(strain: Strain) -> Iterator[Obstacle]:
-    if strain.crowding > _FATAL_MARGIN_FRACTION:
-        yield Obstacle(
+def _corridor_findings(amplification: ErrorAmplification) -> Iterator[Finding]:
+    if amplification.margin_fraction > _FATAL_MARGIN_FRACTION:
+        yield Finding(
             "corridor",
-            f"the corridor is too narrow for the errors: a margin takes {strain.crowding:.0%} of "
+            f"the corridor is too narrow for the errors: a margin takes {amplification.margin_fraction:.0%} of "
             "the greatest range",
-            hopeless=True,
+            is_fatal=True,
         )
 
 
-def _enforcement_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Obstacle]:
+def _enforcement_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Finding]:
     scenario, guidance = mission.scenario, mission.scenario.guidance
     if guidance.path_constraints != "continuous":
-        yield Obstacle(
+        yield Finding(
             "form",
             f'with guidance.path_constraints = "{guidance.path_constraints}", nothing keeps the '
             "bounds between the nodes",
@@ -126,18 +130,18 @@ def _enforcement_findings(mission: Mission, dispersions: Dispersions) -> Iterato
     for pair in (
         fleet.pair_limits(scenario) if margin_sigmas(scenario) < _LEAST_MARGIN_SIGMAS else []
     ):
-        sigma_km = widest_km(dispersions.apart_km2[list(pair.vehicles), :, -1].sum(axis=0))
+        sigma_km = max_sigma_km(dispersions.independent_km2[list(pair.vehicles), :, -1].sum(axis=0))
         zeta_km = tightening_km(pair.bounds.min_range_buffer_km, guidance.kappa, 1.0)
         if zeta_km < _LEAST_MARGIN_SIGMAS * sigma_km:
-            yield Obstacle(
+            yield Finding(
                 "margin",
-                f"guidance.risk ({guidance.risk:g}) and {pair.told('min_range_buffer_km')} leave "
+                f"guidance.risk ({guidance.risk:g}) and {pair.describe('min_range_buffer_km')} leave "
                 f"too little margin for errors of {sigma_km:.2g} km (1σ)",
             )
             return
 
 
-def _start_findings(mission: Mission) -> Iterator[Obstacle]:
+def _start_findings(mission: Mission) -> Iterator[Finding]:
     scenario = mission.scenario
     for pair, (range_km, sigma_km) in zip(
         fleet.pair_limits(scenario), start_sigmas(mission), strict=True
@@ -147,11 +151,11 @@ def _start_findings(mission: Mission) -> Iterator[Obstacle]:
             ("max_range_km", pair.bounds[1] - range_km),
         ):
             if room_km < _LEAST_START_SIGMAS * sigma_km and getattr(pair.bounds, name):
-                yield Obstacle(
+                yield Finding(
                     "start",
-                    f"{fleet.pair_name(scenario, pair.vehicles)} starts at {range_km:.3g} km, give "
+                    f"{fleet.subject_name(scenario, pair.vehicles)} starts at {range_km:.3g} km, give "
                     "or "
                     f"take {sigma_km:.2g} km (1σ) of insertion, and so may start past "
-                    f"{pair.told(name)}",
+                    f"{pair.describe(name)}",
                 )
                 return

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 
-def require_ours(package: str) -> None:
+def require_not_shadowed(package: str) -> None:
     """Raise `ImportError` if importing `package` would load something else of that name."""
     spec = find_spec(package)
     if spec is None or spec.origin is None:
@@ -18,4 +18,4 @@ def require_ours(package: str) -> None:
         )
 
 
-require_ours("interfaces")
+require_not_shadowed("interfaces")

@@ -3,7 +3,7 @@
 from contextlib import closing
 from typing import NamedTuple
 
-from flight.planning import CM_PER_M, Solved
+from flight.planning import CM_PER_M, DesignSolution
 from ground_sim.design.refusal import infeasibility_text
 from ground_sim.design.starts import starting_plans
 from ground_sim.design.threads import solved_in_order
@@ -21,13 +21,13 @@ _INFEASIBLE_WORK = 2.0  # an iteration of an infeasible start takes this much lo
 _SAME_COST = 1.1
 
 
-class Sketch(NamedTuple):
+class PreliminaryDesign(NamedTuple):
     burns_m_s: Array | None  # [vehicle, node, 3] of the cheapest flyable plan, if there is one
     refusal: str = ""  # empty if there was too little time to tell
-    settled: bool = False  # more starts would hardly find a cheaper one
+    is_final: bool = False  # more starts would hardly find a cheaper one
 
 
-def sketch(mission: Mission, *, first_found: bool = False) -> Sketch:
+def preliminary_design(mission: Mission, *, first_found: bool = False) -> PreliminaryDesign:
     """With `first_found`, stop at the first flyable plan, and allow half the work."""
     scenario, count = mission.scenario, len(mission.scenario.vehicles)
     approach_nodes = scenario.rendezvous.arrival_node if scenario.rendezvous else 0
@@ -42,13 +42,13 @@ def sketch(mission: Mission, *, first_found: bool = False) -> Sketch:
         weight *= 1.3
     iterations_left = _WORK / (nodes * weight) / (2 if first_found else 1)
     if iterations_left < _MIN_ITERATIONS:
-        return Sketch(None)
+        return PreliminaryDesign(None)
     window = Window.of(mission, 0, nodes, max_iterations=int(min(iterations_left / 2, 70)))
     plans = list(starting_plans(window, mission.start_states))
-    solved: list[Solved] = []
-    starts = plans or [window.stretch.continued(mission.start_states, None)]
+    solved: list[DesignSolution] = []
+    starts = plans or [window.problem.continued(mission.start_states, None)]
     untried = len(starts)
-    with closing(solved_in_order(window.stretch, starts)) as solutions:
+    with closing(solved_in_order(window.problem, starts)) as solutions:
         for solution in solutions:
             untried -= 1
             iterations_left -= _START_ITERATIONS
@@ -63,11 +63,11 @@ def sketch(mission: Mission, *, first_found: bool = False) -> Sketch:
                 break
     flyable = sorted((result for result in solved if result.flyable), key=window.cost_cm_s)
     if not flyable:
-        nearest = min(solved, key=lambda result: result.gap)
-        return Sketch(None, infeasibility_text(scenario, window, nearest, len(solved)))
+        nearest = min(solved, key=lambda result: result.max_defect)
+        return PreliminaryDesign(None, infeasibility_text(scenario, window, nearest, len(solved)))
     corrections_cm_s = (
         CM_PER_M * sum(vehicle.correction_m_s for vehicle in window.parameters.vehicles) * nodes
     )
     costs_cm_s = [window.cost_cm_s(result) + 2 * corrections_cm_s for result in flyable]
     agree = len(flyable) >= 3 and costs_cm_s[1] <= _SAME_COST * costs_cm_s[0]
-    return Sketch(flyable[0].plan.burns_cm_s / CM_PER_M, settled=agree or not untried)
+    return PreliminaryDesign(flyable[0].plan.burns_cm_s / CM_PER_M, is_final=agree or not untried)

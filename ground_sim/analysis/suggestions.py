@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from ground_sim.analysis.closed_loop import Dispersions, widest_km
-from ground_sim.analysis.losses import errors_by_key, with_errors
-from ground_sim.analysis.obstacles import start_sigmas
-from ground_sim.analysis.schedules import Strain, easiest_schedule, fault_of
+from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
+from ground_sim.analysis.feasibility import start_sigmas
+from ground_sim.analysis.margins import errors_by_key, with_errors
+from ground_sim.analysis.schedules import ErrorAmplification, easiest_schedule, schedule_fault
 from ground_sim.errors import InputError
 from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.scenario import fleet
@@ -14,7 +14,7 @@ from ground_sim.scenario.derived import drift_safe_s, margin_sigmas
 from ground_sim.scenario.loader import with_keys
 from ground_sim.scenario.model import Scenario
 
-Keys = dict[str, Any]
+Overrides = dict[str, Any]
 
 # Well inside what was flown without trouble.
 _EASY_MARGIN_FRACTION = 0.22
@@ -28,9 +28,9 @@ _REDUCTION_FACTORS = (2, 3, 5, 10, 20, 50, 100)
 _SIGNIFICANT = 0.05  # an error is reduced if it causes this fraction of the difficulty
 
 
-def remedies(mission: Mission, dispersions: Dispersions) -> list[Keys]:
+def suggested_overrides(mission: Mission, dispersions: Dispersions) -> list[Overrides]:
     """Return sets of overrides, each enough by itself; none if no such overrides would help."""
-    keys = _basic_overrides(mission, Strain.of(mission, dispersions))
+    keys = _basic_overrides(mission, ErrorAmplification.of(mission, dispersions))
     try:
         if keys:
             mission = lay_out(with_keys(mission.scenario, keys))
@@ -38,33 +38,37 @@ def remedies(mission: Mission, dispersions: Dispersions) -> list[Keys]:
     except InputError:
         return []
     choices = [_wider_bounds(mission, dispersions), _smaller_errors(mission, dispersions)]
-    if Strain.of(mission, dispersions).is_nonlinear:
+    if ErrorAmplification.of(mission, dispersions).is_nonlinear:
         del choices[0]
     keys |= _thrust_overrides(mission, dispersions)
-    suggestions: list[Keys] = []
+    suggestions: list[Overrides] = []
     for overrides in (keys | choice for choice in choices if choice is not None):
         if overrides and overrides not in suggestions:
             suggestions.append(overrides)
     return suggestions
 
 
-def more_burns(mission: Mission, strain: Strain) -> list[Keys]:
+def denser_schedule(mission: Mission, amplification: ErrorAmplification) -> list[Overrides]:
     """Return a schedule, if any, that may suit the given bounds and errors. It needs a design."""
-    if strain.crowding <= _EASY_MARGIN_FRACTION or fault_of(strain):
+    if amplification.margin_fraction <= _EASY_MARGIN_FRACTION or schedule_fault(amplification):
         return []
     easiest = easiest_schedule(mission.scenario)
-    helps = easiest and not easiest.is_crowded and easiest.crowding < 0.8 * strain.crowding
+    helps = (
+        easiest
+        and not easiest.is_tight
+        and easiest.margin_fraction < 0.8 * amplification.margin_fraction
+    )
     return [_schedule_overrides(easiest.scenario)] if easiest and helps else []
 
 
-def _schedule_overrides(scenario: Scenario) -> Keys:
+def _schedule_overrides(scenario: Scenario) -> Overrides:
     name = (
         "nodes_per_revolution" if scenario.guidance.nodes_per_revolution else "maneuver_anomaly_deg"
     )
     return {f"guidance.{name}": getattr(scenario.guidance, name)}
 
 
-def is_roomy(mission: Mission, dispersions: Dispersions) -> bool:
+def has_ample_margin(mission: Mission, dispersions: Dispersions) -> bool:
     """Return whether a design is sure to exist, so that none need be tried."""
     scenario = mission.scenario
     moved = any(
@@ -77,12 +81,12 @@ def is_roomy(mission: Mission, dispersions: Dispersions) -> bool:
     )
 
 
-def _basic_overrides(mission: Mission, strain: Strain) -> Keys:
+def _basic_overrides(mission: Mission, amplification: ErrorAmplification) -> Overrides:
     """Return the overrides that every suggestion needs, whatever its bounds and errors."""
     scenario = mission.scenario
-    keys: Keys = {}
-    if fault_of(strain):
-        keys = _schedule_overrides((easiest_schedule(scenario) or strain).scenario)
+    keys: Overrides = {}
+    if schedule_fault(amplification):
+        keys = _schedule_overrides((easiest_schedule(scenario) or amplification).scenario)
     if scenario.faults.outages:
         keys["faults.outages"] = []
     if len(scenario.vehicles) == 1:
@@ -91,8 +95,8 @@ def _basic_overrides(mission: Mission, strain: Strain) -> Keys:
         keys["guidance.path_constraints"] = "continuous"
     if margin_sigmas(scenario) < margin_sigmas(Scenario()) - 1:
         keys["guidance.risk"] = Scenario().guidance.risk
-    if drift_safe_s(scenario) > 1.01 * mission.traits.period_s:
-        keys["guidance.drift_safe_s"] = round(mission.traits.period_s)
+    if drift_safe_s(scenario) > 1.01 * mission.orbit_properties.period_s:
+        keys["guidance.drift_safe_s"] = round(mission.orbit_properties.period_s)
     for sun in fleet.sun_limits(scenario):
         if sun.min_sun_angle_deg > _EASY_CONE_DEG:
             keys[sun.keys["min_sun_angle_deg"]] = _EASY_CONE_DEG
@@ -108,9 +112,9 @@ def _basic_overrides(mission: Mission, strain: Strain) -> Keys:
     return keys | _start_overrides(mission)
 
 
-def _start_overrides(mission: Mission) -> Keys:
+def _start_overrides(mission: Mission) -> Overrides:
     scenario = mission.scenario
-    keys: Keys = {}
+    keys: Overrides = {}
     for pair, (range_km, sigma_km) in zip(
         fleet.pair_limits(scenario), start_sigmas(mission), strict=True
     ):
@@ -128,7 +132,7 @@ def _start_overrides(mission: Mission) -> Keys:
     return keys
 
 
-def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Keys:
+def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Overrides:
     scenario, keys = mission.scenario, {}
     least_km = fleet.range_bounds_km(scenario)[:, 0].max(initial=0.0)
     need_m_s = max(
@@ -143,12 +147,14 @@ def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Keys:
     return keys
 
 
-def _wider_bounds(mission: Mission, dispersions: Dispersions, *, for_errors: bool = True) -> Keys:
+def _wider_bounds(
+    mission: Mission, dispersions: Dispersions, *, for_errors: bool = True
+) -> Overrides:
     scenario, pairs = mission.scenario, fleet.pair_limits(mission.scenario)
-    keys: Keys = {}
+    keys: Overrides = {}
     for pair, (range_km, _) in zip(pairs, start_sigmas(mission), strict=True):
-        margin_km = margin_sigmas(scenario) * widest_km(
-            dispersions.apart_km2[list(pair.vehicles)].sum(axis=0)
+        margin_km = margin_sigmas(scenario) * max_sigma_km(
+            dispersions.independent_km2[list(pair.vehicles)].sum(axis=0)
         )
         least_km = max(
             one.bounds.min_range_km + max(one.bounds[2] - 0.2 * one.bounds[0], 0) for one in pairs
@@ -163,7 +169,7 @@ def _wider_bounds(mission: Mission, dispersions: Dispersions, *, for_errors: boo
     return keys
 
 
-def _smaller_errors(mission: Mission, dispersions: Dispersions) -> Keys | None:
+def _smaller_errors(mission: Mission, dispersions: Dispersions) -> Overrides | None:
     """Return overrides that reduce the significant errors, or else all; None if that fails.
 
     They also widen range bounds whose ratio is too small for any errors.
@@ -175,10 +181,13 @@ def _smaller_errors(mission: Mission, dispersions: Dispersions) -> Keys | None:
     def difficulty(values: dict[str, float]) -> float:
         """Return a measure that is at most 1 if the mission is easy with these errors."""
         changed = with_errors(mission, values)
-        strain = Strain.of(changed, Dispersions.of(changed, dispersions.loop))
+        amplification = ErrorAmplification.of(changed, Dispersions.of(changed, dispersions.loop))
         return max(
-            strain.crowding * _fleet_factor(mission.scenario) / widened / _EASY_MARGIN_FRACTION,
-            strain.nonlinearity,
+            amplification.margin_fraction
+            * _fleet_factor(mission.scenario)
+            / widened
+            / _EASY_MARGIN_FRACTION,
+            amplification.nonlinearity,
         )
 
     if (now := difficulty({})) <= 1:

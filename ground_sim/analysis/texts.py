@@ -3,22 +3,22 @@
 import shlex
 from typing import Any
 
-from ground_sim.analysis.losses import Loss
+from ground_sim.analysis.margins import Margin
 from ground_sim.scenario.loader import as_typed
 
 
-def loss_text(loss: Loss) -> str:
-    if "sun" in loss.key:
+def margin_text(margin: Margin) -> str:
+    if "sun" in margin.key:
         where = "from its cone"
-    elif "range" in loss.key:
+    elif "range" in margin.key:
         where = "clear of it"
     else:
         where = "more in a drift"
-    text = f"{loss.key} ({loss.bound:g}): plans keep up to {loss.margin_km:.3g} km {where}"
-    if not loss.sigma_km:
+    text = f"{margin.key} ({margin.bound:g}): plans keep up to {margin.margin_km:.3g} km {where}"
+    if not margin.sigma_km:
         return text
-    text += f"; σ is {loss.sigma_km:.2g} km"
-    return f"{text}, with {loss.share:.0%} of the variance from {loss.driver}"
+    text += f"; σ is {margin.sigma_km:.2g} km"
+    return f"{text}, with {margin.share:.0%} of the variance from {margin.driver}"
 
 
 def flags_text(keys: dict[str, Any]) -> str:

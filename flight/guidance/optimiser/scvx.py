@@ -20,6 +20,7 @@ WEIGHT_GROWTH, THRESHOLD_DECAY = 2.0, 0.9
 MAX_WEIGHT = 1e6
 STALLED = 1e-6  # at the largest weight, a smaller share of the merit is no progress
 MIN_RADIUS, MAX_RADIUS = 1e-6, 1e4
+AT_BOUNDARY = 0.9  # of the radius: an interior-point method stops a little short of it
 NOISE = 0.01  # of the tolerance: the ratio of two smaller changes means nothing
 SETTLED = 0.25  # of the tolerance: a point with less to gain and smaller defects needs no next step
 
@@ -86,6 +87,7 @@ class Settings(NamedTuple):
     tolerance: float
     multipliers_from_subproblem: bool = False  # see `_updated_from_subproblem`
     stops_when_settled: bool = False  # see `SETTLED`
+    published_stopping_test: bool = False  # Oguri's alone, once the model has set the radius
 
 
 class Termination(Enum):
@@ -114,6 +116,7 @@ def solve(
     )
     radius, threshold, last_length = settings.trust_radius, math.inf, math.inf
     defect_history: list[float] = []
+    has_shrunk = False
     for _ in range(settings.max_iterations):
         step = problem.convex_step(point, penalty, radius, last_length)
         if step is None:
@@ -122,9 +125,8 @@ def solve(
         merit = penalty.merit(values)
         predicted = merit - penalty.merit(step.expected)
         settled = SETTLED * settings.tolerance
-        is_optimal = (
-            settings.stops_when_settled and abs(predicted) <= settled and step.length < radius / 2
-        )
+        is_interior = step.length < radius / 2 and radius > settings.tolerance
+        is_optimal = settings.stops_when_settled and abs(predicted) <= settled and is_interior
         if is_optimal and values.defect() <= settled:
             return Result(Termination.CONVERGED, point, values, [*defect_history, values.defect()])
         trial, trial_values = problem.evaluate(step.variables)
@@ -132,11 +134,18 @@ def solve(
         noise = NOISE * settings.tolerance
         ratio = 1.0 if abs(actual) <= noise else actual / max(predicted, noise)
         defect_history.append(trial_values.defect())
+        is_feasible = defect_history[-1] <= settings.tolerance
 
-        if abs(actual) <= settings.tolerance and defect_history[-1] <= settings.tolerance:
+        # A small gain proves nothing if the model held and only the trust region ended the step.
+        at_boundary = step.length >= AT_BOUNDARY * radius or radius <= settings.tolerance
+        cut_short = at_boundary and ratio >= GROW_ABOVE and radius < MAX_RADIUS
+        gain = max(abs(actual), _gain_along_step(predicted, actual) - actual)
+        if has_shrunk and settings.published_stopping_test:
+            cut_short, gain = False, abs(actual)
+        if gain <= settings.tolerance and is_feasible and not cut_short:
             return Result(Termination.CONVERGED, trial, trial_values, defect_history)
         stalled = penalty.weight == MAX_WEIGHT and predicted <= STALLED * merit
-        if stalled and values.defect() > settings.tolerance:
+        if stalled and values.defect() > settings.tolerance and not cut_short:
             return Result(Termination.INFEASIBLE, point, values, defect_history)
         if ratio >= 0.0:
             point, values = trial, trial_values
@@ -154,7 +163,18 @@ def solve(
         elif not ratio >= SHRINK_BELOW:  # NaN shrinks too
             # A radius that is still longer than the step would only give the same step again.
             radius = max(SHRINK * min(radius, step.length), MIN_RADIUS)
+            has_shrunk = True
     return Result(Termination.ITERATION_CAP, point, values, defect_history)
+
+
+def _gain_along_step(predicted: float, actual: float) -> float:
+    """Return the best gain on the way, by the parabola with the model's slope and the true end.
+
+    A step can gain nothing because it passes over the minimum.
+    """
+    if predicted <= max(2.0 * actual, 0.0):
+        return actual
+    return predicted * predicted / (4.0 * (predicted - actual))
 
 
 def _updated_from_subproblem(

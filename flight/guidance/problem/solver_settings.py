@@ -30,6 +30,7 @@ class SolverSettings(NamedTuple):
                 parameters.tolerance,
                 multipliers_from_subproblem=shortcuts,
                 stops_when_settled=shortcuts,
+                published_stopping_test=not shortcuts,
             ),
             banded_first=shortcuts,
             cone_iterations=parameters.clarabel_iterations,

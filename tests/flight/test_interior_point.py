@@ -1,68 +1,150 @@
-"""The banded solver, against Clarabel on random cone programs."""
+"""The solvers on random cone programs. NRHO_CONE_PROGRAMS=10000 runs the whole of it."""
+
+import os
+from collections import Counter
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from flight.guidance.optimiser import clarabel_solver, interior_point
+from flight.guidance.optimiser import clarabel_solver, interior_point, osqp_solver
 from flight.guidance.optimiser.cone_program import ELIMINATED, ConeProgram, Status
 
+PROGRAMS = int(os.environ.get("NRHO_CONE_PROGRAMS", 600))
+# What the banded solver is made for, and then all that it is not.
+KINDS = (
+    "banded",
+    "general equalities",
+    "slack with a factor",
+    "slack in other rows",
+    "variable fixed twice",
+    "any order",
+    "linear cost",
+    "infeasible",
+    "badly scaled",
+)
 
-def random_program(seed):
-    """One with room inside its cones, and its variables in any order."""
-    rng = np.random.default_rng(seed)
-    size, slacks, fixed, inequalities = rng.integers([6, 0, 0, 1], [30, 6, 3, 20])
-    cone_rows = rng.integers(2, 8, rng.integers(0, 6))
-    equalities, inside = slacks + fixed, rng.normal(size=size + slacks)
-    a = np.zeros((equalities + inequalities + cone_rows.sum(), size + slacks))
-    for row in a:
-        row[rng.integers(size - 4) :][:4] = rng.normal(size=4)
-    a[:slacks, size:] = np.eye(slacks)
-    a[slacks:equalities] = 2 * np.eye(fixed, size + slacks)
-    room = [np.zeros(equalities), rng.random(inequalities) + 0.01]
-    room += [np.r_[2.0, rng.uniform(-0.7, 0.7, rows - 1)] for rows in cone_rows]
+
+def program_of(curvature, linear, a, b, equalities, inequalities, cone_rows=(), order=None):
+    a = np.array(a, float)
     return ConeProgram(
-        10 ** rng.uniform(-1, 2, size + slacks),
-        5 * rng.normal(size=size + slacks),
+        np.array(curvature, float),
+        np.array(linear, float),
         *map(np.ascontiguousarray, np.nonzero(a)),
         a[a != 0],
-        a @ inside + np.concatenate(room),
+        np.array(b, float),
         int(equalities),
         int(inequalities),
-        cone_rows,
-        np.zeros(size + slacks),
-        np.r_[rng.permutation(size), np.full(slacks, ELIMINATED)],
+        np.array(cone_rows, np.int64),
+        np.zeros(a.shape[1]),
+        np.arange(a.shape[1]) if order is None else order,
     )
 
 
-def solve(program, cap=50):
-    status, x = interior_point.solve(program, cap)
-    return x if status is Status.SOLVED else None
+def random_program(seed, kind="banded"):
+    rng = np.random.default_rng(seed)
+    size, slacks, fixed, inequalities = rng.integers([6, 0, 0, 2], [30, 6, 3, 20])
+    cone_rows = rng.integers(2, 8, rng.integers(0, 6))
+    equalities, columns = slacks + fixed, size + slacks
+    a = np.zeros((equalities + inequalities + cone_rows.sum(), columns))
+    for row in a:
+        row[rng.integers(size - 4) :][:4] = rng.normal(size=4)
+    a[:slacks, size:] = np.eye(slacks)
+    a[slacks:equalities] = 2 * np.eye(fixed, columns)
+    room = [np.zeros(equalities), rng.random(inequalities) + 0.01]
+    room = np.concatenate(room + [np.r_[2.0, rng.uniform(-0.7, 0.7, n - 1)] for n in cone_rows])
+    curvature, linear = 10 ** rng.uniform(-1, 2, columns), 5 * rng.normal(size=columns)
+    order = np.r_[rng.permutation(size), np.full(slacks, ELIMINATED)]
+    if kind == "general equalities":
+        a[slacks:equalities, :size] += rng.normal(size=(fixed, size)) * (rng.random(size) < 0.2)
+    elif kind == "slack with a factor":
+        a[:slacks, size:] *= rng.choice([-1.0, 1.001, 2.0])
+    elif kind == "slack in other rows":
+        a[:, size:] += rng.normal(size=(len(a), slacks)) * (rng.random((len(a), slacks)) < 0.1)
+    elif kind == "variable fixed twice":
+        a[slacks:equalities] = np.eye(1, columns)
+        room[slacks:equalities] = rng.integers(2) * rng.normal(size=fixed)
+    elif kind == "any order":
+        order = rng.integers(ELIMINATED, columns, columns)
+    elif kind == "linear cost":  # often unbounded
+        curvature *= rng.random(columns) < rng.random()
+    elif kind == "infeasible":
+        a[equalities + inequalities - 1] = -a[equalities]
+        room[equalities + inequalities - 1] = -room[equalities] - 10 ** rng.uniform(-3, 1)
+    elif kind == "badly scaled":
+        a[:, :size] *= 10 ** rng.uniform(-3, 3, size)
+        linear *= 10 ** rng.uniform(-2, 3)
+    b = a @ rng.normal(size=columns) + room
+    return program_of(curvature, linear, a, b, equalities, inequalities, cone_rows, order)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_it_finds_the_optimum_that_clarabel_finds(seed):
+def cost(program, x):
+    return (program.linear + program.curvature * x / 2) @ x
+
+
+def worst_violation(program, x):
+    """Of any row or cone, over the larger of its b and 1."""
+    entries = (program.a_values, (program.a_rows, program.a_columns))
+    s = program.b - sparse.coo_matrix(entries, (program.b.size, x.size)) @ x
+    edges = np.cumsum([program.equalities, program.inequalities, *program.cone_rows])[:-1]
+    sizes = np.split(np.maximum(np.abs(program.b), 1), edges)
+    equal, unequal, *cones = np.split(s, edges)
+    by_cone = [(np.linalg.norm(c[1:]) - c[0]) / n[0] for c, n in zip(cones, sizes[2:], strict=True)]
+    return max(0, *np.abs(equal) / sizes[0], *-unequal / sizes[1], *by_cone)
+
+
+def test_the_banded_solver_gives_clarabels_answer_or_an_honest_failure():
+    solved = Counter()
+    for seed in range(PROGRAMS):
+        kind = KINDS[seed % len(KINDS)]
+        program = random_program(seed, kind)
+        status, x = interior_point.solve(program, 50)
+        assert status is Status.SOLVED or kind != "banded", seed
+        if status is Status.SOLVED:
+            solved[kind] += 1
+            reference = clarabel_solver.solve(program, 200, safeguarded=True)
+            assert reference.status is Status.SOLVED, (seed, kind)
+            assert worst_violation(program, x) <= 1e-5, (seed, kind)
+            best = cost(program, reference.x)
+            assert cost(program, x) == pytest.approx(best, rel=2e-5, abs=2e-4), (seed, kind)
+            if kind == "banded":
+                np.testing.assert_allclose(x, reference.x, atol=0.05)
+    print(f"solved, of about {PROGRAMS // len(KINDS)} each: {dict(solved)}")
+
+
+def test_an_equality_of_two_variables_is_never_solved_wrongly():
+    program = program_of([1, 1], [0, 0], [[1, 1], [1, 0]], [1, 10], 1, 1)
+    assert interior_point.solve(program, 50).status is not Status.SOLVED
+    assert clarabel_solver.solve(program, 50, safeguarded=True).x == pytest.approx([0.5, 0.5])
+    assert osqp_solver.solve(program, 4000).x == pytest.approx([0.5, 0.5], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_osqp_takes_the_same_program_and_keeps_inside_its_cones(seed):
     program = random_program(seed)
-    ours, theirs = solve(program), clarabel_solver.solve(program, 100, safeguarded=True).x
-    costs = [(program.linear + program.curvature * x / 2) @ x for x in (ours, theirs)]
-    assert costs[0] == pytest.approx(costs[1], rel=2e-6, abs=2e-5)
-    np.testing.assert_allclose(ours, theirs, atol=0.02)
+    status, x = osqp_solver.solve(program, 20000)
+    best = cost(program, clarabel_solver.solve(program, 200, safeguarded=True).x)
+    assert status is Status.SOLVED and worst_violation(program, x) < 3e-3
+    assert cost(program, x) >= best - 0.05
+    assert program.cone_rows.size or cost(program, x) <= best + 0.05
 
 
-@pytest.mark.parametrize("part", ["linear", "a_values", "b"])
+@pytest.mark.parametrize("part", ["curvature", "linear", "a_values", "b"])
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_data_that_is_not_finite_has_no_solution(part, bad):
     program = random_program(1)
     getattr(program, part)[-1] = bad
-    assert solve(program) is None
+    assert interior_point.solve(program, 50).status is Status.FAILED
+    assert clarabel_solver.solve(program, 50, safeguarded=True).status is Status.FAILED
+    assert osqp_solver.solve(program, 4000).status is Status.FAILED
 
 
 def test_an_impossible_program_has_no_solution():
-    one, rows = np.ones(1), np.arange(2)
-    both_ways = ConeProgram(
-        one, one, rows, 0 * rows, 1.0 - 2 * rows, -np.ones(2), 0, 2, rows[:0], 0 * one, rows[:1]
-    )
-    assert solve(both_ways) is None  # x ≤ −1 and x ≥ 1
+    both_ways = program_of([1], [1], [[1], [-1]], [-1, -1], 0, 2)  # x ≤ −1 and x ≥ 1
+    assert interior_point.solve(both_ways, 50).status is not Status.SOLVED
+    assert clarabel_solver.solve(both_ways, 50, safeguarded=True).status is Status.INFEASIBLE
+    assert osqp_solver.solve(both_ways, 4000).status is Status.INFEASIBLE
 
 
 def test_it_stops_at_its_cap():
-    assert solve(random_program(1), cap=2) is None
+    assert interior_point.solve(random_program(1), 2).status is Status.ITERATION_CAP

@@ -37,7 +37,7 @@ def condense(program: ConeProgram) -> tuple[Condensed, Integers, Array]:
     """
     places = program.order
     edges = np.cumsum([program.equalities, program.inequalities, *program.cone_rows.tolist()])
-    size, entries = int(places.max()) + 1, 2 * program.a_values.size
+    size, entries = int(places.max(initial=-1)) + 1, 2 * program.a_values.size
     curvature, linear, b = np.ones(size), np.zeros(size), program.b.copy()
     starts = np.zeros(edges[-1] + edges.size - 1, np.int64)
     columns, values = np.empty(entries, np.int64), np.empty(entries)

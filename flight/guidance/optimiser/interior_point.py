@@ -1,7 +1,8 @@
 """The banded solver: Mehrotra's predictor-corrector method, for cone programs that are banded.
 
 It is several times quicker on those than Clarabel, which has no dense arithmetic, and stops at the
-tolerances of Clarabel's quick try. It cannot tell why it fails: that is left to Clarabel.
+tolerances of Clarabel's quick try. Its status comes from the residuals of the program that it was
+given. It cannot prove a program infeasible: that is left to Clarabel.
 """
 
 import math
@@ -19,6 +20,7 @@ from flight.guidance.optimiser.cone_program import (
     Solution,
     Status,
 )
+from flight.guidance.optimiser.residuals import is_optimal
 from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
@@ -28,7 +30,9 @@ _STEP_FRACTION = 0.98  # of the way to the cones' boundary
 
 
 def solve(program: ConeProgram, max_iterations: int) -> Solution:
-    """Solve a program whose equalities are of the kinds that `condensing` can eliminate."""
+    """Solve a program. It fails unless its equalities are ones that `condensing` can eliminate."""
+    if not program.is_finite():
+        return Solution(Status.FAILED)
     condensed, sources, fixed = condense(program)
     size, rows = condensed.linear.size, condensed.b.size
     profile = tuple(np.empty((3, size), np.int64))  # of the skyline: lows, highs and offsets
@@ -36,13 +40,16 @@ def solve(program: ConeProgram, max_iterations: int) -> Solution:
     solution, kept = np.zeros(size + rows + 1), program.order != ELIMINATED  # x, s and a zero
     solution[program.order[kept]] = program.start[kept]
     work = (np.zeros((2, entries)), np.zeros((3, size)), np.zeros((10, rows)))
-    if not _iterate(tuple(condensed), profile, solution, work, max_iterations):
-        return Solution(Status.FAILED)
-    return Solution(Status.SOLVED, solution[sources] + fixed)
+    iterations = _iterate(tuple(condensed), profile, solution, work, max_iterations)
+    x, multipliers = solution[sources] + fixed, work[2][0]
+    if is_optimal(program, x, multipliers):
+        return Solution(Status.SOLVED, x)
+    return Solution(Status.ITERATION_CAP if iterations == max_iterations else Status.FAILED)
 
 
 @kernel
-def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_iterations: int) -> bool:
+def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_iterations: int) -> int:
+    """Iterate on `solution` until it is done or can go no farther, and return how often."""
     curvature, linear, starts, columns, values, b, prices, weights, edges = condensed
     lows, highs, offsets = profile
     matrices, by_column, by_row = work
@@ -79,9 +86,9 @@ def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_itera
         for j in range(size):
             worst = max(worst, abs(dual[j]) / largest)
         if not abs(cost + gap) < math.inf:
-            return False
+            return iteration
         if worst <= RESIDUAL and gap <= max(GAP, RELATIVE_GAP * abs(cost)):
-            return True
+            return iteration
         if iteration == max_iterations:
             break
 
@@ -91,7 +98,7 @@ def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_itera
             matrix[entry] = constant[entry]
         _add_cones(starts, columns, values, edges, w, gains, scratch, offsets, matrix)
         if not skyline.factor(lows, highs, offsets, matrix):
-            return False
+            return iteration
         cones.apply_inverse_scaling(edges, w, gains, primal, scaled)
         for row in range(b.size):
             ds[row] = dz[row] = 0.0
@@ -123,7 +130,7 @@ def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_itera
         for row in range(soft, b.size):
             s[row] += length * change[row]
             z[row] += length * scaled[row]
-    return False
+    return max_iterations
 
 
 @inner_kernel

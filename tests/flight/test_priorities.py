@@ -5,13 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flight.app.dispatch import App
+from flight.app.screening import screen
+from flight.guidance.optimiser import scvx
+from flight.guidance.policy import ladder
+from flight.guidance.policy.guess import initial_plan
+from flight.guidance.policy.verification import verify_first_burns
 from ground_sim import load_scenario
 from ground_sim.flying.closed_loop import fly
 from ground_sim.link.connection import Connection
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.studies.preparation import prepare
 from interfaces.constraints import Priority
-from interfaces.messages import Command, Status
+from interfaces.messages import Cause, Command, Status
+from interfaces.parameters import ContinuousForm, SunBounds
 from tests.support import DirectChannel, probe
 
 SHORT = {"revolutions": 5, "design.starts": 4}
@@ -88,3 +95,51 @@ def test_a_fallback_burns_little_more_than_the_keep_out_and_the_orbit_need(solve
         np.linalg.norm(one.burns_m_s, axis=1).sum() for one in (command, needed)
     )
     assert least_km >= 10 and burnt_m_s <= 1.1 * needed_m_s + 0.01 + 2 * allowed_m_s
+
+
+@pytest.mark.parametrize("stalls", [1, 2])
+def test_a_stall_is_no_infeasibility_if_a_later_attempt_meets_every_constraint(stalls, monkeypatch):
+    """With two, the first to succeed has soft bounds, and keeps them all the same."""
+    calls = []
+
+    def stalling(solve):
+        def wrapped(problem, start, settings):
+            calls.append(solve)
+            if len(calls) <= stalls:
+                return scvx.Result(scvx.Termination.INFEASIBLE, *problem.evaluate(start), [9.0])
+            return solve(problem, start, settings)
+
+        return wrapped
+
+    app = probe()
+    solvers = {rung: stalling(solve) for rung, solve in ladder._SOLVERS.items()}
+    monkeypatch.setattr(ladder, "_SOLVERS", solvers)
+    app.start(replace(app.parameters, max_range_km=1000.0, fallback_burn_m_s=10.0))
+    command = app.expect(app.first_estimate(), Command)
+    assert (command.status, command.cause) == (Status.FALLBACK, Cause.CONSTRAINTS_UNMET)
+    assert len(calls) == stalls + 1 and not command.given_up
+
+
+@pytest.mark.parametrize("form", ContinuousForm)
+def test_attempts_are_ranked_on_lengths_whatever_the_unit_of_a_bound_or_a_form(form):
+    """A degree of Sun angle is as far from its bound as the range makes it."""
+    app = probe(flight := App())
+    estimate, sun = app.first_estimate(), SunBounds(first=0, second=1, min_deg=0.0, max_deg=180.0)
+
+    def coast(**changes):
+        changes |= {"continuous_form": form, "min_range_buffer_km": 0.0, "max_range_buffer_km": 0.0}
+        app.start(replace(app.parameters, **changes))
+        horizon = screen(flight.state, estimate)
+        plan, problem = initial_plan(horizon, estimate.states, None), horizon.problem()
+        verification = verify_first_burns(horizon, problem, plan)
+        return verification, problem.path_constraints.extrema(verification.predicted)
+
+    verification, (_, farthest, narrowest, _) = coast(sun_bounds=(sun,))
+    offsets_km = np.subtract(*verification.predicted.propagation[:, 0, :, :3, 6])
+    assert narrowest.start_value > narrowest.value + 2 and farthest.start_value < farthest.value - 3
+    tight = replace(sun, min_deg=narrowest.value + 2)
+    violations_km = coast(sun_bounds=(tight,), max_range_km=farthest.value - 3)[0].violations_km
+    assert violations_km[Priority.MAX_RANGE] == pytest.approx(3, abs=0.01)
+    range_km = 1 / (narrowest.per_km * np.pi / 180)
+    assert np.abs(np.linalg.norm(offsets_km, axis=1) / range_km - 1).min() < 0.1
+    assert violations_km[Priority.SUN_ANGLE] == pytest.approx(np.radians(2) * range_km, rel=0.1)

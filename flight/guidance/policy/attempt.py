@@ -37,6 +37,7 @@ class Attempt(NamedTuple):
     defect_history: tuple[float, ...] = ()
     max_defect: float = math.inf  # km and cm/s: 0 if it converged, infinite if it was not solved
     past_margin_km: float = 0.0  # the worst hard constraint value on the first leg
+    is_feasible: bool = False  # its whole plan meets every constraint, the soft ones too
 
     @property
     def prices(self) -> Mapping[Priority, float]:
@@ -67,9 +68,18 @@ def attempt_solution(
         damped = damped_first_burns(horizon, problem, plan, guess, estimate)
     attempt = _attempt(rung, problem, plan, damped or verify_first_burns(horizon, problem, plan))
     attempt = attempt._replace(defect_history=tuple(solution.defect_history), max_defect=0.0)
+    tolerance = horizon.parameters.tolerance
+    if attempt.cause is Cause.NONE and Priority.ORBIT not in attempt.prices:
+        attempt = attempt._replace(is_feasible=_is_feasible(solution, tolerance))
     if cause is Cause.NONE:
         return attempt
-    return _unconverged(attempt._replace(cause=cause), solution, horizon.parameters.tolerance)
+    return _unconverged(attempt._replace(cause=cause), solution, tolerance)
+
+
+def _is_feasible(solution: Solution, tolerance: float) -> bool:
+    form, iterate = solution.problem.path_constraints.form, solution.iterate
+    residuals = [np.abs(iterate.defects), *map(form.values, iterate.values)]
+    return all(residual.max() <= tolerance for residual in residuals)
 
 
 def _unconverged(attempt: Attempt, solution: Solution, tolerance: float) -> Attempt:
@@ -107,6 +117,6 @@ def _attempt(
     if verification.passes(constraints.prices):
         return Attempt(rung, problem, plan, verification, Cause.NONE, "")
     detail = f"its first leg ends {verification.miss_km:.3g} km from its plan"
-    if hard := [name for name in verification.violations if name not in constraints.prices]:
+    if hard := [name for name in verification.violations_km if name not in constraints.prices]:
         detail += f" and breaks {' and '.join(map(constraints.describe, hard))}"
     return Attempt(rung, problem, plan, verification, Cause.CHECK_FAILED, detail)

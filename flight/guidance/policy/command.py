@@ -34,16 +34,16 @@ def command_for(
         predicted, burns_cm_s = verification.predicted, verification.burns_m_s[:, None] * CM_PER_M
         extrema = with_covariances(used.problem, predicted, burns_cm_s, estimate).extrema(predicted)
     violated: dict[Priority, list[PredictedExtremum]] = {
-        priority: [] for priority in verification.violations
+        priority: [] for priority in verification.violations_km
     }
     if horizon.parameters.path_constraints is PathEnforcement.CONTINUOUS:
         for extremum in extrema:
-            if extremum.bound and extremum.violation > 0.0:
+            if extremum.bound and extremum.violation_km > 0.0:
                 violated.setdefault(extremum.bound.priority, []).append(extremum)
     if not (used.keeps_orbit or (used.cause is Cause.NONE and Priority.ORBIT not in used.prices)):
         violated[Priority.ORBIT] = []
     given_up = tuple(priority for priority in Priority if priority in violated)
-    status, cause = _status(attempts, given_up)
+    status, cause = _status(attempts, used, given_up)
     defects = [defect for attempt in attempts for defect in attempt.defect_history]
     command = Command(
         et_s=float(horizon.node_et_s[0]),
@@ -71,9 +71,13 @@ def with_events(command: Command, first: Iterable[Event]) -> Command:
     return replace(command, events=events, detail="; ".join(event.detail for event in events))
 
 
-def _status(attempts: list[Attempt], given_up: tuple[Priority, ...]) -> tuple[Status, Cause]:
+def _status(
+    attempts: list[Attempt], used: Attempt, given_up: tuple[Priority, ...]
+) -> tuple[Status, Cause]:
+    """A solver that stalls shows nothing if the plan that is flown meets every constraint."""
     cause = attempts[0].cause
-    if given_up or any(attempt.cause is Cause.CONSTRAINTS_UNMET for attempt in attempts):
+    stalled = any(attempt.cause is Cause.CONSTRAINTS_UNMET for attempt in attempts)
+    if given_up or (stalled and not used.is_feasible):
         return Status.INFEASIBLE, Cause.CONSTRAINTS_UNMET if cause is Cause.NONE else cause
     return Status.CONVERGED if cause is Cause.NONE else Status.FALLBACK, cause
 
@@ -103,7 +107,7 @@ def _gave_up(
     if not violated:
         yield event
         return
-    worst = max(violated, key=lambda extremum: extremum.violation)
+    worst = max(violated, key=lambda extremum: extremum.violation_km)
     assert worst.bound is not None
     vehicles, unit = worst.record.vehicles, worst.record.unit
     if len(vehicles) == 1:
@@ -128,8 +132,8 @@ def _gave_up_margins(
 ) -> Iterator[Event]:
     constraints = used.problem.path_constraints
     if used.prices and used.verification.miss_km < math.inf:
-        for priority, value in constraints.violations(used.verification.predicted).items():
-            if value > tolerance and priority not in given_up:
+        for priority in constraints.violations_km(used.verification.predicted, tolerance):
+            if priority not in given_up:
                 detail = f"gave up some margin on {constraints.describe(priority)}"
                 yield Event(kind=CommandEventKind.GAVE_UP_MARGIN, detail=detail, subject=priority)
 

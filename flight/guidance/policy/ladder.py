@@ -73,7 +73,7 @@ def _attempts(
         yield from solve_with(priorities.PRICED)
         yield from solve_with(priorities.ESSENTIAL)
         affordable = priorities.affordable(horizon, tried)
-        if all(Priority.KEEP_OUT in attempt.verification.violations for attempt in affordable):
+        if all(Priority.KEEP_OUT in attempt.verification.violations_km for attempt in affordable):
             yield from solve_with(priorities.KEEP_OUT_ALONE)
     for attempt in priorities.affordable(horizon, tried):
         if attempt.keeps_orbit and attempt.verification.passes(priorities.ESSENTIAL):
@@ -87,7 +87,7 @@ def _attempts(
 
 def _dipped(attempt: Attempt) -> bool:
     """Tell whether a plan kept its bounds at the samples, but not between them."""
-    return attempt.cause is Cause.CHECK_FAILED and bool(attempt.verification.violations)
+    return attempt.cause is Cause.CHECK_FAILED and bool(attempt.verification.violations_km)
 
 
 def _padded(horizon: Horizon) -> Horizon:

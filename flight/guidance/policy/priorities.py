@@ -43,12 +43,12 @@ def _shows_the_need(parameters: ParameterTable, attempt: Attempt) -> bool:
 
 def rank(attempt: Attempt) -> tuple[float, ...]:
     """Return a sort key: the least is the best. Of equals, the earliest asked for the most."""
-    violations = attempt.verification.violations
+    violations_km = attempt.verification.violations_km
     return (
-        violations.get(Priority.KEEP_OUT, 0.0),
+        violations_km.get(Priority.KEEP_OUT, 0.0),
         not attempt.keeps_orbit,
-        violations.get(Priority.DRIFT_SAFETY, 0.0),
-        violations.get(Priority.MAX_RANGE, 0.0) + violations.get(Priority.SUN_ANGLE, 0.0),
+        violations_km.get(Priority.DRIFT_SAFETY, 0.0),
+        violations_km.get(Priority.MAX_RANGE, 0.0) + violations_km.get(Priority.SUN_ANGLE, 0.0),
         0.0 in attempt.prices.values(),
         attempt.cause is not Cause.NONE,
         attempt.past_margin_km,

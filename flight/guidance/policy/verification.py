@@ -24,11 +24,11 @@ class Verification(NamedTuple):
 
     burns_m_s: Array  # [vehicle, 3]
     predicted: PredictedTrajectory
-    violations: dict[Priority, float]  # of the untightened bounds, where a burn could prevent them
+    violations_km: dict[Priority, float]  # of the untightened bounds, if a burn could prevent them
     miss_km: float  # from the plan's next node
 
     def passes(self, soft: Collection[Priority] = ()) -> bool:
-        return self.miss_km <= MAX_MISS_KM and all(name in soft for name in self.violations)
+        return self.miss_km <= MAX_MISS_KM and all(name in soft for name in self.violations_km)
 
 
 def verify_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Verification:
@@ -64,13 +64,12 @@ def _violations(
     parameters: ParameterTable, constraints: PathConstraints, predicted: PredictedTrajectory
 ) -> dict[Priority, float]:
     """The form lets a bound that starts violated return; the extrema catch dips between samples."""
-    by_form = constraints.violations(predicted).items()
-    violations = {priority: value for priority, value in by_form if value > parameters.tolerance}
+    violations = constraints.violations_km(predicted, parameters.tolerance)
     if parameters.path_constraints is PathEnforcement.CONTINUOUS:
         for extremum in constraints.extrema(predicted):
-            if extremum.bound and extremum.violation > 0.0 and not extremum.already_violated:
+            if extremum.bound and extremum.violation_km > 0.0 and not extremum.already_violated:
                 priority = extremum.bound.priority
-                violations[priority] = max(extremum.violation, violations.get(priority, 0.0))
+                violations[priority] = max(extremum.violation_km, violations.get(priority, 0.0))
     return violations
 
 

@@ -135,19 +135,22 @@ class PathConstraints:
         costs_cm_s = prices[soft] * np.maximum(inequalities[soft], 0.0)
         return np.where(soft, 0.0, inequalities), math.fsum(costs_cm_s.tolist())
 
-    def violations(self, predicted: PredictedTrajectory) -> dict[Priority, float]:
-        """Return the worst inequality of each priority, or 0, in the units of the form."""
-        worst: dict[Priority, float] = {}
+    def violations_km(
+        self, predicted: PredictedTrajectory, tolerance: float
+    ) -> dict[Priority, float]:
+        """Return the worst g of each priority that has an inequality above the tolerance."""
+        worst_km: dict[Priority, float] = {}
         for constraint, values in zip(self.constraints, self.values(predicted), strict=True):
-            by_bound = self.form.values(values).max(axis=0).tolist()
-            for (_, _, bound), value in zip(constraint.bounds, by_bound, strict=True):
-                worst[bound.priority] = max(value, worst.get(bound.priority, 0.0))
-        return worst
+            inequalities = self.form.values(values)
+            depths_km = values.km.max(axis=2) if isinstance(self.form, Integral) else inequalities
+            for leg, index in np.argwhere(inequalities > tolerance).tolist():
+                priority = constraint.bounds[index].bound.priority
+                worst_km[priority] = max(float(depths_km[leg, index]), worst_km.get(priority, 0.0))
+        return worst_km
 
     def hard_violation(self, predicted: PredictedTrajectory) -> float:
-        """Return the worst of the `violations` that have no price."""
-        violations = self.violations(predicted).items()
-        return max((value for name, value in violations if name not in self.prices), default=0.0)
+        """Return the worst inequality that has no price, or 0, in the units of the form."""
+        return float(self.inequalities(self.values(predicted))[0].max(initial=0.0))
 
     def describe(self, priority: Priority) -> str:
         """Return in words what has this priority."""

@@ -121,15 +121,10 @@ class DriftRange(PathConstraint):
                 record, (km, sigma_km) = self.records[index], min(by_case)
                 # No burn of this node changes the drift in which both miss it.
                 before_km = by_case[BOTH_MISS][0] if span_case == BOTH_MISS else math.inf
+                lower, fields = record.lower, _FIELDS[span_case]
                 extrema.append(
                     PredictedExtremum(
-                        record,
-                        Side.LOWER,
-                        record.lower,
-                        km,
-                        sigma_km,
-                        before_km,
-                        _FIELDS[span_case],
+                        record, Side.LOWER, lower, km, sigma_km, before_km, 1.0, fields
                     )
                 )
         return extrema

@@ -29,7 +29,7 @@ def find_extrema(
     covariances_km2: Array,
     subjects: NDArray[np.int64],
 ) -> Array:
-    """Return [row, least and greatest, 3]: the value, its σ, and the value at the span's start.
+    """Return [row, least and greatest]: the value, σ, the value at the start, and its ‖gradient‖.
 
     `spans` [row, 2] holds a first and a last sample. `subjects` [row] indexes the covariances;
     if there are none, σ is 0.
@@ -109,7 +109,7 @@ def _summarise(
     covariances_km2: Array,
     subjects: NDArray[np.int64],
 ) -> Array:
-    extrema, sigmas = np.zeros((len(refined), 2, 3)), np.zeros(samples.shape[1])
+    extrema, sigmas = np.zeros((len(refined), 2, 4)), np.zeros(samples.shape[1])
     for row in range(len(refined)):
         if covariances_km2.size:
             for point in range(sigmas.size):
@@ -119,6 +119,9 @@ def _summarise(
             sign = 2.0 * side - 1.0
             extrema[row, side, 0] = refined[row, _argmax(refined[row], sign)]
             extrema[row, side, 2] = at_samples[row, 0]
+            nearest = gradient[row, _argmax(at_samples[row], sign)]
+            x, y, z = nearest[0], nearest[1], nearest[2]
+            extrema[row, side, 3] = math.sqrt(x * x + y * y + z * z)
             if covariances_km2.size:
                 extrema[row, side, 1] = _sigma_of_extremum(at_samples[row], sigmas, sign)
     return extrema

@@ -87,12 +87,15 @@ class PredictedExtremum(NamedTuple):
     value: float  # in the record's unit
     sigma: float
     start_value: float  # what it was before this command could change it
+    per_km: float  # how much it changes for a km of position there
     forecast_fields: tuple[str, str] | None  # of `RangeForecast`, for the value and its σ
 
     @property
-    def violation(self) -> float:
-        """How far it is past the bound, in the record's unit; negative inside it."""
-        return SIGNS[self.side] * (self.value - self.bound.value) if self.bound else -math.inf
+    def violation_km(self) -> float:
+        """How far it is past the bound, as a length whatever its unit; negative inside it."""
+        if self.bound is None:
+            return -math.inf
+        return SIGNS[self.side] * (self.value - self.bound.value) / max(self.per_km, 1e-12)
 
     @property
     def already_violated(self) -> bool:
@@ -188,10 +191,10 @@ class PathConstraint(ABC):
         extrema = []
         for record, sides in zip(self.records, found.tolist(), strict=True):
             bounds = dict(record.bounds()) if record.holds_from(self.context.node_et_s[0]) else {}
-            for side, (value, sigma, start) in zip(Side, sides, strict=True):
-                fields = self.forecast_fields(record, side)
+            for side, (value, sigma, start, per_km) in zip(Side, sides, strict=True):
+                bound, fields = bounds.get(side), self.forecast_fields(record, side)
                 extrema.append(
-                    PredictedExtremum(record, side, bounds.get(side), value, sigma, start, fields)
+                    PredictedExtremum(record, side, bound, value, sigma, start, per_km, fields)
                 )
         return extrema
 

@@ -23,6 +23,7 @@ class Feature(StrEnum):
     SHORTCUTS = "shortcuts"
     CONSTRAINTS = "constraints"
     EVENTS = "events"
+    SOLVER_CHOICE = "solver_choice"
 
 
 # Our app has kernels for these alone, and starts sooner without them.

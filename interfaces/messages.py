@@ -196,6 +196,15 @@ class Event:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SolverCalls:
+    """How often one solver of convex subproblems ran in a cycle."""
+
+    solver: Annotated[str, Spec("`banded`, `clarabel` or `osqp`")]
+    calls: Annotated[int, Spec("Programs that it was given", low=1)]
+    failures: Annotated[int, Spec("Those that it did not solve", low=0)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Blend:
     """What the onboard filter made of an estimate."""
 
@@ -231,6 +240,13 @@ class Command:
     ] = ()
     events: Annotated[
         tuple[Event, ...], Spec("What `detail` says, for programs", feature=Feature.EVENTS)
+    ] = ()
+    solver: Annotated[
+        str,
+        Spec("What solved the last subproblem of these burns' plan", feature=Feature.SOLVER_CHOICE),
+    ] = ""
+    solver_calls: Annotated[
+        tuple[SolverCalls, ...], Spec("Of each solver that ran", feature=Feature.SOLVER_CHOICE)
     ] = ()
 
 

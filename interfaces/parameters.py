@@ -28,7 +28,14 @@ class ContinuousForm(StrEnum):
     POINTWISE = "pointwise"
 
 
+class ConeSolver(StrEnum):
+    BANDED = "banded"
+    CLARABEL = "clarabel"
+
+
 class SolverName(StrEnum):
+    """The first rung: SCvx* on a `ConeSolver`, or least energy on OSQP."""
+
     CLARABEL = "clarabel"
     OSQP = "osqp"
 
@@ -151,7 +158,9 @@ class ParameterTable:
     initial_weight: Annotated[float, Spec("SCvx* w at the start, for km and cm/s", "", 1e-3, 1e6)]
     trust_radius: Annotated[float, Spec("SCvx* radius at the start", "km, cm/s", 1e-3, 1e4)]
     tolerance: Annotated[float, Spec("On cost change and defects", "km, cm/s", 1e-6, 1)]
-    solver: Annotated[SolverName, Spec("Of the first rung")] = SolverName.CLARABEL
+    solver: Annotated[SolverName, Spec("The first rung: SCvx* on `cone_solver`, or OSQP")] = (
+        SolverName.CLARABEL
+    )
     osqp_iterations: Annotated[int, Spec("Cap for one QP", "", 1, limits.MAX_OSQP_ITERATIONS)] = (
         4000
     )
@@ -211,6 +220,13 @@ class ParameterTable:
             feature=Feature.CONSTRAINTS,
         ),
     ] = ()
+    cone_solver: Annotated[
+        ConeSolver | None,
+        Spec(
+            "Tried first on each subproblem. Nil is `banded` with `shortcuts`, and else `clarabel`",
+            feature=Feature.SOLVER_CHOICE,
+        ),
+    ] = None
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """Return the table of one vehicle, as if there were no other."""

@@ -110,6 +110,9 @@ class App:
 
     def _count(self, command: Command) -> None:
         self._health.counters.update(("commands", f"rung_{command.rung}"))
+        for used in command.solver_calls:
+            self._health.counters[f"{used.solver}_calls"] += used.calls
+            self._health.counters[f"{used.solver}_failures"] += used.failures
         if command.blend is not None and command.blend.restarted:
             vehicles = command.blend.restarted
             detail = f"for vehicle {', '.join(map(str, vehicles))}"

@@ -1,4 +1,6 @@
+from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from flight.dynamics.model import Model
 from flight.guidance.optimiser import clarabel_solver, cone_program, interior_point
 from interfaces import codec
 from interfaces.messages import Ack, Cause, Command, Mode, Rung, Status
+from interfaces.parameters import ConeSolver
 from tests.support import flown, probe
 
 BOTH_FAIL = {"clarabel_iterations": 1, "osqp_iterations": 1}
@@ -19,8 +22,29 @@ def test_clarabel_takes_over_from_the_banded_solver(monkeypatch):
     )
     ((summary, cycles),) = flown(overrides={"design.starts": 4})
     assert {one.command.status for one in cycles} == {Status.CONVERGED}
+    for command in (one.command for one in cycles):
+        banded, clarabel = command.solver_calls
+        assert (banded.solver, command.solver) == ("banded", "clarabel")
+        assert banded.failures == banded.calls >= clarabel.calls == command.iterations
     assert summary["command_digest"] != usual["command_digest"]
     assert summary["dv_total_m_s"] == pytest.approx(usual["dv_total_m_s"], rel=0.02)
+
+
+@pytest.mark.parametrize("shortcuts", [False, True])
+@pytest.mark.parametrize("asked", [None, *ConeSolver])
+def test_the_solver_that_is_asked_for_runs_and_is_named(asked, shortcuts, monkeypatch):
+    app, ran = probe(), []
+    for name, module in (("banded", interior_point), ("clarabel", clarabel_solver)):
+        solve = partial(
+            lambda name, solve, *a, **k: ran.append(name) or solve(*a, **k), name, module.solve
+        )
+        monkeypatch.setattr(module, "solve", solve)
+    app.start(replace(app.parameters, cone_solver=asked, shortcuts=shortcuts))
+    command = app.expect(app.first_estimate(), Command)
+    expected = asked or ("banded" if shortcuts else "clarabel")
+    assert command.status is Status.CONVERGED and command.solver == ran[-1] == ran[0] == expected
+    assert {one.solver: one.calls for one in command.solver_calls} == Counter(ran)
+    assert app.housekeeping().counters[f"{expected}_calls"] == ran.count(expected)
 
 
 def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):

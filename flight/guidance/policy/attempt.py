@@ -38,6 +38,7 @@ class Attempt(NamedTuple):
     max_defect: float = math.inf  # km and cm/s: 0 if it converged, infinite if it was not solved
     past_margin_km: float = 0.0  # the worst hard constraint value on the first leg
     is_feasible: bool = False  # its whole plan meets every constraint, the soft ones too
+    solver: str = ""  # of its last subproblem
 
     @property
     def prices(self) -> Mapping[Priority, float]:
@@ -68,6 +69,8 @@ def attempt_solution(
         damped = damped_first_burns(horizon, problem, plan, guess, estimate)
     attempt = _attempt(rung, problem, plan, damped or verify_first_burns(horizon, problem, plan))
     attempt = attempt._replace(defect_history=tuple(solution.defect_history), max_defect=0.0)
+    if solution.defect_history:
+        attempt = attempt._replace(solver=problem.solver_log.last_success)
     tolerance = horizon.parameters.tolerance
     if attempt.cause is Cause.NONE and Priority.ORBIT not in attempt.prices:
         attempt = attempt._replace(is_feasible=_is_feasible(solution, tolerance))

@@ -58,6 +58,8 @@ def command_for(
         solve_ms=0.0,
         given_up=given_up,
         extrema=tuple(_wire_extremum(one) for one in extrema if one.forecast_fields is None),
+        solver=used.solver,
+        solver_calls=horizon.solver_log.calls(),
     )
     events = [event for name in given_up for event in _gave_up(used, name, violated[name])]
     events += _gave_up_margins(used, given_up, horizon.parameters.tolerance)

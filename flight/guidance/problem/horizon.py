@@ -1,7 +1,7 @@
 """One cycle's share of the tables, and the guidance problem that it poses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from flight.dynamics.model import Model
 from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
+from flight.guidance.problem.solver_log import SolverLog
 from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from flight.guidance.problem.terminal import terminal_sets
@@ -41,6 +42,7 @@ class Horizon:
     path_constraints: PathConstraints
     pinned: tuple[int, ...] = ()  # leaders whose plans are settled
     known_burns: int = 1  # nodes whose corrections are in the plan already
+    solver_log: SolverLog = field(default_factory=SolverLog)  # its copies share it
 
     @classmethod
     def starting_at(
@@ -143,7 +145,9 @@ class Horizon:
             parameters.by_vehicle("max_burn_m_s") * CM_PER_M,
             corrections_cm_s,
         )
-        return GuidanceProblem(self.model, targets, self.path_constraints, self.settings)
+        return GuidanceProblem(
+            self.model, targets, self.path_constraints, self.settings, self.solver_log
+        )
 
 
 def _on_legs(items: tuple[OnLeg, ...], first: int, legs: int) -> tuple[OnLeg, ...]:

@@ -12,6 +12,7 @@ from flight.guidance.problem.linearisation import Iterate
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.subproblem import PAD_KM, Subproblem
 from interfaces import limits
+from interfaces.parameters import SolverName
 
 
 def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[Iterate]:
@@ -24,7 +25,8 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
         proximal_weight = max(iteration - 1, 0) * float(iteration)  # damps a swing between plans
         about = problem.linearise(point)
         subproblem = Subproblem.least_energy(about, problem.targets, proximal_weight)
-        status, x = osqp_solver.solve(subproblem.program, problem.settings.osqp_iterations)
+        solution = osqp_solver.solve(subproblem.program, problem.settings.osqp_iterations)
+        status, x = problem.solver_log.record(SolverName.OSQP, solution)
         if status is Status.INFEASIBLE:
             return Result(Termination.INFEASIBLE, point, values, defect_history)
         if status is not Status.SOLVED:

@@ -14,9 +14,11 @@ from flight.guidance.plan import Plan
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.linearisation import Iterate, Linearisation, stms_and_defects
 from flight.guidance.problem.path_constraints import PathConstraints
+from flight.guidance.problem.solver_log import SolverLog
 from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import Targets
+from interfaces.parameters import ConeSolver
 
 WIDE_RADIUS = 20.0
 # A step seldom moves a constraint value by more than these, for the length of the step before it.
@@ -29,6 +31,7 @@ class GuidanceProblem:
     targets: Targets
     path_constraints: PathConstraints
     settings: SolverSettings
+    solver_log: SolverLog
     cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
@@ -73,8 +76,11 @@ class GuidanceProblem:
     def _solve(self, program: ConeProgram, *, safeguarded: bool) -> Solution:
         iterations = self.settings.cone_iterations
         if self.settings.banded_first and not safeguarded:
-            return interior_point.solve(program, iterations)
-        return clarabel_solver.solve(program, iterations, safeguarded=safeguarded)
+            return self.solver_log.record(
+                ConeSolver.BANDED, interior_point.solve(program, iterations)
+            )
+        solution = clarabel_solver.solve(program, iterations, safeguarded=safeguarded)
+        return self.solver_log.record(ConeSolver.CLARABEL, solution)
 
     def _tries(self, radius: float, last_length: float) -> Iterator[tuple[bool, float]]:
         """Yield for each try whether it is safeguarded, and the trust radius that it states.

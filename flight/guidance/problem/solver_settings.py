@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from flight.guidance.optimiser import scvx
 from interfaces.messages import Rung
-from interfaces.parameters import ParameterTable, SolverName
+from interfaces.parameters import ConeSolver, ParameterTable, SolverName
 
 
 class SolverSettings(NamedTuple):
@@ -21,6 +21,7 @@ class SolverSettings(NamedTuple):
     @classmethod
     def of(cls, parameters: ParameterTable) -> "SolverSettings":
         shortcuts = parameters.shortcuts
+        implied = ConeSolver.BANDED if shortcuts else ConeSolver.CLARABEL
         return cls(
             rungs=(Rung.QP,) if parameters.solver is SolverName.OSQP else (Rung.SCVX, Rung.QP),
             scvx=scvx.Settings(
@@ -32,7 +33,7 @@ class SolverSettings(NamedTuple):
                 stops_when_settled=shortcuts,
                 published_stopping_test=not shortcuts,
             ),
-            banded_first=shortcuts,
+            banded_first=(parameters.cone_solver or implied) is ConeSolver.BANDED,
             cone_iterations=parameters.clarabel_iterations,
             osqp_iterations=parameters.osqp_iterations,
             peak_neighbours=2 if shortcuts else 0,

@@ -24,6 +24,7 @@ class Feature(StrEnum):
     CONSTRAINTS = "constraints"
     EVENTS = "events"
     SOLVER_CHOICE = "solver_choice"
+    INTEGRATION_CHECK = "integration_check"
 
 
 # Our app has kernels for these alone, and starts sooner without them.

@@ -65,6 +65,7 @@ class CommandEventKind(StrEnum):
     GAVE_UP_MARGIN = "gave_up_margin"
     ATTEMPT_FAILED = "attempt_failed"
     LEADER_GAVE_WAY = "leader_gave_way"
+    COARSE_GRID = "coarse_grid"
 
 
 class RefusalCode(StrEnum):
@@ -248,6 +249,15 @@ class Command:
     solver_calls: Annotated[
         tuple[SolverCalls, ...], Spec("Of each solver that ran", feature=Feature.SOLVER_CHOICE)
     ] = ()
+    integration_error_km: Annotated[
+        float | None,
+        Spec(
+            "The most that the end of any leg of their plan moves if every step is halved",
+            "km",
+            0,
+            feature=Feature.INTEGRATION_CHECK,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

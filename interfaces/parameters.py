@@ -13,6 +13,7 @@ from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 
 FALLBACK_BURN_M_S = 0.5
+INTEGRATION_TOLERANCE_KM = 0.5  # as large as the defects of a plan that still keeps the orbit
 
 
 class PathEnforcement(StrEnum):
@@ -227,6 +228,16 @@ class ParameterTable:
             feature=Feature.SOLVER_CHOICE,
         ),
     ] = None
+    integration_tolerance_km: Annotated[
+        float,
+        Spec(
+            "A command with a larger `integration_error_km` is not `converged`",
+            "km",
+            1e-6,
+            1e3,
+            feature=Feature.INTEGRATION_CHECK,
+        ),
+    ] = INTEGRATION_TOLERANCE_KM
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """Return the table of one vehicle, as if there were no other."""

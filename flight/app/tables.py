@@ -1,13 +1,13 @@
 """The active tables, and the rules that a table must meet to become one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 
 from flight.app.constraint_rules import broken_rule
-from flight.dynamics.model import Model
+from flight.dynamics.model import Model, with_halved_steps
 from flight.guidance.plan import norm
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
 from flight.guidance.policy.work import worst_case_work
@@ -76,7 +76,7 @@ class Tables:
                 _not_ready(
                     f"a leg and its drift take {steps} steps; at most {limits.MAX_DRIFT_STEPS}"
                 )
-        return horizon
+        return replace(horizon, fine_model=self._fine_model.legs(first, last - first))
 
     @cached_property
     def _consistent(
@@ -105,6 +105,11 @@ class Tables:
     @cached_property
     def _model(self) -> Model:
         return Model.from_tables(*self._consistent)
+
+    @cached_property
+    def _fine_model(self) -> Model:
+        parameters, ephemeris, baseline, gravity = self._consistent
+        return Model.from_tables(parameters, ephemeris, with_halved_steps(baseline), gravity)
 
 
 def _require_coverage(table: EphemerisTable | GravityTable, spans: int, ends_et_s: Array) -> None:

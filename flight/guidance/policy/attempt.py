@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flight.dynamics.propagation import STATE
 from flight.guidance.optimiser.scvx import Termination
 from flight.guidance.plan import Plan, norm
 from flight.guidance.policy.damping import damped_first_burns
@@ -17,6 +18,7 @@ from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
 from interfaces.messages import Cause, Rung
+from interfaces.schema import Array
 
 _ORBIT_DEFECT = 0.5  # km and cm/s: a plan with no larger defect keeps the orbit, converged or not
 _CAUSES = {
@@ -39,6 +41,7 @@ class Attempt(NamedTuple):
     past_margin_km: float = 0.0  # the worst hard constraint value on the first leg
     is_feasible: bool = False  # its whole plan meets every constraint, the soft ones too
     solver: str = ""  # of its last subproblem
+    leg_ends_km: Array | None = None  # [vehicle, leg, 3], if it was solved for
 
     @property
     def prices(self) -> Mapping[Priority, float]:
@@ -68,9 +71,12 @@ def attempt_solution(
     if cause is Cause.NONE and not problem.path_constraints.prices:
         damped = damped_first_burns(horizon, problem, plan, guess, estimate)
     attempt = _attempt(rung, problem, plan, damped or verify_first_burns(horizon, problem, plan))
-    attempt = attempt._replace(defect_history=tuple(solution.defect_history), max_defect=0.0)
-    if solution.defect_history:
-        attempt = attempt._replace(solver=problem.solver_log.last_success)
+    attempt = attempt._replace(
+        defect_history=tuple(solution.defect_history),
+        max_defect=0.0,
+        solver=problem.solver_log.last_success if solution.defect_history else "",
+        leg_ends_km=solution.iterate.propagation[:, :, -1, :3, STATE].copy(),
+    )
     tolerance = horizon.parameters.tolerance
     if attempt.cause is Cause.NONE and Priority.ORBIT not in attempt.prices:
         attempt = attempt._replace(is_feasible=_is_feasible(solution, tolerance))

@@ -12,6 +12,7 @@ from flight.guidance.policy import priorities
 from flight.guidance.policy.attempt import Attempt, attempt_plan, attempt_solution
 from flight.guidance.policy.command import command_for
 from flight.guidance.policy.guess import DatedPlan, initial_plan, steered_back
+from flight.guidance.policy.integration_check import with_integration_check
 from flight.guidance.policy.planner import Solver, plan_horizon
 from flight.guidance.problem import least_energy
 from flight.guidance.problem.horizon import Horizon
@@ -47,7 +48,7 @@ def descend_ladder(
     else:
         used = min(affordable, key=priorities.rank)
     plan = DatedPlan(horizon.node_et_s, used.plan) if used.keeps_orbit else previous
-    command = command_for(horizon, estimate, attempts, used)
+    command = with_integration_check(command_for(horizon, estimate, attempts, used), horizon, used)
     return Decision(command, plan, used.verification.predicted.propagation)
 
 

@@ -46,6 +46,7 @@ def _ladder_work(parameters: ParameterTable, steps_per_leg: int) -> Work:
     verifications = rungs * (len(SHARES) + stages) + 3
     verified = verifications * vehicles * (1 + 2 * vehicles)  # too small a burn is tried two ways
     legs = planned + verified + 2 * vehicles  # and those that extend the guess and steer it
+    legs += 2 * vehicles * (parameters.horizon_nodes - 1)  # the plan again, with halved steps
     if _has_drifts(parameters):  # two tracks, each for up to the most steps
         steps = min(limits.MAX_DRIFT_STEPS, steps_per_leg * (parameters.horizon_nodes - 1))
         drifts = vehicle_sweeps * limits.DRIFT_LEGS + verified

@@ -42,6 +42,7 @@ class Horizon:
     path_constraints: PathConstraints
     pinned: tuple[int, ...] = ()  # leaders whose plans are settled
     known_burns: int = 1  # nodes whose corrections are in the plan already
+    fine_model: Model | None = None  # with every step halved, to measure the integration error
     solver_log: SolverLog = field(default_factory=SolverLog)  # its copies share it
 
     @classmethod
@@ -93,6 +94,7 @@ class Horizon:
             self,
             parameters=parameters,
             model=self.model.only([vehicle]),
+            fine_model=None,  # the formation's plan is measured, with this vehicle in it
             reference=self.reference.only(vehicle),
             fixed=self.fixed[[vehicle]],
             fixed_burns_m_s=self.fixed_burns_m_s[[vehicle]],

@@ -66,6 +66,7 @@ class CommandEventKind(StrEnum):
     ATTEMPT_FAILED = "attempt_failed"
     LEADER_GAVE_WAY = "leader_gave_way"
     COARSE_GRID = "coarse_grid"
+    OUTLIER_REJECTED = "outlier_rejected"
 
 
 class RefusalCode(StrEnum):

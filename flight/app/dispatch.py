@@ -110,6 +110,7 @@ class App:
 
     def _count(self, command: Command) -> None:
         self._health.counters.update(("commands", f"rung_{command.rung}"))
+        self._health.counters.update(str(event.kind) for event in command.events)
         for used in command.solver_calls:
             self._health.counters[f"{used.solver}_calls"] += used.calls
             self._health.counters[f"{used.solver}_failures"] += used.failures

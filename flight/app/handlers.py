@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from flight.app.screening import expectation, screen
 from flight.app.state import State
+from flight.guidance.policy.command import with_events
 from flight.guidance.policy.cycle import guide
 from flight.guidance.uncertainty import onboard_filter
 from flight.guidance.uncertainty.state_estimate import StateEstimate
@@ -24,6 +25,7 @@ def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
 
 
 def estimate(state: State, request: Estimate) -> tuple[State, Command]:
+    """One cycle: screen the estimate, filter it, plan and verify, and predict the next."""
     started = time.perf_counter()
     horizon = screen(state, request)
     state_estimate = StateEstimate.of(
@@ -33,20 +35,19 @@ def estimate(state: State, request: Estimate) -> tuple[State, Command]:
         request.covariances,
         request.joint_covariance,
     )
-    blend = prediction = None
+    filtered = prediction = None
     if horizon.parameters.filter is not None:
-        state_estimate, blend = onboard_filter.blend(state_estimate, state.prediction, request.et_s)
+        filtered = onboard_filter.update(state_estimate, state.prediction, request)
+        state_estimate = filtered.estimate
     decision = guide(horizon, state_estimate, state.plan)
-    if blend is not None:
+    command = decision.command
+    if filtered is not None:
+        command = with_events(replace(command, blend=filtered.blend), filtered.events)
+        grid_s, next_et_s = horizon.model.grid_s, float(horizon.node_et_s[1])
         prediction = onboard_filter.predict(
-            state_estimate,
-            decision.propagation,
-            horizon.model.grid_s,
-            decision.command.burns_m_s,
-            float(horizon.node_et_s[1]),
+            filtered, decision.propagation, grid_s, command.burns_m_s, next_et_s
         )
     expected = expectation(horizon, request, decision)
-    solve_ms = 1e3 * (time.perf_counter() - started)
-    command = replace(decision.command, et_s=request.et_s, solve_ms=solve_ms, blend=blend)
+    command = replace(command, et_s=request.et_s, solve_ms=1e3 * (time.perf_counter() - started))
     state = replace(state, plan=decision.plan, expectation=expected, prediction=prediction)
     return replace(state, command=command), command

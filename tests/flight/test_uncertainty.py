@@ -15,7 +15,7 @@ from flight.guidance.plan import pairs_of
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from ground_sim.judging.estimates import NavigationErrors
 from interfaces import codec
-from interfaces.messages import EventKind, RefusalCode
+from interfaces.messages import Command, CommandEventKind, EventKind, RefusalCode
 from interfaces.parameters import FilterNoise
 from interfaces.tables import Kick
 from tests.support import flown, probe, requests_of
@@ -156,3 +156,50 @@ def test_a_joint_covariance_that_is_none_is_refused():
         app.refuses(replace(estimate, joint_covariance=joint), RefusalCode.BAD_COVARIANCE)
     app.start(replace(app.parameters, filter=FilterNoise(position_km=0.002, velocity_m_s=1e-5)))
     app.refuses(replace(estimate, joint_covariance=good), RefusalCode.BAD_COVARIANCE)
+
+
+def settled_filter():
+    """An app whose filter has had two true estimates, and the third."""
+    app = probe()
+    app.start(replace(app.parameters, filter=FilterNoise(position_km=0.002, velocity_m_s=1e-5)))
+    estimate = app.first_estimate()
+    for _ in range(2):
+        estimate = app.follow(estimate, app.expect(estimate, Command))[0]
+    return app, estimate
+
+
+def moved(estimate, sigmas, **changes):
+    states = estimate.states.copy()
+    states[0] += sigmas * np.sqrt(estimate.covariances[0].diagonal())
+    return replace(estimate, states=states, **changes)
+
+
+@pytest.mark.parametrize(
+    "sigmas", [*7 * np.eye(6)[3:], -100 * np.eye(6)[3], 7 * np.ones(6), 600 * np.eye(6)[1]]
+)
+def test_an_outlier_is_rejected_and_the_filter_goes_on(sigmas):
+    app, estimate = settled_filter()
+    command = app.expect(moved(estimate, sigmas), Command)
+    (event,) = [one for one in command.events if one.kind == CommandEventKind.OUTLIER_REJECTED]
+    assert event.vehicles == (0,) and not command.blend.restarted
+    assert (np.abs(command.blend.states - estimate.states) < SIGMAS).all()
+    assert app.housekeeping().counters["outlier_rejected"] == 1
+    after = app.expect(app.follow(estimate, command)[0], Command)
+    assert not after.blend.restarted and "outlier" not in after.detail
+
+
+def test_a_second_failure_or_the_grounds_word_restarts_the_filter():
+    outlier = 30 * np.eye(6)[3]
+    app, estimate = settled_filter()
+    assert app.expect(moved(estimate, outlier, confirmed=True), Command).blend.restarted == (0,)
+    app, estimate = settled_filter()
+    estimate = app.follow(estimate, app.expect(moved(estimate, outlier), Command))[0]
+    assert app.expect(moved(estimate, outlier), Command).blend.restarted == (0,)
+
+
+@pytest.mark.parametrize("kick_m_s", 0.05 * np.eye(3))
+def test_a_real_upset_restarts_the_filter_at_once(kick_m_s):
+    app, estimate = settled_filter()
+    command = app.expect(estimate, Command)
+    kicked = replace(command, burns_m_s=command.burns_m_s + [kick_m_s, [0, 0, 0]])
+    assert app.expect(app.follow(estimate, kicked)[0], Command).blend.restarted == (0,)

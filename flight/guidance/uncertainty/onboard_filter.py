@@ -1,10 +1,12 @@
-"""Blending each estimate with flight's own prediction, one vehicle at a time.
+"""A Kalman filter that blends each estimate with flight's own prediction, one vehicle at a time.
 
-It gains only if the errors of successive estimates are independent.
+It gains only if the errors of successive estimates are independent. An estimate that fails the χ²
+gate is an outlier, and is rejected, unless there is a reason to doubt the prediction instead:
+it looks like an upset or a faulty burn, the ground confirms it, or the last one failed too.
 """
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -12,10 +14,14 @@ from flight.dynamics.propagation import STATE
 from flight.guidance.covariance import measurement_update, time_update
 from flight.guidance.plan import CM_PER_M
 from flight.guidance.uncertainty.state_estimate import StateEstimate
-from interfaces.messages import Blend
+from interfaces.features import Feature
+from interfaces.messages import Blend, CommandEventKind, Estimate, Event
 from interfaces.schema import Array, Spec
 
 GATE = 27.9  # χ² of six degrees of freedom passes it once in 10,000 times
+_UNEXPLAINED = 0.1  # of χ²: what a faulty burn may leave, as a large one's effect is not linear
+# Added to an estimate's covariance, these leave the χ² of its position alone, or of its velocity.
+_IGNORED = (np.diag([0.0] * 3 + [1.0] * 3), np.diag([1e12] * 3 + [0.0] * 3))
 _SAME_EPOCH_S = 2e-3
 
 
@@ -24,53 +30,111 @@ class Prediction:
     et_s: Annotated[float, Spec("The node after the last command", "s")]
     states: Annotated[Array, Spec("Predicted there", "km, km/s", shape=("M", 6))]
     covariances: Annotated[Array, Spec("Of their errors", shape=("M", 6, 6))]
+    burn_effects: Annotated[
+        Array | None,
+        Spec(
+            "What the burns add to the states", "km, km/s", shape=("M", 6), feature=Feature.EVENTS
+        ),
+    ] = None
+    gated: Annotated[
+        tuple[int, ...],
+        Spec("Vehicles whose last estimate failed the gate", feature=Feature.EVENTS),
+    ] = ()
 
 
-def blend(
-    estimate: StateEstimate, prediction: Prediction | None, et_s: float
-) -> tuple[StateEstimate, Blend]:
-    """A vehicle starts afresh from its estimate if that fails the gate, or a node was missed."""
-    states, covariances, restarted = (
-        estimate.states.copy(),
-        estimate.covariances.copy(),
-        [],
-    )
+class Update(NamedTuple):
+    """The result of one measurement update of all vehicles."""
+
+    estimate: StateEstimate
+    blend: Blend
+    gated: tuple[int, ...]  # vehicles that failed the gate, whether rejected or restarted
+    events: list[Event]  # one for each rejected estimate
+
+
+def update(estimate: StateEstimate, prediction: Prediction | None, request: Estimate) -> Update:
+    """Blend the estimate with the prediction. After a missed node, every vehicle starts afresh."""
+    states, covariances = estimate.states.copy(), estimate.covariances.copy()
+    restarted, gated, events = [], [], []
     for vehicle in range(len(states) if prediction else 0):
         assert prediction is not None
-        if abs(prediction.et_s - et_s) <= _SAME_EPOCH_S and len(prediction.states) == len(states):
-            innovation = states[vehicle] - prediction.states[vehicle]
-            step, covariance, chi_square = measurement_update(
-                prediction.covariances[vehicle], covariances[vehicle], innovation
-            )
-            if chi_square <= GATE:
-                states[vehicle], covariances[vehicle] = (
-                    prediction.states[vehicle] + step,
-                    covariance,
-                )
-                continue
-        restarted.append(vehicle)
-    return (
-        estimate._replace(states=states, covariances=covariances),
-        Blend(states=states, covariances=covariances, restarted=tuple(restarted)),
+        if abs(prediction.et_s - request.et_s) > _SAME_EPOCH_S or len(prediction.states) != len(
+            states
+        ):
+            restarted.append(vehicle)
+            continue
+        predicted, prior = prediction.states[vehicle], prediction.covariances[vehicle]
+        innovation, measured = states[vehicle] - predicted, estimate.covariances[vehicle]
+        correction, covariance, chi_square = measurement_update(prior, measured, innovation)
+        if chi_square <= GATE:
+            states[vehicle], covariances[vehicle] = predicted + correction, covariance
+            continue
+        gated.append(vehicle)
+        in_position, in_velocity = (
+            measurement_update(prior, measured + ignored, innovation)[2] for ignored in _IGNORED
+        )
+        # A real upset shows in both parts, and most in position, which has had a leg to grow.
+        is_upset = GATE < in_velocity <= in_position or _is_burn_fault(
+            prediction, vehicle, measured, innovation
+        )
+        if is_upset or request.confirmed or vehicle in prediction.gated:
+            restarted.append(vehicle)
+        else:
+            # It may be real all the same, so the margins are widened until they reach it. For a
+            # wild velocity that would cost metres a second, so there only 1σ is added.
+            widening = np.outer(innovation, innovation) / max(GATE, in_velocity)
+            states[vehicle], covariances[vehicle] = predicted, prior + widening
+            events.append(_rejection(vehicle, chi_square))
+    blend = Blend(states=states, covariances=covariances, restarted=tuple(restarted))
+    return Update(
+        estimate._replace(states=states, covariances=covariances), blend, tuple(gated), events
     )
 
 
 def predict(
-    estimate: StateEstimate, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
+    last: Update, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
 ) -> Prediction | None:
-    """Return the filter's prediction for the end of the leg that these burns start."""
+    """Return the prediction for `et_s`, the end of the leg that these burns [vehicle, 3] start."""
+    estimate, disturbances = last.estimate, last.estimate.disturbances
     assert estimate.process_variances is not None
-    fired = np.reshape(burns_m_s.any(axis=1), (-1, 1, 1))
-    starts = (
-        estimate.covariances
-        + fired * estimate.disturbances.execution_covariances(CM_PER_M * burns_m_s[:, None])[:, 0]
-    )
-    if (coasts := estimate.disturbances.coast_covariances(propagation, grid_s)).size:
+    executions = disturbances.execution_covariances(CM_PER_M * burns_m_s[:, None])[:, 0]
+    executions[~burns_m_s.any(axis=1)] = 0.0
+    starts = estimate.covariances + executions
+    if (coasts := disturbances.coast_covariances(propagation, grid_s)).size:
         starts += coasts[:, 0, -1]
-    ends, added = propagation[:, 0, -1], estimate.process_variances
-    covariances = np.array(
-        [time_update(end, start, added) for end, start in zip(ends, starts, strict=True)]
-    )
+    ends, noise = propagation[:, 0, -1], estimate.process_variances
+    covariances = np.array([time_update(*pair, noise) for pair in zip(ends, starts, strict=True)])
     if not (np.isfinite(ends).all() and np.isfinite(covariances).all()):
         return None
-    return Prediction(et_s=et_s, states=ends[:, :, STATE].copy(), covariances=covariances)
+    by_axis = ends[:, :, 3:STATE] * burns_m_s[:, None] / 1e3
+    return Prediction(
+        et_s=et_s,
+        states=ends[:, :, STATE].copy(),
+        covariances=covariances,
+        burn_effects=by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2],
+        gated=last.gated,
+    )
+
+
+def _is_burn_fault(
+    prediction: Prediction, vehicle: int, measured: Array, innovation: Array
+) -> bool:
+    """Tell whether a burn that was missed, or of the wrong size, explains an innovation."""
+    if prediction.burn_effects is None:  # from an older checkpoint, so it cannot be ruled out
+        return True
+    prior, effect = prediction.covariances[vehicle], prediction.burn_effects[vehicle]
+    missed, as_planned, doubled = (
+        measurement_update(prior, measured, innovation - share * effect)[2] for share in (-1, 0, 1)
+    )
+    # χ² is a parabola in the burn's size, so those three give its least value.
+    slope, curvature = 0.5 * (doubled - missed), missed + doubled - 2.0 * as_planned
+    least = as_planned - 0.5 * slope * slope / curvature if curvature > 0.0 else as_planned
+    return not least > max(GATE, _UNEXPLAINED * as_planned)  # NaN is no reason to reject
+
+
+def _rejection(vehicle: int, chi_square: float) -> Event:
+    return Event(
+        kind=CommandEventKind.OUTLIER_REJECTED,
+        detail=f"rejected the estimate of vehicle {vehicle} as an outlier: χ² is {chi_square:.0f}",
+        vehicles=(vehicle,),
+        numbers={"chi_square": chi_square, "gate": GATE},
+    )

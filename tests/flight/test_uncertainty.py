@@ -201,5 +201,5 @@ def test_a_second_failure_or_the_grounds_word_restarts_the_filter():
 def test_a_real_upset_restarts_the_filter_at_once(kick_m_s):
     app, estimate = settled_filter()
     command = app.expect(estimate, Command)
-    kicked = replace(command, burns_m_s=command.burns_m_s + [kick_m_s, [0, 0, 0]])
+    kicked = replace(command, burns_m_s=command.burns_m_s + np.outer([1, 0], kick_m_s))
     assert app.expect(app.follow(estimate, kicked)[0], Command).blend.restarted == (0,)

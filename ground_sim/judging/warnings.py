@@ -9,7 +9,7 @@ from ground_sim.constraints.registry import kind_named
 from ground_sim.judging import orbit
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import NavigationErrors, divergences
-from ground_sim.judging.violations import Violation, describe_violation, violations
+from ground_sim.judging.violations import Violation, describe_violation, is_past, violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
 from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
@@ -114,7 +114,7 @@ def _likely_cause(mission: Mission, cycles: list[Cycle], violation: Violation) -
         return f'guidance.path_constraints = "{enforcement}"'
     if command is not None and command.rung is Rung.CONTROLLER:
         return "the controller, which is not told to keep that bound"
-    if at == 0 and command is not None and "past the bound already" in command.detail:
+    if at == 0 and _starts_past(mission, cycles[0], violation):
         return "it started past that bound"
     recent = range(at, max(at - _BLAMED_REVOLUTIONS * nodes_per_revolution(scenario), 0) - 1, -1)
     last_two = recent[:2]
@@ -126,6 +126,14 @@ def _likely_cause(mission: Mission, cycles: list[Cycle], violation: Violation) -
         or f"errors beyond the margin, which is {margin_sigmas(scenario):.1f}σ at "
         f"guidance.risk = {scenario.guidance.risk:g}"
     )
+
+
+def _starts_past(mission: Mission, cycle: Cycle, violation: Violation) -> bool:
+    """Tell whether the true state at a node is past a violation's bound before any burn."""
+    record = violation.constraint
+    states = cycle.states[None, record.vehicles]
+    values = kind_named(record.kind).values(np.array([cycle.et_s]), states, mission.truth.ephemeris)
+    return is_past(values[0], violation.side, violation.bound)
 
 
 # Each of these returns a cause among the cycles given, or "".

@@ -22,6 +22,7 @@ from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.judging.measuring import measure_arcs
 from ground_sim.judging.summary import summarise
 from ground_sim.judging.violations import violations
+from ground_sim.judging.warnings import warnings
 from ground_sim.link.connection import Connection
 from ground_sim.link.features import features_lacking
 from ground_sim.mission.parameters import parameter_table
@@ -117,6 +118,22 @@ def test_a_window_holds_on_the_legs_that_start_in_it(flown, monkeypatch):
         (0, 1), (0, 2), (1, 2)
     ]  # fmt: skip
     assert {record.end_et_s for record in table.constraints} == {cycles[3].et_s}
+
+
+def test_only_the_bound_that_the_truth_starts_past_is_blamed_on_the_start():
+    keys = {
+        "revolutions": 1,
+        "design.starts": 2,
+        "vehicles": [{"offset_km": [0, 0, z]} for z in (3, -3)],
+    }
+    prepared = prepare(load_scenario("formation", keys), skip_check=True)
+    (cycle,), _ = fly(prepared, Connection(DirectChannel()), 0, 0)
+    scenario = load_scenario(prepared.mission.scenario, {"guidance.max_range_km": 18})
+    mission = replace(prepared.mission, scenario=scenario)
+    cycles = [cycle._replace(command=replace(cycle.command, detail=""))]
+    too_near, too_far, *_ = warnings(mission, cycles, summarise(mission, cycles, 0, 0))
+    assert "under its bound" in too_near and too_near.endswith("it started past that bound")
+    assert "over its bound" in too_far and "it started" not in too_far
 
 
 class Offering(DirectChannel):

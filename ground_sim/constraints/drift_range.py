@@ -85,9 +85,11 @@ class DriftRange(ReleasedKind):
             return {}
         if (key := (self.name, duration_s)) not in leg.cache:
             leg.cache[key] = Drifts(leg.propagate, leg.states, leg.burns_m_s, et_s, duration_s)
-        closest = leg.cache[key].closest_approach(constraint.vehicles)
+        drifts: Drifts = leg.cache[key]
+        closest = drifts.closest_approach(constraint.vehicles)
         who = " and ".join(f"{{{vehicle}}}" for vehicle in closest.missed) or "another vehicle"
-        return {Side.LOWER: Extremum(closest.range_km, closest.et_s, f" had {who} missed the burn")}
+        condition, failures = f" had {who} missed the burn", drifts.failures(constraint.vehicles)
+        return {Side.LOWER: Extremum(closest.range_km, closest.et_s, condition, failures)}
 
     def columns(self, side: Side) -> Columns:
         return super().columns(side)._replace(label="drift_range", true="drift_range_km")

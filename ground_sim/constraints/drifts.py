@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.constraints.leg import Propagator
-from ground_sim.errors import RunError
+from ground_sim.constraints.leg import Failure, Propagator
+from ground_sim.world.arc import Arc
+from ground_sim.world.truth import PropagationError
 from interfaces.schema import Array
+
+_STALLED = "the drifts cannot be integrated past {when}, so they are not shown to be safe"
 
 
 class ClosestApproach(NamedTuple):
@@ -23,18 +26,42 @@ class Drifts:
     def __init__(
         self, propagate: Propagator, states: Array, burns_m_s: Array, et_s: float, duration_s: float
     ) -> None:
-        """Fly them from the `states` [vehicle, 6] before the burns."""
+        """Fly them from the `states` [vehicle, 6] before the burns.
+
+        After an impact the other tracks are flown again without that one, as they share steps.
+        """
         self._count = len(states)
-        vehicles, starts = [*range(self._count)] * 2, np.tile(states, (2, 1))
-        burns_m_s = np.vstack([burns_m_s, 0 * burns_m_s])
-        while True:
+        self._flights: list[tuple[list[int], Arc]] = []  # tracks and their arc, the longest last
+        self._stops: dict[int, tuple[float, bool]] = {}  # by track: when, and whether by impact
+        starts, burns_m_s = np.tile(states, (2, 1)), np.vstack([burns_m_s, 0 * burns_m_s])
+        while tracks := [track for track in range(len(starts)) if track not in self._stops]:
+            vehicles = [track % self._count for track in tracks]
             try:
-                self._arc = propagate(vehicles, starts, burns_m_s, et_s, et_s + duration_s)
-                return
-            except RunError:  # one hits the Moon, and until then is all that there is to judge
-                if duration_s < 60:
+                arc = propagate(
+                    vehicles, starts[tracks], burns_m_s[tracks], et_s, et_s + duration_s
+                )
+            except PropagationError as error:
+                if len(error.arc.times_s) < 2:  # it cannot start, so there is nothing to judge
                     raise
-                duration_s *= 0.9
+                self._flights.append((tracks, error.arc))
+                stopped = tracks if error.impact is None else [tracks[error.impact]]
+                stop = float(error.arc.et_s[-1]), error.impact is not None
+                self._stops |= dict.fromkeys(stopped, stop)
+            else:
+                self._flights.append((tracks, arc))
+                break
+
+    def failures(self, vehicles: tuple[int, ...]) -> tuple[Failure, ...]:
+        """Return how each vehicle's drift stopped short: without its burn, or else with it."""
+        failures = []
+        for vehicle in vehicles:
+            missed = vehicle + self._count in self._stops
+            if stop := self._stops.get(vehicle + self._count if missed else vehicle):
+                et_s, has_hit = stop
+                condition = "had it missed the burn" if missed else "had it made no later burn"
+                impact = f"{{{vehicle}}} would have hit the Moon at {{when}} {condition}"
+                failures.append(Failure(impact if has_hit else _STALLED, et_s))
+        return tuple(failures)
 
     def closest_approach(self, pair: tuple[int, ...]) -> ClosestApproach:
         cases = [pair[:1], pair[1:], pair]
@@ -44,5 +71,6 @@ class Drifts:
 
     def _approach(self, pair: tuple[int, ...], missed: tuple[int, ...]) -> ClosestApproach:
         tracks = [vehicle + self._count if vehicle in missed else vehicle for vehicle in pair]
-        range_km, et_s = self._arc.range_extremes(*tracks)[:, 0].tolist()
+        flown, arc = next(flight for flight in self._flights[::-1] if {*tracks} <= {*flight[0]})
+        range_km, et_s = arc.range_extremes(*map(flown.index, tracks))[:, 0].tolist()
         return ClosestApproach(range_km, et_s, missed)

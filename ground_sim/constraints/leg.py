@@ -10,7 +10,7 @@ from interfaces.constraints import Side
 from interfaces.schema import Array
 
 # (vehicles, their states [row, 6], their burns [row, 3] in m/s, start and end epoch) to the coast.
-# A vehicle may have several rows.
+# A vehicle may have several rows. It raises `PropagationError` if the coast stops short.
 Propagator = Callable[[list[int], Array, Array, float, float], Arc]
 
 
@@ -26,12 +26,20 @@ class Leg:
     cache: dict[Any, Any] = field(default_factory=dict)  # for work that several records share
 
 
+class Failure(NamedTuple):
+    """A path that a constraint is measured on stopped short. That counts as a violation."""
+
+    text: str  # in which {0} is vehicle 0's name, and {when} the epoch
+    et_s: float
+
+
 class Extremum(NamedTuple):
     """The least or the greatest true value on a leg, in the constraint's unit."""
 
     value: float
     et_s: float
     condition: str = ""  # such as " had {0} missed the burn", where {0} is vehicle 0's name
+    failures: tuple[Failure, ...] = ()  # the value covers those paths only as far as they went
 
 
 Extrema = dict[Side, Extremum]  # empty on a leg where the constraint does not hold

@@ -9,7 +9,7 @@ from ground_sim.constraints.drifts import ClosestApproach, Drifts
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.world.arc import Arc
-from ground_sim.world.truth import Truth
+from ground_sim.world.truth import PropagationError, Truth
 from interfaces.schema import Array
 
 
@@ -30,7 +30,10 @@ class TruthPropagator(NamedTuple):
         if np.isfinite(dumps.anomalies_rad[due]).any():  # the first vehicle that dumps times them
             errors = vehicle_errors(self.mission.scenario)
             first = int(np.argmax([errors[vehicle].dump_3sigma_mm_s > 0 for vehicle in vehicles]))
-            undisturbed = _coast(truth, states, [burns_m_s], [et_s, end_et_s], srp_km_s2)
+            try:
+                undisturbed = _coast(truth, states, [burns_m_s], [et_s, end_et_s], srp_km_s2)
+            except PropagationError as error:  # the coast with its dumps raises, if it also fails
+                undisturbed = error.arc
             dumps_et_s = dumps.epochs_on(due, undisturbed.of_vehicles([first]))
         kicks_m_s = [burns_m_s, *self.dumps_m_s[due][:, vehicles]]
         return _coast(
@@ -59,6 +62,10 @@ def _coast(
     for kick_m_s, (start_et_s, end_et_s) in zip(kicks_m_s, pairwise(epochs), strict=True):
         states[:, 3:] += kick_m_s / 1e3
         if end_et_s > start_et_s:  # a dump may fall on a node
-            arcs.append(truth.propagate(start_et_s, states, end_et_s - start_et_s, srp_km_s2))
+            try:
+                arcs.append(truth.propagate(start_et_s, states, end_et_s - start_et_s, srp_km_s2))
+            except PropagationError as error:
+                error.arc = Arc.joined([*arcs, error.arc])
+                raise
             states = arcs[-1].end_states
     return Arc.joined(arcs)

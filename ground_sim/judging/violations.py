@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ground_sim.constraints.leg import Extremum
+from ground_sim.constraints.leg import Extremum, Failure
 from ground_sim.constraints.registry import kind_named
 from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
@@ -17,6 +17,7 @@ class Violation(NamedTuple):
     bound: float
     cycle: int
     extremum: Extremum
+    failure: Failure | None = None  # if this is the violation, and not the extremum
 
     @property
     def depth(self) -> float:
@@ -30,22 +31,27 @@ def is_past(value: float, side: Side, bound: float) -> bool:
 
 def violations(mission: Mission, cycles: list[Cycle], first: int = 0) -> list[Violation]:
     """Return every violation in some cycles, which are numbered from `first`."""
-    return [
-        Violation(constraint, side, bound.value, index, extrema[side])
-        for index, cycle in enumerate(cycles, first)
-        for constraint, extrema in zip(mission.constraints, cycle.extrema, strict=True)
-        for side, bound in constraint.bounds()
-        if extrema and is_past(extrema[side].value, side, bound.value)
-    ]
+    found = []
+    for index, cycle in enumerate(cycles, first):
+        for constraint, extrema in zip(mission.constraints, cycle.extrema, strict=True):
+            for side, bound in constraint.bounds() if extrema else ():
+                violation = Violation(constraint, side, bound.value, index, extrema[side])
+                found += [violation._replace(failure=one) for one in extrema[side].failures]
+                if is_past(extrema[side].value, side, bound.value):
+                    found.append(violation)
+    return found
 
 
 def describe_violation(mission: Mission, violation: Violation) -> str:
-    constraint, side, bound, cycle, extremum = violation
+    constraint, side, bound, cycle, extremum, failure = violation
     kind, scenario = kind_named(constraint.kind), mission.scenario
+    names = vehicle_names(scenario)
+    if failure is not None:
+        return f"{failure.text.format(*names, when=to_utc(failure.et_s))} (cycle {cycle})"
     return (
         f"the {kind.quantity} {'of' if kind.vehicle_count == 1 else 'from'} "
         f"{subject_name(scenario, constraint.vehicles)} was {violation.depth:.3g}{kind.symbol} "
         f"{'under' if side is Side.LOWER else 'over'} its bound of {bound:g}{kind.symbol} at "
-        f"{to_utc(extremum.et_s)}{extremum.condition.format(*vehicle_names(scenario))} "
+        f"{to_utc(extremum.et_s)}{extremum.condition.format(*names)} "
         f"(cycle {cycle})"
     )

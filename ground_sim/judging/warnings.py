@@ -96,15 +96,26 @@ def _orbit_warning(mission: Mission, cycles: list[Cycle], *, lost: bool) -> str:
 
 
 def _violation_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
-    """Describe the deepest violation of each bound."""
+    """Describe the first of each failure, such as an impact; then each bound's deepest breach."""
+    by_failure: dict[str, dict[int, Violation]] = {}  # by cycle, as several pairs may share one
     by_bound: dict[tuple[int, str], list[Violation]] = {}
     for violation in violations(mission, cycles):
-        by_bound.setdefault((id(violation.constraint), violation.side), []).append(violation)
+        if violation.failure is not None:
+            by_failure.setdefault(violation.failure.text, {})[violation.cycle] = violation
+        else:
+            by_bound.setdefault((id(violation.constraint), violation.side), []).append(violation)
+    for by_cycle in by_failure.values():
+        yield describe_violation(mission, by_cycle[min(by_cycle)]) + _repeats_text(len(by_cycle))
     for repeats in by_bound.values():
         text = describe_violation(mission, max(repeats, key=lambda violation: violation.depth))
-        if more := len(repeats) - 1:
-            text += f", and in {more} more {'cycle' if more == 1 else 'cycles'}"
-        yield f"{text}; likely cause: {_likely_cause(mission, cycles, repeats[0])}"
+        cause = _likely_cause(mission, cycles, repeats[0])
+        yield f"{text}{_repeats_text(len(repeats))}; likely cause: {cause}"
+
+
+def _repeats_text(count: int) -> str:
+    if count == 1:
+        return ""
+    return f", and in {count - 1} more {'cycle' if count == 2 else 'cycles'}"
 
 
 def _likely_cause(mission: Mission, cycles: list[Cycle], violation: Violation) -> str:

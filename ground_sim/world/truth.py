@@ -15,6 +15,13 @@ from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 
+class PropagationError(RunError):
+    """A propagation stopped short, within one integrator step of an impact or where it stalled."""
+
+    arc: Arc  # up to there
+    impact: int | None  # the row of the states that hit the Moon, if one did
+
+
 @dataclass(frozen=True)
 class ForceModel:
     """The Moon, the Earth, the Sun and SRP, and what is added to them."""
@@ -54,10 +61,14 @@ class Truth:
         ending, rows = integrator.integrate(
             self.forces, srp_km_s2, start_s, states.ravel(), float(duration_s)
         )
-        if ending != integrator.FINISHED:
-            what = "hits the Moon" if ending == integrator.HIT_THE_MOON else "cannot be integrated"
-            when = to_utc(et_s + (rows[-1, 0] if len(rows) else 0.0))
-            raise RunError(f"the trajectory {what} at {when}")
         both = rows[:, 1:].reshape(len(rows), 2, len(states), 6)
         points = np.concatenate([both[:, 0], both[:, 1, :, 3:]], axis=2)
-        return Arc(float(et_s), rows[:, 0].copy(), points)
+        arc = Arc(float(et_s), rows[:, 0].copy(), points)
+        if ending == integrator.FINISHED:
+            return arc
+        has_hit = ending == integrator.HIT_THE_MOON
+        what = "hits the Moon" if has_hit else "cannot be integrated"
+        error = PropagationError(f"the trajectory {what} at {to_utc(arc.et_s[-1])}")
+        radii_km = np.linalg.norm(arc.end_states[:, :3], axis=1)
+        error.arc, error.impact = arc, int(radii_km.argmin()) if has_hit else None
+        raise error

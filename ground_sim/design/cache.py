@@ -1,28 +1,20 @@
 """Designs kept on disk, under a digest of everything that they depend on."""
 
 import contextlib
-import hashlib
 import io
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ground_sim._shadowing import require_not_shadowed
+from ground_sim.design.digest import design_digest
 from ground_sim.errors import NoDesignError
-from ground_sim.mission import uploads
 from ground_sim.mission.mission import Mission
-from ground_sim.mission.parameters import parameter_table
-from interfaces import codec
+from ground_sim.scenario.model import Faults, LinkTiming, Vehicle
 from interfaces.support.files import cache_root, write_atomically
 
-_ROOT = Path(__file__).parents[2]
-_IRRELEVANT_KEYS: Any = {
-    **dict.fromkeys(("name", "faults", "link"), True),
-    "vehicles": {"__all__": {"mass_kg", "isp_s"}},
-}
 _FIELDS = ("reference_states", "reference_burns_m_s")
 
 
@@ -33,9 +25,10 @@ def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: b
     """
     if not (mission.scenario.guidance.reference == "designed" or trials):
         return mission
-    path = cache_root() / "designs" / f"{_digest(mission)}-{trials}.npz"
+    essential = _without_irrelevant_keys(mission)
+    path = cache_root() / "designs" / f"{design_digest(essential, is_marginal, trials)}.npz"
     if not (result := _load(path)):
-        result = _compute(mission, is_marginal=is_marginal, trials=trials, progress=progress)
+        result = _compute(essential, is_marginal=is_marginal, trials=trials, progress=progress)
         np.savez(archive := io.BytesIO(), **result)
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -43,6 +36,14 @@ def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: b
     if "refusal" in result:
         raise NoDesignError(str(result["refusal"]))
     return replace(mission, **result)
+
+
+def _without_irrelevant_keys(mission: Mission) -> Mission:
+    """Reset the keys that missions may differ in and share a design, so that it cannot use them."""
+    propellant = {name: Vehicle.model_fields[name].default for name in ("mass_kg", "isp_s")}
+    vehicles = [vehicle.model_copy(update=propellant) for vehicle in mission.scenario.vehicles]
+    changes = {"name": "", "faults": Faults(), "link": LinkTiming(), "vehicles": vehicles}
+    return replace(mission, scenario=mission.scenario.model_copy(update=changes))
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -66,20 +67,3 @@ def _compute(mission: Mission, *, is_marginal: bool, trials: int, progress: bool
     except NoDesignError as error:
         return {"refusal": str(error)}
     return {name: getattr(mission, name) for name in _FIELDS}
-
-
-def _digest(mission: Mission) -> str:
-    scenario, whole = mission.scenario, (mission, 0, len(mission.node_et_s))
-    digest = hashlib.sha256(mission.start_states.tobytes() + version("clarabel").encode())
-    digest.update(scenario.model_dump_json(exclude=_IRRELEVANT_KEYS).encode())
-    for table in (
-        parameter_table(mission),
-        uploads.ephemeris_table(*whole),
-        uploads.baseline_table(*whole),
-        uploads.gravity_table(*whole),
-    ):
-        digest.update(codec.pack_table(table).content if table else b"")
-    for package in ("flight", "ground_sim/design", "ground_sim/analysis", "ground_sim/loop"):
-        for source in sorted((_ROOT / package).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:32]

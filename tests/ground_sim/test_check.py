@@ -65,7 +65,7 @@ def test_the_command_exits_with_2_and_its_flags_can_be_typed(sim):
 
 @pytest.mark.parametrize("command", [["run"], ["campaign", "--samples=2"]])
 def test_a_run_and_a_campaign_check_before_they_design(sim, command, monkeypatch, tmp_path):
-    monkeypatch.setattr(cache, "_digest", lambda mission: pytest.fail("it began a design"))
+    monkeypatch.setattr(cache, "design_digest", lambda *_: pytest.fail("it began a design"))
     status, _, error = sim(*command, *(f"--set={key}={value}" for key, value in NARROW.items()))
     assert (
         status == 2

@@ -4,18 +4,20 @@ import math
 from dataclasses import replace
 
 from flight.planning import new_app
-from ground_sim.errors import NoDesignError
+from ground_sim.errors import InfeasibleError, NoDesignError, RunError
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.judging.cycle import Cycle
+from ground_sim.judging.orbit import LOST_KM, baseline_distances_km
 from ground_sim.judging.violations import describe_violation, violations
 from ground_sim.link.connection import Connection
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
 from ground_sim.mission.uploads import upload_schedule
+from ground_sim.navigation.tracking_filter import FilterDivergedError
 from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from ground_sim.streams import MAX_SEED
-from interfaces.messages import Status
+from interfaces.messages import RefusalCode, RefusedError, Status
 
 _REVOLUTIONS = 10
 _MAX_UNCONVERGED = 0.2  # of a sample's solves
@@ -39,7 +41,7 @@ class _InProcessChannel:
 
 
 def require_flyable(mission: Mission, samples: int) -> None:
-    """Fly `samples` trials, and raise `NoDesignError` if one fails.
+    """Fly `samples` trials, and raise `NoDesignError` if one fails by the design's fault.
 
     Faults and solver caps are a user's experiment, and are left out.
     """
@@ -60,8 +62,25 @@ def require_flyable(mission: Mission, samples: int) -> None:
     for sample in range(samples):
         try:
             fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
-        except CutShortError:
-            raise NoDesignError("a trial flight under its errors lost the orbit") from None
+        except CutShortError as error:
+            raise _diagnosis(mission, error) from None
+
+
+def _diagnosis(mission: Mission, error: CutShortError) -> Exception:
+    """Return the error for a trial that stopped. Only a `NoDesignError` is cached as a verdict."""
+    cause, stopped = error.__cause__, f"stopped at {error}"
+    is_far_off = isinstance(cause, RefusedError) and cause.refusal.code is RefusalCode.IMPLAUSIBLE
+    if is_far_off or (
+        error.cycles and baseline_distances_km(mission, error.cycles).max() > LOST_KM
+    ):
+        return NoDesignError(f"a trial flight under its errors lost the orbit, and {stopped}")
+    if "hits the Moon" in str(cause):
+        return NoDesignError(f"a trial flight under its errors {stopped}")
+    if isinstance(cause, FilterDivergedError) or (
+        isinstance(cause, RefusedError) and cause.refusal.code is RefusalCode.BAD_COVARIANCE
+    ):
+        return InfeasibleError(f"navigation failed in a trial flight, which {stopped}")
+    return RunError(f"a trial flight {stopped}; that is no fault of the design")
 
 
 class _Judge:

@@ -12,6 +12,10 @@ from ground_sim.world.truth import Truth
 from interfaces.schema import Array
 
 
+class FilterDivergedError(RunError):
+    """The filter's covariance is no longer positive definite."""
+
+
 class FilterModel(NamedTuple):
     """The filter's forces, process noise, data cut-off and initial uncertainty."""
 
@@ -72,7 +76,7 @@ class TrackingFilter:
         joint = covariance[np.ix_(self._indices.ravel(), self._indices.ravel())]
         joint = 0.5 * (joint + joint.T)
         if not (np.isfinite(state).all() and _is_positive_definite(joint)):
-            raise RunError(
+            raise FilterDivergedError(
                 "the tracking filter diverged: its covariance is not positive definite. It needs "
                 "more to go on, such as navigation.crosslink_bearing or more vehicles in "
                 "navigation.tracked, or else more navigation.process_noise_mm_s"

@@ -4,12 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from ground_sim import load_scenario
-from ground_sim.design import cache, reference
+from flight.app.dispatch import App
+from ground_sim import InputError, load_scenario
+from ground_sim.design import cache, reference, trial
+from ground_sim.errors import NoDesignError, RunError
 from ground_sim.mission.mission import lay_out
+from ground_sim.navigation import tracking_filter
 from tests.support import ROOT
 
 _START = """
@@ -73,3 +78,50 @@ def test_faults_and_propellant_share_a_design(designs):
     for scenario in (load_scenario("formation"), load_scenario("formation", keys)):
         assert accept(lay_out(scenario)).scenario == scenario
     assert len(designs()) == 1
+
+
+def raising(error):
+    def fail(*_):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken", "told"),
+    [
+        (App, "_carry_out_once", raising(MemoryError()), "flight refused: internal: MemoryError"),
+        (trial, "new_app", lambda: raising(RunError("the app died")), "the app died"),
+    ],
+)
+def test_a_trial_that_breaks_down_is_no_verdict(designs, monkeypatch, owner, name, broken, told):
+    mission = lay_out(load_scenario("single", {"revolutions": 2}))
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, broken)
+        with pytest.raises(RunError, match=told):
+            accept(mission, trials=1)
+    assert not designs()
+    accept(mission, trials=1)
+
+
+def test_a_filter_that_diverges_in_a_trial_is_not_blamed_on_the_design(designs, monkeypatch):
+    monkeypatch.setattr(tracking_filter, "_is_positive_definite", lambda covariance: False)
+    with pytest.raises(InputError, match="the tracking filter diverged") as refusal:
+        accept(lay_out(load_scenario("station", {"revolutions": 2})), trials=1)
+    assert not (isinstance(refusal.value, NoDesignError) or designs())
+
+
+def test_a_trial_that_strikes_the_moon_says_so(designs):
+    mission = lay_out(load_scenario("single", {"revolutions": 2, "thruster.max_burn_m_s": 0.01}))
+    falling = np.hstack([mission.start_states[:, :3], 0.4 * mission.start_states[:, 3:]])
+    with pytest.raises(NoDesignError, match="hits the Moon"):
+        accept(replace(mission, start_states=falling), trials=1)
+    assert designs()
+
+
+def test_a_trial_that_leaves_the_orbit_says_so(designs):
+    mission = lay_out(load_scenario("single", {"revolutions": 2, "thruster.max_burn_m_s": 0.01}))
+    leaving = mission.start_states + np.array([0, 0, 0, 0, 0, -0.2])
+    with pytest.raises(NoDesignError, match="lost the orbit"):
+        accept(replace(mission, start_states=leaving), trials=1)
+    assert designs()

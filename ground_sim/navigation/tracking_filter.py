@@ -7,7 +7,7 @@ import numpy as np
 from ground_sim.errors import RunError
 from ground_sim.navigation.measurements import COLUMNS, ET, KIND, SECOND
 from ground_sim.navigation.propagation import VEHICLE_STATES
-from ground_sim.navigation.updates import Dynamics, filter_span
+from ground_sim.navigation.updates import Dynamics, Gate, filter_span
 from ground_sim.world.truth import Truth
 from interfaces.schema import Array
 
@@ -54,6 +54,17 @@ class TrackingFilter:
         self._covariance = np.diag(np.append(model.start_sigmas, model.bias_sigmas) ** 2)
         self._rows = np.empty((0, COLUMNS))
         self._impulses: list[_Impulse] = []
+        self._gate = Gate.of(len(states))
+
+    @property
+    def rejections(self) -> int:
+        """How many measurements have been left out as outliers."""
+        return int(self._gate.counts[0])
+
+    @property
+    def inflations(self) -> int:
+        """How often the covariance has been widened, to follow an upset."""
+        return int(self._gate.counts[1])
 
     def add_measurements(self, rows: Array) -> None:
         self._rows = np.concatenate([self._rows, rows])
@@ -91,7 +102,9 @@ class TrackingFilter:
             until_et_s = impulse.et_s if impulse else end_et_s
             due, rows = np.split(rows, [np.searchsorted(rows[:, ET], until_et_s, "right")])
             residuals.append(
-                filter_span(self._dynamics, state, covariance, start_et_s, until_et_s, due)
+                filter_span(
+                    self._dynamics, self._gate, state, covariance, start_et_s, until_et_s, due
+                )
             )
             if impulse:
                 state[self._indices] += impulse.jumps

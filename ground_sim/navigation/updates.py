@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ground_sim.covariance import innovation_variance, scalar_measurement_update
 from ground_sim.navigation.measurements import (
@@ -24,8 +25,12 @@ from ground_sim.world.forces import Forces
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
-GATE_SIGMAS = 7.0  # a residual beyond it means that the filter has lost its way
-_INFLATION_SIGMAS = np.repeat([10.0, 5e-5], 3)  # then added to the covariance, in km and km/s
+GATE_SIGMAS = 7.0  # a residual beyond it is an outlier, or else the state was upset
+# An upset that barely trips the gate stays under it afterwards, so less confirms one. After a true
+# outlier, a residual passes this by chance once in 16,000.
+_CONFIRMING_SIGMAS = 4.0
+_INFLATION_SIGMAS = np.repeat([10.0, 5e-5], 3)  # added after an upset, in km and km/s
+_REJECT, _INFLATE, _ACCEPT = range(3)
 
 
 class Dynamics(NamedTuple):
@@ -35,6 +40,39 @@ class Dynamics(NamedTuple):
     origin_et_s: float  # the start of the forces' ephemeris
     srp_km_s2: Array  # [vehicle], nominal
     noise_km2_s3: float  # the spectral density of the process noise
+
+
+class Gate(NamedTuple):
+    """The history that tells an outlier from an upset, such as a missed burn.
+
+    A link is a vehicle and the sites, or a pair of vehicles. A residual beyond the gate is
+    rejected. If its link has a large residual at its next epoch too, there was an upset.
+    """
+
+    last_et_s: Array  # [first, second]: each link's latest epoch
+    epochs_since_trip: Array  # [first, second]: since it last had a row rejected or an upset
+    counts: NDArray[np.int64]  # of rejected measurements, and of inflations
+
+    @classmethod
+    def of(cls, vehicles: int) -> "Gate":
+        shape = (vehicles, vehicles + 1)  # `NONE`, for the sites, indexes the last column
+        return cls(np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(2, np.int64))
+
+
+@kernel
+def _screen(gate: Gate, row: Array, residual: float) -> int:
+    """Return what to do with a row whose residual is this many σ, and record it in the gate."""
+    link = int(row[FIRST]), int(row[SECOND])
+    if row[ET] > gate.last_et_s[link]:  # one bad epoch may spoil all of a link's rows
+        gate.last_et_s[link] = row[ET]
+        gate.epochs_since_trip[link] += 1
+    is_suspect = gate.epochs_since_trip[link] == 1
+    if abs(residual) <= (_CONFIRMING_SIGMAS if is_suspect else GATE_SIGMAS):
+        return _ACCEPT
+    action = _INFLATE if is_suspect else _REJECT
+    gate.epochs_since_trip[link] = 0
+    gate.counts[action] += 1
+    return action
 
 
 @kernel
@@ -100,6 +138,7 @@ def _inflate(row: Array, covariance: Array) -> None:
 @kernel
 def filter_span(
     dynamics: Dynamics,
+    gate: Gate,
     state: Array,
     covariance: Array,
     start_et_s: float,
@@ -117,7 +156,10 @@ def filter_span(
         noise = row[SIGMA] ** 2 + _curvature_variance(row, covariance, range_km)
         variance = innovation_variance(covariance, partials, noise, cross)
         residuals[index] = (row[VALUE] - value) / math.sqrt(variance)
-        if not abs(residuals[index]) <= GATE_SIGMAS:
+        action = _screen(gate, row, residuals[index])
+        if action == _REJECT:
+            continue
+        if action == _INFLATE:
             _inflate(row, covariance)
             noise = row[SIGMA] ** 2 + _curvature_variance(row, covariance, range_km)
             variance = innovation_variance(covariance, partials, noise, cross)

@@ -7,6 +7,8 @@ import spiceypy
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run
 from ground_sim.baseline.nodes import true_anomaly_rad
+from ground_sim.flying.navigators import Tracking
+from ground_sim.flying.noise import Noise
 from ground_sim.judging.estimates import NavigationErrors
 from ground_sim.mission.mission import lay_out
 from ground_sim.navigation import measurements as m
@@ -127,6 +129,55 @@ def test_kilometres_of_common_error_leave_a_close_formation_its_corridor():
     sigmas_km = NavigationErrors.of(cycles).sigmas[0, :, :3].max(axis=1)
     assert sigmas_km[0] > 0.5 and sigmas_km[2] < 0.01
     assert not (summary["range_violated"] or summary["fallback_cycles"])
+
+
+def tracked_leg(spoil=lambda rows: rows, unknown_m_s=0.0):
+    """The filter after a leg of `gateway`, its estimate, and the true states."""
+    mission, arc, _ = first_leg()
+    srp_km_s2, states = nominal_srp_km_s2(mission.scenario), mission.start_states.copy()
+    tracking = Tracking(mission, states, srp_km_s2, Noise(mission.scenario, 0, 0))
+    states[1, 3] += unknown_m_s / 1e3
+    arc = mission.truth.propagate(arc.start_et_s, states, 5e5, srp_km_s2)
+    tracking.filter.add_measurements(spoil(tracking._instruments.measure(arc)))
+    return tracking.filter, tracking.filter.solution(arc.start_et_s + 5e5), arc.end_states
+
+
+@pytest.mark.parametrize(
+    ("kinds", "second"),
+    [
+        ([m.RANGE], m.NONE),
+        ([m.RANGE_RATE], m.NONE),
+        ([m.RANGE], 1),
+        ([m.BEARING], 1),
+        ([m.BEARING, m.RANGE, m.RANGE_RATE], 1),
+    ],
+)
+def test_isolated_outliers_are_counted_and_change_the_estimate_no_more_than_gaps(kinds, second):
+    def chosen(rows):
+        link = (rows[:, m.FIRST] == 0) & (rows[:, m.SECOND] == second)
+        epochs = np.unique(rows[link, m.ET])[[20, 25]]
+        return link & np.isin(rows[:, m.KIND], kinds) & np.isin(rows[:, m.ET], epochs)
+
+    def spoiled(rows):
+        rows[:, m.VALUE] += 100 * rows[:, m.SIGMA] * chosen(rows)
+        return rows
+
+    tracker, solution, _ = tracked_leg(spoiled)
+    _, without, _ = tracked_leg(lambda rows: rows[~chosen(rows)])
+    sigmas = np.sqrt(without.joint_covariance.diagonal())
+    assert (np.abs(solution.states - without.states).ravel() < 0.01 * sigmas).all()
+    np.testing.assert_allclose(np.sqrt(solution.joint_covariance.diagonal()), sigmas, rtol=0.01)
+    assert tracker.rejections == len(solution.residuals) - len(without.residuals) >= 2
+    assert tracker.inflations == 0
+
+
+@pytest.mark.parametrize("unknown_m_s", [0.03, 0.1, 1.0])
+def test_a_burn_that_the_filter_was_not_told_of_is_followed(unknown_m_s):
+    tracker, solution, true_states = tracked_leg(unknown_m_s=unknown_m_s)
+    sigmas = np.sqrt(solution.joint_covariance.diagonal())
+    assert tracker.inflations and tracker.rejections < 10
+    assert (np.abs(solution.states - true_states).ravel() < 4 * sigmas).all()
+    assert sigmas[6:9].max() < 1
 
 
 def test_no_data_after_the_cut_off_is_used():

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import config
 
 from interfaces import limits
 from interfaces.support.files import cache_root
@@ -30,6 +31,7 @@ def kernel_cache(package: str) -> Path:
     toolchain = (platform.machine(), sys.version, numba.__version__, np.__version__)
     digest = hashlib.sha256(" ".join(toolchain).encode() + Path(__file__).read_bytes())
     digest.update(Path(limits.__file__).read_bytes())
+    digest.update(b"checked" if config.BOUNDSCHECK else b"unchecked")  # type: ignore[attr-defined]
     paths = sorted(Path(sys.modules[package].__path__[0]).rglob("*.py"))
     sources = {path: path.read_bytes() for path in paths}
     folders = {path.parent for path, source in sources.items() if b"support.compiled" in source}

@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import compiler, serialize, sigutils
+from numba.core import compiler, config, serialize, sigutils
 
 from interfaces.support.files import write_atomically
 
@@ -50,7 +50,9 @@ class KernelStore:
         pass
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = repr((sigutils.normalize_signature(signature)[0], codegen.magic_tuple()))
+        config.reload_config()  # as the compiler will: the environment may have changed
+        is_checked = bool(config.BOUNDSCHECK)  # type: ignore[attr-defined]
+        key = repr((sigutils.normalize_signature(signature)[0], codegen.magic_tuple(), is_checked))
         path = self.cache_path / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:12]}.nbc"
         _used_paths.add(path)
         return path

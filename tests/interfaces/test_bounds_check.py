@@ -63,3 +63,9 @@ def test_kernels_with_and_without_bounds_checks_are_cached_apart(outcomes):
     assert outcomes("1") == ["raised-intact-compiled"] * 3
     assert outcomes("0") == ["written-cached"] * 3
     assert outcomes("1") == ["raised-intact-cached"] * 3
+
+
+def test_the_setting_may_change_after_the_kernels_are_imported(outcomes):
+    """numba reads its environment again at each compilation."""
+    assert outcomes(None, "os.environ['NUMBA_BOUNDSCHECK'] = '1'") == ["raised-intact-compiled"] * 3
+    assert outcomes(None) == ["written-compiled"] * 3

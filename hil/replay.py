@@ -1,21 +1,30 @@
 """Feeding a link log's requests to a flight app, and finding where its replies first differ."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import is_dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ground_sim.errors import InputError, RunError
 from ground_sim.formats.text import read_bytes
 from interfaces import codec
+from interfaces.features import features_used
 from interfaces.link import Link, LinkError
 from interfaces.link_log import unpack_log
-from interfaces.messages import RefusedError, Reply, Request
-from interfaces.schema import to_plain
+from interfaces.messages import GetHousekeeping, Housekeeping, RefusedError, Reply, Request
+from interfaces.schema import Field, fields_of, to_plain
 
 MAX_LOG_BYTES = 2**30
 _NEVER_COMPARED = {"solve_ms", "detail"}
-_ONLY_EXACTLY = {"iterations", "defects", "forecasts", "rung", "cause"}  # they depend on the method
+# Optional fields that describe the method. An app need not offer their features.
+_DIAGNOSTICS = {"events", "extrema", "solver", "solver_calls", "integration_error_km"}
+# Fields that depend on the method. The filter's states and covariances follow the earlier burns.
+_ONLY_EXACTLY = _DIAGNOSTICS | {
+    "iterations", "defects", "forecasts", "rung", "cause", "states", "covariances",
+}  # fmt: skip
 
 
 def read_log(path: Path) -> list[tuple[Request, Reply]]:
@@ -37,33 +46,59 @@ def first_difference(
 
     With a tolerance, burns may differ by it on each axis, and the method may differ freely.
     """
-    skipped = _NEVER_COMPARED | (set() if tolerance_m_s is None else _ONLY_EXACTLY)
+    # A log does not list its app's features, so only its replies can show them.
+    logged_features = features_used(tuple(reply for _, reply in log))
+    offered_features: Collection[str] = ()
+    if logged_features and tolerance_m_s is None:
+        health = _ask(link, GetHousekeeping(), "housekeeping")
+        offered_features = health.features if isinstance(health, Housekeeping) else ()
+    comparison = _Comparison(tolerance_m_s, logged_features, offered_features)
     for index, (request, logged) in enumerate(log):
         where = f"exchange {index} ({type(request).__name__})"
-        try:
-            reply = link.ask(request)
-        except LinkError as error:
-            raise RunError(f"{where}: {error}") from None
+        reply = _ask(link, request, where)
         if type(reply) is not type(logged):
             detail = f" ({reply.detail})" if hasattr(reply, "detail") else ""
             return f"{where}: logged {type(logged).__name__}, got {type(reply).__name__}{detail}"
-        replied = to_plain(reply)
-        for name, value in to_plain(logged).items():
-            allowed = (tolerance_m_s or 0.0) if name == "burns_m_s" else 0.0
-            if name not in skipped:
-                for difference in _differences(name, value, replied[name], allowed):
-                    return f"{where}: {difference}"
+        for difference in comparison.differences("", logged, reply):
+            return f"{where}: {difference}"
     return None
 
 
-def _differences(name: str, logged: Any, got: Any, allowed: float) -> Iterator[str]:
-    if isinstance(logged, list) and isinstance(got, list):
-        for index, (one, other) in enumerate(zip_longest(logged, got)):
-            yield from _differences(f"{name}[{index}]", one, other, allowed)
-    elif isinstance(logged, dict) and isinstance(got, dict):
-        for key, value in logged.items():
-            yield from _differences(f"{name}.{key}", value, got.get(key), allowed)
-    elif logged != got and not (
-        type(logged) is type(got) is float and abs(logged - got) <= allowed
-    ):
-        yield f"{name}: logged {logged!r}, got {got!r}"
+def _ask(link: Link, request: Request, where: str) -> Reply:
+    try:
+        return link.ask(request)
+    except LinkError as error:
+        raise RunError(f"{where}: {error}") from None
+
+
+class _Comparison(NamedTuple):
+    tolerance_m_s: float | None
+    logged_features: Collection[str]
+    offered_features: Collection[str]  # by the app under test
+
+    def differences(self, path: str, logged: Any, got: Any) -> Iterator[str]:
+        """Describe each difference between two records, or between parts of them at `path`."""
+        if is_dataclass(logged) and is_dataclass(got):
+            fields = fields_of(type(logged))  # type: ignore[arg-type]
+            for name in (field.name for field in fields if self._is_compared(field)):
+                yield from self.differences(
+                    f"{path}.{name}" if path else name, getattr(logged, name), getattr(got, name)
+                )
+        elif isinstance(logged, tuple | np.ndarray) and isinstance(got, tuple | np.ndarray):
+            for index, items in enumerate(zip_longest(logged, got)):
+                yield from self.differences(f"{path}[{index}]", *items)
+        elif not self._agree(path, logged, got):
+            yield f"{path}: logged {to_plain(logged)!r}, got {to_plain(got)!r}"
+
+    def _agree(self, path: str, logged: Any, got: Any) -> bool:
+        if path.startswith("burns_m_s") and isinstance(logged, float) and isinstance(got, float):
+            return abs(logged - got) <= (self.tolerance_m_s or 0.0)
+        return bool(to_plain(logged) == to_plain(got))
+
+    def _is_compared(self, field: Field) -> bool:
+        name, feature = field.name, field.spec.feature
+        if name in _NEVER_COMPARED or (self.tolerance_m_s is not None and name in _ONLY_EXACTLY):
+            return False
+        if feature and feature not in self.logged_features:
+            return False
+        return name not in _DIAGNOSTICS or feature in self.offered_features

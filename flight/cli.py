@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import threading
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from flight.app.server import Server, is_local
@@ -20,16 +21,17 @@ def main(argv: list[str] | None = None) -> int:
             "nrho-flight: NUMBA_DISABLE_JIT is ignored: a solve would take minutes", file=sys.stderr
         )
     try:
-        _run(arguments)
+        with ExitStack() as stack:
+            return _run(arguments, stack)
     except ValueError as error:
         print(f"nrho-flight: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        pass
-    return 0
+        return 0
 
 
-def _run(arguments: argparse.Namespace) -> None:
+def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
+    """Serve for ever, or return 1 if the checkpoint cannot be read."""
     if "://" not in arguments.bind:
         raise ValueError(f"--bind {arguments.bind}: an endpoint looks like tcp://127.0.0.1:5555")
     if not (is_local(arguments.bind) or arguments.keys or arguments.insecure):
@@ -42,7 +44,7 @@ def _run(arguments: argparse.Namespace) -> None:
     logging.basicConfig(format="nrho-flight: %(message)s")
 
     # Loading numba is slow, so it waits until the arguments are known to be good.
-    from flight.app.checkpoint import Checkpoint
+    from flight.app.checkpoint import Checkpoint, UnreadableError
     from flight.app.dispatch import App
     from flight.app.precompile import compile_in_children
     from flight.app.warm_up import warm_up
@@ -57,7 +59,13 @@ def _run(arguments: argparse.Namespace) -> None:
         if arguments.state_dir:
             Checkpoint(arguments.state_dir).close()  # fail before compiling
         compile_in_children(without, watch_stdin)
-        app = App(Checkpoint(arguments.state_dir) if arguments.state_dir else None, without)
+        checkpoint = None
+        if arguments.state_dir:
+            checkpoint = stack.enter_context(closing(Checkpoint(arguments.state_dir)))
+        app = App(checkpoint, without)
+    except UnreadableError as error:
+        print(f"nrho-flight: {error}", file=sys.stderr)
+        return 1
     except OSError as error:
         raise ValueError(f"--state-dir {arguments.state_dir}: {error.strerror}") from None
     if arguments.state_dir and not is_writable(arguments.state_dir):
@@ -68,7 +76,7 @@ def _run(arguments: argparse.Namespace) -> None:
     warm_up(without)
     server = Server(arguments.bind, arguments.keys)
     print(f"ready {server.endpoint}", flush=True)
-    server.serve(app.answer)
+    return server.serve(app.answer)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import stat
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,14 +20,21 @@ from interfaces import codec, limits
 from interfaces.features import Feature
 from interfaces.messages import Command, LoadTable, RefusedError
 from interfaces.schema import Array, FieldError, Spec, describe, from_plain, to_plain
-from interfaces.support.files import write_atomically
+from interfaces.support.files import path_exists, write_atomically
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 8 * limits.MAX_MESSAGE_BYTES
+_RETRY_DELAYS_S = (0.1, 0.3, 1.0)
+_TRANSIENT_ERRORS = (errno.EIO, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+_BROKEN_LINK_ERRORS = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
 
 
 class DamagedError(Exception):
-    """The checkpoint cannot be trusted."""
+    """The checkpoint's content is wrong, or it is no regular file."""
+
+
+class UnreadableError(Exception):
+    """The checkpoint could not be read. It may be good, so the app must not start without it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +70,14 @@ class Checkpoint:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=0)
-            for draft in folder.glob(".checkpoint.*.part"):  # left by a power cut
-                draft.unlink()
+            with suppress(OSError):
+                for draft in folder.glob(".checkpoint.*.part"):  # left by a power cut
+                    draft.unlink()
         except filelock.Timeout:
             raise OSError(0, "another flight app is using it") from None
         except OSError as error:  # a full or read-only disk is reported at each save
+            if error.errno in _TRANSIENT_ERRORS:  # another app may hold the lock
+                raise
             if not folder.is_dir() and error.errno not in (errno.ENOSPC, errno.EROFS):
                 raise
 
@@ -102,7 +114,7 @@ class Checkpoint:
     def _invalidate(self) -> None:
         """Empty the file, then remove it: in a read-only folder, only the first is possible."""
         with suppress(OSError):
-            if self.path.exists():
+            if path_exists(self.path):
                 with suppress(OSError), self.path.open("r+b") as stream:
                     stream.truncate()
                     os.fsync(stream.fileno())
@@ -111,21 +123,43 @@ class Checkpoint:
             self.session = None
 
     def load(self) -> tuple[State, dict[str, int]] | None:
-        """Return the saved state and counters, or None if there is no checkpoint."""
-        if not os.path.lexists(self.path):
-            return None
+        """Return the saved state and counters, or None if there is no checkpoint.
+
+        Raises `DamagedError` after setting the file aside, or `UnreadableError` and leaves it.
+        """
         try:
-            return self._read()
-        except (RefusedError, FieldError, OSError) as error:
+            content = self._read_with_retries()
+            return None if content is None else self._decode(content)
+        except (RefusedError, FieldError, DamagedError) as error:
             message = f"{self.path} is not used ({error})"
             with suppress(OSError):
                 renamed = self.path.replace(self.path.with_suffix(".damaged"))
                 message += f"; it is now {renamed.name}"
             raise DamagedError(message) from None
 
-    def _read(self) -> tuple[State, dict[str, int]]:
+    def _read_with_retries(self) -> bytes | None:
+        for delay_s in _RETRY_DELAYS_S:
+            with suppress(OSError):
+                return self._read()
+            time.sleep(delay_s)
+        try:
+            return self._read()
+        except OSError as error:
+            raise UnreadableError(
+                f"{self.path} cannot be read ({error.strerror}), and is left as it is. Without it "
+                "a burn could be commanded twice: start again once it can be read, or remove it"
+            ) from None
+
+    def _read(self) -> bytes | None:
+        if not path_exists(self.path):
+            return None
+        if not _is_regular_file(self.path):  # opening a pipe would block
+            raise DamagedError("not a regular file")
         with self.path.open("rb") as stream:
-            entries = codec.unseal(stream.read(_MAX_BYTES))
+            return stream.read(_MAX_BYTES)
+
+    def _decode(self, content: bytes) -> tuple[State, dict[str, int]]:
+        entries = codec.unseal(content)
         if (version := entries.get("nrho_checkpoint_version")) != FORMAT_VERSION:
             raise FieldError(
                 f"format version {describe(version)}; this release reads {FORMAT_VERSION}"
@@ -148,3 +182,13 @@ class Checkpoint:
         )
         self.session = stored.session
         return state, stored.counters
+
+
+def _is_regular_file(path: Path) -> bool:
+    """Follow any link. Unlike `Path.is_file`, raise `OSError` if the answer is not known."""
+    try:
+        return stat.S_ISREG(path.stat().st_mode)
+    except OSError as error:
+        if error.errno in _BROKEN_LINK_ERRORS:
+            return False
+        raise

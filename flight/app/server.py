@@ -2,19 +2,20 @@
 
 import errno
 import ipaddress
-import os
 import socket
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import zmq
 from zmq.utils import z85
 
 from flight.app.peer import BrokenPeerError, Peer
 from interfaces import keys, limits
+from interfaces.support.files import path_exists
 
 _MAX_PEERS = 64
 _MAX_BUFFERED_BYTES = 24 * limits.MAX_MESSAGE_BYTES  # of all peers' unfinished messages
@@ -64,7 +65,7 @@ class Server:
     def close(self) -> None:
         self._context.destroy()
 
-    def serve(self, answer: Callable[[bytes], bytes]) -> None:
+    def serve(self, answer: Callable[[bytes], bytes]) -> NoReturn:
         """Reply to each request frame with `answer(frame)`, for ever."""
         while True:
             ready = self._poll()
@@ -135,9 +136,15 @@ class Server:
 def _require_free(endpoint: str) -> None:
     """Refuse an `ipc` path that another app or a file has, since ZeroMQ would take it over."""
     name = endpoint.removeprefix("ipc://")
-    if sys.platform == "win32" or name == endpoint or not os.path.lexists(name):
+    if sys.platform == "win32" or name == endpoint:
         return
-    if not Path(name).is_socket():
+    try:
+        if not path_exists(Path(name)):
+            return
+        is_socket = Path(name).is_socket()
+    except OSError as error:
+        raise ValueError(f"cannot bind {endpoint!r}: {error.strerror}") from None
+    if not is_socket:
         raise ValueError(
             f"cannot bind {endpoint!r}: that is a file of another kind; give a free path"
         )

@@ -1,4 +1,4 @@
-"""Atomic file writes, and the cache folder."""
+"""Atomic file writes, tests of paths, and the cache folder."""
 
 import os
 import tempfile
@@ -35,6 +35,18 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> No
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def path_exists(path: Path) -> bool:
+    """Return whether anything has that name. Raises `OSError` if that cannot be found out.
+
+    `os.path.lexists`, and `Path.exists` from Python 3.14, take any error for absence.
+    """
+    try:
+        os.lstat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
 
 
 def cache_root() -> Path:

@@ -3,12 +3,16 @@ import os
 import random
 import signal
 import threading
+import time
 from contextlib import closing
 from pathlib import Path
 from unittest.mock import Mock
 
+import filelock
 import pytest
 
+from flight import cli
+from flight.app import precompile, warm_up
 from flight.app.checkpoint import Checkpoint
 from flight.app.dispatch import App
 from ground_sim import load_scenario
@@ -53,6 +57,89 @@ def test_a_damaged_checkpoint_is_reported_kept_and_not_used(tmp_path, damage, ca
     assert [event.kind for event in health.events] == [EventKind.CHECKPOINT_DAMAGED]
     assert "damaged checkpoint" in caplog.text
     assert path.with_suffix(".damaged").read_bytes() == damaged
+
+
+def fail_to_read(monkeypatch, path, step, code, times):
+    """Make the first `times` tries to "stat", "open" or "read" `path` fail with that errno."""
+    errors = [OSError(code, os.strerror(code))] * times
+
+    def failing(real):
+        def call(target, *arguments, **options):
+            if str(target) != str(path) or not errors:
+                return real(target, *arguments, **options)
+            if step == "read":
+                return closing(Mock(read=Mock(side_effect=errors.pop())))
+            raise errors.pop()
+
+        return call
+
+    for owner, name in [(os, "stat"), (os, "lstat")] if step == "stat" else [(Path, "open")]:
+        monkeypatch.setattr(owner, name, failing(getattr(owner, name)))
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+
+
+READ_ERRORS = pytest.mark.parametrize(
+    ("step", "code"),
+    [
+        ("stat", errno.EIO),
+        ("stat", errno.EACCES),
+        ("open", errno.EMFILE),
+        ("open", errno.EACCES),
+        ("read", errno.EIO),
+        ("read", errno.ENOMEM),
+    ],
+)
+
+
+@READ_ERRORS
+def test_a_passing_read_error_loses_no_checkpoint(tmp_path, monkeypatch, step, code):
+    frames = requests_of("formation")[:5]
+    replies = [answer_after_a_restart(tmp_path, frame) for frame in frames]
+    fail_to_read(monkeypatch, tmp_path / "checkpoint", step, code, times=2)
+    assert answer_after_a_restart(tmp_path, frames[-1]) == replies[-1]
+    assert not list(tmp_path.glob("*.damaged"))
+
+
+@READ_ERRORS
+def test_a_lasting_read_error_stops_the_start_and_leaves_the_file(
+    tmp_path, monkeypatch, capsys, step, code
+):
+    frames = requests_of("formation")[:5]
+    replies = [answer_after_a_restart(tmp_path, frame) for frame in frames]
+    with monkeypatch.context() as faulty:
+        faulty.setattr(precompile, "compile_in_children", lambda *_: None)
+        faulty.setattr(warm_up, "warm_up", lambda *_: pytest.fail("it started"))
+        fail_to_read(faulty, tmp_path / "checkpoint", step, code, times=1000)
+        assert cli.main(["--bind", "tcp://127.0.0.1:*", "--state-dir", str(tmp_path)]) == 1
+    assert f"checkpoint cannot be read ({os.strerror(code)})" in capsys.readouterr().err
+    assert answer_after_a_restart(tmp_path, frames[-1]) == replies[-1]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        Path.mkdir,
+        os.mkfifo,
+        lambda path: path.symlink_to("gone"),
+        lambda path: path.symlink_to(path),
+    ],
+    ids=["folder", "pipe", "dangling link", "looping link"],
+)
+def test_a_checkpoint_that_is_no_regular_file_is_damaged(tmp_path, make):
+    make(tmp_path / "checkpoint")
+    with closing(Checkpoint(tmp_path)) as checkpoint:
+        health = probe(App(checkpoint)).housekeeping()
+    assert [event.kind for event in health.events] == [EventKind.CHECKPOINT_DAMAGED]
+    assert os.path.lexists(tmp_path / "checkpoint.damaged")
+
+
+@pytest.mark.parametrize("code", [errno.EIO, errno.EMFILE])
+def test_a_passing_error_does_not_let_a_second_app_past_the_lock(tmp_path, monkeypatch, code):
+    with closing(Checkpoint(tmp_path)):
+        error = OSError(code, os.strerror(code))
+        monkeypatch.setattr(filelock.FileLock, "acquire", Mock(side_effect=error))
+        with pytest.raises(OSError, match=os.strerror(code)):
+            Checkpoint(tmp_path)
 
 
 def test_two_apps_cannot_share_a_folder(tmp_path):
@@ -136,6 +223,18 @@ def test_a_read_only_folder_never_lets_a_burn_be_commanded_twice(
     )
     later = body(answer_after_a_restart(tmp_path, as_a_new_request(frames[4])))
     assert ("burns_m_s" in later) == (burns == 0)
+
+
+def test_an_old_checkpoint_that_cannot_be_seen_is_not_taken_for_removed(tmp_path, monkeypatch):
+    frames = requests_of("formation")
+    with closing(Checkpoint(tmp_path)) as checkpoint:
+        app = App(checkpoint)
+        for frame in frames[:4]:
+            app.answer(frame)
+        refuse(monkeypatch, "wb", "r+b")
+        fail_to_read(monkeypatch, checkpoint.path, "stat", errno.EIO, times=1000)
+        monkeypatch.setattr(Path, "exists", os.path.exists)  # as it is from Python 3.14
+        assert body(app.answer(frames[4])).get("code") == "internal"
 
 
 def test_on_a_read_only_card_a_new_session_flies(tmp_path, monkeypatch):

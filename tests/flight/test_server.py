@@ -1,3 +1,5 @@
+import errno
+import os
 import socket
 import subprocess
 import sys
@@ -5,6 +7,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import osqp
@@ -73,6 +76,15 @@ def test_an_ipc_path_is_taken_from_no_other_app_and_no_file(capsys):
             dead.bind(f"{folder}/left")
         first.close()
         Server(f"ipc://{folder}/left").close()
+
+
+def test_an_ipc_path_that_cannot_be_examined_is_not_taken(monkeypatch):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "file")).write_text("mine")
+        with monkeypatch.context() as faulty, pytest.raises(ValueError, match="I/O error"):
+            faulty.setattr(os, "lstat", Mock(side_effect=OSError(errno.EIO, "I/O error")))
+            Server(f"ipc://{path}").close()
+        assert path.read_text() == "mine"
 
 
 def test_ctrl_c_inside_osqp_is_not_swallowed(monkeypatch):

@@ -13,6 +13,7 @@ from ground_sim.scenario.loader import DEFAULT, built_in_names
 from ground_sim.scenario.template import commented_scenario
 from ground_sim.studies.campaign.runner import run_campaign
 from ground_sim.studies.single_run import run
+from interfaces.support.files import path_exists
 
 _APP_OPTIONS = ("connect", "keys", "controller", "skip_check")
 
@@ -129,7 +130,7 @@ def _scenario(arguments: argparse.Namespace) -> None:
     text = commented_scenario(arguments.base)
     if arguments.out is None:
         print(text, end="")
-    elif arguments.out.exists():
+    elif path_exists(arguments.out):
         raise InputError(f"--out {arguments.out} exists; name a new file")
     else:
         require_writable(arguments.out.parent)

@@ -24,6 +24,7 @@ from ground_sim.studies.campaign import engines
 from ground_sim.studies.campaign.runner import MAX_SAMPLES, as_epoch_list, at_epochs, run_campaign
 from ground_sim.studies.preparation import input_files, prepare
 from ground_sim.world.epochs import Epoch
+from interfaces.support.files import path_exists
 
 MAX_SETTINGS = 1000
 CONTROLLER, FLIGHT = "controller", "flight"
@@ -96,7 +97,7 @@ def sweep(
         for setting in candidates:
             settings.append(_check_setting(setting, epochs[:samples]))
             bar.update()
-    if out is not None and not Path(out, "sweep.csv").exists():  # it marks the folder as a sweep's
+    if out is not None and not path_exists(Path(out, "sweep.csv")):  # it marks a sweep's folder
         write_files(Path(out), {"sweep.csv": csv_bytes(list(vary), [])})
     for setting in settings:
         summary, folder = None, None

@@ -4,7 +4,6 @@ It is a sequence of length-prefixed msgpack maps with CRCs: a header, then the s
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -104,10 +103,13 @@ def _folder_in_use(path: Path, fault: str) -> InputError:
 
 def stored_identity(folder: Path) -> dict[str, Any]:
     """Return the identity of the campaign whose samples the folder holds; empty if none."""
-    with suppress(OSError):
-        if len(entries := list(islice(_entries(folder / FILE_NAME), 2))) == 2:
-            return dict(entries[0][0].get("identity", {}))
-    return {}
+    try:
+        entries = list(islice(_entries(folder / FILE_NAME), 2))
+    except (FileNotFoundError, IsADirectoryError):
+        return {}
+    except OSError as error:
+        raise RunError(f"cannot read {folder / FILE_NAME}: {error.strerror}") from None
+    return dict(entries[0][0].get("identity", {})) if len(entries) == 2 else {}
 
 
 def read_records(folder: Path) -> Iterator[SampleRecord]:

@@ -86,6 +86,8 @@ def run_campaign(
     scenario, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
     samples = whole_number("samples", samples, 1, MAX_SAMPLES)
     workers = engines.validate_workers(workers, scheduler, connect)
+    if out is not None:
+        require_results_folder(Path(out), "campaign")
     stored = stored_identity(Path(out)) if out is not None and not overwrite else {}
     scenario = with_keys(scenario, former_defaults(stored, scenario))
     scenarios = at_epochs(scenario, epochs)
@@ -99,7 +101,6 @@ def run_campaign(
     }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        require_results_folder(folder, "campaign")
         if stored:  # fail before the slow design
             require_same_campaign(folder, stored, identity)
         lacking: frozenset[Feature] = frozenset()

@@ -26,7 +26,7 @@ test-lowest: .venv/.has-core
 
 test-released: .venv/.has-test
 	tests/released/unpack.sh build/released
-	NRHO_RELEASED=build/released $(BIN)/pytest -n 2 tests/released
+	NRHO_RELEASED=build/released $(BIN)/pytest -n 2 --dist loadgroup tests/released
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

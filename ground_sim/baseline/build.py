@@ -9,6 +9,7 @@ import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.families import Family, Orbit, knot_fractions
+from ground_sim.baseline.phasing import converge_behind_default
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.shooting import KnotWeights, NotBallisticError, converge
 from ground_sim.errors import InputError, RunError
@@ -40,8 +41,13 @@ def build_baseline(
     lag_s: float = 0.0,
     on_step: Callable[[float], None] = lambda defect_km: None,
 ) -> Baseline:
-    """Return a baseline over the span, from a guess with an apolune `lag_s` after NASA's."""
-    start_et_s = to_et(NASA_APOLUNE) + lag_s
+    """Return a baseline that covers the span.
+
+    A 9:2 southern NRHO is `lag_s` behind the default baseline. For any other orbit, the three-body
+    guess starts a revolution `lag_s` after NASA's apolune.
+    """
+    nasa_et_s = to_et(NASA_APOLUNE)
+    start_et_s = nasa_et_s + lag_s
     first = math.floor((span_et_s[0] - start_et_s) / orbit.period_s)
     last = math.ceil((span_et_s[1] - start_et_s) / orbit.period_s)
     if not (span_et_s[0] < span_et_s[1] and last - first <= MAX_REVOLUTIONS):
@@ -50,20 +56,26 @@ def build_baseline(
             f"and by at most {MAX_REVOLUTIONS} revolutions"
         )
     revolutions = range(first - SPARE_REVOLUTIONS, last + SPARE_REVOLUTIONS + 1)
-    et_s, states = stacked_knots(orbit, start_et_s, revolutions)
     description = f"Ballistic {_orbit_name(orbit)} computed by nrho-guidance; not NASA's file"
-    epoch_weight = 0.0 if is_9_2_nrho(orbit) else 1.0
-    weights = KnotWeights(np.ones(len(et_s)), np.full(len(et_s), epoch_weight))
+    ends_s = orbit.period_s * np.array([first, last])
+    # The built-in NRHOs are made by this very call, so it must not depend on them.
+    is_built_in = lag_s == 0 and span_et_s == tuple(map(to_et, DEFAULT_SPAN))
+    follows_default = is_9_2_nrho(orbit) and not orbit.kind.northern and not is_built_in
+    et_s, states = stacked_knots(orbit, nasa_et_s if follows_default else start_et_s, revolutions)
+    guess = Baseline(description, et_s, states, model, srp_km_s2)
     try:
-        solution = converge(Baseline(description, et_s, states, model, srp_km_s2), weights, on_step)
+        if follows_default:
+            solution = converge_behind_default(guess, tuple(nasa_et_s + ends_s), lag_s, on_step)
+        else:
+            epoch_weights = np.full(len(et_s), 0.0 if is_9_2_nrho(orbit) else 1.0)
+            solution = converge(guess, KnotWeights(np.ones(len(et_s)), epoch_weights), on_step)
     except NotBallisticError as error:
         raise RunError(
             f"the {_orbit_name(orbit)} did not become ballistic: {error}. At some periods the "
             "Moon's own eccentricity breaks the orbit up. Try a shorter span, another --lag, or "
             f"{_ROBUST_PERIODS_DAYS[orbit.kind.family]} days"
         ) from None
-    ends_et_s = start_et_s + orbit.period_s * np.array([first, last])
-    baseline = trimmed(solution, *ends_et_s)
+    baseline = trimmed(solution, *(start_et_s + ends_s))
     _warn_if_irregular(baseline, orbit)
     return baseline
 

@@ -51,7 +51,9 @@ def add_commands(commands: common.Commands) -> None:
         type=float,
         default=0.0,
         metavar="S",
-        help="start a revolution this long after an apolune of NASA's orbit",
+        help="seconds by which its perilunes follow the default baseline's, on average; negative "
+        "leads. For an orbit other than the 9:2 southern NRHO, about this long behind that "
+        "orbit's own --lag 0. At most a period (default: 0)",
     )
     common.add_settings(parser)
     common.add_out(parser, "out/baseline.npz", "FILE")

@@ -5,9 +5,11 @@ import pytest
 import spiceypy
 
 from ground_sim import InputError, baseline_info, baseline_state, load_scenario
+from ground_sim.baseline.shape import Shape
+from ground_sim.baseline.sources import open_baseline
 from ground_sim.baseline.store import BUILT_IN
 from ground_sim.mission.mission import lay_out
-from ground_sim.world.constants import GM_MOON_KM3_S2
+from ground_sim.world.constants import GM_MOON_KM3_S2, NRHO_PERIOD_S
 from ground_sim.world.epochs import to_et
 from tests.support import NASA_EPOCH, NASA_STATE
 
@@ -34,6 +36,41 @@ def test_a_built_baseline_is_ballistic_and_in_phase(sim):
     )
     out = sim("baseline", "state", "new.npz", "--epoch", NASA_EPOCH)[1]
     assert math.dist(map(float, out.split()[:3]), NASA_STATE[:3]) < 500
+
+
+def perilunes_et_s(name, first_et_s=-math.inf, last_et_s=math.inf):
+    return Shape.of(open_baseline(name).arc(first_et_s, last_et_s)).perilunes_et_s
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "lag_s", "scatter_s"),
+    [
+        ("2026-12-01", "2027-02-01", 0, 0.01),
+        ("2026-12-01", "2027-02-01", 600, 60),
+        ("2031-03-01", "2031-05-01", -283_000, 28_300),
+        ("2035-06-01", "2035-08-01", 3600, 900),  # past the default baseline's end
+    ],
+)
+def test_the_lag_is_from_the_default_baseline(sim, start, end, lag_s, scatter_s):
+    flags = [f"--start={start}", f"--end={end}", f"--lag={lag_s}", "--out=new.npz"]
+    assert sim("baseline", "build", *flags)[0] == 0
+    first_et_s, last_et_s = open_baseline("new.npz").span_et_s
+    assert first_et_s <= to_et(start) and last_et_s >= to_et(end)
+    assert baseline_info(load_scenario(overrides={"baseline": "new.npz"})).largest_gap_km < 1e-4
+    default_et_s = perilunes_et_s("default", first_et_s - lag_s, last_et_s - lag_s)
+    lags_s = perilunes_et_s("new.npz")[: len(default_et_s)] - default_et_s
+    assert lags_s.mean() == pytest.approx(lag_s, abs=1)
+    assert np.abs(lags_s - lag_s).max() < scatter_s
+
+
+def test_beyond_the_default_baseline_the_lag_is_from_its_mean_phase(sim):
+    flags = ["--start=2040-01-01", "--end=2040-03-01", "--lag=600", "--out=new.npz"]
+    assert sim("baseline", "build", *flags)[0] == 0
+    default_s, built_s = (
+        (perilunes_et_s(name) - to_et(NASA_EPOCH)) % NRHO_PERIOD_S
+        for name in ("default", "new.npz")
+    )
+    assert built_s.mean() - default_s.mean() == pytest.approx(600, abs=1)
 
 
 @pytest.mark.parametrize("degrees", [180, 160, 200, -170])

@@ -10,8 +10,10 @@ from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.analysis.schedules import ErrorAmplification, schedule_fault
 from ground_sim.judging.orbit import LOST_KM
 from ground_sim.mission.mission import Mission
+from ground_sim.mission.own_baselines import vehicles_at_perilune, with_nodes_off_perilune
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import margin_sigmas, tightening_km
+from ground_sim.scenario.derived import margin_sigmas, schedule_text, tightening_km
+from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
 
 # Each was found by flying missions on either side of it.
@@ -36,6 +38,7 @@ def feasibility_findings(
     """Return the reasons why the mission may not fly, the fatal ones first."""
     findings = [
         *_schedule_findings(amplification),
+        *_perilune_findings(mission.scenario),
         *_thruster_findings(mission, dispersions),
         *_outage_findings(mission, dispersions, amplification),
     ]
@@ -66,8 +69,20 @@ def _schedule_findings(amplification: ErrorAmplification) -> Iterator[Finding]:
     elif amplification.is_nonlinear:
         yield Finding(
             "errors",
-            f"the errors grow to {amplification.dispersion_km:,.0f} km (1σ) between burns, where solves "
-            "diverge",
+            f"the errors grow to {amplification.dispersion_km:,.0f} km (1σ) between burns, where "
+            "solves diverge",
+        )
+
+
+def _perilune_findings(scenario: Scenario) -> Iterator[Finding]:
+    for vehicle in vehicles_at_perilune(scenario)[:1]:
+        moved = with_nodes_off_perilune(scenario)
+        advice = f"Set {schedule_text(moved)}" if moved else "Add nodes"
+        yield Finding(
+            "schedule",
+            f"with {schedule_text(scenario)}, the burns on vehicles.{vehicle}.baseline fall at its "
+            f"perilunes, where solves diverge. {advice}",
+            is_fatal=True,
         )
 
 
@@ -112,8 +127,8 @@ def _corridor_findings(amplification: ErrorAmplification) -> Iterator[Finding]:
     if amplification.margin_fraction > _FATAL_MARGIN_FRACTION:
         yield Finding(
             "corridor",
-            f"the corridor is too narrow for the errors: a margin takes {amplification.margin_fraction:.0%} of "
-            "the greatest range",
+            "the corridor is too narrow for the errors: a margin takes "
+            f"{amplification.margin_fraction:.0%} of the greatest range",
             is_fatal=True,
         )
 
@@ -135,8 +150,8 @@ def _enforcement_findings(mission: Mission, dispersions: Dispersions) -> Iterato
         if zeta_km < _LEAST_MARGIN_SIGMAS * sigma_km:
             yield Finding(
                 "margin",
-                f"guidance.risk ({guidance.risk:g}) and {pair.describe('min_range_buffer_km')} leave "
-                f"too little margin for errors of {sigma_km:.2g} km (1σ)",
+                f"guidance.risk ({guidance.risk:g}) and {pair.describe('min_range_buffer_km')} "
+                f"leave too little margin for errors of {sigma_km:.2g} km (1σ)",
             )
             return
 
@@ -153,9 +168,8 @@ def _start_findings(mission: Mission) -> Iterator[Finding]:
             if room_km < _LEAST_START_SIGMAS * sigma_km and getattr(pair.bounds, name):
                 yield Finding(
                     "start",
-                    f"{fleet.subject_name(scenario, pair.vehicles)} starts at {range_km:.3g} km, give "
-                    "or "
-                    f"take {sigma_km:.2g} km (1σ) of insertion, and so may start past "
+                    f"{fleet.subject_name(scenario, pair.vehicles)} starts at {range_km:.3g} km, "
+                    f"give or take {sigma_km:.2g} km (1σ) of insertion, and so may start past "
                     f"{pair.describe(name)}",
                 )
                 return

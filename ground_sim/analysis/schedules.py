@@ -9,6 +9,7 @@ import numpy as np
 from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.errors import InputError, RunError
 from ground_sim.mission.mission import Mission, lay_out
+from ground_sim.mission.own_baselines import SHARP_PERILUNE
 from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
 from ground_sim.scenario.fleet import pair_limits
 from ground_sim.scenario.guidance import Guidance
@@ -23,7 +24,6 @@ _POOR_PLACEMENT = 1.5  # times the error of burns about apolune
 
 _APOLUNE_ANOMALIES_DEG = (180.0, [160.0, 200.0], [150.0, 180.0, 210.0])
 _EVEN_NODE_COUNTS = (1, 2, 3, 4, 5, 7, 9)
-_SHARP_PERILUNE = 0.2  # of the greatest distance; a node there is ill placed, whatever its errors
 _TRIAL_REVOLUTIONS = 4
 
 
@@ -89,7 +89,8 @@ def schedule_fault(amplification: ErrorAmplification) -> str | None:
     if amplification.growth > _FAST_GROWTH:
         return (
             f"{schedule_text(scenario)} is too sparse for this orbit's instability: an error grows "
-            f"{amplification.growth:,.0f} times between burns, to {dispersion} (1σ). {schedule_advice(scenario)}"
+            f"{amplification.growth:,.0f} times between burns, to {dispersion} (1σ). "
+            f"{schedule_advice(scenario)}"
         )
     about_apolune = next(_alternatives(scenario), None)
     if (
@@ -108,7 +109,8 @@ def error_growth_text(amplification: ErrorAmplification) -> str:
     """Return a sentence to append to a refusal, on how large the errors are for the bounds."""
     if not amplification.margin_fraction:
         return ""
-    grown = f". Each vehicle's errors grow to {_distance_text(amplification.dispersion_km)} (1σ) between burns"
+    dispersion = _distance_text(amplification.dispersion_km)
+    grown = f". Each vehicle's errors grow to {dispersion} (1σ) between burns"
     if amplification.margin_fraction <= _EASY_MARGIN_FRACTION:
         text = (
             f"{grown}, and a margin is up to {margin_sigmas(amplification.scenario):.1f} times that"
@@ -160,7 +162,7 @@ def _alternatives(scenario: Scenario) -> Iterator[ErrorAmplification]:
         with suppress(InputError, RunError):
             mission = lay_out(scenario.model_copy(update=changes))
             distances_km = np.linalg.norm(mission.centre_km, axis=2)
-            if distances_km[:, 0].min() > _SHARP_PERILUNE * distances_km.max():
+            if distances_km[:, 0].min() > SHARP_PERILUNE * distances_km.max():
                 yield ErrorAmplification.of(mission, Dispersions.of(mission))
 
 

@@ -15,7 +15,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.scenario.model import Faults, LinkTiming, Vehicle
 from interfaces.support.files import cache_root, write_atomically
 
-_FIELDS = ("reference_states", "reference_burns_m_s")
+_FIELDS = ("reference_states", "reference_burns_m_s", "grid_s")
 
 
 def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: bool) -> Mission:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,18 +11,56 @@ from ground_sim.design.refusal import infeasibility_text
 from ground_sim.design.search import History, search
 from ground_sim.design.window import Window
 from ground_sim.errors import NoDesignError
+from ground_sim.mission.grid import integration_grid_s, is_too_coarse
 from ground_sim.mission.mission import Mission
 from ground_sim.progress import progress_bar
-from ground_sim.scenario.derived import nodes_per_revolution
+from ground_sim.scenario.derived import nodes_per_revolution, nominal_srp_km_s2
+from ground_sim.world.arc import Arc
+from ground_sim.world.truth import PropagationError
 
 # The part of a window that is kept. Its far half has a poor guess, so the next solves it again.
 _KEPT_REVOLUTIONS, _MAX_KEPT_NODES = 16, 48
 _MARGINAL_ITERATIONS = 600
+_REGRIDS = 2
 _TRANSFER_REVOLUTIONS = 4  # the way into the formation says nothing of its steady cost
 
 
 def design(mission: Mission, *, is_marginal: bool, progress: bool) -> Mission:
-    """Return the mission with designed references, or raise `NoDesignError`."""
+    """Return the mission with designed references, or raise `NoDesignError`.
+
+    A design may put a vehicle hours from its baseline's perilunes, where the grid is too coarse
+    for it. The grid is then laid out again for the references, and so are they.
+    """
+    designed = _design_on_grid(mission, is_marginal=is_marginal, progress=progress)
+    layout = mission.scenario, mission.node_et_s, mission.baseline
+    for _ in range(_REGRIDS):
+        references = _reference_arc(designed)
+        if not is_too_coarse(designed.grid_s, *layout, references):
+            break
+        mission = replace(mission, grid_s=integration_grid_s(*layout, [references]))
+        designed = _design_on_grid(mission, is_marginal=is_marginal, progress=progress)
+    return designed
+
+
+def _reference_arc(mission: Mission) -> Arc:
+    """Return the references' true trajectories, each leg from its own node."""
+    departures = mission.reference_states.copy()
+    departures[..., 3:] += mission.reference_burns_m_s / 1e3
+    srp_km_s2, legs = nominal_srp_km_s2(mission.scenario), enumerate(pairwise(mission.node_et_s))
+    try:
+        return Arc.joined(
+            [
+                mission.truth.propagate(
+                    start_s, departures[:, leg].copy(), end_s - start_s, srp_km_s2
+                )
+                for leg, (start_s, end_s) in legs
+            ]
+        )
+    except PropagationError as error:
+        raise NoDesignError(f"the best design cannot be flown: {error}") from None
+
+
+def _design_on_grid(mission: Mission, *, is_marginal: bool, progress: bool) -> Mission:
     scenario, nodes = mission.scenario, len(mission.node_et_s)
     states, burns_m_s = mission.reference_states.copy(), mission.reference_burns_m_s.copy()
     approach_nodes = scenario.rendezvous.arrival_node if scenario.rendezvous else 0

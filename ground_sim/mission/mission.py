@@ -9,6 +9,7 @@ from ground_sim.baseline.sources import open_baseline
 from ground_sim.baseline.transitions import OrbitProperties
 from ground_sim.mission.dumps import Dumps
 from ground_sim.mission.grid import integration_grid_s
+from ground_sim.mission.own_baselines import own_arcs, with_default_schedule
 from ground_sim.mission.schedule import node_epochs
 from ground_sim.mission.tuning import Tuning
 from ground_sim.navigation.network import Network
@@ -21,6 +22,7 @@ from ground_sim.scenario.derived import (
 )
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.starts import start_offsets
+from ground_sim.world.arc import Arc
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.constraints import Constraint
 from interfaces.schema import Array
@@ -37,7 +39,7 @@ class Mission:
     node_et_s: Array
     grid_s: Array  # [leg, step]
     start_states: Array  # [vehicle, 6], before the insertion error
-    centre_km: Array  # [leg, step, 3]: the baseline at the grid times
+    baseline: Arc
     reference_states: Array  # [vehicle, node, 6]
     reference_burns_m_s: Array  # [vehicle, node, 3]
     baseline_states: Array  # [node, 6]
@@ -49,6 +51,12 @@ class Mission:
     @cached_property
     def constraints(self) -> list[Constraint]:
         return constraints_of(self.scenario, float(self.node_et_s[0]))
+
+    @cached_property
+    def centre_km(self) -> Array:
+        """The baseline's positions at the grid times, [leg, step, 3]."""
+        states = self.baseline.states((self.node_et_s[:-1, None] + self.grid_s).ravel())
+        return states[:, 0, :3].reshape(*self.grid_s.shape, 3)
 
     @property
     def cycles(self) -> int:
@@ -69,21 +77,15 @@ class Mission:
 
 def lay_out(scenario: Scenario) -> Mission:
     """Return the mission, with each vehicle's baseline as its reference."""
+    scenario = with_default_schedule(scenario)
     forces, onboard = true_forces(scenario), onboard_forces(scenario)
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
     node_et_s, orbit_properties, perilunes_et_s = node_epochs(scenario, baseline)
     arc = baseline.arc(node_et_s[0], node_et_s[-1])
-    grid_s = integration_grid_s(
-        arc, node_et_s, scenario.guidance.steps_per_revolution, nodes_per_revolution(scenario)
-    )
-    centre = arc.states((node_et_s[:-1, None] + grid_s).ravel())
     references = np.repeat(arc.states(node_et_s).transpose(1, 0, 2), len(scenario.vehicles), 0)
-    for index, vehicle in enumerate(scenario.vehicles):
-        if vehicle.baseline is not None:
-            orbit = open_baseline(vehicle.baseline, None, forces.kernels)
-            for et_s in node_et_s[[0, -1]]:
-                orbit.require_epoch(et_s, f"vehicles.{index}.baseline: the node at")
-            references[index] = orbit.arc(node_et_s[0], node_et_s[-1]).states(node_et_s)[:, 0]
+    others = own_arcs(scenario, node_et_s)
+    for index, own_arc in others.items():
+        references[index] = own_arc.states(node_et_s)[:, 0]
     network = None
     if scenario.navigation.model == "tracking":
         network = Network.of(scenario, arc, node_et_s[0], node_et_s[cycle_count(scenario)])
@@ -95,9 +97,9 @@ def lay_out(scenario: Scenario) -> Mission:
         onboard,
         orbit_properties,
         node_et_s,
-        grid_s,
+        integration_grid_s(scenario, node_et_s, arc, list(others.values())),
         references[:, 0] + start_offsets(scenario, truth.ephemeris.sun_km(node_et_s[:1])[0]),
-        centre[:, 0, :3].reshape(*grid_s.shape, 3),
+        arc,
         references,
         np.zeros((*references.shape[:2], 3)),
         arc.states(node_et_s)[:, 0],

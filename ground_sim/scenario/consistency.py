@@ -71,8 +71,9 @@ def _check_triangles(scenario: Scenario) -> None:
         if is_triangle and base.bounds.min_range_km >= reach_km:
             raise InputError(
                 f"{base.describe('min_range_km')} must be below {reach_km:.0f}: by "
-                f"{left.describe('max_range_km')} and {right.describe('max_range_km')}, with the buffers, "
-                f"vehicles {base.vehicles[0]} and {base.vehicles[1]} can be no farther apart"
+                f"{left.describe('max_range_km')} and {right.describe('max_range_km')}, with the "
+                f"buffers, vehicles {base.vehicles[0]} and {base.vehicles[1]} can be no farther "
+                "apart"
             )
 
 

@@ -52,7 +52,7 @@ def prepare(
     Raises `InfeasibleError` for a mission that cannot be flown.
     """
     mission = lay_out_checked(scenario)
-    dispersions = Dispersions.of(mission)
+    scenario, dispersions = mission.scenario, Dispersions.of(mission)
     if controller is not None:
         briefing = brief(controller, mission, dispersions.usual_burns_cm_s() / 100)
         note = "guidance.filter is flight's, so the controller gets the estimates as they are"
@@ -84,6 +84,7 @@ def prepare(
     except NoDesignError as error:
         cause = fault or f"{error}{error_growth_text(amplification)}"
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
+    require_drift_within_limit(mission)  # the design may have added steps
     cost_warning = cost_note(mission, mission.reference_burns_m_s)
     if cost_warning and fault and not skip_check:
         # Such a design rides both bounds at once, and one large error breaks it.

@@ -49,8 +49,8 @@ def test_the_measured_error_is_the_true_one_and_the_tolerance_decides():
 
 @pytest.mark.parametrize("steps", [8, 60, 120])
 def test_a_command_on_a_uniform_grid_is_not_converged(steps):
-    command, _ = command_on(lambda grid_s: np.linspace(0, grid_s[:, -1], steps + 1, axis=1))
+    command, true_km = command_on(lambda grid_s: np.linspace(0, grid_s[:, -1], steps + 1, axis=1))
     assert command.status is not Status.CONVERGED
-    if command.integration_error_km is not None:
+    if true_km is not None:  # it has a plan
         assert command.events[0].kind == CommandEventKind.COARSE_GRID
         assert command.events[0].numbers["error_km"] == command.integration_error_km > 0.5

@@ -26,7 +26,7 @@ def with_integration_check(command: Command, horizon: Horizon, used: Attempt) ->
     errors_km = [km if math.isfinite(km) else _UNMEASURABLE_KM for km in errors_km]
     error_km, tolerance_km = max(errors_km), horizon.parameters.integration_tolerance_km
     command = replace(command, integration_error_km=error_km)
-    if error_km <= tolerance_km:
+    if error_km <= tolerance_km or not used.keeps_orbit:  # no grid suits a plan that diverged
         return command
     vehicle, leg = divmod(errors_km.index(error_km), fine_ends_km.shape[1])
     event = Event(

@@ -15,6 +15,7 @@ from ground_sim.judging.summary import RESULT_VERSION, summary_keys
 from ground_sim.link.connection import connected
 from ground_sim.link.features import features_lacking
 from ground_sim.mission.mission import Mission
+from ground_sim.mission.own_baselines import with_default_schedule
 from ground_sim.progress import progress_bar
 from ground_sim.report.campaign_page import campaign_page
 from ground_sim.results.campaign.statistics import Statistics
@@ -90,6 +91,7 @@ def run_campaign(
         require_results_folder(Path(out), "campaign")
     stored = stored_identity(Path(out)) if out is not None and not overwrite else {}
     scenario = with_keys(scenario, former_defaults(stored, scenario))
+    scenario = _with_schedule(scenario, at_epochs(scenario, epochs)[0], stored)
     scenarios = at_epochs(scenario, epochs)
     starts, key_folder = [case.start_epoch for case in scenarios], Path(keys) if keys else None
     identity = scenario_identity(scenario) | {
@@ -133,6 +135,16 @@ def run_campaign(
                 flags.append("--skip-check")
             _write_results(folder, missions[0].mission, result, statistics, flags)
     return result
+
+
+def _with_schedule(scenario: Scenario, first: Scenario, stored: dict[str, Any]) -> Scenario:
+    """Settle the default nodes by the `first` epoch, unless samples were flown on the usual ones."""
+    usual_deg = scenario.guidance.maneuver_anomaly_deg
+    if usual_deg is None or all(vehicle.baseline is None for vehicle in scenario.vehicles):
+        return scenario
+    if stored.get("guidance", {}).get("maneuver_anomaly_deg") == usual_deg:
+        return with_keys(scenario, {"guidance.maneuver_anomaly_deg": usual_deg})
+    return scenario.model_copy(update={"guidance": with_default_schedule(first).guidance})
 
 
 def at_epochs(scenario: Scenario, epochs: Sequence[Epoch]) -> list[Scenario]:

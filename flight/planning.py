@@ -1,4 +1,4 @@
-"""The one door into flight's planner, for the ground's design. The app does not use it."""
+"""Flight's planner as a library: all that the ground's design may import from `flight`."""
 
 import math
 from collections.abc import Callable
@@ -43,44 +43,32 @@ _PATIENCE, _LATE_FALL = 10, 25.0
 
 
 def new_app() -> Callable[[bytes], bytes]:
-    """From each frame to its reply, for trial flights."""
+    """Return a new app as a function from a frame to its reply, for trial flights."""
     return App().answer
 
 
 class MarginViolation(NamedTuple):
-    """A plan is this far past one bound, with its margin."""
+    """How far a plan is past one bound with its margin."""
 
     record: Constraint
     side: Side
     km: float
     et_s: float  # where it is farthest
 
-    @property
-    def name(self) -> str:
-        """The scenario's key for the bound."""
-        if self.record.kind == "drift_range":
-            return "drift_safe_s"
-        prefix = "min" if self.side is Side.LOWER else "max"
-        return f"{prefix}_{self.record.kind}_{self.record.unit}"
-
-    @property
-    def pair(self) -> tuple[int, int]:
-        return self.record.vehicles[0], self.record.vehicles[-1]
-
 
 class DesignSolution(NamedTuple):
     plan: Plan
     costs_cm_s: Array  # [vehicle, node]: what each burn adds to the corrections that are expected
     flyable: bool
-    max_defect: float  # the largest between its legs, in km and cm/s
+    max_defect: float  # in km and cm/s
     violations: list[MarginViolation]
     iterations: int
-    least_cost_cm_s: float  # it would have been given up for a rival plan that costs less
+    least_cost_cm_s: float  # an estimate of the least that it could have come to cost
 
 
 @dataclass
 class _EarlyStop:
-    """Stands between SCvx* and its problem, to give up a start that cannot beat the best."""
+    """A wrapper of SCvx*'s problem that gives up a start once it cannot beat the best."""
 
     best_cm_s: Callable[[], float]
     iterations: int = 0
@@ -125,22 +113,18 @@ class DesignProblem:
         gravity: GravityTable | None,
         navigation_covariances: Array,
     ) -> "DesignProblem":
-        """All of the baseline table, which may be longer than flight's limits allow."""
+        """Pose the problem of a whole baseline table, which may exceed flight's limits."""
         parameters = replace(parameters, horizon_nodes=len(baseline.node_et_s))
         model = Model.from_tables(parameters, ephemeris, baseline, gravity)
         horizon = replace(Horizon.starting_at(0, parameters, baseline, model), known_burns=0)
         neighbours, legs = horizon.settings.peak_neighbours, len(model.grid_s)
         every_leg = PathConstraints.of(parameters, model, baseline.node_et_s, neighbours, legs)
-        horizon, states = (
-            replace(horizon, path_constraints=every_leg),
-            baseline.reference_states[:, 0],
-        )
-        return cls(
-            horizon, StateEstimate.of(parameters, baseline.kicks, states, navigation_covariances)
-        )
+        states = baseline.reference_states[:, 0]
+        estimate = StateEstimate.of(parameters, baseline.kicks, states, navigation_covariances)
+        return cls(replace(horizon, path_constraints=every_leg), estimate)
 
     def as_flown(self, first_node: int, flight_legs: int, insertion_km: float) -> "DesignProblem":
-        """Each leg tightened as much as a horizon of `flight_legs` will ever tighten it.
+        """Tighten each leg as much as a horizon of `flight_legs` will ever tighten it.
 
         The mission's first leg also leaves `insertion_km` free.
         """
@@ -155,29 +139,23 @@ class DesignProblem:
         ]
         flown = [(by_phase[(leg - place) % phases], place) for leg, place in enumerate(places)]
         margins = horizon.path_constraints.margins._replace(
-            ahead_s=np.array([one.ahead_s[place] for one, place in flown]),
-            horizon_s=np.array([one.horizon_s[place] for one, place in flown]),
+            ahead_s=np.array([margins_then.ahead_s[place] for margins_then, place in flown]),
+            horizon_s=np.array([margins_then.horizon_s[place] for margins_then, place in flown]),
             pad_km=insertion_km * (legs == 0),
-            sigmas=np.array([one.sigmas[place] for one, place in flown]),
+            sigmas=np.array([margins_then.sigmas[place] for margins_then, place in flown]),
         )
         path_constraints = replace(horizon.path_constraints, margins=margins)
         estimate = self._settled() if first_node else self._estimate
         return DesignProblem(replace(horizon, path_constraints=path_constraints), estimate)
 
     def _settled(self) -> StateEstimate:
-        """With the covariance that a filter has once it has run for some revolutions."""
+        """Return the estimate with the covariance that a filter has after some revolutions."""
         estimate, model = self._estimate, self._horizon.model
-        propagation, burns_cm_s = (
-            model.propagate(self.reference.departures()),
-            self.reference.burns_cm_s[:, :-1],
-        )
-        executions = estimate.disturbances.execution_covariances(burns_cm_s)
-        each = estimate.covariances_at_nodes(
-            propagation,
-            executions,
-            estimate.disturbances.coast_covariances(propagation, model.grid_s),
-        )
-        settled = each[:, :: self._horizon.parameters.nodes_per_revolution][:, -1]
+        propagation = model.propagate(self.reference.departures())
+        executions = estimate.disturbances.execution_covariances(self.reference.burns_cm_s[:, :-1])
+        coasts = estimate.disturbances.coast_covariances(propagation, model.grid_s)
+        at_nodes = estimate.covariances_at_nodes(propagation, executions, coasts)
+        settled = at_nodes[:, :: self._horizon.parameters.nodes_per_revolution][:, -1]
         return estimate._replace(covariances=settled.copy())
 
     @property
@@ -185,30 +163,30 @@ class DesignProblem:
         return self._horizon.reference
 
     def transitions(self) -> Array:
-        """[leg, grid point, 6, 6] along the first vehicle's reference, in km and km/s."""
+        """Return the STMs [leg, grid point, 6, 6] along the first vehicle's reference."""
         propagation = self._horizon.model.only([0]).propagate(self.reference.states[:1, :-1])
         return propagation[0, ..., :STATE]
 
     def sun_km(self) -> Array:
-        """[leg, grid point, 3]."""
+        """Return the Sun's position [leg, grid point, 3]."""
         return self._horizon.model.sun_km()
 
     def continued(self, start_states: Array, previous: DatedPlan | None) -> Plan:
-        """The guess that flight would start from."""
+        """Return the guess that flight would start from."""
         return initial_plan(self._horizon, start_states, previous)
 
     def solve(
         self, start: Plan, best_cm_s: Callable[[], float] = lambda: math.inf
     ) -> DesignSolution:
-        """A plan is flyable if its legs join and it keeps the margins that its own burns call for.
+        """Solve from one start. A plan is flyable if it has no defects, and keeps its own margins.
 
         The solver takes its margins from the burns of its start. A plan with far larger burns has
         far larger errors, and to fly it would take larger burns again.
-        It stops early, with `least_cost_cm_s` above `best_cm_s()`, once it cannot come to cost less.
+        It stops early, with `least_cost_cm_s` above `best_cm_s()`, once it cannot cost less.
         """
-        horizon, estimate, watch = self._horizon, self._estimate, _EarlyStop(best_cm_s)
+        horizon, estimate, early_stop = self._horizon, self._estimate, _EarlyStop(best_cm_s)
         for _ in range(_REFITS):
-            solution = plan_horizon(horizon, start, estimate, watch.solve)
+            solution = plan_horizon(horizon, start, estimate, early_stop.solve)
             start, max_defect = solution.iterate.plan, float(np.abs(solution.iterate.defects).max())
             violations = self._violations(solution.problem, solution)
             if violations or not max_defect <= horizon.parameters.tolerance:
@@ -223,12 +201,12 @@ class DesignProblem:
             flyable,
             max_defect,
             violations,
-            watch.iterations,
-            watch.least_cost_cm_s,
+            early_stop.iterations,
+            early_stop.least_cost_cm_s,
         )
 
     def _refitted(self, solution: Solution, estimate: StateEstimate) -> GuidanceProblem:
-        """With the margins that flight will need for each leg when it comes to fly it."""
+        """Return the problem with the margins that flight will need when it flies each leg."""
         problem = with_margins(solution.problem, solution.iterate.plan, estimate)
         margins, sigmas = problem.path_constraints.margins, self._horizon.parameters.margin_sigmas
         margins = margins._replace(sigmas=np.full_like(margins.sigmas, _OWN_MARGIN * sigmas))

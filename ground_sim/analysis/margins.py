@@ -31,25 +31,23 @@ class Margin(NamedTuple):
 def bound_margins(mission: Mission, dispersions: Dispersions) -> list[Margin]:
     """Return, for each key that sets a bound, the margin of the pair that needs most."""
     scenario = mission.scenario
-    found: dict[str, Margin] = {}
+    by_key: dict[str, Margin] = {}
     if len(scenario.vehicles) == 1:
         return []
     without, guidance = _each_left_out(mission, dispersions), scenario.guidance
     for pair, sun in zip(fleet.pair_limits(scenario), fleet.sun_limits(scenario), strict=True):
         bounds, keys = pair.bounds, pair.keys | sun.keys
         near_km, far_km = (tightening_km(km, guidance.kappa, 1.0) for km in bounds[2:])
-        each = [
+        bounded = [
             (keys["min_range_km"], bounds.min_range_km, near_km, "near"),
             (keys["max_range_km"], bounds.max_range_km, far_km, "far"),
         ]
-        for name, is_set in (
-            ("min_sun_angle_deg", sun[1] > 0),
-            ("max_sun_angle_deg", sun[2] < 180),
-        ):
-            each += [(keys[name], getattr(sun, name), near_km / 4, "near")] * is_set
+        for name, no_bound in (("min_sun_angle_deg", 0), ("max_sun_angle_deg", 180)):
+            if getattr(sun, name) != no_bound:
+                bounded.append((keys[name], getattr(sun, name), near_km / 4, "near"))
         if drift_s := drift_safe_s(scenario):
-            each.append(("guidance.drift_safe_s", drift_s, near_km, "drift"))
-        for key, bound, zeta_km, where in each:
+            bounded.append(("guidance.drift_safe_s", drift_s, near_km, "drift"))
+        for key, bound, zeta_km, where in bounded:
             sigma_km = _sigma_km(mission, dispersions, pair.vehicles, where)
             left_km = {
                 name: _sigma_km(mission, one, pair.vehicles, where) for name, one in without.items()
@@ -58,8 +56,8 @@ def bound_margins(mission: Mission, dispersions: Dispersions) -> list[Margin]:
             share = 1 - (left_km[driver] / sigma_km) ** 2 if sigma_km and left_km else 0.0
             margin_km = max(zeta_km, margin_sigmas(scenario) * sigma_km)
             margin = Margin(key, pair.vehicles, bound, margin_km, sigma_km, driver, share)
-            found[key] = max(margin, found.get(key, margin), key=lambda one: one.margin_km)
-    return list(found.values())
+            by_key[key] = max(margin, by_key.get(key, margin), key=lambda one: one.margin_km)
+    return list(by_key.values())
 
 
 def errors_by_key(mission: Mission) -> dict[str, float]:

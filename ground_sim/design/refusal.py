@@ -38,14 +38,13 @@ def _saturated_thrusters(scenario: Scenario, window: Window, nearest: DesignSolu
 
 
 def _missed_bounds(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
-    worst = {}
-    for violation in sorted(nearest.violations if window.starts else [], key=lambda one: one.km):
-        worst[bound_text(scenario, violation.pair, violation.name)] = violation
-    return [
-        f"{bound} with its margin is missed by {one.km:.3g} "
-        f"km{', across its cone,' * ('sun' in one.name)} at {to_utc(one.et_s)}"
-        for bound, one in worst.items()
-    ]
+    texts = {}  # by bound, where the worst comes last
+    for record, side, km, et_s in sorted(nearest.violations, key=lambda violation: violation.km):
+        bound, where = bound_text(scenario, record, side), ""
+        if record.unit == "deg":
+            where = ", across its cone,"
+        texts[bound] = f"{bound} with its margin is missed by {km:.3g} km{where} at {to_utc(et_s)}"
+    return list(texts.values())
 
 
 def _other_cause(scenario: Scenario, window: Window, nearest: DesignSolution) -> str:

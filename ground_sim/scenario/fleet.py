@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.constraints.registry import KINDS
+from ground_sim.constraints.registry import kind_named
 from ground_sim.constraints.settings import Settings
 from ground_sim.constraints.sun_angle import SunAngle
 from ground_sim.errors import InputError
 from ground_sim.scenario.model import Errors, Scenario, Thruster
+from interfaces.constraints import Constraint, Side
 from interfaces.schema import Array
 
 
@@ -71,12 +72,11 @@ def pair_settings(scenario: Scenario) -> list[Settings]:
     return subject_settings(scenario)[len(scenario.vehicles) :]
 
 
-def bound_text(scenario: Scenario, vehicles: tuple[int, ...], name: str) -> str:
-    """Return the key and the value behind a bound that flight names by its key."""
-    (settings,) = (one for one in subject_settings(scenario) if {*one.vehicles} == {*vehicles})
-    (kind,) = (kind for kind in KINDS if name in kind.Keys.model_fields)
-    sides = [side for side, key in kind.bound_keys.items() if key.name == name]
-    return kind.describe_bound(settings, (sides or list(kind.bound_keys))[0])
+def bound_text(scenario: Scenario, record: Constraint, side: Side) -> str:
+    """Return the key and the value behind one bound of a record that flight holds."""
+    vehicles = set(record.vehicles)
+    (settings,) = (each for each in subject_settings(scenario) if set(each.vehicles) == vehicles)
+    return kind_named(record.kind).describe_bound(settings, side)
 
 
 def _vehicle_index(scenario: Scenario, given: int | str, table: str) -> int:

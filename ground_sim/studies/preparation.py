@@ -20,6 +20,8 @@ from ground_sim.analysis.start import (
 from ground_sim.analysis.suggestions import suggested_overrides
 from ground_sim.analysis.texts import flags_text, margin_text
 from ground_sim.analysis.tuning import with_tuning
+from ground_sim.constraints.range import Range
+from ground_sim.constraints.registry import bounded
 from ground_sim.design.cache import with_design
 from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, NoDesignError
@@ -28,8 +30,7 @@ from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.mission.prepared import Prepared, brief
 from ground_sim.mission.schedule import UnreachedAnomalyError
 from ground_sim.mission.uploads import upload_schedule
-from ground_sim.scenario.derived import drift_safe_s
-from ground_sim.scenario.fleet import has_sun_bounds, pair_limits
+from ground_sim.scenario.fleet import pair_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 
@@ -58,10 +59,8 @@ def prepare(
         note = "guidance.filter is flight's, so the controller gets the estimates as they are"
         return Prepared(mission, {}, (note,) if scenario.guidance.filter else (), briefing)
     require_safe_start(mission)
-    amplification, notes = (
-        ErrorAmplification.of(mission, dispersions),
-        missing_feature_notes(lacking) + drift_notes(mission),
-    )
+    amplification = ErrorAmplification.of(mission, dispersions)
+    notes = missing_feature_notes(lacking) + drift_notes(mission)
     for finding in feasibility_findings(mission, dispersions, amplification):
         if finding.is_fatal and not skip_check:
             raise InfeasibleError(
@@ -74,7 +73,7 @@ def prepare(
     designed = scenario.guidance.reference == "designed"
     on_trial = bool(fault) or (designed and not amplification.is_easy)
     if scenario.guidance.path_constraints != "none" and not designed:  # nothing else would tell
-        on_trial |= has_sun_bounds(scenario) or drift_safe_s(scenario) > 0
+        on_trial |= any(record.kind != Range.name for record in bounded(mission.constraints))
     trials = _TRIALS if on_trial and not skip_check else 0
     if trials and fault and designed:
         trials = max(trials, _PAIR_TRIALS // max(len(pair_limits(scenario)), 1))

@@ -138,7 +138,7 @@ def run_campaign(
 
 
 def _with_schedule(scenario: Scenario, first: Scenario, stored: dict[str, Any]) -> Scenario:
-    """Settle the default nodes by the `first` epoch, unless samples were flown on the usual ones."""
+    """Settle the default nodes by the `first` epoch, unless samples were flown on the usual."""
     usual_deg = scenario.guidance.maneuver_anomaly_deg
     if usual_deg is None or all(vehicle.baseline is None for vehicle in scenario.vehicles):
         return scenario

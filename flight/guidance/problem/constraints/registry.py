@@ -8,7 +8,11 @@ from interfaces.constraints import Constraint
 from interfaces.features import Feature
 from interfaces.parameters import ParameterTable
 
-KINDS: list[type[PathConstraint]] = [Range, SunAngle, DriftRange]
+KINDS: list[type[PathConstraint]] = [
+    Range,
+    SunAngle,
+    DriftRange,
+]
 
 
 def kind_named(name: str) -> type[PathConstraint] | None:

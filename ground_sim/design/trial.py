@@ -17,6 +17,7 @@ from ground_sim.navigation.tracking_filter import FilterDivergedError
 from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from ground_sim.streams import MAX_SEED
+from ground_sim.world.truth import PropagationError
 from interfaces.messages import RefusalCode, RefusedError, Status
 
 _REVOLUTIONS = 10
@@ -74,7 +75,7 @@ def _diagnosis(mission: Mission, error: CutShortError) -> Exception:
         error.cycles and baseline_distances_km(mission, error.cycles).max() > LOST_KM
     ):
         return NoDesignError(f"a trial flight under its errors lost the orbit, and {stopped}")
-    if "hits the Moon" in str(cause):
+    if isinstance(cause, PropagationError) and cause.impact is not None:
         return NoDesignError(f"a trial flight under its errors {stopped}")
     if isinstance(cause, FilterDivergedError) or (
         isinstance(cause, RefusedError) and cause.refusal.code is RefusalCode.BAD_COVARIANCE

@@ -10,7 +10,7 @@ from typing import Any
 
 from ground_sim.errors import InputError, RunError
 from ground_sim.scenario.loader import RESOLVED_MARK
-from interfaces.support.files import atomic_path
+from interfaces.support.files import atomic_path, path_exists
 
 _MARKS = {"campaign": "campaign.journal", "sweep": "sweep.csv"}
 _RESULTS = re.compile(
@@ -32,10 +32,14 @@ def require_results_folder(folder: Path, study: str) -> None:
     """Results may replace a run's, but not a longer study's or a scenario that a user wrote."""
     require_writable(folder)
     for other, name in _MARKS.items():
-        if other != study and (folder / name).exists():
+        if other != study and path_exists(folder / name):
             raise InputError(f"{folder} holds a {other}; choose another --out")
     path = folder / "scenario.toml"
-    if path.is_file() and not path.read_bytes().startswith(RESOLVED_MARK.encode()):
+    if (
+        path_exists(path)
+        and path.is_file()
+        and not path.read_bytes().startswith(RESOLVED_MARK.encode())
+    ):
         raise InputError(f"results would replace your {path}; choose another --out")
 
 

@@ -59,6 +59,7 @@ class Window:
             scp_iterations=max_iterations,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
             shortcuts=scenario.solver.shortcuts,  # whether the app has them or not
+            cone_solver=None,  # so that a study of flight's solvers flies one design
             initial_weight=10.0,
             trust_radius=50.0,
             tolerance=0.02,

@@ -62,7 +62,7 @@ class Tracking:
             covariances=joint.reshape(count, 6, count, 6)[range(count), :, range(count)],
             joint_covariance=joint if count > 1 else None,
         )
-        return Fix(estimate, residuals)
+        return Fix(estimate, residuals, self.filter.rejections, self.filter.inflations)
 
     def follow(self, arc: Arc, burns_m_s: Array, dumps_et_s: list[float]) -> None:
         """Give the filter a leg's commanded burns, dump epochs and measurements, but no errors."""

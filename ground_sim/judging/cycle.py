@@ -15,6 +15,8 @@ class Fix(NamedTuple):
 
     estimate: Estimate
     residuals: Array = np.empty((0, 4))  # of the measurements since the last, as in `Solution`
+    rejections: int = 0  # of tracking measurements as outliers, so far
+    inflations: int = 0  # of the tracking filter's covariance, so far
 
 
 class Cycle(NamedTuple):

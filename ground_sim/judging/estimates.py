@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ground_sim.judging.cycle import Cycle
-from ground_sim.navigation.updates import GATE_SIGMAS
+from interfaces.messages import CommandEventKind
 from interfaces.schema import Array
 
 PARTS = ("position", "velocity", "relative_position", "relative_velocity")
@@ -61,15 +61,13 @@ class NavigationErrors(NamedTuple):
 def divergences(cycles: list[Cycle], errors: NavigationErrors) -> list[str]:
     """Describe where a filter diverged: by its own residuals, and unknown to it, by the truth."""
     lines = []
-    residuals = {
-        index: np.abs(cycle.fix.residuals[:, 3]).max(initial=0.0)
-        for index, cycle in enumerate(cycles)
-        if cycle.fix
-    }
-    if detected := [index for index, worst in residuals.items() if not worst <= GATE_SIGMAS]:
+    fixes = {index: cycle.fix for index, cycle in enumerate(cycles) if cycle.fix}
+    inflations = np.diff([0, *(fix.inflations for fix in fixes.values())])
+    if detected := [index for index, count in zip(fixes, inflations, strict=True) if count]:
+        worst_sigmas = np.abs(fixes[detected[0]].residuals[:, 3]).max()
         lines.append(
             f"the tracking filter diverged before cycle {detected[0]}, with a residual of "
-            f"{residuals[detected[0]]:.0f}σ, and widened its covariance{_and_more(detected)}"
+            f"{worst_sigmas:.0f}σ, and widened its covariance{_and_more(detected)}"
         )
     worst = errors.worst_sigmas()
     if (wrong := np.flatnonzero(worst > _DIVERGED_SIGMAS).tolist()) and _is_filtered(cycles):
@@ -78,6 +76,19 @@ def divergences(cycles: list[Cycle], errors: NavigationErrors) -> list[str]:
             f"{worst[wrong[0]]:.0f} times the σ that it claims{_and_more(wrong)}"
         )
     return lines
+
+
+def rejected_outliers(cycles: list[Cycle]) -> dict[int, int]:
+    """Return by cycle how many tracking measurements, or estimates on board, were rejected."""
+    counts, earlier = {}, 0
+    for index, cycle in enumerate(cycles):
+        if cycle.fix is not None and cycle.command is not None:
+            kinds = [event.kind for event in cycle.command.events]
+            count = kinds.count(CommandEventKind.OUTLIER_REJECTED) + cycle.fix.rejections - earlier
+            earlier = cycle.fix.rejections
+            if count:
+                counts[index] = count
+    return counts
 
 
 def _is_filtered(cycles: list[Cycle]) -> bool:

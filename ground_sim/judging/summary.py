@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from ground_sim.constraints.registry import KINDS
 from ground_sim.judging import orbit
 from ground_sim.judging.budget import budget, budget_keys
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import NavigationErrors, divergences
+from ground_sim.judging.estimates import NavigationErrors, divergences, rejected_outliers
 from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.model import Scenario
@@ -20,6 +21,8 @@ from interfaces.constraints import Constraint, Side
 from interfaces.messages import Command, Status
 
 RESULT_VERSION = 1
+SOLVERS = ("banded", "clarabel", "osqp")
+SOLVER_KEYS = [f"{solver}_{count}" for solver in SOLVERS for count in ("calls", "failures")]
 
 
 class Scope(NamedTuple):
@@ -70,6 +73,7 @@ def summary_keys(scenario: Scenario) -> list[str]:
         *(key for scope in pair_scopes(scenario) for key in scope.keys),
         *budget_keys(scenario),
         "error",
+        *SOLVER_KEYS, "max_integration_error_km", "rejected_outliers",
     ]  # fmt: skip
 
 
@@ -113,7 +117,13 @@ def summarise(
         "orbit_strayed": farthest_km > orbit.expected_distance_km(mission),
         "outage_cycles": len(cycles) - len(commands),
         "error": error,
+        "max_integration_error_km": max(
+            (km for command in commands if (km := command.integration_error_km) is not None),
+            default=None,
+        ),
+        "rejected_outliers": sum(rejected_outliers(cycles).values()),
     }
+    figures |= _solver_figures(commands)
     figures |= _constraint_figures(mission, cycles)
     figures |= budget(scenario, cycles, kept_orbit=kept_orbit(figures))
     return {key: figures[key] for key in summary_keys(scenario)}
@@ -143,6 +153,16 @@ def _constraint_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]
             figures[key] = extreme((extrema[side].value for extrema in measured), default=None)
         figures[scope.violated_key] = any(map(scope.covers, violated))
     return figures
+
+
+def _solver_figures(commands: list[Command]) -> dict[str, int]:
+    """All are 0 for an app that does not say which solvers ran."""
+    counts = Counter[str]()
+    for used in chain(*(command.solver_calls for command in commands)):
+        counts.update(
+            {f"{used.solver}_calls": used.calls, f"{used.solver}_failures": used.failures}
+        )
+    return {key: counts[key] for key in SOLVER_KEYS}
 
 
 def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:

@@ -8,13 +8,13 @@ import numpy as np
 from ground_sim.constraints.registry import kind_named
 from ground_sim.judging import orbit
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import NavigationErrors, divergences
+from ground_sim.judging.estimates import NavigationErrors, divergences, rejected_outliers
 from ground_sim.judging.violations import Violation, describe_violation, is_past, violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
 from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
 from interfaces.constraints import Priority
-from interfaces.messages import Command, Rung, Status
+from interfaces.messages import Command, CommandEventKind, Rung, Status
 
 _BLAMED_REVOLUTIONS = 3  # a fault may take this long to work itself out
 _OUTLIER_SIGMAS = 4.0
@@ -39,6 +39,8 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     by_text: dict[str, list[int]] = {}
     for index, text in fallbacks(mission, cycles).items():
         by_text.setdefault(text, []).append(index)
+    if outliers := rejected_outliers(cycles):
+        by_text["navigation rejected an outlier"] = list(outliers)
     return lines + [f"{text} in {_cycles_text(indices)}" for text, indices in by_text.items()]
 
 
@@ -55,6 +57,8 @@ def _fallback_text(mission: Mission, command: Command) -> str:
     if command.given_up:
         names = (_priority_name(mission, priority) for priority in command.given_up)
         return f"gave up {' and '.join(names)}"
+    if any(event.kind == CommandEventKind.COARSE_GRID for event in command.events):
+        return "found its grid too coarse (raise guidance.steps_per_revolution)"
     if command.status is Status.INFEASIBLE:
         return "could not keep all of its margins"
     return _RUNGS.get(command.rung, "flew a plan that had not converged")

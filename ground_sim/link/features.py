@@ -22,6 +22,7 @@ _NEEDED_BY = {
     Feature.JOINT_COVARIANCE: "the tracking of several vehicles",
     **{kind.feature: _keys_of(kind) for kind in KINDS if kind.feature},
     Feature.PRIORITIES: "guidance.fallback_burn_m_s",
+    Feature.INTEGRATION_CHECK: "solver.integration_tolerance_km",
 }
 _MEANS_WITHOUT = {
     Feature.SHORT_LEGS: "its margins take each leg for a revolution",
@@ -30,6 +31,7 @@ _MEANS_WITHOUT = {
     Feature.TERMINAL_SHAPES: "each vehicle has tight terminal balls",
     Feature.EXPECTED_CORRECTIONS: "its plans expect no later corrections",
     Feature.SHORTCUTS: "its solves take longer",
+    Feature.SOLVER_CHOICE: "it chooses its own solver, whatever solver.name says",
 }
 
 

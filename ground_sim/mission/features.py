@@ -5,12 +5,13 @@ from ground_sim.scenario import derived
 from ground_sim.scenario.constraints import constraints_of, table_fields
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
-from interfaces.parameters import FALLBACK_BURN_M_S
+from interfaces.parameters import FALLBACK_BURN_M_S, INTEGRATION_TOLERANCE_KM
 
 
 def features_wanted(scenario: Scenario) -> set[Feature]:
     guidance, vehicles, records = scenario.guidance, scenario.vehicles, constraints_of(scenario)
     fields = table_fields(scenario, records)
+    tolerance_km = scenario.solver.integration_tolerance_km
     wanted = {
         **{kind.feature: bounded(records, kind) for kind in KINDS if kind.feature},
         Feature.CONSTRAINTS: fields["constraints"],
@@ -25,6 +26,8 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.EXPECTED_CORRECTIONS: guidance.expected_correction_cm_s != 0,
         Feature.PRIORITIES: guidance.fallback_burn_m_s != FALLBACK_BURN_M_S,
         Feature.SHORTCUTS: scenario.solver.shortcuts,
+        Feature.SOLVER_CHOICE: derived.unusual_cone_solver(scenario),
+        Feature.INTEGRATION_CHECK: tolerance_km != INTEGRATION_TOLERANCE_KM,
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
 

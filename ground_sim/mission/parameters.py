@@ -21,6 +21,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
     position_km, velocity_m_s = tuning.relative_ball or derived.plain_ball(scenario)
     noise = dict(zip(("position_km", "velocity_m_s"), derived.filter_noise(scenario), strict=True))
     short_legs = Feature.SHORT_LEGS not in tuning.lacking
+    has_solver_choice = Feature.SOLVER_CHOICE not in tuning.lacking
     return table.ParameterTable(
         vehicles=tuple(_vehicle(mission, index, common) for index in range(len(scenario.vehicles))),
         **table_fields(scenario, mission.constraints),
@@ -47,7 +48,9 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         initial_weight=solver.initial_weight,
         trust_radius=solver.trust_radius,
         tolerance=solver.tolerance,
-        solver=table.SolverName(solver.name),
+        integration_tolerance_km=solver.integration_tolerance_km,
+        solver=table.SolverName.OSQP if solver.name == "osqp" else table.SolverName.CLARABEL,
+        cone_solver=derived.unusual_cone_solver(scenario) if has_solver_choice else None,
         shortcuts=solver.shortcuts and Feature.SHORTCUTS not in tuning.lacking,
         osqp_iterations=solver.osqp_iterations,
         feedback_gain=derived.feedback_gain(scenario, mission.orbit_properties.growth),

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ground_sim.constraints.registry import KINDS, bounded
-from ground_sim.judging.summary import Scope, pair_scopes
+from ground_sim.judging.summary import SOLVERS, Scope, pair_scopes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
 from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
@@ -35,6 +35,7 @@ def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         **_constraint_lines(scenario, summary),
         **run_costs(scenario, summary),
         "solves": _solves_text(summary, summary["cycles"], summary["converged_cycles"]),
+        **_solver_lines(summary),
     }
     if scenario.guidance.filter and not summary["controller"]:
         lines["filter"] = counted(summary["filter_restarts"], "restart")
@@ -62,6 +63,7 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         lines["arrival"] = f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point"
     if cycles := summary["solves"] + summary["outage_cycles"]:
         lines["solves"] = _solves_text(summary, cycles, summary["converged_solves"])
+    lines |= _solver_lines(summary)
     if summary["solves"] > 1 and not summary["controller"]:
         iterations, solve_ms = summary["iterations"], summary["solve_ms"]
         lines["solve time"] = (
@@ -117,6 +119,15 @@ def _solves_text(summary: dict[str, Any], cycles: int, converged: int) -> str:
     if outages := summary["outage_cycles"]:
         text += f"; {outages:,} had no navigation estimate, and so no burn"
     return text
+
+
+def _solver_lines(summary: dict[str, Any]) -> Lines:
+    texts = [
+        f"{solver} solved {calls - summary[f'{solver}_failures']:,} of {calls:,} subproblems"
+        for solver in SOLVERS
+        if (calls := summary.get(f"{solver}_calls"))
+    ]
+    return {"solver": "; ".join(texts)} if texts else {}
 
 
 def _ratios_text(ratios: dict[str, float | None]) -> str:

@@ -18,6 +18,7 @@ CYCLE_COLUMNS = (
     "status", "iterations", "solve_ms", "rung", "cause",
     "est_x_km", "est_y_km", "est_z_km", "est_vx_km_s", "est_vy_km_s", "est_vz_km_s",
     "sigma_x_km", "sigma_y_km", "sigma_z_km", "sigma_vx_km_s", "sigma_vy_km_s", "sigma_vz_km_s",
+    "solver", "solver_failures", "integration_error_km",
 )  # fmt: skip
 _BY_KIND = [[kind.columns(side) for side in kind.bound_keys] for kind in KINDS]
 FORECASTS = list(chain(*_BY_KIND))
@@ -34,10 +35,13 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
         for vehicle, state in enumerate(cycle.states.tolist()):
             burn_m_s: list[float] = [0.0] * 3
             outcome: tuple[Any, ...] = ("outage", 0, 0.0, None, None)
+            method: tuple[Any, ...] = (None, None, None)
             if (command := cycle.command) is not None:
                 burn_m_s = command.burns_m_s[vehicle].tolist()
                 outcome = (command.status.value, command.iterations, command.solve_ms)
                 outcome += (command.rung.value, command.cause.value)
+                failures = sum(used.failures for used in command.solver_calls)
+                method = (command.solver or None, failures, command.integration_error_km)
             estimated: list[float | None] = [None] * 12
             if cycle.fix is not None:
                 estimate = cycle.fix.estimate
@@ -45,7 +49,7 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
                 estimated = [*estimate.states[vehicle].tolist(), *sigmas.tolist()]
             executed_m_s = cycle.executed_m_s[vehicle].tolist()
             values: tuple[Any, ...] = (index, vehicle, cycle.et_s, *state, *burn_m_s, *executed_m_s)
-            values += (*outcome, *estimated)
+            values += (*outcome, *estimated, *method)
             rows.append(dict(zip(CYCLE_COLUMNS, values, strict=True)))
     return rows
 

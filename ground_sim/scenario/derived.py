@@ -15,6 +15,7 @@ from ground_sim.scenario.model import Errors, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
+from interfaces.parameters import ConeSolver
 from interfaces.schema import Array
 
 _ZETA_UNIT_KM = 1e5
@@ -198,3 +199,9 @@ def _gravity(scenario: Scenario, degree: int) -> GravityField:
     else:
         field = read_gravity_file(Path(truth.gravity_file), degree)
     return field._replace(principal_axes=truth.lunar_frame == "principal_axes")
+
+
+def unusual_cone_solver(scenario: Scenario) -> ConeSolver | None:
+    """Return `solver.name` if it is not the cone solver that flight takes `shortcuts` to mean."""
+    usual = "banded" if scenario.solver.shortcuts else "clarabel"
+    return None if scenario.solver.name in (usual, "osqp") else ConeSolver(scenario.solver.name)

@@ -1,4 +1,4 @@
-"""What the first release did where this one has a new key or another default."""
+"""What an earlier release did where this one has a new key or another default."""
 
 from typing import Any
 
@@ -20,6 +20,8 @@ _FORMER: dict[str, Tree] = {
 
 def as_it_was_flown(stored: Tree) -> Tree:
     """Complete a scenario that a release wrote in full, turning nothing on that came later."""
+    if _ran_banded_as_clarabel(stored):
+        return stored | {"solver": stored["solver"] | {"name": "banded"}}
     if not _is_of_the_first_release(stored):
         return stored
     return stored | {table: keys | stored.get(table, {}) for table, keys in _FORMER.items()}
@@ -27,6 +29,8 @@ def as_it_was_flown(stored: Tree) -> Tree:
 
 def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
     """Return overrides that give `wanted` the former defaults that `stored` was flown with."""
+    if _ran_banded_as_clarabel(stored) and wanted.solver.name == "clarabel":
+        return {"solver.name": "banded"}
     if not _is_of_the_first_release(stored):
         return {}
     then, now, default = as_it_was_flown(stored), wanted.model_dump(), Scenario().model_dump()
@@ -36,6 +40,14 @@ def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
         for key, value in keys.items()
         if then[table][key] == value and now[table][key] == default[table][key]
     }
+
+
+def _ran_banded_as_clarabel(stored: Tree) -> bool:
+    """Release 0.2.0 did so with shortcuts. Every later one writes `integration_tolerance_km`."""
+    solver = stored.get("solver")
+    if not isinstance(solver, dict) or "integration_tolerance_km" in solver:
+        return False
+    return solver.get("name") == "clarabel" and solver.get("shortcuts") is True
 
 
 def _is_of_the_first_release(stored: Tree) -> bool:

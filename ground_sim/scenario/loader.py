@@ -130,10 +130,13 @@ def to_toml(scenario: Scenario) -> str:
 
 def _tree_of(scenario: Scenario) -> Tree:
     """Dump a scenario without its dependent defaults, so that they follow any overrides."""
-    guidance = scenario.guidance
-    dependent = {name for name, key in type(guidance).model_fields.items() if key.default_factory}
-    left_out = dependent - guidance.model_fields_set
-    return scenario.model_dump(exclude_none=True, exclude={"guidance": left_out})
+    left_out = {}
+    for name, table in (("guidance", scenario.guidance), ("solver", scenario.solver)):
+        dependent = {
+            key for key, field in type(table).model_fields.items() if field.default_factory
+        }
+        left_out[name] = dependent - table.model_fields_set
+    return scenario.model_dump(exclude_none=True, exclude=left_out)
 
 
 def _without_replaced(table: Any, changed: set[str]) -> Any:

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from ground_sim.keys import Index, Section, Vector, Whole, key
+from ground_sim.keys import Index, Section, Vector, Whole, dependent_key, key
 from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
 from ground_sim.world.epochs import is_time_object, to_et
 from interfaces import limits
+from interfaces.parameters import INTEGRATION_TOLERANCE_KM
 
 FORMAT_VERSION = 1
 MAX_REVOLUTIONS = 3000
@@ -85,16 +86,29 @@ class Vehicle(Section):
 
 
 class Solver(Section):
-    name: Literal["clarabel", "osqp"] = key("clarabel", "`osqp` makes the QP the only solver")
+    shortcuts: bool = key(True, "Smaller subproblems and fewer, to the same tolerance")
+    name: Literal["banded", "clarabel", "osqp"] = dependent_key(
+        lambda keys: "banded" if keys.get("shortcuts") else "clarabel",
+        "What is tried first on each subproblem; `osqp` makes the QP the only rung. If left out, "
+        "`banded` with shortcuts, and otherwise `clarabel`",
+    )
     scp_iterations: Whole = key(100, "Cap for one solve", ge=1, le=limits.MAX_SCP_ITERATIONS)
     clarabel_iterations: Whole = key(
-        60, "Cap for one subproblem", ge=1, le=limits.MAX_CLARABEL_ITERATIONS
+        60,
+        "Cap for one subproblem, on `banded` or `clarabel`",
+        ge=1,
+        le=limits.MAX_CLARABEL_ITERATIONS,
     )
     osqp_iterations: Whole = key(12000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
-    shortcuts: bool = key(True, "Smaller subproblems and fewer, to the same tolerance")
     initial_weight: float = key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
     trust_radius: float = key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
     tolerance: float = key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)
+    integration_tolerance_km: float = key(
+        INTEGRATION_TOLERANCE_KM,
+        "A command is not `converged` if flight measures a larger integration error on any leg",
+        ge=1e-6,
+        le=1e3,
+    )
 
 
 class Design(Section):

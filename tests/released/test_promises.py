@@ -44,7 +44,7 @@ REFUSED = {
         "sun_angle": {"guidance.min_sun_angle_deg": 20},
         "priorities": {"guidance.fallback_burn_m_s": 0.25},
     },
-    "0.2.0": {},
+    "0.2.0": {"integration_check": {"solver.integration_tolerance_km": 0.01}},
 }
 
 
@@ -180,6 +180,13 @@ def test_a_scenario_that_needs_more_is_refused_by_name(release, feature, their_f
     scenario = load_scenario(overrides=REFUSED[release][feature])
     with pytest.raises(InputError, match=f"needs the feature {feature}"):
         run(scenario, connect=their_flight(release))
+
+
+@pytest.mark.xdist_group("0.2.0")
+def test_a_scenario_that_names_clarabel_flies_its_flight_with_a_note(their_flight):
+    scenario = load_scenario(overrides=QUICK | {"solver.name": "clarabel"})
+    (note,) = run(scenario, connect=their_flight("0.2.0")).warnings
+    assert "lacks solver_choice" in note
 
 
 @each_release

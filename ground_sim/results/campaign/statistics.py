@@ -11,7 +11,7 @@ import numpy as np
 from ground_sim.constraints.registry import KINDS
 from ground_sim.judging.budget import budget_keys
 from ground_sim.judging.estimates import PARTS
-from ground_sim.judging.summary import Scope, kept_orbit, pair_scopes
+from ground_sim.judging.summary import SOLVER_KEYS, Scope, kept_orbit, pair_scopes
 from ground_sim.mission.mission import Mission
 from ground_sim.results.campaign import estimators
 from ground_sim.results.campaign.envelopes import Envelopes
@@ -31,7 +31,7 @@ _TOTALS = {  # a key of a sample's summary, and that of its sum
     "navigation_diverged": "navigation_diverged_samples",
     "converged_cycles": "converged_solves",
     "infeasible_cycles": "infeasible_solves",
-    "outage_cycles": "outage_cycles",
+    **{name: name for name in ("outage_cycles", *SOLVER_KEYS, "rejected_outliers")},
 }
 
 
@@ -49,6 +49,7 @@ class Statistics:
             **_sides_by_key(map(Scope, KINDS)),
             "max_baseline_distance_km": Side.UPPER,
             "max_phase_error_s": Side.UPPER,
+            "max_integration_error_km": Side.UPPER,
             **_sides_by_key(pairs),
             "arrival_miss_km": Side.UPPER,
         }

@@ -54,6 +54,7 @@ def sections() -> dict[str, str]:
         "replies": _record_tables(messages.REPLY_TYPES, nested),
         "tables": _record_tables({name.value: kind for name, kind in TABLE_TYPES.items()}, nested),
     }
+    _record_tables({kind.__name__: kind for kind in nested}, nested)  # finds those nested deeper
     return parts | {
         "records": _record_tables({kind.__name__: kind for kind in nested}, []),
         "limits": _table(

@@ -6,6 +6,8 @@ from typing import Annotated
 
 from interfaces.schema import Spec
 
+_SAME_EPOCH_S = 1e-3  # as for the epoch of an estimate
+
 
 class Priority(StrEnum):
     """What flight keeps when not everything can hold, the most important first."""
@@ -55,5 +57,6 @@ class Constraint:
 
     def holds_from(self, node_et_s: float) -> bool:
         """Tell whether the leg that starts at a node is in the window."""
-        has_started = self.start_et_s is None or self.start_et_s <= node_et_s
-        return has_started and (self.end_et_s is None or node_et_s < self.end_et_s)
+        latest_et_s = node_et_s + _SAME_EPOCH_S
+        has_started = self.start_et_s is None or self.start_et_s <= latest_et_s
+        return has_started and (self.end_et_s is None or latest_et_s < self.end_et_s)

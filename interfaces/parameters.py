@@ -13,6 +13,7 @@ from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 
 FALLBACK_BURN_M_S = 0.5
+SUN_BUFFER = 0.25  # of a pair's `min_range_buffer_km`: the buffer of its `SunBounds`
 INTEGRATION_TOLERANCE_KM = 0.5  # as large as the defects of a plan that still keeps the orbit
 
 
@@ -217,7 +218,7 @@ class ParameterTable:
     constraints: Annotated[
         tuple[Constraint, ...],
         Spec(
-            "Path constraints. Those of a kind replace what the fields above say of their vehicles",
+            "Further path constraints. They hold beside the bounds of the fields above",
             feature=Feature.CONSTRAINTS,
         ),
     ] = ()

@@ -27,6 +27,10 @@ def broken_rule(record: Constraint, table: ParameterTable) -> str | None:
         record.upper.value if record.upper else high
     ):
         return f"its bounds must leave room between them, within {low:g} to {high:g}"
+    if record.unit == "km" and record.lower and record.upper:
+        buffers_km = record.lower.buffer_km + record.upper.buffer_km
+        if buffers_km >= record.upper.value - record.lower.value:
+            return "its buffers must leave room between its bounds"
     if record.start_et_s is not None and not record.holds_from(record.start_et_s):
         return "start_et_s must be before end_et_s"
     if kind.on_drifts and (record.upper or table.path_constraints is PathEnforcement.NODES):

@@ -11,6 +11,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import drift_safe_s, margin_sigmas, tightening_km
 from ground_sim.scenario.model import Errors
+from interfaces.parameters import SUN_BUFFER
 from interfaces.schema import Array
 
 TRACKING = "navigation by tracking"
@@ -44,7 +45,7 @@ def bound_margins(mission: Mission, dispersions: Dispersions) -> list[Margin]:
         ]
         for name, no_bound in (("min_sun_angle_deg", 0), ("max_sun_angle_deg", 180)):
             if getattr(sun, name) != no_bound:
-                bounded.append((keys[name], getattr(sun, name), near_km / 4, "near"))
+                bounded.append((keys[name], getattr(sun, name), SUN_BUFFER * near_km, "near"))
         if drift_s := drift_safe_s(scenario):
             bounded.append(("guidance.drift_safe_s", drift_s, near_km, "drift"))
         for key, bound, zeta_km, where in bounded:

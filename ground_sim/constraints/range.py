@@ -24,6 +24,13 @@ class Range(ReleasedKind):
     forecast_stems: ClassVar = {Side.LOWER: "min", Side.UPPER: "max"}
     violated_samples_key = "violated_samples"
     outcome = "RANGE BOUND BROKEN"
+    free_fields: ClassVar = {
+        "min_range_km": 0.0,
+        "max_range_km": 1e5,
+        "min_range_buffer_km": 0.0,
+        "max_range_buffer_km": 0.0,
+        "pairs": (),
+    }
 
     class Keys(Section):
         min_range_km: float = key(10.0, "Δr_min", ge=0, le=1e5)

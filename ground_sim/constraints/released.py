@@ -13,15 +13,15 @@ class ReleasedKind(Kind):
     """A kind with fields of its own in the parameter table and in `RangeForecast`."""
 
     forecast_stems: ClassVar[dict[Side, str]]  # "min" stands for `min_km` and `min_sigma_km`
+    free_fields: ClassVar[dict[str, Any]] = {}  # the values of its fields that bound nothing
 
     @abstractmethod
     def released_fields(self, constraints: list[Constraint], common: Settings) -> dict[str, Any]:
         """Return the table's own fields for records that have no time window."""
 
     def table_fields(self, constraints: list[Constraint], common: Settings) -> dict[str, Any]:
-        if all(record.start_et_s is None and record.end_et_s is None for record in constraints):
-            return self.released_fields(constraints, common)
-        return self.released_fields([], common) | super().table_fields(constraints, common)
+        """The released fields bound nothing, as the records that are sent hold beside them."""
+        return self.free_fields | super().table_fields(constraints, common)
 
     def predicted(
         self, constraint: Constraint, command: Command

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from ground_sim.constraints.kind import BoundKey
+from ground_sim.constraints.kind import BoundKey, Kind
 from ground_sim.constraints.leg import Extrema, Leg
 from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
@@ -13,7 +13,7 @@ from ground_sim.world.sun import sun_angles_deg
 from interfaces.constraints import Constraint, Priority, Side
 from interfaces.features import Feature
 from interfaces.messages import Command
-from interfaces.parameters import SunBounds
+from interfaces.parameters import SUN_BUFFER, SunBounds
 from interfaces.schema import Array
 
 _OPPOSITE = {Side.LOWER: Side.UPPER, Side.UPPER: Side.LOWER}
@@ -48,7 +48,11 @@ class SunAngle(ReleasedKind):
 
     def record(self, settings: Settings) -> Constraint:
         """A pair's table decides which vehicle is first only if it has one of these keys."""
-        record = super().record(settings)
+        record, buffer_km = super().record(settings), SUN_BUFFER * settings["min_range_buffer_km"]
+        buffered = {
+            side.value: replace(bound, buffer_km=buffer_km) for side, bound in record.bounds()
+        }
+        record = replace(record, lower=buffered.get("lower"), upper=buffered.get("upper"))
         if settings.overrides.keys() & self.PairKeys.model_fields.keys():
             return replace(record, vehicles=settings.vehicles)
         return record
@@ -68,6 +72,8 @@ class SunAngle(ReleasedKind):
     def predicted(
         self, constraint: Constraint, command: Command
     ) -> dict[Side, tuple[float, float]]:
+        if as_recorded := Kind.predicted(self, constraint, command):  # a reversed record's own
+            return as_recorded
         predicted = super().predicted(constraint, command)
         if not _is_reversed(constraint):
             return predicted

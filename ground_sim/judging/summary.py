@@ -72,8 +72,8 @@ def summary_keys(scenario: Scenario) -> list[str]:
         "orbit_strayed", "outage_cycles",
         *(key for scope in pair_scopes(scenario) for key in scope.keys),
         *budget_keys(scenario),
-        "error",
         *SOLVER_KEYS, "max_integration_error_km", "rejected_outliers",
+        "error",
     ]  # fmt: skip
 
 

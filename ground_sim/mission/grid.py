@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.scenario.derived import nodes_per_revolution
+from ground_sim.scenario.derived import drift_safe_s, nodes_per_revolution
 from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
@@ -40,7 +40,7 @@ class _RegularisedTime(NamedTuple):
 
     @property
     def lengths(self) -> Array:
-        """Of each leg, in proportion to the steps that it needs."""
+        """Each leg's regularised length, which is in proportion to the steps that it needs."""
         return self.sums[:, -1] * self.times_s[:, -1]
 
 
@@ -58,7 +58,10 @@ def integration_grid_s(
     if others:
         longest = regularised.lengths.max()
         regularised = _RegularisedTime.of([baseline, *others], node_et_s)
-        steps = round(steps * regularised.lengths.max() / longest)
+        # Flight limits the steps of a leg and its drift together.
+        drift_legs = 1 + math.ceil(drift_safe_s(scenario) / np.diff(node_et_s).min())
+        most = max(steps, limits.MAX_DRIFT_STEPS // drift_legs)
+        steps = min(round(steps * regularised.lengths.max() / longest), most)
     steps = min(max(steps, limits.MIN_STEPS_PER_LEG), limits.MAX_STEPS_PER_LEG)
     return np.array(
         [

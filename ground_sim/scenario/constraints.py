@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ground_sim.constraints.registry import KINDS, bounded
+from ground_sim.constraints.registry import KINDS, bounded, kind_named
+from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
 from ground_sim.scenario.fleet import subject_settings
 from ground_sim.scenario.model import Scenario
@@ -24,7 +25,17 @@ def table_fields(scenario: Scenario, constraints: list[Constraint]) -> dict[str,
     """Return the fields of flight's parameter table that carry the bounded records."""
     fields: dict[str, Any] = {}
     records: list[Constraint] = []
+    # The released fields have no windows, and lean on each other's bounds: it is all or none.
+    has_windows = any(
+        isinstance(kind_named(record.kind), ReleasedKind)
+        and (record.start_et_s, record.end_et_s) != (None, None)
+        for record in constraints
+    )
     for kind in KINDS:
-        fields |= kind.table_fields(bounded(constraints, kind), Settings(scenario.guidance))
+        of_kind, common = bounded(constraints, kind), Settings(scenario.guidance)
+        if isinstance(kind, ReleasedKind) and not has_windows:
+            fields |= kind.released_fields(of_kind, common)
+        else:
+            fields |= kind.table_fields(of_kind, common)
         records += fields.pop("constraints", ())
     return fields | {"constraints": tuple(records)}

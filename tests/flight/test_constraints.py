@@ -1,4 +1,4 @@
-"""Constraint records: in place of the released fields, in a window, and of a new kind."""
+"""Constraint records: beside the released fields, in a window, and of a new kind."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def ranges_km(arc):
     return np.linalg.norm(np.diff(arc.points[:, :, :3], axis=1), axis=2)
 
 
-def test_records_give_the_commands_of_the_released_fields_that_they_replace():
+def test_records_give_the_commands_of_the_released_fields_that_they_stand_for():
     app = probe()
     released = replace(
         app.parameters,
@@ -43,7 +43,8 @@ def test_records_give_the_commands_of_the_released_fields_that_they_replace():
         drift=DriftSafety(duration_s=3e5, after_et_s=app.mission.node_et_s[0] + 1),
     )
     records = [one for own in registry.records_by_kind(released).values() for one in own]
-    general = replace(app.parameters, min_range_km=0.0, max_range_km=1e5, constraints=(*records,))
+    free = {"min_range_km": 0.0, "max_range_km": 1e5, "min_range_buffer_km": 0.0}
+    general = replace(app.parameters, **free, constraints=(*records,))
     for (ours, _), (theirs, _) in zip(fly(app, general, 2), fly(app, released, 2), strict=True):
         assert (ours.burns_m_s == theirs.burns_m_s).all() and ours.forecasts == theirs.forecasts
 
@@ -52,12 +53,12 @@ def test_a_record_holds_on_the_legs_that_start_in_its_window():
     app = probe()
     nodes_et_s, far = app.mission.node_et_s, replace(KEEP_OUT, value=60.0, buffer_km=10.0)
     window = replace(RANGE, lower=far, start_et_s=nodes_et_s[1], end_et_s=nodes_et_s[2])
-    legs = fly(app, replace(app.parameters, constraints=(RANGE, window)), 2)
+    legs = fly(app, replace(app.parameters, constraints=(window,)), 2)
     assert [command.status for command, _ in legs] == [Status.CONVERGED] * 2
     assert 10 <= ranges_km(legs[0][1]).min() < 60 <= ranges_km(legs[1][1]).min()
     ended = replace(window, start_et_s=None, end_et_s=nodes_et_s[0])
-    ((with_ended, _),) = fly(app, replace(app.parameters, constraints=(RANGE, ended)))
-    ((without, _),) = fly(app, replace(app.parameters, constraints=(RANGE,)))
+    ((with_ended, _),) = fly(app, replace(app.parameters, constraints=(ended,)))
+    ((without, _),) = fly(app, app.parameters)
     assert (with_ended.burns_m_s == without.burns_m_s).all()
 
 
@@ -91,6 +92,29 @@ def test_a_new_kind_gets_every_form_and_rung_and_is_forecast(changes, monkeypatc
     assert forecast.value == pytest.approx(perilune_km(arc), abs=0.2) and forecast.sigma > 0
 
 
+def test_a_record_never_loosens_the_tables_own_bounds():
+    app = probe()
+    wide = replace(RANGE, lower=None, upper=Bound(value=1e4, priority=Priority.MAX_RANGE))
+    ((command, _),) = fly(app, replace(app.parameters, min_range_km=60.0, constraints=(wide,)))
+    assert Priority.KEEP_OUT in command.given_up
+
+
+def test_a_drifts_window_goes_by_the_missed_node_and_the_closest_drift_is_forecast():
+    app = probe()
+    nodes_et_s = app.mission.node_et_s
+    short = replace(DRIFT, settings={"duration_s": 1e3}, start_et_s=nodes_et_s[1] + 5e-4)
+    long = replace(short, settings={"duration_s": 6e5}, end_et_s=nodes_et_s[2])
+    forecasts = [
+        [command.forecasts[0] for command, _ in fly(app, replace(app.parameters, constraints=c), 2)]
+        for c in ((long,), (long, short), (short, long))
+    ]
+    before, inside = forecasts[0]
+    assert before.drift_km is None and inside.next_drift_km is None
+    assert before.next_drift_km >= 10 and inside.drift_km >= 10
+    for first, _ in forecasts[1:]:
+        assert first.next_drift_km == pytest.approx(before.next_drift_km, abs=0.01)
+
+
 def test_a_command_says_in_events_what_it_gave_up():
     app = probe()
     far = replace(RANGE, lower=replace(KEEP_OUT, value=100.0))
@@ -110,6 +134,7 @@ def test_a_command_says_in_events_what_it_gave_up():
         ([replace(RANGE, unit="m")], "must be km"),
         ([replace(RANGE, lower=None)], "a lower or an upper"),
         ([replace(RANGE, upper=KEEP_OUT)], "leave room"),
+        ([replace(RANGE, upper=replace(KEEP_OUT, value=12.0, buffer_km=2.0))], "buffers"),
         ([replace(RANGE, lower=replace(KEEP_OUT, value=-1.0))], "lower.value must be 0"),
         ([replace(RANGE, lower=replace(KEEP_OUT, priority=Priority.ORBIT))], "priority"),
         ([replace(RANGE, start_et_s=2.0, end_et_s=2.0)], "before end_et_s"),

@@ -9,10 +9,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
-import numpy as np
 import osqp
 import pytest
-from scipy import sparse
 
 from flight.app.server import Server, is_local
 from flight.cli import main
@@ -21,6 +19,7 @@ from ground_sim.link.flight_process import FlightProcess
 from interfaces.keys import make_keys
 from interfaces.link import Link, LinkError, ZmqChannel
 from interfaces.messages import GetHousekeeping, Housekeeping
+from tests.flight.test_interior_point import random_program
 
 
 def test_only_loopback_counts_as_local():
@@ -90,8 +89,5 @@ def test_an_ipc_path_that_cannot_be_examined_is_not_taken(monkeypatch):
 def test_ctrl_c_inside_osqp_is_not_swallowed(monkeypatch):
     result = SimpleNamespace(info=SimpleNamespace(status_val=osqp.SolverStatus.OSQP_SIGINT))
     monkeypatch.setattr(osqp.OSQP, "solve", lambda *_, **__: result)
-    one = np.ones(1)
     with pytest.raises(KeyboardInterrupt):
-        osqp_solver.solve(
-            osqp_solver.QuadraticProgram(one, one, sparse.csc_matrix([[1.0]]), -one, one), 9
-        )
+        osqp_solver.solve(random_program(0), 9)

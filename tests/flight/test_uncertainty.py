@@ -175,7 +175,15 @@ def moved(estimate, sigmas, **changes):
 
 
 @pytest.mark.parametrize(
-    "sigmas", [*7 * np.eye(6)[3:], -100 * np.eye(6)[3], 7 * np.ones(6), 600 * np.eye(6)[1]]
+    "sigmas",
+    [
+        *7 * np.eye(6)[3:],
+        -100 * np.eye(6)[3],
+        7 * np.ones(6),
+        4 * np.ones(6),
+        np.array([15, 0, 0, 7, 0, 0]),
+        600 * np.eye(6)[1],
+    ],
 )
 def test_an_outlier_is_rejected_and_the_filter_goes_on(sigmas):
     app, estimate = settled_filter()

@@ -114,10 +114,11 @@ def test_a_window_holds_on_the_legs_that_start_in_it(flown, monkeypatch):
     drawn = np.isfinite(constraint_curves(mission, cycles)[0]).all(axis=1)
     assert drawn.tolist() == [False, True, True, False]
     table = parameter_table(mission)
-    assert table.pairs == () and [record.vehicles for record in table.constraints] == [
-        (0, 1), (0, 2), (1, 2)
+    assert (table.pairs, table.sun_bounds, table.drift, table.min_range_km) == ((), (), None, 0)
+    assert [record.kind for record in table.constraints] == [
+        *["range"] * 3, *["drift_range"] * 3, "sun_angle"
     ]  # fmt: skip
-    assert {record.end_et_s for record in table.constraints} == {cycles[3].et_s}
+    assert {record.end_et_s for record in table.constraints[:3]} == {cycles[3].et_s}
 
 
 def test_only_the_bound_that_the_truth_starts_past_is_blamed_on_the_start():

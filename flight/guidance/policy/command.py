@@ -10,7 +10,7 @@ import numpy as np
 from flight.guidance.plan import CM_PER_M
 from flight.guidance.policy.attempt import Attempt
 from flight.guidance.policy.planner import with_covariances
-from flight.guidance.problem.constraints.kind import PredictedExtremum
+from flight.guidance.problem.constraints.kind import SIGNS, PredictedExtremum
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
@@ -76,7 +76,7 @@ def with_events(command: Command, first: Iterable[Event]) -> Command:
 def _status(
     attempts: list[Attempt], used: Attempt, given_up: tuple[Priority, ...]
 ) -> tuple[Status, Cause]:
-    """A solver that stalls shows nothing if the plan that is flown meets every constraint."""
+    """Return the status and cause. A stall counts only if the plan that is used is infeasible."""
     cause = attempts[0].cause
     stalled = any(attempt.cause is Cause.CONSTRAINTS_UNMET for attempt in attempts)
     if given_up or (stalled and not used.is_feasible):
@@ -86,7 +86,8 @@ def _status(
 
 def _forecasts(extrema: list[PredictedExtremum]) -> tuple[RangeForecast, ...]:
     by_pair: dict[tuple[int, ...], dict[str, float]] = defaultdict(dict)
-    for extremum in extrema:
+    # Where several records give one field, the most extreme comes last and stays.
+    for extremum in sorted(extrema, key=lambda each: SIGNS[each.side] * each.value):
         if extremum.forecast_fields is not None:
             fields = zip(extremum.forecast_fields, (extremum.value, extremum.sigma), strict=True)
             by_pair[tuple(sorted(extremum.record.vehicles))].update(fields)

@@ -44,7 +44,7 @@ def guide(horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None)
 
 
 def _leaders_break_drift_safety(led: Horizon, estimate: StateEstimate) -> bool:
-    """A vehicle that misses its burn cannot make way, so only the leader can keep clear of it."""
+    """Tell whether the leaders' burns make a drift unsafe that no follower's burn can mend."""
     if led.path_constraints.drifts is None or not has_path_constraints(led.parameters):
         return False
     problem, burns_m_s = led.problem(), led.fixed_burns_m_s[:, 0]
@@ -70,10 +70,10 @@ def _with_leader_command(command: Command, leader: Command, vehicle: int) -> Com
         defects=np.append(leader.defects, command.defects),
         given_up=tuple(name for name in Priority if name in leader.given_up + command.given_up),
     )
-    events = [
-        replace(event, detail=f"leader {vehicle}: {event.detail}", vehicles=(vehicle,))
-        for event in leader.events
-    ]
+    events = []
+    for event in leader.events:  # alone, it was vehicle 0
+        detail = f"leader {vehicle}: {event.detail.replace('vehicle 0', f'vehicle {vehicle}')}"
+        events.append(replace(event, detail=detail, vehicles=(vehicle,)))
     return with_events(command, events)
 
 

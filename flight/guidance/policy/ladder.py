@@ -15,6 +15,7 @@ from flight.guidance.policy.guess import DatedPlan, initial_plan, steered_back
 from flight.guidance.policy.integration_check import with_integration_check
 from flight.guidance.policy.planner import Solver, plan_horizon
 from flight.guidance.problem import least_energy
+from flight.guidance.problem.constraints.range import Range
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
@@ -94,7 +95,11 @@ def _dipped(attempt: Attempt) -> bool:
 def _padded(horizon: Horizon) -> Horizon:
     """Return the horizon with margins that cover a dip between samples."""
     constraints = horizon.path_constraints
-    least_km = min(horizon.parameters.by_pair("min_range_km").tolist(), default=0.0)
+    ranges = [each for each in constraints.constraints if isinstance(each, Range)]
+    keep_outs_km = [
+        record.lower.value for each in ranges for record in each.records if record.lower
+    ]
+    least_km = min(filter(None, keep_outs_km), default=0.0)
     margins = constraints.margins._replace(
         pad_km=constraints.margins.pad_km + _DIP_SHARE * least_km
     )

@@ -19,9 +19,8 @@ from interfaces.messages import Blend, CommandEventKind, Estimate, Event
 from interfaces.schema import Array, Spec
 
 GATE = 27.9  # χ² of six degrees of freedom passes it once in 10,000 times
-_UNEXPLAINED = 0.1  # of χ²: what a faulty burn may leave, as a large one's effect is not linear
-# Added to an estimate's covariance, these leave the χ² of its position alone, or of its velocity.
-_IGNORED = (np.diag([0.0] * 3 + [1.0] * 3), np.diag([1e12] * 3 + [0.0] * 3))
+_UNEXPLAINED = 0.1  # of χ²: what an explanation may leave, as a large upset's effect is not linear
+_NO_POSITION = np.diag([1e12] * 3 + [0.0] * 3)  # km²: added to R, it leaves the velocity's own χ²
 _SAME_EPOCH_S = 2e-3
 
 
@@ -33,12 +32,12 @@ class Prediction:
     burn_effects: Annotated[
         Array | None,
         Spec(
-            "What the burns add to the states", "km, km/s", shape=("M", 6), feature=Feature.EVENTS
+            "What the burns add to the states", "km, km/s", shape=("M", 6), feature=Feature.FILTER
         ),
     ] = None
     gated: Annotated[
         tuple[int, ...],
-        Spec("Vehicles whose last estimate failed the gate", feature=Feature.EVENTS),
+        Spec("Vehicles whose last estimate failed the gate", feature=Feature.FILTER),
     ] = ()
 
 
@@ -69,11 +68,9 @@ def update(estimate: StateEstimate, prediction: Prediction | None, request: Esti
             states[vehicle], covariances[vehicle] = predicted + correction, covariance
             continue
         gated.append(vehicle)
-        in_position, in_velocity = (
-            measurement_update(prior, measured + ignored, innovation)[2] for ignored in _IGNORED
-        )
-        # A real upset shows in both parts, and most in position, which has had a leg to grow.
-        is_upset = GATE < in_velocity <= in_position or _is_burn_fault(
+        in_velocity = measurement_update(prior, measured + _NO_POSITION, innovation)[2]
+        # A real upset shows in both parts, but mostly in position, which has had time to grow.
+        is_upset = GATE < in_velocity <= _UNEXPLAINED * chi_square or _is_burn_fault(
             prediction, vehicle, measured, innovation
         )
         if is_upset or request.confirmed or vehicle in prediction.gated:

@@ -59,14 +59,19 @@ class DriftRange(PathConstraint):
         count, by_record = len(context.parameters.vehicles), self.arrays
         self._tracks = track_pairs(pairs_of(count), count)
         self._subjects = CASES * by_record.subjects[:, None] + np.arange(CASES)  # [record, case]
-        subjects, each = self._subjects[:, _DECIDED_CASES].ravel(), len(_DECIDED_CASES)
+        subjects, case_count = self._subjects[:, _DECIDED_CASES].ravel(), len(_DECIDED_CASES)
         self.bounds = [bound for bound in self.bounds for _ in _DECIDED_CASES]
         self.arrays = BoundArrays(
-            self._tracks[subjects], subjects, *(array.repeat(each) for array in by_record[2:])
+            self._tracks[subjects], subjects, *(array.repeat(case_count) for array in by_record[2:])
         )
-        settings = [self.settings_of(record) for record in records]
-        spans = {key: _spans(context.drifts, context.node_et_s, *key) for key in set(settings)}
-        self._spans = np.stack([spans[key] for key in settings], axis=1)  # [leg, record, case, 2]
+        nodes_et_s = tuple(context.node_et_s[: len(context.drifts.grid_s) + 1].tolist())
+        keys = [
+            (record.start_et_s, record.end_et_s, self.settings_of(record)) for record in records
+        ]
+        alike = dict(zip(keys, records, strict=True))  # most records share their spans
+        spans = {key: _spans(context.drifts, nodes_et_s, record) for key, record in alike.items()}
+        self._spans = np.stack([spans[key] for key in keys], axis=1)  # [leg, record, case, 2]
+        self.outside_windows = None  # the spans hold the windows, which go by the missed node
 
     @classmethod
     def released_records(cls, parameters: ParameterTable) -> list[Constraint]:
@@ -102,21 +107,20 @@ class DriftRange(PathConstraint):
 
     def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
         """Return each record's closest drift from this node, and the one from the next."""
-        holds = [record.holds_from(self.context.node_et_s[0]) for record in self.records]
         # With a third vehicle to miss its burn, both of a pair may have made theirs.
         now = list(range(CASES if len(predicted.propagation) > 2 else BOTH_MISS_NEXT))
         extrema = []
         for span_case, cases in ((BOTH_MISS, now), (BOTH_MISS_NEXT, [BOTH_MISS_NEXT])):
-            chosen = np.flatnonzero((self._spans[0, :, span_case, 0] != _NO_SPAN) & holds)
+            chosen = np.flatnonzero(self._spans[0, :, span_case, 0] != _NO_SPAN)
             subjects = self._subjects[chosen][:, cases].ravel()
-            found = find_extrema(
+            by_subject = find_extrema(
                 self.measure,
                 (predicted.drifts, self._drifts.grid_s, self._tracks[subjects]),
                 self._spans[0, chosen, span_case].repeat(len(cases), axis=0),
                 margins.drift_covariances_km2,
                 subjects,
             )
-            closest = found[:, 0, :2].reshape(len(chosen), len(cases), 2).tolist()
+            closest = by_subject[:, 0, :2].reshape(len(chosen), len(cases), 2).tolist()
             for index, by_case in zip(chosen.tolist(), closest, strict=True):
                 record, (km, sigma_km) = self.records[index], min(by_case)
                 # No burn of this node changes the drift in which both miss it.
@@ -130,18 +134,17 @@ class DriftRange(PathConstraint):
         return extrema
 
 
-def _spans(
-    drifts: Drifts, node_et_s: Array, duration_s: float, after_et_s: float, lone_misses: float
-) -> Array:
+def _spans(drifts: Drifts, node_et_s: tuple[float, ...], record: Constraint) -> Array:
     """Return the first and last sample [leg, case, 2] that are bounded, or `_NO_SPAN`."""
+    duration_s, after_et_s, lone_misses = DriftRange.settings_of(record)
     spans = np.full((len(drifts.grid_s), CASES, 2), _NO_SPAN)
     for leg, (grid_s, steps) in enumerate(zip(drifts.grid_s, drifts.burnt_steps, strict=True)):
         from_node = 0.0, _sample_at(grid_s[: steps + 1], duration_s)
-        if node_et_s[leg] > after_et_s:
+        if record.holds_from(node_et_s[leg]) and node_et_s[leg] > after_et_s:
             spans[leg, :BOTH_MISS_NEXT] = from_node
-        elif lone_misses:
+        elif record.holds_from(node_et_s[leg]) and lone_misses:
             spans[leg, :BOTH_MISS] = from_node
-        if node_et_s[leg + 1] > after_et_s:
+        if record.holds_from(node_et_s[leg + 1]) and node_et_s[leg + 1] > after_et_s:
             last = _sample_at(grid_s[: steps + 1], grid_s[drifts.steps_per_leg] + duration_s)
             spans[leg, BOTH_MISS_NEXT] = SUBDIVISIONS * drifts.steps_per_leg, last
     return spans

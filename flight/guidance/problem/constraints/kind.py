@@ -181,7 +181,7 @@ class PathConstraint(ABC):
         """Return both extrema of each record on the first leg; with σ if the margins have any."""
         tracks, subjects = self._tracks_and_subjects(self.records)
         spans = np.tile([0.0, margins.times_s.shape[1] - 1.0], (len(tracks), 1))
-        found = find_extrema(
+        by_record = find_extrema(
             self.measure,
             (predicted.propagation, self.context.model.grid_s, tracks),
             spans,
@@ -189,7 +189,7 @@ class PathConstraint(ABC):
             subjects,
         )
         extrema = []
-        for record, sides in zip(self.records, found.tolist(), strict=True):
+        for record, sides in zip(self.records, by_record.tolist(), strict=True):
             bounds = dict(record.bounds()) if record.holds_from(self.context.node_et_s[0]) else {}
             for side, (value, sigma, start, per_km) in zip(Side, sides, strict=True):
                 bound, fields = bounds.get(side), self.forecast_fields(record, side)

@@ -24,15 +24,10 @@ def kinds_offered(without: frozenset[Feature]) -> list[type[PathConstraint]]:
 
 
 def records_by_kind(parameters: ParameterTable) -> dict[type[PathConstraint], list[Constraint]]:
-    """Return the records of each kind that has any.
-
-    A record in `constraints` replaces what the released fields say of its kind and vehicles.
-    """
+    """Return each kind's records, if it has any: of the released fields, then of `constraints`."""
     by_kind = {}
     for kind in KINDS:
         given = [record for record in parameters.constraints if record.kind == kind.kind]
-        replaced = [set(record.vehicles) for record in given]
-        released = kind.released_records(parameters)
-        if records := [one for one in released if set(one.vehicles) not in replaced] + given:
+        if records := kind.released_records(parameters) + given:
             by_kind[kind] = records
     return by_kind

@@ -24,7 +24,7 @@ from flight.guidance.problem.constraints.kind import (
 from flight.guidance.problem.margins import Margins, zeta_km
 from interfaces.constraints import Bound, Constraint, Priority, Side
 from interfaces.features import Feature
-from interfaces.parameters import ParameterTable
+from interfaces.parameters import SUN_BUFFER, ParameterTable
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
@@ -32,7 +32,6 @@ _FIELDS = {
     Side.LOWER: ("min_sun_deg", "min_sun_sigma_deg"),
     Side.UPPER: ("max_sun_deg", "max_sun_sigma_deg"),
 }
-_BUFFER_SHARE = 0.25  # of the least range's buffer, for the table's `sun_bounds`
 
 
 class SunAngle(PathConstraint):
@@ -56,7 +55,7 @@ class SunAngle(PathConstraint):
         for sun in parameters.sun_bounds:
             vehicles = (sun.first, sun.second)
             pair = subject_index(vehicles, len(parameters.vehicles))
-            buffer_km = _BUFFER_SHARE * float(parameters.by_pair("min_range_buffer_km")[pair])
+            buffer_km = SUN_BUFFER * float(parameters.by_pair("min_range_buffer_km")[pair])
             lower, upper = (
                 Bound(value=value_deg, priority=Priority.SUN_ANGLE, buffer_km=buffer_km)
                 for value_deg in (sun.min_deg, sun.max_deg)

@@ -8,13 +8,13 @@ from interfaces.schema import Array
 
 
 class AtNodes:
-    """A node is taken as the end of the leg before it, which it is once the legs join."""
+    """A node is taken as the end of the leg before it, which it is once the defects are zero."""
 
     def values(self, values: ConstraintValues) -> Array:
         return values.km[..., -1].copy()
 
     def terms(self, values: ConstraintValues) -> Terms:
         at_nodes_km = self.values(values).ravel()
-        bounded = np.flatnonzero(at_nodes_km != UNBOUNDED_KM)
+        bounded = np.flatnonzero(at_nodes_km > UNBOUNDED_KM)
         rows, last = np.arange(bounded.size), np.full(bounded.size, values.km.shape[2] - 1)
         return Terms(bounded, at_nodes_km[bounded], rows, last, np.ones(bounded.size))

@@ -38,7 +38,7 @@ __all__ = [
 
 _REFITS = 3
 _OWN_MARGIN = 0.9  # flight makes up the rest at little cost
-# After n iterations, n at least the first, a plan's cost hardly ever falls by 1 + second / n.
+# After n ≥ `_PATIENCE` iterations, a cost seldom falls by more than 1 + `_LATE_FALL` / n times.
 _PATIENCE, _LATE_FALL = 10, 25.0
 
 
@@ -123,7 +123,9 @@ class DesignProblem:
         estimate = StateEstimate.of(parameters, baseline.kicks, states, navigation_covariances)
         return cls(replace(horizon, path_constraints=every_leg), estimate)
 
-    def as_flown(self, first_node: int, flight_legs: int, insertion_km: float) -> "DesignProblem":
+    def with_flight_margins(
+        self, first_node: int, flight_legs: int, insertion_km: float
+    ) -> "DesignProblem":
         """Tighten each leg as much as a horizon of `flight_legs` will ever tighten it.
 
         The mission's first leg also leaves `insertion_km` free.
@@ -137,12 +139,12 @@ class DesignProblem:
             Margins.of(horizon.parameters, grid_s[(phase + np.arange(flight_legs)) % phases])
             for phase in range(phases)
         ]
-        flown = [(by_phase[(leg - place) % phases], place) for leg, place in enumerate(places)]
+        by_leg = [(by_phase[(leg - place) % phases], place) for leg, place in enumerate(places)]
         margins = horizon.path_constraints.margins._replace(
-            ahead_s=np.array([margins_then.ahead_s[place] for margins_then, place in flown]),
-            horizon_s=np.array([margins_then.horizon_s[place] for margins_then, place in flown]),
-            pad_km=insertion_km * (legs == 0),
-            sigmas=np.array([margins_then.sigmas[place] for margins_then, place in flown]),
+            ahead_s=np.array([margins_then.ahead_s[place] for margins_then, place in by_leg]),
+            horizon_s=np.array([margins_then.horizon_s[place] for margins_then, place in by_leg]),
+            pad_km=np.where(legs == 0, insertion_km, 0.0),
+            sigmas=np.array([margins_then.sigmas[place] for margins_then, place in by_leg]),
         )
         path_constraints = replace(horizon.path_constraints, margins=margins)
         estimate = self._settled() if first_node else self._estimate

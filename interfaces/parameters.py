@@ -254,11 +254,13 @@ class ParameterTable:
 
     def by_vehicle(self, name: str) -> Array:
         """Return a field's value for each vehicle: its own, or else the table's."""
-        own = [getattr(vehicle, name) for vehicle in self.vehicles]
-        return np.array([getattr(self, name) if value is None else value for value in own], float)
+        overrides = [getattr(vehicle, name) for vehicle in self.vehicles]
+        return np.array(
+            [getattr(self, name) if value is None else value for value in overrides], float
+        )
 
     def by_pair(self, name: str) -> Array:
         """Return a field's value for each pair, in the order 01, 02, 12…"""
-        own = {(pair.first, pair.second): pair for pair in self.pairs}
+        overrides = {(pair.first, pair.second): pair for pair in self.pairs}
         pairs = combinations(range(len(self.vehicles)), 2)
-        return np.array([getattr(own.get(pair, self), name) for pair in pairs], float)
+        return np.array([getattr(overrides.get(pair, self), name) for pair in pairs], float)

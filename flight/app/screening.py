@@ -111,7 +111,9 @@ def _is_covariance(matrix: Array) -> bool:
         scale = math.sqrt(matrix[i, i]) * math.sqrt(abs(matrix[j, j]))
         if not abs(matrix[i, j] - matrix[j, i]) <= _ROUNDING * scale:
             return False
-        work[i, j] = (matrix[i, j] / scale if matrix[i, j] else 0.0) + (i == j) * _ROUNDING
+        work[i, j] = matrix[i, j] / scale if matrix[i, j] else 0.0
+        if i == j:
+            work[i, j] += _ROUNDING
     for pivot in range(len(work)):
         if not work[pivot, pivot] > 0.0:
             return False

@@ -44,7 +44,7 @@ def feasibility_findings(
     ]
     if len(mission.scenario.vehicles) > 1:
         findings += [
-            *_corridor_findings(amplification),
+            *_margin_fraction_findings(amplification),
             *_enforcement_findings(mission, dispersions),
             *_start_findings(mission),
         ]
@@ -123,10 +123,10 @@ def _outage_findings(
         )
 
 
-def _corridor_findings(amplification: ErrorAmplification) -> Iterator[Finding]:
+def _margin_fraction_findings(amplification: ErrorAmplification) -> Iterator[Finding]:
     if amplification.margin_fraction > _FATAL_MARGIN_FRACTION:
         yield Finding(
-            "corridor",
+            "narrow_bounds",
             "the corridor is too narrow for the errors: a margin takes "
             f"{amplification.margin_fraction:.0%} of the greatest range",
             is_fatal=True,

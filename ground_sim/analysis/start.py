@@ -104,6 +104,6 @@ def _first_burn_notes(mission: Mission) -> list[str]:
     return [
         f"drift safety begins after the first burns: without them, {subject_name(scenario, pair)} "
         f"falls to {drift.range_km:.3g} km at {to_utc(drift.et_s)}"
-        for pair, drift, own in zip(pairs, drifts, pair_limits(scenario), strict=True)
-        if drift.range_km < own.bounds.min_range_km
+        for pair, drift, pair_bounds in zip(pairs, drifts, pair_limits(scenario), strict=True)
+        if drift.range_km < pair_bounds.bounds.min_range_km
     ][:1]

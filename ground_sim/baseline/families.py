@@ -39,7 +39,7 @@ class Family(Enum):
         self.title, self.seed, self.periods_days = title, seed, days
 
 
-class Kind(NamedTuple):
+class FamilyBranch(NamedTuple):
     """A family and its branch, northern or southern."""
 
     family: Family
@@ -57,11 +57,11 @@ class Orbit(NamedTuple):
     A revolution starts half a period from perilune; for a retrograde orbit, behind the Moon.
     """
 
-    kind: Kind
+    kind: FamilyBranch
     parameters: Array  # of its southern mirror image, as `three_body` defines them
 
     @classmethod
-    def of_period(cls, kind: Kind, period_s: float) -> "Orbit":
+    def of_period(cls, kind: FamilyBranch, period_s: float) -> "Orbit":
         shortest, longest = kind.family.periods_days
         if not shortest <= round(period_s / DAY_S, 9) <= longest:
             raise InputError(
@@ -79,7 +79,9 @@ class Orbit(NamedTuple):
         return cls(kind, three_body.with_period(neighbour, period))
 
     @classmethod
-    def nearest(cls, kind: Kind, perilune_km: float, height_km: float, periods_s: Array) -> "Orbit":
+    def nearest(
+        cls, kind: FamilyBranch, perilune_km: float, height_km: float, periods_s: Array
+    ) -> "Orbit":
         """Return the member that best fits an ephemeris orbit's perilune, height and periods."""
         members = np.array(_members(kind))
         positions = np.linspace(0, len(members) - 1, _SAMPLES_PER_MEMBER * len(members))[:-1]
@@ -115,7 +117,7 @@ class Orbit(NamedTuple):
 
 
 @cache
-def _members(kind: Kind) -> list[Array]:
+def _members(kind: FamilyBranch) -> list[Array]:
     """Return the family in order, from the Moon's surface to its orbital plane or to 90,000 km."""
 
     def is_usable(orbit: Array) -> bool:

@@ -8,7 +8,7 @@ from interfaces.schema import Array
 
 
 def true_anomaly_rad(states: Array) -> Array:
-    """Osculating, about the Moon, for states [..., 6]."""
+    """Return the osculating true anomaly about the Moon, for states [..., 6]."""
     position, velocity = states[..., :3], states[..., 3:]
     radius = np.linalg.norm(position, axis=-1)
     momentum = np.linalg.norm(np.cross(position, velocity), axis=-1)
@@ -17,7 +17,7 @@ def true_anomaly_rad(states: Array) -> Array:
 
 
 def anomaly_epochs(arc: Arc, anomaly_rad: float) -> Array:
-    """When the true anomaly first reaches `anomaly_rad` in each revolution."""
+    """Return when the true anomaly first reaches `anomaly_rad` in each revolution."""
     # Unwrapping takes the search off atan2's branch cut, which lies at apolune.
     reached = np.maximum.accumulate(np.unwrap(true_anomaly_rad(arc.points[:, 0, :6])))
     turns = np.floor((reached - anomaly_rad) / (2 * np.pi))
@@ -26,7 +26,7 @@ def anomaly_epochs(arc: Arc, anomaly_rad: float) -> Array:
 
 
 def passes_et_s(arc: Arc, anomaly_rad: float) -> Array:
-    """The same to about a second, which is far quicker."""
+    """Return the epochs of `anomaly_epochs` to about a second, which is far quicker."""
     reached = np.maximum.accumulate(np.unwrap(true_anomaly_rad(arc.points[:, 0, :6])))
     first, last = np.floor((reached[[0, -1]] - anomaly_rad) / (2 * np.pi))
     passed_rad = anomaly_rad + 2 * np.pi * np.arange(first + 1, last + 1)

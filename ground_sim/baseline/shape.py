@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ground_sim.baseline.families import Family, Kind
+from ground_sim.baseline.families import Family, FamilyBranch
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
 from interfaces.schema import Array
@@ -21,7 +21,7 @@ class Shape(NamedTuple):
     A retrograde orbit has two of each: we take those that face the Earth and trail the Moon.
     """
 
-    kind: Kind | None  # None: it only circles the Moon
+    kind: FamilyBranch | None  # None: it only circles the Moon
     perilunes_et_s: Array
     apolunes_et_s: Array
     height_km: float  # the mean distance of its apolunes from the Moon's orbital plane
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
         )
         near = distances_km < 0.5 * (distances_km.min() + distances_km.max())
         far = ~near
-        if kind == Kind(Family.DRO):
+        if kind == FamilyBranch(Family.DRO):
             near, far = rotating_km[:, 0] < 0, rotating_km[:, 1] < 0
         apolune_steps = _apsis_steps(arc, far, -1.0)
         heights_km = np.abs(rotating_km[:, 2])
@@ -54,18 +54,18 @@ def _rotating_positions_km(arc: Arc) -> Array:
     return np.einsum("kij,kj->ki", axes, arc.points[:, 0, :3])
 
 
-def _classify(times_s: Array, rotating_km: Array) -> Kind | None:
+def _classify(times_s: Array, rotating_km: Array) -> FamilyBranch | None:
     """Return the family and branch of a path [point, 3] in the rotating frame, if it has one."""
     swept_area = np.cross(rotating_km[:-1], rotating_km[1:]).sum(axis=0)
     longitudes_rad = np.unwrap(np.arctan2(rotating_km[:, 1], rotating_km[:, 0]))
     is_planar_retrograde = -swept_area[2] > math.cos(_MAX_DRO_TILT_RAD) * np.linalg.norm(swept_area)
     if is_planar_retrograde and longitudes_rad[0] - longitudes_rad[-1] > np.pi:
-        return Kind(Family.DRO)
+        return FamilyBranch(Family.DRO)
     offset = np.trapezoid(rotating_km, times_s, axis=0)
     offset /= np.trapezoid(np.linalg.norm(rotating_km, axis=1), times_s)
     if np.linalg.norm(offset) < _MIN_HALO_OFFSET:
         return None
-    return Kind(Family.L2_HALO if offset[0] > 0 else Family.L1_HALO, bool(offset[2] > 0))
+    return FamilyBranch(Family.L2_HALO if offset[0] > 0 else Family.L1_HALO, bool(offset[2] > 0))
 
 
 def _r_dot_v(states: Array) -> Array:

@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from ground_sim.baseline.families import Family, Kind, Orbit
+from ground_sim.baseline.families import Family, FamilyBranch, Orbit
 from ground_sim.errors import InputError
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S, SYNODIC_MONTH_S
 
@@ -55,7 +55,7 @@ def orbit_from(arguments: argparse.Namespace) -> Orbit:
             )
         )
     try:
-        return Orbit.of_period(Kind(family, arguments.branch == "north"), period_s)
+        return Orbit.of_period(FamilyBranch(family, arguments.branch == "north"), period_s)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
 

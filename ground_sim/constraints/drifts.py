@@ -31,7 +31,9 @@ class Drifts:
         After an impact the other tracks are flown again without that one, as they share steps.
         """
         self._count = len(states)
-        self._flights: list[tuple[list[int], Arc]] = []  # tracks and their arc, the longest last
+        self._propagations: list[
+            tuple[list[int], Arc]
+        ] = []  # tracks and their arc, the longest last
         self._stops: dict[int, tuple[float, bool]] = {}  # by track: when, and whether by impact
         starts, burns_m_s = np.tile(states, (2, 1)), np.vstack([burns_m_s, 0 * burns_m_s])
         while tracks := [track for track in range(len(starts)) if track not in self._stops]:
@@ -43,12 +45,12 @@ class Drifts:
             except PropagationError as error:
                 if len(error.arc.times_s) < 2:  # it cannot start, so there is nothing to judge
                     raise
-                self._flights.append((tracks, error.arc))
+                self._propagations.append((tracks, error.arc))
                 stopped = tracks if error.impact is None else [tracks[error.impact]]
                 stop = float(error.arc.et_s[-1]), error.impact is not None
                 self._stops |= dict.fromkeys(stopped, stop)
             else:
-                self._flights.append((tracks, arc))
+                self._propagations.append((tracks, arc))
                 break
 
     def failures(self, vehicles: tuple[int, ...]) -> tuple[Failure, ...]:
@@ -71,6 +73,10 @@ class Drifts:
 
     def _approach(self, pair: tuple[int, ...], missed: tuple[int, ...]) -> ClosestApproach:
         tracks = [vehicle + self._count if vehicle in missed else vehicle for vehicle in pair]
-        flown, arc = next(flight for flight in self._flights[::-1] if {*tracks} <= {*flight[0]})
-        range_km, et_s = arc.range_extremes(*map(flown.index, tracks))[:, 0].tolist()
+        arc_tracks, arc = next(
+            propagation
+            for propagation in self._propagations[::-1]
+            if {*tracks} <= {*propagation[0]}
+        )
+        range_km, et_s = arc.range_extremes(*map(arc_tracks.index, tracks))[:, 0].tolist()
         return ClosestApproach(range_km, et_s, missed)

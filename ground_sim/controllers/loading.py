@@ -18,7 +18,7 @@ def require_name(name: str) -> None:
     module, _, attribute = name.rpartition(":") if isinstance(name, str) else ("", "", "")
     if name != CROSSING and not (module and attribute.isidentifier()):
         raise InputError(
-            f"--controller {name}: expected {CROSSING}, or MODULE:NAME such as my_control:Aim"
+            f"--controller {name}: expected {CROSSING}, or MODULE:NAME such as my_code:Controller"
         )
 
 

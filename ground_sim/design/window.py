@@ -42,18 +42,22 @@ class Window:
         cls, mission: Mission, first: int, count: int, max_iterations: int = _ITERATIONS
     ) -> "Window":
         scenario = mission.scenario
-        flown = parameter_table(mission)
-        least_km, most_km, near_km, far_km = map(flown.by_pair, Bounds._fields)
-        spacing_km = max(least_km + near_km, default=flown.min_range_km + flown.min_range_buffer_km)
+        flight_table = parameter_table(mission)
+        least_km, most_km, near_km, far_km = map(flight_table.by_pair, Bounds._fields)
+        spacing_km = max(
+            least_km + near_km, default=flight_table.min_range_km + flight_table.min_range_buffer_km
+        )
         parameters = replace(
-            flown,
-            terminal_position_km=max(flown.terminal_position_km, _END_SPACINGS * spacing_km),
+            flight_table,
+            terminal_position_km=max(flight_table.terminal_position_km, _END_SPACINGS * spacing_km),
             terminal_velocity_m_s=_END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
             vehicles=tuple(
                 replace(vehicle, max_burn_m_s=_THRUST_FRACTION * max_burn_m_s)
                 for vehicle, max_burn_m_s in zip(
-                    flown.vehicles, flown.by_vehicle("max_burn_m_s").tolist(), strict=True
+                    flight_table.vehicles,
+                    flight_table.by_vehicle("max_burn_m_s").tolist(),
+                    strict=True,
                 )
             ),
             scp_iterations=max_iterations,
@@ -66,7 +70,7 @@ class Window:
         )
         baseline = replace(uploads.baseline_table(mission, first, count), terminal_shapes=None)
         sigmas = Sigmas.of(vehicle_errors(scenario))
-        insertion_km = flown.margin_sigmas * (math.sqrt(2) * sigmas.insertion[:, 0].max())
+        insertion_km = flight_table.margin_sigmas * (math.sqrt(2) * sigmas.insertion[:, 0].max())
         covariances = sigmas.navigation_covariances()
         if (later := mission.tuning.later_sigmas) is not None:
             covariances = np.array([np.diag(sigma.repeat(3) ** 2) for sigma in later])
@@ -76,9 +80,12 @@ class Window:
             baseline,
             uploads.gravity_table(mission, first, count),
             covariances,
-        ).as_flown(first, flown.horizon_nodes - 1, insertion_km)
-        bounded = len(flown.vehicles) > 1 and flown.path_constraints is not PathEnforcement.NONE
-        near_km, far_km = (tightening_km(one, flown.kappa, 1.0) for one in (near_km, far_km))
+        ).with_flight_margins(first, flight_table.horizon_nodes - 1, insertion_km)
+        bounded = (
+            len(flight_table.vehicles) > 1
+            and flight_table.path_constraints is not PathEnforcement.NONE
+        )
+        near_km, far_km = (tightening_km(one, flight_table.kappa, 1.0) for one in (near_km, far_km))
         return cls(
             problem,
             parameters,

@@ -156,7 +156,7 @@ def _constraint_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]
 
 
 def _solver_figures(commands: list[Command]) -> dict[str, int]:
-    """All are 0 for an app that does not say which solvers ran."""
+    """Return each solver's calls and failures, which are 0 if the app reports none."""
     counts = Counter[str]()
     for used in chain(*(command.solver_calls for command in commands)):
         counts.update(

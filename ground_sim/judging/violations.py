@@ -31,15 +31,15 @@ def is_past(value: float, side: Side, bound: float) -> bool:
 
 def violations(mission: Mission, cycles: list[Cycle], first: int = 0) -> list[Violation]:
     """Return every violation in some cycles, which are numbered from `first`."""
-    found = []
+    broken = []
     for index, cycle in enumerate(cycles, first):
         for constraint, extrema in zip(mission.constraints, cycle.extrema, strict=True):
             for side, bound in constraint.bounds() if extrema else ():
                 violation = Violation(constraint, side, bound.value, index, extrema[side])
-                found += [violation._replace(failure=one) for one in extrema[side].failures]
+                broken += [violation._replace(failure=one) for one in extrema[side].failures]
                 if is_past(extrema[side].value, side, bound.value):
-                    found.append(violation)
-    return found
+                    broken.append(violation)
+    return broken
 
 
 def describe_violation(mission: Mission, violation: Violation) -> str:

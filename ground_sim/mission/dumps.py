@@ -36,8 +36,8 @@ class Dumps(NamedTuple):
                     f"{np.degrees(anomaly_rad):g}° once a revolution; give truth.dumps instead"
                 )
             dumps += [(et_s, anomaly_rad) for et_s in epochs.tolist()]
-        flown = sorted(dump for dump in dumps if node_et_s[0] <= dump[0] < node_et_s[-1])
-        return cls(*np.array(flown).reshape(-1, 2).T)
+        in_mission = sorted(dump for dump in dumps if node_et_s[0] <= dump[0] < node_et_s[-1])
+        return cls(*np.array(in_mission).reshape(-1, 2).T)
 
     def between(self, start_et_s: float, end_et_s: float) -> slice:
         return slice(*np.searchsorted(self.et_s, [start_et_s, end_et_s]))

@@ -36,7 +36,7 @@ def own_arcs(scenario: Scenario, node_et_s: Array) -> dict[int, Arc]:
 
 
 def vehicles_at_perilune(scenario: Scenario) -> list[int]:
-    """Return those that have no node away from their perilunes in most revolutions."""
+    """Return the vehicles whose nodes are all near their own perilunes in most revolutions."""
     if all(vehicle.baseline is None for vehicle in scenario.vehicles):
         return []
     baseline = open_baseline(

@@ -32,8 +32,10 @@ def campaign_page(
     days = traces.days(mission, traces.grid_et_s(mission, mission.cycles))
     faults = marks.marks(mission, [])
     parts: dict[str, Part] = {}
-    if flown := samples - summary["failed_samples"]:
-        parts |= _envelopes(mission, statistics, days, f"{flown:,} of {counted(samples, 'sample')}")
+    if completed := samples - summary["failed_samples"]:
+        parts |= _envelopes(
+            mission, statistics, days, f"{completed:,} of {counted(samples, 'sample')}"
+        )
     parts["Worst samples"] = _worst(statistics, rerun)
     if costed == samples:
         remark = f"From {counted(samples, 'sample')}. In brackets, the interval of 95% confidence."

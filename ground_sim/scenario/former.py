@@ -18,7 +18,7 @@ _FORMER: dict[str, Tree] = {
 }
 
 
-def as_it_was_flown(stored: Tree) -> Tree:
+def with_release_defaults(stored: Tree) -> Tree:
     """Complete a scenario that a release wrote in full, turning nothing on that came later."""
     if _ran_banded_as_clarabel(stored):
         return stored | {"solver": stored["solver"] | {"name": "banded"}}
@@ -33,7 +33,7 @@ def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
         return {"solver.name": "banded"}
     if not _is_of_the_first_release(stored):
         return {}
-    then, now, default = as_it_was_flown(stored), wanted.model_dump(), Scenario().model_dump()
+    then, now, default = with_release_defaults(stored), wanted.model_dump(), Scenario().model_dump()
     return {
         f"{table}.{key}": value
         for table, keys in _FORMER.items()
@@ -43,7 +43,10 @@ def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
 
 
 def _ran_banded_as_clarabel(stored: Tree) -> bool:
-    """Release 0.2.0 did so with shortcuts. Every later one writes `integration_tolerance_km`."""
+    """Tell whether 0.2.0 wrote it with "clarabel" and shortcuts, which ran the banded solver.
+
+    Every later release writes `integration_tolerance_km`.
+    """
     solver = stored.get("solver")
     if not isinstance(solver, dict) or "integration_tolerance_km" in solver:
         return False

@@ -18,7 +18,7 @@ from ground_sim.baseline.store import BUILT_IN as BUILT_IN_BASELINES
 from ground_sim.errors import InconsistentError, InputError
 from ground_sim.formats.text import read_text
 from ground_sim.scenario.consistency import check_consistency
-from ground_sim.scenario.former import as_it_was_flown
+from ground_sim.scenario.former import with_release_defaults
 from ground_sim.scenario.idle_keys import dotted, idle_warnings
 from ground_sim.scenario.messages import toml_message, validation_message
 from ground_sim.scenario.model import Scenario
@@ -167,7 +167,7 @@ def _read(source: str) -> tuple[Tree, Tree]:
         **_with_paths_from(path.parent, tree),
     }
     if text.startswith(RESOLVED_MARK.rstrip()):
-        tree = as_it_was_flown(tree)
+        tree = with_release_defaults(tree)
     base = tree.pop("base", None)
     if base is None:
         return tree, given

@@ -35,7 +35,7 @@ from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 
 # The other kinds come from a deliberate experiment of the user's, and need no warning.
-_WARNED_KINDS = ("thruster", "errors", "corridor")
+_WARNED_KINDS = ("thruster", "errors", "narrow_bounds")
 # Just past the last schedule that works, one run in fifteen breaks a bound, which few trials miss.
 _TRIALS, _PAIR_TRIALS = 4, 60
 
@@ -103,7 +103,7 @@ def lay_out_checked(scenario: Scenario) -> Mission:
 
 def _explain(finding: Finding, mission: Mission, dispersions: Dispersions) -> str:
     sentences = [finding.reason]
-    if finding.kind == "corridor":
+    if finding.kind == "narrow_bounds":
         sentences.append(
             margin_text(max(bound_margins(mission, dispersions), key=lambda one: one.margin_km))
         )

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from flight.guidance.optimiser import clarabel_solver, interior_point, osqp_solver
-from flight.guidance.optimiser.cone_program import ELIMINATED, ConeProgram, Status
+from flight.guidance.optimiser.cone_program import ELIMINATED, ConeProgram, SolverStatus
 
 PROGRAMS = int(os.environ.get("NRHO_CONE_PROGRAMS", 600))
 # What the banded solver is made for, and then all that it is not.
@@ -99,11 +99,11 @@ def test_the_banded_solver_gives_clarabels_answer_or_an_honest_failure():
         kind = KINDS[seed % len(KINDS)]
         program = random_program(seed, kind)
         status, x = interior_point.solve(program, 50)
-        assert status is Status.SOLVED or kind != "banded", seed
-        if status is Status.SOLVED:
+        assert status is SolverStatus.SOLVED or kind != "banded", seed
+        if status is SolverStatus.SOLVED:
             solved[kind] += 1
             reference = clarabel_solver.solve(program, 200, safeguarded=True)
-            assert reference.status is Status.SOLVED, (seed, kind)
+            assert reference.status is SolverStatus.SOLVED, (seed, kind)
             assert worst_violation(program, x) <= 1e-5, (seed, kind)
             best = cost(program, reference.x)
             assert cost(program, x) == pytest.approx(best, rel=2e-5, abs=2e-4), (seed, kind)
@@ -114,7 +114,7 @@ def test_the_banded_solver_gives_clarabels_answer_or_an_honest_failure():
 
 def test_an_equality_of_two_variables_is_never_solved_wrongly():
     program = program_of([1, 1], [0, 0], [[1, 1], [1, 0]], [1, 10], 1, 1)
-    assert interior_point.solve(program, 50).status is not Status.SOLVED
+    assert interior_point.solve(program, 50).status is not SolverStatus.SOLVED
     assert clarabel_solver.solve(program, 50, safeguarded=True).x == pytest.approx([0.5, 0.5])
     assert osqp_solver.solve(program, 4000).x == pytest.approx([0.5, 0.5], abs=1e-3)
 
@@ -124,7 +124,7 @@ def test_osqp_takes_the_same_program_and_keeps_inside_its_cones(seed):
     program = random_program(seed)
     status, x = osqp_solver.solve(program, 20000)
     best = cost(program, clarabel_solver.solve(program, 200, safeguarded=True).x)
-    assert status is Status.SOLVED and worst_violation(program, x) < 3e-3
+    assert status is SolverStatus.SOLVED and worst_violation(program, x) < 3e-3
     assert cost(program, x) >= best - 0.05
     assert program.cone_rows.size or cost(program, x) <= best + 0.05
 
@@ -134,17 +134,17 @@ def test_osqp_takes_the_same_program_and_keeps_inside_its_cones(seed):
 def test_data_that_is_not_finite_has_no_solution(part, bad):
     program = random_program(1)
     getattr(program, part)[-1] = bad
-    assert interior_point.solve(program, 50).status is Status.FAILED
-    assert clarabel_solver.solve(program, 50, safeguarded=True).status is Status.FAILED
-    assert osqp_solver.solve(program, 4000).status is Status.FAILED
+    assert interior_point.solve(program, 50).status is SolverStatus.FAILED
+    assert clarabel_solver.solve(program, 50, safeguarded=True).status is SolverStatus.FAILED
+    assert osqp_solver.solve(program, 4000).status is SolverStatus.FAILED
 
 
 def test_an_impossible_program_has_no_solution():
     both_ways = program_of([1], [1], [[1], [-1]], [-1, -1], 0, 2)  # x ≤ −1 and x ≥ 1
-    assert interior_point.solve(both_ways, 50).status is not Status.SOLVED
-    assert clarabel_solver.solve(both_ways, 50, safeguarded=True).status is Status.INFEASIBLE
-    assert osqp_solver.solve(both_ways, 4000).status is Status.INFEASIBLE
+    assert interior_point.solve(both_ways, 50).status is not SolverStatus.SOLVED
+    assert clarabel_solver.solve(both_ways, 50, safeguarded=True).status is SolverStatus.INFEASIBLE
+    assert osqp_solver.solve(both_ways, 4000).status is SolverStatus.INFEASIBLE
 
 
 def test_it_stops_at_its_cap():
-    assert interior_point.solve(random_program(1), 2).status is Status.ITERATION_CAP
+    assert interior_point.solve(random_program(1), 2).status is SolverStatus.ITERATION_CAP

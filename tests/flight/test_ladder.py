@@ -18,7 +18,9 @@ BOTH_FAIL = {"clarabel_iterations": 1, "osqp_iterations": 1}
 def test_clarabel_takes_over_from_the_banded_solver(monkeypatch):
     ((usual, _),) = flown(overrides={"design.starts": 4})
     monkeypatch.setattr(
-        interior_point, "solve", lambda *_: cone_program.Solution(cone_program.Status.FAILED)
+        interior_point,
+        "solve",
+        lambda *_: cone_program.ConeSolution(cone_program.SolverStatus.FAILED),
     )
     ((summary, cycles),) = flown(overrides={"design.starts": 4})
     assert {one.command.status for one in cycles} == {Status.CONVERGED}
@@ -55,7 +57,9 @@ def test_osqp_keeps_the_formation_when_clarabel_panics(monkeypatch):
 
     monkeypatch.setattr(clarabel_solver, "_run", panic)
     monkeypatch.setattr(
-        interior_point, "solve", lambda *_: cone_program.Solution(cone_program.Status.FAILED)
+        interior_point,
+        "solve",
+        lambda *_: cone_program.ConeSolution(cone_program.SolverStatus.FAILED),
     )
     for summary, cycles in flown(overrides={"design.starts": 4}, samples=5):
         told = {(one.command.status, one.command.rung, one.command.cause) for one in cycles}

@@ -5,7 +5,7 @@ import pytest
 
 from ground_sim import baseline_info, load_scenario
 from ground_sim.baseline import three_body
-from ground_sim.baseline.families import Family, Kind, Orbit
+from ground_sim.baseline.families import Family, FamilyBranch, Orbit
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.world.ephemeris import Ephemeris
 from tests.ground_sim import trajectory_files as files
@@ -29,7 +29,7 @@ def info_of(path):
     ],
 )
 def test_a_three_body_orbit_is_the_published_one(family, fraction, row):
-    orbit = Orbit.of_period(Kind(family), max(row[3] * three_body.TIME_S, 6.1 * DAY_S))
+    orbit = Orbit.of_period(FamilyBranch(family), max(row[3] * three_body.TIME_S, 6.1 * DAY_S))
     orbit = orbit._replace(parameters=three_body.with_period(orbit.parameters, row[3]))
     x, _, z, _, vy, _ = orbit.rotating_states(np.array([fraction]))[0] / three_body.DISTANCE_KM
     assert (x + 1 - three_body.MU, z, vy * three_body.TIME_S) == pytest.approx(row[:3], abs=1e-6)
@@ -38,7 +38,7 @@ def test_a_three_body_orbit_is_the_published_one(family, fraction, row):
 def test_a_small_l1_halo_is_found_by_its_size():
     """Grebow (2006): x = 0.8234, z = 0.0224, period 2.7464. A larger halo has that period too."""
     period_s = 2.7464 * three_body.TIME_S
-    orbit = Orbit.nearest(Kind(Family.L1_HALO), 50_500, 8600, np.full(4, period_s))
+    orbit = Orbit.nearest(FamilyBranch(Family.L1_HALO), 50_500, 8600, np.full(4, period_s))
     assert orbit.parameters[[0, 1, 3]] == pytest.approx([0.8234, -0.0224, 2.7464], abs=3e-3)
 
 
@@ -83,7 +83,7 @@ def test_each_family_imports_and_extends(sim, tmp_path, name):
 def test_a_three_body_orbit_is_taken_only_to_be_reconverged(sim, tmp_path, family, days):
     turns = np.arange(600) / 100
     et_s = files.START_ET_S + turns * days * DAY_S
-    orbit = Orbit.of_period(Kind(family), days * DAY_S)
+    orbit = Orbit.of_period(FamilyBranch(family), days * DAY_S)
     position, velocity = np.hsplit(np.tile(orbit.rotating_states(turns[:100]), (6, 1)), 2)
     axes, rate = Ephemeris.covering(et_s[0], et_s[-1], full=False).earth_moon_frame(et_s)
     velocity = velocity + np.cross([0, 0, 1], position) * rate[:, None]

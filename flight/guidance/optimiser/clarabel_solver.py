@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import clarabel
 import numpy as np
 
-from flight.guidance.optimiser.cone_program import ConeProgram, Solution, Status
+from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
 
 
 class _Csc(NamedTuple):
@@ -19,13 +19,13 @@ class _Csc(NamedTuple):
     has_canonical_format: bool = True
 
 
-def solve(program: ConeProgram, max_iterations: int, *, safeguarded: bool) -> Solution:
+def solve(program: ConeProgram, max_iterations: int, *, safeguarded: bool) -> ConeSolution:
     """Solve with Clarabel's own defaults if `safeguarded`, and otherwise quickly and less exactly.
 
     A new solver each time keeps the result free of history.
     """
     if not program.is_finite():
-        return Solution(Status.FAILED)  # Clarabel can return a finite x for NaN data
+        return ConeSolution(SolverStatus.FAILED)  # Clarabel can return a finite x for NaN data
     size, rows = program.linear.size, program.b.size
     cones = [
         clarabel.ZeroConeT(program.equalities),
@@ -43,16 +43,16 @@ def solve(program: ConeProgram, max_iterations: int, *, safeguarded: bool) -> So
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a Rust panic is not an Exception
-        return Solution(Status.FAILED)
+        return ConeSolution(SolverStatus.FAILED)
     almost = safeguarded and solution.status == clarabel.SolverStatus.AlmostSolved
     if solution.status == clarabel.SolverStatus.Solved or (
         almost and solution.iterations < max_iterations  # AlmostSolved can hide a hit cap
     ):
-        return Solution(Status.SOLVED, np.array(solution.x))
+        return ConeSolution(SolverStatus.SOLVED, np.array(solution.x))
     if solution.status == clarabel.SolverStatus.PrimalInfeasible:
-        return Solution(Status.INFEASIBLE)
-    return Solution(
-        Status.ITERATION_CAP if solution.iterations >= max_iterations else Status.FAILED
+        return ConeSolution(SolverStatus.INFEASIBLE)
+    return ConeSolution(
+        SolverStatus.ITERATION_CAP if solution.iterations >= max_iterations else SolverStatus.FAILED
     )
 
 

@@ -4,7 +4,7 @@ An equality must either define a slack that is in no other row, or fix one varia
 known from the rest, which are numbered in an order that keeps each row's variables close together.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint64
@@ -15,8 +15,9 @@ from interfaces.support.compiled import inner_kernel, kernel
 
 
 class Condensed(NamedTuple):
-    """The program in the variables that are left. An equality's row costs
-    (price + ½ weight · r) r, where r = b − a·x.
+    """The program in the variables that are left.
+
+    An equality's row costs (price + ½ weight · r) r, where r = b − a·x.
     """
 
     curvature: Array
@@ -43,28 +44,17 @@ def condense(program: ConeProgram) -> tuple[Condensed, Integers, Array]:
     columns, values = np.empty(entries, np.int64), np.empty(entries)
     prices, weights = np.zeros((2, program.equalities))
     sources, fixed = places.copy(), np.zeros(places.size)
-    _solve_equalities(*program[:5], sources, fixed, curvature, linear, b, prices, weights)
-    _gather_rows(*program[2:5], sources, fixed, size, starts, columns, values, b, edges)
     condensed = Condensed(curvature, linear, starts, columns, values, b, prices, weights, edges)
+    _solve_equalities(program[:5], tuple(condensed), sources, fixed)
+    _gather_rows(program[:5], tuple(condensed), sources, fixed)
     return condensed, sources, fixed
 
 
 @kernel
-def _solve_equalities(
-    old_curvature: Array,
-    old_linear: Array,
-    rows: Integers,
-    columns: Integers,
-    values: Array,
-    sources: Integers,
-    fixed: Array,
-    curvature: Array,
-    linear: Array,
-    b: Array,
-    prices: Array,
-    weights: Array,
-) -> None:
+def _solve_equalities(program: Any, condensed: Any, sources: Integers, fixed: Array) -> None:
     """A slack has the factor 1 and a weight. What is fixed is left with the source `ELIMINATED`."""
+    old_curvature, old_linear, rows, columns, values = program
+    curvature, linear, _, _, _, b, prices, weights, _ = condensed
     for entry in range(rows.size):
         row, column = rows[entry], columns[entry]
         if row < prices.size and values[entry] != 0.0 and sources[column] == ELIMINATED:
@@ -81,20 +71,11 @@ def _solve_equalities(
 
 
 @kernel
-def _gather_rows(
-    old_rows: Integers,
-    old_columns: Integers,
-    old_values: Array,
-    sources: Integers,
-    fixed: Array,
-    size: int,
-    starts: Integers,
-    columns: Integers,
-    values: Array,
-    b: Array,
-    edges: Integers,
-) -> None:
-    entry = 0
+def _gather_rows(program: Any, condensed: Any, sources: Integers, fixed: Array) -> None:
+    """Write A in the variables that are left, and move the fixed ones into b."""
+    _, _, old_rows, old_columns, old_values = program
+    _, linear, starts, columns, values, b, _, _, edges = condensed
+    size, entry = linear.size, 0
     for row in range(b.size):
         end = starts[row]
         while entry < old_rows.size and old_rows[entry] == row:

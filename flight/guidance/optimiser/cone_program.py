@@ -40,15 +40,15 @@ class ConeProgram(NamedTuple):
         return all(np.isfinite(part).all() for part in (*self[:2], self.a_values, self.b))
 
 
-class Status(Enum):
+class SolverStatus(Enum):
     SOLVED = auto()
     INFEASIBLE = auto()
     ITERATION_CAP = auto()
     FAILED = auto()  # numerically, or on a program that this solver cannot take
 
 
-class Solution(NamedTuple):
-    status: Status
+class ConeSolution(NamedTuple):
+    status: SolverStatus
     x: Array = np.empty(0)  # only if it is solved
 
 

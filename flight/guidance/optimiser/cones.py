@@ -93,8 +93,15 @@ def inverse_step_length(edges: Integers, point: Array, change: Array) -> float:
             most = -change[i] / point[i]
     for cone in range(1, edges.size - 1):
         head, end = edges[cone], edges[cone + 1]
-        own = point[head] * point[head] - _tail_dot(point, point, head, end)
-        mixed = point[head] * change[head] - _tail_dot(point, change, head, end)
-        other = change[head] * change[head] - _tail_dot(change, change, head, end)
-        most = max(most, (math.sqrt(max(mixed * mixed - own * other, 0.0)) - mixed) / own)
+        point_square = point[head] * point[head] - _tail_dot(point, point, head, end)
+        cross_term = point[head] * change[head] - _tail_dot(point, change, head, end)
+        change_square = change[head] * change[head] - _tail_dot(change, change, head, end)
+        most = max(
+            most,
+            (
+                math.sqrt(max(cross_term * cross_term - point_square * change_square, 0.0))
+                - cross_term
+            )
+            / point_square,
+        )
     return most

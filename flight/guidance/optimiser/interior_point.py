@@ -16,9 +16,9 @@ from flight.guidance.optimiser.condensing import condense
 from flight.guidance.optimiser.cone_program import (
     ELIMINATED,
     ConeProgram,
+    ConeSolution,
     Integers,
-    Solution,
-    Status,
+    SolverStatus,
 )
 from flight.guidance.optimiser.residuals import is_optimal
 from interfaces.schema import Array
@@ -29,10 +29,10 @@ _INITIAL_SLACK, _INITIAL_GAP = 1.0, 2.0  # for variables and prices of about 1
 _STEP_FRACTION = 0.98  # of the way to the cones' boundary
 
 
-def solve(program: ConeProgram, max_iterations: int) -> Solution:
+def solve(program: ConeProgram, max_iterations: int) -> ConeSolution:
     """Solve a program. It fails unless its equalities are ones that `condensing` can eliminate."""
     if not program.is_finite():
-        return Solution(Status.FAILED)
+        return ConeSolution(SolverStatus.FAILED)
     condensed, sources, fixed = condense(program)
     size, rows = condensed.linear.size, condensed.b.size
     profile = tuple(np.empty((3, size), np.int64))  # of the skyline: lows, highs and offsets
@@ -43,8 +43,10 @@ def solve(program: ConeProgram, max_iterations: int) -> Solution:
     iterations = _iterate(tuple(condensed), profile, solution, work, max_iterations)
     x, multipliers = solution[sources] + fixed, work[2][0]
     if is_optimal(program, x, multipliers):
-        return Solution(Status.SOLVED, x)
-    return Solution(Status.ITERATION_CAP if iterations == max_iterations else Status.FAILED)
+        return ConeSolution(SolverStatus.SOLVED, x)
+    return ConeSolution(
+        SolverStatus.ITERATION_CAP if iterations == max_iterations else SolverStatus.FAILED
+    )
 
 
 @kernel
@@ -141,7 +143,7 @@ def _add_cones(
     edges: Integers,
     w: Array,
     gains: Array,
-    zeros: Array,
+    scratch: Array,
     offsets: Integers,
     matrix: Array,
 ) -> None:
@@ -156,10 +158,10 @@ def _add_cones(
             first, last, sign = starts[row], starts[row + 1], -1.0 if row == head else 1.0
             skyline.add_row(columns, values, first, last, sign * weight, offsets, matrix)
             for entry in range(first, last):
-                zeros[columns[entry]] += sign * w[row] * values[entry]
+                scratch[columns[entry]] += sign * w[row] * values[entry]
         first, last = starts[extra], starts[extra + 1]
         for entry in range(first, last):
-            values[entry], zeros[columns[entry]] = zeros[columns[entry]], 0.0
+            values[entry], scratch[columns[entry]] = scratch[columns[entry]], 0.0
         skyline.add_row(columns, values, first, last, 2.0 * weight, offsets, matrix)
 
 

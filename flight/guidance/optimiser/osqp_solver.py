@@ -10,24 +10,24 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from flight.guidance.optimiser.cone_program import ConeProgram, Solution, Status
+from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
 from interfaces.schema import Array
 
 _GRAIN = 1 / 65536  # OSQP's last bits depend on the processor. Rounding to this takes them off
 _STATUSES = {
-    osqp.SolverStatus.OSQP_SOLVED: Status.SOLVED,
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: Status.INFEASIBLE,
-    osqp.SolverStatus.OSQP_MAX_ITER_REACHED: Status.ITERATION_CAP,
+    osqp.SolverStatus.OSQP_SOLVED: SolverStatus.SOLVED,
+    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: SolverStatus.INFEASIBLE,
+    osqp.SolverStatus.OSQP_MAX_ITER_REACHED: SolverStatus.ITERATION_CAP,
 }
 
 
-def solve(program: ConeProgram, max_iterations: int) -> Solution:
-    """It solves for the change from the program's start, as its tolerances are absolute."""
+def solve(program: ConeProgram, max_iterations: int) -> ConeSolution:
+    """Solve for the change from the program's start, as OSQP's tolerances are absolute."""
     if not program.is_finite():
-        return Solution(Status.FAILED)
+        return ConeSolution(SolverStatus.FAILED)
     a, low, high = _boxed_rows(program)
     if not (low <= high).all():
-        return Solution(Status.INFEASIBLE)
+        return ConeSolution(SolverStatus.INFEASIBLE)
     solver = osqp.OSQP(algebra="builtin")  # a new one, because its adapted ρ persists
     try:
         with contextlib.redirect_stdout(io.StringIO()):
@@ -46,13 +46,13 @@ def solve(program: ConeProgram, max_iterations: int) -> Solution:
             )
             result = solver.solve(raise_error=False)
     except (osqp.OSQPException, ValueError):
-        return Solution(Status.FAILED)
+        return ConeSolution(SolverStatus.FAILED)
     if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:  # it catches the signal itself
         raise KeyboardInterrupt
-    status = _STATUSES.get(result.info.status_val, Status.FAILED)
-    if status is not Status.SOLVED:
-        return Solution(status)
-    return Solution(status, program.start + np.round(result.x / _GRAIN) * _GRAIN)
+    status = _STATUSES.get(result.info.status_val, SolverStatus.FAILED)
+    if status is not SolverStatus.SOLVED:
+        return ConeSolution(status)
+    return ConeSolution(status, program.start + np.round(result.x / _GRAIN) * _GRAIN)
 
 
 def _boxed_rows(program: ConeProgram) -> tuple[sparse.csc_matrix, Array, Array]:

@@ -63,7 +63,8 @@ def predict_first_leg(
 def _violations(
     parameters: ParameterTable, constraints: PathConstraints, predicted: PredictedTrajectory
 ) -> dict[Priority, float]:
-    """The form lets a bound that starts violated return; the extrema catch dips between samples."""
+    """Return each priority's violation on the first leg, in km."""
+    # The form lets a bound that starts violated return, and the extrema catch dips between samples.
     violations = constraints.violations_km(predicted, parameters.tolerance)
     if parameters.path_constraints is PathEnforcement.CONTINUOUS:
         for extremum in constraints.extrema(predicted):

@@ -99,12 +99,12 @@ def put_departure(
     divisor: float,
 ) -> float:
     """Write gradient / divisor · (change of the state after a burn), and return its share of b."""
-    present = 0.0
+    burn_term = 0.0
     for i in range(3):
         put(writer, burn_column(layout, vehicle, node) + i, gradient[3 + i] / divisor)
-        present += gradient[3 + i] / divisor * burns_cm_s[vehicle, node, i]
+        burn_term += gradient[3 + i] / divisor * burns_cm_s[vehicle, node, i]
     put_arrival(writer, layout, vehicle, node, gradient, divisor)
-    return present
+    return burn_term
 
 
 @inner_kernel

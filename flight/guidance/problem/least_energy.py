@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flight.guidance.optimiser import osqp_solver
-from flight.guidance.optimiser.cone_program import Status
+from flight.guidance.optimiser.cone_program import SolverStatus
 from flight.guidance.optimiser.scvx import Result, Settings, Termination
 from flight.guidance.plan import Plan
 from flight.guidance.problem.forms.integral import Integral
@@ -27,9 +27,9 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
         subproblem = Subproblem.least_energy(about, problem.targets, proximal_weight)
         solution = osqp_solver.solve(subproblem.program, problem.settings.osqp_iterations)
         status, x = problem.solver_log.record(SolverName.OSQP, solution)
-        if status is Status.INFEASIBLE:
+        if status is SolverStatus.INFEASIBLE:
             return Result(Termination.INFEASIBLE, point, values, defect_history)
-        if status is not Status.SOLVED:
+        if status is not SolverStatus.SOLVED:
             return Result(Termination.SOLVER_FAILURE, point, values, defect_history)
         point, values = problem.evaluate(subproblem.plan(x))
         defect_history.append(values.defect())

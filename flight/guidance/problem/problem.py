@@ -8,7 +8,7 @@ import numpy as np
 
 from flight.dynamics.model import Model
 from flight.guidance.optimiser import clarabel_solver, interior_point
-from flight.guidance.optimiser.cone_program import ConeProgram, Solution, Status
+from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import Plan
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
@@ -67,13 +67,13 @@ class GuidanceProblem:
         for safeguarded, stated_radius in self._tries(radius, last_length):
             subproblem = Subproblem.least_fuel(about, self.targets, penalty, stated_radius)
             status, x = self._solve(subproblem.program, safeguarded=safeguarded)
-            if status is Status.SOLVED:
+            if status is SolverStatus.SOLVED:
                 step = subproblem.step(x, penalty.inequality_multipliers.size)
                 if stated_radius == radius or step.length <= radius:
                     return step
         return None
 
-    def _solve(self, program: ConeProgram, *, safeguarded: bool) -> Solution:
+    def _solve(self, program: ConeProgram, *, safeguarded: bool) -> ConeSolution:
         iterations = self.settings.cone_iterations
         if self.settings.banded_first and not safeguarded:
             return self.solver_log.record(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from flight.guidance.optimiser.cone_program import Solution, Status
+from flight.guidance.optimiser.cone_program import ConeSolution, SolverStatus
 from interfaces.messages import SolverCalls
 
 
@@ -12,10 +12,10 @@ class SolverLog:
         self._calls: Counter[str] = Counter()
         self._failures: Counter[str] = Counter()
 
-    def record(self, solver: str, solution: Solution) -> Solution:
+    def record(self, solver: str, solution: ConeSolution) -> ConeSolution:
         """Count a call, and pass its solution on."""
         self._calls[solver] += 1
-        if solution.status is Status.SOLVED:
+        if solution.status is SolverStatus.SOLVED:
             self.last_success = solver
         else:
             self._failures[solver] += 1

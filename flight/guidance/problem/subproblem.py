@@ -57,7 +57,8 @@ class Subproblem(NamedTuple):
         The path constraints may be violated at a price, so that there is a plan even where no
         safe one exists. The phase bounds are left out.
         """
-        rows = about.rows._replace(value=about.rows.value + PAD_KM * (about.rows.leg > 0))
+        pads_km = np.where(about.rows.leg > 0, PAD_KM, 0.0)
+        rows = about.rows._replace(value=about.rows.value + pads_km)
         layout = Layout.of(targets, rows.inequality, least_fuel=False)
         curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
         curvature[: layout.t] = 1.0 + proximal_weight

@@ -93,12 +93,12 @@ def _dynamics(
     """defect + x₊ − Φ (x + E δu) = ξ. A pinned vehicle has no defect, Φ or ξ."""
     for vehicle, leg, i in np.ndindex(defects.shape):
         row = transitions[vehicle, leg, i]
-        present = put_departure(writer, layout, vehicle, leg, row, burns_cm_s, 1.0)
+        burn_term = put_departure(writer, layout, vehicle, leg, row, burns_cm_s, 1.0)
         column = state_column(layout, vehicle, leg + 1) + i
         put(writer, column, -1.0)
         if layout.z > layout.xi:
             put(writer, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
-        end_row(writer, defects[vehicle, leg, i] + present)
+        end_row(writer, defects[vehicle, leg, i] + burn_term)
 
 
 @inner_kernel
@@ -145,9 +145,9 @@ def _phase_bounds(
     for bound in range(values.size):
         node, column = int(targets.phases[bound, 0]), layout.p + bound
         for sign in (1.0, -1.0):
-            present = _put_mean(writer, layout, node, targets.phases[bound, 3:], sign, burns_cm_s)
+            burn_term = _put_mean(writer, layout, node, targets.phases[bound, 3:], sign, burns_cm_s)
             put(writer, column, -1.0)
-            end_row(writer, targets.phases[bound, 2] - sign * values[bound] + present)
+            end_row(writer, targets.phases[bound, 2] - sign * values[bound] + burn_term)
         put(writer, column, -1.0)
         end_row(writer, 0.0)
 
@@ -225,7 +225,9 @@ def _put_mean(
     writer: Writer, layout: Layout, node: int, gradient: Array, sign: float, burns_cm_s: Array
 ) -> float:
     """Write ±gradient · (mean change of the states after a burn), and return its share of b."""
-    present, count = 0.0, layout.vehicles
+    burn_term, count = 0.0, layout.vehicles
     for vehicle in range(count):
-        present += put_departure(writer, layout, vehicle, node, gradient, burns_cm_s, sign * count)
-    return present
+        burn_term += put_departure(
+            writer, layout, vehicle, node, gradient, burns_cm_s, sign * count
+        )
+    return burn_term

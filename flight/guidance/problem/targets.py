@@ -2,7 +2,7 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ class Ball(NamedTuple):
 
     quantity: Quantity
     vehicle: int
-    other: int  # or ALONE
+    other: int  # or `NO_VEHICLE`
     node: int  # never 0: the first state is given
     centre: Array
     radius: float
@@ -81,14 +81,7 @@ class Targets(NamedTuple):
         )
 
     def offsets(self, plan: Plan) -> "Offsets":
-        offsets = Offsets(
-            np.empty(self.centres.shape), np.empty(len(self.phases)), np.empty(len(self.mean_shape))
-        )
-        _find_offsets(
-            self.subjects, self.centres, self.mean_centres, self.mean_shape, self.phases,
-            *plan, *offsets,
-        )  # fmt: skip
-        return offsets
+        return Offsets(*_find_offsets(tuple(self), *plan))
 
     def costs_cm_s(self, plan: Plan) -> Array:
         """Return √(u² + c²) − c [vehicle, node]: about what u adds to a random burn of size c."""
@@ -137,18 +130,15 @@ def _squares(vectors: Array) -> Array:
 
 
 @kernel
-def _find_offsets(
-    subjects: NDArray[np.int64],
-    centres: Array,
-    mean_centres: Array,
-    shape: Array,
-    phases: Array,
-    states: Array,
-    burns_cm_s: Array,
-    of_balls: Array,
-    of_phases: Array,
-    shaped: Array,
-) -> None:
+def _find_offsets(fields: Any, states: Array, burns_cm_s: Array) -> tuple[Array, Array, Array]:
+    targets = Targets(*fields)
+    subjects, centres, phases = targets.subjects, targets.centres, targets.phases
+    mean_centres, shape = targets.mean_centres, targets.mean_shape
+    of_balls, of_phases, shaped = (
+        np.empty(centres.shape),
+        np.empty(len(phases)),
+        np.empty(len(shape)),
+    )
     for ball in range(len(subjects)):
         quantity, node = subjects[ball, 0], subjects[ball, 3]
         for i in range(3):
@@ -175,6 +165,7 @@ def _find_offsets(
         shaped[row] = _weighted_mean_offset(
             mean_centres, states, burns_cm_s, len(mean_centres) - 1, shape[row], 0.0
         )
+    return of_balls, of_phases, shaped
 
 
 @inner_kernel

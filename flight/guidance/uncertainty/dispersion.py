@@ -19,7 +19,7 @@ from interfaces.support.compiled import inner_kernel, kernel
 def by_interpolated_covariance(
     propagation: Array, grid_s: Array, starts: Array, coasts: Array, subjects: NDArray[np.int64]
 ) -> Array:
-    """For independent errors: Φ P Φᵀ at the grid points, and a cubic between them."""
+    """Return the covariances of independent errors: Φ P Φᵀ at grid points, and cubic between."""
     vehicles, legs, points = propagation.shape[:3]
     covariances = np.empty((len(subjects), legs, sample_count(grid_s), 3, 3))
     at_points = np.zeros((vehicles + 1, points, 6, 3))  # the last, for `NO_VEHICLE`, stays zero
@@ -53,7 +53,7 @@ def by_interpolated_covariance(
 def by_interpolated_stm(
     propagation: Array, grid_s: Array, starts: Array, coasts: Array, subjects: NDArray[np.int64]
 ) -> Array:
-    """For independent errors of pairs. It is slower, but keeps a long ellipsoid's narrow axes."""
+    """Return the same for pairs, more slowly, but keeping a long ellipsoid's narrow axes."""
     by_track = np.zeros((*propagation.shape[:2], sample_count(grid_s), 3, 3))
     stm_rows, start = np.empty((3, 6)), np.empty((6, 6))
     for track, leg, sample in np.ndindex(by_track.shape[:3]):

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ground_sim.scenario.former import as_it_was_flown
+from ground_sim.scenario.former import with_release_defaults
 from ground_sim.scenario.model import Scenario
 
 Identity = dict[str, Any]
@@ -30,7 +30,7 @@ def differences(stored: Identity, wanted: Identity) -> list[str]:
     """Return the keys that differ. A key that an earlier release lacked has its former value."""
     keys = {key: value for key, value in stored.items() if key in Scenario.model_fields}
     try:
-        stored = stored | scenario_identity(Scenario.model_validate(as_it_was_flown(keys)))
+        stored = stored | scenario_identity(Scenario.model_validate(with_release_defaults(keys)))
     except ValidationError:
         return ["release's scenario keys"]
     return _differing_keys({"controller": None, "choice of --connect": False} | stored, wanted)

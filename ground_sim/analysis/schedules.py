@@ -9,7 +9,7 @@ import numpy as np
 from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.errors import InputError, RunError
 from ground_sim.mission.mission import Mission, lay_out
-from ground_sim.mission.own_baselines import SHARP_PERILUNE
+from ground_sim.mission.own_baselines import SHARP_PERILUNE, vehicles_at_perilune
 from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
 from ground_sim.scenario.fleet import pair_limits
 from ground_sim.scenario.guidance import Guidance
@@ -162,7 +162,8 @@ def _alternatives(scenario: Scenario) -> Iterator[ErrorAmplification]:
         with suppress(InputError, RunError):
             mission = lay_out(scenario.model_copy(update=changes))
             distances_km = np.linalg.norm(mission.centre_km, axis=2)
-            if distances_km[:, 0].min() > SHARP_PERILUNE * distances_km.max():
+            off_perilune = distances_km[:, 0].min() > SHARP_PERILUNE * distances_km.max()
+            if off_perilune and not vehicles_at_perilune(mission.scenario):
                 yield ErrorAmplification.of(mission, Dispersions.of(mission))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ground_sim.errors import InfeasibleError
 from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.mission.mission import Mission
+from ground_sim.mission.own_baselines import SHARP_PERILUNE
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
 from ground_sim.scenario.fleet import pair_limits, subject_name, sun_limits
 from ground_sim.world.constants import DAY_S
@@ -107,3 +108,33 @@ def _first_burn_notes(mission: Mission) -> list[str]:
         for pair, drift, pair_bounds in zip(pairs, drifts, pair_limits(scenario), strict=True)
         if drift.range_km < pair_bounds.bounds.min_range_km
     ][:1]
+
+
+def baselines_apart_text(mission: Mission) -> str | None:
+    """Return why no design can exist, if a pair's own baselines are beyond its greatest range."""
+    scenario = mission.scenario
+    for pair in pair_limits(scenario) if scenario.guidance.path_constraints != "none" else []:
+        positions_km = mission.reference_states[list(pair.vehicles), :, :3]
+        apart_km = np.linalg.norm(np.diff(positions_km, axis=0), axis=2).max()
+        if apart_km > pair.bounds.max_range_km:
+            return (
+                f"by vehicles.baseline, {subject_name(scenario, pair.vehicles)} is up to "
+                f"{apart_km:,.0f} km at the nodes, past {pair.describe('max_range_km')}"
+            )
+    return None
+
+
+def perilune_start_notes(mission: Mission) -> list[str]:
+    """Return a warning for a vehicle that starts off its own baseline near perilune."""
+    apolune_km = np.linalg.norm(mission.centre_km, axis=2).max()
+    references_km = mission.reference_states[:, 0, :3]
+    offsets_km = np.linalg.norm(mission.start_states[:, :3] - references_km, axis=1)
+    return [
+        f"vehicle {index} starts {offsets_km[index]:.3g} km off its baseline near perilune, which "
+        f"takes a large burn to undo; set vehicles.{index}.offset_km = [0, 0, 0]"
+        for index, vehicle in enumerate(mission.scenario.vehicles)
+        if vehicle.baseline is not None
+        and vehicle.offset_km is None
+        and offsets_km[index] > 0
+        and np.linalg.norm(references_km[index]) < SHARP_PERILUNE * apolune_km
+    ]

@@ -171,7 +171,10 @@ class Kind(ABC):
     def span(self, values: Limits, form: str = "g") -> str:
         """Return text such as "10 to 200 km" or "20° to 160°"."""
         joint = "° to " if self.unit == "deg" else " to "
-        return joint.join(f"{value:{form}}" for value in values if value is not None) + self.symbol
+        text = joint.join(f"{value:{form}}" for value in values if value is not None) + self.symbol
+        if len(values) == 2 and None in values:  # one side of two is free
+            return f"at {'most' if values[0] is None else 'least'} {text}"
+        return text
 
     def heading(self, limits: Limits) -> str:
         """Return the heading of a report's panel."""

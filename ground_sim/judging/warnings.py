@@ -13,6 +13,7 @@ from ground_sim.judging.violations import Violation, describe_violation, is_past
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
 from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
+from interfaces import limits
 from interfaces.constraints import Priority
 from interfaces.messages import Command, CommandEventKind, Rung, Status
 
@@ -58,7 +59,9 @@ def _fallback_text(mission: Mission, command: Command) -> str:
         names = (_priority_name(mission, priority) for priority in command.given_up)
         return f"gave up {' and '.join(names)}"
     if any(event.kind == CommandEventKind.COARSE_GRID for event in command.events):
-        return "found its grid too coarse (raise guidance.steps_per_revolution)"
+        text = "measured an integration error over solver.integration_tolerance_km"
+        has_room = mission.grid_s.shape[1] - 1 < limits.MAX_STEPS_PER_LEG
+        return f"{text} (raise guidance.steps_per_revolution)" if has_room else text
     if command.status is Status.INFEASIBLE:
         return "could not keep all of its margins"
     return _RUNGS.get(command.rung, "flew a plan that had not converged")

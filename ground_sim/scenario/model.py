@@ -88,7 +88,7 @@ class Vehicle(Section):
 class Solver(Section):
     shortcuts: bool = key(True, "Smaller subproblems and fewer, to the same tolerance")
     name: Literal["banded", "clarabel", "osqp"] = dependent_key(
-        lambda keys: "banded" if keys.get("shortcuts") else "clarabel",
+        lambda keys: "banded" if keys.get("shortcuts", True) else "clarabel",
         "What is tried first on each subproblem; `osqp` makes the QP the only rung. If left out, "
         "`banded` with shortcuts, and otherwise `clarabel`",
     )

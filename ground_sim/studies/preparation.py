@@ -13,7 +13,9 @@ from ground_sim.analysis.schedules import (
     schedule_fault,
 )
 from ground_sim.analysis.start import (
+    baselines_apart_text,
     drift_notes,
+    perilune_start_notes,
     require_drift_within_limit,
     require_safe_start,
 )
@@ -60,7 +62,7 @@ def prepare(
         return Prepared(mission, {}, (note,) if scenario.guidance.filter else (), briefing)
     require_safe_start(mission)
     amplification = ErrorAmplification.of(mission, dispersions)
-    notes = missing_feature_notes(lacking) + drift_notes(mission)
+    notes = missing_feature_notes(lacking) + drift_notes(mission) + perilune_start_notes(mission)
     for finding in feasibility_findings(mission, dispersions, amplification):
         if finding.is_fatal and not skip_check:
             raise InfeasibleError(
@@ -81,7 +83,9 @@ def prepare(
         is_marginal = bool(fault) or amplification.is_tight
         mission = with_design(mission, is_marginal=is_marginal, trials=trials, progress=progress)
     except NoDesignError as error:
-        cause = fault or f"{error}{error_growth_text(amplification)}"
+        cause = (
+            baselines_apart_text(mission) or fault or f"{error}{error_growth_text(amplification)}"
+        )
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
     require_drift_within_limit(mission)  # the design may have added steps
     cost_warning = cost_note(mission, mission.reference_burns_m_s)

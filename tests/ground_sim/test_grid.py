@@ -8,6 +8,7 @@ import pytest
 
 from ground_sim import InputError, load_scenario, run_campaign
 from ground_sim.cli.main import main
+from ground_sim.studies.preparation import prepare
 from tests.support import built_baseline, flown
 
 APART = {
@@ -58,3 +59,12 @@ def test_burns_at_a_vehicles_perilune_are_moved_by_default_and_refused_if_asked_
     for samples, source in enumerate([load_scenario("filtered", keys), out / "scenario.toml"], 1):
         summary = run_campaign(source, samples=samples, workers=1, out=out).summary
         assert summary["converged_solves"] == 5 * samples
+
+
+def test_baselines_too_far_apart_and_a_start_at_perilune_are_named(tmp_path):
+    keys = {"revolutions": 2, "design.starts": 2} | lagged(tmp_path, HALF_PERIOD_S)
+    with pytest.raises(InputError, match=r"km at the nodes, past guidance.max_range_km \(200\)"):
+        prepare(load_scenario("formation", keys))
+    keys |= {"guidance.max_range_km": 1e5, "guidance.nodes_per_revolution": 3}
+    prepared = prepare(load_scenario("formation", keys | {"guidance.reference": "baseline"}))
+    assert any("set vehicles.1.offset_km = [0, 0, 0]" in note for note in prepared.notes)

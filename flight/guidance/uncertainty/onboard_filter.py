@@ -2,7 +2,7 @@
 
 It gains only if the errors of successive estimates are independent. An estimate that fails the χ²
 gate is an outlier, and is rejected, unless there is a reason to doubt the prediction instead:
-it looks like an upset or a faulty burn, the ground confirms it, or the last one failed too.
+it looks like a large upset or a faulty burn, the ground confirms it, or the last one failed too.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ from interfaces.messages import Blend, CommandEventKind, Estimate, Event
 from interfaces.schema import Array, Spec
 
 GATE = 27.9  # χ² of six degrees of freedom passes it once in 10,000 times
-_UNEXPLAINED = 0.1  # of χ²: what an explanation may leave, as a large upset's effect is not linear
+_BEYOND_MARGINS = 4 * GATE  # χ² of a velocity: margins that reached it would cost metres a second
+_UNEXPLAINED = 0.1  # of χ²: what a faulty burn may leave, as a large one's effect is not linear
 _NO_POSITION = np.diag([1e12] * 3 + [0.0] * 3)  # km²: added to R, it leaves the velocity's own χ²
 _SAME_EPOCH_S = 2e-3
 
@@ -69,16 +70,18 @@ def update(estimate: StateEstimate, prediction: Prediction | None, request: Esti
             continue
         gated.append(vehicle)
         in_velocity = measurement_update(prior, measured + _NO_POSITION, innovation)[2]
-        # A real upset shows in both parts, but mostly in position, which has had time to grow.
-        is_upset = GATE < in_velocity <= _UNEXPLAINED * chi_square or _is_burn_fault(
-            prediction, vehicle, measured, innovation
-        )
-        if is_upset or request.confirmed or vehicle in prediction.gated:
+        # A real upset shows most in position, which has had time to grow.
+        may_be_real = in_velocity <= 0.5 * chi_square
+        if (
+            (may_be_real and in_velocity > _BEYOND_MARGINS)
+            or _is_burn_fault(prediction, vehicle, measured, innovation)
+            or request.confirmed
+            or vehicle in prediction.gated
+        ):
             restarted.append(vehicle)
         else:
-            # It may be real all the same, so the margins are widened until they reach it. For a
-            # wild velocity that would cost metres a second, so there only 1σ is added.
-            widening = np.outer(innovation, innovation) / max(GATE, in_velocity)
+            # Widen the margins until they reach it if it may be real, and otherwise by 1σ.
+            widening = np.outer(innovation, innovation) / (GATE if may_be_real else chi_square)
             states[vehicle], covariances[vehicle] = predicted, prior + widening
             events.append(_rejection(vehicle, chi_square))
     blend = Blend(states=states, covariances=covariances, restarted=tuple(restarted))

@@ -45,7 +45,7 @@ class DriftRange(PathConstraint):
     """Each record has a bound for each of the three drifts that a leg's burns decide."""
 
     kind, quantity = "drift_range", "drift range"
-    feature, on_drifts = Feature.DRIFT_SAFETY, True
+    allowed, feature, on_drifts = (0.0, 1e6), Feature.DRIFT_SAFETY, True
     settings: ClassVar = {  # as in `DriftSafety`
         "duration_s": Setting(1e-3, 1e8),
         "after_et_s": Setting(-1e11, 1e11, default=-1e11),

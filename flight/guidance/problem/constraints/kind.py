@@ -113,7 +113,7 @@ class PathConstraint(ABC):
     quantity: ClassVar[str]  # in words, such as "range"
     unit: ClassVar[str] = "km"
     vehicle_count: ClassVar[int] = 2
-    allowed: ClassVar[tuple[float, float]] = (0.0, 1e6)  # for a bound's value
+    allowed: ClassVar[tuple[float, float]] = (-1e6, 1e6)  # for a bound's value
     settings: ClassVar[dict[str, Setting]] = {}
     feature: ClassVar[Feature | None] = None  # `--without` it, the kind is not offered
     on_drifts: ClassVar[bool] = False  # if so, it has a lower bound and the setting `duration_s`

@@ -23,6 +23,7 @@ _FIELDS = {Side.LOWER: ("min_km", "min_sigma_km"), Side.UPPER: ("max_km", "max_s
 
 class Range(PathConstraint):
     kind = quantity = "range"
+    allowed = (0.0, 1e6)
 
     @classmethod
     def released_records(cls, parameters: ParameterTable) -> list[Constraint]:

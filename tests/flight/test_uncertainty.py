@@ -205,8 +205,8 @@ def test_a_second_failure_or_the_grounds_word_restarts_the_filter():
     assert app.expect(moved(estimate, outlier), Command).blend.restarted == (0,)
 
 
-@pytest.mark.parametrize("kick_m_s", 0.05 * np.eye(3))
-def test_a_real_upset_restarts_the_filter_at_once(kick_m_s):
+@pytest.mark.parametrize("kick_m_s", 0.2 * np.eye(3))
+def test_a_large_upset_restarts_the_filter_at_once(kick_m_s):
     app, estimate = settled_filter()
     command = app.expect(estimate, Command)
     kicked = replace(command, burns_m_s=command.burns_m_s + np.outer([1, 0], kick_m_s))

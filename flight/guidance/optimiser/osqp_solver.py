@@ -43,6 +43,7 @@ def solve(program: ConeProgram, max_iterations: int) -> ConeSolution:
                 eps_rel=1e-6,
                 adaptive_rho_interval=50,  # the default can go by the clock
                 polishing=True,
+                polish_refine_iter=20,  # with its default of 3, processors differ by a `_GRAIN`
             )
             result = solver.solve(raise_error=False)
     except (osqp.OSQPException, ValueError):

@@ -13,8 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-_ROOT = Path(__file__).parents[2]
-_PACKAGES = ("flight", "ground_sim", "interfaces")
+from ground_sim.code_digest import code_digest
 
 
 def design_digest(*arguments: object) -> str:
@@ -23,20 +22,16 @@ def design_digest(*arguments: object) -> str:
     A `Mission` reads no file once it is laid out. So it holds all that a design takes from
     baselines, gravity files and kernels, and their gigabytes need not be read again.
     """
-    digest = hashlib.sha256(_code_digest())
+    digest = hashlib.sha256(_software())
     for part in _contents(arguments):
         digest.update(len(part).to_bytes(8) + part)
     return digest.hexdigest()[:32]
 
 
 @cache
-def _code_digest() -> bytes:
-    """Return a digest of our sources, Python, the processor and all installed versions."""
-    digest = hashlib.sha256(repr((sys.version, platform.machine(), _installed())).encode())
-    for package in _PACKAGES:
-        for source in sorted((_ROOT / package).rglob("*.py")):
-            digest.update(source.relative_to(_ROOT).as_posix().encode() + source.read_bytes())
-    return digest.digest()
+def _software() -> bytes:
+    """Return what identifies our sources, Python, the processor and all installed versions."""
+    return repr((code_digest(), sys.version, platform.machine(), _installed())).encode()
 
 
 def _installed() -> list[str]:

@@ -1,7 +1,5 @@
 """A campaign's identity: what must be equal for one campaign to resume another's samples."""
 
-import hashlib
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,20 +8,10 @@ from ground_sim.scenario.former import with_release_defaults
 from ground_sim.scenario.model import Scenario
 
 Identity = dict[str, Any]
-_ROOT = Path(__file__).parents[3]
 
 
 def scenario_identity(scenario: Scenario) -> Identity:
     return scenario.model_dump(exclude={"name", "link", "start_epoch"})
-
-
-def code_digest() -> str:
-    """Return a digest of all the code that a sample depends on."""
-    digest = hashlib.sha256()
-    for package in ("flight", "ground_sim", "interfaces"):
-        for source in sorted((_ROOT / package).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
 
 
 def differences(stored: Identity, wanted: Identity) -> list[str]:

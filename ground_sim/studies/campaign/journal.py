@@ -10,9 +10,10 @@ from typing import Any
 
 import filelock
 
+from ground_sim.code_digest import code_digest
 from ground_sim.errors import InputError, RunError
 from ground_sim.results.campaign.record import SampleRecord
-from ground_sim.studies.campaign.identity import code_digest, differences
+from ground_sim.studies.campaign.identity import differences
 from interfaces import codec
 from interfaces.messages import RefusedError
 

@@ -34,6 +34,11 @@ class ConeSolver(StrEnum):
     BANDED = "banded"
     CLARABEL = "clarabel"
 
+    @classmethod
+    def implied_by(cls, shortcuts: bool) -> "ConeSolver":
+        """Return the solver of a table that names none."""
+        return cls.BANDED if shortcuts else cls.CLARABEL
+
 
 class SolverName(StrEnum):
     """The first rung: SCvx* on a `ConeSolver`, or least energy on OSQP."""

@@ -203,5 +203,5 @@ def _gravity(scenario: Scenario, degree: int) -> GravityField:
 
 def unusual_cone_solver(scenario: Scenario) -> ConeSolver | None:
     """Return `solver.name` if it is not the cone solver that flight takes `shortcuts` to mean."""
-    usual = "banded" if scenario.solver.shortcuts else "clarabel"
+    usual = ConeSolver.implied_by(scenario.solver.shortcuts)
     return None if scenario.solver.name in (usual, "osqp") else ConeSolver(scenario.solver.name)

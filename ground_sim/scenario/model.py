@@ -11,7 +11,7 @@ from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
 from ground_sim.world.epochs import is_time_object, to_et
 from interfaces import limits
-from interfaces.parameters import INTEGRATION_TOLERANCE_KM
+from interfaces.parameters import INTEGRATION_TOLERANCE_KM, ConeSolver
 
 FORMAT_VERSION = 1
 MAX_REVOLUTIONS = 3000
@@ -88,7 +88,7 @@ class Vehicle(Section):
 class Solver(Section):
     shortcuts: bool = key(True, "Smaller subproblems and fewer, to the same tolerance")
     name: Literal["banded", "clarabel", "osqp"] = dependent_key(
-        lambda keys: "banded" if keys.get("shortcuts", True) else "clarabel",
+        lambda keys: ConeSolver.implied_by(keys.get("shortcuts", True)).value,
         "What is tried first on each subproblem; `osqp` makes the QP the only rung. If left out, "
         "`banded` with shortcuts, and otherwise `clarabel`",
     )

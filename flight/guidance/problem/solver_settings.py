@@ -21,7 +21,7 @@ class SolverSettings(NamedTuple):
     @classmethod
     def of(cls, parameters: ParameterTable) -> "SolverSettings":
         shortcuts = parameters.shortcuts
-        implied = ConeSolver.BANDED if shortcuts else ConeSolver.CLARABEL
+        cone_solver = parameters.cone_solver or ConeSolver.implied_by(shortcuts)
         return cls(
             rungs=(Rung.QP,) if parameters.solver is SolverName.OSQP else (Rung.SCVX, Rung.QP),
             scvx=scvx.Settings(
@@ -33,7 +33,7 @@ class SolverSettings(NamedTuple):
                 stops_when_settled=shortcuts,
                 published_stopping_test=not shortcuts,
             ),
-            banded_first=(parameters.cone_solver or implied) is ConeSolver.BANDED,
+            banded_first=cone_solver is ConeSolver.BANDED,
             cone_iterations=parameters.clarabel_iterations,
             osqp_iterations=parameters.osqp_iterations,
             peak_neighbours=2 if shortcuts else 0,

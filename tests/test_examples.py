@@ -27,5 +27,5 @@ def test_six_vehicles_keep_their_bounds():
     ((summary, cycles),) = flown(
         EXAMPLES / "six_vehicles.toml", {"revolutions": 3, "design.starts": 2}
     )
-    assert len(cycles[0].range_extremes_km) == 15
+    assert len(cycles[0].arc.range_extremes_km()) == 15
     assert not (summary["range_violated"] or summary["fallback_cycles"])

@@ -27,8 +27,3 @@ class Cycle(NamedTuple):
     executed_m_s: Array  # [vehicle, 3]
     arc: Arc  # true, up to the next node
     extrema: list[Extrema]  # on that arc, for each of the mission's constraints
-
-    @property
-    def range_extremes_km(self) -> Array:
-        """The true range on the leg, [pair, least and greatest]."""
-        return self.arc.range_extremes_km()

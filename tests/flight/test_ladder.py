@@ -120,7 +120,7 @@ def test_three_revolutions_after_a_missed_burn_the_bounds_hold(cycle):
     missed = [{"cycle": cycle, "vehicle": 0}]
     for _, cycles in flown(overrides={"design.starts": 4, "faults.burns": missed}, samples=3):
         assert not cycles[cycle].executed_m_s[0].any()
-        later_km = np.array([one.range_extremes_km for one in cycles[cycle + 3 :]])
+        later_km = np.array([one.arc.range_extremes_km() for one in cycles[cycle + 3 :]])
         assert later_km.min() >= 10 and later_km.max() <= 200
 
 
@@ -132,8 +132,8 @@ def test_vehicles_that_start_too_close_are_led_apart(name):
         "vehicles": [{"offset_km": [0, 0, z]} for z in (2, -2)],
     }
     ((_, cycles),) = flown(name, keys)
-    assert cycles[0].range_extremes_km.min() < 6
-    assert min(one.range_extremes_km.min() for one in cycles[1:]) >= 10
+    assert cycles[0].arc.range_extremes_km().min() < 6
+    assert min(one.arc.range_extremes_km().min() for one in cycles[1:]) >= 10
 
 
 def test_a_plan_whose_legs_do_not_join_is_never_a_mere_fallback():

@@ -131,7 +131,7 @@ def test_the_filter_saves_a_fifth():
 def test_a_fault_does_not_mislead_the_filter(faults, after):
     for summary, cycles in flown("filtered", FEW_STARTS | {"faults": faults}, 2):
         assert cycles[after + 1].command.blend.restarted and not summary["navigation_diverged"]
-        later_km = np.array([one.range_extremes_km for one in cycles[after + 3 :]])
+        later_km = np.array([one.arc.range_extremes_km() for one in cycles[after + 3 :]])
         assert later_km.min() >= 10 and later_km.max() <= 200
 
 

@@ -106,7 +106,7 @@ def test_a_window_holds_on_the_legs_that_start_in_it(flown, monkeypatch):
     cycles = [cycle._replace(extrema=extrema) for cycle, extrema in judged]
     in_window = [one for one in violations(mission, cycles) if one.constraint.kind == "range"]
     assert {one.cycle for one in in_window} == broken & {1, 2}
-    least_km = min(cycle.range_extremes_km.min() for cycle in cycles[1:3])
+    least_km = min(cycle.arc.range_extremes_km().min() for cycle in cycles[1:3])
     assert summarise(mission, cycles, 0, 0)["min_range_km"] == least_km
     rows = range_rows(mission, cycles)
     for column in ("min_range_km", "predicted_min_km"):

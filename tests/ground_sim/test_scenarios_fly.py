@@ -35,7 +35,7 @@ def test_formation_is_safe_and_cheap_and_knows_its_spread():
     assert not any(summary["range_violated"] or summary["fallback_cycles"] for summary, _ in runs)
     assert np.mean([summary["dv_total_m_s"] for summary, _ in runs]) <= 0.32
     scores = [
-        (one.range_extremes_km[0] - [told.min_km, told.max_km])
+        (one.arc.range_extremes_km()[0] - [told.min_km, told.max_km])
         / [told.min_sigma_km, told.max_sigma_km]
         for _, cycles in runs
         for one in cycles

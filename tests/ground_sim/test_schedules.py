@@ -90,7 +90,7 @@ def test_a_pair_flies_on_each_family(orbit, nodes):
     assert not (summary["range_violated"] or summary["fallback_cycles"])
     for cycle in cycles:  # the onboard grid is fine enough for this orbit too
         (told,) = cycle.command.forecasts
-        assert abs(cycle.range_extremes_km[0, 0] - told.min_km) < 5 * told.min_sigma_km
+        assert abs(cycle.arc.range_extremes_km()[0, 0] - told.min_km) < 5 * told.min_sigma_km
 
 
 def test_faults_count_nodes_and_dumps_count_revolutions(tmp_path):

@@ -20,7 +20,7 @@ BOUNDS_KM = np.array([[5, 120], [30, 600], [20, 700]])
 @pytest.mark.parametrize("solver", ["clarabel", "osqp"])
 def test_each_pair_keeps_its_bounds_and_each_vehicle_its_limits(solver):
     ((summary, cycles),) = flown(EXAMPLE, QUICK | {"solver.name": solver})
-    extremes_km = np.array([cycle.range_extremes_km for cycle in cycles])
+    extremes_km = np.array([cycle.arc.range_extremes_km() for cycle in cycles])
     assert (extremes_km[..., 0] >= BOUNDS_KM[:, 0]).all() and not summary["range_violated"]
     assert (extremes_km[..., 1] <= BOUNDS_KM[:, 1]).all()
     assert summary["pair_0_2_min_range_km"] == extremes_km[:, 1, 0].min()

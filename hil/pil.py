@@ -87,9 +87,8 @@ def _housekeeping(endpoint: str, keys: Path | None, timeout_s: float) -> Houseke
 
 
 def _solves_ms(result: Run) -> list[float]:
-    return [row["solve_ms"] for row in result.cycles if row["vehicle"] == 0 and row["rung"]] or [
-        0.0
-    ]
+    solves_ms = [row["solve_ms"] for row in result.cycles if row["vehicle"] == 0 and row["rung"]]
+    return solves_ms or [0.0]
 
 
 def _burns_m_s(result: Run) -> Any:

@@ -31,9 +31,7 @@ class Drifts:
         After an impact the other tracks are flown again without that one, as they share steps.
         """
         self._count = len(states)
-        self._propagations: list[
-            tuple[list[int], Arc]
-        ] = []  # tracks and their arc, the longest last
+        self._propagations: list[tuple[list[int], Arc]] = []  # tracks and arc, the longest last
         self._stops: dict[int, tuple[float, bool]] = {}  # by track: when, and whether by impact
         starts, burns_m_s = np.tile(states, (2, 1)), np.vstack([burns_m_s, 0 * burns_m_s])
         while tracks := [track for track in range(len(starts)) if track not in self._stops]:

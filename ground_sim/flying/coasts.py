@@ -36,9 +36,8 @@ class TruthPropagator(NamedTuple):
                 undisturbed = error.arc
             dumps_et_s = dumps.epochs_on(due, undisturbed.of_vehicles([first]))
         kicks_m_s = [burns_m_s, *self.dumps_m_s[due][:, vehicles]]
-        return _coast(
-            truth, states, kicks_m_s, [et_s, *dumps_et_s, end_et_s], srp_km_s2
-        ), dumps_et_s
+        arc = _coast(truth, states, kicks_m_s, [et_s, *dumps_et_s, end_et_s], srp_km_s2)
+        return arc, dumps_et_s
 
     def propagate(
         self, vehicles: list[int], states: Array, burns_m_s: Array, et_s: float, end_et_s: float

@@ -32,9 +32,7 @@ class Forces(NamedTuple):
     """A force model in the form that compiled code takes."""
 
     series: Array  # as in `Ephemeris`
-    perturbations: (
-        Perturbations | None
-    )  # with None, numba does not compile the branches that use them
+    perturbations: Perturbations | None  # with None, numba leaves their branches uncompiled
 
 
 @inline_kernel

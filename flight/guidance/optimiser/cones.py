@@ -96,12 +96,6 @@ def inverse_step_length(edges: Integers, point: Array, change: Array) -> float:
         point_square = point[head] * point[head] - _tail_dot(point, point, head, end)
         cross_term = point[head] * change[head] - _tail_dot(point, change, head, end)
         change_square = change[head] * change[head] - _tail_dot(change, change, head, end)
-        most = max(
-            most,
-            (
-                math.sqrt(max(cross_term * cross_term - point_square * change_square, 0.0))
-                - cross_term
-            )
-            / point_square,
-        )
+        discriminant = max(cross_term * cross_term - point_square * change_square, 0.0)
+        most = max(most, (math.sqrt(discriminant) - cross_term) / point_square)
     return most

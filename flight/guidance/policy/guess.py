@@ -45,9 +45,8 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
     plan, last_leg = Plan(states, burns_cm_s), len(horizon.node_et_s) - 2
     if horizon.terminal_shape is not None and known > 1 and known == last_leg + 1:
         # An offset may be hundreds of km along the orbit, and does not hold still in J2000.
-        coast = horizon.model.legs(last_leg, 1).propagate(plan.departures()[:, -1:])[
-            :, 0, -1, :, STATE
-        ]
+        propagation = horizon.model.legs(last_leg, 1).propagate(plan.departures()[:, -1:])
+        coast = propagation[:, 0, -1, :, STATE]
         states[:, -1] = np.where(np.isfinite(coast), coast, states[:, -1])
     return plan
 

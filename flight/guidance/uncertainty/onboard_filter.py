@@ -53,15 +53,14 @@ class Update(NamedTuple):
 
 def update(estimate: StateEstimate, prediction: Prediction | None, request: Estimate) -> Update:
     """Blend the estimate with the prediction. After a missed node, every vehicle starts afresh."""
+    count = len(estimate.states)
+    if prediction is None:
+        return _unfiltered(estimate, restarted=())
+    if abs(prediction.et_s - request.et_s) > _SAME_EPOCH_S or len(prediction.states) != count:
+        return _unfiltered(estimate, restarted=tuple(range(count)))
     states, covariances = estimate.states.copy(), estimate.covariances.copy()
     restarted, gated, events = [], [], []
-    for vehicle in range(len(states) if prediction else 0):
-        assert prediction is not None
-        if abs(prediction.et_s - request.et_s) > _SAME_EPOCH_S or len(prediction.states) != len(
-            states
-        ):
-            restarted.append(vehicle)
-            continue
+    for vehicle in range(count):
         predicted, prior = prediction.states[vehicle], prediction.covariances[vehicle]
         innovation, measured = states[vehicle] - predicted, estimate.covariances[vehicle]
         correction, covariance, chi_square = measurement_update(prior, measured, innovation)
@@ -113,6 +112,11 @@ def predict(
         burn_effects=by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2],
         gated=last.gated,
     )
+
+
+def _unfiltered(estimate: StateEstimate, restarted: tuple[int, ...]) -> Update:
+    blend = Blend(states=estimate.states, covariances=estimate.covariances, restarted=restarted)
+    return Update(estimate, blend, (), [])
 
 
 def _is_burn_fault(

@@ -148,9 +148,8 @@ def _with_schedule(scenario: Scenario, first: Scenario, stored: dict[str, Any]) 
 
 
 def at_epochs(scenario: Scenario, epochs: Sequence[Epoch]) -> list[Scenario]:
-    return [load_scenario(scenario, {"start_epoch": epoch}) for epoch in as_epoch_list(epochs)] or [
-        scenario
-    ]
+    scenarios = [load_scenario(scenario, {"start_epoch": epoch}) for epoch in as_epoch_list(epochs)]
+    return scenarios or [scenario]
 
 
 def as_epoch_list(epochs: Any) -> list[Epoch]:

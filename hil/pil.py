@@ -36,10 +36,8 @@ def compare(
     with connected(scenario) as connection:  # the desk uses only the target's features
         lacking = frozenset(Feature) - set(health.features)
         desk = run_prepared(prepare(scenario, lacking), connection, seed)
-    solves_ms, difference_m_s = (
-        _solves_ms(target),
-        float(np.abs(_burns_m_s(target) - _burns_m_s(desk)).max()),
-    )
+    solves_ms = _solves_ms(target)
+    difference_m_s = float(np.abs(_burns_m_s(target) - _burns_m_s(desk)).max())
     late = sum(solve_ms > deadline_ms for solve_ms in solves_ms)
     report = {
         "version": FORMAT_VERSION,

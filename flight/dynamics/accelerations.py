@@ -17,11 +17,9 @@ STATE, COLUMNS = 6, 7
 ROW = COLUMNS * LANES  # one row of [STM | state], in all lanes
 POSITION_SIZE = 3 * ROW  # the three position rows
 # Offsets in a stage's array, after the position rows: ephemeris, the Sun's GM, and accelerations.
-EPHEMERIS, SUN_GM, ACCELERATIONS = (
-    POSITION_SIZE,
-    POSITION_SIZE + 9 * LANES,
-    POSITION_SIZE + 10 * LANES,
-)
+EPHEMERIS = POSITION_SIZE
+SUN_GM = POSITION_SIZE + 9 * LANES
+ACCELERATIONS = POSITION_SIZE + 10 * LANES
 STAGE_SIZE = ACCELERATIONS + POSITION_SIZE
 
 

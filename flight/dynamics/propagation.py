@@ -72,11 +72,9 @@ def propagate_runs(
         propagation.shape[0], propagation.shape[1], propagation.shape[2], _ENTRIES
     )
     rows = environment.reshape(-1, environment.shape[3])
-    stages, now, h = (
-        np.empty((STAGES, STAGE_SIZE)),
-        np.empty(2 * POSITION_SIZE),
-        np.empty(POSITION_SIZE),
-    )
+    stages = np.empty((STAGES, STAGE_SIZE))
+    now = np.empty(2 * POSITION_SIZE)
+    h = np.empty(POSITION_SIZE)
     lanes, firsts = np.empty((LANES, 5), np.int64), np.empty(LANES, np.int64)
     for block in range(0, len(runs), LANES):
         steps, used = 0, min(len(runs) - block, LANES)
@@ -95,10 +93,8 @@ def propagate_runs(
                 )
         for step in range(steps):
             for lane in range(LANES):
-                leg, point = (
-                    lanes[lane, _LEG],
-                    min(lanes[lane, _FIRST] + step, lanes[lane, _LAST] - 1),
-                )
+                leg = lanes[lane, _LEG]
+                point = min(lanes[lane, _FIRST] + step, lanes[lane, _LAST] - 1)
                 firsts[lane] = (leg * environment.shape[1] + point) * STAGES
                 for entry in range(POSITION_SIZE // LANES):
                     h[entry * LANES + lane] = grid_s[leg, point + 1] - grid_s[leg, point]

@@ -29,10 +29,8 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, arc: Arc) -> "Shape":
         rotating_km = _rotating_positions_km(arc)
-        kind, distances_km = (
-            _classify(arc.times_s, rotating_km),
-            np.linalg.norm(rotating_km, axis=1),
-        )
+        kind = _classify(arc.times_s, rotating_km)
+        distances_km = np.linalg.norm(rotating_km, axis=1)
         near = distances_km < 0.5 * (distances_km.min() + distances_km.max())
         far = ~near
         if kind == FamilyBranch(Family.DRO):

@@ -44,10 +44,8 @@ def orbit_from(arguments: argparse.Namespace) -> Orbit:
     if arguments.period_days is not None:
         period_s = arguments.period_days * DAY_S
     elif arguments.resonance is not None:
-        flag, period_s = (
-            f"--resonance {arguments.resonance}",
-            _resonant_period_s(arguments.resonance),
-        )
+        flag = f"--resonance {arguments.resonance}"
+        period_s = _resonant_period_s(arguments.resonance)
     elif family is not Family.L2_HALO:
         raise InputError(
             "give --period-days or --resonance: the family runs from {:g} to {:g} days".format(

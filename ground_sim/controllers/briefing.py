@@ -65,10 +65,8 @@ class Situation:
     def coast(self, vehicle: int, state: ArrayLike, until_et_s: float) -> Array:
         """Propagate `state` [6] from this node to `until_et_s`, under flight's force model."""
         briefing, et_s = self._briefing, float(self.node_et_s[0])
-        duration_s, start = (
-            self._require_covered(vehicle, until_et_s) - et_s,
-            np.array([state], float),
-        )
+        duration_s = self._require_covered(vehicle, until_et_s) - et_s
+        start = np.array([state], float)
         return briefing.model.propagate(
             et_s, start, duration_s, briefing.srp_km_s2[[vehicle]]
         ).end_states[0]

@@ -56,10 +56,8 @@ def require_flyable(mission: Mission, samples: int) -> None:
     if scenario.rendezvous is not None:
         del changes["revolutions"]
     mission = replace(mission, scenario=scenario.model_copy(update=changes))
-    prepared, connection = (
-        Prepared(mission, upload_schedule(mission)),
-        Connection(_InProcessChannel()),
-    )
+    prepared = Prepared(mission, upload_schedule(mission))
+    connection = Connection(_InProcessChannel())
     for sample in range(samples):
         try:
             fly(prepared, connection, MAX_SEED, sample, _Judge(mission))

@@ -44,10 +44,8 @@ def fly(
     noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     states = mission.start_states + noise.insertion
-    propagator, vehicles = (
-        TruthPropagator(mission, srp_km_s2, noise.dumps_m_s),
-        list(range(len(states))),
-    )
+    propagator = TruthPropagator(mission, srp_km_s2, noise.dumps_m_s)
+    vehicles = list(range(len(states)))
     thrusters = vehicle_thrusters(scenario)
     cycles: list[Cycle] = []
     try:

@@ -55,12 +55,10 @@ def _rates(
 ) -> None:
     """Write the rates of `augmented`, as `propagate` lays it out, to `out`."""
     count = augmented.shape[0]
-    states, rates, scaled_srp_km_s2, bodies = (
-        work[0, : 6 * count],
-        work[1, : 6 * count],
-        work[2, :count],
-        work[3],
-    )
+    states = work[0, : 6 * count]
+    rates = work[1, : 6 * count]
+    scaled_srp_km_s2 = work[2, :count]
+    bodies = work[3]
     for vehicle in range(count):
         scaled_srp_km_s2[vehicle] = srp_km_s2[vehicle] * factors[vehicle]
         for i in range(6):
@@ -111,20 +109,16 @@ def propagate(
     Return [vehicle, 6, 8]: the partials by the state and the SRP factor, then the final state.
     """
     count = srp_km_s2.size
-    augmented, factors = (
-        np.zeros((count, 6, VEHICLE_STATES + 1)),
-        state[6 : VEHICLE_STATES * count : VEHICLE_STATES].copy(),
-    )
+    augmented = np.zeros((count, 6, VEHICLE_STATES + 1))
+    factors = state[6 : VEHICLE_STATES * count : VEHICLE_STATES].copy()
     for vehicle, i in np.ndindex((count, 6)):
         augmented[vehicle, i, i], augmented[vehicle, i, VEHICLE_STATES] = (
             1.0,
             state[VEHICLE_STATES * vehicle + i],
         )
-    trial, slope, total = (
-        np.empty_like(augmented),
-        np.zeros_like(augmented),
-        np.empty(augmented.size),
-    )
+    trial = np.empty_like(augmented)
+    slope = np.zeros_like(augmented)
+    total = np.empty(augmented.size)
     flat, flat_trial, flat_slope = augmented.reshape(-1), trial.reshape(-1), slope.reshape(-1)
     work = np.empty((4, max(6 * count, forces.series.shape[2])))
     max_step_s = _STEP_RAD * _scales(state, count)[1]

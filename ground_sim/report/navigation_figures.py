@@ -59,10 +59,8 @@ def _residuals(mission: Mission, residuals: Array) -> list[plots.Trace]:
         outliers = np.argsort(-sizes)[: min((sizes > 4).sum(), _MOST_RESIDUALS)]
         rows = rows[np.union1d(np.arange(0, len(rows), 1 + len(rows) // _MOST_RESIDUALS), outliers)]
         if rows.size:
-            name, colour = (
-                f"{('site', 'crosslink')[source]} {_MEASUREMENTS[kind]}",
-                3 * source + kind,
-            )
+            name = f"{('site', 'crosslink')[source]} {_MEASUREMENTS[kind]}"
+            colour = 3 * source + kind
             traces.append(
                 plots.dots(name, days(mission, rows[:, 0]), rows[:, 3], plots.COLOURS[colour], 3)
             )

@@ -68,10 +68,8 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
     except InfeasibleError as error:
         return Check(False, [str(error)])
     dispersions = Dispersions.of(mission)
-    amplification, margins = (
-        ErrorAmplification.of(mission, dispersions),
-        [one._asdict() for one in bound_margins(mission, dispersions)],
-    )
+    amplification = ErrorAmplification.of(mission, dispersions)
+    margins = [one._asdict() for one in bound_margins(mission, dispersions)]
     reasons = [
         finding.reason for finding in feasibility_findings(mission, dispersions, amplification)
     ]
@@ -104,10 +102,8 @@ def _quick_design(
     """Return the reference's burns in m/s if reliable, the reason for any refusal, and notes."""
     from ground_sim.design.preliminary import preliminary_design  # it loads flight's solver
 
-    design, fault = (
-        preliminary_design(with_tuning(mission, dispersions, frozenset())),
-        schedule_fault(amplification),
-    )
+    design = preliminary_design(with_tuning(mission, dispersions, frozenset()))
+    fault = schedule_fault(amplification)
     if design.burns_m_s is not None:
         cost_warning = cost_note(mission, design.burns_m_s)
         if cost_warning and fault:

@@ -75,10 +75,8 @@ def _boxed_rows(program: ConeProgram) -> tuple[sparse.csc_matrix, Array, Array]:
     blocks.append(_scaled(a[fixed], b[fixed] - room[~varies], b[fixed] + room[~varies]))
     if varies.any():
         tails, room = tails[varies], room[varies]
-        head, unbounded = (
-            a[heads[varies]].multiply(shares[varies, None]),
-            np.full(room.size, -np.inf),
-        )
+        head = a[heads[varies]].multiply(shares[varies, None])
+        unbounded = np.full(room.size, -np.inf)
         blocks += [(head + sign * a[tails], unbounded, room + sign * b[tails]) for sign in (1, -1)]
     matrices, lows, highs = zip(*blocks, strict=True)
     return sparse.vstack(matrices, "csc"), np.concatenate(lows), np.concatenate(highs)

@@ -134,11 +134,9 @@ def _find_offsets(fields: Any, states: Array, burns_cm_s: Array) -> tuple[Array,
     targets = Targets(*fields)
     subjects, centres, phases = targets.subjects, targets.centres, targets.phases
     mean_centres, shape = targets.mean_centres, targets.mean_shape
-    of_balls, of_phases, shaped = (
-        np.empty(centres.shape),
-        np.empty(len(phases)),
-        np.empty(len(shape)),
-    )
+    of_balls = np.empty(centres.shape)
+    of_phases = np.empty(len(phases))
+    shaped = np.empty(len(shape))
     for ball in range(len(subjects)):
         quantity, node = subjects[ball, 0], subjects[ball, 3]
         for i in range(3):

@@ -116,11 +116,9 @@ def _coasts(
     """
     out = np.zeros((*propagation.shape[:3], 6, 6))
     for vehicle, leg in np.ndindex(propagation.shape[:2]):
-        leg_propagation, steady_gain, kick_covariance = (
-            propagation[vehicle, leg],
-            np.zeros((6, 3)),
-            np.zeros((6, 6)),
-        )
+        leg_propagation = propagation[vehicle, leg]
+        steady_gain = np.zeros((6, 3))
+        kick_covariance = np.zeros((6, 6))
         variances = np.zeros(propagation.shape[2])
         for kick in kicks:
             if kick[0] == leg:
@@ -161,10 +159,8 @@ def _nearest_point(leg_propagation: Array, grid_s: Array, kick: Array, gm: float
             x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
             square, radial = x * x + y * y + z * z, x * vx + y * vy + z * vz
             momentum_square = max(square * (vx * vx + vy * vy + vz * vz) - radial * radial, 0.0)
-            cosine, sine = (
-                momentum_square - gm * math.sqrt(square),
-                math.sqrt(momentum_square) * radial,
-            )
+            cosine = momentum_square - gm * math.sqrt(square)
+            sine = math.sqrt(momentum_square) * radial
             nearness = (cosine * kick[2] + sine * kick[3]) / math.sqrt(
                 cosine * cosine + sine * sine
             )

@@ -81,15 +81,11 @@ def _values(positions_km: Array, bound_fields: Any, margin_fields: Any) -> tuple
     km = np.empty((positions_km.shape[1], len(bounds.tracks), positions_km.shape[2]))
     gradient = np.empty((*km.shape, 3))
     for leg, bound in np.ndindex(km.shape[:2]):
-        a, b = (
-            positions_km[bounds.tracks[bound, 0], leg],
-            positions_km[bounds.tracks[bound, 1], leg],
-        )
-        sign, limit_km, buffer_km = (
-            bounds.signs[bound],
-            bounds.limits[bound],
-            bounds.buffers_km[bound],
-        )
+        a = positions_km[bounds.tracks[bound, 0], leg]
+        b = positions_km[bounds.tracks[bound, 1], leg]
+        sign = bounds.signs[bound]
+        limit_km = bounds.limits[bound]
+        buffer_km = bounds.buffers_km[bound]
         subject, sigmas = bounds.subjects[bound], float(margins.sigmas[leg])
         pad_km, horizon_s = float(margins.pad_km[leg]), margins.horizon_s[leg]
         for sample in range(km.shape[2]):

@@ -41,13 +41,13 @@ def measure() -> dict[str, str]:
         return float(np.linalg.norm(end[:3] - arc.end_states[0, :3]))
 
     ephemeris = uploads.ephemeris_table(mission, 0, 2)
-    for steps in range(20, 121, 2):
-        grid_s = integration_grid_s(arc, mission.node_et_s[:2], steps)
+    for steps in range(30, 121, 2):
+        scenario = load_scenario("single", {"guidance.steps_per_revolution": steps})
+        grid_s = integration_grid_s(scenario, mission.node_et_s[:2], arc)
         baseline = replace(uploads.baseline_table(mission, 0, 2), grid_s=grid_s)
         model = Model.from_tables(parameters, ephemeris, baseline, None)
-        if (
-            our_miss_km := miss_km(model.propagate(start[None])[0, 0, -1, :, STATE])
-        ) <= _ACCURACY_KM:
+        our_miss_km = miss_km(model.propagate(start[None])[0, 0, -1, :, STATE])
+        if our_miss_km <= _ACCURACY_KM:
             break
     table_us = _best_us(lambda: Model.from_tables(parameters, ephemeris, baseline, None))
     fleet, starts = model.only([0] * _TRAJECTORIES), np.tile(start, (_TRAJECTORIES, 1, 1))

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.recording import EPOCHS
 
-RELEASED = "8f808b6"
+RELEASED = "8f6ef6e"  # 0.2.0
 _ROOT = Path(__file__).parents[1]
 _TURNS = 3
 _PILOT = """

@@ -39,7 +39,7 @@ def _filter() -> dict[str, str]:
             given = replace(
                 request, states=command.blend.states, covariances=command.blend.covariances
             )
-            plain.horizon_at(request.et_s)  # its model is made once, not in a solve
+            plain.horizon_at(request.et_s, request.et_s)  # its model is made once, not in a solve
             times_ms.append(
                 (
                     command.solve_ms,

@@ -120,7 +120,9 @@ class DesignProblem:
         neighbours, legs = horizon.settings.peak_neighbours, len(model.grid_s)
         every_leg = PathConstraints.of(parameters, model, baseline.node_et_s, neighbours, legs)
         states = baseline.reference_states[:, 0]
-        estimate = StateEstimate.of(parameters, baseline.kicks, states, navigation_covariances)
+        estimate = StateEstimate.of(
+            parameters, baseline.kicks, states, navigation_covariances, None, horizon.finite_burns
+        )
         return cls(replace(horizon, path_constraints=every_leg), estimate)
 
     def with_flight_margins(
@@ -163,6 +165,11 @@ class DesignProblem:
     @property
     def reference(self) -> Plan:
         return self._horizon.reference
+
+    @property
+    def max_burns_m_s(self) -> Array:
+        """The greatest burns [vehicle, node]."""
+        return self._horizon.max_burns_m_s
 
     def transitions(self) -> Array:
         """Return the STMs [leg, grid point, 6, 6] along the first vehicle's reference."""

@@ -25,6 +25,10 @@ class Feature(StrEnum):
     EVENTS = "events"
     SOLVER_CHOICE = "solver_choice"
     INTEGRATION_CHECK = "integration_check"
+    LEAST_BURN = "least_burn"
+    EARLY_ESTIMATES = "early_estimates"
+    FINITE_BURNS = "finite_burns"
+    OPERATIONS = "operations"
 
 
 # Our app has kernels for these alone, and starts sooner without them.

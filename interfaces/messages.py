@@ -67,6 +67,8 @@ class CommandEventKind(StrEnum):
     LEADER_GAVE_WAY = "leader_gave_way"
     COARSE_GRID = "coarse_grid"
     OUTLIER_REJECTED = "outlier_rejected"
+    BURN_CAPPED = "burn_capped"
+    OUT_OF_REACH = "out_of_reach"
 
 
 class RefusalCode(StrEnum):
@@ -106,9 +108,9 @@ class LoadTable:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """The navigation solution at a maneuver node. It asks for a command."""
+    """The navigation solution at a maneuver node, or before it. It asks for that node's command."""
 
-    et_s: Annotated[float, Spec("Epoch of the node", "s")]
+    et_s: Annotated[float, Spec("Epoch of the states: the node's, without `node_et_s`", "s")]
     states: Annotated[Array, Spec("Position and velocity", "km, km/s", shape=("M", 6))]
     covariances: Annotated[
         Array, Spec("Of each vehicle's state error", "products of km, km/s", shape=("M", 6, 6))
@@ -121,6 +123,14 @@ class Estimate:
             "products of km, km/s",
             shape=("6M", "6M"),
             feature=Feature.JOINT_COVARIANCE,
+        ),
+    ] = None
+    node_et_s: Annotated[
+        float | None,
+        Spec(
+            "The node that it is for, if it is early or replaces an earlier estimate",
+            "s",
+            feature=Feature.EARLY_ESTIMATES,
         ),
     ] = None
 
@@ -208,7 +218,7 @@ class SolverCalls:
 
 @dataclass(frozen=True, kw_only=True)
 class Blend:
-    """What the onboard filter made of an estimate."""
+    """What the onboard filter made of an estimate, at its node and before any burn."""
 
     states: Annotated[Array, Spec("Position and velocity", "km, km/s", shape=("M", 6))]
     covariances: Annotated[
@@ -219,9 +229,9 @@ class Blend:
 
 @dataclass(frozen=True, kw_only=True)
 class Command:
-    """The burns to make at the estimate's epoch."""
+    """The burns to make at the estimate's node."""
 
-    et_s: Annotated[float, Spec("Epoch of the burns: the estimate's", "s")]
+    et_s: Annotated[float, Spec("Epoch of the burns: the node's, as the estimate gave it", "s")]
     burns_m_s: Annotated[Array, Spec("Impulse of each vehicle", "m/s", shape=("M", 3))]
     status: Annotated[Status, Spec("How far the command can be trusted")]
     rung: Annotated[Rung, Spec("What produced the burns")]
@@ -229,7 +239,7 @@ class Command:
     detail: Annotated[str, Spec("The cause in words")]
     iterations: Annotated[int, Spec("Convex subproblems solved", low=0)]
     defects: Annotated[Array, Spec("Largest defect after each", "km, cm/s", 0, shape=("I",))]
-    forecasts: Annotated[tuple[RangeForecast, ...], Spec("One for each pair")]
+    forecasts: Annotated[tuple[RangeForecast, ...], Spec("One for each pair that is bounded")]
     solve_ms: Annotated[float, Spec("Wall time of guidance; it affects nothing else", "ms", 0)]
     blend: Annotated[Blend | None, Spec("What the burns are for", feature=Feature.FILTER)] = None
     given_up: Annotated[
@@ -257,6 +267,24 @@ class Command:
             "km",
             0,
             feature=Feature.INTEGRATION_CHECK,
+        ),
+    ] = None
+    replaces_et_s: Annotated[
+        float | None,
+        Spec(
+            "The `et_s` of an earlier command for this node, whose burns must not be made",
+            "s",
+            feature=Feature.EARLY_ESTIMATES,
+        ),
+    ] = None
+    durations_s: Annotated[
+        Array | None,
+        Spec(
+            "Of each burn at its `acceleration_m_s2`, centred on `et_s`",
+            "s",
+            0,
+            shape=("M",),
+            feature=Feature.FINITE_BURNS,
         ),
     ] = None
 

@@ -15,6 +15,7 @@ from interfaces.schema import Array, Spec
 FALLBACK_BURN_M_S = 0.5
 SUN_BUFFER = 0.25  # of a pair's `min_range_buffer_km`: the buffer of its `SunBounds`
 INTEGRATION_TOLERANCE_KM = 0.5  # as large as the defects of a plan that still keeps the orbit
+IMPULSE_ERROR = 0.005  # of a finite burn: the most that an impulse may be off. The paper's 1σ
 
 
 class PathEnforcement(StrEnum):
@@ -87,6 +88,16 @@ class Vehicle:
             2e4,
             (2,),
             Feature.JOINT_COVARIANCE,
+        ),
+    ] = None
+    acceleration_m_s2: Annotated[
+        float | None,
+        Spec(
+            "Thrust over mass. Burns then take time, centred on their nodes; nil is an impulse",
+            "m/s²",
+            1e-20,
+            1e12,
+            feature=Feature.FINITE_BURNS,
         ),
     ] = None
 
@@ -244,6 +255,18 @@ class ParameterTable:
             feature=Feature.INTEGRATION_CHECK,
         ),
     ] = INTEGRATION_TOLERANCE_KM
+    plans_least_burn: Annotated[
+        bool,
+        Spec(
+            "The solve chooses to fire or coast. Otherwise a burn below `min_burn_m_s` is dropped "
+            "or raised after it",
+            feature=Feature.LEAST_BURN,
+        ),
+    ] = False
+    longest_burn_s: Annotated[
+        float | None,
+        Spec("No longer finite burn is planned", "s", 1e-3, 1e8, feature=Feature.FINITE_BURNS),
+    ] = None
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """Return the table of one vehicle, as if there were no other."""

@@ -19,6 +19,7 @@ class TableName(StrEnum):
     EPHEMERIS = "ephemeris"
     BASELINE = "baseline"
     GRAVITY = "gravity"
+    OPERATIONS = "operations"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,10 +142,28 @@ class BaselineTable:
     ] = ()
 
 
-Table = ParameterTable | EphemerisTable | BaselineTable | GravityTable
+@dataclass(frozen=True, kw_only=True)
+class Slip:
+    """A node that comes later than the baseline table has it. The nodes after it stay."""
+
+    node_et_s: Annotated[float, Spec("Its epoch in the baseline table", "s", -1e11, 1e11)]
+    delay_s: Annotated[float, Spec("How much later it comes", "s", 1, 1e7)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperationsTable:
+    """What the operator says has changed. Optional, and of the feature `operations`."""
+
+    et_s: Annotated[float, Spec("When this notice is given", "s", -1e11, 1e11)]
+    slips: Annotated[tuple[Slip, ...], Spec("Nodes that come later")] = ()
+    failed: Annotated[tuple[int, ...], Spec("Vehicles that make no burn", low=0)] = ()
+
+
+Table = ParameterTable | EphemerisTable | BaselineTable | GravityTable | OperationsTable
 TABLE_TYPES: dict[TableName, type[Table]] = {
     TableName.PARAMETERS: ParameterTable,
     TableName.EPHEMERIS: EphemerisTable,
     TableName.BASELINE: BaselineTable,
     TableName.GRAVITY: GravityTable,
+    TableName.OPERATIONS: OperationsTable,
 }

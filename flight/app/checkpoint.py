@@ -7,11 +7,12 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import filelock
 
-from flight.app.state import Expectation, State
+from flight.app.memory import Expectation, Memory
+from flight.app.state import Pending, State
 from flight.app.tables import Tables
 from flight.guidance.plan import Plan
 from flight.guidance.policy.guess import DatedPlan
@@ -45,6 +46,16 @@ class _StoredPlan:
 
 
 @dataclass(frozen=True, kw_only=True)
+class _StoredPending:
+    estimate_et_s: Annotated[float, Spec("")]
+    node_et_s: Annotated[float, Spec("")]
+    ignition_et_s: Annotated[float, Spec("")]
+    plan: Annotated[_StoredPlan | None, Spec("")]
+    expectation: Annotated[Expectation | None, Spec("")]
+    prediction: Annotated[Prediction | None, Spec("")]
+
+
+@dataclass(frozen=True, kw_only=True)
 class _StoredState:
     session: Annotated[int, Spec("")]
     seq: Annotated[int, Spec("")]
@@ -57,6 +68,7 @@ class _StoredState:
     expectation: Annotated[Expectation | None, Spec("")]
     counters: Annotated[dict[str, int], Spec("")]
     prediction: Annotated[Prediction | None, Spec("", feature=Feature.FILTER)] = None
+    pending: Annotated[_StoredPending | None, Spec("", feature=Feature.EARLY_ESTIMATES)] = None
 
 
 class Checkpoint:
@@ -87,9 +99,10 @@ class Checkpoint:
     def save(self, state: State, counters: dict[str, int]) -> None:
         """Replace the checkpoint durably. If that fails, invalidate it and raise `OSError`."""
         assert state.address is not None
-        plan = None
-        if state.plan is not None:
-            plan = _StoredPlan(node_et_s=state.plan.node_et_s, **state.plan.plan._asdict())
+        pending = None
+        if state.pending is not None:
+            epochs = state.pending._asdict()
+            pending = _StoredPending(**_stored_memory(epochs.pop("before")), **epochs)
         stored = _StoredState(
             session=state.address.session,
             seq=state.address.seq,
@@ -97,11 +110,10 @@ class Checkpoint:
             request_digest=state.request_digest,
             reply_frame=state.reply_frame,
             tables=tuple(state.tables.loads.values()),
-            plan=plan,
             command=state.command,
-            expectation=state.expectation,
             counters=counters,
-            prediction=state.prediction,
+            pending=pending,
+            **_stored_memory(state.memory),
         )
         content = codec.seal({"nrho_checkpoint_version": FORMAT_VERSION, "state": to_plain(stored)})
         try:
@@ -168,20 +180,34 @@ class Checkpoint:
         tables = Tables()
         for load in stored.tables:
             tables = tables.with_loaded(load)
-        plan = stored.plan
+        pending = None
+        if (kept := stored.pending) is not None:
+            pending = Pending(kept.estimate_et_s, kept.node_et_s, kept.ignition_et_s, _memory(kept))
         state = State(
             codec.Address(stored.session, stored.seq),
             stored.past_sessions,
             stored.request_digest,
             stored.reply_frame,
             tables,
-            DatedPlan(plan.node_et_s, Plan(plan.states, plan.burns_cm_s)) if plan else None,
             stored.command,
-            stored.expectation,
-            stored.prediction,
+            _memory(stored),
+            pending,
         )
         self.session = stored.session
         return state, stored.counters
+
+
+def _stored_memory(memory: Memory) -> dict[str, Any]:
+    """Return the fields in which a memory is stored."""
+    dated = memory.plan
+    plan = _StoredPlan(node_et_s=dated.node_et_s, **dated.plan._asdict()) if dated else None
+    return memory._asdict() | {"plan": plan}
+
+
+def _memory(stored: _StoredState | _StoredPending) -> Memory:
+    plan = stored.plan
+    dated = DatedPlan(plan.node_et_s, Plan(plan.states, plan.burns_cm_s)) if plan else None
+    return Memory(dated, stored.expectation, stored.prediction)
 
 
 def _is_regular_file(path: Path) -> bool:

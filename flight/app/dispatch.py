@@ -26,7 +26,7 @@ from interfaces.messages import (
     Status,
 )
 from interfaces.parameters import ParameterTable
-from interfaces.tables import TableName
+from interfaces.tables import OperationsTable, TableName
 
 _log = logging.getLogger(__name__)
 
@@ -154,6 +154,8 @@ class App:
 def _features_needed(record: object) -> set[Feature]:
     """Return the features of a record's fields, and of the kinds of constraint in it."""
     needed = features_used(record)
+    if isinstance(record, OperationsTable):
+        needed.add(Feature.OPERATIONS)
     if isinstance(record, ParameterTable):
         names = {constraint.kind for constraint in record.constraints}
         needed |= {kind.feature for kind in KINDS if kind.feature and kind.kind in names}

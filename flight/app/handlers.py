@@ -3,14 +3,18 @@
 import time
 from dataclasses import replace
 
-from flight.app.screening import expectation, screen
+from flight.app import timing
+from flight.app.memory import Memory
+from flight.app.screening import Screened, expectation, screen
 from flight.app.state import State
 from flight.guidance.policy.command import with_events
 from flight.guidance.policy.cycle import guide
+from flight.guidance.policy.failures import with_failures
 from flight.guidance.uncertainty import onboard_filter
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import limits
-from interfaces.messages import Ack, Command, Estimate, LoadTable
+from interfaces.messages import Ack, Blend, Command, Estimate, LoadTable
+from interfaces.tables import OperationsTable
 
 
 def reset(old: State, session: int) -> tuple[State, Ack]:
@@ -20,34 +24,61 @@ def reset(old: State, session: int) -> tuple[State, Ack]:
 
 
 def load_table(state: State, load: LoadTable) -> tuple[State, Ack]:
-    state = replace(state, tables=state.tables.with_loaded(load))
+    tables = state.tables.with_loaded(load)
+    if isinstance(notice := tables.contents[load.name], OperationsTable):
+        tables.require_usable_notice()
+        state = timing.after_notice(state, notice)
+    state = replace(state, tables=tables)
     return state, Ack(mode=state.mode)
 
 
 def estimate(state: State, request: Estimate) -> tuple[State, Command]:
-    """One cycle: screen the estimate, filter it, plan and verify, and predict the next."""
+    """Command a node, afresh or in place of a command whose burns have not begun."""
     started = time.perf_counter()
-    horizon = screen(state, request)
-    state_estimate = StateEstimate.of(
+    replaced = timing.replaced_by(state, request)
+    before = replaced.before if replaced else state.memory
+    screened = screen(state.tables, request, before.expectation)
+    command, memory = _cycle(screened, state.tables.at_present_epochs(before), state.tables.failed)
+    command = replace(
+        command,
+        et_s=timing.node_of(request),
+        replaces_et_s=state.command.et_s if replaced and state.command else None,
+        solve_ms=1e3 * (time.perf_counter() - started),
+    )
+    pending = timing.pending_after(request, command, before)
+    return replace(state, command=command, memory=memory, pending=pending), command
+
+
+def _cycle(screened: Screened, memory: Memory, failed: tuple[int, ...]) -> tuple[Command, Memory]:
+    """Filter the estimate, plan and verify, and predict the next."""
+    horizon, at_node, disturbances = screened
+    estimated = StateEstimate.of(
         horizon.parameters,
         horizon.kicks,
-        request.states,
-        request.covariances,
-        request.joint_covariance,
+        at_node.states,
+        at_node.covariances,
+        at_node.joint_covariance,
+        horizon.finite_burns,
     )
-    filtered = prediction = None
+    update = None
     if horizon.parameters.filter is not None:
-        filtered = onboard_filter.update(state_estimate, state.prediction, request)
-        state_estimate = filtered.estimate
-    decision = guide(horizon, state_estimate, state.plan)
-    command = decision.command
-    if filtered is not None:
-        command = with_events(replace(command, blend=filtered.blend), filtered.events)
+        update = onboard_filter.update(
+            estimated, memory.prediction, at_node.et_s, confirmed=at_node.confirmed
+        )
+        estimated = update.estimate
+    if disturbances is not None:  # after the blend, as neither of its parts has seen them
+        estimated = estimated.with_disturbances(disturbances)
+    horizon, planned_from, out_of_reach, events = with_failures(horizon, estimated, failed)
+    decision = guide(horizon, planned_from, memory.plan)
+    command, prediction = with_events(decision.command, events), None
+    if update is not None:
+        blend = Blend(
+            states=estimated.states, covariances=estimated.covariances, restarted=update.restarted
+        )
+        command = with_events(replace(command, blend=blend), update.events)
         grid_s, next_et_s = horizon.model.grid_s, float(horizon.node_et_s[1])
         prediction = onboard_filter.predict(
-            filtered, decision.propagation, grid_s, command.burns_m_s, next_et_s
+            planned_from, decision.propagation, grid_s, command.burns_m_s, next_et_s
         )
-    expected = expectation(horizon, request, decision)
-    command = replace(command, et_s=request.et_s, solve_ms=1e3 * (time.perf_counter() - started))
-    state = replace(state, plan=decision.plan, expectation=expected, prediction=prediction)
-    return replace(state, command=command), command
+        prediction = prediction and replace(prediction, gated=update.gated, unknown=out_of_reach)
+    return command, Memory(decision.plan, expectation(horizon, at_node, decision), prediction)

@@ -1,10 +1,14 @@
 """The checks that an estimate must pass before guidance sees it."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from flight.app.state import Expectation, State
+from flight.app.memory import Expectation
+from flight.app.tables import Tables
+from flight.app.timing import node_of
 from flight.dynamics.propagation import STATE
 from flight.guidance.policy.guess import SAME_NODE_S
 from flight.guidance.policy.ladder import Decision
@@ -16,17 +20,19 @@ from interfaces.support.compiled import kernel
 AXES = ("x", "y", "z", "vx", "vy", "vz")
 MAX_OFFSET = np.array([2e4] * 3 + [0.5] * 3)  # km and km/s: from the reference, and for a σ
 JUMP_SIGMAS = 6.0
+_LOST_GAIN = 1e12  # in an STM: a coast with a larger entry, or with NaN, went through the Moon
 _ROUNDING = 1e-6  # of a correlation: a covariance may have passed through single precision
 
 
-def screen(state: State, estimate: Estimate) -> Horizon:
-    """Return the horizon that the estimate starts, or raise `RefusedError`."""
-    if state.command is not None and estimate.et_s <= state.command.et_s + 2 * SAME_NODE_S:
-        raise RefusedError(
-            RefusalCode.STALE,
-            f"et_s {estimate.et_s!r} is not after the last command's, {state.command.et_s!r}",
-        )
-    horizon = state.tables.horizon_at(estimate.et_s)
+class Screened(NamedTuple):
+    horizon: Horizon  # that the estimate's node starts
+    at_node: Estimate  # carried there, if it was early
+    disturbances: Array | None  # [vehicle, 6, 6]: the covariance that they add on the way
+
+
+def screen(tables: Tables, estimate: Estimate, expected: Expectation | None) -> Screened:
+    """Raises `RefusedError`. An early estimate is held to what is plausible at its node."""
+    horizon = tables.horizon_at(node_of(estimate), estimate.et_s)
     parameters = horizon.parameters
     if len(estimate.states) != len(parameters.vehicles):
         raise RefusedError(
@@ -44,8 +50,11 @@ def screen(state: State, estimate: Estimate) -> Horizon:
         _screen_joint(
             estimate.joint_covariance, estimate.covariances, parameters.filter is not None
         )
-    _require_near(estimate, horizon.reference.states[:, 0], MAX_OFFSET, "the reference")
-    expected = state.expectation
+    disturbances = None
+    if horizon.lead_s > SAME_NODE_S:
+        estimate, disturbances = _carried(tables, estimate, horizon)
+    failed = tables.failed
+    _require_near(estimate, failed, horizon.reference.states[:, 0], MAX_OFFSET, "the reference")
     # Only the very next node is held to the prediction, so a real upset costs one cycle at most.
     if (
         expected is not None
@@ -55,8 +64,8 @@ def screen(state: State, estimate: Estimate) -> Horizon:
     ):
         jump = np.repeat([parameters.jump_km, parameters.jump_m_s / 1e3], 3)
         allowed = jump + expected.leeway + JUMP_SIGMAS * _sigmas(estimate)
-        _require_near(estimate, expected.states, allowed, "the last command's prediction")
-    return horizon
+        _require_near(estimate, failed, expected.states, allowed, "the last command's prediction")
+    return Screened(horizon, estimate, disturbances)
 
 
 def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Expectation | None:
@@ -65,9 +74,27 @@ def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Exp
     uncertainty = JUMP_SIGMAS * _sigmas(estimate)
     uncertainty[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
     leeway = (np.abs(ends[:, :, :STATE]) * uncertainty[:, None]).sum(axis=2)
+    leeway[list(horizon.failed)] = 2.0 * MAX_OFFSET  # it may be declared well, wherever it is
     if not np.isfinite(ends).all():
         return None
     return Expectation(et_s=float(horizon.node_et_s[1]), states=ends[:, :, STATE], leeway=leeway)
+
+
+def _carried(tables: Tables, estimate: Estimate, horizon: Horizon) -> tuple[Estimate, Array]:
+    carried = tables.carrier.carry(estimate.states, estimate.et_s, float(horizon.node_et_s[0]))
+    for vehicle in tables.failed:  # it may be anywhere, and must not hold up the others
+        if not (np.abs(carried.transitions[vehicle]) < _LOST_GAIN).all():
+            carried.states[vehicle] = estimate.states[vehicle]
+            carried.transitions[vehicle], carried.disturbances[vehicle] = np.eye(6), 0.0
+    joint = estimate.joint_covariance
+    at_node = replace(
+        estimate,
+        et_s=node_of(estimate),
+        states=carried.states,
+        covariances=carried.covariances(estimate.covariances),
+        joint_covariance=None if joint is None else carried.joint_covariance(joint),
+    )
+    return at_node, carried.disturbances
 
 
 def _screen_joint(joint: Array, covariances: Array, filtered: bool) -> None:
@@ -89,9 +116,12 @@ def _sigmas(estimate: Estimate) -> Array:
     return np.sqrt(estimate.covariances.diagonal(axis1=1, axis2=2))
 
 
-def _require_near(estimate: Estimate, states: Array, allowed: Array, what: str) -> None:
+def _require_near(
+    estimate: Estimate, failed: tuple[int, ...], states: Array, allowed: Array, what: str
+) -> None:
     offsets = np.abs(estimate.states - states)
-    if (beyond := offsets > allowed).any():
+    offsets[list(failed)] = 0.0
+    if (beyond := ~(offsets <= allowed)).any():
         vehicle, axis = np.argwhere(beyond)[0]
         raise RefusedError(
             RefusalCode.IMPLAUSIBLE,

@@ -1,21 +1,21 @@
 """Everything that the app remembers between requests."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import NamedTuple
 
+from flight.app.memory import Memory
 from flight.app.tables import Tables
-from flight.guidance.policy.guess import DatedPlan
-from flight.guidance.uncertainty.onboard_filter import Prediction
 from interfaces.codec import Address
 from interfaces.messages import Command, Mode, Status
-from interfaces.schema import Array, Spec
 
 
-@dataclass(frozen=True, kw_only=True)
-class Expectation:
-    et_s: Annotated[float, Spec("The node after the last command", "s")]
-    states: Annotated[Array, Spec("Predicted there", "km, km/s", shape=("M", 6))]
-    leeway: Annotated[Array, Spec("What known errors could add", "km, km/s", shape=("M", 6))]
+class Pending(NamedTuple):
+    """A command from an early estimate. Until its burns start, it can be replaced or withdrawn."""
+
+    estimate_et_s: float
+    node_et_s: float  # where its node is now; if that has slipped, the command is withdrawn
+    ignition_et_s: float  # of its longest burn
+    before: Memory  # a replacement starts from this, as the command itself did
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,9 @@ class State:
     request_digest: bytes = b""
     reply_frame: bytes = b""
     tables: Tables = field(default_factory=Tables)
-    plan: DatedPlan | None = None
     command: Command | None = None
-    expectation: Expectation | None = None
-    prediction: Prediction | None = None  # the filter's
+    memory: Memory = field(default_factory=Memory)
+    pending: Pending | None = None
 
     @property
     def mode(self) -> Mode:

@@ -1,4 +1,4 @@
-"""The active tables, and the rules that a table must meet to become one."""
+"""The active tables, and the horizon that they give each node."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,17 +6,27 @@ from typing import NoReturn
 
 import numpy as np
 
-from flight.app.constraint_rules import broken_rule
-from flight.dynamics.model import Model, with_halved_steps
+from flight.app.memory import Memory
+from flight.app.slips import delays_s, with_delayed_node
+from flight.app.table_rules import broken_by_notice, valid_table
+from flight.dynamics.model import Forces, Model, with_halved_steps
 from flight.guidance.plan import norm
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
 from flight.guidance.policy.work import worst_case_work
 from flight.guidance.problem.horizon import Horizon
-from interfaces import codec, limits
+from flight.guidance.uncertainty.carrying import Carrier
+from interfaces import limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
-from interfaces.parameters import PairBounds, ParameterTable, PathEnforcement
+from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.tables import BaselineTable, EphemerisTable, GravityTable, Table, TableName
+from interfaces.tables import (
+    BaselineTable,
+    EphemerisTable,
+    GravityTable,
+    OperationsTable,
+    Table,
+    TableName,
+)
 
 _REQUIRED = (TableName.PARAMETERS, TableName.EPHEMERIS, TableName.BASELINE)
 
@@ -29,19 +39,7 @@ class Tables:
     contents: dict[TableName, Table] = field(default_factory=dict)
 
     def with_loaded(self, load: LoadTable) -> "Tables":
-        _require_within(load.name, "size in bytes", len(load.content), 1, limits.MAX_TABLE_BYTES)
-        table = codec.unpack_table(load)
-        if isinstance(table, ParameterTable):
-            _validate_parameters(table)
-        elif isinstance(table, EphemerisTable):
-            _validate_series(load.name, table.earth_km)
-        elif isinstance(table, GravityTable):
-            _validate_series(load.name, table.orientation)
-            _require_within(
-                load.name, "degree", table.coefficients.shape[1] - 1, 2, limits.MAX_LUNAR_DEGREE
-            )
-        else:
-            _validate_baseline(table)
+        table = valid_table(load)
         return Tables({**self.loads, load.name: load}, {**self.contents, load.name: table})
 
     def missing(self) -> list[TableName]:
@@ -53,8 +51,28 @@ class Tables:
             return worst_case_work(parameters, baseline.grid_s.shape[1] - 1)
         return None
 
-    def horizon_at(self, et_s: float) -> Horizon:
-        parameters, ephemeris, baseline, gravity = self._consistent
+    @property
+    def failed(self) -> tuple[int, ...]:
+        return tuple(sorted(self._operations.failed))
+
+    def require_usable_notice(self) -> None:
+        """Refuse an operations table that the others rule out, so that it stops no command."""
+        parameters, _, baseline = map(self.contents.get, _REQUIRED)
+        if not (isinstance(parameters, ParameterTable) and isinstance(baseline, BaselineTable)):
+            return
+        if rule := broken_by_notice(self._operations, parameters, baseline):
+            raise RefusedError(RefusalCode.BAD_TABLE, rule)
+
+    def at_present_epochs(self, memory: Memory) -> Memory:
+        """Return the memory, with each node where the slips now put it."""
+        if TableName.OPERATIONS not in self.contents:
+            return memory
+        return memory.at_present_epochs(self.carrier, self._consistent[2].node_et_s)
+
+    def horizon_at(self, et_s: float, estimate_et_s: float) -> Horizon:
+        """Return the horizon from the node at `et_s`, for an estimate at or before it."""
+        parameters, ephemeris, _, gravity = self._consistent
+        baseline = self.carrier.baseline
         nodes = baseline.node_et_s
         first = node_index(nodes, et_s)
         if first is None:
@@ -62,12 +80,24 @@ class Tables:
                 RefusalCode.OFF_NODE,
                 f"et_s {et_s!r} is no node of the baseline table ({nodes[0]} to {nodes[-1]})",
             )
+        lead_s = float(nodes[first]) - estimate_et_s
+        if lead_s < -SAME_NODE_S or (first > 0 and estimate_et_s <= nodes[first - 1]):
+            raise RefusedError(
+                RefusalCode.OFF_NODE,
+                f"et_s {estimate_et_s!r} is not in the leg that ends at the node {et_s!r}",
+            )
+        if lead_s <= SAME_NODE_S and any(one.acceleration_m_s2 for one in parameters.vehicles):
+            raise RefusedError(
+                RefusalCode.OFF_NODE,
+                "with acceleration_m_s2 a burn starts before its node, and so must the estimate",
+            )
         last = first + parameters.horizon_nodes - 1
         if last >= len(nodes):
             _not_ready(f"the horizon needs {last + 1} baseline nodes; the table has {len(nodes)}")
-        _require_coverage(ephemeris, len(ephemeris.earth_km), nodes[[first, last]])
+        ends_et_s = np.array([estimate_et_s if lead_s > SAME_NODE_S else nodes[first], nodes[last]])
+        _require_coverage(ephemeris, len(ephemeris.earth_km), ends_et_s)
         if gravity is not None:
-            _require_coverage(gravity, len(gravity.orientation), nodes[[first, last]])
+            _require_coverage(gravity, len(gravity.orientation), ends_et_s)
         horizon = Horizon.starting_at(first, parameters, baseline, self._model)
         if (drifts := horizon.path_constraints.drifts) is not None:
             if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
@@ -76,7 +106,22 @@ class Tables:
                 _not_ready(
                     f"a leg and its drift take {steps} steps; at most {limits.MAX_DRIFT_STEPS}"
                 )
-        return replace(horizon, fine_model=self._fine_model.legs(first, last - first))
+        fine_model = self._fine_model.legs(first, last - first)
+        return replace(horizon, fine_model=fine_model, lead_s=lead_s)
+
+    @cached_property
+    def carrier(self) -> Carrier:
+        """The forces, and the baseline with its slips."""
+        parameters, ephemeris, baseline, gravity = self._consistent
+        carrier = Carrier(Forces.of(parameters, ephemeris, gravity), parameters, baseline)
+        for node, delay_s in sorted(delays_s(self._operations, baseline).items()):
+            carrier = carrier._replace(baseline=with_delayed_node(carrier, node, delay_s))
+        return carrier
+
+    @property
+    def _operations(self) -> OperationsTable:
+        table = self.contents.get(TableName.OPERATIONS)
+        return table if isinstance(table, OperationsTable) else OperationsTable(et_s=0.0)
 
     @cached_property
     def _consistent(
@@ -85,7 +130,8 @@ class Tables:
         """Tables arrive one by one, so they are held against each other only when they are used."""
         if self.missing():
             _not_ready(f"tables not loaded: {', '.join(self.missing())}")
-        parameters, ephemeris, baseline, gravity = map(self.contents.get, TableName)
+        parameters, ephemeris, baseline = map(self.contents.get, _REQUIRED)
+        gravity = self.contents.get(TableName.GRAVITY)
         assert isinstance(parameters, ParameterTable)
         assert isinstance(ephemeris, EphemerisTable)
         assert isinstance(baseline, BaselineTable)
@@ -100,16 +146,20 @@ class Tables:
             size_m_s = norm(burn.burn_m_s)
             if size_m_s and not least_m_s[burn.vehicle] <= size_m_s <= most_m_s[burn.vehicle]:
                 _not_ready(f"a fixed burn of {size_m_s:g} m/s is outside the thruster's limits")
+        if rule := broken_by_notice(self._operations, parameters, baseline):
+            _not_ready(rule)
         return parameters, ephemeris, baseline, gravity
 
     @cached_property
     def _model(self) -> Model:
-        return Model.from_tables(*self._consistent)
+        return self._tabulated(self.carrier.baseline)
 
     @cached_property
     def _fine_model(self) -> Model:
-        parameters, ephemeris, baseline, gravity = self._consistent
-        return Model.from_tables(parameters, ephemeris, with_halved_steps(baseline), gravity)
+        return self._tabulated(with_halved_steps(self.carrier.baseline))
+
+    def _tabulated(self, baseline: BaselineTable) -> Model:
+        return self.carrier.forces.on_grid(baseline.node_et_s[:-1], baseline.grid_s)
 
 
 def _require_coverage(table: EphemerisTable | GravityTable, spans: int, ends_et_s: Array) -> None:
@@ -124,86 +174,3 @@ def _require_coverage(table: EphemerisTable | GravityTable, spans: int, ends_et_
 
 def _not_ready(detail: str) -> NoReturn:
     raise RefusedError(RefusalCode.NOT_READY, detail)
-
-
-def _require(holds: bool | np.bool_, table: str, rule: str) -> None:
-    if not holds:
-        raise RefusedError(RefusalCode.BAD_TABLE, f"{table}: {rule}")
-
-
-def _require_within(table: str, what: str, actual: float, low: float, high: float) -> None:
-    _require(low <= actual <= high, table, f"{what} must be {low} to {high}, got {actual}")
-
-
-def _validate_parameters(table: ParameterTable) -> None:
-    name = TableName.PARAMETERS
-    _require_within(name, "number of vehicles", len(table.vehicles), 1, limits.MAX_VEHICLES)
-    _require_within(name, "min_burn_m_s", table.min_burn_m_s, 0, table.max_burn_m_s)
-    for least_m_s, most_m_s in zip(
-        table.by_vehicle("min_burn_m_s"), table.by_vehicle("max_burn_m_s"), strict=True
-    ):
-        _require_within(name, "a vehicle's min_burn_m_s", least_m_s, 0, most_m_s)
-    for pairs in (table.pairs, table.sun_bounds):
-        for pair in pairs:
-            _require_within(
-                name, "a pair's second", pair.second, pair.first + 1, len(table.vehicles) - 1
-            )
-        listed = {(pair.first, pair.second) for pair in pairs}
-        _require(len(listed) == len(pairs), name, "a pair must be listed once")
-    for sun in table.sun_bounds:
-        _require(sun.min_deg < sun.max_deg, name, "a Sun bound's min_deg must be below its max_deg")
-    at_nodes = table.path_constraints is PathEnforcement.NODES
-    _require(not (table.drift and at_nodes), name, "drift needs continuous path_constraints")
-    _require_within(
-        name, "number of constraints", len(table.constraints), 0, limits.MAX_CONSTRAINTS
-    )
-    for index, record in enumerate(table.constraints):
-        rule = broken_rule(record, table)
-        _require(rule is None, name, f"constraints[{index}]: {rule}")
-    all_bounds: list[ParameterTable | PairBounds] = [table, *table.pairs]
-    for bounds in all_bounds:
-        low_km = bounds.min_range_km + bounds.min_range_buffer_km
-        high_km = bounds.max_range_km - bounds.max_range_buffer_km
-        _require(
-            low_km < high_km,
-            name,
-            f"the buffered minimum range ({low_km:g}) must be below the maximum ({high_km:g})",
-        )
-
-
-def _validate_series(name: TableName, series: Array) -> None:
-    spans, _, terms = series.shape
-    _require_within(name, "number of spans", spans, 1, limits.MAX_EPHEMERIS_SPANS)
-    _require_within(name, "number of terms", terms, 1, limits.MAX_CHEBYSHEV_TERMS)
-
-
-def _validate_baseline(table: BaselineTable) -> None:
-    name = TableName.BASELINE
-    vehicles, nodes, _ = table.reference_states.shape
-    legs, points = table.grid_s.shape
-    _require_within(name, "number of vehicles", vehicles, 1, limits.MAX_VEHICLES)
-    _require_within(name, "number of nodes", nodes, 2, limits.MAX_TABLE_NODES)
-    _require(legs == nodes - 1, name, f"grid_s must have {nodes - 1} legs, got {legs}")
-    _require_within(
-        name, "steps in a leg", points - 1, limits.MIN_STEPS_PER_LEG, limits.MAX_STEPS_PER_LEG
-    )
-    _require((np.diff(table.grid_s) > 0).all(), name, "each leg of grid_s must increase")
-    ends_s = table.grid_s[:, -1] - np.diff(table.node_et_s)
-    _require(
-        not table.grid_s[:, 0].any() and np.abs(ends_s).max() <= SAME_NODE_S,
-        name,
-        "each leg of grid_s must run from 0 to the time between its nodes",
-    )
-    _require_within(name, "number of fixed burns", len(table.fixed_burns), 0, vehicles * nodes)
-    for burn in table.fixed_burns:
-        _require_within(name, "a fixed burn's vehicle", burn.vehicle, 0, vehicles - 1)
-        _require_within(name, "a fixed burn's node", burn.node, 0, nodes - 1)
-    _require_within(name, "number of kicks", len(table.kicks), 0, limits.MAX_KICKS)
-    _require_within(name, "number of phase bounds", len(table.phase_bounds), 0, legs)
-    for node in [kick.node for kick in table.kicks] + [bound.node for bound in table.phase_bounds]:
-        _require_within(name, "the node of a kick or a phase bound", node, 0, legs - 1)
-    if (arrival := table.arrival) is not None:
-        _require_within(name, "arrival.node", arrival.node, 0, nodes - 1)
-        _require_within(name, "arrival.chaser", arrival.chaser, 0, vehicles - 1)
-        _require_within(name, "arrival.target", arrival.target, 0, vehicles - 1)
-        _require(arrival.chaser != arrival.target, name, "arrival.chaser must not be its target")

@@ -50,7 +50,7 @@ _PARAMETERS = ParameterTable(
 _STATES = np.zeros((2, 3, 6))
 _STATES[0, :, 0], _STATES[1, :, 0] = 1e5, 1e5 + 12.0
 _FAR_KM = np.full((1, 3, 1), 1e6)
-_EPHEMERIS = EphemerisTable(start_et_s=0.0, span_s=1e6, earth_km=_FAR_KM, sun_km=_FAR_KM)
+_EPHEMERIS = EphemerisTable(start_et_s=-1.0, span_s=1e6, earth_km=_FAR_KM, sun_km=_FAR_KM)
 _BASELINE = BaselineTable(
     node_et_s=np.array([0.0, 8e3, 16e3]),
     grid_s=np.tile(np.arange(9) * 1e3, (2, 1)),
@@ -86,7 +86,7 @@ def compile_extrema() -> None:
 def compile_subproblem() -> None:
     plan, free = Plan(np.zeros((1, 2, 6)), np.zeros((1, 2, 3))), np.zeros((1, 2), np.bool_)
     targets = Targets.of(
-        [], NO_COMMON_MOTION, free, free[0, :1], plan.burns_cm_s, np.ones(1), np.ones((1, 2))
+        [], NO_COMMON_MOTION, free, free[0, :1], plan.burns_cm_s, np.ones((1, 2)), np.ones((1, 2))
     )
     about = Linearisation(plan, np.zeros((1, 1, 6, 6)), np.zeros((1, 1, 6)), NO_ROWS)
     Subproblem.least_fuel(about, targets, Penalty(1.0, np.zeros(6), np.zeros(0)), 1.0)
@@ -123,5 +123,7 @@ def _run_two_cycles(parameters: ParameterTable, estimate: Estimate) -> None:
         state, _ = handlers.load_table(state, codec.pack_table(table))
     state, _ = handlers.estimate(state, estimate)
     # Now with a previous plan, and a prediction.
-    prediction = state.prediction and replace(state.prediction, et_s=0.0)
-    handlers.estimate(replace(state, command=None, prediction=prediction), estimate)
+    prediction = state.memory.prediction and replace(state.memory.prediction, et_s=0.0)
+    memory = state.memory._replace(prediction=prediction)
+    early = replace(estimate, et_s=-1.0, node_et_s=0.0)
+    handlers.estimate(replace(state, command=None, memory=memory), early)

@@ -7,27 +7,31 @@ import numpy as np
 from flight.dynamics.tableau import STAGE_TIMES, STAGES
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
-from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
+from interfaces.tables import EphemerisTable, GravityTable
 
 # Where each quantity starts in a stage's row. The orientation is there only with a gravity table.
 EARTH, SUN, MOON_ACCELERATION, ORIENTATION = 0, 3, 6, 9
 
 
 def tabulate(
-    baseline: BaselineTable, ephemeris: EphemerisTable, gravity: GravityTable | None, gm: Array
+    starts_et_s: Array,
+    grid_s: Array,
+    ephemeris: EphemerisTable,
+    gravity: GravityTable | None,
+    gm: Array,
 ) -> Array:
     """Return the ephemeris [leg, step, stage, column] in Moon-centred J2000.
 
     The columns are the Earth's and Sun's positions in km, the Moon's acceleration in km/s², and the
     rotation to Moon-fixed axes. `gm` is of the Moon, Earth and Sun, in km³/s².
     """
-    legs, points = baseline.grid_s.shape
+    legs, points = grid_s.shape
     rows = np.zeros((legs, points - 1, STAGES, ORIENTATION + (9 if gravity else 0)))
 
     def fill(column: int, table: EphemerisTable | GravityTable, series: Array) -> None:
-        starts_s = baseline.node_et_s[:-1] - table.start_et_s
+        starts_s = starts_et_s - table.start_et_s
         by_term = np.ascontiguousarray(series.transpose(0, 2, 1))
-        _evaluate_chebyshev(rows, column, starts_s, baseline.grid_s, table.span_s, by_term)
+        _evaluate_chebyshev(rows, column, starts_s, grid_s, table.span_s, by_term)
 
     fill(EARTH, ephemeris, np.concatenate([ephemeris.earth_km, ephemeris.sun_km], axis=1))
     if gravity:

@@ -26,6 +26,18 @@ def add_transformed(
                 out[i, j] += product * matrix[j, a]
 
 
+@kernel
+def transformed(matrix: Array, covariance: Array) -> Array:
+    """Return M P Mᵀ for square matrices of any size, exactly symmetric."""
+    size = len(matrix)
+    out = np.zeros((size, size))
+    add_transformed(out, matrix, covariance, (size, size, size))
+    for i in range(size):
+        for j in range(i):
+            out[j, i] = out[i, j]
+    return out
+
+
 @inline_kernel
 def variance_along(covariance: Array, gradient: Array) -> float:
     """Return gᵀ P g for a 3 × 3 covariance, and never less than 0."""

@@ -55,6 +55,12 @@ def norm(vector: Array) -> float:
     return math.sqrt(x * x + y * y + z * z)
 
 
+def squared_norms(vectors: Array) -> Array:
+    """Return the squared lengths of vectors [..., 3], summed in a fixed order."""
+    squares = vectors * vectors
+    return squares[..., 0] + squares[..., 1] + squares[..., 2]
+
+
 def clipped(vector: Array, radius: float) -> Array:
     """Return the nearest point of a ball about the origin."""
     length = norm(vector)

@@ -33,14 +33,15 @@ def tracking_covariances(mission: Mission, cycles: int) -> TrackingCovariances:
     )
     starts[:, :, :3] += 1e-3 * np.arange(count)[:, None, None]  # a bearing needs a range above 0
     states, joints = starts[:, 0], []
-    tracking = Tracking(mission, states, srp_km_s2, None)
+    tracking = Tracking(mission, mission.node_et_s[0], states, srp_km_s2, None)
     for cycle in range(cycles):
         et_s, end_et_s = mission.node_et_s[cycle : cycle + 2].tolist()
         joints.append(tracking.filter.solution(et_s).joint_covariance.reshape(count, 6, count, 6))
         tracking.filter.add_impulse(et_s, starts[:, cycle] - states, np.zeros((count, 3, 3)))
         arc = mission.truth.propagate(et_s, starts[:, cycle], end_et_s - et_s, srp_km_s2)
         dumps_et_s = mission.dumps.et_s[mission.dumps.between(et_s, end_et_s)].tolist()
-        tracking.follow(arc, np.full((count, 3), _TOKEN_BURN_M_S), dumps_et_s)
+        tracking.add_burns(et_s, np.full((count, 3), _TOKEN_BURN_M_S), {})
+        tracking.follow(arc, end_et_s, dumps_et_s)
         states = arc.end_states
     joint, variances = np.array(joints), np.zeros((count, 2))
     for pair in combinations(range(count), 2):

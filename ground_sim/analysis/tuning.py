@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground_sim.analysis.closed_loop import Dispersions
+from ground_sim.analysis.closed_loop import Dispersions, white_covariances
 from ground_sim.analysis.regulator import LinearDynamics, Regulator
 from ground_sim.baseline.transitions import SCALE
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.tuning import Tuning
-from ground_sim.scenario.derived import wants_terminal_shapes
-from ground_sim.scenario.fleet import range_bounds_km
+from ground_sim.scenario.derived import wants_least_burn, wants_terminal_shapes
+from ground_sim.scenario.fleet import range_bounds_km, vehicle_thrusters
 from interfaces.features import Feature
 from interfaces.schema import Array
 
@@ -21,6 +21,7 @@ _TERMINAL_WEIGHT = 0.33  # of that cost-to-go, in a plan's cost
 _UNSTABLE_WEIGHT = 0.3  # on the tightest axis: an unstable offset at the end is tiny now
 _PHASE_FRACTION = 0.9  # of the tolerance; the rest is for errors, and for curvature
 _PHASE_PRICE = 25.0  # typical burns, for a phase error of twice the bound
+_DEFERRED = 0.5  # of the least burn: a smaller correction waits, as it doubles in a leg
 _RELATIVE_KM_PER_CM_S = 4.0
 _BALL_TIME_S = 4e5  # from a ball in position to one in velocity
 
@@ -32,6 +33,11 @@ def with_tuning(mission: Mission, dispersions: Dispersions, lacking: frozenset[F
     tuning = Tuning(lacking)
     if (tracking := dispersions.loop.tracking) and len(leads) > 1:
         tuning = tuning._replace(later_sigmas=tracking.relative_sigmas)
+    if mission.timing.lead_s:
+        carried = [white_covariances(mission, one, dispersions.loop) for one in range(len(leads))]
+        tuning = tuning._replace(
+            carried_covariances=np.mean(carried, axis=1) / np.outer(SCALE, SCALE)
+        )
     if Feature.EXPECTED_CORRECTIONS not in lacking:
         given_cm_s = scenario.guidance.expected_correction_cm_s
         # A follower also makes up for what its leader leaves uncorrected.
@@ -39,6 +45,11 @@ def with_tuning(mission: Mission, dispersions: Dispersions, lacking: frozenset[F
         sizes_cm_s = sizes_cm_s if given_cm_s is None else np.full(len(leads), given_cm_s)
         tuning = tuning._replace(corrections_m_s=np.minimum(_rounded(sizes_cm_s / 100), 10.0))
     if wants_terminal_shapes(scenario) and Feature.TERMINAL_SHAPES not in lacking:
+        if wants_least_burn(scenario) and Feature.LEAST_BURN not in lacking:
+            least_m_s = np.array(
+                [thruster.min_burn_m_s for thruster in vehicle_thrusters(scenario)]
+            )
+            burns_cm_s = np.hypot(burns_cm_s, _DEFERRED * 100 * least_m_s)
         steering_cm_s = burns_cm_s[leads if leads.any() else slice(None)].mean()
         tuning = _with_common_motion(tuning, mission, float(_rounded(steering_cm_s)))
         tuning = tuning._replace(relative_ball=_relative_ball(mission, burns_cm_s))

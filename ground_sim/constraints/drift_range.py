@@ -80,7 +80,7 @@ class DriftRange(ReleasedKind):
         return Range().values(et_s, states, ephemeris)
 
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:
-        et_s, duration_s = leg.arc.start_et_s, _setting(constraint, "duration_s")
+        et_s, duration_s = leg.et_s, _setting(constraint, "duration_s")
         if et_s <= _setting(constraint, "after_et_s"):
             return {}
         if (key := (self.name, duration_s)) not in leg.cache:

@@ -20,10 +20,17 @@ class Leg:
 
     arc: Arc
     ephemeris: Ephemeris
-    states: Array  # [vehicle, 6] at the node, before the burns
+    states: Array  # [vehicle, 6] at the node, had there been no burn
     burns_m_s: Array  # [vehicle, 3]
     propagate: Propagator  # for what would have happened with other burns
+    failed: tuple[int, ...] = ()  # vehicles for which only the keep-out holds
+    node_et_s: float | None = None  # if the arc starts before it, as a mission's first may
     cache: dict[Any, Any] = field(default_factory=dict)  # for work that several records share
+
+    @property
+    def et_s(self) -> float:
+        """The epoch of its node."""
+        return self.arc.start_et_s if self.node_et_s is None else self.node_et_s
 
 
 class Failure(NamedTuple):
@@ -42,4 +49,4 @@ class Extremum(NamedTuple):
     failures: tuple[Failure, ...] = ()  # the value covers those paths only as far as they went
 
 
-Extrema = dict[Side, Extremum]  # empty on a leg where the constraint does not hold
+Extrema = dict[Side, Extremum]  # without the sides that do not hold on a leg

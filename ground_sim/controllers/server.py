@@ -13,8 +13,10 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from ground_sim.baseline.transitions import SCALE, transitions
 from ground_sim.controllers.briefing import Briefing, Situation
 from ground_sim.controllers.loading import Controller, controller_factory
+from ground_sim.covariance import transform
 from interfaces import codec, messages
 from interfaces.messages import Refusal, RefusalCode, RefusedError
 from interfaces.schema import Array
@@ -55,6 +57,7 @@ class Server:
 
     def _command(self, estimate: messages.Estimate) -> messages.Command:
         nodes_et_s, started = self._briefing.node_et_s, time.perf_counter()
+        estimate = self._at_node(estimate)
         cycle = int(np.searchsorted(nodes_et_s, estimate.et_s))
         situation = Situation(
             cycle, nodes_et_s[cycle:].copy(), estimate.states, estimate.covariances, self._briefing
@@ -73,6 +76,27 @@ class Server:
             defects=np.empty(0),
             forecasts=(),
             solve_ms=1e3 * (time.perf_counter() - started),
+        )
+
+    def _at_node(self, estimate: messages.Estimate) -> messages.Estimate:
+        """Carry an early estimate to its node, so that a controller need not know of the lead."""
+        if estimate.node_et_s is None:
+            return estimate
+        model, et_s, lead_s = (
+            self._briefing.model,
+            estimate.et_s,
+            estimate.node_et_s - estimate.et_s,
+        )
+        count = len(estimate.states)
+        stms = transitions(
+            model, np.full(count, et_s), estimate.states, np.full((count, 1), lead_s)
+        )
+        return messages.Estimate(
+            et_s=estimate.node_et_s,
+            states=model.propagate(
+                et_s, estimate.states, lead_s, self._briefing.srp_km_s2
+            ).end_states,
+            covariances=transform(stms[:, 0] / SCALE[:, None] * SCALE, estimate.covariances),
         )
 
 

@@ -12,6 +12,7 @@ from ground_sim._shadowing import require_not_shadowed
 from ground_sim.design.digest import design_digest
 from ground_sim.errors import NoDesignError
 from ground_sim.mission.mission import Mission
+from ground_sim.scenario.derived import has_finite_burns
 from ground_sim.scenario.model import Faults, LinkTiming, Vehicle
 from interfaces.support.files import cache_root, write_atomically
 
@@ -40,7 +41,8 @@ def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: b
 
 def _without_irrelevant_keys(mission: Mission) -> Mission:
     """Reset the keys that missions may differ in and share a design, so that it cannot use them."""
-    propellant = {name: Vehicle.model_fields[name].default for name in ("mass_kg", "isp_s")}
+    names = () if has_finite_burns(mission.scenario) else ("mass_kg", "isp_s")
+    propellant = {name: Vehicle.model_fields[name].default for name in names}
     vehicles = [vehicle.model_copy(update=propellant) for vehicle in mission.scenario.vehicles]
     changes = {"name": "", "faults": Faults(), "link": LinkTiming(), "vehicles": vehicles}
     return replace(mission, scenario=mission.scenario.model_copy(update=changes))

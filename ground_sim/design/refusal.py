@@ -4,7 +4,7 @@ import numpy as np
 
 from flight.planning import CM_PER_M, DesignSolution
 from ground_sim.design.window import Window
-from ground_sim.scenario.fleet import bound_text, key_of, vehicle_thrusters
+from ground_sim.scenario.fleet import bound_text
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.time_scales import to_utc
 
@@ -28,12 +28,10 @@ def _saturated_thrusters(scenario: Scenario, window: Window, nearest: DesignSolu
     burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
     for given_burn in window.baseline.fixed_burns:
         burns_m_s[given_burn.vehicle, given_burn.node] = 0.0
-    saturated = burns_m_s.max(axis=1) > 0.99 * window.parameters.by_vehicle("max_burn_m_s")
+    saturated = (burns_m_s > 0.99 * window.problem.max_burns_m_s).any(axis=1)
     return [
-        f"{key_of(scenario, index, 'thruster', 'max_burn_m_s')} ({thruster.max_burn_m_s:g}) is "
-        "too little"
-        for index, thruster in enumerate(vehicle_thrusters(scenario))
-        if saturated[index]
+        f"{window.timing.max_burn_text(scenario, index)} is too little"
+        for index in np.flatnonzero(saturated).tolist()
     ]
 
 

@@ -9,6 +9,7 @@ from flight.planning import DesignProblem, DesignSolution
 from ground_sim.mission import uploads
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.parameters import parameter_table
+from ground_sim.mission.timing import Timing
 from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import Bounds, vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas
@@ -32,6 +33,7 @@ class Window:
     flown_nodes: int
     starts: int  # without range bounds the problem is nearly convex, and needs no search
     target_ranges_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
+    timing: Timing
 
     def cost_cm_s(self, solved: DesignSolution) -> float:
         """Return the cost by which plans are ranked. Burns that will be flown count twice."""
@@ -53,7 +55,12 @@ class Window:
             terminal_velocity_m_s=_END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
             vehicles=tuple(
-                replace(vehicle, max_burn_m_s=_THRUST_FRACTION * max_burn_m_s)
+                replace(
+                    vehicle,
+                    max_burn_m_s=_THRUST_FRACTION * max_burn_m_s,
+                    acceleration_m_s2=vehicle.acceleration_m_s2
+                    and _THRUST_FRACTION * vehicle.acceleration_m_s2,
+                )
                 for vehicle, max_burn_m_s in zip(
                     flight_table.vehicles,
                     flight_table.by_vehicle("max_burn_m_s").tolist(),
@@ -72,6 +79,8 @@ class Window:
         sigmas = Sigmas.of(vehicle_errors(scenario))
         insertion_km = flight_table.margin_sigmas * (math.sqrt(2) * sigmas.insertion[:, 0].max())
         covariances = sigmas.navigation_covariances()
+        if mission.tuning.carried_covariances is not None:
+            covariances = mission.tuning.carried_covariances
         if (later := mission.tuning.later_sigmas) is not None:
             covariances = np.array([np.diag(sigma.repeat(3) ** 2) for sigma in later])
         problem = DesignProblem.of(
@@ -94,4 +103,5 @@ class Window:
             max(mission.cycles - first, 0),
             scenario.design.starts if bounded else 0,
             np.column_stack([least_km + 1.5 * near_km, most_km - 1.5 * far_km]),
+            mission.timing,
         )

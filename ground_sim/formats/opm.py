@@ -1,4 +1,4 @@
-"""Writing a CCSDS Orbit Parameter Message: one state, and the impulsive maneuvers after it."""
+"""Writing a CCSDS Orbit Parameter Message: one state, and the maneuvers after it."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ _AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 
 class Maneuver(NamedTuple):
-    et_s: float
+    et_s: float  # of its ignition
     dv_km_s: Array
     propellant_kg: float
+    duration_s: float = 0.0
 
 
 class Spacecraft(NamedTuple):
@@ -38,7 +39,7 @@ def format_opm(craft: Spacecraft, et_s: float, state: Array, maneuvers: list[Man
     for maneuver in maneuvers:
         values = {
             "MAN_EPOCH_IGNITION": to_tdb(maneuver.et_s),
-            "MAN_DURATION": 0.0,
+            "MAN_DURATION": maneuver.duration_s,
             "MAN_DELTA_MASS": -maneuver.propellant_kg,
             "MAN_REF_FRAME": "ICRF",
             **{

@@ -17,7 +17,7 @@ class NavigationErrors(NamedTuple):
 
     cycles: list[int]  # that had an estimate
     vehicles: int
-    errors: Array  # [estimate, vehicle and then pair, 6]
+    errors: Array  # [estimate, vehicle and then pair, 6]; NaN for a failed vehicle
     sigmas: Array  # the same
 
     @classmethod
@@ -30,12 +30,15 @@ class NavigationErrors(NamedTuple):
         for index, cycle in enumerate(cycles):
             if cycle.fix is not None and cycle.command is not None:
                 used = cycle.command.blend or cycle.fix.estimate
+                truth = cycle.coasted_states if cycle.command.blend else cycle.fix.true_states
                 joint = cycle.fix.estimate.joint_covariance
                 if joint is None:  # block diagonal
                     blocks = identity[:, None, :, None] * used.covariances[:, :, None]
                     joint = blocks.reshape(6 * count, 6 * count)
                 indices.append(index)
-                errors.append(to_subjects @ (used.states - cycle.states).ravel())
+                errors.append(to_subjects @ (used.states - truth).ravel())
+                of_failed = to_subjects.reshape(len(to_subjects), count, 6)[:, list(cycle.failed)]
+                errors[-1][of_failed.any(axis=(1, 2))] = np.nan
                 variances.append((to_subjects @ joint * to_subjects).sum(axis=1))
         shape = (len(indices), len(to_subjects) // 6, 6)
         sigmas = np.sqrt(np.abs(variances)).reshape(shape)

@@ -12,9 +12,24 @@ _WANDER_KM = 1e3
 
 
 def baseline_distances_km(mission: Mission, cycles: list[Cycle]) -> Array:
-    """Return each vehicle's true distance from its baseline, [node, vehicle]."""
+    """Return each vehicle's true distance from its baseline, [node, vehicle]; NaN once it fails."""
+    states = scheduled_states(mission, cycles)
+    distances_km = np.linalg.norm(
+        (states - _baseline_states(mission)[: len(states)])[..., :3], axis=2
+    )
+    for node, cycle in enumerate(cycles, 1):
+        distances_km[node, list(cycle.failed)] = np.nan
+    return distances_km
+
+
+def scheduled_states(mission: Mission, cycles: list[Cycle]) -> Array:
+    """Return the true states [node, vehicle, 6] at the nodes' epochs before any slip."""
     states = np.array([*(cycle.states for cycle in cycles), cycles[-1].arc.end_states])
-    return np.linalg.norm((states - _baseline_states(mission)[: len(states)])[..., :3], axis=2)
+    for slip in mission.scenario.faults.slips:
+        if slip.cycle < len(states):
+            arc = cycles[max(slip.cycle - 1, 0)].arc
+            states[slip.cycle] = arc.states(mission.node_et_s[[slip.cycle]])[0]
+    return states
 
 
 def expected_distance_km(mission: Mission) -> float:
@@ -27,7 +42,7 @@ def expected_distance_km(mission: Mission) -> float:
 
 
 def max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:
-    """Return the most that a vehicle on the common baseline is early or late at a perilune."""
+    """Return the most that a live vehicle on the common baseline is early or late at a perilune."""
     arc, half_s = Arc.joined([cycle.arc for cycle in cycles]), mission.orbit_properties.period_s / 2
     et_s, perilunes_et_s, errors_s = arc.et_s, mission.perilunes_et_s, []
     flown_et_s = perilunes_et_s[
@@ -40,7 +55,12 @@ def max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:
             radial_rates[at] - radial_rates[at + 1]
         )
         if vehicle.baseline is None:
-            errors_s += [np.abs(passes_et_s - due).min(initial=half_s) for due in flown_et_s]
+            cycle_indices = np.searchsorted([cycle.et_s for cycle in cycles], flown_et_s) - 1
+            errors_s += [
+                np.abs(passes_et_s - due).min(initial=half_s)
+                for due, cycle in zip(flown_et_s, cycle_indices, strict=True)
+                if index not in cycles[max(cycle, 0)].failed
+            ]
     return float(max(errors_s)) if errors_s else None
 
 

@@ -73,6 +73,7 @@ def summary_keys(scenario: Scenario) -> list[str]:
         *(key for scope in pair_scopes(scenario) for key in scope.keys),
         *budget_keys(scenario),
         *SOLVER_KEYS, "max_integration_error_km", "rejected_outliers",
+        "burn_count", "longest_burn_s", "failed_min_range_km", "live_violated",
         "error",
     ]  # fmt: skip
 
@@ -87,7 +88,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Return a sample's summary; with an `error`, that of the cycles flown before it."""
     scenario = mission.scenario
-    farthest_km = float(orbit.baseline_distances_km(mission, cycles).max())
+    farthest_km = float(np.nanmax(orbit.baseline_distances_km(mission, cycles)))
     commands = [cycle.command for cycle in cycles if cycle.command is not None]
     statuses = [command.status for command in commands]
     executed_m_s = np.array([cycle.executed_m_s for cycle in cycles])
@@ -122,7 +123,12 @@ def summarise(
             default=None,
         ),
         "rejected_outliers": sum(rejected_outliers(cycles).values()),
+        "burn_count": int(executed_m_s.any(axis=2).sum()),
+        "longest_burn_s": max(
+            (burn.duration_s for cycle in cycles for burn in cycle.burns.values()), default=0.0
+        ),
     }
+    figures |= _failure_figures(mission, cycles)
     figures |= _solver_figures(commands)
     figures |= _constraint_figures(mission, cycles)
     figures |= budget(scenario, cycles, kept_orbit=kept_orbit(figures))
@@ -150,9 +156,28 @@ def _constraint_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]
         measured = [one for cycle in cycles for index in covered if (one := cycle.extrema[index])]
         for side, key in scope.extremum_keys.items():
             extreme = min if side is Side.LOWER else max
-            figures[key] = extreme((extrema[side].value for extrema in measured), default=None)
+            figures[key] = extreme(
+                (one[side].value for one in measured if side in one), default=None
+            )
         figures[scope.violated_key] = any(map(scope.covers, violated))
     return figures
+
+
+def _failure_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
+    """Return how near a failed vehicle came to another, and whether the live ones broke a bound."""
+    ranges_km = [
+        cycle.arc.range_extremes(*pair)[0, 0]
+        for cycle in cycles
+        for pair in combinations(range(len(cycle.states)), 2)
+        if set(pair) & set(cycle.failed)
+    ]
+    return {
+        "failed_min_range_km": float(min(ranges_km)) if ranges_km else None,
+        "live_violated": any(
+            not set(one.constraint.vehicles) & set(cycles[one.cycle].failed)
+            for one in violations(mission, cycles)
+        ),
+    }
 
 
 def _solver_figures(commands: list[Command]) -> dict[str, int]:
@@ -169,6 +194,6 @@ def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:
     rendezvous = mission.scenario.rendezvous
     if rendezvous is None or len(cycles) < rendezvous.arrival_node:
         return None
-    positions_km = cycles[rendezvous.arrival_node - 1].arc.end_states[:, :3]
+    positions_km = orbit.scheduled_states(mission, cycles)[rendezvous.arrival_node, :, :3]
     relative_km = positions_km[rendezvous.chaser] - positions_km[rendezvous.target]
     return float(np.linalg.norm(relative_km - mission.hold_point_km()))

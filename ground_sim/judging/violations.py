@@ -34,7 +34,9 @@ def violations(mission: Mission, cycles: list[Cycle], first: int = 0) -> list[Vi
     broken = []
     for index, cycle in enumerate(cycles, first):
         for constraint, extrema in zip(mission.constraints, cycle.extrema, strict=True):
-            for side, bound in constraint.bounds() if extrema else ():
+            for side, bound in constraint.bounds():
+                if side not in extrema:
+                    continue
                 violation = Violation(constraint, side, bound.value, index, extrema[side])
                 broken += [violation._replace(failure=one) for one in extrema[side].failures]
                 if is_past(extrema[side].value, side, bound.value):

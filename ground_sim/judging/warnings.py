@@ -12,7 +12,9 @@ from ground_sim.judging.estimates import NavigationErrors, divergences, rejected
 from ground_sim.judging.violations import Violation, describe_violation, is_past, violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
-from ground_sim.scenario.fleet import key_of, vehicle_names, vehicle_thrusters
+from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.world.time_scales import to_utc
+from ground_sim.world.truth import has_landed
 from interfaces import limits
 from interfaces.constraints import Priority
 from interfaces.messages import Command, CommandEventKind, Rung, Status
@@ -33,6 +35,7 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     if summary["error"]:
         lines.append(f"it stopped early, at {summary['error']}")
     lines += _violation_warnings(mission, cycles)
+    lines += _impact_warnings(mission, cycles)
     if summary["arrival_missed"] and summary["arrival_miss_km"] is not None:
         lines.append(f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
     if summary["navigation_diverged"]:
@@ -97,7 +100,7 @@ def _orbit_warning(mission: Mission, cycles: list[Cycle], *, lost: bool) -> str:
     text = (
         f"the orbit was {'lost' if lost else 'not held'}: "
         f"{vehicle_names(mission.scenario)[vehicle]} leaves its baseline by cycle {node}, and gets "
-        f"{distances_km[:, vehicle].max():,.0f} km from it"
+        f"{np.nanmax(distances_km[:, vehicle]):,.0f} km from it"
     )
     return f"{text}; likely cause: {cause}" if cause else text
 
@@ -117,6 +120,15 @@ def _violation_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
         text = describe_violation(mission, max(repeats, key=lambda violation: violation.depth))
         cause = _likely_cause(mission, cycles, repeats[0])
         yield f"{text}{_repeats_text(len(repeats))}; likely cause: {cause}"
+
+
+def _impact_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
+    """A failed vehicle may hit the Moon, and the others fly on."""
+    for vehicle in np.flatnonzero(has_landed(cycles[-1].arc.end_states)).tolist():
+        arc = next(one.arc for one in cycles if has_landed(one.arc.end_states[vehicle]))
+        et_s = arc.et_s[has_landed(arc.points[:, vehicle]).argmax()]
+        name = vehicle_names(mission.scenario)[vehicle]
+        yield f"{name}, which had failed, hit the Moon at {to_utc(et_s)}"
 
 
 def _repeats_text(count: int) -> str:
@@ -165,15 +177,24 @@ def _scripted_fault(mission: Mission, indices: range) -> str:
         burns = [burn for burn in faults.burns if burn.cycle == index and burn.share != 1]
         if who := " and ".join(names[burn.vehicle] for burn in burns):
             return f"the scripted fault in the burn of {who} in cycle {index}"
+        if failures := [one for one in faults.failures if index in (one.cycle, one.recovery_cycle)]:
+            return f"the failure of {names[failures[0].vehicle]} in cycle {failures[0].cycle}"
+        # The leg before a slipped node is longer than its plan.
+        if slips := [slip for slip in faults.slips if slip.cycle in (index, index + 1)]:
+            return f"the slip of cycle {slips[0].cycle} by {slips[0].hours:g} hours"
     return ""
 
 
 def _saturated_thruster(mission: Mission, cycles: list[Cycle]) -> str:
-    for vehicle, thruster in enumerate(vehicle_thrusters(mission.scenario)):
+    scenario, timing = mission.scenario, mission.timing
+    for vehicle, most_m_s in enumerate(timing.max_burns_m_s(scenario)):
         burns_m_s = [cycle.command.burns_m_s[vehicle] for cycle in cycles if cycle.command]
-        if any(np.linalg.norm(burn) > 0.99 * thruster.max_burn_m_s for burn in burns_m_s):
-            key = key_of(mission.scenario, vehicle, "thruster", "max_burn_m_s")
-            return f"burns at the limit of {key} ({thruster.max_burn_m_s:g})"
+        events = [event for cycle in cycles if cycle.command for event in cycle.command.events]
+        if any(np.linalg.norm(burn) > 0.99 * most_m_s for burn in burns_m_s) or any(
+            (event.kind, event.vehicles) == (CommandEventKind.BURN_CAPPED, (vehicle,))
+            for event in events
+        ):
+            return f"burns at the limit of {timing.max_burn_text(scenario, vehicle)}"
     return ""
 
 

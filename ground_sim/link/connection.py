@@ -74,6 +74,11 @@ def connected(
                 raise InputError(
                     "faults.restarts: a --controller has no checkpoint to restart from"
                 )
+            if scenario.faults.slips or scenario.faults.failures:
+                raise InputError(
+                    "faults.slips and faults.failures: a --controller takes no notice from an "
+                    "operator; leave them out, or let flight fly"
+                )
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="nrho-controller-"))
             briefing_path = Path(folder, "briefing")
             app = stack.enter_context(_controller_process(controller, briefing_path))

@@ -23,6 +23,9 @@ _NEEDED_BY = {
     **{kind.feature: _keys_of(kind) for kind in KINDS if kind.feature},
     Feature.PRIORITIES: "guidance.fallback_burn_m_s",
     Feature.INTEGRATION_CHECK: "solver.integration_tolerance_km",
+    Feature.EARLY_ESTIMATES: "guidance.lead_hours or thruster.thrust_n",
+    Feature.FINITE_BURNS: "thruster.thrust_n",
+    Feature.OPERATIONS: "faults.slips or faults.failures",
 }
 _MEANS_WITHOUT = {
     Feature.SHORT_LEGS: "its margins take each leg for a revolution",
@@ -32,6 +35,7 @@ _MEANS_WITHOUT = {
     Feature.EXPECTED_CORRECTIONS: "its plans expect no later corrections",
     Feature.SHORTCUTS: "its solves take longer",
     Feature.SOLVER_CHOICE: "it chooses its own solver, whatever solver.name says",
+    Feature.LEAST_BURN: "its plans do not know the least burn, and cost more",
 }
 
 

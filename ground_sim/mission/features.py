@@ -28,6 +28,10 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.SHORTCUTS: scenario.solver.shortcuts,
         Feature.SOLVER_CHOICE: derived.unusual_cone_solver(scenario),
         Feature.INTEGRATION_CHECK: tolerance_km != INTEGRATION_TOLERANCE_KM,
+        Feature.LEAST_BURN: derived.wants_least_burn(scenario),
+        Feature.EARLY_ESTIMATES: guidance.lead_hours or derived.has_finite_burns(scenario),
+        Feature.FINITE_BURNS: derived.has_finite_burns(scenario),
+        Feature.OPERATIONS: scenario.faults.slips or scenario.faults.failures,
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
 

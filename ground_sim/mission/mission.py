@@ -11,6 +11,7 @@ from ground_sim.mission.dumps import Dumps
 from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.own_baselines import own_arcs, with_default_schedule
 from ground_sim.mission.schedule import node_epochs
+from ground_sim.mission.timing import Timing
 from ground_sim.mission.tuning import Tuning
 from ground_sim.navigation.network import Network
 from ground_sim.scenario.constraints import constraints_of
@@ -23,6 +24,7 @@ from ground_sim.scenario.derived import (
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.starts import start_offsets
 from ground_sim.world.arc import Arc
+from ground_sim.world.constants import HOUR_S
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.constraints import Constraint
 from interfaces.schema import Array
@@ -46,6 +48,7 @@ class Mission:
     perilunes_et_s: Array  # the baseline's
     dumps: Dumps
     network: Network | None  # if there is tracking
+    timing: Timing
     tuning: Tuning = field(default_factory=Tuning)
 
     @cached_property
@@ -57,6 +60,14 @@ class Mission:
         """The baseline's positions at the grid times, [leg, step, 3]."""
         states = self.baseline.states((self.node_et_s[:-1, None] + self.grid_s).ravel())
         return states[:, 0, :3].reshape(*self.grid_s.shape, 3)
+
+    @property
+    def burn_et_s(self) -> Array:
+        """The nodes as they are flown, with `faults.slips`."""
+        et_s = self.node_et_s.copy()
+        for slip in self.scenario.faults.slips:
+            et_s[slip.cycle] += slip.hours * HOUR_S
+        return et_s
 
     @property
     def cycles(self) -> int:
@@ -86,10 +97,12 @@ def lay_out(scenario: Scenario) -> Mission:
     others = own_arcs(scenario, node_et_s)
     for index, own_arc in others.items():
         references[index] = own_arc.states(node_et_s)[:, 0]
-    network = None
+    baseline_states, network = arc.states(node_et_s)[:, 0], None
+    timing = Timing.of(scenario, node_et_s, baseline_states)
     if scenario.navigation.model == "tracking":
-        network = Network.of(scenario, arc, node_et_s[0], node_et_s[cycle_count(scenario)])
-    first_et_s = network.first_et_s if network else node_et_s[0]
+        last_et_s = node_et_s[cycle_count(scenario)]
+        network = Network.of(scenario, arc, node_et_s[0], last_et_s, timing.lead_s)
+    first_et_s = network.first_et_s if network else node_et_s[0] - timing.lead_s
     truth = Truth(forces, first_et_s, node_et_s[-1], oriented=onboard.gravity.degree > 0)
     return Mission(
         scenario,
@@ -102,8 +115,9 @@ def lay_out(scenario: Scenario) -> Mission:
         arc,
         references,
         np.zeros((*references.shape[:2], 3)),
-        arc.states(node_et_s)[:, 0],
+        baseline_states,
         perilunes_et_s,
         Dumps.of(scenario, arc, node_et_s),
         network,
+        timing,
     )

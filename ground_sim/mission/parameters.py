@@ -1,5 +1,6 @@
 """Flight's parameter table, from a scenario's keys and a mission's tuning."""
 
+import math
 from typing import Any
 
 from ground_sim.mission.mission import Mission
@@ -56,11 +57,22 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         feedback_gain=derived.feedback_gain(scenario, mission.orbit_properties.growth),
         jump_km=guidance.jump_km,
         jump_m_s=guidance.jump_m_s,
+        plans_least_burn=plans_least_burn(mission),
+        longest_burn_s=_finite(mission.timing.longest_burn_s),
     )
 
 
 def has_kicks(mission: Mission) -> bool:
     return derived.wants_kicks(mission.scenario) and Feature.KICKS not in mission.tuning.lacking
+
+
+def plans_least_burn(mission: Mission) -> bool:
+    is_offered = Feature.LEAST_BURN not in mission.tuning.lacking
+    return is_offered and derived.wants_least_burn(mission.scenario)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if value < math.inf else None
 
 
 def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> table.Vehicle:
@@ -77,6 +89,7 @@ def _vehicle(mission: Mission, index: int, common: dict[str, Any]) -> table.Vehi
         kick_sigma_m_s=Sigmas.of([errors]).dump_m_s.item() if has_kicks(mission) else 0.0,
         correction_m_s=0.0 if tuning.corrections_m_s is None else tuning.corrections_m_s[index],
         later_sigmas=None if tuning.later_sigmas is None else tuning.later_sigmas[index],
+        acceleration_m_s2=_finite(derived.accelerations_m_s2(scenario)[index]),
         **overrides,
     )
 
@@ -94,5 +107,5 @@ def _equipment(
         "unmodelled_km_s2": derived.unmodelled_km_s2(
             scenario, errors, srp_km_s2, mission.orbit_properties.period_s, steady_dumps
         ),
-        **thruster.model_dump(),
+        **thruster.model_dump(exclude={"thrust_n"}),
     }

@@ -49,7 +49,11 @@ def brief(controller: str, mission: Mission, typical_burns_m_s: Array) -> Briefi
         mission.orbit_properties.growth,
         typical_burns_m_s,
         scenario.guidance.phase_tolerance_s,
-        Truth(mission.onboard, first_et_s, last_et_s + mission.orbit_properties.period_s),
+        Truth(
+            mission.onboard,
+            first_et_s - mission.timing.lead_s,
+            last_et_s + mission.orbit_properties.period_s,
+        ),
         nominal_srp_km_s2(scenario),
         given,
     )

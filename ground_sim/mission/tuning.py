@@ -15,3 +15,4 @@ class Tuning(NamedTuple):
     relative_ball: tuple[float, float] | None = None  # km and m/s, beside the shapes
     corrections_m_s: Array | None = None  # [vehicle]
     later_sigmas: Array | None = None  # [vehicle, position and velocity], with tracking
+    carried_covariances: Array | None = None  # [vehicle, 6, 6]: of an early estimate, at its node

@@ -17,6 +17,7 @@ NONE = -1
 # starts at `VECTOR`. A bearing is the line of sight's component along the axis at `VECTOR`.
 ET, KIND, FIRST, SECOND, BIAS, VALUE, SIGMA, VECTOR = range(8)
 COLUMNS = VECTOR + 6
+Span = tuple[float, float]  # of epochs: after the first, and up to the second
 
 
 def bias_sigmas(keys: Navigation, vehicles: int) -> Array:
@@ -38,18 +39,19 @@ class Instruments:
         sigmas = bias_sigmas(keys, vehicles)
         self._biases = np.append(sigmas * self._draw(len(sigmas)), 0.0)  # the last is NONE's
 
-    def measure(self, arc: Arc) -> Array:
-        """Return the measurements [measurement, COLUMNS] along `arc`, in order of time.
+    def measure(self, arc: Arc, span_et_s: Span | None = None) -> Array:
+        """Return the measurements [measurement, COLUMNS] along `arc` or a span of it, by time.
 
         Hidden ones draw their noise too, so that visibility does not shift the random numbers.
         """
+        span = span_et_s or (arc.start_et_s, arc.start_et_s + arc.times_s[-1])
         rows = np.concatenate(
-            [np.empty((0, COLUMNS)), *self._from_sites(arc), *self._crosslink(arc)]
+            [np.empty((0, COLUMNS)), *self._from_sites(arc, span), *self._crosslink(arc, span)]
         )
         return rows[np.argsort(rows[:, ET], kind="stable")]
 
-    def _from_sites(self, arc: Arc) -> list[Array]:
-        keys, table, due = self._keys, self._timetable, _during(self._timetable.et_s, arc)
+    def _from_sites(self, arc: Arc, span: Span) -> list[Array]:
+        keys, table, due = self._keys, self._timetable, _during(self._timetable.et_s, span)
         et_s, sites, rows = table.et_s[due], table.site_states[due], []
         states, biases = arc.states(et_s), 2 * table.sites[due]
         for vehicle in range(self._vehicles) if keys.tracked is None else sorted(set(keys.tracked)):
@@ -71,9 +73,9 @@ class Instruments:
             ]
         return rows
 
-    def _crosslink(self, arc: Arc) -> list[Array]:
+    def _crosslink(self, arc: Arc, span: Span) -> list[Array]:
         keys, epochs, rows = self._keys, self._timetable.crosslink_et_s, []
-        et_s = epochs[_during(epochs, arc)]
+        et_s = epochs[_during(epochs, span)]
         states = arc.states(et_s)
         for index, pair in enumerate(combinations(range(self._vehicles), 2) if et_s.size else ()):
             first, second, header = states[:, pair[0]], states[:, pair[1]], (et_s, *pair)
@@ -133,10 +135,8 @@ def _is_behind_the_moon(observers_km: Array, targets_km: Array) -> NDArray[np.bo
     return np.linalg.norm(observers_km + fractions[:, None] * sights_km, axis=1) < MOON_RADIUS_KM
 
 
-def _during(et_s: Array, arc: Arc) -> slice:
-    return slice(
-        *np.searchsorted(et_s, [arc.start_et_s, arc.start_et_s + arc.times_s[-1]], "right")
-    )
+def _during(et_s: Array, span: Span) -> slice:
+    return slice(*np.searchsorted(et_s, span, "right"))
 
 
 def _range_and_rate(relative: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world.arc import Arc
-from ground_sim.world.constants import DAY_S
+from ground_sim.world.constants import DAY_S, HOUR_S
 from ground_sim.world.truth import Truth
 
 _MAX_UNSEEN_S = 15 * DAY_S
@@ -29,20 +29,26 @@ class Network(NamedTuple):
 
     @classmethod
     def of(
-        cls, scenario: Scenario, baseline: Arc, first_node_et_s: float, last_et_s: float
+        cls,
+        scenario: Scenario,
+        baseline: Arc,
+        first_node_et_s: float,
+        last_et_s: float,
+        lead_s: float,
     ) -> "Network":
         """Raises `InputError` if the timetable leaves a vehicle unobserved."""
         keys, forces = scenario.navigation, tracking_forces(scenario)
         fleet = vehicle_errors(scenario)
-        first_et_s = first_node_et_s - DAY_S * keys.lead_in_days
+        first_et_s = first_node_et_s - max(DAY_S * keys.lead_in_days, lead_s)
+        cutoff_s = max(HOUR_S * keys.cutoff_hours, lead_s)
         timetable = Timetable.of(keys, first_et_s, last_et_s, forces.kernels)
-        _require_observed(scenario, timetable, baseline, first_node_et_s, last_et_s)
+        _require_observed(scenario, timetable, baseline, first_node_et_s, last_et_s, cutoff_s)
         srp_sigmas = [errors.srp_3sigma_percent / 300 for errors in fleet]
         model = FilterModel(
             Truth(forces, first_et_s, last_et_s),
             nominal_srp_km_s2(scenario),
             (_process_noise_mm_s(scenario, forces.gravity.degree) / 1e6) ** 2 / DAY_S,
-            3600 * keys.cutoff_hours,
+            cutoff_s,
             np.column_stack([Sigmas.of(fleet).navigation, srp_sigmas]),
             bias_sigmas(keys, len(fleet)),
         )
@@ -61,7 +67,12 @@ def _process_noise_mm_s(scenario: Scenario, degree: int) -> float:
 
 
 def _require_observed(
-    scenario: Scenario, timetable: Timetable, baseline: Arc, first_et_s: float, last_et_s: float
+    scenario: Scenario,
+    timetable: Timetable,
+    baseline: Arc,
+    first_et_s: float,
+    last_et_s: float,
+    cutoff_s: float,
 ) -> None:
     keys, names = scenario.navigation, vehicle_names(scenario)
     untracked = [
@@ -77,11 +88,11 @@ def _require_observed(
     # For the lead-in, the first node's position is near enough to tell whether a site sees it.
     states = baseline.states(np.clip(timetable.et_s, first_et_s, last_et_s))[:, 0]
     seen_et_s = timetable.et_s[is_in_view(keys, timetable.site_states, timetable.zeniths, states)]
-    seen_et_s = seen_et_s[seen_et_s <= last_et_s - 3600 * keys.cutoff_hours]
+    seen_et_s = seen_et_s[seen_et_s <= last_et_s - cutoff_s]
     start_et_s = first_et_s - DAY_S * keys.lead_in_days
-    unseen_s = np.diff([start_et_s, *seen_et_s, last_et_s - 3600 * keys.cutoff_hours]).max()
-    if not seen_et_s.size or unseen_s + 3600 * keys.cutoff_hours > _MAX_UNSEEN_S:
-        duration = f"for up to {unseen_s / DAY_S + keys.cutoff_hours / 24:.0f} days before a burn"
+    unseen_s = np.diff([start_et_s, *seen_et_s, last_et_s - cutoff_s]).max()
+    if not seen_et_s.size or unseen_s + cutoff_s > _MAX_UNSEEN_S:
+        duration = f"for up to {(unseen_s + cutoff_s) / DAY_S:.0f} days before a burn"
         raise InputError(
             f"navigation: the schedule leaves {names[0]} unobserved "
             f"{duration if seen_et_s.size else 'throughout'}, with passes_per_week = "

@@ -1,11 +1,12 @@
 """One sequential filter for all vehicles. It gets measurements and commands, never the truth."""
 
+from bisect import insort
 from typing import NamedTuple
 
 import numpy as np
 
 from ground_sim.errors import RunError
-from ground_sim.navigation.measurements import COLUMNS, ET, KIND, SECOND
+from ground_sim.navigation.measurements import COLUMNS, ET, FIRST, KIND, SECOND
 from ground_sim.navigation.propagation import VEHICLE_STATES
 from ground_sim.navigation.updates import Dynamics, Gate, filter_span
 from ground_sim.world.truth import Truth
@@ -70,12 +71,23 @@ class TrackingFilter:
         self._rows = np.concatenate([self._rows, rows])
 
     def add_impulse(self, et_s: float, jumps: Array, covariances_km2_s2: Array) -> None:
-        """Add a known jump of each state, and an error of its velocity, in order of time."""
-        self._impulses.append(_Impulse(et_s, jumps, covariances_km2_s2))
+        """Add a known jump of each state, and an error of its velocity."""
+        insort(self._impulses, _Impulse(et_s, jumps, covariances_km2_s2), key=lambda one: one.et_s)
 
-    def solution(self, et_s: float) -> Solution:
-        """Filter the data up to the cut-off, and predict to just before any impulse at `et_s`."""
-        cutoff_et_s = max(et_s - self._model.cutoff_s, self._et_s)
+    def forget(self, vehicle: int, stand_in: int) -> None:
+        """Drop all that is known of a vehicle that is gone, and give it another's state."""
+        self._rows = self._rows[(self._rows[:, [FIRST, SECOND]] != vehicle).all(axis=1)]
+        own = VEHICLE_STATES * vehicle + np.arange(VEHICLE_STATES)
+        self._state[self._indices[vehicle]] = self._state[self._indices[stand_in]]
+        self._covariance[own] = self._covariance[:, own] = 0.0
+        self._covariance[own, own] = self._model.start_sigmas[vehicle] ** 2
+
+    def solution(self, et_s: float, lead_s: float = 0.0) -> Solution:
+        """Filter the data up to the cut-off, and predict to just before any impulse at `et_s`.
+
+        The cut-off counts from the node, which is `lead_s` later.
+        """
+        cutoff_et_s = max(et_s - (self._model.cutoff_s - lead_s), self._et_s)
         rows, self._rows = np.split(
             self._rows, [np.searchsorted(self._rows[:, ET], cutoff_et_s, "right")]
         )

@@ -20,6 +20,11 @@ def scripted_faults(scenario: Scenario) -> Events:
     events += [(cycle, "flight restarted") for cycle in scripted.restarts]
     for burn in scripted.burns:
         events.append((burn.cycle, f"{names[burn.vehicle]} made {burn.share:.0%} of its burn"))
+    events += [(slip.cycle, f"the node slipped {slip.hours:g} hours") for slip in scripted.slips]
+    for failure in scripted.failures:
+        events.append((failure.cycle, f"{names[failure.vehicle]} failed"))
+        if failure.recovery_cycle is not None:
+            events.append((failure.recovery_cycle, f"{names[failure.vehicle]} was declared well"))
     return events
 
 

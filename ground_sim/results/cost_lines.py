@@ -5,7 +5,7 @@ from typing import Any
 
 from ground_sim.judging.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, budget_keys, insertion_cycles
 from ground_sim.judging.summary import kept_orbit
-from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
+from ground_sim.scenario.derived import changes_burns, cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.model import Scenario
 
@@ -84,7 +84,7 @@ def year_remark(scenario: Scenario) -> str:
     if revolutions < LEAST_UPKEEP_REVOLUTIONS:
         return f"not known: it takes {LEAST_UPKEEP_REVOLUTIONS} revolutions after the insertion"
     text = f"scaled from {revolutions} revolutions of upkeep"
-    if scenario.faults.burns or scenario.faults.outages:
+    if changes_burns(scenario.faults):
         return f"{text} with scripted faults, which it repeats, so it is no budget"
     if revolutions < _SURE_REVOLUTIONS:
         return f"{text}, so it may be half the truth or less; fly more for a budget"

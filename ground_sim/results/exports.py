@@ -16,12 +16,14 @@ from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import MOON_ID
+from ground_sim.world.truth import has_landed
 from interfaces.schema import Array
 
 FORMATS = ("oem", "spk", "opm")
 FIRST_NAIF_ID = -60001  # beside the Gateway's -60000
 _DEGREE = 7
 _POINTS_PER_STEP = 2
+_SLIVER_S = 0.02  # too short for points that are whole milliseconds apart
 _EVEN_STEP_RAD = 0.15  # about the Moon, where it turns fastest
 
 
@@ -57,25 +59,40 @@ def _opm(mission: Mission, cycles: list[Cycle], index: int, srp_factor: float) -
     for cycle in cycles:
         if dv_m_s := math.hypot(*cycle.executed_m_s[index]):
             used_kg = propellant_kg(vehicle, dv_m_s, spent_m_s) or 0.0
-            maneuvers.append(Maneuver(cycle.et_s, cycle.executed_m_s[index] / 1e3, used_kg))
+            maneuver = Maneuver(cycle.et_s, cycle.executed_m_s[index] / 1e3, used_kg)
+            if burn := cycle.burns.get(index):
+                maneuver = maneuver._replace(et_s=burn.ignition_et_s, duration_s=burn.duration_s)
+            maneuvers.append(maneuver)
             spent_m_s += dv_m_s
     area_m2 = mass_kg * vehicle.area_to_mass_m2_kg
     cr = vehicle.cr * srp_factor if scenario.truth.srp else 0.0
     name = vehicle_names(scenario)[index]
     craft = Spacecraft(name, FIRST_NAIF_ID - index, mass_kg, area_m2, float(cr), comments)
-    return format_opm(craft, cycles[0].et_s, cycles[0].states[index], maneuvers).encode()
+    et_s, states = cycles[0].et_s, cycles[0].states
+    if cycles[0].arc.start_et_s < et_s:  # the first burn starts before its node
+        et_s, states = cycles[0].arc.start_et_s, cycles[0].arc.start_states
+    return format_opm(craft, et_s, states[index], maneuvers).encode()
 
 
 def _coasts(arc: Arc) -> list[Arc]:
-    """Split an arc at its burns and dumps."""
+    """Split an arc at its dumps and impulses, and where a finite burn starts or ends."""
     kicks = np.flatnonzero(np.diff(arc.times_s) < 1e-6) + 1
     pieces = zip(np.split(arc.times_s, kicks), np.split(arc.points, kicks), strict=True)
     return [Arc(arc.start_et_s, times_s, points) for times_s, points in pieces]
 
 
 def _segments(coasts: list[Arc], vehicle: int, epochs: Callable[[Arc], Array]) -> Iterator[Segment]:
+    """Yield a segment for each coast, up to any impact. A sliver goes to the segment after it."""
+    sliver_et_s = None
     for coast in coasts:
-        et_s = np.round(epochs(coast), 3)
+        if has_landed(coast.start_states[vehicle]):
+            return
+        if np.ptp(coast.times_s) < _SLIVER_S:
+            sliver_et_s = sliver_et_s or coast.et_s[0]
+            continue
+        et_s = epochs(coast)
+        et_s[0], sliver_et_s = sliver_et_s or et_s[0], None
+        et_s = np.round(et_s, 3)
         yield Segment(et_s, coast.states(et_s)[:, vehicle].copy(), MOON_ID)
 
 
@@ -92,6 +109,7 @@ def _even_step_s(coasts: list[Arc]) -> float:
     lengths = np.concatenate(
         [np.linalg.norm(coast.points.reshape(-1, 3, 3), axis=2) for coast in coasts]
     )
+    lengths = lengths[lengths[:, 1] > 0]  # a vehicle that has hit the Moon is still
     return float(np.clip(_EVEN_STEP_RAD * (lengths[:, 0] / lengths[:, 1]).min(), 60.0, 3600.0))
 
 

@@ -7,8 +7,9 @@ from ground_sim.judging.summary import SOLVERS, Scope, pair_scopes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
 from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
-from ground_sim.scenario.fleet import subject_name
+from ground_sim.scenario.fleet import subject_name, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.constants import HOUR_S
 from ground_sim.world.time_scales import to_utc
 
 Lines = dict[str, str]
@@ -33,7 +34,9 @@ def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         "outcome": "; ".join(failures) or _success_text(scenario),
         "orbit": _orbit_text(summary),
         **_constraint_lines(scenario, summary),
+        **_failure_lines(summary),
         **run_costs(scenario, summary),
+        **_burn_lines(scenario, summary, 1),
         "solves": _solves_text(summary, summary["cycles"], summary["converged_cycles"]),
         **_solver_lines(summary),
     }
@@ -58,7 +61,8 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     }
     if summary["max_baseline_distance_km"] is not None:
         lines["orbit"] = _orbit_text(summary)
-    lines |= _constraint_lines(scenario, summary) | campaign_costs(scenario, summary)
+    lines |= _constraint_lines(scenario, summary) | _failure_lines(summary)
+    lines |= campaign_costs(scenario, summary) | _burn_lines(scenario, summary, summary["samples"])
     if summary["max_arrival_miss_km"] is not None:
         lines["arrival"] = f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point"
     if cycles := summary["solves"] + summary["outage_cycles"]:
@@ -119,6 +123,25 @@ def _solves_text(summary: dict[str, Any], cycles: int, converged: int) -> str:
     if outages := summary["outage_cycles"]:
         text += f"; {outages:,} had no navigation estimate, and so no burn"
     return text
+
+
+def _failure_lines(summary: dict[str, Any]) -> Lines:
+    if (least_km := summary["failed_min_range_km"]) is None:
+        return {}
+    return {"failure": f"a failed vehicle came within {least_km:,.2f} km of another"}
+
+
+def _burn_lines(scenario: Scenario, summary: dict[str, Any], samples: int) -> Lines:
+    """Count the burns where a vehicle need not make one at every node, or they take time."""
+    if not any(one.min_burn_m_s or one.thrust_n for one in vehicle_thrusters(scenario)):
+        return {}
+    count = summary["burn_count"] / samples
+    text = f"{count:,.0f}" if samples == 1 else f"mean {count:,.1f}"
+    text += f" of a possible {cycle_count(scenario) * len(scenario.vehicles):,}"
+    if longest_s := summary["longest_burn_s"]:
+        text += "; the longest took "
+        text += f"{longest_s / HOUR_S:.1f} hours" if longest_s > HOUR_S else f"{longest_s:,.1f} s"
+    return {"burns": text}
 
 
 def _solver_lines(summary: dict[str, Any]) -> Lines:

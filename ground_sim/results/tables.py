@@ -18,7 +18,7 @@ CYCLE_COLUMNS = (
     "status", "iterations", "solve_ms", "rung", "cause",
     "est_x_km", "est_y_km", "est_z_km", "est_vx_km_s", "est_vy_km_s", "est_vz_km_s",
     "sigma_x_km", "sigma_y_km", "sigma_z_km", "sigma_vx_km_s", "sigma_vy_km_s", "sigma_vz_km_s",
-    "solver", "solver_failures", "integration_error_km",
+    "solver", "solver_failures", "integration_error_km", "burn_s", "est_et_s",
 )  # fmt: skip
 _BY_KIND = [[kind.columns(side) for side in kind.bound_keys] for kind in KINDS]
 FORECASTS = list(chain(*_BY_KIND))
@@ -50,6 +50,8 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
             executed_m_s = cycle.executed_m_s[vehicle].tolist()
             values: tuple[Any, ...] = (index, vehicle, cycle.et_s, *state, *burn_m_s, *executed_m_s)
             values += (*outcome, *estimated, *method)
+            values += (cycle.burns[vehicle].duration_s if vehicle in cycle.burns else 0.0,)
+            values += (cycle.fix.estimate.et_s if cycle.fix else None,)
             rows.append(dict(zip(CYCLE_COLUMNS, values, strict=True)))
     return rows
 

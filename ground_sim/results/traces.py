@@ -47,6 +47,8 @@ def constraint_curves(mission: Mission, cycles: list[Cycle]) -> dict[int, Array]
                 row[points[side]] = extremum.value
             if not cycle.extrema[index]:
                 row[:] = np.nan
+            elif record.upper and Side.UPPER not in cycle.extrema[index]:  # of a failed vehicle
+                row[row > record.upper.value] = np.nan
         curves[index] = curve
     return curves
 
@@ -55,11 +57,22 @@ def rotating_offsets_km(mission: Mission, cycles: list[Cycle]) -> Array:
     """Return the positions [point, vehicle, 3] from the baseline, in the Earth-Moon frame."""
     count = len(cycles)
     offsets_km = _grid_states(mission, cycles)[..., :3] - mission.centre_km[:count, :, None]
+    for legs_km, cycle in zip(offsets_km, cycles, strict=True):
+        legs_km[:, list(cycle.failed)] = np.nan
     axes, _ = mission.truth.ephemeris.earth_moon_frame(grid_et_s(mission, count).ravel())
     return np.einsum("pij,pvj->pvi", axes, offsets_km.reshape(len(axes), -1, 3))
 
 
 def _grid_states(mission: Mission, cycles: list[Cycle]) -> Array:
     """Return the true states [cycle, point, vehicle, 6]."""
-    legs = zip(cycles, mission.grid_s, strict=False)
-    return np.array([cycle.arc.states(cycle.et_s + grid_s) for cycle, grid_s in legs])
+    et_s = grid_et_s(mission, len(cycles))
+    states = np.array(
+        [cycle.arc.states(epochs) for cycle, epochs in zip(cycles, et_s, strict=True)]
+    )
+    for slip in mission.scenario.faults.slips:
+        if 0 < slip.cycle < len(cycles):  # the leg before has the start of this one's grid
+            is_before = et_s[slip.cycle] < cycles[slip.cycle].et_s
+            states[slip.cycle, is_before] = cycles[slip.cycle - 1].arc.states(
+                et_s[slip.cycle, is_before]
+            )
+    return states

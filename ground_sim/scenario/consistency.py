@@ -6,7 +6,7 @@ from itertools import permutations
 from ground_sim.constraints.registry import KINDS
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
-from ground_sim.scenario.derived import cycle_count, plain_ball, tightening_km
+from ground_sim.scenario.derived import cycle_count, failed_vehicles, plain_ball, tightening_km
 from ground_sim.scenario.fleet import (
     key_of,
     pair_limits,
@@ -91,6 +91,11 @@ def _check_burns(scenario: Scenario) -> None:
                 f"{key_of(scenario, index, 'thruster', 'min_burn_m_s')} ({least_m_s:g}) must not "
                 f"be above {key_of(scenario, index, 'thruster', 'max_burn_m_s')} ({most_m_s:g})"
             )
+        if thruster.thrust_n and vehicle.mass_kg is None:
+            raise InputError(
+                f"{key_of(scenario, index, 'thruster', 'thrust_n')}: a thrust needs a mass; give "
+                f"vehicles.{index}.mass_kg, such as 25"
+            )
         nodes = [burn.node for burn in vehicle.burns]
         for burn in vehicle.burns:
             where, size_m_s = f"vehicles.{index}.burns", math.hypot(*burn.dv_m_s)
@@ -120,9 +125,27 @@ def _check_faults(scenario: Scenario) -> None:
         ("outages", faults.outages, cycles),
         ("burns.cycle", [burn.cycle for burn in faults.burns], cycles),
         ("burns.vehicle", [burn.vehicle for burn in faults.burns], len(scenario.vehicles)),
+        ("slips.cycle", [slip.cycle for slip in faults.slips], cycles),
+        ("failures.cycle", [one.cycle for one in faults.failures], cycles),
+        ("failures.vehicle", [one.vehicle for one in faults.failures], len(scenario.vehicles)),
+        ("failures.recovery_cycle", [one.recovery_cycle or 0 for one in faults.failures], cycles),
     ):
         if indices and max(indices) >= count:
             raise InputError(f"faults.{key}: must be 0 to {count - 1}, got {max(indices)}")
+    slipped = [slip.cycle for slip in faults.slips]
+    if repeated := [cycle for cycle in slipped if slipped.count(cycle) > 1]:
+        raise InputError(f"faults.slips: cycle {repeated[0]} is listed twice; give it one delay")
+    for failure in faults.failures:
+        if failure.recovery_cycle is not None and failure.recovery_cycle <= failure.cycle:
+            raise InputError(
+                f"faults.failures.recovery_cycle: must be after its cycle, {failure.cycle}; got "
+                f"{failure.recovery_cycle}"
+            )
+        if failed_vehicles(scenario, failure.cycle).count(failure.vehicle) > 1:
+            raise InputError(
+                f"faults.failures: vehicle {failure.vehicle} has failed already in cycle "
+                f"{failure.cycle}; list it once, or give the earlier failure a recovery_cycle"
+            )
     if faults.lost + faults.repeated + faults.late + faults.corrupted > 1:
         raise InputError("faults.lost, repeated, late and corrupted must add up to at most 1")
 

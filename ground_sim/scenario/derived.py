@@ -9,9 +9,9 @@ import numpy as np
 
 from ground_sim.formats.gravity_file import read_gravity_file
 from ground_sim.formats.spk import require_spk
-from ground_sim.scenario.fleet import vehicle_errors
+from ground_sim.scenario.fleet import vehicle_errors, vehicle_thrusters
 from ground_sim.scenario.guidance import GENTLE_GAIN, ONBOARD_DEGREE, PLAIN_BALL, nodes_in
-from ground_sim.scenario.model import Errors, Scenario, Vehicle
+from ground_sim.scenario.model import Errors, Faults, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
@@ -130,6 +130,44 @@ def has_own_equipment(vehicle: Vehicle) -> bool:
 def wants_damped_leaders(scenario: Scenario) -> bool:
     leading = len(scenario.vehicles) > 1 and any(vehicle.leads for vehicle in scenario.vehicles)
     return leading and scenario.guidance.damp_leaders
+
+
+def wants_least_burn(scenario: Scenario) -> bool:
+    has_one = any(thruster.min_burn_m_s for thruster in vehicle_thrusters(scenario))
+    return has_one and scenario.guidance.plan_least_burn
+
+
+def accelerations_m_s2(scenario: Scenario) -> Array:
+    """Return each vehicle's thrust over its mass at the start; infinite for impulses."""
+    pairs = zip(vehicle_thrusters(scenario), scenario.vehicles, strict=True)
+    return np.array(
+        [
+            thruster.thrust_n / vehicle.mass_kg
+            if thruster.thrust_n and vehicle.mass_kg
+            else math.inf
+            for thruster, vehicle in pairs
+        ]
+    )
+
+
+def has_finite_burns(scenario: Scenario) -> bool:
+    return any(thruster.thrust_n for thruster in vehicle_thrusters(scenario))
+
+
+def changes_burns(faults: Faults) -> bool:
+    """Tell whether any scripted fault changes the burns, as those of the link do not."""
+    return bool(faults.burns or faults.outages or faults.slips or faults.failures)
+
+
+def failed_vehicles(scenario: Scenario, cycle: int) -> tuple[int, ...]:
+    """Return the vehicles that cannot burn in a cycle."""
+    return tuple(
+        sorted(
+            failure.vehicle
+            for failure in scenario.faults.failures
+            if failure.cycle <= cycle < (failure.recovery_cycle or math.inf)
+        )
+    )
 
 
 def wants_kicks(scenario: Scenario) -> bool:

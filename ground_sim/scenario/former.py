@@ -20,6 +20,8 @@ _FORMER: dict[str, Tree] = {
 
 def with_release_defaults(stored: Tree) -> Tree:
     """Complete a scenario that a release wrote in full, turning nothing on that came later."""
+    if _rounded_its_burns(stored):
+        stored = stored | {"guidance": stored["guidance"] | {"plan_least_burn": False}}
     if _ran_banded_as_clarabel(stored):
         return stored | {"solver": stored["solver"] | {"name": "banded"}}
     if not _is_of_the_first_release(stored):
@@ -29,17 +31,30 @@ def with_release_defaults(stored: Tree) -> Tree:
 
 def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
     """Return overrides that give `wanted` the former defaults that `stored` was flown with."""
+    keys: Tree = {"guidance.plan_least_burn": False} if _rounded_its_burns(stored) else {}
     if _ran_banded_as_clarabel(stored) and wanted.solver.name == "clarabel":
-        return {"solver.name": "banded"}
+        return keys | {"solver.name": "banded"}
     if not _is_of_the_first_release(stored):
-        return {}
+        return keys
     then, now, default = with_release_defaults(stored), wanted.model_dump(), Scenario().model_dump()
-    return {
+    return keys | {
         f"{table}.{key}": value
-        for table, keys in _FORMER.items()
-        for key, value in keys.items()
+        for table, former in _FORMER.items()
+        for key, value in former.items()
         if then[table][key] == value and now[table][key] == default[table][key]
     }
+
+
+def _rounded_its_burns(stored: Tree) -> bool:
+    """Tell whether it has a least burn, and is from before plans knew of one."""
+    guidance, vehicles = stored.get("guidance"), stored.get("vehicles")
+    if not isinstance(guidance, dict) or "plan_least_burn" in guidance:
+        return False
+    owners = [stored, *(vehicles if isinstance(vehicles, list) else [])]
+    thrusters = [owner.get("thruster") for owner in owners if isinstance(owner, dict)]
+    return any(
+        isinstance(thruster, dict) and thruster.get("min_burn_m_s") for thruster in thrusters
+    )
 
 
 def _ran_banded_as_clarabel(stored: Tree) -> bool:

@@ -86,6 +86,16 @@ class _Plan(Section):
         ge=2,
         le=limits.MAX_HORIZON_NODES,
     )
+    lead_hours: float | None = key(
+        None,
+        "The estimate is of this long before its node, and so is the command. If left out, 0; or "
+        "with `thruster.thrust_n`, half of the longest burn",
+        ge=0,
+        le=1e4,
+    )
+    plan_least_burn: bool = key(
+        True, "The plan knows `thruster.min_burn_m_s`. Otherwise a burn is rounded after the solve"
+    )
     reference: Literal["designed", "baseline"] = key(
         "designed", "What the terminal balls are centred on"
     )

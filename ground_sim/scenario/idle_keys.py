@@ -74,6 +74,11 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
         ),
         (guidance.kappa == 0, "guidance.kappa is 0", "*_buffer_km"),
         (guidance.reference != "designed", 'guidance.reference is "baseline"', "design.starts"),
+        (
+            not any(one.min_burn_m_s for one in fleet.vehicle_thrusters(scenario)),
+            "thruster.min_burn_m_s is 0",
+            "guidance.plan_least_burn",
+        ),
         (not guidance.filter, "guidance.filter is off", "guidance.filter_*"),
         (
             not any(one.leads for one in scenario.vehicles),

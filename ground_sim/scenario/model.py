@@ -39,6 +39,13 @@ def _vehicle_tables(value: Any) -> Any:
 class Thruster(Section):
     min_burn_m_s: float = key(0.0, "A smaller burn does not fire", ge=0, le=1e3)
     max_burn_m_s: float = key(20.0, "No larger burn is commanded", ge=1e-6, le=1e3)
+    thrust_n: float | None = key(
+        None,
+        "Burns take time, centred on their nodes. It needs `vehicles.mass_kg`. If left out, they "
+        "are impulses",
+        ge=1e-9,
+        le=1e7,
+    )
 
 
 class Errors(Section):
@@ -72,8 +79,10 @@ class Vehicle(Section):
     offset_m_s: Vector = key([0.0, 0.0, 0.0], "Start velocity from the baseline's, in J2000")
     cr: float = key(constants.DEFAULT_CR, "Radiation pressure coefficient", ge=0, le=5)
     area_to_mass_m2_kg: float = key(constants.DEFAULT_AREA_TO_MASS_M2_KG, "For SRP", ge=0, le=10)
-    mass_kg: float | None = key(None, "At the start; only for propellant", ge=1e-3, le=1e8)
-    isp_s: float = key(220.0, "Specific impulse; only for propellant", ge=1, le=1e5)
+    mass_kg: float | None = key(
+        None, "At the start; for propellant and `thrust_n`", ge=1e-3, le=1e8
+    )
+    isp_s: float = key(220.0, "Specific impulse; for those too", ge=1, le=1e5)
     baseline: str | None = key(None, "A baseline for this vehicle to start on and keep to")
     leads: bool = key(False, "Its burns are computed alone, and the others plan around them")
     burns: list[GivenBurn] = key([], "Burns that are commanded exactly as given")
@@ -157,6 +166,17 @@ class BurnFault(Section):
     share: float = key(0.0, "Of the commanded burn that is made; 0 is a missed burn", ge=0, le=2)
 
 
+class Slip(Section):
+    cycle: Whole = key(..., "Counted from 0", ge=0)
+    hours: float = key(..., "How much later its node comes. The later nodes stay", ge=1e-3, le=1e4)
+
+
+class Failure(Section):
+    cycle: Whole = key(..., "The first in which it makes no burn. Flight is told in the next", ge=0)
+    vehicle: Whole = key(0, "Counted from 0", ge=0)
+    recovery_cycle: Whole | None = key(None, "In which it is declared well, and burns again", ge=1)
+
+
 class Faults(Section):
     lost: float = key(0.0, "Chance that a message is lost, each way", ge=0, le=0.5)
     repeated: float = key(0.0, "Chance that it comes twice", ge=0, le=0.5)
@@ -165,6 +185,8 @@ class Faults(Section):
     restarts: list[Index] = key([], "Cycles before which flight is killed and started again")
     outages: list[Index] = key([], "Cycles with no navigation estimate, and so no burn")
     burns: list[BurnFault] = key([], "Missed or partial burns")
+    slips: list[Slip] = key([], "Nodes that come later, at short notice")
+    failures: list[Failure] = key([], "Vehicles that stop burning")
 
 
 class Scenario(Section):

@@ -39,7 +39,9 @@ class Navigation(Section):
     pass_hours: float = key(6.0, "Length of a pass", gt=0, le=168)
     interval_s: float = key(600.0, "Between measurements in a pass", ge=30, le=86400)
     elevation_mask_deg: float = key(10.0, "A site sees nothing below it", ge=0, le=90)
-    cutoff_hours: float = key(24.0, "No later data is used for a burn", ge=0, le=720)
+    cutoff_hours: float = key(
+        24.0, "No later data is used for a burn, nor any after `guidance.lead_hours`", ge=0, le=720
+    )
     lead_in_days: float = key(7.0, "Of tracking before the first node", ge=0, le=30)
     range_3sigma_m: float = key(3.0, "Noise", ge=0.01, le=1e5)
     range_rate_3sigma_mm_s: float = key(0.3, "Noise", ge=1e-3, le=1e4)

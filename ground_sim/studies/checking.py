@@ -23,7 +23,7 @@ from ground_sim.errors import InfeasibleError, InputError
 from ground_sim.judging.budget import propellant_kg
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import drift_safe_s
+from ground_sim.scenario.derived import changes_burns, drift_safe_s
 from ground_sim.scenario.loader import DEFAULT, load_scenario, with_keys
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import lay_out_checked
@@ -91,8 +91,11 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         notes.append(f"no cost is given, as {caveat}")
     elif planned_m_s is not None:
         cost = _cost(scenario, expected_burns_m_s(mission, dispersions, planned_m_s))
-    if scenario.faults.burns:
-        notes.append("faults.burns is left out of this check; fly a campaign to see its effect")
+    notes += [
+        f"faults.{name} is left out of this check; fly a campaign to see its effect"
+        for name in ("burns", "slips", "failures")
+        if getattr(scenario.faults, name)
+    ]
     return Check(True, [], margins, cost, [], notes + drift_notes(mission))
 
 
@@ -128,7 +131,7 @@ def _cost_caveat(
     scenario, usual_m_s = mission.scenario, dispersions.usual_burns_cm_s() / 100
     thrusters = list(zip(fleet.vehicle_thrusters(scenario), usual_m_s, strict=True))
     caveats = {
-        "scripted faults are left out of it": scenario.faults.burns or scenario.faults.outages,
+        "scripted faults are left out of it": changes_burns(scenario.faults),
         "a formation without a design may take any of several ways": (
             len(scenario.vehicles) > 1 and scenario.guidance.reference != "designed"
         ),

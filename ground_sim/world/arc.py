@@ -49,6 +49,12 @@ class Arc(NamedTuple):
     def of_vehicles(self, vehicles: Sequence[int]) -> "Arc":
         return self._replace(points=self.points.take(vehicles, axis=1))
 
+    def since(self, et_s: float) -> "Arc":
+        """Return the arc from its last point at or before an epoch."""
+        first = max(int(self.times_s.searchsorted(et_s - self.start_et_s + 1e-6)) - 1, 0)
+        times_s = self.times_s[first:]
+        return Arc(self.start_et_s + times_s[0], times_s - times_s[0], self.points[first:])
+
     def states(self, et_s: Array) -> Array:
         """Return the states [epoch, vehicle, 6]; at a burn, those after it."""
         at_s = et_s - self.start_et_s

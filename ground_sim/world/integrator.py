@@ -45,11 +45,18 @@ def _error_norm(rates: Array, states: Array, h: float) -> float:
 
 @kernel
 def integrate(
-    forces: Forces, srp_km_s2: Array, start_s: float, start: Array, duration_s: float
+    forces: Forces,
+    srp_km_s2: Array,
+    start_s: float,
+    start: Array,
+    duration_s: float,
+    thrusts: Array,
 ) -> tuple[int, Array]:
     """Propagate stacked states [6 × vehicle]; return the exit status and a row for each step.
 
     A row holds the time since the start in s, the states, and their rates.
+    `thrusts` [vehicle or 0, 4] holds each one's acceleration at the start in km/s², and the share
+    of its mass then that it loses in a second.
     """
     size = start.size
     rows = np.empty((256, 1 + 2 * size))
@@ -69,6 +76,10 @@ def integrate(
                 trial[i] = states[i] + h * total
             at_s = start_s + (time_s + _STAGE_TIMES[stage] * h)
             state_rates(forces, srp_km_s2, at_s, trial, channels, rates[stage])
+            for vehicle in range(len(thrusts)):
+                mass_left = 1.0 - thrusts[vehicle, 3] * (time_s + _STAGE_TIMES[stage] * h)
+                for i in range(3):
+                    rates[stage, 6 * vehicle + 3 + i] += thrusts[vehicle, i] / mass_left
         error = _error_norm(rates, trial, h) if count else 0.0
         if error <= 1.0:
             time_s = duration_s if is_last else time_s + h

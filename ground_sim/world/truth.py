@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ground_sim.errors import RunError
 from ground_sim.world import harmonics, integrator
 from ground_sim.world.arc import Arc
+from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.ephemeris import SPAN_S, Ephemeris
 from ground_sim.world.forces import Forces, Perturbations
 from ground_sim.world.gravity_field import GravityField
@@ -14,12 +16,19 @@ from ground_sim.world.orientation import TO_PRINCIPAL_AXES
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
+NO_THRUSTS = np.empty((0, 4))
+
 
 class PropagationError(RunError):
     """A propagation stopped short, within one integrator step of an impact or where it stalled."""
 
     arc: Arc  # up to there
     impact: int | None  # the row of the states that hit the Moon, if one did
+
+
+def has_landed(states: Array) -> NDArray[np.bool_]:
+    """Tell which states [..., 6] are inside the Moon, where a propagation ends."""
+    return np.linalg.norm(states[..., :3], axis=-1) < MOON_RADIUS_KM
 
 
 @dataclass(frozen=True)
@@ -53,13 +62,23 @@ class Truth:
         is_plain = not (model.gravity.degree or model.jupiter or model.shadows)
         self.forces = Forces(self.ephemeris.series, None if is_plain else perturbations)
 
-    def propagate(self, et_s: float, states: Array, duration_s: float, srp_km_s2: Array) -> Arc:
-        """Fly `states` [vehicle, 6] together. Of a backward arc, only the end may be read."""
+    def propagate(
+        self,
+        et_s: float,
+        states: Array,
+        duration_s: float,
+        srp_km_s2: Array,
+        thrusts: Array = NO_THRUSTS,
+    ) -> Arc:
+        """Fly `states` [vehicle, 6] together. Of a backward arc, only the end may be read.
+
+        `thrusts` is as `integrator.integrate` takes it.
+        """
         start_s = et_s - self.ephemeris.start_et_s
         covered_s = len(self.ephemeris.series) * SPAN_S
         assert all(-1 <= at <= covered_s + 1 for at in (start_s, start_s + duration_s))
         ending, rows = integrator.integrate(
-            self.forces, srp_km_s2, start_s, states.ravel(), float(duration_s)
+            self.forces, srp_km_s2, start_s, states.ravel(), float(duration_s), thrusts
         )
         both = rows[:, 1:].reshape(len(rows), 2, len(states), 6)
         points = np.concatenate([both[:, 0], both[:, 1, :, 3:]], axis=2)

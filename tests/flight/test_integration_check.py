@@ -23,9 +23,9 @@ def command_on(grid, **changes):
     estimate = app.first_estimate()
     model = screen(flight.state, estimate).model
     command = app.expect(estimate, Command)
-    if flight.state.plan is None:
+    if flight.state.memory.plan is None:
         return command, None
-    starts, errors_km = flight.state.plan.plan.departures(), []
+    starts, errors_km = flight.state.memory.plan.plan.departures(), []
     for leg, ends in enumerate(model.propagate(starts)[:, :, -1, :3, STATE].swapaxes(0, 1)):
         arc = app.mission.truth.propagate(
             table.node_et_s[leg], starts[:, leg], table.grid_s[leg, -1], model.srp_km_s2

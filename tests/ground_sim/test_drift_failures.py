@@ -65,10 +65,12 @@ def test_an_impact_is_a_violation_and_the_survivors_are_judged_to_the_end(dumps,
 def test_a_drift_that_cannot_be_integrated_is_not_called_safe(endpoint, monkeypatch):
     integrate = integrator.integrate
 
-    def stalling(forces, srp_km_s2, start_s, states, duration_s):
+    def stalling(forces, srp_km_s2, start_s, states, duration_s, thrusts):
         if len(srp_km_s2) == 6 and duration_s > 1e5:  # the drifts of three vehicles
-            return integrator.STALLED, integrate(forces, srp_km_s2, start_s, states, 1e5)[1]
-        return integrate(forces, srp_km_s2, start_s, states, duration_s)
+            return integrator.STALLED, integrate(forces, srp_km_s2, start_s, states, 1e5, thrusts)[
+                1
+            ]
+        return integrate(forces, srp_km_s2, start_s, states, duration_s, thrusts)
 
     monkeypatch.setattr(integrator, "integrate", stalling)
     result = flown({}, endpoint)

@@ -135,7 +135,9 @@ def tracked_leg(spoil=lambda rows: rows, unknown_m_s=0.0):
     """The filter after a leg of `gateway`, its estimate, and the true states."""
     mission, arc, _ = first_leg()
     srp_km_s2, states = nominal_srp_km_s2(mission.scenario), mission.start_states.copy()
-    tracking = Tracking(mission, states, srp_km_s2, Noise(mission.scenario, 0, 0))
+    tracking = Tracking(
+        mission, mission.node_et_s[0], states, srp_km_s2, Noise(mission.scenario, 0, 0)
+    )
     states[1, 3] += unknown_m_s / 1e3
     arc = mission.truth.propagate(arc.start_et_s, states, 5e5, srp_km_s2)
     tracking.filter.add_measurements(spoil(tracking._instruments.measure(arc)))

@@ -68,7 +68,7 @@ def attempt_solution(
     """Verify a solver's plan, damped if it can be. `guess` is the plan before the estimate."""
     problem, plan, cause = solution.problem, solution.iterate.plan, _CAUSES[solution.termination]
     damped = None
-    if cause is Cause.NONE and not problem.path_constraints.prices:
+    if cause is Cause.NONE and not problem.path_constraints.prices and problem.held_offsets is None:
         damped = damped_first_burns(horizon, problem, plan, guess, estimate)
     attempt = _attempt(rung, problem, plan, damped or verify_first_burns(horizon, problem, plan))
     attempt = attempt._replace(
@@ -106,8 +106,8 @@ def _unconverged(attempt: Attempt, solution: Solution, tolerance: float) -> Atte
     if max_defect > tolerance:
         phrases.append(f"legs up to {max_defect:.3g} km or cm/s apart")
     phrases += [f"the margin of {name} {km:.3g} km short" for name, km in worst_km.items()]
-    largest_cm_s = np.array([max(map(norm, burns)) for burns in attempt.plan.burns_cm_s])
-    if (largest_cm_s > 0.99 * solution.problem.targets.max_burn_cm_s).any():
+    sizes_cm_s = np.array([list(map(norm, burns)) for burns in attempt.plan.burns_cm_s])
+    if (sizes_cm_s > 0.99 * solution.problem.targets.max_burn_cm_s).any():
         phrases.append("a burn at max_burn_m_s")
     return attempt._replace(
         detail=", with ".join(phrases),

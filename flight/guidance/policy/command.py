@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight.guidance.plan import CM_PER_M
+from flight.guidance.plan import CM_PER_M, norm
 from flight.guidance.policy.attempt import Attempt
 from flight.guidance.policy.planner import with_covariances
 from flight.guidance.problem.constraints.kind import SIGNS, PredictedExtremum
@@ -61,8 +61,12 @@ def command_for(
         solver=used.solver,
         solver_calls=horizon.solver_log.calls(),
     )
+    if horizon.finite_burns is not None:
+        durations_s = horizon.finite_burns.durations_s(command.burns_m_s[:, None] * CM_PER_M)
+        command = replace(command, durations_s=durations_s[:, 0])
     events = [event for name in given_up for event in _gave_up(used, name, violated[name])]
     events += _gave_up_margins(used, given_up, horizon.parameters.tolerance)
+    events += _capped_burns(horizon, command)
     events += [_attempt_failed(attempt) for attempt in attempts if attempt.detail]
     return with_events(command, events)
 
@@ -139,6 +143,22 @@ def _gave_up_margins(
             if priority not in given_up:
                 detail = f"gave up some margin on {constraints.describe(priority)}"
                 yield Event(kind=CommandEventKind.GAVE_UP_MARGIN, detail=detail, subject=priority)
+
+
+def _capped_burns(horizon: Horizon, command: Command) -> Iterator[Event]:
+    """Report each burn that is as long as it may be."""
+    if command.durations_s is None:
+        return
+    thrusters_m_s = horizon.parameters.by_vehicle("max_burn_m_s")
+    for vehicle, most_m_s in enumerate(horizon.max_burns_m_s[:, 0].tolist()):
+        if most_m_s < thrusters_m_s[vehicle] and norm(command.burns_m_s[vehicle]) > 0.99 * most_m_s:
+            duration_s = float(command.durations_s[vehicle])
+            yield Event(
+                kind=CommandEventKind.BURN_CAPPED,
+                detail=f"the burn of vehicle {vehicle} is capped at {duration_s:.0f} s",
+                vehicles=(vehicle,),
+                numbers={"duration_s": duration_s, "max_burn_m_s": most_m_s},
+            )
 
 
 def _attempt_failed(attempt: Attempt) -> Event:

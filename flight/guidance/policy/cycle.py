@@ -21,13 +21,16 @@ def guide(horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None)
     """Choose this node's burns. `previous` is the plan that the last cycle left."""
     parameters, leaders, led = horizon.parameters, {}, horizon
     usable = previous if previous and previous.index_in(horizon) is not None else None
+    first = (
+        parameters.damp_leaders or parameters.plans_least_burn or horizon.path_constraints.drifts
+    )
     for index, vehicle in enumerate(parameters.vehicles):
-        if vehicle.leads and (parameters.damp_leaders or horizon.path_constraints.drifts):
+        if vehicle.leads and first:
             own_plan = usable._replace(plan=usable.plan.only(index)) if usable else None
             leaders[index] = descend_ladder(horizon.alone(index), estimate.only(index), own_plan)
             led = led.with_first_burn_fixed(index, leaders[index].command.burns_m_s[0])
     if leaders and _leaders_break_drift_safety(led, estimate):
-        decision = descend_ladder(horizon.without_leaders(), estimate, previous)
+        decision = descend_ladder(horizon.led_by(()), estimate, previous)
         gave_way = Event(
             kind=CommandEventKind.LEADER_GAVE_WAY,
             detail="the leader gave way, for drift safety",

@@ -5,13 +5,28 @@ one revolution to the next, the gain that burns least is 1 − 1/λ², not 1. Wh
 no larger than the navigation error, and only burns that keep the first leg's margins are used.
 """
 
+import numpy as np
+
 from flight.guidance.plan import Plan, clipped
 from flight.guidance.policy.verification import Verification, verify_first_burns
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
+from interfaces.schema import Array
 
 SHARES = (1.0, 0.5)  # of what the gain would hold back, tried in this order
+
+
+def held_back_cm_s(horizon: Horizon, plan: Plan, expected: Plan, estimate: StateEstimate) -> Array:
+    """Return the part [vehicle, 3] of the plan's first burns that the gain would hold back."""
+    parameters = horizon.parameters
+    if parameters.feedback_gain == 1.0 or horizon.arrival is not None:
+        return np.zeros_like(plan.burns_cm_s[:, 0])
+    held_cm_s = (1.0 - parameters.feedback_gain) * (plan.burns_cm_s - expected.burns_cm_s)[:, 0]
+    for index, vehicle in enumerate(parameters.vehicles):
+        error_cm_s = estimate.velocity_error_cm_s(index)
+        held_cm_s[index] = 0.0 if vehicle.leads else clipped(held_cm_s[index], error_cm_s)
+    return held_cm_s
 
 
 def damped_first_burns(
@@ -22,13 +37,9 @@ def damped_first_burns(
     estimate: StateEstimate,
 ) -> Verification | None:
     """Return burns between the plan's and those `expected` before the estimate, if any are safe."""
-    parameters = horizon.parameters
-    if parameters.feedback_gain == 1.0 or horizon.arrival is not None:
+    parameters, held_cm_s = horizon.parameters, held_back_cm_s(horizon, plan, expected, estimate)
+    if not held_cm_s.any():
         return None
-    held_cm_s = (1.0 - parameters.feedback_gain) * (plan.burns_cm_s - expected.burns_cm_s)[:, 0]
-    for index, vehicle in enumerate(parameters.vehicles):
-        error_cm_s = estimate.velocity_error_cm_s(index)
-        held_cm_s[index] = 0.0 if vehicle.leads else clipped(held_cm_s[index], error_cm_s)
     for share in SHARES:
         burns_cm_s = plan.burns_cm_s.copy()
         burns_cm_s[:, 0] -= share * held_cm_s

@@ -40,6 +40,7 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
         known = min(len(previous.node_et_s) - shift, len(horizon.node_et_s))
         states[:, :known] = previous.plan.states[:, shift : shift + known]
         burns_cm_s[:, :known] = previous.plan.burns_cm_s[:, shift : shift + known]
+    failed = list(horizon.failed)
     states[:, 0] = estimates
     states[:, known:] += (states[:, known - 1] - reference.states[:, known - 1])[:, None]
     plan, last_leg = Plan(states, burns_cm_s), len(horizon.node_et_s) - 2
@@ -48,6 +49,7 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
         propagation = horizon.model.legs(last_leg, 1).propagate(plan.departures()[:, -1:])
         coast = propagation[:, 0, -1, :, STATE]
         states[:, -1] = np.where(np.isfinite(coast), coast, states[:, -1])
+    states[failed], burns_cm_s[failed] = reference.states[failed], 0.0
     return plan
 
 

@@ -22,6 +22,7 @@ def with_integration_check(command: Command, horizon: Horizon, used: Attempt) ->
     if horizon.fine_model is None or used.leg_ends_km is None:
         return command
     fine_ends_km = horizon.fine_model.propagate(used.plan.departures())[:, :, -1, :3, STATE]
+    fine_ends_km[list(horizon.failed)] = used.leg_ends_km[list(horizon.failed)]  # checked already
     errors_km = [norm(error_km) for error_km in (fine_ends_km - used.leg_ends_km).reshape(-1, 3)]
     errors_km = [km if math.isfinite(km) else _UNMEASURABLE_KM for km in errors_km]
     error_km, tolerance_km = max(errors_km), horizon.parameters.integration_tolerance_km

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.guidance.optimiser import scvx
 from flight.guidance.plan import Plan
 from flight.guidance.policy import priorities
 from flight.guidance.policy.attempt import Attempt, attempt_plan, attempt_solution
 from flight.guidance.policy.command import command_for
+from flight.guidance.policy.firing import with_least_burns
 from flight.guidance.policy.guess import DatedPlan, initial_plan, steered_back
 from flight.guidance.policy.integration_check import with_integration_check
-from flight.guidance.policy.planner import Solver, plan_horizon
-from flight.guidance.problem import least_energy
+from flight.guidance.policy.planner import SOLVERS, plan_horizon
 from flight.guidance.problem.constraints.range import Range
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.uncertainty.state_estimate import StateEstimate
@@ -23,7 +22,6 @@ from interfaces.messages import Cause, Command, Rung
 from interfaces.parameters import ContinuousForm
 from interfaces.schema import Array
 
-_SOLVERS: dict[Rung, Solver] = {Rung.SCVX: scvx.solve, Rung.QP: least_energy.solve}
 _DIP_SHARE = 0.08  # of the least range: more than a plan dips between samples
 
 
@@ -64,7 +62,9 @@ def _attempts(
     def solve_with(prices: dict[Priority, float]) -> Iterator[Attempt]:
         for rung in horizon.settings.rungs:
             posed = (_padded(horizon) if any(map(_dipped, tried)) else horizon).with_prices(prices)
-            solution = plan_horizon(posed, start, estimate, _SOLVERS[rung])
+            solution = plan_horizon(posed, start, estimate, SOLVERS[rung])
+            if parameters.plans_least_burn:
+                solution = with_least_burns(rung, posed, solution, guess, estimate)
             yield attempt_solution(rung, posed, solution, guess, estimate)
             del solution  # it is large, and would live through the next solve
             if tried[-1].cause is Cause.NONE:

@@ -8,6 +8,7 @@ from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser import scvx
 from flight.guidance.optimiser.scvx import Termination
 from flight.guidance.plan import Plan, pairs_of, subjects_of
+from flight.guidance.problem import least_energy
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Iterate
@@ -15,9 +16,11 @@ from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import limits
+from interfaces.messages import Rung
 from interfaces.schema import Array
 
 Solver = Callable[[GuidanceProblem, Plan, scvx.Settings], scvx.Result[Iterate]]
+SOLVERS: dict[Rung, Solver] = {Rung.SCVX: scvx.solve, Rung.QP: least_energy.solve}
 
 STALE_MARGIN = 1.1  # first burns that raise the variance by more than this are solved again
 
@@ -36,8 +39,10 @@ def plan_horizon(
     leaders = []
     for index, vehicle in enumerate(parameters.vehicles):
         if vehicle.leads:
-            start = guess.only(index)
-            leaders.append(_solve(horizon.alone(index), start, estimate.only(index), solver))
+            alone, start = horizon.alone(index), guess.only(index)
+            leaders.append(
+                solve_with_margins(alone, alone.problem(), start, estimate.only(index), solver)
+            )
             plan = leaders[-1].iterate.plan
             if parameters.damp_leaders and len(leaders) == 1:  # the others' guess moves with it
                 followers = [not other.leads for other in parameters.vehicles]
@@ -48,7 +53,7 @@ def plan_horizon(
             # Left free, its legs would part a little to suit the others, and rejoin only slowly.
             if parameters.damp_leaders and leaders[-1].termination is Termination.CONVERGED:
                 horizon = replace(horizon, pinned=(*horizon.pinned, index))
-    solutions = [*leaders, _solve(horizon, guess, estimate, solver)]
+    solutions = [*leaders, solve_with_margins(horizon, horizon.problem(), guess, estimate, solver)]
     terminations = [solution.termination for solution in solutions]
     failures = [ended for ended in terminations if ended is not Termination.CONVERGED]
     return solutions[-1]._replace(
@@ -89,9 +94,10 @@ def with_covariances(
     return replace(constraints, margins=margins)
 
 
-def _solve(horizon: Horizon, guess: Plan, estimate: StateEstimate, solver: Solver) -> Solution:
+def solve_with_margins(
+    horizon: Horizon, problem: GuidanceProblem, guess: Plan, estimate: StateEstimate, solver: Solver
+) -> Solution:
     """Solve one problem, and again if its first burns call for wider margins than it had."""
-    problem = horizon.problem()
     has_margins = horizon.parameters.margin_sigmas > 0.0 and problem.path_constraints.constraints
     defect_history: list[float] = []
     for passes in range(1, limits.MARGIN_PASSES + 1):

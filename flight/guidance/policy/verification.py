@@ -33,22 +33,26 @@ class Verification(NamedTuple):
 
 def verify_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Verification:
     parameters = horizon.parameters
-    least_m_s, most_m_s = map(parameters.by_vehicle, ("min_burn_m_s", "max_burn_m_s"))
+    least_m_s, most_m_s = parameters.by_vehicle("min_burn_m_s"), horizon.max_burns_m_s[:, 0]
     burns_m_s = np.array(list(map(clipped, plan.burns_cm_s[:, 0] / CM_PER_M, most_m_s)))
     # A burn that the solver cannot tell from zero would only add execution error.
     burns_m_s[[norm(burn) < parameters.tolerance for burn in plan.burns_cm_s[:, 0]]] = 0.0
+    burns_m_s[most_m_s < least_m_s] = 0.0  # there is no time for even the least burn
     given = horizon.fixed[:, 0]
     burns_m_s[given] = horizon.fixed_burns_m_s[given, 0]
     for vehicle in np.flatnonzero(~given).tolist():
         if 0.0 < norm(burns_m_s[vehicle]) < least_m_s[vehicle]:
-            burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
+            if problem.targets.least_burn_cm_s[vehicle]:  # the solve chose to fire
+                burns_m_s = _raised(burns_m_s, vehicle, least_m_s[vehicle])
+            else:
+                burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
     predicted = predict_first_leg(problem, plan, burns_m_s)
     ends_km = predicted.propagation[:, 0, -1, :3, STATE]
-    misses_km = [norm(miss_km) for miss_km in ends_km - plan.states[:, 1, :3]]
+    misses_km = [norm(miss_km) for miss_km in (ends_km - plan.states[:, 1, :3])[horizon.live]]
     if not (all(map(math.isfinite, misses_km)) and np.isfinite(predicted.drifts).all()):
         return Verification(burns_m_s, predicted, {Priority.KEEP_OUT: math.inf}, math.inf)
     violations = _violations(parameters, problem.path_constraints.untightened(), predicted)
-    return Verification(burns_m_s, predicted, violations, max(misses_km))
+    return Verification(burns_m_s, predicted, violations, max(misses_km, default=0.0))
 
 
 def predict_first_leg(
@@ -74,13 +78,18 @@ def _violations(
     return violations
 
 
+def _raised(burns_m_s: Array, vehicle: int, min_burn_m_s: float) -> Array:
+    raised = burns_m_s.copy()
+    raised[vehicle] *= (1.0 + 1e-12) * min_burn_m_s / norm(burns_m_s[vehicle])
+    return raised
+
+
 def _drop_or_raise(
     problem: GuidanceProblem, plan: Plan, burns_m_s: Array, vehicle: int, min_burn_m_s: float
 ) -> Array:
     """A burn too small to fire is dropped, unless the smallest that fires keeps more margin."""
-    dropped, raised = burns_m_s.copy(), burns_m_s.copy()
+    dropped, raised = burns_m_s.copy(), _raised(burns_m_s, vehicle, min_burn_m_s)
     dropped[vehicle] = 0.0
-    raised[vehicle] *= (1.0 + 1e-12) * min_burn_m_s / norm(burns_m_s[vehicle])
 
     def violation(burns_m_s: Array) -> float:
         return problem.path_constraints.hard_violation(predict_first_leg(problem, plan, burns_m_s))

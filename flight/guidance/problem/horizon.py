@@ -1,13 +1,16 @@
 """One cycle's share of the tables, and the guidance problem that it poses."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.model import Model
+from flight.guidance.finite_burns import FiniteBurns
 from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
@@ -40,6 +43,9 @@ class Horizon:
     terminal_shape: Array | None
     terminal_price_m_s: float
     path_constraints: PathConstraints
+    finite_burns: FiniteBurns | None
+    lead_s: float = math.inf  # from the estimate to the first node
+    failed: tuple[int, ...] = ()  # vehicles that only coast, along their `reference`
     pinned: tuple[int, ...] = ()  # leaders whose plans are settled
     known_burns: int = 1  # nodes whose corrections are in the plan already
     fine_model: Model | None = None  # with every step halved, to measure the integration error
@@ -82,7 +88,21 @@ class Horizon:
             PathConstraints.of(
                 parameters, model, baseline.node_et_s[span], settings.peak_neighbours
             ),
+            FiniteBurns.of(parameters, model, reference.states),
         )
+
+    @property
+    def live(self) -> list[int]:
+        return [vehicle for vehicle in range(len(self.fixed)) if vehicle not in self.failed]
+
+    @cached_property
+    def max_burns_m_s(self) -> Array:
+        """The greatest burns [vehicle, node]: the thrusters', or less for want of time."""
+        most_m_s = self.parameters.by_vehicle("max_burn_m_s")[:, None] * np.ones(self.fixed.shape)
+        if self.finite_burns is None:
+            return most_m_s
+        in_time_cm_s = self.finite_burns.max_burns_cm_s(self.node_et_s, self.lead_s)
+        return np.minimum(most_m_s, in_time_cm_s / CM_PER_M)
 
     def alone(self, vehicle: int) -> "Horizon":
         """Return the horizon of one vehicle that takes no notice of the others."""
@@ -99,12 +119,15 @@ class Horizon:
             fixed=self.fixed[[vehicle]],
             fixed_burns_m_s=self.fixed_burns_m_s[[vehicle]],
             arrival=None,
+            finite_burns=self.finite_burns and self.finite_burns.only(vehicle),
+            failed=(),
             pinned=(),
             path_constraints=replace(constraints, prices=prices),
         )
 
-    def without_leaders(self) -> "Horizon":
-        vehicles = tuple(replace(vehicle, leads=False) for vehicle in self.parameters.vehicles)
+    def led_by(self, leaders: tuple[int, ...]) -> "Horizon":
+        listed = enumerate(self.parameters.vehicles)
+        vehicles = tuple(replace(vehicle, leads=index in leaders) for index, vehicle in listed)
         return replace(self, parameters=replace(self.parameters, vehicles=vehicles))
 
     def with_prices(self, prices: Mapping[Priority, float]) -> "Horizon":
@@ -129,6 +152,7 @@ class Horizon:
             parameters,
             self.reference,
             self.fixed,
+            self.live,
             self.arrival,
             self.terminal_shape,
             self.terminal_price_m_s,
@@ -142,9 +166,9 @@ class Horizon:
             balls,
             common,
             self.fixed,
-            np.isin(range(len(self.fixed)), self.pinned),
+            np.isin(range(len(self.fixed)), self.pinned + self.failed),
             self.fixed_burns_m_s * CM_PER_M,
-            parameters.by_vehicle("max_burn_m_s") * CM_PER_M,
+            self.max_burns_m_s * CM_PER_M,
             corrections_cm_s,
         )
         return GuidanceProblem(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flight.guidance.optimiser import osqp_solver
-from flight.guidance.optimiser.cone_program import SolverStatus
+from flight.guidance.optimiser.cone_program import ConeSolution, SolverStatus
 from flight.guidance.optimiser.scvx import Result, Settings, Termination
 from flight.guidance.plan import Plan
 from flight.guidance.problem.forms.integral import Integral
@@ -24,9 +24,9 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
     for iteration in range(limits.QP_ITERATIONS):
         proximal_weight = max(iteration - 1, 0) * float(iteration)  # damps a swing between plans
         about = problem.linearise(point)
-        subproblem = Subproblem.least_energy(about, problem.targets, proximal_weight)
-        solution = osqp_solver.solve(subproblem.program, problem.settings.osqp_iterations)
-        status, x = problem.solver_log.record(SolverName.OSQP, solution)
+        targets = problem.targets.aimed_along(point.plan.burns_cm_s[:, 0])
+        subproblem = Subproblem.least_energy(about, targets, proximal_weight)
+        status, x = solve_subproblem(problem, subproblem)
         if status is SolverStatus.INFEASIBLE:
             return Result(Termination.INFEASIBLE, point, values, defect_history)
         if status is not SolverStatus.SOLVED:
@@ -38,3 +38,8 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
     needs_slack = subproblem.hard_slack_km(x) > PAD_KM
     termination = Termination.INFEASIBLE if needs_slack else Termination.ITERATION_CAP
     return Result(termination, point, values, defect_history)
+
+
+def solve_subproblem(problem: GuidanceProblem, subproblem: Subproblem) -> ConeSolution:
+    solution = osqp_solver.solve(subproblem.program, problem.settings.osqp_iterations)
+    return problem.solver_log.record(SolverName.OSQP, solution)

@@ -28,7 +28,7 @@ from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.margins import Margins
 from interfaces import limits
-from interfaces.constraints import Priority
+from interfaces.constraints import Constraint, Priority
 from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
@@ -76,9 +76,13 @@ class PathConstraints:
         node_et_s: Array,
         peak_neighbours: int = 0,
         drift_legs: int = limits.DRIFT_LEGS,
+        by_kind: dict[type[PathConstraint], list[Constraint]] | None = None,
     ) -> "PathConstraints":
-        """Return the constraints of a horizon, with no covariances yet in their margins."""
-        by_kind = records_by_kind(parameters)
+        """Return the constraints of a horizon, with no covariances yet in their margins.
+
+        They are the table's records, unless `by_kind` gives others.
+        """
+        by_kind = records_by_kind(parameters) if by_kind is None else by_kind
         durations_s = [
             (record.settings or {})["duration_s"]
             for kind, records in by_kind.items()

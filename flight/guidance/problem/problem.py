@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import Targets
 from interfaces.parameters import ConeSolver
+from interfaces.schema import Array
 
 WIDE_RADIUS = 20.0
 # A step seldom moves a constraint value by more than these, for the length of the step before it.
@@ -33,6 +34,18 @@ class GuidanceProblem:
     settings: SolverSettings
     solver_log: SolverLog
     cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
+    held_offsets: Array | None = None  # [vehicle, 6] in km and cm/s: see `holding_back`
+
+    def holding_back(self, held_cm_s: Array, point: Iterate) -> tuple["GuidanceProblem", Iterate]:
+        """Return the problem, and a point of it, as if these burns [vehicle, 3] were made unpaid.
+
+        That is how it damps. Only its later legs assume them, so the first keeps its true margins.
+        """
+        by_axis = point.transitions[:, 0, :, 3:] * held_cm_s[:, None]
+        offsets = by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2]
+        defects = point.defects.copy()
+        defects[:, 0] -= offsets
+        return replace(self, held_offsets=offsets), point._replace(defects=defects)
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
         if self.cached is not None and self.cached[0] is plan:
@@ -43,6 +56,8 @@ class GuidanceProblem:
         """Propagate a plan, and return it with its cost, defects and path inequalities."""
         predicted = self.predict(plan)
         transitions, defects = stms_and_defects(plan.states, predicted.propagation)
+        if self.held_offsets is not None:
+            defects[:, 0] -= self.held_offsets
         transitions[self.targets.pinned] = defects[self.targets.pinned] = 0.0
         path_values = self.path_constraints.values(predicted)
         inequalities, soft_cm_s = self.path_constraints.inequalities(path_values)
@@ -64,14 +79,21 @@ class GuidanceProblem:
         """Solve the subproblem: by quick tries first, and then by Clarabel with its safeguards."""
         screening_km = _LEAST_SCREENING_KM + _SCREENING_KM_PER_STEP * last_length
         about = self.linearise(point, screening_km if self.settings.screens_by_step else math.inf)
+        targets = self.targets.aimed_along(point.plan.burns_cm_s[:, 0])
         for safeguarded, stated_radius in self._tries(radius, last_length):
-            subproblem = Subproblem.least_fuel(about, self.targets, penalty, stated_radius)
+            subproblem = Subproblem.least_fuel(about, targets, penalty, stated_radius)
             status, x = self._solve(subproblem.program, safeguarded=safeguarded)
             if status is SolverStatus.SOLVED:
                 step = subproblem.step(x, penalty.inequality_multipliers.size)
                 if stated_radius == radius or step.length <= radius:
                     return step
         return None
+
+    def solve_subproblem(self, program: ConeProgram) -> ConeSolution:
+        """Solve by a quick try, or else by Clarabel with its safeguards."""
+        quick = self._solve(program, safeguarded=False)
+        is_solved = quick.status is SolverStatus.SOLVED
+        return quick if is_solved else self._solve(program, safeguarded=True)
 
     def _solve(self, program: ConeProgram, *, safeguarded: bool) -> ConeSolution:
         iterations = self.settings.cone_iterations

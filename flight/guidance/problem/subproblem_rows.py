@@ -30,6 +30,8 @@ from interfaces.schema import Array
 from interfaces.support.compiled import inner_kernel, kernel
 
 ProgramRows = tuple[Integers, Integers, Array, Array, int, int, Integers]
+_LEAST_SPAN = 1.001  # of the greatest burn over the least: an interior-point method needs some
+_TURNING_ROOM = 2.0  # least burns; OSQP's box, 1/√3 of it a side, then holds one in any direction
 
 
 def write_rows(
@@ -62,6 +64,7 @@ def _write(
         equalities = writer.counts[ROWS]
 
         _path_constraints(writer, layout, rows, burns_cm_s)
+        _firing_limits(writer, layout, targets)
         if least_fuel:
             _limits_on_norms(writer, layout, targets)
             _phase_bounds(writer, layout, targets, phase_offsets, burns_cm_s)
@@ -128,12 +131,35 @@ def _path_constraints(writer: Writer, layout: Layout, rows: Rows, burns_cm_s: Ar
 
 
 @inner_kernel
+def _firing_limits(writer: Writer, layout: Layout, targets: Targets) -> None:
+    """The least burn ≤ axis · u ≤ the greatest, for a first burn that must fire."""
+    for vehicle in range(layout.vehicles):
+        least = targets.least_burn_cm_s[vehicle]
+        if least == 0.0:
+            continue
+        most = max(targets.max_burn_cm_s[vehicle, 0], _LEAST_SPAN * least)
+        for sign in (-1.0, 1.0):
+            for i in range(3):
+                column = burn_column(layout, vehicle, 0) + i
+                put(writer, column, sign * targets.firing_axes[vehicle, i])
+            end_row(writer, most if sign > 0.0 else -least)
+
+
+@inner_kernel
+def _cone_radius_cm_s(targets: Targets, vehicle: int, node: int) -> float:
+    """Return the greatest burn; or more, so that one that `_firing_limits` holds can turn."""
+    room_cm_s = _TURNING_ROOM * targets.least_burn_cm_s[vehicle] if node == 0 else 0.0
+    return max(targets.max_burn_cm_s[vehicle, node], room_cm_s)
+
+
+@inner_kernel
 def _limits_on_norms(writer: Writer, layout: Layout, targets: Targets) -> None:
     """t ≤ ‖the greatest burn, c‖."""
     for vehicle, node in np.ndindex(targets.fixed.shape):
         if not targets.fixed[vehicle, node]:
             put(writer, layout.t + vehicle * layout.nodes + node, 1.0)
-            most, c = targets.max_burn_cm_s[vehicle], targets.corrections_cm_s[vehicle, node]
+            most = _cone_radius_cm_s(targets, vehicle, node)
+            c = targets.corrections_cm_s[vehicle, node]
             end_row(writer, math.sqrt(most * most + c * c))
 
 
@@ -145,7 +171,8 @@ def _phase_bounds(
     for bound in range(values.size):
         node, column = int(targets.phases[bound, 0]), layout.p + bound
         for sign in (1.0, -1.0):
-            burn_term = _put_mean(writer, layout, node, targets.phases[bound, 3:], sign, burns_cm_s)
+            gradient = targets.phases[bound, 3:]
+            burn_term = _put_mean(writer, layout, targets, node, gradient, sign, burns_cm_s)
             put(writer, column, -1.0)
             end_row(writer, targets.phases[bound, 2] - sign * values[bound] + burn_term)
         put(writer, column, -1.0)
@@ -173,7 +200,7 @@ def _burn_cones(writer: Writer, layout: Layout, targets: Targets, least_fuel: bo
         begin_cone(writer)
         if least_fuel:
             put(writer, layout.t + vehicle * layout.nodes + node, -1.0)
-        end_row(writer, 0.0 if least_fuel else targets.max_burn_cm_s[vehicle])
+        end_row(writer, 0.0 if least_fuel else _cone_radius_cm_s(targets, vehicle, node))
         for i in range(3):
             put(writer, burn_column(layout, vehicle, node) + i, -1.0)
             end_row(writer, 0.0)
@@ -216,17 +243,24 @@ def _ellipsoid(
     end_row(writer, 0.0 if layout.p > layout.s else 1.0)
     last, shape = layout.nodes - 1, targets.mean_shape
     for row in range(offset.size):
-        end_row(writer, offset[row] + _put_mean(writer, layout, last, shape[row], -1.0, burns_cm_s))
+        burn_term = _put_mean(writer, layout, targets, last, shape[row], -1.0, burns_cm_s)
+        end_row(writer, offset[row] + burn_term)
     end_cone(writer)
 
 
 @inner_kernel
 def _put_mean(
-    writer: Writer, layout: Layout, node: int, gradient: Array, sign: float, burns_cm_s: Array
+    writer: Writer,
+    layout: Layout,
+    targets: Targets,
+    node: int,
+    gradient: Array,
+    sign: float,
+    burns_cm_s: Array,
 ) -> float:
     """Write ±gradient · (mean change of the states after a burn), and return its share of b."""
-    burn_term, count = 0.0, layout.vehicles
-    for vehicle in range(count):
+    burn_term, count = 0.0, len(targets.mean_members)
+    for vehicle in targets.mean_members:
         burn_term += put_departure(
             writer, layout, vehicle, node, gradient, burns_cm_s, sign * count
         )

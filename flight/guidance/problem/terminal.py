@@ -14,6 +14,7 @@ def terminal_sets(
     parameters: ParameterTable,
     reference: Plan,
     fixed: NDArray[np.bool_],
+    live: list[int],
     arrival: Arrival | None,
     shape: Array | None,
     price_m_s: float,
@@ -23,6 +24,7 @@ def terminal_sets(
 
     With one, the balls are on its offset from one other vehicle's, and the shape holds their mean.
     If a vehicle cannot steer, as a leader whose burns are fixed, the others keep to that one.
+    Only the `live` vehicles, those that have not failed, have a part in any of it.
     """
     last = fixed.shape[1] - 1
     departures = reference.states * SCALE
@@ -30,12 +32,16 @@ def terminal_sets(
     ends = departures[:, last]
     steers = [not all(burns) for burns in fixed[:, :last].tolist()]
     anchor, common = NO_VEHICLE, NO_COMMON_MOTION
-    if shape is not None:
-        anchor = steers.index(False) if False in steers else 0
-        if all(steers):
-            centres = np.cumsum(departures, axis=0)[-1] / len(ends)  # summed in a fixed order
+    if shape is not None and live:
+        anchor = next((vehicle for vehicle in live if not steers[vehicle]), live[0])
+        if steers[anchor]:
+            centres = np.cumsum(departures[live], axis=0)[-1] / len(live)  # summed in a fixed order
             common = CommonMotion(
-                centres, shape / SCALE, CM_PER_M * price_m_s, _phase_rows(phase_bounds)
+                np.array(live),
+                centres,
+                shape / SCALE,
+                CM_PER_M * price_m_s,
+                _phase_rows(phase_bounds),
             )
         ends = ends - ends[anchor]
     balls, speed_cm_s = [], parameters.terminal_velocity_m_s * CM_PER_M

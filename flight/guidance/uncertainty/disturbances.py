@@ -7,6 +7,7 @@ import numpy as np
 
 from flight.dynamics.drifts import Drifts
 from flight.dynamics.propagation import STATE
+from flight.guidance.finite_burns import FiniteBurns
 from flight.guidance.plan import CM_PER_KM
 from interfaces import limits
 from interfaces.parameters import ParameterTable
@@ -27,9 +28,15 @@ class Disturbances(NamedTuple):
     kicks: Array
     gm_moon_km3_s2: float
     leg_points: int = limits.MAX_STEPS_PER_LEG + 1  # among which a kick's anomaly is sought
+    finite_burns: FiniteBurns | None = None
 
     @classmethod
-    def of(cls, parameters: ParameterTable, kicks: tuple[Kick, ...]) -> "Disturbances":
+    def of(
+        cls,
+        parameters: ParameterTable,
+        kicks: tuple[Kick, ...],
+        finite_burns: FiniteBurns | None = None,
+    ) -> "Disturbances":
         gates_sigmas = (
             parameters.by_vehicle("burn_relative_sigma"),
             parameters.by_vehicle("burn_absolute_sigma_m_s") / 1e3,
@@ -45,6 +52,7 @@ class Disturbances(NamedTuple):
             parameters.by_vehicle("kick_sigma_m_s") / 1e3,
             np.array(rows, float).reshape(-1, 5),
             parameters.gm_moon_km3_s2,
+            finite_burns=finite_burns,
         )
 
     def only(self, vehicle: int) -> "Disturbances":
@@ -52,6 +60,7 @@ class Disturbances(NamedTuple):
             gates_sigmas=self.gates_sigmas[[vehicle]],
             unmodelled_km_s2=self.unmodelled_km_s2[[vehicle]],
             kick_sigmas=self.kick_sigmas[[vehicle]],
+            finite_burns=self.finite_burns and self.finite_burns.only(vehicle),
         )
 
     def on_drifts(self, drifts: Drifts) -> "Disturbances":
@@ -72,8 +81,15 @@ class Disturbances(NamedTuple):
         )
 
     def execution_covariances(self, burns_cm_s: Array) -> Array:
-        """Return the state covariance [vehicle, node, 6, 6] of each burn's Gates error."""
-        return _gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas)
+        """Return the state covariance [vehicle, node, 6, 6] of each burn's error.
+
+        That is the Gates error, and for a finite burn the error of taking it for an impulse.
+        """
+        covariances = _gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas)
+        if self.finite_burns is not None:
+            variances_km2_s2 = self.finite_burns.error_variances_km2_s2(burns_cm_s)
+            covariances[..., 3:, 3:] += variances_km2_s2[..., None, None] * np.eye(3)
+        return covariances
 
     def coast_covariances(self, propagation: Array, grid_s: Array) -> Array:
         """Return the covariance [vehicle, leg, grid point, 6, 6] of the disturbances so far.
@@ -82,7 +98,10 @@ class Disturbances(NamedTuple):
         """
         if not (self.unmodelled_km_s2.any() or self.kick_sigmas.any()):
             return NO_COASTS
-        return _coasts(propagation, grid_s, *self[1:])
+        sizes = self.unmodelled_km_s2, self.kick_sigmas
+        return _coasts(
+            propagation, grid_s, *sizes, self.kicks, self.gm_moon_km3_s2, self.leg_points
+        )
 
 
 @kernel

@@ -5,7 +5,7 @@ gate is an outlier, and is rejected, unless there is a reason to doubt the predi
 it looks like a large upset or a faulty burn, the ground confirms it, or the last one failed too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ import numpy as np
 from flight.dynamics.propagation import STATE
 from flight.guidance.covariance import measurement_update, time_update
 from flight.guidance.plan import CM_PER_M
+from flight.guidance.uncertainty.carrying import Carrier
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.features import Feature
-from interfaces.messages import Blend, CommandEventKind, Estimate, Event
+from interfaces.messages import CommandEventKind, Event
 from interfaces.schema import Array, Spec
 
 GATE = 27.9  # χ² of six degrees of freedom passes it once in 10,000 times
@@ -40,27 +41,48 @@ class Prediction:
         tuple[int, ...],
         Spec("Vehicles whose last estimate failed the gate", feature=Feature.FILTER),
     ] = ()
+    unknown: Annotated[
+        tuple[int, ...],
+        Spec("Failed vehicles that could not be predicted", feature=Feature.OPERATIONS),
+    ] = ()
+
+    def carried(self, carrier: Carrier, et_s: float) -> "Prediction | None":
+        """Return the prediction for its node's new epoch, or None if there is none."""
+        moved = carrier.carry(self.states, self.et_s, et_s)
+        covariances = moved.covariances(self.covariances) + moved.disturbances
+        if not (np.isfinite(moved.states).all() and np.isfinite(covariances).all()):
+            return None
+        effects = self.burn_effects
+        if effects is not None:
+            effects = np.cumsum(moved.transitions * effects[:, None], axis=2)[..., -1]
+        return replace(
+            self, et_s=et_s, states=moved.states, covariances=covariances, burn_effects=effects
+        )
 
 
 class Update(NamedTuple):
     """The result of one measurement update of all vehicles."""
 
     estimate: StateEstimate
-    blend: Blend
+    restarted: tuple[int, ...]  # vehicles whose prediction was dropped
     gated: tuple[int, ...]  # vehicles that failed the gate, whether rejected or restarted
     events: list[Event]  # one for each rejected estimate
 
 
-def update(estimate: StateEstimate, prediction: Prediction | None, request: Estimate) -> Update:
+def update(
+    estimate: StateEstimate, prediction: Prediction | None, node_et_s: float, *, confirmed: bool
+) -> Update:
     """Blend the estimate with the prediction. After a missed node, every vehicle starts afresh."""
     count = len(estimate.states)
     if prediction is None:
-        return _unfiltered(estimate, restarted=())
-    if abs(prediction.et_s - request.et_s) > _SAME_EPOCH_S or len(prediction.states) != count:
-        return _unfiltered(estimate, restarted=tuple(range(count)))
+        return Update(estimate, (), (), [])
+    if abs(prediction.et_s - node_et_s) > _SAME_EPOCH_S or len(prediction.states) != count:
+        return Update(estimate, tuple(range(count)), (), [])
     states, covariances = estimate.states.copy(), estimate.covariances.copy()
     restarted, gated, events = [], [], []
     for vehicle in range(count):
+        if vehicle in prediction.unknown:
+            continue
         predicted, prior = prediction.states[vehicle], prediction.covariances[vehicle]
         innovation, measured = states[vehicle] - predicted, estimate.covariances[vehicle]
         correction, covariance, chi_square = measurement_update(prior, measured, innovation)
@@ -74,7 +96,7 @@ def update(estimate: StateEstimate, prediction: Prediction | None, request: Esti
         if (
             (may_be_real and in_velocity > _BEYOND_MARGINS)
             or _is_burn_fault(prediction, vehicle, measured, innovation)
-            or request.confirmed
+            or confirmed
             or vehicle in prediction.gated
         ):
             restarted.append(vehicle)
@@ -83,17 +105,15 @@ def update(estimate: StateEstimate, prediction: Prediction | None, request: Esti
             widening = np.outer(innovation, innovation) / (GATE if may_be_real else chi_square)
             states[vehicle], covariances[vehicle] = predicted, prior + widening
             events.append(_rejection(vehicle, chi_square))
-    blend = Blend(states=states, covariances=covariances, restarted=tuple(restarted))
-    return Update(
-        estimate._replace(states=states, covariances=covariances), blend, tuple(gated), events
-    )
+    blended = estimate._replace(states=states, covariances=covariances)
+    return Update(blended, tuple(restarted), tuple(gated), events)
 
 
 def predict(
-    last: Update, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
+    estimate: StateEstimate, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
 ) -> Prediction | None:
     """Return the prediction for `et_s`, the end of the leg that these burns [vehicle, 3] start."""
-    estimate, disturbances = last.estimate, last.estimate.disturbances
+    disturbances = estimate.disturbances
     assert estimate.process_variances is not None
     executions = disturbances.execution_covariances(CM_PER_M * burns_m_s[:, None])[:, 0]
     executions[~burns_m_s.any(axis=1)] = 0.0
@@ -110,13 +130,7 @@ def predict(
         states=ends[:, :, STATE].copy(),
         covariances=covariances,
         burn_effects=by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2],
-        gated=last.gated,
     )
-
-
-def _unfiltered(estimate: StateEstimate, restarted: tuple[int, ...]) -> Update:
-    blend = Blend(states=estimate.states, covariances=estimate.covariances, restarted=restarted)
-    return Update(estimate, blend, (), [])
 
 
 def _is_burn_fault(

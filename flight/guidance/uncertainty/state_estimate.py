@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from flight.dynamics.drifts import Drifts, track_pairs
 from flight.dynamics.samples import sample_times_s
 from flight.guidance.covariance import measurement_update, time_update
+from flight.guidance.finite_burns import FiniteBurns
 from flight.guidance.plan import CM_PER_KM, pairs_of
 from flight.guidance.uncertainty import dispersion
+from flight.guidance.uncertainty.carrying import block_diagonal
 from flight.guidance.uncertainty.disturbances import Disturbances
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
@@ -37,6 +39,7 @@ class StateEstimate(NamedTuple):
         states: Array,
         covariances: Array,
         joint: Array | None = None,
+        finite_burns: FiniteBurns | None = None,
     ) -> "StateEstimate":
         later, are_joint, process_variances = covariances.copy(), joint is not None, None
         for index, vehicle in enumerate(parameters.vehicles):
@@ -44,7 +47,7 @@ class StateEstimate(NamedTuple):
                 later[index], are_joint = np.diag(_variances(*vehicle.later_sigmas)), False
         if (noise := parameters.filter) is not None:
             process_variances = _variances(noise.position_km, noise.velocity_m_s / 1e3)
-        disturbances = Disturbances.of(parameters, kicks)
+        disturbances = Disturbances.of(parameters, kicks, finite_burns)
         return cls(states, covariances, joint, later, are_joint, process_variances, disturbances)
 
     def only(self, vehicle: int) -> "StateEstimate":
@@ -55,6 +58,14 @@ class StateEstimate(NamedTuple):
             later_covariances=self.later_covariances[[vehicle]],
             later_are_joint=False,
             disturbances=self.disturbances.only(vehicle),
+        )
+
+    def with_disturbances(self, covariances: Array) -> "StateEstimate":
+        """Add what has disturbed the vehicles [vehicle, 6, 6] since they were last observed."""
+        return self._replace(
+            covariances=self.covariances + covariances,
+            joint=None if self.joint is None else self.joint + block_diagonal(covariances),
+            later_covariances=self.later_covariances + covariances,
         )
 
     def velocity_error_cm_s(self, vehicle: int) -> float:
@@ -99,7 +110,10 @@ class StateEstimate(NamedTuple):
             propagation, grid_s, starts + executions, coasts, subjects
         )
         self._add_joint(covariances, propagation, grid_s, subjects)
-        dispersion.add_arrival_errors(covariances, sample_times_s(grid_s), recovery_s)
+        times_s = sample_times_s(grid_s)
+        dispersion.add_arrival_errors(covariances, times_s, recovery_s)
+        if (finite_burns := self.disturbances.finite_burns) is not None:
+            finite_burns.add_path_offsets(covariances, times_s, burns_cm_s, subjects)
         return covariances
 
     def drift_covariances_km2(

@@ -29,9 +29,10 @@ _TOTALS = {  # a key of a sample's summary, and that of its sum
     "orbit_lost": "orbit_lost_samples",
     "orbit_strayed": "orbit_strayed_samples",
     "navigation_diverged": "navigation_diverged_samples",
+    "live_violated": "live_violated_samples",
     "converged_cycles": "converged_solves",
     "infeasible_cycles": "infeasible_solves",
-    **{name: name for name in ("outage_cycles", *SOLVER_KEYS, "rejected_outliers")},
+    **{name: name for name in ("outage_cycles", *SOLVER_KEYS, "rejected_outliers", "burn_count")},
 }
 
 
@@ -50,6 +51,8 @@ class Statistics:
             "max_baseline_distance_km": Side.UPPER,
             "max_phase_error_s": Side.UPPER,
             "max_integration_error_km": Side.UPPER,
+            "longest_burn_s": Side.UPPER,
+            "failed_min_range_km": Side.LOWER,
             **_sides_by_key(pairs),
             "arrival_miss_km": Side.UPPER,
         }

@@ -13,6 +13,8 @@ NAMES = (
     "schedules",
     "navigation",
     "safety",
+    "burns",
+    "failures",
     "check",
     "reports",
     "propagation",

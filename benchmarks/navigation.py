@@ -31,7 +31,7 @@ def _filter() -> dict[str, str]:
     for frame in record(_SAMPLES, name="filtered").requests:
         request, before = codec.read_request(codec.unseal(frame)), app.state
         app.answer(frame)
-        if isinstance(request, Estimate) and before.prediction is not None:
+        if isinstance(request, Estimate) and before.memory.prediction is not None:
             parameters = next(iter(before.tables.contents.values()))
             plain = before.tables.with_loaded(codec.pack_table(replace(parameters, filter=None)))
             command = handlers.estimate(before, request)[1]

@@ -50,8 +50,8 @@ def measure() -> dict[str, str]:
 
 
 def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
-    horizon = screen(before, estimate)
-    guess = initial_plan(horizon, estimate.states, before.plan)
+    horizon = screen(before.tables, estimate, before.memory.expectation).horizon
+    guess = initial_plan(horizon, estimate.states, before.memory.plan)
     model: Any = ScipyModel(horizon.node_et_s, horizon.model.grid_s, horizon.model.srp_km_s2)
     started = time.perf_counter()
     replace(model, grid_s=model.grid_s[:, [0, -1]]).propagate(guess.departures())  # no dense output
@@ -63,11 +63,11 @@ def _race(before: State, estimate: Estimate, after: State) -> tuple[float, ...]:
         lambda problem, start, settings: scvx.solve(CvxpyProblem(problem), start, settings),
     )
     solved = time.perf_counter()
-    assert after.command is not None and after.plan is not None
+    assert after.command is not None and after.memory.plan is not None
     if theirs.termination is not scvx.Termination.CONVERGED or after.command.status != "converged":
         raise SystemExit("a solve did not converge, so the two cannot be compared")
     ours_cm_s, theirs_cm_s = map(
-        theirs.problem.targets.cost_cm_s, (after.plan.plan, theirs.iterate.plan)
+        theirs.problem.targets.cost_cm_s, (after.memory.plan.plan, theirs.iterate.plan)
     )
     apart = abs(theirs_cm_s - ours_cm_s)
     return after.command.solve_ms, 1e3 * (solved - linearised), 1e3 * (linearised - started), apart

@@ -23,7 +23,7 @@ _NEVER_COMPARED = {"solve_ms", "detail"}
 _DIAGNOSTICS = {"events", "extrema", "solver", "solver_calls", "integration_error_km"}
 # Fields that depend on the method. The filter's states and covariances follow the earlier burns.
 _ONLY_EXACTLY = _DIAGNOSTICS | {
-    "iterations", "defects", "forecasts", "rung", "cause", "states", "covariances",
+    "iterations", "defects", "forecasts", "rung", "cause", "states", "covariances", "durations_s",
 }  # fmt: skip
 
 

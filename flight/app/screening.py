@@ -20,7 +20,7 @@ from interfaces.support.compiled import kernel
 AXES = ("x", "y", "z", "vx", "vy", "vz")
 MAX_OFFSET = np.array([2e4] * 3 + [0.5] * 3)  # km and km/s: from the reference, and for a σ
 JUMP_SIGMAS = 6.0
-_LOST_GAIN = 1e12  # in an STM: a coast with a larger entry, or with NaN, went through the Moon
+_HUGE = 1e12
 _ROUNDING = 1e-6  # of a correlation: a covariance may have passed through single precision
 
 
@@ -74,7 +74,7 @@ def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Exp
     uncertainty = JUMP_SIGMAS * _sigmas(estimate)
     uncertainty[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
     leeway = (np.abs(ends[:, :, :STATE]) * uncertainty[:, None]).sum(axis=2)
-    leeway[list(horizon.failed)] = 2.0 * MAX_OFFSET  # it may be declared well, wherever it is
+    leeway[list(horizon.failed)] = _HUGE  # it may be declared well, wherever it is
     if not np.isfinite(ends).all():
         return None
     return Expectation(et_s=float(horizon.node_et_s[1]), states=ends[:, :, STATE], leeway=leeway)
@@ -83,7 +83,7 @@ def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Exp
 def _carried(tables: Tables, estimate: Estimate, horizon: Horizon) -> tuple[Estimate, Array]:
     carried = tables.carrier.carry(estimate.states, estimate.et_s, float(horizon.node_et_s[0]))
     for vehicle in tables.failed:  # it may be anywhere, and must not hold up the others
-        if not (np.abs(carried.transitions[vehicle]) < _LOST_GAIN).all():
+        if not (np.abs(carried.transitions[vehicle]) < _HUGE).all():  # it went through the Moon
             carried.states[vehicle] = estimate.states[vehicle]
             carried.transitions[vehicle], carried.disturbances[vehicle] = np.eye(6), 0.0
     joint = estimate.joint_covariance

@@ -89,8 +89,13 @@ def _perilune_findings(scenario: Scenario) -> Iterator[Finding]:
 def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Finding]:
     scenario, needs_m_s = mission.scenario, dispersions.burns_cm_s.max(axis=1) / 100
     for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
-        if thruster.max_burn_m_s < _MIN_THRUST * needs_m_s[vehicle]:
-            key = fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")
+        most_m_s = mission.timing.max_burns_m_s(scenario)[vehicle]
+        limit = mission.timing.max_burn_text(scenario, vehicle)
+        if most_m_s < thruster.min_burn_m_s:
+            key = fleet.key_of(scenario, vehicle, "thruster", "min_burn_m_s")
+            reason = f"{limit} is too little to make {key} ({thruster.min_burn_m_s:g})"
+            yield Finding("thruster", reason, is_fatal=True)
+        elif most_m_s < _MIN_THRUST * needs_m_s[vehicle]:
             # In a few revolutions no error grows enough to lose the orbit.
             grown_km = mission.orbit_properties.growth ** min(
                 scenario.revolutions, 50
@@ -98,10 +103,9 @@ def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[F
             if grown_km > _RISKY_FRACTION * LOST_KM:
                 yield Finding(
                     "thruster",
-                    f"{key} ({thruster.max_burn_m_s:g}) is too little to keep the orbit: the "
-                    f"errors call for burns of {needs_m_s[vehicle]:.2g} m/s (RMS)",
-                    thruster.max_burn_m_s < _FATAL_THRUST * needs_m_s[vehicle]
-                    and grown_km > LOST_KM,
+                    f"{limit} is too little to keep the orbit: the errors call for burns of "
+                    f"{needs_m_s[vehicle]:.2g} m/s (RMS)",
+                    most_m_s < _FATAL_THRUST * needs_m_s[vehicle] and grown_km > LOST_KM,
                 )
 
 

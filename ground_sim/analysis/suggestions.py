@@ -144,6 +144,11 @@ def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Overrides:
     for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
         if thruster.max_burn_m_s < need_m_s:
             keys[fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")] = need_m_s
+        burn_m_s = max(need_m_s, _EASY_THRUST * thruster.min_burn_m_s)
+        thrust_n = _rounded(mission.timing.thrust_for_n(scenario, vehicle, burn_m_s), up=True)
+        if thruster.thrust_n and thruster.thrust_n < thrust_n:
+            key = fleet.key_of(scenario, vehicle, "thruster", "thrust_n")
+            keys[key] = max(thrust_n, keys.get(key, 0.0))
     return keys
 
 

@@ -30,6 +30,7 @@ from interfaces.messages import (
     Request,
     Reset,
 )
+from interfaces.schema import Array
 from interfaces.tables import Table
 
 CYCLES = 4
@@ -55,7 +56,8 @@ def require(condition: object, failure: str) -> None:
 
 @cache
 def _mission() -> Mission:
-    return lay_out(load_scenario("paper", {"revolutions": CYCLES}))
+    """Its lead makes its ephemeris start early enough for an early estimate."""
+    return lay_out(load_scenario("paper", {"revolutions": CYCLES, "guidance.lead_hours": 48}))
 
 
 class Probe:
@@ -139,9 +141,18 @@ class Probe:
         if command is not None:
             require(command.burns_m_s.shape == (len(states), 3), "expected a burn for each vehicle")
             states[:, 3:] += command.burns_m_s / 1e3
-        et_s, srp_km_s2 = nodes[nodes > estimate.et_s][0], nominal_srp_km_s2(self.mission.scenario)
-        arc = self.mission.truth.propagate(estimate.et_s, states, et_s - estimate.et_s, srp_km_s2)
+        et_s = nodes[nodes > estimate.et_s][0]
+        arc = self._coast(estimate.et_s, states, et_s - estimate.et_s)
         return replace(estimate, et_s=et_s, states=arc.end_states), arc
+
+    def earlier(self, at_node: Estimate, lead_s: float) -> Estimate:
+        """Return the estimate, `lead_s` before its node, of the same true coast."""
+        states = self._coast(at_node.et_s, at_node.states, -lead_s).end_states
+        return replace(at_node, et_s=at_node.et_s - lead_s, states=states, node_et_s=at_node.et_s)
+
+    def _coast(self, et_s: float, states: Array, duration_s: float) -> Arc:
+        srp_km_s2 = nominal_srp_km_s2(self.mission.scenario)[: len(states)]
+        return self.mission.truth.propagate(et_s, states, duration_s, srp_km_s2)
 
     def require_range(self, min_km: float, max_km: float) -> None:
         """Fly the mission without errors, and hold the true range to those bounds."""

@@ -7,7 +7,13 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from ground_sim.errors import RunError
-from hil.conformance import feature_checks, guidance_checks, link_checks, screening_checks
+from hil.conformance import (
+    burn_checks,
+    feature_checks,
+    guidance_checks,
+    link_checks,
+    screening_checks,
+)
 from hil.conformance.probe import NoReplyError, NotOfferedError, Probe, UnmetError
 from interfaces.link import Channel
 
@@ -36,6 +42,7 @@ REQUIREMENTS = tuple(
         ("SCR", screening_checks),
         ("CMD", guidance_checks),
         ("FTR", feature_checks),
+        ("BRN", burn_checks),
     )
     for index, check in enumerate(module.CHECKS, start=1)
 )

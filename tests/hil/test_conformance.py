@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from flight.app import dispatch, screening, tables
+from flight.app import dispatch, screening, table_rules
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
 from flight.guidance.problem.constraints import registry
@@ -64,7 +64,7 @@ BROKEN = {
     "order session": without(dispatch.App, "_check_order", lambda *_, **__: None),
     "covariance": without(screening, "_is_covariance", lambda matrix: matrix.min() >= 0),
     "jump": without(screening, "_require_near", lambda *_: None),
-    "bad_table stated_limits": without(tables, "_validate_parameters", lambda table: None),
+    "bad_table stated_limits": without(table_rules, "_validate_parameters", lambda table: None),
     "honest_status": rewriting("command", lambda body: {"status": "converged"}),
     "command": rewriting("command", lambda body: {"et_s": float(int(body["et_s"]))}),
     "drift_safety fixed_burn forecast keeps_formation own_thruster pair_bounds sun_angle": (

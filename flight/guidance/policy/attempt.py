@@ -68,7 +68,7 @@ def attempt_solution(
     """Verify a solver's plan, damped if it can be. `guess` is the plan before the estimate."""
     problem, plan, cause = solution.problem, solution.iterate.plan, _CAUSES[solution.termination]
     damped = None
-    if cause is Cause.NONE and not problem.path_constraints.prices and problem.held_offsets is None:
+    if cause is Cause.NONE and not problem.path_constraints.prices and horizon.held_cm_s is None:
         damped = damped_first_burns(horizon, problem, plan, guess, estimate)
     attempt = _attempt(rung, problem, plan, damped or verify_first_burns(horizon, problem, plan))
     attempt = attempt._replace(

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from flight.guidance.optimiser.cone_program import SolverStatus
 from flight.guidance.optimiser.scvx import Penalty, Termination
 from flight.guidance.plan import CM_PER_M, Plan, norm, squared_norms
-from flight.guidance.policy.damping import held_back_cm_s
 from flight.guidance.policy.planner import SOLVERS, Solution, solve_with_margins
 from flight.guidance.problem import least_energy
 from flight.guidance.problem.horizon import Horizon
@@ -42,24 +41,17 @@ class _Choice(NamedTuple):
 
 
 def with_least_burns(
-    rung: Rung, horizon: Horizon, relaxed: Solution, expected: Plan, estimate: StateEstimate
+    rung: Rung, horizon: Horizon, relaxed: Solution, estimate: StateEstimate
 ) -> Solution:
-    """Return a solution whose first burns the thrusters can make. It is damped already.
-
-    `relaxed` takes no notice of the least burns, and `expected` is the plan before the estimate.
-    """
+    """Return a solution whose first burns the thrusters can make, from one that ignores that."""
     free = ~relaxed.problem.targets.fixed[:, 0]
     least_cm_s = CM_PER_M * horizon.parameters.by_vehicle("min_burn_m_s") * free
-    if relaxed.termination is not Termination.CONVERGED or not least_cm_s.any():
-        return relaxed
-    held_cm_s = held_back_cm_s(horizon, relaxed.iterate.plan, expected, estimate) * free[:, None]
-    wanted_cm_s = relaxed.iterate.plan.burns_cm_s[:, 0] - held_cm_s
+    wanted_cm_s = relaxed.iterate.plan.burns_cm_s[:, 0]
     sizes_cm_s = np.sqrt(squared_norms(wanted_cm_s))
     too_small = (horizon.parameters.tolerance <= sizes_cm_s) & (sizes_cm_s < least_cm_s)
-    if not (too_small.any() or held_cm_s.any()):
+    if relaxed.termination is not Termination.CONVERGED or not too_small.any():
         return relaxed
-    problem, point = relaxed.problem.holding_back(held_cm_s, relaxed.iterate)
-    choices = _priced_choices(problem, point, wanted_cm_s, least_cm_s, rung)
+    choices = _priced_choices(relaxed.problem, relaxed.iterate, wanted_cm_s, least_cm_s, rung)
     defect_history, solution = relaxed.defect_history, None
     for choice in sorted(choices, key=lambda one: one.cost_cm_s)[: limits.FIRING_TRIES]:
         solution = solve_with_margins(horizon, choice.problem, choice.plan, estimate, SOLVERS[rung])

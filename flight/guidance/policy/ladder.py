@@ -10,6 +10,7 @@ from flight.guidance.plan import Plan
 from flight.guidance.policy import priorities
 from flight.guidance.policy.attempt import Attempt, attempt_plan, attempt_solution
 from flight.guidance.policy.command import command_for
+from flight.guidance.policy.damping import held_velocities_cm_s
 from flight.guidance.policy.firing import with_least_burns
 from flight.guidance.policy.guess import DatedPlan, initial_plan, steered_back
 from flight.guidance.policy.integration_check import with_integration_check
@@ -56,6 +57,8 @@ def _attempts(
 ) -> Iterator[Attempt]:
     """Yield the attempts in order. The caller adds each to `tried` before it asks for the next."""
     parameters, guess = horizon.parameters, initial_plan(horizon, estimate.states, previous)
+    if parameters.plans_least_burn:
+        horizon = replace(horizon, held_cm_s=held_velocities_cm_s(horizon, estimate, previous))
     pointwise = parameters.continuous_form is ContinuousForm.POINTWISE
     start = steered_back(horizon, guess, previous) if pointwise else guess
 
@@ -64,7 +67,7 @@ def _attempts(
             posed = (_padded(horizon) if any(map(_dipped, tried)) else horizon).with_prices(prices)
             solution = plan_horizon(posed, start, estimate, SOLVERS[rung])
             if parameters.plans_least_burn:
-                solution = with_least_burns(rung, posed, solution, guess, estimate)
+                solution = with_least_burns(rung, posed, solution, estimate)
             yield attempt_solution(rung, posed, solution, guess, estimate)
             del solution  # it is large, and would live through the next solve
             if tried[-1].cause is Cause.NONE:

@@ -47,6 +47,9 @@ class Horizon:
     lead_s: float = math.inf  # from the estimate to the first node
     failed: tuple[int, ...] = ()  # vehicles that only coast, along their `reference`
     pinned: tuple[int, ...] = ()  # leaders whose plans are settled
+    # [vehicle, 3]: damping inside the solve. The later legs start as if the first had begun with
+    # this much more velocity, while the first keeps its margins on the estimate as it is.
+    held_cm_s: Array | None = None
     known_burns: int = 1  # nodes whose corrections are in the plan already
     fine_model: Model | None = None  # with every step halved, to measure the integration error
     solver_log: SolverLog = field(default_factory=SolverLog)  # its copies share it
@@ -121,6 +124,7 @@ class Horizon:
             arrival=None,
             finite_burns=self.finite_burns and self.finite_burns.only(vehicle),
             failed=(),
+            held_cm_s=None,
             pinned=(),
             path_constraints=replace(constraints, prices=prices),
         )
@@ -172,7 +176,12 @@ class Horizon:
             corrections_cm_s,
         )
         return GuidanceProblem(
-            self.model, targets, self.path_constraints, self.settings, self.solver_log
+            self.model,
+            targets,
+            self.path_constraints,
+            self.settings,
+            self.solver_log,
+            held_cm_s=self.held_cm_s,
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,18 +34,7 @@ class GuidanceProblem:
     settings: SolverSettings
     solver_log: SolverLog
     cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
-    held_offsets: Array | None = None  # [vehicle, 6] in km and cm/s: see `holding_back`
-
-    def holding_back(self, held_cm_s: Array, point: Iterate) -> tuple["GuidanceProblem", Iterate]:
-        """Return the problem, and a point of it, as if these burns [vehicle, 3] were made unpaid.
-
-        That is how it damps. Only its later legs assume them, so the first keeps its true margins.
-        """
-        by_axis = point.transitions[:, 0, :, 3:] * held_cm_s[:, None]
-        offsets = by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2]
-        defects = point.defects.copy()
-        defects[:, 0] -= offsets
-        return replace(self, held_offsets=offsets), point._replace(defects=defects)
+    held_cm_s: Array | None = None  # see `Horizon`
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
         if self.cached is not None and self.cached[0] is plan:
@@ -56,8 +45,9 @@ class GuidanceProblem:
         """Propagate a plan, and return it with its cost, defects and path inequalities."""
         predicted = self.predict(plan)
         transitions, defects = stms_and_defects(plan.states, predicted.propagation)
-        if self.held_offsets is not None:
-            defects[:, 0] -= self.held_offsets
+        if self.held_cm_s is not None:
+            by_axis = transitions[:, 0, :, 3:] * self.held_cm_s[:, None]
+            defects[:, 0] -= by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2]
         transitions[self.targets.pinned] = defects[self.targets.pinned] = 0.0
         path_values = self.path_constraints.values(predicted)
         inequalities, soft_cm_s = self.path_constraints.inequalities(path_values)

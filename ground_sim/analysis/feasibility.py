@@ -1,12 +1,13 @@
 """Reasons why a mission may not fly, from linear covariance alone, before any design."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
+from ground_sim.analysis.least_burn import coarse_burns
 from ground_sim.analysis.schedules import ErrorAmplification, schedule_fault
 from ground_sim.judging.orbit import LOST_KM
 from ground_sim.mission.mission import Mission
@@ -40,6 +41,7 @@ def feasibility_findings(
         *_schedule_findings(amplification),
         *_perilune_findings(mission.scenario),
         *_thruster_findings(mission, dispersions),
+        *_least_burn_findings(mission, dispersions),
         *_outage_findings(mission, dispersions, amplification),
     ]
     if len(mission.scenario.vehicles) > 1:
@@ -100,13 +102,26 @@ def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[F
             grown_km = mission.orbit_properties.growth ** min(
                 scenario.revolutions, 50
             ) * max_sigma_km(dispersions.positions_km2[vehicle, 0, -1])
+            lost_km = LOST_KM
+            if most_m_s < thruster.max_burn_m_s:  # a design would be slow to find that it fails
+                lost_km = fleet.range_bounds_km(scenario)[:, 1].min(initial=LOST_KM)
             if grown_km > _RISKY_FRACTION * LOST_KM:
                 yield Finding(
                     "thruster",
                     f"{limit} is too little to keep the orbit: the errors call for burns of "
                     f"{needs_m_s[vehicle]:.2g} m/s (RMS)",
-                    most_m_s < _FATAL_THRUST * needs_m_s[vehicle] and grown_km > LOST_KM,
+                    most_m_s < _FATAL_THRUST * needs_m_s[vehicle] and grown_km > lost_km,
                 )
+
+
+def _least_burn_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Finding]:
+    for key, least_m_s, reach_km, _, room in islice(coarse_burns(mission, dispersions), 1):
+        yield Finding(
+            "least_burn",
+            f"{key} ({least_m_s:g}) is too coarse for {room}: in any direction, such a burn moves "
+            f"a vehicle {reach_km:,.1f} km or more before the next node",
+            is_fatal=True,
+        )
 
 
 def _outage_findings(

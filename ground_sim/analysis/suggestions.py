@@ -5,6 +5,7 @@ from typing import Any
 
 from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.analysis.feasibility import start_sigmas
+from ground_sim.analysis.least_burn import EASY, coarse_burns
 from ground_sim.analysis.margins import errors_by_key, with_errors
 from ground_sim.analysis.schedules import ErrorAmplification, easiest_schedule, schedule_fault
 from ground_sim.errors import InputError
@@ -40,7 +41,7 @@ def suggested_overrides(mission: Mission, dispersions: Dispersions) -> list[Over
     choices = [_wider_bounds(mission, dispersions), _smaller_errors(mission, dispersions)]
     if ErrorAmplification.of(mission, dispersions).is_nonlinear:
         del choices[0]
-    keys |= _thrust_overrides(mission, dispersions)
+    keys |= thrust_overrides(mission, dispersions)
     suggestions: list[Overrides] = []
     for overrides in (keys | choice for choice in choices if choice is not None):
         if overrides and overrides not in suggestions:
@@ -77,7 +78,7 @@ def has_ample_margin(mission: Mission, dispersions: Dispersions) -> bool:
     )
     hard = moved or scenario.rendezvous or fleet.has_sun_bounds(scenario) or drift_safe_s(scenario)
     return not (
-        hard or _wider_bounds(mission, dispersions) or _thrust_overrides(mission, dispersions)
+        hard or _wider_bounds(mission, dispersions) or thrust_overrides(mission, dispersions)
     )
 
 
@@ -132,8 +133,9 @@ def _start_overrides(mission: Mission) -> Overrides:
     return keys
 
 
-def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Overrides:
-    scenario, keys = mission.scenario, {}
+def thrust_overrides(mission: Mission, dispersions: Dispersions) -> Overrides:
+    """Return thrusters that are strong enough, and fine enough."""
+    scenario, keys = mission.scenario, Overrides()
     least_km = fleet.range_bounds_km(scenario)[:, 0].max(initial=0.0)
     need_m_s = max(
         _EASY_THRUST * dispersions.burns_cm_s.max() / 100, _INSERTION_M_S_PER_KM * least_km
@@ -141,6 +143,8 @@ def _thrust_overrides(mission: Mission, dispersions: Dispersions) -> Overrides:
     need_m_s = (
         Scenario().thruster.max_burn_m_s if scenario.rendezvous else _rounded(need_m_s, up=True)
     )
+    for key, least_m_s, reach_km, room_km, _ in coarse_burns(mission, dispersions):
+        keys.setdefault(key, _rounded(least_m_s * EASY * room_km / reach_km, up=False))
     for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
         if thruster.max_burn_m_s < need_m_s:
             keys[fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")] = need_m_s

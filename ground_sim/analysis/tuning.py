@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ground_sim.analysis.closed_loop import Dispersions, white_covariances
+from ground_sim.analysis.least_burn import waiting_errors_m_s
 from ground_sim.analysis.regulator import LinearDynamics, Regulator
 from ground_sim.baseline.transitions import SCALE
 from ground_sim.mission.mission import Mission
@@ -44,12 +45,12 @@ def with_tuning(mission: Mission, dispersions: Dispersions, lacking: frozenset[F
         sizes_cm_s = _CORRECTION * np.hypot(burns_cm_s, ~leads * burns_cm_s[leads].max(initial=0))
         sizes_cm_s = sizes_cm_s if given_cm_s is None else np.full(len(leads), given_cm_s)
         tuning = tuning._replace(corrections_m_s=np.minimum(_rounded(sizes_cm_s / 100), 10.0))
+    if wants_least_burn(scenario) and Feature.LEAST_BURN not in lacking:
+        waiting_m_s = _rounded(waiting_errors_m_s(mission, dispersions))
+        tuning = tuning._replace(waiting_errors_m_s=waiting_m_s)
+        least_m_s = np.array([thruster.min_burn_m_s for thruster in vehicle_thrusters(scenario)])
+        burns_cm_s = np.hypot(burns_cm_s, _DEFERRED * 100 * least_m_s)
     if wants_terminal_shapes(scenario) and Feature.TERMINAL_SHAPES not in lacking:
-        if wants_least_burn(scenario) and Feature.LEAST_BURN not in lacking:
-            least_m_s = np.array(
-                [thruster.min_burn_m_s for thruster in vehicle_thrusters(scenario)]
-            )
-            burns_cm_s = np.hypot(burns_cm_s, _DEFERRED * 100 * least_m_s)
         steering_cm_s = burns_cm_s[leads if leads.any() else slice(None)].mean()
         tuning = _with_common_motion(tuning, mission, float(_rounded(steering_cm_s)))
         tuning = tuning._replace(relative_ball=_relative_ball(mission, burns_cm_s))

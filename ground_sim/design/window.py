@@ -1,6 +1,7 @@
 """A long span of the mission as one guidance problem, a little stricter than flight's."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from ground_sim.mission import uploads
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.parameters import parameter_table
 from ground_sim.mission.timing import Timing
+from ground_sim.mission.tuning import Tuning
 from ground_sim.scenario.derived import tightening_km
 from ground_sim.scenario.fleet import Bounds, vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces import limits
-from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement
+from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement, Vehicle
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable
 
@@ -54,19 +56,7 @@ class Window:
             terminal_position_km=max(flight_table.terminal_position_km, _END_SPACINGS * spacing_km),
             terminal_velocity_m_s=_END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
-            vehicles=tuple(
-                replace(
-                    vehicle,
-                    max_burn_m_s=_THRUST_FRACTION * max_burn_m_s,
-                    acceleration_m_s2=vehicle.acceleration_m_s2
-                    and _THRUST_FRACTION * vehicle.acceleration_m_s2,
-                )
-                for vehicle, max_burn_m_s in zip(
-                    flight_table.vehicles,
-                    flight_table.by_vehicle("max_burn_m_s").tolist(),
-                    strict=True,
-                )
-            ),
+            vehicles=tuple(_with_reserves(flight_table, mission.tuning)),
             scp_iterations=max_iterations,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
             shortcuts=scenario.solver.shortcuts,  # whether the app has them or not
@@ -104,4 +94,19 @@ class Window:
             scenario.design.starts if bounded else 0,
             np.column_stack([least_km + 1.5 * near_km, most_km - 1.5 * far_km]),
             mission.timing,
+        )
+
+
+def _with_reserves(table: ParameterTable, tuning: Tuning) -> Iterator[Vehicle]:
+    """Yield the vehicles with thrust to spare, and with the errors that a least burn leaves."""
+    for index, vehicle in enumerate(table.vehicles):
+        fixed_error_m_s = float(table.by_vehicle("burn_absolute_sigma_m_s")[index])
+        if tuning.waiting_errors_m_s is not None:
+            fixed_error_m_s = math.hypot(fixed_error_m_s, tuning.waiting_errors_m_s[index])
+        acceleration_m_s2 = vehicle.acceleration_m_s2
+        yield replace(
+            vehicle,
+            max_burn_m_s=_THRUST_FRACTION * float(table.by_vehicle("max_burn_m_s")[index]),
+            acceleration_m_s2=acceleration_m_s2 and _THRUST_FRACTION * acceleration_m_s2,
+            burn_absolute_sigma_m_s=fixed_error_m_s,
         )

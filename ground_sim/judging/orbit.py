@@ -8,7 +8,7 @@ from ground_sim.world.arc import Arc
 from interfaces.schema import Array
 
 LOST_KM = 1e4  # at a node
-_WANDER_KM = 1e3
+WANDER_KM = 1e3
 
 
 def baseline_distances_km(mission: Mission, cycles: list[Cycle]) -> Array:
@@ -38,7 +38,7 @@ def expected_distance_km(mission: Mission) -> float:
     baselines = np.concatenate([_baseline_states(mission), _baseline_states(mission)[:1]])
     planned_km = np.linalg.norm((planned.transpose(1, 0, 2) - baselines)[..., :3], axis=2).max()
     speed_km_s = np.linalg.norm(mission.baseline_states[:, 3:], axis=1).max()
-    return float(_WANDER_KM + planned_km + speed_km_s * mission.scenario.guidance.phase_tolerance_s)
+    return float(WANDER_KM + planned_km + speed_km_s * mission.scenario.guidance.phase_tolerance_s)
 
 
 def max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:

@@ -16,3 +16,4 @@ class Tuning(NamedTuple):
     corrections_m_s: Array | None = None  # [vehicle]
     later_sigmas: Array | None = None  # [vehicle, position and velocity], with tracking
     carried_covariances: Array | None = None  # [vehicle, 6, 6]: of an early estimate, at its node
+    waiting_errors_m_s: Array | None = None  # [vehicle]: of a least burn, in the design's margins

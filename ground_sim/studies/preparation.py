@@ -19,7 +19,7 @@ from ground_sim.analysis.start import (
     require_drift_within_limit,
     require_safe_start,
 )
-from ground_sim.analysis.suggestions import suggested_overrides
+from ground_sim.analysis.suggestions import suggested_overrides, thrust_overrides
 from ground_sim.analysis.texts import flags_text, margin_text
 from ground_sim.analysis.tuning import with_tuning
 from ground_sim.constraints.range import Range
@@ -86,6 +86,8 @@ def prepare(
         cause = (
             baselines_apart_text(mission) or fault or f"{error}{error_growth_text(amplification)}"
         )
+        if "thrust_n" in cause and (stronger := thrust_overrides(mission, dispersions)):
+            cause += f". Try {flags_text(stronger)}"
         raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
     require_drift_within_limit(mission)  # the design may have added steps
     cost_warning = cost_note(mission, mission.reference_burns_m_s)

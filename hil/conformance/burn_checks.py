@@ -82,7 +82,7 @@ def replacement(app: Probe) -> None:
 
 
 def no_second_burn(app: Probe) -> None:
-    """Once a node's burns may have begun, an estimate for it is `stale`, and its slip `bad_table`."""
+    """Once a node's burns have begun, an estimate for it is `stale`, and its slip `bad_table`."""
     app.needs(Feature.EARLY_ESTIMATES)
     app.needs(Feature.OPERATIONS)
     _start_alone(app)

@@ -13,6 +13,11 @@ from tests.support import QUICK
 
 pytestmark = pytest.mark.skipif("NRHO_ARM_ROOT" not in os.environ, reason="run by `make test-arm`")
 
+REPLANNED = {
+    "faults.slips": [{"cycle": 1, "hours": 30}],
+    "faults.failures": [{"cycle": 1, "vehicle": 1}],
+}
+
 
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
@@ -50,6 +55,8 @@ def test_formation_gives_the_same_bits(board, tmp_path):
         ("mismatch", {}),
         ("paper", {}),
         ("hierarchical", {}),
+        ("smallsat", REPLANNED),
+        ("filtered", REPLANNED | {"guidance.lead_hours": 12, "thruster.min_burn_m_s": 0.01}),
         ("formation", {"solver.name": "osqp"}),
     ],
 )

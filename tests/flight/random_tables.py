@@ -75,6 +75,7 @@ def random_record(draw, vehicles, nodes_et_s):
 
 
 def random_parameters(draw, count, horizon_nodes, nodes_et_s):
+    is_finite = draw.chance(0.2)
     vehicles = tuple(
         draw.extremes(
             p.Vehicle(
@@ -83,6 +84,7 @@ def random_parameters(draw, count, horizon_nodes, nodes_et_s):
                 min_burn_m_s=draw.of([None, None, 0.02]),
                 kick_sigma_m_s=draw.of([0.0, 1e-3]),
                 correction_m_s=draw.of([0.0, 0.01]),
+                acceleration_m_s2=draw.scale(-7, -2) if is_finite and draw.chance(0.7) else None,
                 later_sigmas=draw.of([None, None, np.array([0.1, 1e-6])]),
             )
         )
@@ -140,6 +142,8 @@ def random_parameters(draw, count, horizon_nodes, nodes_et_s):
         shortcuts=draw.chance(0.7),
         constraints=tuple(random_record(draw, count, nodes_et_s) for _ in range(records)),
         cone_solver=draw.of([None, None, *p.ConeSolver]),
+        plans_least_burn=draw.chance(0.5),
+        longest_burn_s=draw.of([None, draw.scale(0, 5)]),
     )
     return draw.extremes(table)
 
@@ -220,6 +224,13 @@ def random_tables(draw):
             orientation=np.tile(np.eye(3).reshape(9, 1) * first_term, (spans, 1, 1)),
         )
         tables.append(gravity)
+    if draw.chance(0.3):
+        slips = (
+            t.Slip(node_et_s=nodes_et_s[node], delay_s=1 + draw.rng.random() * leg_s)
+            for node, leg_s in draw.some(enumerate(np.diff(nodes_et_s)))
+        )
+        failed = draw.some(range(count))
+        tables.append(t.OperationsTable(et_s=0.0, slips=tuple(slips), failed=failed))
     return tables
 
 
@@ -240,10 +251,15 @@ def fly(tables, draw):
     joint = (
         np.diag(np.tile(sigmas**2, count)) if not parameters.filter and draw.chance(0.3) else None
     )
+    slips = getattr(tables[-1], "slips", ())
     for node in range(2):
         errors = draw.rng.normal(size=(count, 6)) * sigmas * draw.of([1, 1, 1, 100, 1e4])
+        et_s = node_et_s = float(baseline.node_et_s[node])
+        node_et_s += sum(one.delay_s for one in slips if one.node_et_s == et_s)
+        is_early = draw.chance(0.3) or any(one.acceleration_m_s2 for one in parameters.vehicles)
         estimate = Estimate(
-            et_s=float(baseline.node_et_s[node]),
+            et_s=node_et_s - is_early * draw.scale(-2, 2),
+            node_et_s=node_et_s if is_early else None,
             states=baseline.reference_states[:, node] + errors,
             covariances=np.tile(np.diag(sigmas**2), (count, 1, 1)),
             confirmed=draw.chance(0.7),

@@ -165,7 +165,12 @@ class KillingChannel(ZmqChannel):
 
 def test_kills_and_a_bad_link_leave_the_digest_unchanged(tmp_path):
     clean = {"revolutions": max(10, KILLS), "design.starts": 4}
-    faults = {"lost": 0.05, "repeated": 0.05, "late": 0.05, "corrupted": 0.05}
+    clean |= {"guidance.lead_hours": 12, "thruster.min_burn_m_s": 0.01}
+    events = {
+        "slips": [{"cycle": cycle, "hours": 20} for cycle in range(1, clean["revolutions"], 3)],
+        "failures": [{"cycle": 5, "vehicle": 1, "recovery_cycle": 7}],
+    }
+    faults = events | {"lost": 0.05, "repeated": 0.05, "late": 0.05, "corrupted": 0.05}
     link = {"retry_s": 0.1, "timeout_s": 600}
     prepared = prepare(load_scenario("filtered", clean | {"faults": faults, "link": link}))
     with (
@@ -175,7 +180,7 @@ def test_kills_and_a_bad_link_leave_the_digest_unchanged(tmp_path):
         cycles, _ = fly(prepared, Connection(channel), 0, 0)
     assert channel.kills == KILLS
     digest = summarise(prepared.mission, cycles, 0, 0)["command_digest"]
-    assert digest == flown("filtered", clean)[0][0]["command_digest"]
+    assert digest == flown("filtered", clean | {"faults": events})[0][0]["command_digest"]
 
 
 def test_a_failed_save_leaves_no_old_checkpoint_to_burn_again_from(tmp_path, monkeypatch):

@@ -49,7 +49,7 @@ def damped_first_burns(
 def held_velocities_cm_s(
     horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None
 ) -> Array:
-    """Return `Horizon.held_cm_s`: part of the way from the estimated velocity to the planned one."""
+    """Return `Horizon.held_cm_s`: part of the way from the estimated velocity to the plan's."""
     held_cm_s = np.zeros((len(estimate.states), 3))
     if _is_damped(horizon) and previous and (node := previous.index_in(horizon)) is not None:
         back_cm_s = CM_PER_KM * (previous.plan.states[:, node, 3:] - estimate.states[:, 3:])

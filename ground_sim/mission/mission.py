@@ -53,7 +53,7 @@ class Mission:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        return constraints_of(self.scenario, float(self.node_et_s[0]))
+        return constraints_of(self.scenario, float(self.burn_et_s[0]))
 
     @cached_property
     def centre_km(self) -> Array:

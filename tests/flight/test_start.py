@@ -47,6 +47,7 @@ print(ready, count(), app.state.command.status)
         ("sunlit", {}),
         ("gateway", {}),
         ("hierarchical", {}),
+        ("smallsat", {}),
     ],
 )
 def test_nothing_is_compiled_once_it_is_ready_for_a_scenario(name, keys):

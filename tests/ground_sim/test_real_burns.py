@@ -204,7 +204,7 @@ def test_a_vehicle_that_is_declared_well_rejoins():
 def test_a_failed_vehicle_may_hit_the_moon_and_the_other_flies_on(name):
     keys = QUICK | {"revolutions": 4, "faults.failures": [{"cycle": 0, "vehicle": 1}]}
     prepared = prepare(load_scenario(name, keys))
-    prepared.mission.start_states[1, 3:] *= 0.9
+    prepared.mission.start_states[1, 3:] *= 0.3
     cycles, _ = fly(prepared, Connection(DirectChannel()), 0, 0)
     summary = summarise(prepared.mission, cycles, 0, 0)
     assert has_landed(cycles[-1].arc.end_states).tolist() == [False, True] and kept_orbit(summary)

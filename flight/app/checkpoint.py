@@ -50,6 +50,7 @@ class _StoredPending:
     estimate_et_s: Annotated[float, Spec("")]
     node_et_s: Annotated[float, Spec("")]
     ignition_et_s: Annotated[float, Spec("")]
+    is_withdrawn: Annotated[bool, Spec("")]
     plan: Annotated[_StoredPlan | None, Spec("")]
     expectation: Annotated[Expectation | None, Spec("")]
     prediction: Annotated[Prediction | None, Spec("")]
@@ -101,8 +102,8 @@ class Checkpoint:
         assert state.address is not None
         pending = None
         if state.pending is not None:
-            epochs = state.pending._asdict()
-            pending = _StoredPending(**_stored_memory(epochs.pop("before")), **epochs)
+            fields = state.pending._asdict()
+            pending = _StoredPending(**_stored_memory(fields.pop("before")), **fields)
         stored = _StoredState(
             session=state.address.session,
             seq=state.address.seq,
@@ -182,7 +183,8 @@ class Checkpoint:
             tables = tables.with_loaded(load)
         pending = None
         if (kept := stored.pending) is not None:
-            pending = Pending(kept.estimate_et_s, kept.node_et_s, kept.ignition_et_s, _memory(kept))
+            epochs = kept.estimate_et_s, kept.node_et_s, kept.ignition_et_s
+            pending = Pending(*epochs, _memory(kept), kept.is_withdrawn)
         state = State(
             codec.Address(stored.session, stored.seq),
             stored.past_sessions,

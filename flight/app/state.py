@@ -13,9 +13,10 @@ class Pending(NamedTuple):
     """A command from an early estimate. Until its burns start, it can be replaced or withdrawn."""
 
     estimate_et_s: float
-    node_et_s: float  # where its node is now; if that has slipped, the command is withdrawn
+    node_et_s: float  # where its node is now
     ignition_et_s: float  # of its longest burn
     before: Memory  # a replacement starts from this, as the command itself did
+    is_withdrawn: bool = False  # by a slip
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def replaced_by(state: State, estimate: Estimate) -> Pending | None:
         return None
     pending, last_et_s = state.pending, state.command.et_s
     if pending is not None and _is_same(pending.node_et_s, node_of(estimate)):
-        if estimate.node_et_s is None and _is_same(pending.node_et_s, last_et_s):
+        if estimate.node_et_s is None and not pending.is_withdrawn:
             fault = "is at a node that has a command; to replace that, give node_et_s"
         elif estimate.et_s < pending.estimate_et_s:
             fault = f"is before the last estimate's, {pending.estimate_et_s!r}"
@@ -32,7 +32,7 @@ def replaced_by(state: State, estimate: Estimate) -> Pending | None:
             return pending
     else:
         durations_s = state.command.durations_s
-        if pending is not None and not _is_same(pending.node_et_s, last_et_s):  # withdrawn
+        if pending is not None and pending.is_withdrawn:
             last_et_s, durations_s = pending.node_et_s, None
         if durations_s is not None:
             last_et_s += 0.5 * float(durations_s.max())
@@ -52,31 +52,43 @@ def pending_after(estimate: Estimate, command: Command, before: Memory) -> Pendi
 
 
 def after_notice(state: State, notice: OperationsTable) -> State:
-    """Withdraw the last command if the notice moves its node in time, and else refuse a delay."""
+    """Withdraw the last command if the notice moves its node, or raise `RefusedError`."""
     if state.command is None:
         return state
     pending = state.pending
-    was_et_s = scheduled_et_s = pending.node_et_s if pending else state.command.et_s
-    former = state.tables.contents.get(TableName.OPERATIONS)
-    for slip in former.slips if isinstance(former, OperationsTable) else ():
-        if _is_same(slip.node_et_s + slip.delay_s, was_et_s):
-            scheduled_et_s = slip.node_et_s
-    now_et_s = scheduled_et_s
-    for slip in notice.slips:  # one that spans the node's epoch can only be of that node
-        if slip.node_et_s - 2 * SAME_NODE_S <= scheduled_et_s < slip.node_et_s + slip.delay_s:
-            now_et_s = slip.node_et_s + slip.delay_s
+    was_et_s = pending.node_et_s if pending else state.command.et_s
+    now_et_s = _epoch_under(notice, state, was_et_s)
+    if pending and notice.et_s > pending.ignition_et_s and not pending.is_withdrawn:
+        # Its burns have begun, and no later message with an older epoch can undo that.
+        state, pending = replace(state, pending=None), None
     if _is_same(now_et_s, was_et_s):
         return state
-    if pending and max(notice.et_s, pending.estimate_et_s) <= min(pending.ignition_et_s, now_et_s):
-        withdrawn = pending._replace(node_et_s=now_et_s, ignition_et_s=now_et_s)
+    if pending is None:
+        if now_et_s < was_et_s:  # the notice only leaves out a slip that is over
+            return state
+        fault = f"the burns at {was_et_s!r} have begun, so that node cannot slip"
+    elif notice.et_s < pending.estimate_et_s:
+        fault = f"et_s {notice.et_s!r} is before the last estimate's, {pending.estimate_et_s!r}"
+    elif notice.et_s > now_et_s:
+        if notice.et_s > was_et_s:  # it was withdrawn, and has gone by with no new command
+            return state
+        fault = f"the node at {was_et_s!r} would move to before this notice; keep its slip listed"
+    else:
+        withdrawn = pending._replace(node_et_s=now_et_s, ignition_et_s=now_et_s, is_withdrawn=True)
         return replace(state, memory=pending.before, pending=withdrawn)
-    # A notice may leave out a slip that is over, but it cannot bring that node round again.
-    if now_et_s > was_et_s:
-        raise RefusedError(
-            RefusalCode.BAD_TABLE,
-            f"{TableName.OPERATIONS}: the burns at {was_et_s!r} have begun, so it cannot slip",
-        )
-    return state
+    raise RefusedError(RefusalCode.BAD_TABLE, f"{TableName.OPERATIONS}: {fault}")
+
+
+def _epoch_under(notice: OperationsTable, state: State, node_et_s: float) -> float:
+    """Return where a notice puts the node that is now at `node_et_s`."""
+    former = state.tables.contents.get(TableName.OPERATIONS)
+    for slip in former.slips if isinstance(former, OperationsTable) else ():
+        if _is_same(slip.node_et_s + slip.delay_s, node_et_s):
+            node_et_s = slip.node_et_s
+    for slip in notice.slips:  # one that spans the node's epoch can only be of that node
+        if slip.node_et_s - 2 * SAME_NODE_S <= node_et_s < slip.node_et_s + slip.delay_s:
+            return slip.node_et_s + slip.delay_s
+    return node_et_s
 
 
 def _is_same(first_et_s: float, second_et_s: float) -> bool:

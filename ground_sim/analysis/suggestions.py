@@ -26,6 +26,7 @@ _INSERTION_M_S_PER_KM = 0.03  # of the least range
 _START_SIGMAS = 5.0
 _EASY_CONE_DEG = 10.0
 _REDUCTION_FACTORS = (2, 3, 5, 10, 20, 50, 100)
+_HARMLESS_LEAD = 1.3  # times the errors without one
 _SIGNIFICANT = 0.05  # an error is reduced if it causes this fraction of the difficulty
 
 
@@ -60,6 +61,29 @@ def denser_schedule(mission: Mission, amplification: ErrorAmplification) -> list
         and easiest.margin_fraction < 0.8 * amplification.margin_fraction
     )
     return [_schedule_overrides(easiest.scenario)] if easiest and helps else []
+
+
+def lead_text(mission: Mission, amplification: ErrorAmplification) -> str:
+    """Return a sentence to append to a refusal if the lead is much of its cause, or else ""."""
+    if not (hours := mission.scenario.guidance.lead_hours):
+        return ""
+    errors_km = {}
+    for share in (1 / 2, 1 / 4, 1 / 8, 1 / 1000):
+        shorter = _rounded(share * hours, up=False)
+        try:
+            other = lay_out(with_keys(mission.scenario, {"guidance.lead_hours": shorter}))
+        except InputError:  # a given burn needs the lead
+            return ""
+        errors_km[shorter] = ErrorAmplification.of(other, Dispersions.of(other)).dispersion_km
+    harmless_km = _HARMLESS_LEAD * min(errors_km.values())
+    if amplification.dispersion_km <= harmless_km:
+        return ""
+    shorter = next(one for one, km in errors_km.items() if km <= harmless_km)
+    ratio = amplification.dispersion_km / errors_km[shorter]
+    return (
+        f". guidance.lead_hours ({hours:g}) makes the errors {ratio:.1f} times as large as "
+        f"{shorter:g} would"
+    )
 
 
 def _schedule_overrides(scenario: Scenario) -> Overrides:

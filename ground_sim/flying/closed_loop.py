@@ -16,7 +16,7 @@ from ground_sim.judging.cycle import Cycle, Fix
 from ground_sim.judging.measuring import measure_leg
 from ground_sim.link.connection import Connection
 from ground_sim.mission.prepared import Prepared
-from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.derived import failed_vehicles, nominal_srp_km_s2
 from interfaces.link import LinkError
 from interfaces.link_log import Exchange
 from interfaces.messages import RefusedError
@@ -74,6 +74,8 @@ def fly(
             executed_m_s = thrusters.executed_m_s(index, burns_m_s)
             burns = thrusters.fire(et_s, executed_m_s)
             follow(et_s - mission.timing.lead_s)  # after an outage, it has not got there yet
+            # The ground knows of a failure by the next node, when it filters this leg.
+            burns_m_s[list(failed_vehicles(scenario, index))] = 0.0
             navigator.add_burns(et_s, burns_m_s, burns)
             if (arc := legs.ignite(burns)) is not None and leg is not None:
                 extrema = measure_leg(mission.constraints, replace(leg, arc=arc, cache={}))

@@ -30,18 +30,21 @@ def insertion_cycles(scenario: Scenario) -> int:
 
 
 def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict[str, float | None]:
-    """Return the budget by summary key. A year needs enough upkeep, and the orbit kept."""
+    """Return the budget by summary key. A year needs enough upkeep, the orbit and no failure."""
     first, values = insertion_cycles(scenario), []
     burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
     is_long = len(cycles) >= first + LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
     years = (cycles[-1].arc.et_s[-1] - cycles[first].et_s) / YEAR_S if is_long and kept_orbit else 0
-    for vehicle, sizes_m_s in zip(scenario.vehicles, burns_m_s.T.tolist(), strict=True):
+    failed = {index for cycle in cycles for index in cycle.failed}
+    for index, (vehicle, sizes_m_s) in enumerate(
+        zip(scenario.vehicles, burns_m_s.T.tolist(), strict=True)
+    ):
         insertion_m_s, upkeep_m_s = math.fsum(sizes_m_s[:first]), math.fsum(sizes_m_s[first:])
         for before_m_s, dv_m_s in (
             (0.0, math.fsum(sizes_m_s)),
             (0.0, insertion_m_s),
             (insertion_m_s, upkeep_m_s),
-            (insertion_m_s, upkeep_m_s / float(years) if years else None),
+            (insertion_m_s, upkeep_m_s / float(years) if years and index not in failed else None),
         ):
             values += [dv_m_s, propellant_kg(vehicle, dv_m_s, before_m_s)]
     return dict(zip(budget_keys(scenario), values, strict=True))

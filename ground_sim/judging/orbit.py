@@ -4,6 +4,7 @@ import numpy as np
 
 from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
+from ground_sim.scenario.derived import failed_vehicles
 from ground_sim.world.arc import Arc
 from interfaces.schema import Array
 
@@ -18,7 +19,8 @@ def baseline_distances_km(mission: Mission, cycles: list[Cycle]) -> Array:
         (states - _baseline_states(mission)[: len(states)])[..., :3], axis=2
     )
     for node, cycle in enumerate(cycles, 1):
-        distances_km[node, list(cycle.failed)] = np.nan
+        still_failed = set(cycle.failed) & set(failed_vehicles(mission.scenario, node))
+        distances_km[node, list(still_failed)] = np.nan
     return distances_km
 
 

@@ -43,6 +43,12 @@ def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> 
     by_text: dict[str, list[int]] = {}
     for index, text in fallbacks(mission, cycles).items():
         by_text.setdefault(text, []).append(index)
+    for index, cycle in enumerate(cycles):
+        for event in cycle.command.events if cycle.command else ():
+            if event.kind == CommandEventKind.OUT_OF_REACH:
+                name = vehicle_names(mission.scenario)[event.vehicles[0]]
+                text = f"{name} had failed, and was too far away for flight to follow"
+                by_text.setdefault(text, []).append(index)
     if outliers := rejected_outliers(cycles):
         by_text["navigation rejected an outlier"] = list(outliers)
     return lines + [f"{text} in {_cycles_text(indices)}" for text, indices in by_text.items()]

@@ -11,7 +11,7 @@ from ground_sim.mission.dumps import Dumps
 from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.own_baselines import own_arcs, with_default_schedule
 from ground_sim.mission.schedule import node_epochs
-from ground_sim.mission.timing import Timing
+from ground_sim.mission.timing import Timing, with_slips
 from ground_sim.mission.tuning import Tuning
 from ground_sim.navigation.network import Network
 from ground_sim.scenario.constraints import constraints_of
@@ -24,7 +24,6 @@ from ground_sim.scenario.derived import (
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.starts import start_offsets
 from ground_sim.world.arc import Arc
-from ground_sim.world.constants import HOUR_S
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.constraints import Constraint
 from interfaces.schema import Array
@@ -64,10 +63,7 @@ class Mission:
     @property
     def burn_et_s(self) -> Array:
         """The nodes as they are flown, with `faults.slips`."""
-        et_s = self.node_et_s.copy()
-        for slip in self.scenario.faults.slips:
-            et_s[slip.cycle] += slip.hours * HOUR_S
-        return et_s
+        return with_slips(self.scenario, self.node_et_s)
 
     @property
     def cycles(self) -> int:
@@ -97,8 +93,7 @@ def lay_out(scenario: Scenario) -> Mission:
     others = own_arcs(scenario, node_et_s)
     for index, own_arc in others.items():
         references[index] = own_arc.states(node_et_s)[:, 0]
-    baseline_states, network = arc.states(node_et_s)[:, 0], None
-    timing = Timing.of(scenario, node_et_s, baseline_states)
+    timing, network = Timing.of(scenario, node_et_s, arc), None
     if scenario.navigation.model == "tracking":
         last_et_s = node_et_s[cycle_count(scenario)]
         network = Network.of(scenario, arc, node_et_s[0], last_et_s, timing.lead_s)
@@ -115,7 +110,7 @@ def lay_out(scenario: Scenario) -> Mission:
         arc,
         references,
         np.zeros((*references.shape[:2], 3)),
-        baseline_states,
+        arc.states(node_et_s)[:, 0],
         perilunes_et_s,
         Dumps.of(scenario, arc, node_et_s),
         network,

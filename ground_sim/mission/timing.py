@@ -9,6 +9,7 @@ from ground_sim.errors import InputError
 from ground_sim.scenario.derived import accelerations_m_s2, has_finite_burns
 from ground_sim.scenario.fleet import key_of, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.arc import Arc
 from ground_sim.world.constants import GM_EARTH_KM3_S2, GM_MOON_KM3_S2, HOUR_S
 from interfaces.parameters import IMPULSE_ERROR
 from interfaces.schema import Array
@@ -24,8 +25,8 @@ class Timing(NamedTuple):
     fair_burn_s: float = math.inf  # at the best node, the longest that an impulse can stand for
 
     @classmethod
-    def of(cls, scenario: Scenario, node_et_s: Array, states: Array) -> "Timing":
-        """`states` [node, 6] are the baseline's. Raises `InputError` for what has no room."""
+    def of(cls, scenario: Scenario, node_et_s: Array, baseline: Arc) -> "Timing":
+        """Raises `InputError` for a lead, a slip or a given burn that has no room."""
         lead_hours, room_s = scenario.guidance.lead_hours, np.diff(node_et_s).min() - _GAP_S
         if lead_hours and lead_hours * HOUR_S > room_s - _LEAST_LEAD_S:
             raise InputError(
@@ -35,7 +36,7 @@ class Timing(NamedTuple):
             )
         timing = cls(max(lead_hours * HOUR_S, _LEAST_LEAD_S) if lead_hours else 0.0)
         if has_finite_burns(scenario):
-            fair_s = _fair_burns_s(states)
+            fair_s = _fair_burns_s(baseline, node_et_s)
             most_m_s = np.array([thruster.max_burn_m_s for thruster in vehicle_thrusters(scenario)])
             wanted_s = min((most_m_s / accelerations_m_s2(scenario)).max(), fair_s.max(), room_s)
             wanted_lead_s = max(float(wanted_s) / 2, _LEAST_LEAD_S)
@@ -48,8 +49,9 @@ class Timing(NamedTuple):
             lead_s = timing.lead_s or wanted_lead_s
             longest_s = 2 * max(min(lead_s, float(room_s) - lead_s), _LEAST_LEAD_S)
             timing = cls(lead_s, longest_s, float(fair_s.max()))
-            _require_burns_fit(scenario, np.minimum(fair_s, longest_s))
         _require_slips_fit(scenario, timing, node_et_s)
+        fair_s = _fair_burns_s(baseline, with_slips(scenario, node_et_s))
+        _require_burns_fit(scenario, np.minimum(fair_s, timing.longest_burn_s))
         return timing
 
     @property
@@ -69,7 +71,9 @@ class Timing(NamedTuple):
             return f"{key} ({thruster.max_burn_m_s:g})"
         limit = "an impulse can stand for"
         if self.longest_burn_s < self.fair_burn_s:
-            limit = "guidance.lead_hours leaves room for"
+            limit = "fit after the command; a longer guidance.lead_hours gives more"
+            if self.longest_burn_s < 2 * self.lead_s:
+                limit = "fit before the next estimate; a shorter guidance.lead_hours gives more"
         return (
             f"{key_of(scenario, vehicle, 'thruster', 'thrust_n')} ({thruster.thrust_n:g}, so "
             f"{most_m_s[vehicle]:.2g} m/s in the {self.burn_limit_s / HOUR_S:.3g} hours that "
@@ -81,9 +85,16 @@ class Timing(NamedTuple):
         return (scenario.vehicles[vehicle].mass_kg or 0.0) * burn_m_s / self.burn_limit_s
 
 
-def _fair_burns_s(states: Array) -> Array:
+def with_slips(scenario: Scenario, node_et_s: Array) -> Array:
+    et_s = node_et_s.copy()
+    for slip in scenario.faults.slips:
+        et_s[slip.cycle] += slip.hours * HOUR_S
+    return et_s
+
+
+def _fair_burns_s(baseline: Arc, node_et_s: Array) -> Array:
     """Return by node the length T at which an impulse's error, T² G / 24, is `IMPULSE_ERROR`."""
-    distances_km = np.linalg.norm(states[:, :3], axis=1)
+    distances_km = np.linalg.norm(baseline.states(node_et_s)[:, 0, :3], axis=1)
     gradients_s2 = 2 * (GM_MOON_KM3_S2 / distances_km**3 + GM_EARTH_KM3_S2 / _EARTH_DISTANCE_KM**3)
     return np.sqrt(24 * IMPULSE_ERROR / gradients_s2)
 
@@ -96,9 +107,9 @@ def _require_burns_fit(scenario: Scenario, longest_s: Array) -> None:
             if burn.node < len(longest_s) and duration_s > longest_s[burn.node]:
                 raise InputError(
                     f"vehicles.{index}.burns: the burn at node {burn.node} would take "
-                    f"{duration_s / HOUR_S:.3g} hours, and that node and the lead allow "
-                    f"{longest_s[burn.node] / HOUR_S:.3g}; with this thrust it can be at most "
-                    f"{0.99 * acceleration_m_s2 * longest_s[burn.node]:.3g} m/s"
+                    f"{duration_s / HOUR_S:.3g} hours, and that node, with any slip, and the lead "
+                    f"allow {longest_s[burn.node] / HOUR_S:.3g}; with this thrust it can be "
+                    f"at most {0.99 * acceleration_m_s2 * longest_s[burn.node]:.3g} m/s"
                 )
 
 

@@ -6,8 +6,8 @@ from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.judging.summary import SOLVERS, Scope, pair_scopes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
 from ground_sim.scenario.constraints import constraints_of
-from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
-from ground_sim.scenario.fleet import subject_name, vehicle_thrusters
+from ground_sim.scenario.derived import cycle_count, failed_vehicles, nodes_per_revolution
+from ground_sim.scenario.fleet import subject_name, vehicle_names, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import HOUR_S
 from ground_sim.world.time_scales import to_utc
@@ -107,7 +107,15 @@ def _mission_text(scenario: Scenario) -> str:
 
 def _success_text(scenario: Scenario) -> str:
     has_bounds = bounded(constraints_of(scenario))
-    return "kept the orbit and every bound" if has_bounds else "kept the orbit"
+    text = "kept the orbit and every bound" if has_bounds else "kept the orbit"
+    if not scenario.faults.failures:
+        return text
+    for cycle in sorted(failure.cycle for failure in scenario.faults.failures):
+        if len(failed_vehicles(scenario, cycle)) == len(scenario.vehicles):
+            return f"had NO LIVE VEHICLE in cycle {cycle}"
+    names = vehicle_names(scenario)
+    failed = dict.fromkeys(names[failure.vehicle] for failure in scenario.faults.failures)
+    return f"{text} that held after the failure of {' and '.join(failed)}"
 
 
 def _orbit_text(summary: dict[str, Any]) -> str:

@@ -94,7 +94,8 @@ def _check_burns(scenario: Scenario) -> None:
         if thruster.thrust_n and vehicle.mass_kg is None:
             raise InputError(
                 f"{key_of(scenario, index, 'thruster', 'thrust_n')}: a thrust needs a mass; give "
-                f"vehicles.{index}.mass_kg, such as 25"
+                f"vehicles.{index}.mass_kg, such as 25. Each vehicle needs its own, and `vehicles` "
+                "replaces all of a base's"
             )
         nodes = [burn.node for burn in vehicle.burns]
         for burn in vehicle.burns:
@@ -128,7 +129,6 @@ def _check_faults(scenario: Scenario) -> None:
         ("slips.cycle", [slip.cycle for slip in faults.slips], cycles),
         ("failures.cycle", [one.cycle for one in faults.failures], cycles),
         ("failures.vehicle", [one.vehicle for one in faults.failures], len(scenario.vehicles)),
-        ("failures.recovery_cycle", [one.recovery_cycle or 0 for one in faults.failures], cycles),
     ):
         if indices and max(indices) >= count:
             raise InputError(f"faults.{key}: must be 0 to {count - 1}, got {max(indices)}")
@@ -136,15 +136,15 @@ def _check_faults(scenario: Scenario) -> None:
     if repeated := [cycle for cycle in slipped if slipped.count(cycle) > 1]:
         raise InputError(f"faults.slips: cycle {repeated[0]} is listed twice; give it one delay")
     for failure in faults.failures:
-        if failure.recovery_cycle is not None and failure.recovery_cycle <= failure.cycle:
+        if failure.recovery_cycle and not failure.cycle < failure.recovery_cycle < cycles:
             raise InputError(
-                f"faults.failures.recovery_cycle: must be after its cycle, {failure.cycle}; got "
-                f"{failure.recovery_cycle}"
+                f"faults.failures.recovery_cycle: must be after its cycle ({failure.cycle}) and at "
+                f"most the last ({cycles - 1}), or left out; got {failure.recovery_cycle}"
             )
         if failed_vehicles(scenario, failure.cycle).count(failure.vehicle) > 1:
             raise InputError(
                 f"faults.failures: vehicle {failure.vehicle} has failed already in cycle "
-                f"{failure.cycle}; list it once, or give the earlier failure a recovery_cycle"
+                f"{failure.cycle}; the earlier failure needs a recovery_cycle of at most that"
             )
     if faults.lost + faults.repeated + faults.late + faults.corrupted > 1:
         raise InputError("faults.lost, repeated, late and corrupted must add up to at most 1")

@@ -15,6 +15,7 @@ from ground_sim.analysis.suggestions import (
     Overrides,
     denser_schedule,
     has_ample_margin,
+    lead_text,
     suggested_overrides,
 )
 from ground_sim.analysis.tuning import with_tuning
@@ -81,6 +82,7 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         planned_m_s, refusal, notes = _quick_design(mission, dispersions, amplification)
         reasons = [refusal] if refusal else []
     if reasons:
+        reasons[-1] += lead_text(mission, amplification)
         candidates = suggested_overrides(mission, dispersions) + denser_schedule(
             mission, amplification
         )

@@ -19,7 +19,7 @@ from ground_sim.analysis.start import (
     require_drift_within_limit,
     require_safe_start,
 )
-from ground_sim.analysis.suggestions import suggested_overrides, thrust_overrides
+from ground_sim.analysis.suggestions import lead_text, suggested_overrides, thrust_overrides
 from ground_sim.analysis.texts import flags_text, margin_text
 from ground_sim.analysis.tuning import with_tuning
 from ground_sim.constraints.range import Range
@@ -67,6 +67,7 @@ def prepare(
         if finding.is_fatal and not skip_check:
             raise InfeasibleError(
                 f"{scenario.name} is infeasible: {_explain(finding, mission, dispersions)}"
+                f"{lead_text(mission, amplification)}"
             )
         if finding.kind in _WARNED_KINDS:
             notes.append(finding.reason)
@@ -88,12 +89,15 @@ def prepare(
         )
         if "thrust_n" in cause and (stronger := thrust_overrides(mission, dispersions)):
             cause += f". Try {flags_text(stronger)}"
-        raise InfeasibleError(f"{scenario.name} is infeasible: {cause}") from None
+        raise InfeasibleError(
+            f"{scenario.name} is infeasible: {cause}{lead_text(mission, amplification)}"
+        ) from None
     require_drift_within_limit(mission)  # the design may have added steps
     cost_warning = cost_note(mission, mission.reference_burns_m_s)
     if cost_warning and fault and not skip_check:
         # Such a design rides both bounds at once, and one large error breaks it.
-        raise InfeasibleError(f"{scenario.name} is infeasible: {cost_warning}, as {fault}")
+        cause = f"{cost_warning}, as {fault}{lead_text(mission, amplification)}"
+        raise InfeasibleError(f"{scenario.name} is infeasible: {cause}")
     notes += filter(None, [cost_warning, fault])
     return Prepared(mission, upload_schedule(mission), tuple(notes))
 

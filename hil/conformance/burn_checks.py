@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ground_sim.baseline.transitions import SCALE, transitions
+from ground_sim.covariance import transform
 from hil.conformance.probe import Probe, require
 from interfaces import codec
 from interfaces.features import Feature
@@ -48,13 +50,17 @@ def early_estimate(app: Probe) -> None:
 
 
 def early_covariance(app: Probe) -> None:
-    """An early estimate's covariance is carried too, so the forecast's σ is larger."""
+    """An early estimate's covariance is carried too: the forecast has the σ that follows."""
     app.needs(Feature.EARLY_ESTIMATES)
-    sigmas_km, at_node = [], app.first_estimate()
-    for estimate in (at_node, app.earlier(at_node, 48 * _HOUR_S)):
+    at_node, lead_s, sigmas_km = app.first_estimate(), 48 * _HOUR_S, []
+    early = app.earlier(at_node, lead_s)
+    stm = transitions(app.mission.truth, np.array([early.et_s]), early.states, np.array([[lead_s]]))
+    covariances = transform(stm[0, 0] / SCALE[:, None] * SCALE, early.covariances)
+    for estimate in (early, replace(at_node, covariances=covariances)):
         app.start(replace(app.parameters, scp_iterations=1))
         sigmas_km += [one.max_sigma_km for one in app.expect(estimate, Command).forecasts]
-    require(len(sigmas_km) == 2 and sigmas_km[1] > sigmas_km[0], f"σ of {sigmas_km} km")
+    is_same = len(sigmas_km) == 2 and abs(sigmas_km[0] / sigmas_km[1] - 1) < 0.02
+    require(is_same, f"σ of {sigmas_km} km, from the early estimate and from the same at its node")
 
 
 def early_outside_leg(app: Probe) -> None:

@@ -21,7 +21,7 @@ def command_on(grid, **changes):
     table = baseline_table(app.mission, 0, app.parameters.horizon_nodes)
     app.expect(codec.pack_table(replace(table, grid_s=grid(table.grid_s))), Ack)
     estimate = app.first_estimate()
-    model = screen(flight.state, estimate).model
+    model = screen(flight.state.tables, estimate, None).horizon.model
     command = app.expect(estimate, Command)
     if flight.state.memory.plan is None:
         return command, None

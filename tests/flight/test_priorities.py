@@ -112,8 +112,8 @@ def test_a_stall_is_no_infeasibility_if_a_later_attempt_meets_every_constraint(s
         return wrapped
 
     app = probe()
-    solvers = {rung: stalling(solve) for rung, solve in ladder._SOLVERS.items()}
-    monkeypatch.setattr(ladder, "_SOLVERS", solvers)
+    solvers = {rung: stalling(solve) for rung, solve in ladder.SOLVERS.items()}
+    monkeypatch.setattr(ladder, "SOLVERS", solvers)
     app.start(replace(app.parameters, max_range_km=1000.0, fallback_burn_m_s=10.0))
     command = app.expect(app.first_estimate(), Command)
     assert (command.status, command.cause) == (Status.FALLBACK, Cause.CONSTRAINTS_UNMET)
@@ -129,7 +129,7 @@ def test_attempts_are_ranked_on_lengths_whatever_the_unit_of_a_bound_or_a_form(f
     def coast(**changes):
         changes |= {"continuous_form": form, "min_range_buffer_km": 0.0, "max_range_buffer_km": 0.0}
         app.start(replace(app.parameters, **changes))
-        horizon = screen(flight.state, estimate)
+        horizon = screen(flight.state.tables, estimate, None).horizon
         plan, problem = initial_plan(horizon, estimate.states, None), horizon.problem()
         verification = verify_first_burns(horizon, problem, plan)
         return verification, problem.path_constraints.extrema(verification.predicted)

@@ -27,7 +27,7 @@ def first_cycle(name, **overrides):
     for frame in frames[:4]:
         app.answer(frame)
     estimate = codec.read_request(codec.unseal(frames[4]))
-    horizon = screen(app.state, estimate)
+    horizon = screen(app.state.tables, estimate, None).horizon
     problem, plan = horizon.problem(), initial_plan(horizon, estimate.states, None)
     rng = np.random.default_rng(3)
     plan = Plan(

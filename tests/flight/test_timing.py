@@ -135,6 +135,28 @@ def test_no_order_of_estimates_and_notices_gets_a_node_two_burns(seed):
     assert commands > 1 and burnt <= 1
 
 
+def test_a_message_with_an_old_epoch_cannot_bring_a_burnt_node_round_again():
+    app = probe()
+    _start_alone(app)
+    at_node = _disturbed(app, 0.1)
+    et_s, slips = at_node.et_s, (Slip(node_et_s=at_node.et_s, delay_s=30 * HOUR_S),)
+
+    def notice(hours, **fields):
+        return codec.pack_table(OperationsTable(et_s=et_s + hours * HOUR_S, **fields))
+
+    app.expect(app.earlier(at_node, 24 * HOUR_S), Command)
+    app.refuses(notice(-30, slips=slips), RefusalCode.BAD_TABLE)  # older than the estimate
+    app.expect(notice(5), Ack)
+    app.refuses(notice(-20, slips=slips), RefusalCode.BAD_TABLE)
+    app.refuses(app.earlier(at_node, HOUR_S), RefusalCode.STALE)
+
+    _start_alone(app)
+    app.expect(notice(-24, slips=slips), Ack)
+    app.expect(replace(app.earlier(at_node, -6 * HOUR_S), node_et_s=et_s + 30 * HOUR_S), Command)
+    app.refuses(notice(7), RefusalCode.BAD_TABLE)  # it forgets the slip, whose burn is to come
+    app.expect(notice(31), Ack)
+
+
 def test_a_restart_before_each_request_changes_no_reply_to_a_replanned_run(tmp_path):
     keys = {"guidance.lead_hours": 12, "thruster.min_burn_m_s": 0.01}
     keys |= {"faults.slips": [{"cycle": 1, "hours": 5}], "faults.failures": [{"cycle": 1}]}

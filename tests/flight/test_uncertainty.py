@@ -29,7 +29,7 @@ def horizon():
     app, frames = App(), requests_of("formation")
     for frame in frames[:4]:
         app.answer(frame)
-    return screen(app.state, codec.read_request(codec.unseal(frames[4])))
+    return screen(app.state.tables, codec.read_request(codec.unseal(frames[4])), None).horizon
 
 
 def told_km2(horizon, covariances, joint=None, kicks=(), **first_vehicle):

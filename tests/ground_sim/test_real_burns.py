@@ -159,9 +159,11 @@ def test_the_exports_show_the_burns(thrust_n, tmp_path, endpoint):
 
 def test_tracking_follows_long_burns_a_slip_and_a_failure():
     faults = {"slips": [{"cycle": 0, "hours": 6}, {"cycle": 2, "hours": 30}]}
+    faults["failures"] = [{"cycle": 0, "vehicle": 1, "recovery_cycle": 1}]
     keys = FEW_STARTS | {"revolutions": 5, "thruster.thrust_n": 1e-4, "faults": faults}
     ((summary, cycles),) = flown("smallsat", keys)
-    assert is_clean(summary) and summary["longest_burn_s"] > 4 * HOUR_S
+    assert kept_orbit(summary) and not summary["navigation_diverged"]
+    assert summary["longest_burn_s"] > 4 * HOUR_S and cycles[0].command.burns_m_s[1].any()
     assert NavigationErrors.of(cycles).worst_sigmas().max() < 4.5
 
 
@@ -200,9 +202,21 @@ def test_a_vehicle_that_is_declared_well_rejoins():
     assert kept_orbit(summary) and cycles[-1].arc.range_extremes_km().max() < 200
 
 
+def test_a_mission_with_no_live_vehicle_does_not_claim_the_orbit(sim):
+    _, out, _ = sim("run", "single", "--set=faults.failures=[{cycle=1}]")
+    assert "NO LIVE VEHICLE" in out and "kept the orbit" not in out
+    assert "a year's upkeep" not in out
+
+
+def test_a_lead_that_makes_a_mission_infeasible_is_named():
+    with pytest.raises(InputError, match=r"guidance.lead_hours \(120\) makes the errors"):
+        prepare(load_scenario("formation", FEW_STARTS | {"guidance.lead_hours": 120}))
+
+
 @pytest.mark.parametrize("name", ["formation", "smallsat"])
 def test_a_failed_vehicle_may_hit_the_moon_and_the_other_flies_on(name):
     keys = QUICK | {"revolutions": 4, "faults.failures": [{"cycle": 0, "vehicle": 1}]}
+    keys |= {"navigation.lead_in_days": 1} if name == "smallsat" else {}
     prepared = prepare(load_scenario(name, keys))
     prepared.mission.start_states[1, 3:] *= 0.3
     cycles, _ = fly(prepared, Connection(DirectChannel()), 0, 0)
@@ -261,6 +275,12 @@ def test_a_time_that_does_not_fit_is_refused_with_one_that_does(keys, cause, rem
         ({"faults.failures": [{"cycle": 1}, {"cycle": 3}]}, "has failed already"),
         ({"faults.failures": [{"cycle": 3, "recovery_cycle": 3}]}, "must be after its cycle"),
         (SLOW | {"vehicles.0.burns": [{"node": 1, "dv_m_s": [1, 0, 0]}]}, "would take 69.4 hours"),
+        (
+            SLOW
+            | {"vehicles.0.burns": [{"node": 1, "dv_m_s": [0.05, 0, 0]}]}
+            | {"faults.slips": [{"cycle": 1, "hours": 78}]},
+            "with any slip",
+        ),
     ],
 )
 def test_bad_keys_are_refused(keys, cause):
@@ -275,7 +295,10 @@ def test_bad_keys_are_refused(keys, cause):
             MASSES | {"thruster.thrust_n": 1e-6},
             r"thrust_n \(1e-06, .* too little to keep the orbit",
         ),
-        (SLOW | {"guidance.lead_hours": 0.5, "thruster.min_burn_m_s": 0.02}, "lead_hours leaves"),
+        (
+            SLOW | {"guidance.lead_hours": 0.5, "thruster.min_burn_m_s": 0.02},
+            "a longer guidance.lead_hours",
+        ),
         ({"thruster.min_burn_m_s": 2.0}, r"min_burn_m_s \(2\) is too coarse"),
     ],
 )

@@ -5,10 +5,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from flight.app import dispatch, screening, table_rules
+from flight.app import dispatch, screening, table_rules, timing
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
 from flight.guidance.problem.constraints import registry
+from flight.guidance.uncertainty.carrying import Carried
 from hil.cli import main
 from hil.conformance.suite import REQUIREMENTS, conform
 from interfaces import codec
@@ -66,11 +67,16 @@ BROKEN = {
     "jump": without(screening, "_require_near", lambda *_: None),
     "bad_table stated_limits": without(table_rules, "_validate_parameters", lambda table: None),
     "honest_status": rewriting("command", lambda body: {"status": "converged"}),
-    "command": rewriting("command", lambda body: {"et_s": float(int(body["et_s"]))}),
-    "drift_safety fixed_burn forecast keeps_formation own_thruster pair_bounds sun_angle": (
+    "command early_estimate replacement": rewriting(
+        "command", lambda body: {"et_s": float(int(body["et_s"]))}
+    ),
+    "drift_safety failed_vehicle finite_burn fixed_burn forecast keeps_clear keeps_formation "
+    "least_burn own_thruster pair_bounds slipped_node sun_angle": (
         rewriting("command", lambda _: {"burns_m_s": [[0] * 3] * 2})
     ),
     "drift_safety sun_angle": without(registry, "KINDS", registry.KINDS[:1]),
+    "early_covariance": without(Carried, "covariances", lambda _, at_start: at_start),
+    "finite_burn no_second_burn replacement stale": without(timing, "replaced_by", lambda *_: None),
     "priorities": rewriting("command", lambda _: {"given_up": []}),
 }
 

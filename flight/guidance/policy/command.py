@@ -151,7 +151,8 @@ def _capped_burns(horizon: Horizon, command: Command) -> Iterator[Event]:
         return
     thrusters_m_s = horizon.parameters.by_vehicle("max_burn_m_s")
     for vehicle, most_m_s in enumerate(horizon.max_burns_m_s[:, 0].tolist()):
-        if most_m_s < thrusters_m_s[vehicle] and norm(command.burns_m_s[vehicle]) > 0.99 * most_m_s:
+        is_capped = most_m_s < thrusters_m_s[vehicle] and not horizon.fixed[vehicle, 0]
+        if is_capped and norm(command.burns_m_s[vehicle]) > 0.99 * most_m_s:
             duration_s = float(command.durations_s[vehicle])
             yield Event(
                 kind=CommandEventKind.BURN_CAPPED,

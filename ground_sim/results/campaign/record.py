@@ -93,6 +93,9 @@ def _envelopes(mission: Mission, cycles: list[Cycle]) -> dict[str, bytes]:
 
 def _forecast_squares(mission: Mission, cycles: list[Cycle]) -> dict[str, list[float]]:
     rows, squares = range_rows(mission, cycles), {}
+    # A leg that a slip lengthened is not the one that was forecast.
+    lengthened = {max(slip.cycle - 1, 0) for slip in mission.scenario.faults.slips}
+    rows = [row for row in rows if row["cycle"] not in lengthened]
     for label, true, predicted, sigma in FORECASTS:
         known = [row for row in rows if row[predicted] is not None and row[true] is not None]
         squares[label] = [

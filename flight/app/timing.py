@@ -58,7 +58,7 @@ def after_notice(state: State, notice: OperationsTable) -> State:
     pending = state.pending
     was_et_s = pending.node_et_s if pending else state.command.et_s
     now_et_s = _epoch_under(notice, state, was_et_s)
-    if pending and notice.et_s > pending.ignition_et_s and not pending.is_withdrawn:
+    if pending and not pending.is_withdrawn and notice.et_s > pending.ignition_et_s + SAME_NODE_S:
         # Its burns have begun, and no later message with an older epoch can undo that.
         state, pending = replace(state, pending=None), None
     if _is_same(now_et_s, was_et_s):

@@ -63,7 +63,9 @@ BROKEN = {
     "repeat": solving_repeats_again,
     "checksum": silent_on_damage,
     "order session": without(dispatch.App, "_check_order", lambda *_, **__: None),
-    "covariance": without(screening, "_is_covariance", lambda matrix: matrix.min() >= 0),
+    "covariance early_covariance": without(
+        screening, "_is_covariance", lambda matrix: matrix.min() >= 0
+    ),
     "jump": without(screening, "_require_near", lambda *_: None),
     "bad_table stated_limits": without(table_rules, "_validate_parameters", lambda table: None),
     "honest_status": rewriting("command", lambda body: {"status": "converged"}),

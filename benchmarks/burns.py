@@ -8,7 +8,7 @@ from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
 
 _SAMPLES, _REVOLUTIONS = 10, 20
-_ADDED = {
+_ADDED: dict[str, dict[str, float]] = {
     "a least burn of 1 cm/s": {"thruster.min_burn_m_s": 0.01},
     "a least burn of 3 cm/s": {"thruster.min_burn_m_s": 0.03},
     "a lead of 24 hours": {"guidance.lead_hours": 24},

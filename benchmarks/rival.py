@@ -60,7 +60,7 @@ def _first_cycles() -> list[tuple[Horizon, Plan, StateEstimate]]:
     app, cycles = App(), []
     for frame in record(_SAMPLES, _KEYS, "paper").requests:
         if isinstance(estimate := codec.read_request(codec.unseal(frame)), Estimate):
-            horizon = screen(app.state, estimate)
+            horizon = screen(app.state.tables, estimate, None).horizon
             known = StateEstimate.of(
                 horizon.parameters, horizon.kicks, estimate.states, estimate.covariances
             )

@@ -42,7 +42,7 @@ def solve_subproblem(
         if (fixed := targets.fixed[v]).any():
             constraints += [u[v][fixed] == targets.fixed_burns_cm_s[v, fixed]]
         if not fixed.all():
-            constraints += [cp.norm(u[v][~fixed], axis=1) <= targets.max_burn_cm_s[v]]
+            constraints += [cp.norm(u[v][~fixed], axis=1) <= targets.max_burn_cm_s[v, ~fixed]]
     for inequality in np.unique(rows.inequality):
         own = np.flatnonzero(rows.inequality == inequality)
         leg, pair = rows.leg[own[0]], rows.vehicles[own[0]]

@@ -1,8 +1,8 @@
-"""The time of a solve with a least burn, beside one without; and with a lead and a thrust."""
+"""The time of a solve with a least burn or a lead, beside one without."""
 
 import numpy as np
 
-from ground_sim.flying.closed_loop import fly
+from benchmarks.recording import solves_in_turns_ms
 from ground_sim.link.connection import connected
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
@@ -23,12 +23,8 @@ def measure() -> dict[str, str]:
             added: prepare(load_scenario(name, {"revolutions": _REVOLUTIONS, **keys}))
             for added, keys in cases.items()
         }
-        solves_ms: dict[str, list[float]] = {added: [] for added in cases}
         with connected(load_scenario()) as connection:
-            for sample in range(_SAMPLES):  # in turns, so that the machine's drift cancels
-                for added, prepared in missions.items():
-                    cycles, _ = fly(prepared, connection, 0, sample)
-                    solves_ms[added] += [one.command.solve_ms for one in cycles if one.command]
+            solves_ms = solves_in_turns_ms(missions, connection, _SAMPLES)
         plain_ms = solves_ms.pop("")
         for added, times_ms in solves_ms.items():
             figures[f"`{name}` with {added}"] = (

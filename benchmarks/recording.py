@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from ground_sim.flying.closed_loop import fly
 from ground_sim.judging.cycle import Cycle
-from ground_sim.link.connection import connected
+from ground_sim.link.connection import Connection, connected
+from ground_sim.mission.prepared import Prepared
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
 
@@ -31,3 +32,15 @@ def record(
             recording.cycles.extend(cycles)
             recording.requests.extend(exchange.request for exchange in log)
     return recording
+
+
+def solves_in_turns_ms(
+    missions: dict[str, Prepared], connection: Connection, samples: int
+) -> dict[str, list[float]]:
+    """Return each mission's solve times. They take turns, so that the machine's drift cancels."""
+    solves_ms: dict[str, list[float]] = {name: [] for name in missions}
+    for sample in range(samples):
+        for name, prepared in missions.items():
+            cycles, _ = fly(prepared, connection, 0, sample)
+            solves_ms[name] += Recording(cycles, []).solves_ms
+    return solves_ms

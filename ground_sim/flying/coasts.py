@@ -14,9 +14,8 @@ from ground_sim.world.burn import Burn
 from ground_sim.world.truth import NO_THRUSTS, PropagationError, has_landed
 from interfaces.schema import Array
 
-Thrusting = Sequence[
-    tuple[int, Burn]
-]  # finite burns, each with the row of the states that it moves
+# Finite burns, each with the row of the states that it moves.
+Thrusting = Sequence[tuple[int, Burn]]
 
 
 class TruthPropagator(NamedTuple):

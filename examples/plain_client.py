@@ -67,7 +67,8 @@ class Client:
         self.seq += 1
         header = {"version": 1, "session": self.session, "seq": self.seq, "type": kind}
         frame = msgpack.packb(header | {"body": body, "crc32": bytes(4)})
-        for _ in range(TRIES):
+        tries = 0
+        while (tries := tries + 1) <= TRIES:
             # The same bytes each time, so that flight never carries out a request twice.
             self.socket.send_multipart([b"", frame[:-4] + crc(frame)])
             deadline = time.monotonic() + RETRY_S
@@ -75,8 +76,10 @@ class Client:
                 raw = self.socket.recv_multipart()[-1]
                 if raw[-4:] != crc(raw) or (reply := msgpack.unpackb(raw))["session"] == 0:
                     break  # damaged on the way back or out, so send again
+                if reply["type"] == "in_progress":
+                    tries = 0  # flight is at work, so wait on
                 if (reply["session"], reply["seq"]) != (self.session, self.seq):
-                    continue  # a late reply to an earlier request
+                    continue  # that notice, or a late reply to an earlier request
                 if reply["type"] == "refusal":
                     raise SystemExit("{} refused: {code}: {detail}".format(kind, **reply["body"]))
                 return reply["body"]

@@ -76,7 +76,7 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
     warm_up(without)
     server = Server(arguments.bind, arguments.keys)
     print(f"ready {server.endpoint}", flush=True)
-    return server.serve(app.answer)
+    return server.serve(app)
 
 
 def _parser() -> argparse.ArgumentParser:

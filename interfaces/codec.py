@@ -36,6 +36,10 @@ class Address(NamedTuple):
     session: int
     seq: int
 
+    def for_notices(self) -> "Address":
+        """No request has `seq` 0, so a client that knows no notices passes over them."""
+        return self._replace(seq=0)
+
 
 UNREADABLE = Address(0, 0)  # answers a frame whose own address could not be read
 

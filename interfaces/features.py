@@ -29,6 +29,8 @@ class Feature(StrEnum):
     EARLY_ESTIMATES = "early_estimates"
     FINITE_BURNS = "finite_burns"
     OPERATIONS = "operations"
+    IN_PROGRESS = "in_progress"
+    WORK_BUDGET = "work_budget"
 
 
 # Our app has kernels for these alone, and starts sooner without them.

@@ -10,7 +10,7 @@ import zmq
 
 from interfaces import codec, keys
 from interfaces.link_log import Exchange
-from interfaces.messages import Ack, Refusal, RefusedError, Reply, Request, Reset
+from interfaces.messages import Ack, InProgress, Refusal, RefusedError, Reply, Request, Reset
 
 Expected = TypeVar("Expected")
 _WATCH_INTERVAL_S = 0.1
@@ -69,6 +69,7 @@ class ZmqChannel:
 class Link:
     """A client with one request open at a time.
 
+    `timeout_s` starts again whenever flight says that the request is in hand.
     `watch` is called while it waits for a reply, and may raise to end the wait.
     """
 
@@ -122,10 +123,10 @@ class Link:
                 address, envelope = codec.UNREADABLE, {}
             if address == self._address:
                 self.log.append(Exchange(frame, reply_frame))
-                try:
-                    return codec.read_reply(envelope)
-                except RefusedError as error:
-                    raise LinkError(f"flight's reply breaks the interface: {error}") from None
+                return _read_reply(envelope)
+            is_notice = address == self._address.for_notices()
+            if is_notice and _read_reply(envelope) == InProgress(seq=self._address.seq):
+                deadline = time.monotonic() + self._timeout_s
             if (
                 address == codec.UNREADABLE
                 and (unreadable := unreadable + 1) <= _MAX_PROMPT_RESENDS
@@ -136,6 +137,13 @@ class Link:
             f"{received} from flight at {self._channel.endpoint} in {self._timeout_s:g} s; "
             "check that it is running there, and that any keys are its own"
         )
+
+
+def _read_reply(envelope: dict[str, Any]) -> Reply:
+    try:
+        return codec.read_reply(envelope)
+    except RefusedError as error:
+        raise LinkError(f"flight's reply breaks the interface: {error}") from None
 
 
 def _new_session() -> int:

@@ -69,6 +69,7 @@ class CommandEventKind(StrEnum):
     OUTLIER_REJECTED = "outlier_rejected"
     BURN_CAPPED = "burn_capped"
     OUT_OF_REACH = "out_of_reach"
+    BUDGET_SPENT = "budget_spent"
 
 
 class RefusalCode(StrEnum):
@@ -287,6 +288,10 @@ class Command:
             feature=Feature.FINITE_BURNS,
         ),
     ] = None
+    work_ops: Annotated[
+        int | None,
+        Spec("Counted against the budget", "operations", 0, feature=Feature.WORK_BUDGET),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -299,6 +304,15 @@ class Work:
     clarabel_iterations: Annotated[int, Spec("In those", low=0)]
     osqp_solves: Annotated[int, Spec("Quadratic programs", low=0)]
     osqp_iterations: Annotated[int, Spec("In those", low=0)]
+    ops: Annotated[
+        int | None,
+        Spec(
+            "The budget, what can be counted after it is spent, and what is not counted",
+            "operations",
+            0,
+            feature=Feature.WORK_BUDGET,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -317,6 +331,17 @@ class Housekeeping:
     constraint_kinds: Annotated[
         tuple[str, ...], Spec("The kinds of constraint that it knows", feature=Feature.CONSTRAINTS)
     ] = ()
+    busy_ms: Annotated[
+        float | None,
+        Spec("Wall time so far of the request in hand", "ms", 0, feature=Feature.IN_PROGRESS),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InProgress:
+    """A repeated request is in hand, and its reply will follow. The frame's own `seq` is 0."""
+
+    seq: Annotated[int, Spec("Of that request", low=0)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -336,7 +361,7 @@ class RefusedError(Exception):
 
 
 Request = Reset | LoadTable | Estimate | GetHousekeeping
-Reply = Ack | Command | Housekeeping | Refusal
+Reply = Ack | Command | Housekeeping | Refusal | InProgress
 REQUEST_TYPES: dict[str, type[Request]] = {
     "reset": Reset,
     "load_table": LoadTable,
@@ -348,4 +373,5 @@ REPLY_TYPES: dict[str, type[Reply]] = {
     "command": Command,
     "housekeeping": Housekeeping,
     "refusal": Refusal,
+    "in_progress": InProgress,
 }

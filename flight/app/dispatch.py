@@ -2,6 +2,8 @@
 
 import hashlib
 import logging
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 from flight.app import handlers
@@ -17,6 +19,7 @@ from interfaces.messages import (
     Estimate,
     EventKind,
     GetHousekeeping,
+    InProgress,
     LoadTable,
     Refusal,
     RefusalCode,
@@ -38,12 +41,13 @@ class App:
         self.state = State()
         self._health, self._without = Health(without), without
         self._checkpoint, self._is_saving = checkpoint, True
+        self._busy_since_s: float | None = None
         if checkpoint is not None:
             self._restore(checkpoint)
 
     def answer(self, frame: bytes) -> bytes:
         """Return the reply to a frame. Every frame gets one."""
-        address = codec.UNREADABLE
+        address, self._busy_since_s = codec.UNREADABLE, time.perf_counter()
         try:
             address, envelope = codec.open_frame(frame)
             request = codec.read_request(envelope)
@@ -54,9 +58,28 @@ class App:
             refusal = error.refusal
         except Exception as error:  # a fault of ours must not leave the ground without an answer
             refusal = Refusal(code=RefusalCode.INTERNAL, detail=repr(error)[:200])
+        finally:
+            self._busy_since_s = None
         self._health.counters[f"refused_{refusal.code}"] += 1
         self._health.note(EventKind.REFUSED, f"{refusal.code}: {refusal.detail}", refusal.code)
         return codec.encode(address, refusal)
+
+    def housekeeping_reply(self, frame: bytes) -> bytes | None:
+        """Return the reply if the frame asks for housekeeping. It is safe during `answer`."""
+        with suppress(RefusedError):
+            address, envelope = codec.open_frame(frame)
+            if isinstance(codec.read_request(envelope), GetHousekeeping):
+                report, since_s = self._health.report(self.state), self._busy_since_s
+                busy_ms = None if since_s is None else 1e3 * (time.perf_counter() - since_s)
+                return codec.encode(address, replace(report, busy_ms=busy_ms))
+        return None
+
+    def in_progress_notice(self, frame: bytes) -> bytes | None:
+        """Return the notice that a request is in hand, if its address can be read."""
+        with suppress(RefusedError):
+            address, _ = codec.open_frame(frame)
+            return codec.encode(address.for_notices(), InProgress(seq=address.seq))
+        return None
 
     def _carry_out_once(
         self, address: Address, request: Reset | LoadTable | Estimate, digest: bytes

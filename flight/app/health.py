@@ -31,6 +31,7 @@ class Health:
         self.counters[kind.value] += 1
 
     def report(self, state: State) -> Housekeeping:
+        """Another thread may be counting meanwhile, so each collection is copied in one step."""
         memory = _memory_bytes()
         return Housekeeping(
             mode=state.mode,

@@ -7,36 +7,47 @@ client's bytes are counted here, and then relayed over a private socket to a ROU
 import socket
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import zmq
 
+from flight.app.held_bytes import SIGNATURE, HeldBytes, OldFramingError
 from interfaces import limits
 
 # ZeroMQ silently drops a peer that exceeds this, so it is well above the limit that gets a refusal.
 _DROP_ABOVE_BYTES = 4 * limits.MAX_MESSAGE_BYTES
+ZAP_DOMAIN = "flight"
 _QUEUED_REPLIES = 16
 _MAX_ROUTING_PARTS = 16
 _RELAY_BUFFER_BYTES, _RELAY_TIMEOUT_S = 65536, 1.0
-# The framing of ZMTP 3 (ZeroMQ RFC 23).
-_GREETING_BYTES, _SIGNATURE, _VERSION_OFFSET, _LONG_FLAG = 64, 0xFF, 10, 0x02
-_PART_OVERHEAD_BYTES = 64  # ZeroMQ's own memory for each buffered part
 
 
 class BrokenPeerError(Exception):
     """The connection must end."""
 
 
+class Sender(NamedTuple):
+    """Where a request came from, and so where its reply goes."""
+
+    router: zmq.Socket[bytes]
+    route: tuple[bytes, ...]
+    takes_notices: bool  # a REQ socket would take one for its only reply
+
+    def send(self, frame: bytes) -> None:
+        if not self.router.closed:
+            self.router.send_multipart([*self.route, frame])
+
+
 class Peer:
     def __init__(
         self, context: zmq.Context[Any], keys: tuple[bytes, bytes] | None, first_bytes: bytes
     ) -> None:
-        if first_bytes[0] != _SIGNATURE:
+        if first_bytes[0] != SIGNATURE:
             raise BrokenPeerError
-        self.buffered_bytes, self.unsent, self.has_sent_message = 0, b"", False
-        self._partial_header, self._bytes_to_skip, self._is_greeted = b"", 0, False
+        self.held_bytes = HeldBytes(is_encrypted=keys is not None)
+        self.unsent, self.has_sent_message = b"", False
         try:
             self.router = context.socket(zmq.ROUTER)
         except zmq.ZMQError:
@@ -45,7 +56,7 @@ class Peer:
         self.router.rcvhwm, self.router.sndhwm = 0, _QUEUED_REPLIES
         if keys is not None:
             self.router.curve_publickey, self.router.curve_secretkey = keys
-            self.router.curve_server, self.router.zap_domain = True, b"flight"
+            self.router.curve_server, self.router.zap_domain = True, ZAP_DOMAIN.encode()
         try:
             self.relay = _connect_relay(self.router)
         except (OSError, zmq.ZMQError):
@@ -58,48 +69,34 @@ class Peer:
 
     def receive(self, data: bytes) -> None:
         """Count raw bytes from the client, and relay them to the ROUTER."""
-        self._count_parts(data)
         try:
+            self.held_bytes.add_received(data)
             self.relay.sendall(data)
-        except OSError:
+        except (OSError, OldFramingError):
             raise BrokenPeerError from None
 
-    def answer_all(self, answer: Callable[[bytes], bytes]) -> None:
-        """Answer each complete message. As on a REP socket, one with no delimiter is ignored."""
+    def requests(self) -> Iterator[tuple[Sender, bytes]]:
+        """Yield each complete message's frame. As on a REP socket, it needs a delimiter."""
         while self.router.poll(0):
-            parts, self.has_sent_message = self.router.recv_multipart(), True
-            # The second overhead allows for the bytes that CURVE added to each part.
-            read_bytes = sum(len(part) + 2 * _PART_OVERHEAD_BYTES for part in parts[1:])
-            self.buffered_bytes = max(self.buffered_bytes - read_bytes, 0)
+            identity, self.has_sent_message = self.router.recv(copy=False), True
+            parts = [identity.bytes, *self.router.recv_multipart()]
+            self.held_bytes.release_message(parts[1:])
             if b"" in parts[1:_MAX_ROUTING_PARTS][: len(parts) - 2]:
                 start = parts.index(b"", 1) + 1
-                reply = answer(parts[start] if len(parts) == start + 1 else b"")
-                self.router.send_multipart([*parts[:start], reply])
+                is_req = identity.get("Socket-Type") == "REQ"
+                sender = Sender(self.router, tuple(parts[:start]), not is_req)
+                yield sender, parts[start] if len(parts) == start + 1 else b""
 
     def forward_replies(self, try_send: Callable[[bytes], bool]) -> None:
         """Send reply bytes to the client. While it does not read, ZeroMQ drops later replies."""
         if not self.unsent:
             with suppress(OSError):
                 self.unsent = self.relay.recv(_RELAY_BUFFER_BYTES)
+            self.held_bytes.note_sent(self.unsent)
         if not self.unsent:
             raise BrokenPeerError
         if try_send(self.unsent):
             self.unsent = b""
-
-    def _count_parts(self, data: bytes) -> None:
-        """Add each part's declared size. A part is a flags byte, a 1- or 8-byte size, and data."""
-        data, offset = self._partial_header + data, self._bytes_to_skip
-        if not self._is_greeted and len(data) > _VERSION_OFFSET:
-            if data[_VERSION_OFFSET] < 3:
-                raise BrokenPeerError
-            offset, self._is_greeted = _GREETING_BYTES, True
-        while self._is_greeted and offset < len(data):
-            if (end := offset + (9 if data[offset] & _LONG_FLAG else 2)) > len(data):
-                break
-            size = int.from_bytes(data[offset + 1 : end])
-            self.buffered_bytes += size + _PART_OVERHEAD_BYTES
-            offset = end + size
-        self._partial_header, self._bytes_to_skip = data[offset:], max(offset - len(data), 0)
 
 
 def _connect_relay(router: zmq.Socket[bytes]) -> socket.socket:

@@ -1,19 +1,22 @@
 """The app's listening socket, the authentication of clients, and the request loop."""
 
+import asyncio
 import errno
 import ipaddress
 import socket
 import sys
-from collections.abc import Callable
+import threading
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NoReturn
 
 import zmq
-from zmq.utils import z85
+from zmq.auth import Authenticator
 
-from flight.app.peer import BrokenPeerError, Peer
+from flight.app.backlog import Backlog, Responder
+from flight.app.peer import ZAP_DOMAIN, BrokenPeerError, Peer
 from interfaces import keys, limits
 from interfaces.support.files import path_exists
 
@@ -41,19 +44,21 @@ class Server:
     def __init__(self, endpoint: str, key_folder: Path | None = None) -> None:
         """Bind the endpoint. Raises `ValueError` with a message for the user."""
         _require_free(endpoint)
-        self._keys: tuple[bytes, bytes] | None = None
+        self._keys, client_keys = None, set[bytes]()
         if key_folder is not None:
-            self._keys, self._client_keys = keys.server_keys(key_folder)
+            self._keys, client_keys = keys.server_keys(key_folder)
         self._context = zmq.Context()
         self._context.linger = 0
         self._listener = self._context.socket(zmq.STREAM)
         self._listener.rcvhwm = self._listener.sndhwm = _QUEUED_READS
         self._listener.ipv6 = "[" in endpoint
-        self._authenticator = self._context.socket(zmq.REP)
+        self._authenticator = Authenticator(self._context)  # only a ROUTER with keys asks it
+        self._authenticator.start()
+        # Its own reading of the folder would take a "[" in the path for a pattern.
+        listed = SimpleNamespace(callback=lambda _domain, key: key in client_keys)
+        self._authenticator.configure_curve_callback(ZAP_DOMAIN, listed)
         self._peers: dict[bytes, Peer] = {}  # the most recently active is last
         try:
-            if self._keys:
-                self._authenticator.bind("inproc://zeromq.zap.01")
             self._listener.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
             raise ValueError(
@@ -65,17 +70,25 @@ class Server:
     def close(self) -> None:
         self._context.destroy()
 
-    def serve(self, answer: Callable[[bytes], bytes]) -> NoReturn:
-        """Reply to each request frame with `answer(frame)`, for ever."""
+    def serve(self, app: Responder) -> NoReturn:
+        """Answer requests for ever. The sockets have their own thread, which no solve holds up.
+
+        The solve stays on the main thread, where Ctrl-C can reach it.
+        """
+        backlog = Backlog(app)
+        threading.Thread(target=backlog.fed_by, args=(self._serve_sockets,), daemon=True).start()
+        backlog.carry_out()
+
+    def _serve_sockets(self, backlog: Backlog) -> NoReturn:
         while True:
-            ready = self._poll()
-            if self._authenticator in ready:
-                request = self._authenticator.recv_multipart()
-                self._authenticator.send_multipart(self._authenticate(request))
+            ready = self._poll(is_busy=bool(backlog))
+            backlog.send_replies()
+            if (zap := self._authenticator.zap_socket) in ready:
+                asyncio.run(self._authenticator.handle_zap_message(zap.recv_multipart()))
             for client, peer in list(self._peers.items()):
                 try:
-                    if peer.router in ready:
-                        peer.answer_all(answer)
+                    for sender, frame in peer.requests() if peer.router in ready else ():
+                        backlog.add(sender, frame)
                     if peer.unsent or peer.relay.fileno() in ready:
                         peer.forward_replies(partial(self._try_send, client))
                 except BrokenPeerError:
@@ -83,14 +96,14 @@ class Server:
             if self._listener in ready:
                 self._receive(*self._listener.recv_multipart())
 
-    def _poll(self) -> set[object]:
-        """Wait for readable sockets, but only briefly if a reply is waiting to be sent."""
+    def _poll(self, *, is_busy: bool) -> set[object]:
+        """Wait for readable sockets, but only briefly if a reply is being made or is unsent."""
         peers, poller = self._peers.values(), zmq.Poller()
         relays = [peer.relay.fileno() for peer in peers if not peer.unsent]
         routers = [peer.router for peer in peers]
-        for source in (self._listener, self._authenticator, *routers, *relays):
+        for source in (self._listener, self._authenticator.zap_socket, *routers, *relays):
             poller.register(source, zmq.POLLIN)
-        timeout_ms = None if len(relays) == len(peers) else _RETRY_MS
+        timeout_ms = _RETRY_MS if is_busy or len(relays) < len(peers) else None
         return {source for source, _ in poller.poll(timeout_ms)}
 
     def _receive(self, client: bytes, data: bytes) -> None:
@@ -109,8 +122,8 @@ class Server:
             # Those that never sent a message go first, so that they cannot evict the ground.
             older = list(self._peers)[:-1]
             self._drop(min(older, key=lambda key: self._peers[key].has_sent_message))
-        while sum(peer.buffered_bytes for peer in self._peers.values()) > _MAX_BUFFERED_BYTES:
-            self._drop(max(self._peers, key=lambda key: self._peers[key].buffered_bytes))
+        while sum(peer.held_bytes.count for peer in self._peers.values()) > _MAX_BUFFERED_BYTES:
+            self._drop(max(self._peers, key=lambda key: self._peers[key].held_bytes.count))
 
     def _drop(self, client: bytes) -> None:
         if peer := self._peers.pop(client, None):
@@ -126,11 +139,6 @@ class Server:
         except zmq.ZMQError:
             raise BrokenPeerError from None
         return True
-
-    def _authenticate(self, request: list[bytes]) -> list[bytes]:
-        """Return the reply to ZeroMQ's ZAP request (RFC 27) about a new connection."""
-        allowed = request[5] == b"CURVE" and z85.encode(request[6]) in self._client_keys
-        return [request[0], request[1], b"200" if allowed else b"400", b"", b"", b""]
 
 
 def _require_free(endpoint: str) -> None:

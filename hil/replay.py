@@ -20,7 +20,7 @@ from interfaces.schema import Field, fields_of, to_plain
 MAX_LOG_BYTES = 2**30
 _NEVER_COMPARED = {"solve_ms", "detail"}
 # Optional fields that describe the method. An app need not offer their features.
-_DIAGNOSTICS = {"events", "extrema", "solver", "solver_calls", "integration_error_km"}
+_DIAGNOSTICS = {"events", "extrema", "solver", "solver_calls", "integration_error_km", "work_ops"}
 # Fields that depend on the method. The filter's states and covariances follow the earlier burns.
 _ONLY_EXACTLY = _DIAGNOSTICS | {
     "iterations", "defects", "forecasts", "rung", "cause", "states", "covariances", "durations_s",

@@ -15,6 +15,7 @@ from interfaces.schema import Array, Spec
 FALLBACK_BURN_M_S = 0.5
 SUN_BUFFER = 0.25  # of a pair's `min_range_buffer_km`: the buffer of its `SunBounds`
 INTEGRATION_TOLERANCE_KM = 0.5  # as large as the defects of a plan that still keeps the orbit
+WORK_BUDGET_OPS, WORK_BUDGETS_OPS = 6e9, (1e6, 1e15)  # the default, and those allowed
 IMPULSE_ERROR = 0.005  # of a finite burn: the most that an impulse may be off. The paper's 1σ
 
 
@@ -267,6 +268,15 @@ class ParameterTable:
         float | None,
         Spec("No longer finite burn is planned", "s", 1e-3, 1e8, feature=Feature.FINITE_BURNS),
     ] = None
+    work_budget_ops: Annotated[
+        float,
+        Spec(
+            "Of one cycle. Once it is spent, no solver iterates",
+            "operations",
+            *WORK_BUDGETS_OPS,
+            feature=Feature.WORK_BUDGET,
+        ),
+    ] = WORK_BUDGET_OPS
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """Return the table of one vehicle, as if there were no other."""

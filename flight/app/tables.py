@@ -14,6 +14,7 @@ from flight.guidance.plan import norm
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
 from flight.guidance.policy.work import worst_case_work
 from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.work_budget import WorkBudget
 from flight.guidance.uncertainty.carrying import Carrier
 from interfaces import limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
@@ -48,7 +49,9 @@ class Tables:
     def worst_case(self) -> Work | None:
         parameters, _, baseline = map(self.contents.get, _REQUIRED)
         if isinstance(parameters, ParameterTable) and isinstance(baseline, BaselineTable):
-            return worst_case_work(parameters, baseline.grid_s.shape[1] - 1)
+            gravity = self.contents.get(TableName.GRAVITY)
+            degree = gravity.coefficients.shape[1] - 1 if isinstance(gravity, GravityTable) else -1
+            return worst_case_work(parameters, baseline.grid_s.shape[1] - 1, degree)
         return None
 
     @property
@@ -107,7 +110,8 @@ class Tables:
                     f"a leg and its drift take {steps} steps; at most {limits.MAX_DRIFT_STEPS}"
                 )
         fine_model = self._fine_model.legs(first, last - first)
-        return replace(horizon, fine_model=fine_model, lead_s=lead_s)
+        budget = WorkBudget(parameters.work_budget_ops)
+        return replace(horizon, fine_model=fine_model, lead_s=lead_s, budget=budget)
 
     @cached_property
     def carrier(self) -> Carrier:

@@ -23,6 +23,7 @@ _NEEDED_BY = {
     **{kind.feature: _keys_of(kind) for kind in KINDS if kind.feature},
     Feature.PRIORITIES: "guidance.fallback_burn_m_s",
     Feature.INTEGRATION_CHECK: "solver.integration_tolerance_km",
+    Feature.WORK_BUDGET: "solver.work_budget_ops",
     Feature.EARLY_ESTIMATES: "guidance.lead_hours or thruster.thrust_n",
     Feature.FINITE_BURNS: "thruster.thrust_n",
     Feature.OPERATIONS: "faults.slips or faults.failures",

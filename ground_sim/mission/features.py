@@ -5,7 +5,7 @@ from ground_sim.scenario import derived
 from ground_sim.scenario.constraints import constraints_of, table_fields
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
-from interfaces.parameters import FALLBACK_BURN_M_S, INTEGRATION_TOLERANCE_KM
+from interfaces.parameters import FALLBACK_BURN_M_S, INTEGRATION_TOLERANCE_KM, WORK_BUDGET_OPS
 
 
 def features_wanted(scenario: Scenario) -> set[Feature]:
@@ -28,6 +28,7 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.SHORTCUTS: scenario.solver.shortcuts,
         Feature.SOLVER_CHOICE: derived.unusual_cone_solver(scenario),
         Feature.INTEGRATION_CHECK: tolerance_km != INTEGRATION_TOLERANCE_KM,
+        Feature.WORK_BUDGET: scenario.solver.work_budget_ops != WORK_BUDGET_OPS,
         Feature.LEAST_BURN: derived.wants_least_burn(scenario),
         Feature.EARLY_ESTIMATES: guidance.lead_hours or derived.has_finite_burns(scenario),
         Feature.FINITE_BURNS: derived.has_finite_burns(scenario),

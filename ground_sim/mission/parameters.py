@@ -49,6 +49,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         initial_weight=solver.initial_weight,
         trust_radius=solver.trust_radius,
         tolerance=solver.tolerance,
+        work_budget_ops=solver.work_budget_ops,
         integration_tolerance_km=solver.integration_tolerance_km,
         solver=table.SolverName.OSQP if solver.name == "osqp" else table.SolverName.CLARABEL,
         cone_solver=derived.unusual_cone_solver(scenario) if has_solver_choice else None,

@@ -11,7 +11,12 @@ from ground_sim.scenario.navigation import Navigation
 from ground_sim.world import constants
 from ground_sim.world.epochs import is_time_object, to_et
 from interfaces import limits
-from interfaces.parameters import INTEGRATION_TOLERANCE_KM, ConeSolver
+from interfaces.parameters import (
+    INTEGRATION_TOLERANCE_KM,
+    WORK_BUDGET_OPS,
+    WORK_BUDGETS_OPS,
+    ConeSolver,
+)
 
 FORMAT_VERSION = 1
 MAX_REVOLUTIONS = 3000
@@ -118,6 +123,13 @@ class Solver(Section):
         ge=1e-6,
         le=1e3,
     )
+    work_budget_ops: float = key(
+        WORK_BUDGET_OPS,
+        "Operations in a cycle, after which flight gives the best plan that it has verified; "
+        "1e9 is about a second on a desk",
+        ge=WORK_BUDGETS_OPS[0],
+        le=WORK_BUDGETS_OPS[1],
+    )
 
 
 class Design(Section):
@@ -156,7 +168,12 @@ class Rendezvous(Section):
 
 
 class LinkTiming(Section):
-    timeout_s: float = key(30.0, "A request unanswered for this long ends the run", gt=0, le=1e5)
+    timeout_s: float = key(
+        30.0,
+        "A run ends if flight neither answers nor says that it is at work for this long",
+        gt=0,
+        le=1e5,
+    )
     retry_s: float = key(2.0, "A request is sent again after this long", ge=1e-3, le=1e5)
 
 

@@ -9,8 +9,8 @@ from ground_sim.scenario.derived import nominal_srp_km_s2
 from hil.conformance.probe import CYCLES, Probe, require
 from interfaces.constraints import Priority
 from interfaces.features import Feature
-from interfaces.messages import Command
-from interfaces.parameters import DriftSafety, PairBounds, SunBounds
+from interfaces.messages import Command, CommandEventKind, Status
+from interfaces.parameters import WORK_BUDGETS_OPS, DriftSafety, PairBounds, SunBounds
 
 _WEAK_M_S = 0.01
 _DRIFT_S = 1.2e6
@@ -97,4 +97,19 @@ def priorities(app: Probe) -> None:
     require(least_km >= app.parameters.min_range_km, f"the range falls to {least_km:.1f} km")
 
 
-CHECKS = (pair_bounds, own_thruster, drift_safety, sun_angle, priorities)
+def work_budget(app: Probe) -> None:
+    """With `work_budget`, a spent budget gives an honest command, within the stated worst case."""
+    app.needs(Feature.WORK_BUDGET)
+    app.start(replace(app.parameters, work_budget_ops=WORK_BUDGETS_OPS[0]))
+    command, most = app.expect(app.first_estimate(), Command), app.housekeeping().worst_case
+    if any(event.kind == CommandEventKind.BUDGET_SPENT for event in command.events):
+        require(command.status is not Status.CONVERGED, "it was cut short, and says converged")
+    else:
+        require((command.work_ops or 0) <= WORK_BUDGETS_OPS[0], "it is past its budget in silence")
+    require(
+        command.work_ops is not None and most and most.ops and command.work_ops <= most.ops,
+        f"work_ops is {command.work_ops}, and the worst case {most and most.ops}",
+    )
+
+
+CHECKS = (pair_bounds, own_thruster, drift_safety, sun_angle, priorities, work_budget)

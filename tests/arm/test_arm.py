@@ -58,6 +58,7 @@ def test_formation_gives_the_same_bits(board, tmp_path):
         ("smallsat", REPLANNED),
         ("filtered", REPLANNED | {"guidance.lead_hours": 12, "thruster.min_burn_m_s": 0.01}),
         ("formation", {"solver.name": "osqp"}),
+        ("safe", {"solver.work_budget_ops": 3e7}),
     ],
 )
 def test_other_paths_give_the_same_bits(board, name, keys):

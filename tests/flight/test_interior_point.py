@@ -98,7 +98,7 @@ def test_the_banded_solver_gives_clarabels_answer_or_an_honest_failure():
     for seed in range(PROGRAMS):
         kind = KINDS[seed % len(KINDS)]
         program = random_program(seed, kind)
-        status, x = interior_point.solve(program, 50)
+        status, x, _ = interior_point.solve(program, 50)
         assert status is SolverStatus.SOLVED or kind != "banded", seed
         if status is SolverStatus.SOLVED:
             solved[kind] += 1
@@ -122,7 +122,7 @@ def test_an_equality_of_two_variables_is_never_solved_wrongly():
 @pytest.mark.parametrize("seed", range(20))
 def test_osqp_takes_the_same_program_and_keeps_inside_its_cones(seed):
     program = random_program(seed)
-    status, x = osqp_solver.solve(program, 20000)
+    status, x, _ = osqp_solver.solve(program, 20000)
     best = cost(program, clarabel_solver.solve(program, 200, safeguarded=True).x)
     assert status is SolverStatus.SOLVED and worst_violation(program, x) < 3e-3
     assert cost(program, x) >= best - 0.05

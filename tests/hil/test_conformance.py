@@ -68,7 +68,7 @@ BROKEN = {
     ),
     "jump": without(screening, "_require_near", lambda *_: None),
     "bad_table stated_limits": without(table_rules, "_validate_parameters", lambda table: None),
-    "honest_status": rewriting("command", lambda body: {"status": "converged"}),
+    "honest_status work_budget": rewriting("command", lambda body: {"status": "converged"}),
     "command early_estimate replacement": rewriting(
         "command", lambda body: {"et_s": float(int(body["et_s"]))}
     ),

@@ -44,7 +44,10 @@ REFUSED = {
         "sun_angle": {"guidance.min_sun_angle_deg": 20},
         "priorities": {"guidance.fallback_burn_m_s": 0.25},
     },
-    "0.2.0": {"integration_check": {"solver.integration_tolerance_km": 0.01}},
+    "0.2.0": {
+        "integration_check": {"solver.integration_tolerance_km": 0.01},
+        "work_budget": {"solver.work_budget_ops": 1e9},
+    },
 }
 
 

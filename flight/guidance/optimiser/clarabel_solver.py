@@ -43,17 +43,15 @@ def solve(program: ConeProgram, max_iterations: int, *, safeguarded: bool) -> Co
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a Rust panic is not an Exception
-        return ConeSolution(SolverStatus.FAILED)
+        return ConeSolution(SolverStatus.FAILED, iterations=max_iterations)
     almost = safeguarded and solution.status == clarabel.SolverStatus.AlmostSolved
-    if solution.status == clarabel.SolverStatus.Solved or (
-        almost and solution.iterations < max_iterations  # AlmostSolved can hide a hit cap
-    ):
-        return ConeSolution(SolverStatus.SOLVED, np.array(solution.x))
+    is_capped = (iterations := solution.iterations) >= max_iterations  # AlmostSolved can hide that
+    if solution.status == clarabel.SolverStatus.Solved or (almost and not is_capped):
+        return ConeSolution(SolverStatus.SOLVED, np.array(solution.x), iterations)
+    status = SolverStatus.ITERATION_CAP if is_capped else SolverStatus.FAILED
     if solution.status == clarabel.SolverStatus.PrimalInfeasible:
-        return ConeSolution(SolverStatus.INFEASIBLE)
-    return ConeSolution(
-        SolverStatus.ITERATION_CAP if solution.iterations >= max_iterations else SolverStatus.FAILED
-    )
+        status = SolverStatus.INFEASIBLE
+    return ConeSolution(status, iterations=iterations)
 
 
 def _run(*problem: Any) -> Any:

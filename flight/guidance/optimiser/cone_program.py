@@ -50,6 +50,7 @@ class SolverStatus(Enum):
 class ConeSolution(NamedTuple):
     status: SolverStatus
     x: Array = np.empty(0)  # only if it is solved
+    iterations: int = 0
 
 
 class Writer(NamedTuple):

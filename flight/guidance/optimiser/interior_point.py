@@ -43,10 +43,9 @@ def solve(program: ConeProgram, max_iterations: int) -> ConeSolution:
     iterations = _iterate(tuple(condensed), profile, solution, work, max_iterations)
     x, multipliers = solution[sources] + fixed, work[2][0]
     if is_optimal(program, x, multipliers):
-        return ConeSolution(SolverStatus.SOLVED, x)
-    return ConeSolution(
-        SolverStatus.ITERATION_CAP if iterations == max_iterations else SolverStatus.FAILED
-    )
+        return ConeSolution(SolverStatus.SOLVED, x, iterations)
+    status = SolverStatus.ITERATION_CAP if iterations == max_iterations else SolverStatus.FAILED
+    return ConeSolution(status, iterations=iterations)
 
 
 @kernel

@@ -52,8 +52,9 @@ def solve(program: ConeProgram, max_iterations: int) -> ConeSolution:
         raise KeyboardInterrupt
     status = _STATUSES.get(result.info.status_val, SolverStatus.FAILED)
     if status is not SolverStatus.SOLVED:
-        return ConeSolution(status)
-    return ConeSolution(status, program.start + np.round(result.x / _GRAIN) * _GRAIN)
+        return ConeSolution(status, iterations=result.info.iter)
+    x = program.start + np.round(result.x / _GRAIN) * _GRAIN
+    return ConeSolution(status, x, result.info.iter)
 
 
 def _boxed_rows(program: ConeProgram) -> tuple[sparse.csc_matrix, Array, Array]:

@@ -11,24 +11,36 @@ from flight.guidance.policy.ladder import Decision, descend_ladder
 from flight.guidance.policy.planner import with_covariances
 from flight.guidance.policy.priorities import has_path_constraints
 from flight.guidance.policy.verification import predict_first_leg
+from flight.guidance.problem.constraints.registry import records_by_kind
 from flight.guidance.problem.horizon import Horizon
+from flight.guidance.problem.work_budget import WorkBudget
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces.constraints import Priority
 from interfaces.messages import Cause, Command, CommandEventKind, Event, Rung, Status
+from interfaces.parameters import ParameterTable
 
 
 def guide(horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None) -> Decision:
     """Choose this node's burns. `previous` is the plan that the last cycle left."""
-    parameters, leaders, led = horizon.parameters, {}, horizon
+    decision = _decide(horizon, estimate, previous)
+    return decision._replace(command=_with_work(decision.command, horizon.budget))
+
+
+def first_to_decide(parameters: ParameterTable) -> list[int]:
+    """Return the leaders that go down the ladder alone, before the formation does."""
+    leaders = [index for index, vehicle in enumerate(parameters.vehicles) if vehicle.leads]
+    if not leaders or parameters.damp_leaders or parameters.plans_least_burn:
+        return leaders
+    return leaders if any(kind.on_drifts for kind in records_by_kind(parameters)) else []
+
+
+def _decide(horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None) -> Decision:
+    leaders, led = {}, horizon
     usable = previous if previous and previous.index_in(horizon) is not None else None
-    first = (
-        parameters.damp_leaders or parameters.plans_least_burn or horizon.path_constraints.drifts
-    )
-    for index, vehicle in enumerate(parameters.vehicles):
-        if vehicle.leads and first:
-            own_plan = usable._replace(plan=usable.plan.only(index)) if usable else None
-            leaders[index] = descend_ladder(horizon.alone(index), estimate.only(index), own_plan)
-            led = led.with_first_burn_fixed(index, leaders[index].command.burns_m_s[0])
+    for index in first_to_decide(horizon.parameters):
+        own_plan = usable._replace(plan=usable.plan.only(index)) if usable else None
+        leaders[index] = descend_ladder(horizon.alone(index), estimate.only(index), own_plan)
+        led = led.with_first_burn_fixed(index, leaders[index].command.burns_m_s[0])
     if leaders and _leaders_break_drift_safety(led, estimate):
         decision = descend_ladder(horizon.led_by(()), estimate, previous)
         gave_way = Event(
@@ -44,6 +56,20 @@ def guide(horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | None)
             plan=_with_leader_plan(decision.plan, leader.plan, index),
         )
     return decision
+
+
+def _with_work(command: Command, budget: WorkBudget) -> Command:
+    command = replace(command, work_ops=budget.spent_ops)
+    if not budget.has_cut:
+        return command
+    event = Event(
+        kind=CommandEventKind.BUDGET_SPENT,
+        detail=f"the cycle's budget of {budget.total_ops:g} operations cut its solves short",
+        numbers={"work_ops": float(budget.spent_ops), "work_budget_ops": budget.total_ops},
+    )
+    if command.status is Status.CONVERGED:  # a later attempt, which might have won, was cut
+        command = replace(command, status=Status.FALLBACK, cause=Cause.ITERATION_CAP)
+    return with_events(command, [event])
 
 
 def _leaders_break_drift_safety(led: Horizon, estimate: StateEstimate) -> bool:

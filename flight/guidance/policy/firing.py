@@ -56,7 +56,7 @@ def with_least_burns(
     for choice in sorted(choices, key=lambda one: one.cost_cm_s)[: limits.FIRING_TRIES]:
         solution = solve_with_margins(horizon, choice.problem, choice.plan, estimate, SOLVERS[rung])
         defect_history = defect_history + solution.defect_history
-        if solution.termination is Termination.CONVERGED:
+        if solution.termination is Termination.CONVERGED or horizon.budget.is_spent:
             break
     if solution is None:
         return relaxed._replace(termination=Termination.SOLVER_FAILURE)
@@ -83,10 +83,10 @@ def _priced_choices(
             aimed = targets.aimed_along(axes)
             if rung is Rung.QP:
                 subproblem = Subproblem.least_energy(about, aimed, 0.0)
-                status, x = least_energy.solve_subproblem(problem, subproblem)
+                status, x, _ = least_energy.solve_subproblem(problem, subproblem)
             else:
                 subproblem = Subproblem.least_fuel(about, aimed, penalty, math.inf)
-                status, x = problem.solve_subproblem(subproblem.program)
+                status, x, _ = problem.solve_subproblem(subproblem.program)
             if status is not SolverStatus.SOLVED:
                 break
             step = subproblem.step(x, inequalities)

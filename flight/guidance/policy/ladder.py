@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flight.guidance.optimiser.scvx import Termination
 from flight.guidance.plan import Plan
 from flight.guidance.policy import priorities
 from flight.guidance.policy.attempt import Attempt, attempt_plan, attempt_solution
@@ -24,6 +25,8 @@ from interfaces.parameters import ContinuousForm
 from interfaces.schema import Array
 
 _DIP_SHARE = 0.08  # of the least range: more than a plan dips between samples
+# Of the cycle's budget, spent by the end of these stages. The keep-out always gets its turn.
+_ALL_BOUNDS_SHARE, _ESSENTIAL_SHARE = 0.65, 0.9
 
 
 class Decision(NamedTuple):
@@ -62,24 +65,31 @@ def _attempts(
     pointwise = parameters.continuous_form is ContinuousForm.POINTWISE
     start = steered_back(horizon, guess, previous) if pointwise else guess
 
-    def solve_with(prices: dict[Priority, float]) -> Iterator[Attempt]:
+    def solve_with(prices: dict[Priority, float], budget_share: float) -> Iterator[Attempt]:
+        horizon.budget.allow(budget_share)
         for rung in horizon.settings.rungs:
+            if tried and horizon.budget.is_spent:
+                return
             posed = (_padded(horizon) if any(map(_dipped, tried)) else horizon).with_prices(prices)
             solution = plan_horizon(posed, start, estimate, SOLVERS[rung])
             if parameters.plans_least_burn:
                 solution = with_least_burns(rung, posed, solution, estimate)
+            if horizon.budget.is_spent:
+                solution = solution._replace(termination=Termination.ITERATION_CAP)
             yield attempt_solution(rung, posed, solution, guess, estimate)
             del solution  # it is large, and would live through the next solve
             if tried[-1].cause is Cause.NONE:
                 return  # it was too costly, and the other solver's would be too
 
-    yield from solve_with({})
-    if priorities.has_path_constraints(parameters):
-        yield from solve_with(priorities.PRICED)
-        yield from solve_with(priorities.ESSENTIAL)
+    if not priorities.has_path_constraints(parameters):
+        yield from solve_with({}, 1.0)
+    else:
+        yield from solve_with({}, _ALL_BOUNDS_SHARE)
+        yield from solve_with(priorities.PRICED, _ALL_BOUNDS_SHARE)
+        yield from solve_with(priorities.ESSENTIAL, _ESSENTIAL_SHARE)
         affordable = priorities.affordable(horizon, tried)
         if all(Priority.KEEP_OUT in attempt.verification.violations_km for attempt in affordable):
-            yield from solve_with(priorities.KEEP_OUT_ALONE)
+            yield from solve_with(priorities.KEEP_OUT_ALONE, 1.0)
     for attempt in priorities.affordable(horizon, tried):
         if attempt.keeps_orbit and attempt.verification.passes(priorities.ESSENTIAL):
             return  # it falls short, but an old plan or a coast would ignore the estimate

@@ -65,6 +65,7 @@ def plan_horizon(
 def with_margins(problem: GuidanceProblem, plan: Plan, estimate: StateEstimate) -> GuidanceProblem:
     """Return the problem with margins for the errors along a plan, its own burns' among them."""
     predicted = problem.predict(plan)
+    problem.budget.count(problem.sizes.margins_ops)
     constraints = with_covariances(problem, predicted, plan.burns_cm_s, estimate)
     return replace(problem, path_constraints=constraints, cached=(plan, predicted))
 

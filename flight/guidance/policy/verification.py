@@ -12,6 +12,7 @@ from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
+from interfaces import limits
 from interfaces.constraints import Priority
 from interfaces.parameters import ParameterTable, PathEnforcement
 from interfaces.schema import Array
@@ -59,6 +60,8 @@ def predict_first_leg(
     problem: GuidanceProblem, plan: Plan, burns_m_s: Array
 ) -> PredictedTrajectory:
     """Propagate the first leg with these burns [vehicle, 3] in place of the plan's."""
+    sizes = problem.sizes.of_first_leg(limits.DRIFT_LEGS)
+    problem.budget.count(sizes.propagation_ops + sizes.values_ops)
     starts = plan.states[:, :1].copy()
     starts[:, 0, 3:] += burns_m_s / 1e3
     return problem.path_constraints.predict(plan.states, problem.model.propagate(starts))

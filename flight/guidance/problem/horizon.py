@@ -18,6 +18,7 @@ from flight.guidance.problem.solver_log import SolverLog
 from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from flight.guidance.problem.terminal import terminal_sets
+from flight.guidance.problem.work_budget import WorkBudget
 from interfaces.constraints import Priority
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
@@ -53,6 +54,7 @@ class Horizon:
     known_burns: int = 1  # nodes whose corrections are in the plan already
     fine_model: Model | None = None  # with every step halved, to measure the integration error
     solver_log: SolverLog = field(default_factory=SolverLog)  # its copies share it
+    budget: WorkBudget = field(default_factory=WorkBudget)  # and this
 
     @classmethod
     def starting_at(
@@ -181,6 +183,7 @@ class Horizon:
             self.path_constraints,
             self.settings,
             self.solver_log,
+            self.budget,
             held_cm_s=self.held_cm_s,
         )
 

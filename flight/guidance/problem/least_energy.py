@@ -9,6 +9,7 @@ from flight.guidance.plan import Plan
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.linearisation import Iterate
+from flight.guidance.problem.operation_counts import OSQP
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.subproblem import PAD_KM, Subproblem
 from interfaces import limits
@@ -26,7 +27,7 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
         about = problem.linearise(point)
         targets = problem.targets.aimed_along(point.plan.burns_cm_s[:, 0])
         subproblem = Subproblem.least_energy(about, targets, proximal_weight)
-        status, x = solve_subproblem(problem, subproblem)
+        status, x, _ = solve_subproblem(problem, subproblem)
         if status is SolverStatus.INFEASIBLE:
             return Result(Termination.INFEASIBLE, point, values, defect_history)
         if status is not SolverStatus.SOLVED:
@@ -41,5 +42,5 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
 
 
 def solve_subproblem(problem: GuidanceProblem, subproblem: Subproblem) -> ConeSolution:
-    solution = osqp_solver.solve(subproblem.program, problem.settings.osqp_iterations)
-    return problem.solver_log.record(SolverName.OSQP, solution)
+    cap = problem.settings.osqp_iterations
+    return problem.run_solver(SolverName.OSQP, osqp_solver.solve, subproblem.program, cap, OSQP)

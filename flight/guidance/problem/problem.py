@@ -1,8 +1,9 @@
 """The paper's multi-vehicle guidance problem, in the shape that SCvx* asks for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,13 +14,23 @@ from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import Plan
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.linearisation import Iterate, Linearisation, stms_and_defects
+from flight.guidance.problem.operation_counts import (
+    BANDED,
+    CLARABEL,
+    SAFEGUARDED_CLARABEL,
+    Sizes,
+    SolverWeights,
+)
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.solver_log import SolverLog
 from flight.guidance.problem.solver_settings import SolverSettings
 from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import Targets
+from flight.guidance.problem.work_budget import WorkBudget
 from interfaces.parameters import ConeSolver
 from interfaces.schema import Array
+
+Solver = Callable[[ConeProgram, int], ConeSolution]
 
 WIDE_RADIUS = 20.0
 # A step seldom moves a constraint value by more than these, for the length of the step before it.
@@ -33,17 +44,24 @@ class GuidanceProblem:
     path_constraints: PathConstraints
     settings: SolverSettings
     solver_log: SolverLog
+    budget: WorkBudget
     cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
     held_cm_s: Array | None = None  # see `Horizon`
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        return Sizes.of(self.model, self.path_constraints)
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
         if self.cached is not None and self.cached[0] is plan:
             return self.cached[1]
+        self.budget.count(self.sizes.propagation_ops)
         return self.path_constraints.predict(plan.states, self.model.propagate(plan.departures()))
 
     def evaluate(self, plan: Plan) -> tuple[Iterate, Values]:
         """Propagate a plan, and return it with its cost, defects and path inequalities."""
         predicted = self.predict(plan)
+        self.budget.count(self.sizes.values_ops)
         transitions, defects = stms_and_defects(plan.states, predicted.propagation)
         if self.held_cm_s is not None:
             by_axis = transitions[:, 0, :, 3:] * self.held_cm_s[:, None]
@@ -56,6 +74,7 @@ class GuidanceProblem:
 
     def linearise(self, about: Iterate, screening_km: float = math.inf) -> Linearisation:
         """Samples that are farther than `screening_km` inside their bounds get no rows."""
+        self.budget.count(self.sizes.linearisation_ops)
         screened = [
             values._replace(screening_km=np.minimum(values.screening_km, screening_km))
             for values in about.values
@@ -72,11 +91,13 @@ class GuidanceProblem:
         targets = self.targets.aimed_along(point.plan.burns_cm_s[:, 0])
         for safeguarded, stated_radius in self._tries(radius, last_length):
             subproblem = Subproblem.least_fuel(about, targets, penalty, stated_radius)
-            status, x = self._solve(subproblem.program, safeguarded=safeguarded)
+            status, x, _ = self._solve(subproblem.program, safeguarded=safeguarded)
             if status is SolverStatus.SOLVED:
                 step = subproblem.step(x, penalty.inequality_multipliers.size)
                 if stated_radius == radius or step.length <= radius:
                     return step
+            if self.budget.is_spent:
+                break
         return None
 
     def solve_subproblem(self, program: ConeProgram) -> ConeSolution:
@@ -85,14 +106,26 @@ class GuidanceProblem:
         is_solved = quick.status is SolverStatus.SOLVED
         return quick if is_solved else self._solve(program, safeguarded=True)
 
+    def run_solver(
+        self, name: str, solve: Solver, program: ConeProgram, cap: int, weights: SolverWeights
+    ) -> ConeSolution:
+        """Run a solver within the budget, and log the call."""
+        iteration_ops = weights.iteration_ops(program, len(self.model.srp_km_s2))
+        solution = self.budget.run(
+            lambda iterations: self.solver_log.record(name, solve(program, iterations)),
+            cap,
+            weights.setup_ops(program),
+            iteration_ops,
+        )
+        return solution or ConeSolution(SolverStatus.ITERATION_CAP)
+
     def _solve(self, program: ConeProgram, *, safeguarded: bool) -> ConeSolution:
-        iterations = self.settings.cone_iterations
+        cap = self.settings.cone_iterations
         if self.settings.banded_first and not safeguarded:
-            return self.solver_log.record(
-                ConeSolver.BANDED, interior_point.solve(program, iterations)
-            )
-        solution = clarabel_solver.solve(program, iterations, safeguarded=safeguarded)
-        return self.solver_log.record(ConeSolver.CLARABEL, solution)
+            return self.run_solver(ConeSolver.BANDED, interior_point.solve, program, cap, BANDED)
+        solve = partial(clarabel_solver.solve, safeguarded=safeguarded)
+        weights = SAFEGUARDED_CLARABEL if safeguarded else CLARABEL
+        return self.run_solver(ConeSolver.CLARABEL, solve, program, cap, weights)
 
     def _tries(self, radius: float, last_length: float) -> Iterator[tuple[bool, float]]:
         """Yield for each try whether it is safeguarded, and the trust radius that it states.

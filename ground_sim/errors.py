@@ -19,6 +19,14 @@ class NoDesignError(InfeasibleError):
     """The design found no reference that keeps the bounds."""
 
 
+class RefusalError(InputError):
+    """Flight refused an estimate or a notice, and changed nothing. `code` is its refusal code."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = str(code)
+
+
 class RunError(RuntimeError):
     """The job could not be finished. Exit status 1."""
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground_sim.errors import RunError
+from ground_sim.errors import InputError, RunError
 from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.flying.legs import TrueLegs
 from ground_sim.flying.navigators import Tracking, WhiteNoise
@@ -14,6 +14,7 @@ from ground_sim.flying.operator import Operator
 from ground_sim.flying.thrusters import Thrusters
 from ground_sim.judging.cycle import Cycle, Fix
 from ground_sim.judging.measuring import measure_leg
+from ground_sim.link.client import Client
 from ground_sim.link.connection import Connection
 from ground_sim.mission.prepared import Prepared
 from ground_sim.scenario.derived import failed_vehicles, nominal_srp_km_s2
@@ -50,7 +51,7 @@ def fly(
         navigator: Tracking | WhiteNoise = WhiteNoise(noise)
         if mission.network:
             navigator = Tracking(mission, legs.first_et_s, legs.first_states, srp_km_s2, noise)
-        operator, thrusters = Operator(prepared, link), Thrusters(mission, noise)
+        thrusters = Thrusters(mission, noise.executed_m_s)
 
         def follow(until_et_s: float) -> None:
             if legs.arc is not None:
@@ -61,8 +62,7 @@ def fly(
             return navigator.fix(len(cycles), et_s, legs.states(et_s))
 
         connection.brief(prepared.briefing)
-        link.reset()
-        leg = None
+        operator, leg = Operator(mission, Client(prepared, link)), None
         for index, et_s in enumerate(mission.burn_et_s[: mission.cycles].tolist()):
             if index in scenario.faults.restarts and connection.process is not None:
                 connection.process.restart()
@@ -98,9 +98,11 @@ def fly(
                 )
             )
             on_cycle(cycles[-1])
-    except (RefusedError, LinkError, RunError) as error:
-        reason = f"flight refused: {error}" if isinstance(error, RefusedError) else str(error)
+    except (InputError, RunError) as error:
+        # The client's advice is for a caller with a simulator of its own.
+        cause = error.__cause__ if isinstance(error.__cause__, RefusedError | LinkError) else error
+        reason = f"flight refused: {cause}" if isinstance(cause, RefusedError) else str(cause)
         if prepared.briefing is not None:
-            reason = prepared.briefing.failure_message(error, scenario.link.timeout_s)
-        raise CutShortError(f"cycle {len(cycles)}: {reason}", cycles, link.log) from error
+            reason = prepared.briefing.failure_message(cause, scenario.link.timeout_s)
+        raise CutShortError(f"cycle {len(cycles)}: {reason}", cycles, link.log) from cause
     return cycles, link.log

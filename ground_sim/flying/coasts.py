@@ -18,6 +18,10 @@ from interfaces.schema import Array
 Thrusting = Sequence[tuple[int, Burn]]
 
 
+def thrusting_of(burns: dict[int, Burn]) -> Thrusting:
+    return [(vehicle, burn) for vehicle, burn in burns.items() if not burn.is_impulse]
+
+
 class TruthPropagator(NamedTuple):
     """The truth with one sample's SRP and momentum dumps."""
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ground_sim.constraints.leg import Leg
-from ground_sim.flying.coasts import Thrusting, TruthPropagator
+from ground_sim.flying.coasts import Thrusting, TruthPropagator, thrusting_of
 from ground_sim.scenario.derived import failed_vehicles
 from ground_sim.world.arc import Arc
 from ground_sim.world.burn import Burn
@@ -60,12 +60,12 @@ class TrueLegs:
 
     def ignite(self, burns: dict[int, Burn]) -> Arc | None:
         """Fly what comes before the next node of its burns. Return the leg if that changed it."""
-        thrusting = _thrusting(burns)
+        thrusting = thrusting_of(burns)
         return self._with_prelude(self._fly(thrusting)) if thrusting else None
 
     def depart(self, coasted: Array, executed_m_s: Array, burns: dict[int, Burn]) -> Leg:
         """Fly from the next node to the one after. `coasted` are its states without any burn."""
-        et_s, thrusting = self._node_et_s[self._cycle], _thrusting(burns)
+        et_s, thrusting = self._node_et_s[self._cycle], thrusting_of(burns)
         impulses_m_s = executed_m_s.copy()
         impulses_m_s[[vehicle for vehicle, _ in thrusting]] = 0.0
         mission = self._start.propagator.mission
@@ -99,7 +99,3 @@ class TrueLegs:
             [*thrusting, *at_end],
         )
         return self.arc
-
-
-def _thrusting(burns: dict[int, Burn]) -> Thrusting:
-    return [(vehicle, burn) for vehicle, burn in burns.items() if not burn.is_impulse]

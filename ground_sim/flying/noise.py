@@ -11,6 +11,8 @@ from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.streams import Source, stream
 from interfaces.schema import Array
 
+EXECUTION_DRAWS = 8
+
 
 class Noise:
     """Every error of one sample. A draw depends on its cycle, not on what was drawn before."""
@@ -27,19 +29,28 @@ class Noise:
         self.navigation = draw(Source.NAVIGATION, cycles, 6).transpose(1, 0, 2) * sigmas.navigation
         self.navigation_covariances = sigmas.navigation_covariances()
         self.tracking = stream(seed, sample, 0, Source.TRACKING)
-        self._execution = draw(Source.EXECUTION, cycles, 8)
-        srp_percent = [errors.srp_3sigma_percent for errors in fleet]
-        self.srp_factors = np.maximum(1 + draw(Source.SRP) * srp_percent / 300, 0.0)
+        self._execution = draw(Source.EXECUTION, cycles, EXECUTION_DRAWS)
+        self.srp_factors = srp_factors(scenario, draw(Source.SRP))
         revolutions = scenario.revolutions + scenario.guidance.horizon_nodes
         dumps = draw(Source.DUMPS, revolutions * dumps_per_revolution(scenario), 3)
         self.dumps_m_s = dumps.transpose(1, 0, 2) * sigmas.dump_m_s[:, None]  # [dump, vehicle, 3]
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:
-        """Apply the Gates model: T(δφ) (u (1 + δ_rel) + δ_abs), with T about a random axis."""
-        draws, sigmas = self._execution[vehicle, cycle], self._sigmas
-        burn = commanded_m_s * (1 + sigmas.burn_relative[vehicle] * draws[0])
-        burn += sigmas.burn_absolute_m_s[vehicle] * draws[1:4]
-        x, y, z = (draws[4:7] / math.hypot(*draws[4:7])).tolist()
-        skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-        angle_rad, across = sigmas.burn_pointing_rad[vehicle] * draws[7], skew @ burn
-        return burn + math.sin(angle_rad) * across + (1 - math.cos(angle_rad)) * (skew @ across)
+        draws = self._execution[vehicle, cycle]
+        return with_gates_errors(commanded_m_s, self._sigmas, vehicle, draws)
+
+
+def srp_factors(scenario: Scenario, draws: Array) -> Array:
+    """Return each vehicle's true SRP over its nominal one, from a standard normal draw."""
+    srp_percent = [errors.srp_3sigma_percent for errors in vehicle_errors(scenario)]
+    return np.maximum(1 + draws * srp_percent / 300, 0.0)
+
+
+def with_gates_errors(commanded_m_s: Array, sigmas: Sigmas, vehicle: int, draws: Array) -> Array:
+    """Apply the Gates model: T(δφ) (u (1 + δ_rel) + δ_abs), with T about a random axis."""
+    burn = commanded_m_s * (1 + sigmas.burn_relative[vehicle] * draws[0])
+    burn += sigmas.burn_absolute_m_s[vehicle] * draws[1:4]
+    x, y, z = (draws[4:7] / math.hypot(*draws[4:7])).tolist()
+    skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    angle_rad, across = sigmas.burn_pointing_rad[vehicle] * draws[7], skew @ burn
+    return burn + math.sin(angle_rad) * across + (1 - math.cos(angle_rad)) * (skew @ across)

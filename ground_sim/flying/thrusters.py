@@ -1,10 +1,10 @@
 """One sample's thrusters: what they make of a command, and how long that takes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ground_sim.flying.noise import Noise
 from ground_sim.judging.budget import propellant_kg
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import accelerations_m_s2, failed_vehicles
@@ -15,8 +15,10 @@ from interfaces.schema import Array
 
 
 class Thrusters:
-    def __init__(self, mission: Mission, noise: Noise) -> None:
-        self._scenario, self._noise, self._lead_s = mission.scenario, noise, mission.timing.lead_s
+    def __init__(self, mission: Mission, with_errors: Callable[[int, int, Array], Array]) -> None:
+        """`with_errors` gives what is executed, of a cycle, a vehicle and its commanded burn."""
+        self._scenario, self._lead_s = mission.scenario, mission.timing.lead_s
+        self._with_errors = with_errors
         self._thrusters = vehicle_thrusters(mission.scenario)
         in_time_m_s = accelerations_m_s2(mission.scenario) * mission.timing.longest_burn_s
         self._most_m_s = np.minimum([one.max_burn_m_s for one in self._thrusters], in_time_m_s)
@@ -37,7 +39,7 @@ class Thrusters:
         """Apply the Gates errors and the scripted faults."""
         executed_m_s = np.zeros_like(burns_m_s)
         for vehicle in np.flatnonzero(burns_m_s.any(axis=1)).tolist():
-            executed_m_s[vehicle] = self._noise.executed_m_s(cycle, vehicle, burns_m_s[vehicle])
+            executed_m_s[vehicle] = self._with_errors(cycle, vehicle, burns_m_s[vehicle])
         for fault in self._scenario.faults.burns:
             if fault.cycle == cycle:
                 executed_m_s[fault.vehicle] *= fault.share

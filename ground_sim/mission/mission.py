@@ -1,5 +1,6 @@
 """All that the samples of a scenario share: nodes, grids, references and the true forces."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -66,6 +67,10 @@ class Mission:
         return with_slips(self.scenario, self.node_et_s)
 
     @property
+    def earliest_et_s(self) -> float:
+        return _earliest_et_s(self.node_et_s)
+
+    @property
     def cycles(self) -> int:
         return cycle_count(self.scenario)
 
@@ -82,6 +87,19 @@ class Mission:
         return np.array(rendezvous.hold_point_km) @ axes[0]
 
 
+def _earliest_et_s(node_et_s: Array) -> float:
+    """The first node's estimate may be as early as the first leg is long."""
+    return float(2 * node_et_s[0] - node_et_s[1])
+
+
+def reference_states(
+    scenario: Scenario, node_et_s: Array, baseline: Arc, own_baselines: dict[int, Arc]
+) -> Array:
+    """Return the states [vehicle, node, 6] of each vehicle's baseline."""
+    arcs = [own_baselines.get(index, baseline) for index in range(len(scenario.vehicles))]
+    return np.array([arc.states(node_et_s)[:, 0] for arc in arcs])
+
+
 def lay_out(scenario: Scenario) -> Mission:
     """Return the mission, with each vehicle's baseline as its reference."""
     scenario = with_default_schedule(scenario)
@@ -89,15 +107,13 @@ def lay_out(scenario: Scenario) -> Mission:
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
     node_et_s, orbit_properties, perilunes_et_s = node_epochs(scenario, baseline)
     arc = baseline.arc(node_et_s[0], node_et_s[-1])
-    references = np.repeat(arc.states(node_et_s).transpose(1, 0, 2), len(scenario.vehicles), 0)
     others = own_arcs(scenario, node_et_s)
-    for index, own_arc in others.items():
-        references[index] = own_arc.states(node_et_s)[:, 0]
+    references = reference_states(scenario, node_et_s, arc, others)
     timing, network = Timing.of(scenario, node_et_s, arc), None
     if scenario.navigation.model == "tracking":
         last_et_s = node_et_s[cycle_count(scenario)]
         network = Network.of(scenario, arc, node_et_s[0], last_et_s, timing.lead_s)
-    first_et_s = network.first_et_s if network else node_et_s[0] - timing.lead_s
+    first_et_s = min(_earliest_et_s(node_et_s), network.first_et_s if network else math.inf)
     truth = Truth(forces, first_et_s, node_et_s[-1], oriented=onboard.gravity.degree > 0)
     return Mission(
         scenario,

@@ -58,6 +58,11 @@ class Timing(NamedTuple):
     def burn_limit_s(self) -> float:
         return min(self.longest_burn_s, self.fair_burn_s)
 
+    def longest_slip_s(self, leg_s: float) -> float:
+        """Return how much later a node can come, if its burn is to end before the next estimate."""
+        burn_s = self.burn_limit_s if self.burn_limit_s < math.inf else 0.0
+        return leg_s - self.lead_s - burn_s / 2 - _GAP_S
+
     def max_burns_m_s(self, scenario: Scenario) -> Array:
         """Return the most that each vehicle can be commanded at any node."""
         most_m_s = [thruster.max_burn_m_s for thruster in vehicle_thrusters(scenario)]
@@ -114,10 +119,8 @@ def _require_burns_fit(scenario: Scenario, longest_s: Array) -> None:
 
 
 def _require_slips_fit(scenario: Scenario, timing: Timing, node_et_s: Array) -> None:
-    burn_s = timing.burn_limit_s if timing.burn_limit_s < math.inf else 0.0
     for slip in scenario.faults.slips:
-        leg_s = node_et_s[slip.cycle + 1] - node_et_s[slip.cycle]
-        most_s = leg_s - timing.lead_s - burn_s / 2 - _GAP_S
+        most_s = timing.longest_slip_s(node_et_s[slip.cycle + 1] - node_et_s[slip.cycle])
         if slip.hours * HOUR_S > most_s:
             passed = "the next node's estimate" if timing.lead_s else "the next node"
             raise InputError(

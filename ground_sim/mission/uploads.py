@@ -17,13 +17,12 @@ def upload_schedule(mission: Mission) -> dict[int, list[LoadTable]]:
     """Return the tables to load before each cycle that needs any."""
     horizon_legs = mission.scenario.guidance.horizon_nodes - 1
     covered_s = (limits.MAX_EPHEMERIS_SPANS - 2) * ephemeris.SPAN_S
-    # An early estimate lies in the leg before its node, and a slip lengthens that leg.
-    back = int(bool(mission.timing.lead_s or mission.scenario.faults.slips))
     covered_legs = int(covered_s / np.diff(mission.node_et_s).max())
-    window = min(CYCLES_PER_WINDOW, covered_legs - horizon_legs - back)
+    window = min(CYCLES_PER_WINDOW, covered_legs - horizon_legs - 1)
     schedule: dict[int, list[tables.Table]] = {}
     for cycle in range(0, mission.cycles, window):
-        first = max(cycle - back, 0)
+        # An early estimate lies in the leg before its node, and a slip lengthens that leg.
+        first = max(cycle - 1, 0)
         count = min(cycle + window, mission.cycles) + horizon_legs - first
         schedule[cycle] = [
             ephemeris_table(mission, first, count),
@@ -59,8 +58,8 @@ def gravity_table(mission: Mission, first: int, count: int) -> tables.GravityTab
 
 
 def _ephemeris_series(mission: Mission, first: int, count: int) -> tuple[float, Array]:
-    first_et_s, last_et_s = mission.node_et_s[[first, first + count - 1]]
-    window = mission.truth.ephemeris.window(first_et_s - mission.timing.lead_s, last_et_s)
+    first_et_s = mission.node_et_s[first] if first else mission.earliest_et_s
+    window = mission.truth.ephemeris.window(first_et_s, mission.node_et_s[first + count - 1])
     return window.start_et_s, window.series.transpose(0, 2, 1)
 
 

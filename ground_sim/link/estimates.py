@@ -1,0 +1,58 @@
+"""Checking a caller's numbers before they become an estimate."""
+
+import math
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ground_sim.errors import InputError
+from interfaces.messages import Estimate
+from interfaces.schema import Array
+
+_MAX_SECONDS = 1e11
+
+
+def checked_estimate(
+    et_s: float, states: ArrayLike, covariances: ArrayLike, count: int, *, confirmed: bool
+) -> Estimate:
+    """Return the estimate of `count` vehicles, or raise `InputError`."""
+    et_s = checked_seconds("et_s", et_s)
+    states = _checked_array("states", states, [(count, 6)], "a row for each vehicle")
+    shapes, joint = [(count, 6, 6), (6 * count, 6 * count)], None
+    blocks = _checked_array("covariances", covariances, shapes, "one each, or one for all")
+    if blocks.ndim == 2:
+        joint = blocks if count > 1 else None
+        blocks = blocks.reshape(count, 6, count, 6)[range(count), :, range(count)]
+    return Estimate(
+        et_s=et_s,
+        states=states,
+        covariances=blocks,
+        confirmed=bool(confirmed),
+        joint_covariance=joint,
+    )
+
+
+def checked_seconds(name: str, value: object) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+    if not (is_number and math.fabs(value) <= _MAX_SECONDS):  # type: ignore[arg-type]
+        raise InputError(f"{name}: expected a number within ±{_MAX_SECONDS:g}, got {value!r:.60}")
+    return float(value)  # type: ignore[arg-type]
+
+
+def _checked_array(
+    name: str, given: ArrayLike, shapes: list[tuple[int, ...]], meaning: str
+) -> Array:
+    expected = f"{name}: expected the shape {' or '.join(map(str, shapes))}, {meaning}"
+    try:
+        array = np.array(given)
+    except ValueError:
+        raise InputError(f"{expected}; got rows of different lengths") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{expected}, of real numbers; got {given!r:.60}")
+    if array.shape not in shapes:
+        raise InputError(f"{expected}; got {array.shape}")
+    if not np.isfinite(array).all():
+        at = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name}{at}: expected a finite number, got {array[tuple(at)]}")
+    return array.astype(float)

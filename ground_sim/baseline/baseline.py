@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ground_sim.errors import InputError
+from ground_sim.trajectories.coasts import defect_correction
 from ground_sim.world.arc import Arc
 from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import ForceModel, Truth
@@ -65,15 +66,5 @@ class Baseline:
 
 def _absorb_defect(arc: Arc, defect: Array) -> Arc:
     """Return the coast plus the cubic in time that makes it end on the next knot."""
-    h = arc.times_s[-1]
-    t = arc.times_s[:, None]
-    quadratic = (3 * defect[:3] - h * defect[3:]) / h**2
-    cubic = (h * defect[3:] - 2 * defect[:3]) / h**3
-    correction = np.hstack(
-        [
-            (quadratic + cubic * t) * t * t,
-            (2 * quadratic + 3 * cubic * t) * t,
-            2 * quadratic + 6 * cubic * t,
-        ]
-    )
+    correction = defect_correction(arc.times_s[:, None], arc.times_s[-1], defect)
     return arc._replace(points=arc.points + correction[:, None])

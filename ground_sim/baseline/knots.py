@@ -24,6 +24,11 @@ _MAX_KNOTS = 500_000
 Knot = tuple[float, Array]
 Span = tuple[float, float]
 Coast = Callable[[Knot, float], Knot]  # propagates a knot to an epoch
+Step = Callable[[float], float]  # the time between knots, at a distance from the Moon in km
+
+
+def knot_step_s(distance_km: float) -> float:
+    return _STEP_FACTOR_S * max(distance_km, MOON_RADIUS_KM) ** 1.25
 
 
 def pieces_of_tables(
@@ -55,7 +60,11 @@ def pieces_of_tables(
 
 
 def pieces_of_spk(
-    path: Path, body: int | None, kernels: spice.Kernels, span_et_s: Span
+    path: Path,
+    body: int | None,
+    kernels: spice.Kernels,
+    span_et_s: Span,
+    step_s: Step = knot_step_s,
 ) -> list[list[Knot]]:
     """Return the knots of each piece between an SPK's segment boundaries."""
     body, spans = covered_spans(path, body)
@@ -65,7 +74,7 @@ def pieces_of_spk(
 
     spans = [(max(first, span_et_s[0]), min(last, span_et_s[1])) for first, last in spans]
     return [
-        _sample(first + _BOUNDARY_MARGIN_S, last - _BOUNDARY_MARGIN_S, knot_at)
+        _sample(first + _BOUNDARY_MARGIN_S, last - _BOUNDARY_MARGIN_S, knot_at, step_s)
         for first, last in spans
         if last - first > _MAX_SEAM_S
     ]
@@ -121,7 +130,10 @@ def _sample_table(
 
 
 def _sample(
-    first_et_s: float, last_et_s: float, knot_at: Callable[[float, float], Knot]
+    first_et_s: float,
+    last_et_s: float,
+    knot_at: Callable[[float, float], Knot],
+    step_s: Step = knot_step_s,
 ) -> list[Knot]:
     """Return knots over a span, closer together near the Moon.
 
@@ -132,6 +144,5 @@ def _sample(
         distance_km = math.hypot(*knots[-1][1][:3])
         if len(knots) > _MAX_KNOTS or not distance_km < 1e12:
             raise InputError(f"not a libration orbit of the Moon, at {to_utc(et_s)}")
-        step_s = _STEP_FACTOR_S * max(distance_km, MOON_RADIUS_KM) ** 1.25
-        knots.append(knot_at(et_s, min(et_s + step_s, last_et_s)))
+        knots.append(knot_at(et_s, min(et_s + step_s(distance_km), last_et_s)))
     return knots

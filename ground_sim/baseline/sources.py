@@ -11,9 +11,10 @@ import numpy as np
 from ground_sim.baseline import knots, store, validation
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.errors import InputError, RunError
-from ground_sim.formats import horizons, oem, spk, stk
-from ground_sim.formats.segment import MAX_TEXT_BYTES, WHOLE_SPAN, Segment
-from ground_sim.formats.text import read_bytes, read_text
+from ground_sim.formats import spk
+from ground_sim.formats.segment import WHOLE_SPAN
+from ground_sim.formats.text import read_bytes
+from ground_sim.formats.text_trajectories import read_segments
 from ground_sim.world import constants, spice
 from ground_sim.world.gravity_field import built_in_field
 from ground_sim.world.time_scales import to_utc
@@ -28,7 +29,7 @@ def open_baseline(
     rough: bool = False,
     span_et_s: knots.Span = WHOLE_SPAN,
 ) -> Baseline:
-    """Open a built-in baseline, our own file, an SPK, an OEM, an STK file or a Horizons table.
+    """Open a built-in baseline, our own file, an SPK, or a file in any of the text formats.
 
     A `rough` one is about to be re-converged, so it may be far from ballistic.
     """
@@ -47,27 +48,6 @@ def open_baseline(
     status = path.stat()
     return _import_file(
         path.absolute(), body, kernels, rough, span_et_s, (status.st_mtime_ns, status.st_size)
-    )
-
-
-def read_segments(path: Path) -> list[Segment]:
-    """Return a text file's segments, in the file's own centre and frame."""
-    text = read_text(path, MAX_TEXT_BYTES)
-    try:
-        return parse_segments(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def parse_segments(text: str) -> list[Segment]:
-    if stk.is_stk(text):
-        return stk.parse_stk(text)
-    if oem.is_oem(text):
-        return oem.parse_oem(text)
-    if horizons.is_horizons(text):
-        return horizons.parse_horizons(text)
-    raise InputError(
-        "not an SPK, a CCSDS OEM, an STK ephemeris, a Horizons vector table or one of our baselines"
     )
 
 

@@ -22,7 +22,7 @@ from ground_sim.world.epochs import to_et
 from interfaces.schema import Array
 
 _SOURCE_HELP = (
-    "one of our files, an SPK, an OEM, an STK .e, a Horizons table, or one of "
+    "one of our files, an SPK, an OEM, an STK .e, a Horizons table, a CSV table, or one of "
     + ", ".join(BUILT_IN)
 )
 

@@ -2,7 +2,7 @@
 
 import struct
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +18,9 @@ from ground_sim.world import spice
 MAX_SPK_BYTES = 4 * 2**30
 _FILE_SIGNATURES = (b"DAF/SPK ", b"NAIF/DAF")
 _RECORD_BYTES = 1024
+_UNNAMED_BYTES = 24  # of a record of segment names, which SPICE does not write
 _MIN_SPAN_S = 1e-3
+_COMMENT_LINES = 100
 
 
 def is_spk(start: bytes) -> bool:
@@ -36,6 +38,11 @@ def require_spk(path: Path) -> None:
             ">i" if record[88:91] == b"BIG" else "<i", record, 84
         )
         needed_bytes = 8 * (first_free_address - 1)
+        if (
+            needed_bytes % _RECORD_BYTES == 0
+            and path.stat().st_size == needed_bytes - _UNNAMED_BYTES
+        ):
+            return  # SPICE ends so after every 25th segment
     if (size := path.stat().st_size) < needed_bytes:
         raise InputError(f"{path}: cut short: {size:,} bytes of at least {needed_bytes:,}")
 
@@ -70,15 +77,32 @@ def _segment_spans(path: Path) -> dict[int, list[tuple[float, float]]]:
     return spans
 
 
-def format_spk(naif_id: int, segments: Iterable[Segment], degree: int) -> bytes:
+def comments_of(path: Path) -> str:
+    """Return the start of a file's comments. Call it inside `spice.opened`."""
+    handle = spiceypy.dafopr(str(path))
+    try:
+        count, lines, is_done = spiceypy.dafec(handle, _COMMENT_LINES, _RECORD_BYTES)
+        while not is_done:  # or the next reading of this file would go on from here
+            is_done = spiceypy.dafec(handle, _COMMENT_LINES, _RECORD_BYTES)[2]
+        return "\n".join(lines[:count])
+    finally:
+        spiceypy.dafcls(handle)
+
+
+def format_spk(
+    naif_id: int, segments: Iterable[Segment], degree: int, comments: Sequence[str] = ()
+) -> bytes:
     """Return an SPK of type 13: Hermite interpolation on unequal steps."""
     with tempfile.TemporaryDirectory() as folder, spice.opened("writing an SPK"):
         path = Path(folder, "trajectory.bsp")
         handle = spiceypy.spkopn(str(path), "nrho-guidance true trajectory", 0)
+        if comments:
+            spiceypy.dafac(handle, list(comments))
         for index, segment in enumerate(segments):
             spiceypy.spkw13(
                 handle, naif_id, segment.centre, "J2000", segment.et_s[0], segment.et_s[-1],
                 f"coast {index}", degree, len(segment.et_s), segment.states, segment.et_s,
             )  # fmt: skip
         spiceypy.spkcls(handle)
-        return path.read_bytes()
+        content = path.read_bytes()
+    return content + bytes(-len(content) % _RECORD_BYTES)

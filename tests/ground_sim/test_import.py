@@ -8,8 +8,9 @@ import spiceypy
 
 from ground_sim import InputError, baseline_info, baseline_state, load_scenario, propagate
 from ground_sim.baseline import sources
-from ground_sim.baseline.sources import open_baseline, read_segments
+from ground_sim.baseline.sources import open_baseline
 from ground_sim.formats.gravity_file import read_gravity_file
+from ground_sim.formats.text_trajectories import read_segments
 from ground_sim.world.epochs import to_et
 from ground_sim.world.gravity_field import built_in_field
 from ground_sim.world.truth import ForceModel, Truth

@@ -12,8 +12,9 @@ import pytest
 import spiceypy
 
 from ground_sim import InputError, baseline_state, load_scenario, propagate
-from ground_sim.baseline.sources import open_baseline, parse_segments
+from ground_sim.baseline.sources import open_baseline
 from ground_sim.formats.gravity_file import parse_gravity
+from ground_sim.formats.text_trajectories import parse_segments
 from ground_sim.world.gravity_field import built_in_field
 from tests.ground_sim import trajectory_files as files
 from tests.ground_sim.mixed_files import KINDS, gravity_text, mixed_text

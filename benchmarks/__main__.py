@@ -15,11 +15,13 @@ NAMES = (
     "safety",
     "burns",
     "failures",
+    "forecast",
     "check",
     "reports",
     "propagation",
     "startup",
     "memory",
+    "limits",
     "campaign",
     "growth",
 )

@@ -1,4 +1,4 @@
-"""Flight's planner as a library: all that the ground's design may import from `flight`."""
+"""Flight's planner as a library: all that the ground's design and forecast may import of it."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,9 @@ from flight.guidance.problem.margins import Margins
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
+from interfaces import codec
 from interfaces.constraints import Constraint, Side
+from interfaces.messages import Reply, Request
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
@@ -33,6 +35,7 @@ __all__ = [
     "DesignSolution",
     "MarginViolation",
     "Plan",
+    "Replica",
     "new_app",
 ]
 
@@ -45,6 +48,28 @@ _PATIENCE, _LATE_FALL = 10, 25.0
 def new_app() -> Callable[[bytes], bytes]:
     """Return a new app as a function from a frame to its reply, for trial flights."""
     return App().answer
+
+
+class Replica:
+    """An app in the caller's process. It follows a session, and copies of it try what may come."""
+
+    def __init__(self) -> None:
+        self._app = App()
+
+    def answer(self, frame: bytes) -> bytes:
+        return self._app.answer(frame)
+
+    def copy(self) -> "Replica":
+        other = Replica()
+        other._app.state = self._app.state  # which is never changed in place
+        return other
+
+    def ask(self, request: Request) -> Reply:
+        """Carry out a request as the next of the session."""
+        last = self._app.state.address
+        assert last is not None
+        frame = codec.encode(last._replace(seq=last.seq + 1), request)
+        return codec.read_reply(codec.unseal(self.answer(frame)))
 
 
 class MarginViolation(NamedTuple):

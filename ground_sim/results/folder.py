@@ -12,10 +12,12 @@ from ground_sim.errors import InputError, RunError
 from ground_sim.scenario.loader import RESOLVED_MARK
 from interfaces.support.files import atomic_path, path_exists
 
-_MARKS = {"campaign": "campaign.journal", "sweep": "sweep.csv"}
+_MARKS = {"campaign": "campaign.journal", "sweep": "sweep.csv", "set of tables": "tables.json"}
+# These may replace only their own kind, as they are often made from a run's files.
+_SPARING_A_RUN = ("set of tables", "judgement")
 _RESULTS = re.compile(
     r"vehicle_\d\.(oem|bsp|opm)|(cycles|ranges)\.csv|(failed\.)?link\.log|(pil|summary)\.json"
-    r"|report\.html"
+    r"|report\.html|forecast_\d\.oem|found_burns\.csv"
 )
 
 
@@ -31,7 +33,8 @@ def require_writable(folder: Path) -> None:
 def require_results_folder(folder: Path, study: str) -> None:
     """Results may replace a run's, but not a longer study's or a scenario that a user wrote."""
     require_writable(folder)
-    for other, name in _MARKS.items():
+    spared = {"run": "link.log", "judgement": "found_burns.csv"} if study in _SPARING_A_RUN else {}
+    for other, name in (_MARKS | spared).items():
         if other != study and path_exists(folder / name):
             raise InputError(f"{folder} holds a {other}; choose another --out")
     path = folder / "scenario.toml"
@@ -50,14 +53,17 @@ def require_file_target(path: Path) -> None:
 
 
 def replace_results(
-    folder: Path, files: Mapping[str, bytes | Iterable[bytes]], inputs: Iterable[Path]
+    folder: Path,
+    files: Mapping[str, bytes | Iterable[bytes]],
+    inputs: Iterable[Path],
+    earlier: re.Pattern[str] = _RESULTS,
 ) -> None:
-    """Write the files, and remove an earlier run's others, unless they are among the `inputs`."""
+    """Write the files, and remove any others that have `earlier` names and are not `inputs`."""
     had_results = (folder / "scenario.toml").is_file()
     write_files(folder, files)
     kept = {path.resolve() for path in (*inputs, *(folder / name for name in files))}
     for path in folder.iterdir() if had_results else ():
-        if _RESULTS.fullmatch(path.name) and path.is_file() and path.resolve() not in kept:
+        if earlier.fullmatch(path.name) and path.is_file() and path.resolve() not in kept:
             path.unlink()
 
 

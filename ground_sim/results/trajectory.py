@@ -19,6 +19,7 @@ _ROUNDING_S = 1e-3
 class Trajectory(NamedTuple):
     arc: Arc
     ephemeris: Ephemeris
+    name: str = "run"
 
     def states(self, epochs: "ArrayLike | Epoch", frame: str) -> Array:
         if str(frame).lower() not in FRAMES:
@@ -28,8 +29,9 @@ class Trajectory(NamedTuple):
         inside = (first_et_s - _ROUNDING_S <= et_s) & (et_s <= last_et_s + _ROUNDING_S)
         if not inside.all():
             raise InputError(
-                f"epochs: {et_s[inside.argmin()]} is outside the run, which is from {first_et_s} "
-                f"({to_utc(first_et_s)}) to {last_et_s} TDB seconds past J2000"
+                f"epochs: {et_s[inside.argmin()]} is outside the {self.name}, which is from "
+                f"{first_et_s} ({to_utc(first_et_s)}) to {last_et_s} "
+                "TDB seconds past J2000"
             )
         et_s = et_s.clip(first_et_s, last_et_s)
         states = self.arc.states(et_s)

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ground_sim.errors import InputError, RunError, whole_number
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.flying.noise import Noise
+from ground_sim.forecasting.ensemble import forecast
+from ground_sim.forecasting.session import Session
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.summary import summarise
 from ground_sim.judging.warnings import warnings
@@ -23,6 +25,7 @@ from ground_sim.report.run_page import run_page
 from ground_sim.results import tables
 from ground_sim.results.exports import FORMATS, exported
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
+from ground_sim.results.forecast import forecast_files
 from ground_sim.results.trajectory import Trajectory
 from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
@@ -87,8 +90,8 @@ def run(
     `nrho-hil keys`. `controller` is "crossing" or "MODULE:NAME", to fly in flight's place.
     `skip_check` flies even a scenario that linear covariance finds hopeless.
 
-    Files are written only if `out` names a folder. `export` may hold "oem", "spk" and "opm".
-    A run that fails part way writes what it flew, and raises `RunError`.
+    Files are written only if `out` names a folder. `export` may hold "oem", "spk", "opm" and
+    "forecast". A run that fails part way writes what it flew, and raises `RunError`.
     """
     scenario = load_scenario(scenario)
     seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -96,6 +99,8 @@ def run(
     export = [export] if isinstance(export, str) else export
     if not set(export) <= set(FORMATS):
         raise InputError(f"export: expected {' or '.join(FORMATS)}, got {export}")
+    if controller is not None and "forecast" in export:
+        raise InputError("export: a forecast flies copies of flight, and not of a --controller")
     if out is not None:
         require_results_folder(Path(out), "run")
     elif export:
@@ -145,6 +150,8 @@ def run_prepared(
     )
     if out is not None:
         files |= exported(mission, cycles, Noise(scenario, seed, sample).srp_factors, export)
+        if "forecast" in export and not error:
+            files |= _forecast_files(prepared, log, result.warnings)
         replace_results(
             Path(out), files | _result_files(result, mission, cycles, log), input_files(scenario)
         )
@@ -152,6 +159,17 @@ def run_prepared(
         lost = f"{result.warnings[0]}. It stopped at " if summary["orbit_lost"] else ""
         raise RunError(f"{lost}{error}; what was flown is in {Path(out or '', 'report.html')}")
     return result
+
+
+def _forecast_files(
+    prepared: Prepared, log: list[Exchange], notes: list[str]
+) -> dict[str, Iterable[bytes]]:
+    """A forecast that cannot be made adds a note, and does not cost the run its other files."""
+    try:
+        return forecast_files(forecast(Session(prepared).following(log)))
+    except (InputError, RunError) as error:
+        notes.insert(0, f"no forecast was written: {error}")
+        return {}
 
 
 def _result_files(

@@ -1,0 +1,1 @@
+"""Predicting a mission from its last command, with the corrections that flight will make."""

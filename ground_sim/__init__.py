@@ -2,18 +2,25 @@
 
 from ground_sim import _shadowing  # noqa: F401 - it must come before any use of `interfaces`
 from ground_sim.controllers.briefing import Situation
-from ground_sim.errors import InputError, RunError
+from ground_sim.errors import InputError, RefusalError, RunError
 from ground_sim.queries import baseline_info, baseline_state, propagate
+from ground_sim.results.forecast import Forecast
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.campaign.runner import Campaign, run_campaign
 from ground_sim.studies.checking import Check, check
+from ground_sim.studies.connecting import FlightLink, connect
+from ground_sim.studies.judgement import Judgement, judge
 from ground_sim.studies.single_run import Run, run
 from ground_sim.studies.sweeping import Sweep, sweep
 
 __all__ = [
     "Campaign",
     "Check",
+    "FlightLink",
+    "Forecast",
     "InputError",
+    "Judgement",
+    "RefusalError",
     "Run",
     "RunError",
     "Situation",
@@ -21,6 +28,8 @@ __all__ = [
     "baseline_info",
     "baseline_state",
     "check",
+    "connect",
+    "judge",
     "load_scenario",
     "propagate",
     "run",

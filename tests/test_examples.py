@@ -7,6 +7,7 @@ import pytest
 from tests.support import ROOT, flown
 
 EXAMPLES = ROOT / "examples"
+TESTED_ELSEWHERE = {"basilisk_loop.py", "my_controller.py", "tables_client.py"}
 PRINTS = {
     "compare_bounds.py": r"keep-out 14 km: \d\d\.\d cm/s, closest 1[4-9]\.",
     "lunar_gravity.py": r"degree 8: [6-9]\.\d\d km",
@@ -16,7 +17,7 @@ PRINTS = {
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - {"my_controller.py"})
+    "name", sorted({path.name for path in EXAMPLES.glob("*.py")} - TESTED_ELSEWHERE)
 )
 def test_an_example_prints_its_result(name, tmp_path, endpoint):
     command = [sys.executable, EXAMPLES / name, *([endpoint] if "client" in name else [])]

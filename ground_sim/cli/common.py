@@ -15,6 +15,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ground_sim.errors import InputError, RunError
+from ground_sim.results.headlines import as_text
 from ground_sim.scenario.loader import DEFAULT, built_in_names, load_scenario, parse_setting
 from ground_sim.scenario.model import Scenario
 
@@ -43,14 +44,16 @@ def add_command(commands: Commands, name: str, handler: Handler) -> argparse.Arg
     return parser
 
 
-def add_scenario(parser: argparse.ArgumentParser, *, seeded: bool = True) -> None:
+def add_scenario(
+    parser: argparse.ArgumentParser, *, seeded: bool = True, required: bool = False
+) -> None:
     names = ", ".join(built_in_names())
     parser.add_argument(
         "scenario",
-        nargs="?",
+        nargs=None if required else "?",
         default=DEFAULT,
         metavar="SCENARIO",
-        help=f"a TOML file, or one of {names} (default: %(default)s)",
+        help=f"a TOML file, or one of {names}" + ("" if required else " (default: %(default)s)"),
     )
     add_settings(parser)
     if seeded:
@@ -85,6 +88,14 @@ def add_keys(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_skip_check(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--skip-check",
+        action="store_true",
+        help="try it even if linear covariance finds it hopeless",
+    )
+
+
 def scenario_from(
     arguments: argparse.Namespace, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
@@ -92,6 +103,11 @@ def scenario_from(
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
     settings = dict(map(parse_setting, arguments.set)) | given
     return load_scenario(getattr(arguments, "scenario", DEFAULT), settings)
+
+
+def print_result(lines: dict[str, str], warnings: list[str], out: Path) -> None:
+    print(as_text(lines | {"report": str(out / "report.html")}), flush=True)
+    warn(warnings)
 
 
 def warn(warnings: list[str]) -> None:

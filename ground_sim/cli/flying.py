@@ -8,7 +8,7 @@ from ground_sim.cli import common
 from ground_sim.errors import InputError, RunError
 from ground_sim.results.exports import FORMATS
 from ground_sim.results.folder import require_writable, write_files
-from ground_sim.results.headlines import as_text, campaign_headlines, run_headlines
+from ground_sim.results.headlines import campaign_headlines, run_headlines
 from ground_sim.scenario.loader import DEFAULT, built_in_names
 from ground_sim.scenario.template import commented_scenario
 from ground_sim.studies.campaign.runner import run_campaign
@@ -30,7 +30,8 @@ def add_commands(commands: common.Commands) -> None:
         action="append",
         default=[],
         choices=FORMATS,
-        help="also write each vehicle's true trajectory, or with opm its burns; may be repeated",
+        help="also write each vehicle's true trajectory (oem, spk), its burns (opm), or its "
+        "predicted OEM from the last command (forecast); may be repeated",
     )
     common.add_out(parser, "out/run")
 
@@ -71,11 +72,7 @@ def add_samples(parser: argparse.ArgumentParser) -> None:
 def _add_app_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--connect", metavar="ENDPOINT", help="use this flight app, and start none")
     common.add_keys(parser)
-    parser.add_argument(
-        "--skip-check",
-        action="store_true",
-        help="try it even if linear covariance finds it hopeless",
-    )
+    common.add_skip_check(parser)
     parser.add_argument(
         "--controller",
         metavar="NAME",
@@ -98,7 +95,7 @@ def _run(arguments: argparse.Namespace) -> None:
     scenario = common.scenario_from(arguments)
     options = _options(arguments, "seed", "sample", "out", "export", *_APP_OPTIONS)
     result = run(scenario, progress=True, **options)
-    _print_result(run_headlines(scenario, result.summary), result.warnings, arguments.out)
+    common.print_result(run_headlines(scenario, result.summary), result.warnings, arguments.out)
 
 
 def _campaign(arguments: argparse.Namespace) -> None:
@@ -111,7 +108,9 @@ def _campaign(arguments: argparse.Namespace) -> None:
         **_options(arguments, *_APP_OPTIONS),
         **campaign_options(arguments),
     )
-    _print_result(campaign_headlines(scenario, result.summary), result.warnings, arguments.out)
+    common.print_result(
+        campaign_headlines(scenario, result.summary), result.warnings, arguments.out
+    )
     if result.summary["failed_samples"] == result.summary["samples"]:
         raise RunError("every sample failed")
 
@@ -122,7 +121,7 @@ def _paper(arguments: argparse.Namespace) -> None:
     from ground_sim.studies.paper_experiment import run_experiment
 
     lines = run_experiment(common.scenario_from(arguments), **campaign_options(arguments))
-    _print_result(lines, [], arguments.out)
+    common.print_result(lines, [], arguments.out)
 
 
 def _scenario(arguments: argparse.Namespace) -> None:
@@ -143,8 +142,3 @@ def campaign_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _options(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names}
-
-
-def _print_result(lines: dict[str, str], warnings: list[str], out: Path) -> None:
-    print(as_text(lines | {"report": str(out / "report.html")}), flush=True)
-    common.warn(warnings)

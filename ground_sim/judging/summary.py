@@ -17,12 +17,19 @@ from ground_sim.judging.estimates import NavigationErrors, divergences, rejected
 from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.model import Scenario
+from ground_sim.trajectories.burns import FoundBurn
+from ground_sim.trajectories.filled import Filled
 from interfaces.constraints import Constraint, Side
 from interfaces.messages import Command, Status
 
 RESULT_VERSION = 1
 SOLVERS = ("banded", "clarabel", "osqp")
 SOLVER_KEYS = [f"{solver}_{count}" for solver in SOLVERS for count in ("calls", "failures")]
+_OF_OUR_LOOP = (
+    "seed", "sample", "converged_cycles", "fallback_cycles", "infeasible_cycles", "iterations",
+    "command_digest", "filter_restarts", "navigation_diverged", "outage_cycles",
+    "rejected_outliers", *SOLVER_KEYS,
+)  # fmt: skip
 
 
 class Scope(NamedTuple):
@@ -133,6 +140,30 @@ def summarise(
     figures |= _constraint_figures(mission, cycles)
     figures |= budget(scenario, cycles, kept_orbit=kept_orbit(figures))
     return {key: figures[key] for key in summary_keys(scenario)}
+
+
+def summarise_recorded(
+    mission: Mission,
+    cycles: list[Cycle],
+    paths: list[Filled],
+    burns: list[list[FoundBurn]],
+    *,
+    is_sparse: bool,
+) -> dict[str, Any]:
+    """Return the summary of trajectory files: a run's keys, and how well the rows show them."""
+    durations_s = [burn.last_et_s - burn.first_et_s for burn in chain(*burns)]
+    return (
+        summarise(mission, cycles, 0, 0)
+        | dict.fromkeys(_OF_OUR_LOOP)
+        | {
+            "burn_count": len(durations_s),
+            "longest_burn_s": float(max(durations_s, default=0.0)),
+            "end_et_s": float(cycles[-1].arc.et_s[-1]),
+            "rows_too_sparse": is_sparse,
+            "interpolation_error_km": max(float(path.errors_km.max()) for path in paths),
+            "least_visible_burn_m_s": max(path.least_burn_m_s for path in paths),
+        }
+    )
 
 
 def kept_orbit(summary: dict[str, Any]) -> bool:

@@ -28,13 +28,16 @@ _RUNGS = {
 }
 
 
-def warnings(mission: Mission, cycles: list[Cycle], summary: dict[str, Any]) -> list[str]:
+def warnings(
+    mission: Mission, cycles: list[Cycle], summary: dict[str, Any], *, with_causes: bool = True
+) -> list[str]:
+    """Causes can be named only if our own loop flew the cycles."""
     lines = []
     if summary["orbit_lost"] or summary["orbit_strayed"]:
-        lines.append(_orbit_warning(mission, cycles, lost=summary["orbit_lost"]))
+        lines.append(_orbit_warning(mission, cycles, summary["orbit_lost"], with_causes))
     if summary["error"]:
         lines.append(f"it stopped early, at {summary['error']}")
-    lines += _violation_warnings(mission, cycles)
+    lines += _violation_warnings(mission, cycles, with_causes)
     lines += _impact_warnings(mission, cycles)
     if summary["arrival_missed"] and summary["arrival_miss_km"] is not None:
         lines.append(f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
@@ -64,6 +67,13 @@ def fallbacks(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
 
 
 def _fallback_text(mission: Mission, command: Command) -> str:
+    text = _shortfall_text(mission, command)
+    if any(event.kind == CommandEventKind.BUDGET_SPENT for event in command.events):
+        return f"spent its solver.work_budget_ops, and {text}"
+    return text
+
+
+def _shortfall_text(mission: Mission, command: Command) -> str:
     if command.given_up:
         names = (_priority_name(mission, priority) for priority in command.given_up)
         return f"gave up {' and '.join(names)}"
@@ -93,7 +103,7 @@ def _cycles_text(indices: list[int]) -> str:
     return f"{len(indices)} cycles, from cycle {indices[0]}"
 
 
-def _orbit_warning(mission: Mission, cycles: list[Cycle], *, lost: bool) -> str:
+def _orbit_warning(mission: Mission, cycles: list[Cycle], lost: bool, with_cause: bool) -> str:
     distances_km = orbit.baseline_distances_km(mission, cycles)
     limit_km = min(orbit.expected_distance_km(mission), orbit.LOST_KM)
     node, vehicle = np.argwhere(distances_km > limit_km)[0].tolist()
@@ -108,10 +118,10 @@ def _orbit_warning(mission: Mission, cycles: list[Cycle], *, lost: bool) -> str:
         f"{vehicle_names(mission.scenario)[vehicle]} leaves its baseline by cycle {node}, and gets "
         f"{np.nanmax(distances_km[:, vehicle]):,.0f} km from it"
     )
-    return f"{text}; likely cause: {cause}" if cause else text
+    return f"{text}; likely cause: {cause}" if cause and with_cause else text
 
 
-def _violation_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
+def _violation_warnings(mission: Mission, cycles: list[Cycle], with_causes: bool) -> Iterator[str]:
     """Describe the first of each failure, such as an impact; then each bound's deepest breach."""
     by_failure: dict[str, dict[int, Violation]] = {}  # by cycle, as several pairs may share one
     by_bound: dict[tuple[int, str], list[Violation]] = {}
@@ -124,8 +134,10 @@ def _violation_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
         yield describe_violation(mission, by_cycle[min(by_cycle)]) + _repeats_text(len(by_cycle))
     for repeats in by_bound.values():
         text = describe_violation(mission, max(repeats, key=lambda violation: violation.depth))
-        cause = _likely_cause(mission, cycles, repeats[0])
-        yield f"{text}{_repeats_text(len(repeats))}; likely cause: {cause}"
+        text += _repeats_text(len(repeats))
+        if with_causes:
+            text += f"; likely cause: {_likely_cause(mission, cycles, repeats[0])}"
+        yield text
 
 
 def _impact_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:

@@ -46,6 +46,7 @@ class Dumps(NamedTuple):
         """Return when one vehicle passes the dumps' anomalies; the baseline's epochs otherwise."""
         epochs = []
         for et_s, anomaly_rad in zip(self.et_s[due].tolist(), self.anomalies_rad[due], strict=True):
-            near = [one for one in passes_et_s(coast, anomaly_rad) if abs(one - et_s) < _NEAR_S]
+            passes = passes_et_s(coast, anomaly_rad) if np.isfinite(anomaly_rad) else ()
+            near = [one for one in passes if abs(one - et_s) < _NEAR_S]
             epochs.append(float(near[0]) if near else et_s)
         return sorted(epochs)

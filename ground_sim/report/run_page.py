@@ -1,6 +1,7 @@
-"""The report of one run."""
+"""The report of one run, or of trajectories that were flown elsewhere."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from ground_sim.report.page import Part, Table, page
 from ground_sim.report.space_figures import space_figures
 from ground_sim.results import traces
 from ground_sim.results.cost_lines import budget_table, year_remark
-from ground_sim.results.headlines import run_headlines
+from ground_sim.results.headlines import judgement_headlines, run_headlines
 from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 _SMALLEST_DEFECT = 1e-9
@@ -27,32 +29,11 @@ _SMALLEST_DEFECT = 1e-9
 def run_page(
     mission: Mission, cycles: list[Cycle], summary: dict[str, Any], notes: list[str]
 ) -> bytes:
-    scenario, names = mission.scenario, vehicle_names(mission.scenario)
+    scenario, in_time = mission.scenario, _time_plotter(mission, cycles)
     node_days = traces.days(mission, mission.node_et_s[: len(cycles) + 1])
-    events = marks.marks(mission, cycles)
-
-    def in_time(drawn: list[plots.Trace], label: str, *, log: bool = False) -> plots.Plot:
-        return plots.in_time(drawn, events, node_days[-1], label, log=log)
-
-    def by_vehicle(values: Array) -> list[plots.Trace]:
-        at, look = node_days[: len(values)], {"mode": "lines+markers", "marker": {"size": 5}}
-        hover = {"hovertemplate": "cycle %{pointNumber}, day %{x:.2f}: %{y:.4~r}"}
-        return [
-            plots.line(name, at, curve, colour, **look, **hover)
-            for name, curve, colour in zip(names, values.T, plots.COLOURS, strict=False)
-        ]
-
-    parts = _constraint_plots(mission, cycles, events, node_days[-1])
     burns_cm_s = 100 * np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
-    parts["Burns"] = in_time(by_vehicle(burns_cm_s), "executed ΔV, cm/s")
-    parts["Distance from the baseline"] = in_time(
-        by_vehicle(orbit.baseline_distances_km(mission, cycles)), "at the nodes, km"
-    )
-    if kept_orbit(summary):
-        parts["Budget"] = Table(
-            budget_table(scenario, summary), f"A year is {year_remark(scenario)}."
-        )
-    parts |= space_figures(mission, cycles) | navigation_figures(mission, cycles, in_time)
+    parts = _truth_parts(mission, cycles, summary, _by_vehicle(mission, burns_cm_s))
+    parts |= navigation_figures(mission, cycles, in_time)
     if not summary["controller"]:
         iterations = [one.command.iterations if one.command else np.nan for one in cycles]
         drawn = [plots.dots("iterations", node_days[:-1], iterations, plots.COLOURS[0])]
@@ -63,6 +44,81 @@ def run_page(
             [["cycle", "what happened", "flight's own words"], *rows]
         )
     return page(f"Run of {scenario.name}", run_headlines(scenario, summary), notes, parts)
+
+
+def judgement_page(
+    mission: Mission,
+    cycles: list[Cycle],
+    summary: dict[str, Any],
+    notes: list[str],
+    found: list[dict[str, Any]],
+) -> bytes:
+    """`found` are the rows of found_burns.csv."""
+    scenario, names, drawn = mission.scenario, vehicle_names(mission.scenario), []
+    for vehicle, (name, colour) in enumerate(zip(names, plots.COLOURS, strict=False)):
+        own = [row for row in found if (row["vehicle"], row["kind"]) == (vehicle, "burn")]
+        days = traces.days(mission, np.array([row["et_s"] for row in own]))
+        drawn.append(plots.dots(name, days, [100 * row["dv_m_s"] for row in own], colour))
+    rows = [
+        [
+            to_utc(row["et_s"]),
+            names[row["vehicle"]],
+            row["kind"],
+            f"{100 * row['dv_m_s']:,.3f}",
+            f"{row['burn_s']:,.1f}",
+        ]
+        for row in found
+    ]
+    parts = _truth_parts(mission, cycles, summary, drawn)
+    parts["Burns that were found"] = Table(
+        [["middle", "vehicle", "kind", "ΔV, cm/s", "length, s"], *rows],
+        "A dump is as large as the scenario's, and when one is due. It is not counted in the ΔV.",
+    )
+    headlines = judgement_headlines(scenario, summary)
+    return page(f"Trajectories judged by {scenario.name}", headlines, notes, parts)
+
+
+def _truth_parts(
+    mission: Mission, cycles: list[Cycle], summary: dict[str, Any], burns: list[plots.Trace]
+) -> dict[str, Part]:
+    scenario, in_time = mission.scenario, _time_plotter(mission, cycles)
+    parts = _constraint_plots(mission, cycles, marks.marks(mission, cycles), _days(mission, cycles))
+    parts["Burns"] = in_time(burns, "executed ΔV, cm/s")
+    parts["Distance from the baseline"] = in_time(
+        _by_vehicle(mission, orbit.baseline_distances_km(mission, cycles)), "at the nodes, km"
+    )
+    if kept_orbit(summary):
+        parts["Budget"] = Table(
+            budget_table(scenario, summary), f"A year is {year_remark(scenario)}."
+        )
+    return parts | space_figures(mission, cycles)
+
+
+def _days(mission: Mission, cycles: list[Cycle]) -> float:
+    return float(traces.days(mission, mission.node_et_s[len(cycles)]))
+
+
+def _time_plotter(mission: Mission, cycles: list[Cycle]) -> Callable[..., plots.Plot]:
+    events, days = marks.marks(mission, cycles), _days(mission, cycles)
+
+    def in_time(drawn: list[plots.Trace], label: str, *, log: bool = False) -> plots.Plot:
+        return plots.in_time(drawn, events, days, label, log=log)
+
+    return in_time
+
+
+def _by_vehicle(mission: Mission, values: Array) -> list[plots.Trace]:
+    """Return a line for each vehicle, of its values [node, vehicle]."""
+    days, names = (
+        traces.days(mission, mission.node_et_s[: len(values)]),
+        vehicle_names(mission.scenario),
+    )
+    look = {"mode": "lines+markers", "marker": {"size": 5}}
+    hover = {"hovertemplate": "cycle %{pointNumber}, day %{x:.2f}: %{y:.4~r}"}
+    return [
+        plots.line(name, days, curve, colour, **look, **hover)
+        for name, curve, colour in zip(names, values.T, plots.COLOURS, strict=False)
+    ]
 
 
 def _constraint_plots(

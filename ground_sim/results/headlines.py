@@ -23,31 +23,55 @@ _FAILURES = {
 
 
 def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
-    failures = [words for name, words in _FAILURES.items() if summary[name]]
-    if summary["error"]:
-        failures.append(f"STOPPED after {summary['cycles']} of {cycle_count(scenario)} cycles")
-    if summary["orbit_lost"] and summary["orbit_strayed"]:
-        failures.remove(_FAILURES["orbit_strayed"])
     lines = {
         "scenario": f"{_mission_text(scenario)} from {to_utc(summary['start_et_s'])}",
         "seed": f"{summary['seed']}, sample {summary['sample']}",
-        "outcome": "; ".join(failures) or _success_text(scenario),
-        "orbit": _orbit_text(summary),
-        **_constraint_lines(scenario, summary),
-        **_failure_lines(summary),
-        **run_costs(scenario, summary),
+        **_truth_lines(scenario, summary),
         **_burn_lines(scenario, summary, 1),
         "solves": _solves_text(summary, summary["cycles"], summary["converged_cycles"]),
         **_solver_lines(summary),
     }
     if scenario.guidance.filter and not summary["controller"]:
         lines["filter"] = counted(summary["filter_restarts"], "restart")
-    if scenario.rendezvous is not None and summary["arrival_miss_km"] is not None:
-        lines["arrival"] = (
-            f"{summary['arrival_miss_km']:.2f} km from the hold point "
-            f"(tolerance {scenario.rendezvous.tolerance_km:g} km)"
-        )
-    return lines | {"digest": summary["command_digest"]}
+    return lines | _arrival_lines(scenario, summary) | {"digest": summary["command_digest"]}
+
+
+def judgement_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    span = " to ".join(to_utc(summary[key]) for key in ("start_et_s", "end_et_s"))
+    least_mm_s = 1e3 * summary["least_visible_burn_m_s"]
+    return {
+        "scenario": f"{scenario.name}: {counted(len(scenario.vehicles), 'vehicle')}, {span}",
+        **_truth_lines(scenario, summary),
+        "burns": f"{summary['burn_count']:,} found; most rows would show one of "
+        f"{least_mm_s:.2g} mm/s",
+        **_arrival_lines(scenario, summary),
+    }
+
+
+def _truth_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    failures = [words for name, words in _FAILURES.items() if summary[name]]
+    if summary["error"]:
+        failures.append(f"STOPPED after {summary['cycles']} of {cycle_count(scenario)} cycles")
+    if summary["orbit_lost"] and summary["orbit_strayed"]:
+        failures.remove(_FAILURES["orbit_strayed"])
+    if summary.get("rows_too_sparse"):
+        failures.append("ROWS TOO SPARSE to judge by")
+    return {
+        "outcome": "; ".join(failures) or _success_text(scenario),
+        "orbit": _orbit_text(summary),
+        **_constraint_lines(scenario, summary),
+        **_failure_lines(summary),
+        **run_costs(scenario, summary),
+    }
+
+
+def _arrival_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
+    if scenario.rendezvous is None or summary["arrival_miss_km"] is None:
+        return {}
+    return {
+        "arrival": f"{summary['arrival_miss_km']:.2f} km from the hold point "
+        f"(tolerance {scenario.rendezvous.tolerance_km:g} km)"
+    }
 
 
 def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:

@@ -9,6 +9,7 @@ from typing import Any
 from ground_sim.constraints.registry import KINDS, kind_named
 from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
+from ground_sim.trajectories.burns import FoundBurn
 
 Row = dict[str, Any]
 
@@ -18,7 +19,7 @@ CYCLE_COLUMNS = (
     "status", "iterations", "solve_ms", "rung", "cause",
     "est_x_km", "est_y_km", "est_z_km", "est_vx_km_s", "est_vy_km_s", "est_vz_km_s",
     "sigma_x_km", "sigma_y_km", "sigma_z_km", "sigma_vx_km_s", "sigma_vy_km_s", "sigma_vz_km_s",
-    "solver", "solver_failures", "integration_error_km", "burn_s", "est_et_s",
+    "solver", "solver_failures", "integration_error_km", "burn_s", "est_et_s", "work_ops",
 )  # fmt: skip
 _BY_KIND = [[kind.columns(side) for side in kind.bound_keys] for kind in KINDS]
 FORECASTS = list(chain(*_BY_KIND))
@@ -26,6 +27,9 @@ RANGE_COLUMNS = ["cycle", "first", "second"]
 for _sides in _BY_KIND:
     RANGE_COLUMNS += [columns.true for columns in _sides]
     RANGE_COLUMNS += [name for columns in _sides for name in (columns.predicted, columns.sigma)]
+FOUND_BURN_COLUMNS = (
+    "vehicle", "kind", "et_s", "burn_s", "dv_m_s", "dvx_m_s", "dvy_m_s", "dvz_m_s",
+)  # fmt: skip
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -52,6 +56,7 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
             values += (*outcome, *estimated, *method)
             values += (cycle.burns[vehicle].duration_s if vehicle in cycle.burns else 0.0,)
             values += (cycle.fix.estimate.et_s if cycle.fix else None,)
+            values += (command.work_ops if command else None,)
             rows.append(dict(zip(CYCLE_COLUMNS, values, strict=True)))
     return rows
 
@@ -72,6 +77,17 @@ def range_rows(mission: Mission, cycles: list[Cycle]) -> list[Row]:
                     names = columns[record.kind, side]
                     rows[key] |= {names.predicted: value, names.sigma: sigma}
     return list(rows.values())
+
+
+def found_burn_rows(burns: list[list[FoundBurn]], are_dumps: list[list[bool]]) -> list[Row]:
+    """Return a row for each burn or momentum dump of each vehicle, in the order of time."""
+    rows = []
+    for vehicle, own in enumerate(burns):
+        for burn, is_dump in zip(own, are_dumps[vehicle], strict=True):
+            numbers = burn.et_s, burn.last_et_s - burn.first_et_s, burn.size_m_s, *burn.dv_m_s
+            values = vehicle, "dump" if is_dump else "burn", *map(float, numbers)
+            rows.append(dict(zip(FOUND_BURN_COLUMNS, values, strict=True)))
+    return sorted(rows, key=lambda row: (round(row["et_s"]), row["vehicle"]))
 
 
 def csv_lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 
-from ground_sim import RunError, load_scenario, run, run_campaign, sweep
+from ground_sim import RunError, judge, load_scenario, run, run_campaign, sweep
 from ground_sim.cli.main import main
 from tests.support import QUICK
 
@@ -31,7 +31,14 @@ def failed_run(out):
         )
 
 
+def judgement(out):
+    scenario = load_scenario("gateway", RICH)
+    run(scenario, out=out / "run", export=["oem"])
+    judge(scenario, sorted(out.glob("run/*.oem")), out=out)
+
+
 MAKERS = {
+    "judgement": judgement,
     "run": lambda out: run(load_scenario("gateway", RICH), out=out),
     "failed run": failed_run,
     "15 years": lambda out: run(

@@ -18,8 +18,7 @@ from ground_sim.constraints.leg import Leg
 from ground_sim.constraints.range import Range
 from ground_sim.constraints.registry import kind_named
 from ground_sim.flying.closed_loop import fly
-from ground_sim.flying.coasts import TruthPropagator
-from ground_sim.judging.measuring import measure_arcs
+from ground_sim.flying.recorded import recorded_cycles
 from ground_sim.judging.summary import summarise
 from ground_sim.judging.violations import violations
 from ground_sim.judging.warnings import warnings
@@ -29,8 +28,8 @@ from ground_sim.mission.parameters import parameter_table
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.results.tables import range_rows
 from ground_sim.results.traces import constraint_curves
-from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.studies.preparation import prepare
+from ground_sim.trajectories.burns import FoundBurn
 from interfaces import codec
 from interfaces.constraints import Side
 from tests.support import ROOT, DirectChannel
@@ -54,10 +53,15 @@ def flown():
 
 
 def measured(mission, cycles):
-    still_m_s = np.zeros((0, len(cycles[0].states), 3))
-    propagator = TruthPropagator(mission, nominal_srp_km_s2(mission.scenario), still_m_s)
-    arcs = [cycle.arc for cycle in cycles]
-    return measure_arcs(mission.constraints, arcs, mission.truth.ephemeris, propagator.propagate)
+    burns = [
+        [
+            FoundBurn(one.et_s, one.et_s, dv, np.linalg.norm(dv))
+            for one, dv in zip(cycles, own, strict=True)
+            if dv.any()
+        ]
+        for own in np.swapaxes([cycle.executed_m_s for cycle in cycles], 0, 1)
+    ]
+    return [one.extrema for one in recorded_cycles(mission, [cycle.arc for cycle in cycles], burns)]
 
 
 def put_range_in_window(monkeypatch, **window):

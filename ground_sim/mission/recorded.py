@@ -1,0 +1,85 @@
+"""A scenario's mission, laid out over the span of trajectories that were flown elsewhere."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ground_sim.baseline.sources import open_baseline
+from ground_sim.errors import InputError
+from ground_sim.mission.grid import integration_grid_s
+from ground_sim.mission.mission import Mission, lay_out, reference_states
+from ground_sim.mission.own_baselines import own_arcs
+from ground_sim.scenario.derived import nodes_per_revolution, true_forces
+from ground_sim.scenario.model import Faults, Scenario
+from ground_sim.world.time_scales import to_utc
+from ground_sim.world.truth import Truth
+from interfaces.schema import Array
+
+_SAME_NODE_S = 60.0  # an end this near to a node is taken for that node
+
+
+def laid_over(
+    scenario: Scenario, first_et_s: float, last_et_s: float
+) -> tuple[Mission, int, list[str]]:
+    """Return a mission that has a node at each end of the span, its legs in it, and any notes.
+
+    A span may also start in the leg before the scenario's first node, as a run's may.
+    """
+    faults = Faults(slips=scenario.faults.slips, failures=scenario.faults.failures)
+    mission, notes = lay_out(scenario.model_copy(update={"faults": faults})), []
+    node_et_s, end_et_s = mission.node_et_s, mission.node_et_s[mission.cycles]
+    is_on_time = mission.earliest_et_s <= first_et_s <= node_et_s[0] + _SAME_NODE_S < last_et_s
+    if not is_on_time and (scenario.rendezvous or faults.slips or faults.failures):
+        raise InputError(
+            f"the trajectories start at {to_utc(first_et_s)}, but the scenario counts the nodes of "
+            f"its rendezvous and faults from {to_utc(node_et_s[0])}; set its start_epoch"
+        )
+    if not is_on_time or abs(last_et_s - end_et_s) > _SAME_NODE_S:
+        notes.append(
+            f"what is judged is {to_utc(first_et_s)} to {to_utc(last_et_s)}, and the scenario's "
+            f"mission is {to_utc(node_et_s[0])} to {to_utc(end_et_s)}"
+        )
+    if not (mission.earliest_et_s <= first_et_s and last_et_s <= end_et_s + _SAME_NODE_S):
+        mission = _long_enough(mission, node_et_s[0] if is_on_time else first_et_s, last_et_s)
+    node_et_s, burn_et_s, scenario = mission.node_et_s, mission.burn_et_s, mission.scenario
+    start_et_s = max(first_et_s, node_et_s[0]) if is_on_time else first_et_s
+    inner = (start_et_s + _SAME_NODE_S < node_et_s) & (burn_et_s < last_et_s - _SAME_NODE_S)
+    later = node_et_s > last_et_s + _SAME_NODE_S
+    legs = 1 + int(inner.sum())
+    changes: dict[str, object] = {"revolutions": math.ceil(legs / nodes_per_revolution(scenario))}
+    if scenario.rendezvous and later[scenario.rendezvous.arrival_node]:
+        notes.append("the trajectories end before the rendezvous, which is not judged")
+        changes["rendezvous"] = None
+    mission = replace(mission, scenario=scenario.model_copy(update=changes))
+    node_et_s = np.r_[start_et_s, node_et_s[inner], last_et_s, node_et_s[later]]
+    return _with_nodes(mission, node_et_s, first_et_s), legs, notes
+
+
+def _long_enough(mission: Mission, first_et_s: float, last_et_s: float) -> Mission:
+    revolutions = math.ceil((last_et_s - first_et_s) / mission.orbit_properties.period_s) + 1
+    changes = {"start_epoch": float(first_et_s), "revolutions": revolutions}
+    try:
+        return lay_out(mission.scenario.model_copy(update=changes))
+    except InputError as error:
+        raise InputError(
+            f"the scenario cannot be laid out from {to_utc(first_et_s)} to {to_utc(last_et_s)}, "
+            f"as the trajectories are: {error}"
+        ) from None
+
+
+def _with_nodes(mission: Mission, node_et_s: Array, first_et_s: float) -> Mission:
+    scenario, forces = mission.scenario, true_forces(mission.scenario)
+    baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
+    arc, others = baseline.arc(node_et_s[0], node_et_s[-1]), own_arcs(scenario, node_et_s)
+    references = reference_states(scenario, node_et_s, arc, others)
+    return replace(
+        mission,
+        truth=Truth(forces, first_et_s, node_et_s[-1]),
+        node_et_s=node_et_s,
+        grid_s=integration_grid_s(scenario, node_et_s, arc, list(others.values())),
+        start_states=references[:, 0] + mission.start_states - mission.reference_states[:, 0],
+        baseline=arc,
+        reference_states=references,
+        baseline_states=arc.states(node_et_s)[:, 0],
+    )

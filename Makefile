@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install --quiet
 export OPENBLAS_NUM_THREADS := 1
+# The tests start hundreds of processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-arm test-browser test-lowest test-released lint bench docs
+.PHONY: demo test test-arm test-basilisk test-browser test-lowest test-released lint bench docs
 
 demo: .venv/.has-core
 	$(BIN)/nrho-sim run --out out/demo
@@ -14,12 +17,16 @@ test-arm: .venv/.has-test
 	tests/arm/make_root.sh build/arm-root
 	NRHO_ARM_ROOT=build/arm-root $(BIN)/pytest -s tests/arm
 
+test-basilisk: .venv/.has-uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python build/basilisk
+	$(BIN)/uv pip install --quiet --python build/basilisk --editable '.[basilisk]' pytest
+	build/basilisk/bin/pytest tests/basilisk
+
 # It drives the `chromium` on the PATH, such as Debian's.
 test-browser: .venv/.has-browser
 	NRHO_BROWSER=$${NRHO_BROWSER:-chromium} $(BIN)/pytest tests/browser
 
-test-lowest: .venv/.has-core
-	$(BIN)/pip install --quiet uv
+test-lowest: .venv/.has-uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[test]'
 	build/lowest/bin/pytest -n 2
@@ -45,11 +52,17 @@ bench: .venv/.has-core
 docs: .venv/.has-test
 	NRHO_REWRITE_DOCS=1 $(BIN)/pytest -q tests/test_docs.py
 
-.venv/.has-core: pyproject.toml
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+
+.venv/.has-uv: | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet uv
+	touch $@
+
+.venv/.has-core: pyproject.toml | .venv/pyvenv.cfg
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/.has-test .venv/.has-lint .venv/.has-browser: .venv/.has-%: .venv/.has-core
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(INSTALL) --editable '.[$*]'
 	touch $@

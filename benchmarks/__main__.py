@@ -15,6 +15,7 @@ NAMES = (
     "safety",
     "burns",
     "failures",
+    "judge",
     "forecast",
     "check",
     "reports",

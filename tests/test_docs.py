@@ -64,6 +64,16 @@ def test_links_files_and_scenarios_in_a_page_are_real(page, tmp_path):
         assert load_scenario(tmp_path / "shown.toml").name == "shown"
 
 
+def test_the_loop_in_the_integration_page_flies(tmp_path, monkeypatch, capsys):
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/integration.md").read_text("utf-8"), re.DOTALL
+    )
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert capsys.readouterr().out.count("converged") == 3
+    assert len(list(tmp_path.glob("forecast/*.oem"))) == 2
+
+
 def test_the_tutorial_leads_to_a_budget(sim, tmp_path, capsys):
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):

@@ -58,7 +58,7 @@ def read_rows(path: Path, body: int | None, kernels: tuple[str, ...]) -> Rows:
         et_s, states = arc.et_s, arc.points[:, 0, :6]
     else:
         et_s, states = _text_rows(path, read_segments(path), kernels)
-    if (dv_km_s := first_impulse_km_s(comments)) is not None:
+    if (dv_km_s := first_impulse_km_s(comments, et_s[0])) is not None:
         et_s, states = (
             np.r_[et_s[0], et_s],
             np.vstack([states[0] - np.r_[0, 0, 0, dv_km_s], states]),

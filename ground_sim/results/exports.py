@@ -40,7 +40,7 @@ def exported(
 def _first_impulse_comments(first: Cycle, vehicle: int) -> list[str]:
     if first.arc.start_et_s < first.et_s:  # its states start before that burn
         return []
-    return [first_impulse.comment(first.executed_m_s[vehicle] / 1e3)]
+    return [first_impulse.comment(first.et_s, first.executed_m_s[vehicle] / 1e3)]
 
 
 def _opm(mission: Mission, cycles: list[Cycle], index: int, srp_factor: float) -> bytes:

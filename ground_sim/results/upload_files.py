@@ -10,7 +10,7 @@ from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from ground_sim.scenario.loader import to_toml
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces import codec
-from interfaces.features import features_used
+from interfaces.features import Feature, features_used
 from interfaces.messages import PROTOCOL_VERSION, LoadTable
 
 FORMAT_VERSION = 1
@@ -32,11 +32,12 @@ def upload_files(prepared: Prepared) -> dict[str, bytes]:
 def _manifest(prepared: Prepared) -> dict[str, Any]:
     mission, scenario = prepared.mission, prepared.mission.scenario
     tables = tuple(codec.unpack_table(one) for due in prepared.uploads.values() for one in due)
+    early = {Feature.EARLY_ESTIMATES} if mission.timing.lead_s else set()
     return {
         "version": FORMAT_VERSION,
         "protocol_version": PROTOCOL_VERSION,
         "scenario": scenario.name,
-        "features": sorted(features_used(tables)),
+        "features": sorted(features_used(tables) | early),
         "vehicles": vehicle_names(scenario),
         "srp_km_s2": nominal_srp_km_s2(scenario).tolist(),
         "start_states": mission.start_states.tolist(),

@@ -220,7 +220,7 @@ class Scenario(Section):
     )
     baseline: str = key(
         "default",
-        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM, STK or a Horizons table",
+        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM, STK, Horizons or CSV",
     )
     baseline_body: Whole | None = key(None, "NAIF ID, if that file is an SPK of several bodies")
     vehicles: Annotated[list[Vehicle], BeforeValidator(_vehicle_tables)] = key(

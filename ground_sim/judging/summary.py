@@ -158,7 +158,8 @@ def summarise_recorded(
         | {
             "burn_count": len(durations_s),
             "longest_burn_s": float(max(durations_s, default=0.0)),
-            "end_et_s": float(cycles[-1].arc.et_s[-1]),
+            "first_et_s": float(cycles[0].arc.start_et_s),
+            "last_et_s": float(cycles[-1].arc.et_s[-1]),
             "rows_too_sparse": is_sparse,
             "interpolation_error_km": max(float(path.errors_km.max()) for path in paths),
             "least_visible_burn_m_s": max(path.least_burn_m_s for path in paths),

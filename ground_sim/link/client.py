@@ -40,7 +40,8 @@ class Client:
         self._mission, self._uploads, self._link = prepared.mission, prepared.uploads, link
         self._burn_et_s = self._mission.node_et_s  # with the slips that have been announced
         self._failed: tuple[int, ...] = ()
-        self._commanded_cycle, self._loaded_cycle = -1, -1
+        self._commanded_cycle = -1
+        self._loaded_first: int | None = None  # the cycle of the upload that flight holds
         self._now_et_s = self._mission.earliest_et_s
         self._expect(Reset(), Ack)
         self._load_tables(0)
@@ -162,11 +163,13 @@ class Client:
             )
 
     def _load_tables(self, cycle: int) -> None:
-        """Load those that are due by a cycle. Of several with one name, the last will do."""
-        due = [first for first in self._uploads if self._loaded_cycle < first <= cycle]
-        for table in {one.name: one for first in due for one in self._uploads[first]}.values():
-            self._expect(table, Ack)
-        self._loaded_cycle = max(self._loaded_cycle, cycle)
+        """Load those that serve a cycle: earlier ones again, if a refused request lay far ahead."""
+        first = max(first for first in (0, *self._uploads) if first <= cycle)
+        if first != self._loaded_first:
+            self._loaded_first = None
+            for table in self._uploads.get(first, ()):
+                self._expect(table, Ack)
+            self._loaded_first = first
 
     def _notify(self, et_s: float, burn_et_s: Array, failed: tuple[int, ...]) -> None:
         cycle, scheduled_et_s = self._cycle_at(et_s), self._mission.node_et_s

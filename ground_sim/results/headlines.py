@@ -37,7 +37,7 @@ def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
 
 
 def judgement_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
-    span = " to ".join(to_utc(summary[key]) for key in ("start_et_s", "end_et_s"))
+    span = " to ".join(to_utc(summary[key]) for key in ("first_et_s", "last_et_s"))
     least_mm_s = 1e3 * summary["least_visible_burn_m_s"]
     return {
         "scenario": f"{scenario.name}: {counted(len(scenario.vehicles), 'vehicle')}, {span}",

@@ -119,6 +119,7 @@ def test_bad_input_is_named_and_changes_nothing(link):
         ((np.nan, states, COVARIANCES), "et_s: expected a number"),
         ((0.0, states, COVARIANCES), "before the leg that leads to the first node"),
         ((et_s + 69.184, states, COVARIANCES), "69.184 s after node 0, which has no command"),
+        ((link.node_et_s[17], 1e3 * states, COVARIANCES), "implausible"),
         ((link.end_et_s, states, COVARIANCES), "after the last node"),
     ]:
         with pytest.raises(InputError, match=message):

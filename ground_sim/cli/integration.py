@@ -4,12 +4,15 @@ import argparse
 from pathlib import Path
 
 from ground_sim.cli import common
+from ground_sim.errors import InputError
 from ground_sim.results.cost_lines import counted
 from ground_sim.results.headlines import as_text
 from ground_sim.results.upload_files import MANIFEST
 from ground_sim.studies.connecting import write_tables
 from ground_sim.studies.judgement import judge
 from ground_sim.world.time_scales import to_utc
+
+_TRAJECTORY_SUFFIXES = (".csv", ".oem", ".bsp", ".e", ".npz", ".xml")
 
 
 def add_commands(commands: common.Commands) -> None:
@@ -60,6 +63,10 @@ def _tables(arguments: argparse.Namespace) -> None:
 
 def _judge(arguments: argparse.Namespace) -> None:
     """judge trajectory files, from any simulator, against a scenario's bounds"""
+    if Path(arguments.scenario).suffix.lower() in _TRAJECTORY_SUFFIXES:
+        raise InputError(
+            f"the scenario comes before the files: judge SCENARIO {arguments.scenario} …"
+        )
     result = judge(
         common.scenario_from(arguments),
         arguments.files,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground_sim.errors import InputError, RunError
+from ground_sim.errors import RefusalError, RunError
 from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.flying.legs import TrueLegs
 from ground_sim.flying.navigators import Tracking, WhiteNoise
@@ -98,7 +98,7 @@ def fly(
                 )
             )
             on_cycle(cycles[-1])
-    except (InputError, RunError) as error:
+    except (RefusalError, RunError) as error:
         # The client's advice is for a caller with a simulator of its own.
         cause = error.__cause__ if isinstance(error.__cause__, RefusedError | LinkError) else error
         reason = f"flight refused: {cause}" if isinstance(cause, RefusedError) else str(cause)

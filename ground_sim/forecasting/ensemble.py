@@ -86,9 +86,9 @@ def _start_of(session: Session, duration_s: float) -> _Start:
 
 def _fly(start: _Start, errors: MemberErrors) -> tuple[Arc, list[PlannedBurn]]:
     """Return one member's trajectory and burns."""
-    mission, failed, flight = start.mission, start.session.failed, start.session.branch()
+    mission, failed, flight = start.mission, start.session.failed_since_et_s, start.session.branch()
     srp_km_s2 = nominal_srp_km_s2(mission.scenario) * errors.srp_factors
-    propagator = TruthPropagator(mission, srp_km_s2, errors.dumps_m_s, failed)
+    propagator = TruthPropagator(mission, srp_km_s2, errors.dumps_m_s, tuple(failed))
     thrusters = Thrusters(mission, errors.executed_m_s)
     et_s, states = start.estimate.et_s, _first_states(start, errors, propagator)
     command: Command | None = start.command
@@ -101,7 +101,7 @@ def _fly(start: _Start, errors: MemberErrors) -> tuple[Arc, list[PlannedBurn]]:
         burns_m_s = thrusters.within_limits(
             command.burns_m_s if command else np.zeros((len(states), 3))
         )
-        burns_m_s[list(failed)] = 0.0
+        burns_m_s[[one for one, since_et_s in failed.items() if since_et_s <= node_et_s]] = 0.0
         executed_m_s = thrusters.executed_m_s(node, burns_m_s)
         finite = thrusters.fire(node_et_s, executed_m_s)
         planned += [

@@ -23,6 +23,7 @@ class Session:
         self.prepared, self._replica, self._followed = prepared, Replica(), 0
         self._last: tuple[Estimate, Command] | None = None
         self._notice = OperationsTable(et_s=0.0)
+        self.failed_since_et_s: dict[int, float] = {}  # by vehicle: when flight was told
 
     def following(self, log: list[Exchange]) -> Self:
         """Take the exchanges that are new since the last call."""
@@ -39,11 +40,9 @@ class Session:
                 notice = codec.unpack_table(request)
                 assert isinstance(notice, OperationsTable)
                 self._notice = notice
+                known = self.failed_since_et_s
+                self.failed_since_et_s = {one: known.get(one, notice.et_s) for one in notice.failed}
         return self
-
-    @property
-    def failed(self) -> tuple[int, ...]:
-        return self._notice.failed
 
     @property
     def burn_et_s(self) -> Array:

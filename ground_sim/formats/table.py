@@ -13,6 +13,7 @@ from ground_sim.world.constants import MOON_ID
 
 COLUMNS = ("et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 _ANY_COLUMN = re.compile(rf"\b(?:{'|'.join(COLUMNS)})\b", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")  # it starts as a comment does
 _HEADER_WITHIN = 20_000  # characters
 _DELIMITERS = "\t;,|"
 
@@ -79,7 +80,8 @@ def _rows(text: str, header_line: int, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if (joined := "".join(cells).strip()) and joined[0] not in "#%":
+            joined = "".join(cells).strip()
+            if joined and (joined[0] not in "#%" or _SPREADSHEET_ERROR.match(joined)):
                 yield header_line - 1 + reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"line {header_line - 1 + reader.line_num}: {error}") from None

@@ -1,6 +1,7 @@
 """The rows of each vehicle's trajectory file, in any format that is imported, over one span."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +30,8 @@ class Rows(NamedTuple):
     path: Path
     et_s: Array  # never decreasing; an epoch repeats at an impulse
     states: Array  # [row, 6], Moon-centred J2000
-    has_landed: bool = False  # just after its last row
+    has_landed: bool  # just after its last row
+    object_name: str  # if the file gives one
 
     @property
     def span_text(self) -> str:
@@ -41,7 +43,7 @@ class Rows(NamedTuple):
         after = self.et_s[self.et_s >= last_et_s - JUMP_S].min(initial=self.et_s[-1])
         kept = (before - JUMP_S <= self.et_s) & (self.et_s <= after)
         has_landed = self.has_landed and bool(kept[-1])
-        return Rows(self.path, self.et_s[kept], self.states[kept], has_landed)
+        return self._replace(et_s=self.et_s[kept], states=self.states[kept], has_landed=has_landed)
 
 
 def read_rows(path: Path, body: int | None, kernels: tuple[str, ...]) -> Rows:
@@ -67,7 +69,9 @@ def read_rows(path: Path, body: int | None, kernels: tuple[str, ...]) -> Rows:
     if count < 2 or et_s[count - 1] - et_s[0] <= SAME_END_S:
         cause = "is inside the Moon; check its units" if inside.any() else "spans no time"
         raise InputError(f"{path}: the trajectory {cause}")
-    return Rows(path, et_s[:count], np.ascontiguousarray(states[:count]), bool(inside.any()))
+    named = re.search(r"OBJECT_NAME *[=>] *([^<\r\n]*)", comments)
+    states, name = np.ascontiguousarray(states[:count]), named[1].strip() if named else ""
+    return Rows(path, et_s[:count], states, bool(inside.any()), name)
 
 
 def common_span_et_s(files: Sequence[Rows], first_et_s: float, last_et_s: float) -> knots.Span:

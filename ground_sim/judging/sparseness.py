@@ -39,7 +39,7 @@ def cost_warnings(name: Path, path: Filled) -> Iterator[str]:
     if path.least_burn_m_s > _SMALL_BURN_M_S:
         yield (
             f"{name}: a burn under {1e3 * path.least_burn_m_s:.2g} mm/s would not show in rows so "
-            "rounded or so far apart, so the ΔV may be too low"
+            "rounded, so far apart or with such other forces, so the ΔV may be too low"
         )
     thrusting_s = sum(burn.last_et_s - burn.first_et_s for burn in path.burns)
     if (share := thrusting_s / np.ptp(path.coasts.et_s)) > _MOST_THRUSTING:

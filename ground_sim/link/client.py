@@ -18,8 +18,6 @@ from interfaces.link import Link, LinkError
 from interfaces.messages import (
     Ack,
     Command,
-    GetHousekeeping,
-    Housekeeping,
     RefusedError,
     Request,
     Reset,
@@ -137,10 +135,6 @@ class Client:
         self._notify(checked_seconds("et_s", et_s), self._burn_et_s, failed)
         self._failed = failed
 
-    def housekeeping(self) -> Housekeeping:
-        """Return the app's mode, counters, memory and `worst_case`."""
-        return self._expect(GetHousekeeping(), Housekeeping)
-
     def _cycle_at(self, et_s: float) -> int:
         """Return the cycle of the node at or after an epoch, which must be in order."""
         if et_s < self._now_et_s - SAME_EPOCH_S:
@@ -183,12 +177,17 @@ class Client:
         self._now_et_s = et_s
 
     def _expect(self, request: Request, reply_type: type[Expected]) -> Expected:
-        try:
-            return self._link.expect(request, reply_type)
-        except RefusedError as error:
-            raise as_error(error.refusal, request) from error
-        except LinkError as error:
-            raise RunError(str(error)) from error
+        return expect(self._link, request, reply_type)
+
+
+def expect(link: Link, request: Request, reply_type: type[Expected]) -> Expected:
+    """Return the reply, or raise an error for the user, whose cause is the link's."""
+    try:
+        return link.expect(request, reply_type)
+    except RefusedError as error:
+        raise as_error(error.refusal, request) from error
+    except LinkError as error:
+        raise RunError(str(error)) from error
 
 
 def _epoch_text(et_s: float) -> str:

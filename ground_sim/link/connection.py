@@ -38,6 +38,9 @@ class Connection:
         faults = scenario.faults
         if faults.lost or faults.repeated or faults.late or faults.corrupted:
             channel = FaultyChannel(channel, faults, stream(seed, sample, 0, Source.LINK))
+        return self.link_over(channel, scenario)
+
+    def link_over(self, channel: Channel, scenario: Scenario) -> Link:
         watch = self.process.require_alive if self.process else lambda: None
         timing = scenario.link
         return Link(channel, timeout_s=timing.timeout_s, retry_s=timing.retry_s, watch=watch)

@@ -20,7 +20,9 @@ def checked_estimate(
     et_s = checked_seconds("et_s", et_s)
     states = _checked_array("states", states, [(count, 6)], "a row for each vehicle")
     shapes, joint = [(count, 6, 6), (6 * count, 6 * count)], None
-    blocks = _checked_array("covariances", covariances, shapes, "one each, or one for all")
+    blocks = _checked_array(
+        "covariances", covariances, shapes, "one for each vehicle or their joint one"
+    )
     if blocks.ndim == 2:
         joint = blocks if count > 1 else None
         blocks = blocks.reshape(count, 6, count, 6)[range(count), :, range(count)]

@@ -6,8 +6,8 @@ from interfaces.messages import LoadTable, Refusal, RefusalCode, Request
 from interfaces.tables import TableName
 
 _ADVICE = {
-    RefusalCode.IMPLAUSIBLE: "States are Moon-centred J2000, in km and km/s; if they are, and a "
-    "jump is real, send them again with confirmed=True",
+    RefusalCode.IMPLAUSIBLE: "States are Moon-centred J2000, in km and km/s. A jump from a "
+    "prediction, if it is real, can be sent again with confirmed=True",
     RefusalCode.STALE: "A command can be replaced only until its burns start",
     RefusalCode.OFF_NODE: "The scenario expects an estimate link.lead_s before its node",
     RefusalCode.BAD_COVARIANCE: "Covariances are in km and km/s",

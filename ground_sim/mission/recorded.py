@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,18 @@ from ground_sim.world.truth import Truth
 from interfaces.schema import Array
 
 _SAME_NODE_S = 60.0  # an end this near to a node is taken for that node
+_ROUNDING_S = 0.01  # of a file's epochs
 
 
-def laid_over(
-    scenario: Scenario, first_et_s: float, last_et_s: float
-) -> tuple[Mission, int, list[str]]:
-    """Return a mission that has a node at each end of the span, its legs in it, and any notes.
+class Layout(NamedTuple):
+    mission: Mission  # with a node at each end of the span
+    legs: int  # in the span
+    starts_at_first_node: bool  # of the scenario
+    notes: list[str]
+
+
+def laid_over(scenario: Scenario, first_et_s: float, last_et_s: float) -> Layout:
+    """Cut the scenario's legs to a span, and add legs as needed.
 
     A span may also start in the leg before the scenario's first node, as a run's may.
     """
@@ -32,8 +39,9 @@ def laid_over(
     is_on_time = mission.earliest_et_s <= first_et_s <= node_et_s[0] + _SAME_NODE_S < last_et_s
     if not is_on_time and (scenario.rendezvous or faults.slips or faults.failures):
         raise InputError(
-            f"the trajectories start at {to_utc(first_et_s)}, but the scenario counts the nodes of "
-            f"its rendezvous and faults from {to_utc(node_et_s[0])}; set its start_epoch"
+            f"what is judged starts at {to_utc(first_et_s)}, but the scenario counts the nodes of "
+            f"its rendezvous and faults from {to_utc(node_et_s[0])}; start there, or change its "
+            "start_epoch, or leave those out"
         )
     if not is_on_time or abs(last_et_s - end_et_s) > _SAME_NODE_S:
         notes.append(
@@ -43,7 +51,9 @@ def laid_over(
     if not (mission.earliest_et_s <= first_et_s and last_et_s <= end_et_s + _SAME_NODE_S):
         mission = _long_enough(mission, node_et_s[0] if is_on_time else first_et_s, last_et_s)
     node_et_s, burn_et_s, scenario = mission.node_et_s, mission.burn_et_s, mission.scenario
-    start_et_s = max(first_et_s, node_et_s[0]) if is_on_time else first_et_s
+    start_et_s = (
+        node_et_s[0] if is_on_time and first_et_s < node_et_s[0] - _ROUNDING_S else first_et_s
+    )
     inner = (start_et_s + _SAME_NODE_S < node_et_s) & (burn_et_s < last_et_s - _SAME_NODE_S)
     later = node_et_s > last_et_s + _SAME_NODE_S
     legs = 1 + int(inner.sum())
@@ -53,7 +63,8 @@ def laid_over(
         changes["rendezvous"] = None
     mission = replace(mission, scenario=scenario.model_copy(update=changes))
     node_et_s = np.r_[start_et_s, node_et_s[inner], last_et_s, node_et_s[later]]
-    return _with_nodes(mission, node_et_s, first_et_s), legs, notes
+    starts_at_node = bool(is_on_time and start_et_s == first_et_s)
+    return Layout(_with_nodes(mission, node_et_s, first_et_s), legs, starts_at_node, notes)
 
 
 def _long_enough(mission: Mission, first_et_s: float, last_et_s: float) -> Mission:

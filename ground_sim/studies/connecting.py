@@ -1,14 +1,17 @@
 """Flight in someone else's simulator: a link to it from Python, or its tables as files."""
 
-from contextlib import ExitStack
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 from ground_sim.errors import InputError, RunError
 from ground_sim.forecasting.ensemble import DAYS, MEMBERS, forecast
 from ground_sim.forecasting.session import Session
-from ground_sim.link.client import Client, Expected
-from ground_sim.link.connection import connected
+from ground_sim.link.client import Client, Expected, expect
+from ground_sim.link.connection import Connection, connected, open_channel
 from ground_sim.link.features import features_lacking
 from ground_sim.mission.features import features_wanted
 from ground_sim.mission.prepared import Prepared
@@ -19,8 +22,8 @@ from ground_sim.scenario.loader import DEFAULT, load_scenario
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import input_files, prepare
 from interfaces.features import OPTIONAL, Feature
-from interfaces.link import Link
-from interfaces.messages import Request
+from interfaces.link import Channel
+from interfaces.messages import GetHousekeeping, Housekeeping, Request
 
 _SCRIPTED = ("burns", "outages", "restarts", "slips", "failures")
 
@@ -32,11 +35,19 @@ class FlightLink(Client):
         warnings: What to know of the mission before relying on it.
     """
 
-    def __init__(self, prepared: Prepared, link: Link, resources: ExitStack) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        connection: Connection,
+        open_another: Callable[[], Channel],
+        resources: ExitStack,
+    ) -> None:
         """Start a session. If that works, the link takes over the `resources`."""
-        self._session, self._is_closed = Session(prepared), False
-        super().__init__(prepared, link)
-        self.warnings = [*prepared.notes, *_unflown_fault_notes(prepared.mission.scenario)]
+        scenario = prepared.mission.scenario
+        self._connection, self._open_another = connection, open_another
+        self._session, self._is_closed, self._in_use = Session(prepared), False, threading.Lock()
+        super().__init__(prepared, connection.link(scenario, 0, 0))
+        self.warnings = [*prepared.notes, *_unflown_fault_notes(scenario)]
         self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
@@ -57,10 +68,25 @@ class FlightLink(Client):
         """
         return forecast(self._session.following(self._link.log), days, members)
 
+    def housekeeping(self) -> Housekeeping:
+        """Return the app's mode, counters and memory. Another thread may ask during a command."""
+        self._require_open()
+        with closing(self._open_another()) as channel:
+            link = self._connection.link_over(channel, self._mission.scenario)
+            return expect(link, GetHousekeeping(), Housekeeping)
+
     def _expect(self, request: Request, reply_type: type[Expected]) -> Expected:
+        self._require_open()
+        if not self._in_use.acquire(blocking=False):
+            raise RunError("another thread is using the link; only housekeeping may be asked for")
+        try:
+            return super()._expect(request, reply_type)
+        finally:
+            self._in_use.release()
+
+    def _require_open(self) -> None:
         if self._is_closed:
             raise RunError("the link is closed; use it inside its `with` block")
-        return super()._expect(request, reply_type)
 
 
 def connect(
@@ -79,14 +105,21 @@ def connect(
     scenario = load_scenario(scenario)
     if not isinstance(endpoint, str | None):
         raise InputError(f"endpoint: expected text such as tcp://127.0.0.1:5555, got {endpoint!r}")
+    if keys and endpoint is None:
+        raise InputError(
+            "keys: they are for an app at an endpoint; give that too, or leave them out"
+        )
+    key_folder = Path(keys) if keys else None
     # The caller's filter may correlate the vehicles, whatever the scenario's would.
     unused = set(OPTIONAL) - features_wanted(scenario) - {Feature.JOINT_COVARIANCE}
     with ExitStack() as resources:
-        app = connected(scenario, endpoint, Path(keys) if keys else None, without=unused)
+        app = connected(scenario, endpoint, key_folder, without=unused)
         connection = resources.enter_context(app)
         lacking = features_lacking(scenario, connection)
         prepared = prepare(scenario, lacking, progress=progress, skip_check=skip_check)
-        return FlightLink(prepared, connection.link(scenario, 0, 0), resources)
+        address = connection.process.endpoint if connection.process else str(endpoint)
+        open_another = partial(open_channel, address, key_folder)
+        return FlightLink(prepared, connection, open_another, resources)
 
 
 def write_tables(scenario: Scenario, out: Path, *, skip_check: bool = False) -> Prepared:

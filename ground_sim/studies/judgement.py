@@ -83,7 +83,7 @@ def judge(
         rows, -math.inf if start is None else to_et(start), math.inf if end is None else to_et(end)
     )
     rows = [one.around(*span_et_s) for one in rows]
-    mission, legs, notes = laid_over(scenario, *span_et_s)
+    mission, legs, starts_at_first_node, notes = laid_over(scenario, *span_et_s)
     paths = [_filled(mission, index, one, span_et_s) for index, one in enumerate(rows)]
     edges_et_s = np.r_[span_et_s[0], mission.burn_et_s[1:legs], span_et_s[1]]
     landed = [index for index, one in enumerate(rows) if one.has_landed]
@@ -98,7 +98,9 @@ def judge(
     sparse = [line for both in files_and_paths for line in sparseness_warnings(*both)]
     summary = summarise_recorded(mission, cycles, paths, burns, is_sparse=bool(sparse))
     notes += [line for both in files_and_paths for line in cost_warnings(*both)]
-    notes += _unseen_burn_notes(mission, cycles, rows, burns)
+    notes += _first_burn_notes(rows, burns, span_et_s[0]) if starts_at_first_node else []
+    notes = _order_notes(scenario, rows) + notes
+    notes += _drift_notes(mission, cycles, burns)
     result = Judgement(
         summary,
         tables.found_burn_rows([path.burns for path in paths], are_dumps),
@@ -158,25 +160,33 @@ def _filled(mission: Mission, vehicle: int, rows: Rows, span_et_s: tuple[float, 
         path = Filled.of(coasts, accelerations_m_s2(scenario)[vehicle])
     except (InputError, PropagationError) as error:
         raise InputError(f"{rows.path}: {error}") from None
-    first_et_s, last_et_s = span_et_s[0] - SAME_END_S, span_et_s[1]
-    return path._replace(burns=[one for one in path.burns if first_et_s <= one.et_s <= last_et_s])
+    parts = (burn.within(span_et_s[0] - 2 * JUMP_S, span_et_s[1]) for burn in path.burns)
+    return path._replace(burns=[part for part in parts if part is not None])
 
 
-def _unseen_burn_notes(
-    mission: Mission, cycles: list[Cycle], rows: list[Rows], burns: list[list[FoundBurn]]
-) -> list[str]:
-    notes, node_et_s = [], np.array([cycle.et_s for cycle in cycles])
-    for one, own in zip(rows, burns, strict=True):
-        starts_there = abs(one.et_s[0] - node_et_s[0]) <= JUMP_S < one.et_s[1] - one.et_s[0]
-        if starts_there and not any(is_at(burn, node_et_s[0]) for burn in own):
-            notes.append(
-                f"{one.path}: if its first row follows a burn, that burn is not counted; to count "
-                "it, start with the state before it"
-            )
-    if any(kind_named(record.kind).at_nodes for record in bounded(mission.constraints)) and (
-        elsewhere := sum(not is_at(burn, node_et_s) for own in burns for burn in own)
-    ):
-        notes.append(
-            f"drifts are judged from the nodes, and {counted(elsewhere, 'burn')} lay between them"
-        )
-    return notes
+def _order_notes(scenario: Scenario, rows: list[Rows]) -> list[str]:
+    names = vehicle_names(scenario)
+    return [
+        f"{one.path} names its object {one.object_name}, but is judged as {name}; the files go in "
+        "the scenario's order"
+        for one, name in zip(rows, names, strict=True)
+        if one.object_name in names and one.object_name != name
+    ]
+
+
+def _first_burn_notes(rows: list[Rows], burns: list[list[FoundBurn]], et_s: float) -> list[str]:
+    """A file that starts at the first node may start after its impulse."""
+    return [
+        f"{one.path}: if its first row follows a burn, that burn is not counted; to count it, "
+        "start with the state before it"
+        for one, own in zip(rows, burns, strict=True)
+        if one.et_s[1] - one.et_s[0] > JUMP_S and not any(is_at(burn, et_s) for burn in own)
+    ]
+
+
+def _drift_notes(mission: Mission, cycles: list[Cycle], burns: list[list[FoundBurn]]) -> list[str]:
+    node_et_s = [cycle.et_s for cycle in cycles]
+    count = sum(not is_at(burn, node_et_s) for own in burns for burn in own)
+    if count and any(kind_named(one.kind).at_nodes for one in bounded(mission.constraints)):
+        return [f"drifts are judged from the nodes, and {counted(count, 'burn')} lay between them"]
+    return []

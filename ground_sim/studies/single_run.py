@@ -152,6 +152,10 @@ def run_prepared(
         files |= exported(mission, cycles, Noise(scenario, seed, sample).srp_factors, export)
         if "forecast" in export and not error:
             files |= _forecast_files(prepared, log, result.warnings)
+            if cycles[-1].command is None:
+                result.warnings.append(
+                    "a forecast starts at the last command, so before the outage"
+                )
         replace_results(
             Path(out), files | _result_files(result, mission, cycles, log), input_files(scenario)
         )

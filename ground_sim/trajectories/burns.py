@@ -16,7 +16,7 @@ _STANDS_OUT = 10.0  # times the median defect
 _BAND, _BAND_LEAST = 1.5, 7  # the ratio of distances with like defects, and the fewest intervals
 _NUMERICAL_KM_S = 1e-9
 _SRP_SHARE = 1.5  # an eclipse takes all of it away
-_OTHER_FORCES_KM_S2 = 1e-10
+_OTHER_FORCES_KM_S2 = 5e-10  # such as the solar pressure on 0.07 m²/kg
 _HARMONICS = 2e-3  # bounds their pull at the surface, over the Moon's own
 _SHORT_S, _SMOOTHED_KM = 60.0, 1e-3  # so short a step may smooth a burn over, if it errs no more
 _THRUST_INTERVALS = 3  # this many in a row hold a steady thrust, and fewer hold impulses
@@ -24,7 +24,7 @@ _SAME_DIRECTION = 0.99  # cosine
 
 
 class FoundBurn(NamedTuple):
-    first_et_s: float  # of a steady thrust, these are the rows about it
+    first_et_s: float  # the same as the last for an impulse, or a thrust that two rows enclose
     last_et_s: float
     dv_m_s: Array  # [3], in J2000
     size_m_s: float  # more than that vector's, if the thrust turned
@@ -32,6 +32,14 @@ class FoundBurn(NamedTuple):
     @property
     def et_s(self) -> float:
         return (self.first_et_s + self.last_et_s) / 2
+
+    def within(self, first_et_s: float, last_et_s: float) -> "FoundBurn | None":
+        """Return the part of it that lies in a span, if any."""
+        first_et_s, last_et_s = max(first_et_s, self.first_et_s), min(last_et_s, self.last_et_s)
+        if (duration_s := self.last_et_s - self.first_et_s) == 0 or first_et_s >= last_et_s:
+            return self if first_et_s == last_et_s and not duration_s else None
+        share = (last_et_s - first_et_s) / duration_s
+        return FoundBurn(first_et_s, last_et_s, share * self.dv_m_s, share * self.size_m_s)
 
 
 class Impulse(NamedTuple):
@@ -72,7 +80,7 @@ def find_burns(coasts: Coasts) -> Burns:
                 first_et_s = last_et_s = float(np.clip(last_et_s - since_s, first_et_s, last_et_s))
             dv_m_s = 1e3 * defect[3:]
             parts.append(FoundBurn(first_et_s, last_et_s, dv_m_s, float(np.linalg.norm(dv_m_s))))
-        found += _joined(parts, is_thrust=is_thrust)
+        found += [_as_thrust(parts)] if is_thrust else _as_impulses(parts)
     found = [burn for burn in found if burn.size_m_s > LEAST_BURN_M_S]
     return Burns(found, impulses, least_km_s)
 
@@ -87,12 +95,16 @@ def _least_km_s(coasts: Coasts) -> Array:
     radii_km = np.linalg.norm(coasts.points[:, :3], axis=1)
     harmonics_km_s = coasts.integral(_HARMONICS * GM_MOON_KM3_S2 * MOON_RADIUS_KM**2 / radii_km**4)
     nearest_km, usual_km_s = np.minimum.reduceat(radii_km, coasts.firsts[:-1]), 0 * durations_s
+    # Rounding changes from row to row, and a thrust does not.
+    changes_km_s = np.linalg.norm(np.diff(coasts.defects[:, 3:], axis=0, prepend=0.0), axis=1)
+    rounding_km_s = np.zeros(len(durations_s))
     for band in _bands(nearest_km, durations_s > JUMP_S):
         alike = band[durations_s[band] > JUMP_S]
         for scale in (np.ones(len(durations_s)), durations_s, harmonics_km_s):  # one for each cause
             median = np.median(sizes_km_s[alike] / scale[alike])
             usual_km_s[band] = np.maximum(usual_km_s[band], median * scale[band])
-    most_km_s = ROUNDING_KM_S + harmonics_km_s + _OTHER_FORCES_KM_S2 * durations_s
+        rounding_km_s[band] = min(_STANDS_OUT * np.median(changes_km_s[alike]), ROUNDING_KM_S)
+    most_km_s = rounding_km_s + harmonics_km_s + _OTHER_FORCES_KM_S2 * durations_s
     srp_km_s = _SRP_SHARE * coasts.srp_km_s2[0] * durations_s
     return _NUMERICAL_KM_S + srp_km_s + np.minimum(_STANDS_OUT * usual_km_s, most_km_s)
 
@@ -126,14 +138,34 @@ def _impulse_in(coasts: Coasts, interval: int) -> Impulse:
     return Impulse(coast(first_et_s, start[None], et_s), coast(et_s, after, last_et_s))
 
 
-def _joined(parts: list[FoundBurn], *, is_thrust: bool) -> list[FoundBurn]:
-    """Join the parts from neighbouring intervals, if they are a thrust or point the same way."""
-    burns = parts[:1]
-    for part in parts[1:]:
-        last = burns[-1]
-        if is_thrust or last.dv_m_s @ part.dv_m_s > _SAME_DIRECTION * last.size_m_s * part.size_m_s:
-            sums = last.dv_m_s + part.dv_m_s, last.size_m_s + part.size_m_s
-            burns[-1] = FoundBurn(last.first_et_s, part.last_et_s, *sums)
-        else:
-            burns.append(part)
-    return burns
+def _as_thrust(parts: list[FoundBurn]) -> FoundBurn:
+    """Join the parts of a steady thrust, which fills all but the first and last intervals."""
+    first, *inner, last = (part for part in parts if part.last_et_s - part.first_et_s > JUMP_S)
+    rate_m_s2 = np.median([part.size_m_s / (part.last_et_s - part.first_et_s) for part in inner])
+    return _joined(
+        parts,
+        max(first.first_et_s, first.last_et_s - first.size_m_s / rate_m_s2),
+        min(last.last_et_s, last.first_et_s + last.size_m_s / rate_m_s2),
+    )
+
+
+def _as_impulses(parts: list[FoundBurn]) -> list[FoundBurn]:
+    """Two that point the same way are the middles of a thrust's parts, either side of a row."""
+    if len(parts) != 2:
+        return parts
+    first, last = parts
+    if first.dv_m_s @ last.dv_m_s < _SAME_DIRECTION * first.size_m_s * last.size_m_s:
+        return parts
+    s_per_m_s = (last.et_s - first.et_s) / (first.size_m_s + last.size_m_s)
+    return [
+        _joined(
+            parts, first.et_s - s_per_m_s * first.size_m_s, last.et_s + s_per_m_s * last.size_m_s
+        )
+    ]
+
+
+def _joined(parts: list[FoundBurn], first_et_s: float, last_et_s: float) -> FoundBurn:
+    dv_m_s = np.sum([part.dv_m_s for part in parts], axis=0)
+    return FoundBurn(
+        float(first_et_s), float(last_et_s), dv_m_s, sum(part.size_m_s for part in parts)
+    )

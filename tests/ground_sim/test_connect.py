@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+import threading
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -15,7 +17,7 @@ from ground_sim import InputError, RefusalError, RunError, connect, load_scenari
 from hil.replay import read_log
 from interfaces import codec
 from interfaces.messages import Estimate, LoadTable, Refusal
-from tests.support import QUICK, QUICK_FLAGS, ROOT, serving
+from tests.support import QUICK, QUICK_FLAGS, ROOT, serving, wait_until
 
 COVARIANCES = np.tile(np.diag([1e-3] * 3 + [1e-11] * 3), (2, 1, 1))
 LONG = {"revolutions": 18}  # past the first refresh of the tables
@@ -103,6 +105,35 @@ def test_an_operator_slips_a_node_and_fails_a_vehicle(link):
     ]:
         with pytest.raises(InputError, match=message):
             bad()
+
+
+def test_a_burn_that_was_made_before_a_failure_stays_in_the_forecast(link):
+    et_s = link.node_et_s[0]
+    command = link.command(et_s, link.start_states, COVARIANCES)
+    link.set_failed(et_s + 86400, [1])
+    (made,) = (burn for burn in link.forecast(members=16).burns if burn.vehicle == 1)
+    assert made.et_s == et_s and np.array_equal(made.dv_m_s, command.burns_m_s[1])
+
+
+def test_another_thread_gets_housekeeping_during_a_command_and_nothing_else():
+    app, held, release = App(), [], threading.Event()
+
+    def answer(frame):
+        if codec.unseal(frame)["type"] == "estimate" and not release.is_set():
+            return held.append(frame)
+        return app.answer(frame)
+
+    scenario = load_scenario("paper", {"link.retry_s": 0.05})
+    with serving(answer) as slow, connect(scenario, slow) as link, ThreadPoolExecutor() as pool:
+        command = pool.submit(link.command, link.node_et_s[0], link.start_states, COVARIANCES)
+        try:
+            wait_until(lambda: held)
+            assert link.housekeeping().mode == "ready"
+            with pytest.raises(RunError, match="another thread"):
+                link.set_failed(link.node_et_s[0], [])
+        finally:
+            release.set()
+        assert command.result().status == "converged"
 
 
 def test_bad_input_is_named_and_changes_nothing(link):

@@ -68,6 +68,9 @@ def test_a_runs_exports_give_its_figures(name, keys, tmp_path, endpoint):
         assert summary["dv_total_m_s"] == pytest.approx(ours["dv_total_m_s"], rel=1e-3)
         assert sum(row["kind"] == "dump" for row in judged.burns) == 12 * (keys is PAPER)
         assert "Burns that were found" in (tmp_path / suffix / "report.html").read_text()
+    if keys is PAPER:
+        swapped = judge(scenario, sorted(tmp_path.glob("*.oem"), reverse=True))
+        assert "names its object vehicle 1, but is judged as vehicle 0" in swapped.warnings[0]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -113,6 +116,32 @@ def test_other_forces_and_rounding_are_no_burns(step_s, digits, tmp_path):
     assert any("would not show" in line for line in judged.warnings) == (digits == "%.6f")
 
 
+@pytest.mark.parametrize(
+    ("m_s2", "burn_s"),
+    [(1e-3, 348.0), (1e-4, 4676.0), (1e-6, 72000.0)],
+    ids=["short", "long", "weak"],
+)
+def test_a_thrust_is_found_with_its_length_and_is_cut_with_the_span(m_s2, burn_s, tmp_path):
+    scenario, first = load_scenario("single"), 852_560_000.0
+    truth, srp_km_s2 = Truth(ForceModel(), first, first + 1e5), nominal_srp_km_s2(scenario)
+    arcs, ignition = [], first + 4000
+    for span_s, size in ((4000, 0), (burn_s, m_s2 / 1e3), (86000 - burn_s, 0)):
+        et_s, states = (
+            (arcs[-1].et_s[-1], arcs[-1].end_states)
+            if arcs
+            else (first, baseline_state(first)[None])
+        )
+        arcs.append(truth.propagate(et_s, states, span_s, srp_km_s2, np.array([[0.0, size, 0, 0]])))
+    et_s = first + np.arange(0, 90000, 600)
+    paths = write_tables(tmp_path, et_s, Arc.joined(arcs).states(et_s), "%.12f")
+    (found,) = judge(scenario, paths).burns
+    assert [found["dv_m_s"], found["burn_s"]] == pytest.approx([m_s2 * burn_s, burn_s], rel=0.01)
+    assert found["et_s"] == pytest.approx(ignition + burn_s / 2, abs=0.01 * burn_s)
+    if burn_s > 1000:
+        part = judge(scenario, paths, start=ignition + 0.4 * burn_s).summary
+        assert part["dv_total_m_s"] == pytest.approx(0.6 * m_s2 * burn_s, rel=0.01)
+
+
 def test_a_violation_between_two_rows_is_caught(tmp_path):
     scenario, et_s = load_scenario("formation", QUICK), 852_700_000.0
     truth, srp_km_s2 = Truth(ForceModel(), et_s, et_s + 1e5), nominal_srp_km_s2(scenario)
@@ -142,6 +171,7 @@ def test_any_span_is_judged_whole_or_in_part(tmp_path):
     paths = write_tables(tmp_path, et_s := every(1800, result), result.states(et_s))
     for keys in ({"revolutions": 1}, {"start_epoch": "2030-01-01"}, {"start_epoch": "2026-12-20"}):
         judged = judge(load_scenario(scenario, keys), paths)
+        assert ("first row" in " ".join(judged.warnings)) == ("revolutions" in keys)
         assert "what is judged" in " ".join(judged.warnings) and not judged.summary["orbit_strayed"]
         assert judged.summary["dv_total_m_s"] == pytest.approx(sum(later_burns(result)), rel=1e-3)
         assert judged.summary["min_range_km"] == pytest.approx(result.summary["min_range_km"])
@@ -231,6 +261,7 @@ def test_a_table_is_read_as_people_save_it(text):
         (f"{HEADER}\n1,2,3,4,5,6\n", "line 2: expected 7 cells"),
         (f"{HEADER}\n1,5,2,3,4,5,6,7\n", "line 2: expected 7 cells"),
         (f"{HEADER}\n\n1,2,,4,5,6,7\n", "line 3, y_km: expected a number"),
+        (f"{HEADER}\n#VALUE!,2,3,4,5,6,7\n", "line 2, et_s: expected a number"),
         (f"{HEADER}\n1,2,nan,4,5,6,7\n", "not finite"),
         (f"{HEADER}\n1,2,3,4,5,0.123456,0.1", "cut short"),
         (f"vehicle,{HEADER}\n0,1,2,3,4,5,6,7\n1,1,2,3,4,5,6,7\n", "one file for each"),

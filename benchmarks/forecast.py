@@ -20,7 +20,7 @@ from interfaces import codec
 from interfaces.link_log import Exchange
 from interfaces.schema import Array
 
-_CASES = "formation:300 filtered:60 smallsat:60 gateway:60"  # or as NRHO_FORECASTS gives them
+_CASES = "formation:300 filtered:100 smallsat:100 gateway:60"  # or as NRHO_FORECASTS gives them
 _SHARES = (0.5, 0.95, 0.99)
 _BEFORE_BURN_S = 3600.0
 

@@ -7,9 +7,9 @@ import pytest
 import spiceypy
 
 from ground_sim import InputError, baseline_info, baseline_state, load_scenario, propagate
-from ground_sim.baseline import sources
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.formats.gravity_file import read_gravity_file
+from ground_sim.formats.segment import MAX_TEXT_BYTES
 from ground_sim.formats.text_trajectories import read_segments
 from ground_sim.world.epochs import to_et
 from ground_sim.world.gravity_field import built_in_field
@@ -93,7 +93,7 @@ def test_an_orbit_about_the_moon_is_no_baseline(tmp_path, table, radius_km):
 
 def test_a_file_past_the_size_limit_is_not_read(tmp_path):
     with (tmp_path / "huge").open("wb") as stream:
-        stream.truncate(sources.MAX_TEXT_BYTES + 1)
+        stream.truncate(MAX_TEXT_BYTES + 1)
     with pytest.raises(InputError, match="the limit is"):
         open_baseline(tmp_path / "huge")
 

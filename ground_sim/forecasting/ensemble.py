@@ -69,7 +69,7 @@ def _start_of(session: Session, duration_s: float) -> _Start:
     longest_lead_s = max(usual_lead_s, np.diff(burn_et_s).min() / 2)
     lead_s = float(np.clip(command.et_s - estimate.et_s, usual_lead_s, longest_lead_s))
     last = max(len(burn_et_s) - LEAST_HORIZON_NODES, mission.cycles - 1)
-    end_et_s = command.et_s + duration_s
+    end_et_s = command.et_s + duration_s + 1.0  # so that it is long enough in UTC too
     reach_s = usual_lead_s if mission.timing.longest_burn_s < math.inf else 0.0  # of a burn
     node_et_s = [et_s for et_s in burn_et_s[cycle : last + 1].tolist() if et_s - reach_s < end_et_s]
     end_et_s = math.ceil(max(end_et_s, node_et_s[-1] + max(reach_s, HOUR_S)))

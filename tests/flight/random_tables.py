@@ -15,7 +15,8 @@ from interfaces import codec, limits
 from interfaces import parameters as p
 from interfaces import tables as t
 from interfaces.constraints import Bound, Constraint, Priority
-from interfaces.messages import Ack, Command, Estimate, RefusalCode, Reset
+from interfaces.messages import Ack, Command, Estimate, GetHousekeeping, RefusalCode, Reset
+from interfaces.parameters import WORK_BUDGET_OPS
 from interfaces.schema import fields_of
 
 GM_KM3_S2, RADIUS_KM = 4902.8, 3e4
@@ -144,6 +145,7 @@ def random_parameters(draw, count, horizon_nodes, nodes_et_s):
         cone_solver=draw.of([None, None, *p.ConeSolver]),
         plans_least_burn=draw.chance(0.5),
         longest_burn_s=draw.of([None, draw.scale(0, 5)]),
+        work_budget_ops=draw.of([WORK_BUDGET_OPS, draw.scale(6, 9)]),
     )
     return draw.extremes(table)
 
@@ -267,6 +269,7 @@ def fly(tables, draw):
         )
         if isinstance(reply := ask(estimate), Command):
             statuses.append(str(reply.status))
+            assert reply.work_ops <= ask(GetHousekeeping()).worst_case.ops
     return statuses
 
 

@@ -13,11 +13,14 @@ from ground_sim.formats.segment import Segment
 from ground_sim.formats.spk import format_spk
 from ground_sim.formats.table import COLUMNS
 from ground_sim.formats.text_trajectories import parse_segments
+from ground_sim.link.connection import Connection
 from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.studies.preparation import prepare
+from ground_sim.studies.single_run import run_prepared
 from ground_sim.world.arc import Arc
 from ground_sim.world.truth import ForceModel, Truth
 from tests.ground_sim.mixed_files import KINDS, mixed_text
-from tests.support import QUICK
+from tests.support import QUICK, DirectChannel
 
 PAPER = QUICK | {"errors.dump_3sigma_mm_s": 9.0}
 FAILING = {
@@ -71,6 +74,19 @@ def test_a_runs_exports_give_its_figures(name, keys, tmp_path, endpoint):
     if keys is PAPER:
         swapped = judge(scenario, sorted(tmp_path.glob("*.oem"), reverse=True))
         assert "names its object vehicle 1, but is judged as vehicle 0" in swapped.warnings[0]
+
+
+def test_the_file_of_a_failed_vehicle_may_end_on_the_moon(tmp_path):
+    keys = QUICK | {"faults.failures": [{"cycle": 0, "vehicle": 1}]}
+    prepared = prepare(scenario := load_scenario("formation", keys))
+    prepared.mission.start_states[1, 3:] *= 0.3
+    ours = run_prepared(prepared, Connection(DirectChannel()), 0, 0, tmp_path, ["oem"]).summary
+    judged = judge(scenario, paths := sorted(tmp_path.glob("*.oem")), out=tmp_path / "judged")
+    assert "which had failed, hit the Moon" in " ".join(judged.warnings)
+    for key in ("dv_total_m_s", "min_range_km", "failed_min_range_km"):
+        assert judged.summary[key] == pytest.approx(ours[key], rel=1e-4)
+    with pytest.raises(InputError, match="inside the Moon after"):
+        judge(load_scenario("formation", QUICK), paths)
 
 
 @pytest.mark.parametrize("kind", KINDS)

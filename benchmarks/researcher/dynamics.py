@@ -50,6 +50,7 @@ class ScipyModel:
     node_et_s: Array
     grid_s: Array
     srp_km_s2: Array
+    harmonics_table: tuple[()] = ()  # it has none
     tolerance: float = 1e-10
 
     def propagate(self, starts: Array) -> Array:

@@ -151,6 +151,7 @@ def _as_thrust(parts: list[FoundBurn]) -> FoundBurn:
 
 def _as_impulses(parts: list[FoundBurn]) -> list[FoundBurn]:
     """Two that point the same way are the middles of a thrust's parts, either side of a row."""
+    parts = [part for part in parts if part.size_m_s > LEAST_BURN_M_S]
     if len(parts) != 2:
         return parts
     first, last = parts

@@ -17,7 +17,6 @@ from ground_sim.flying.coasts import TruthPropagator, thrusting_of
 from ground_sim.flying.thrusters import Thrusters
 from ground_sim.forecasting.member_errors import MemberErrors, member_errors
 from ground_sim.forecasting.session import LEAST_HORIZON_NODES, Session
-from ground_sim.link.estimates import checked_estimate
 from ground_sim.mission.dumps import Dumps
 from ground_sim.mission.mission import Mission
 from ground_sim.results.forecast import Forecast, PlannedBurn
@@ -153,11 +152,13 @@ def _later_estimate(
     start: _Start, node: int, et_s: float, states: Array, errors: MemberErrors
 ) -> Estimate:
     """It is taken to be as good as the last that was sent, with errors of its own."""
-    covariance = _covariance(start.estimate)
-    estimated = states + errors.estimate_errors(node, covariance)
-    given = start.estimate.covariances if start.estimate.joint_covariance is None else covariance
-    estimate = checked_estimate(et_s, estimated, given, len(states), confirmed=False)
-    return replace(estimate, node_et_s=start.node_et_s[node] if start.lead_s else None)
+    return replace(
+        start.estimate,
+        et_s=et_s,
+        states=states + errors.estimate_errors(node, _covariance(start.estimate)),
+        confirmed=False,
+        node_et_s=start.node_et_s[node] if start.lead_s else None,
+    )
 
 
 def _covariance(estimate: Estimate) -> Array:

@@ -66,7 +66,7 @@ def member_errors(
 def _matched_draws(rng: np.random.Generator, members: int, count: int) -> Array:
     """Return normal draws [member, count] with exactly a mean of 0 and a covariance of I.
 
-    That leaves no sampling error in what is linear. It holds for as many as there are members.
+    That leaves no sampling error in what is linear. It holds for the first `members` − 1 draws.
     """
     draws = rng.standard_normal((members, count))
     matched = min(count, members - 1)

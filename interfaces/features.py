@@ -31,6 +31,9 @@ class Feature(StrEnum):
     OPERATIONS = "operations"
     IN_PROGRESS = "in_progress"
     WORK_BUDGET = "work_budget"
+    UNEVEN_LEGS = "uneven_legs"
+    ARRIVALS = "arrivals"
+    POINTING_TAIL = "pointing_tail"
 
 
 # Our app has kernels for these alone, and starts sooner without them.

@@ -21,6 +21,7 @@ MARGIN_PASSES = 2  # solves of one horizon, as its margins follow its burns
 QP_ITERATIONS = 12  # linearisations in one solve of the second rung
 DRIFT_LEGS = 3  # of a horizon, from which drifts are flown
 MAX_DRIFT_STEPS = 400  # in a leg and the drift after it
+MAX_PAIR_DRIFT_STEPS = 6000  # with uneven legs, the limit is on those steps times the pairs
 MAX_COAST_STEPS = 400  # from an early estimate to its node, or through a slip
 FIRING_SETS = 4  # choices of who fires that are priced, with a least burn
 FIRING_TRIES = 2  # of those, the most that are solved in full

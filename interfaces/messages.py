@@ -70,6 +70,8 @@ class CommandEventKind(StrEnum):
     BURN_CAPPED = "burn_capped"
     OUT_OF_REACH = "out_of_reach"
     BUDGET_SPENT = "budget_spent"
+    RESUMED = "resumed"
+    WITHDREW = "withdrew"
 
 
 class RefusalCode(StrEnum):

@@ -142,6 +142,13 @@ class SunBounds:
     max_deg: Annotated[float, Spec("Greatest angle; 180 is no bound", "°", 0, 180)]
 
 
+def max_drift_steps(vehicles: int, *, has_uneven_legs: bool) -> int:
+    """Return the most steps in a leg and its drift. A short leg has as many as a long one."""
+    if not has_uneven_legs:
+        return limits.MAX_DRIFT_STEPS
+    return limits.MAX_PAIR_DRIFT_STEPS // max(vehicles * (vehicles - 1) // 2, 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ParameterTable:
     """The force model's constants, the guidance problem and the solver's settings."""
@@ -277,6 +284,35 @@ class ParameterTable:
             feature=Feature.WORK_BUDGET,
         ),
     ] = WORK_BUDGET_OPS
+    recovery_s: Annotated[
+        float | None,
+        Spec(
+            "In place of `nodes_per_revolution`: a burn has its own leg, or at most this long, to "
+            "undo an error in position",
+            "s",
+            1,
+            1e8,
+            feature=Feature.UNEVEN_LEGS,
+        ),
+    ] = None
+    reports_upsets: Annotated[
+        bool,
+        Spec(
+            "After an upset, such as a missed burn, the command says `resumed` or `withdrew`",
+            feature=Feature.ARRIVALS,
+        ),
+    ] = False
+    pointing_tail: Annotated[
+        bool,
+        Spec(
+            "The margins take the pointing error at its worst axis, and not at its variance",
+            feature=Feature.POINTING_TAIL,
+        ),
+    ] = False
+
+    @property
+    def max_drift_steps(self) -> int:
+        return max_drift_steps(len(self.vehicles), has_uneven_legs=self.recovery_s is not None)
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """Return the table of one vehicle, as if there were no other."""

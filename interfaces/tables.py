@@ -66,6 +66,17 @@ class Arrival:
     hold_point_km: Annotated[Array, Spec("Chaser less target", "km", -1e4, 1e4, (3,))]
     radius_km: Annotated[float, Spec("Planned miss allowed", "km", 1e-3, 1e4)]
     speed_m_s: Annotated[float, Spec("Relative speed allowed on arrival", "m/s", 1e-5, 1e3)]
+    tolerance_km: Annotated[
+        float | None,
+        Spec(
+            "True miss allowed. With it, the miss and the speed have margins, and flight withdraws "
+            "if it cannot keep both",
+            "km",
+            1e-3,
+            1e4,
+            feature=Feature.ARRIVALS,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +151,12 @@ class BaselineTable:
     phase_bounds: Annotated[
         tuple[PhaseBound, ...], Spec("Used only with those shapes", feature=Feature.TERMINAL_SHAPES)
     ] = ()
+    arrivals: Annotated[
+        tuple[Arrival, ...], Spec("Beside `arrival`; one at a node", feature=Feature.ARRIVALS)
+    ] = ()
+
+    def all_arrivals(self) -> tuple[Arrival, ...]:
+        return (self.arrival, *self.arrivals) if self.arrival else self.arrivals
 
 
 @dataclass(frozen=True, kw_only=True)

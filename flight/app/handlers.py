@@ -7,6 +7,7 @@ from flight.app import timing
 from flight.app.memory import Memory
 from flight.app.screening import Screened, expectation, screen
 from flight.app.state import State
+from flight.app.upsets import upset_events, with_sigmas
 from flight.guidance.policy.command import with_events
 from flight.guidance.policy.cycle import guide
 from flight.guidance.policy.failures import with_failures
@@ -70,6 +71,10 @@ def _cycle(screened: Screened, memory: Memory, failed: tuple[int, ...]) -> tuple
         estimated = estimated.with_disturbances(disturbances)
     horizon, planned_from, out_of_reach, events = with_failures(horizon, estimated, failed)
     decision = guide(horizon, planned_from, memory.plan)
+    expected = expectation(horizon, at_node, decision)
+    if horizon.parameters.reports_upsets:
+        events += upset_events(memory.expectation, horizon, planned_from, decision)
+        expected = expected and with_sigmas(expected, horizon, planned_from, decision)
     command, prediction = with_events(decision.command, events), None
     if update is not None:
         blend = Blend(
@@ -81,4 +86,4 @@ def _cycle(screened: Screened, memory: Memory, failed: tuple[int, ...]) -> tuple
             planned_from, decision.propagation, grid_s, command.burns_m_s, next_et_s
         )
         prediction = prediction and replace(prediction, gated=update.gated, unknown=out_of_reach)
-    return command, Memory(decision.plan, expectation(horizon, at_node, decision), prediction)
+    return command, Memory(decision.plan, expected, prediction)

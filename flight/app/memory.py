@@ -9,6 +9,7 @@ from flight.guidance.plan import Plan
 from flight.guidance.policy.guess import SAME_NODE_S, DatedPlan
 from flight.guidance.uncertainty.carrying import Carrier
 from flight.guidance.uncertainty.onboard_filter import Prediction
+from interfaces.features import Feature
 from interfaces.schema import Array, Spec
 
 
@@ -17,6 +18,10 @@ class Expectation:
     et_s: Annotated[float, Spec("The node after the last command", "s")]
     states: Annotated[Array, Spec("Predicted there", "km, km/s", shape=("M", 6))]
     leeway: Annotated[Array, Spec("What known errors could add", "km, km/s", shape=("M", 6))]
+    sigmas: Annotated[
+        Array | None,
+        Spec("Of the prediction's error", "km, km/s", shape=("M", 6), feature=Feature.ARRIVALS),
+    ] = None
 
 
 class Memory(NamedTuple):

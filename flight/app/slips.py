@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flight.guidance.covariance import product
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
 from flight.guidance.uncertainty.carrying import Carrier
 from interfaces.schema import Array
@@ -49,7 +50,7 @@ def with_delayed_node(carrier: Carrier, node: int, delay_s: float) -> BaselineTa
     shapes = baseline.terminal_shapes
     if shapes is not None:
         shapes = shapes.copy()
-        shapes[node] = _product(shapes[node], back)
+        shapes[node] = product(shapes[node], back)
     return replace(
         baseline,
         node_et_s=node_et_s,
@@ -60,7 +61,7 @@ def with_delayed_node(carrier: Carrier, node: int, delay_s: float) -> BaselineTa
             filter(None, (_moved(kick, baseline, node, delay_s) for kick in baseline.kicks))
         ),
         phase_bounds=tuple(
-            replace(bound, gradient=_product(bound.gradient[None], back)[0])
+            replace(bound, gradient=product(bound.gradient[None], back)[0])
             if bound.node == node
             else bound
             for bound in baseline.phase_bounds
@@ -90,8 +91,3 @@ def _inverse(transition: Array) -> Array:
     """An STM is symplectic, so its inverse is made of its own blocks."""
     (rr, rv), (vr, vv) = (np.hsplit(rows, 2) for rows in np.vsplit(transition, 2))
     return np.block([[vv.T, -rv.T], [-vr.T, rr.T]])
-
-
-def _product(left: Array, right: Array) -> Array:
-    """Multiply two matrices, summing in a fixed order."""
-    return np.cumsum(left[:, :, None] * right, axis=1)[:, -1]

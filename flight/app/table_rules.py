@@ -133,7 +133,9 @@ def _validate_baseline(table: BaselineTable) -> None:
     _require_within(name, "number of phase bounds", len(table.phase_bounds), 0, legs)
     for node in [kick.node for kick in table.kicks] + [bound.node for bound in table.phase_bounds]:
         _require_within(name, "the node of a kick or a phase bound", node, 0, legs - 1)
-    if (arrival := table.arrival) is not None:
+    arrival_nodes = [arrival.node for arrival in table.all_arrivals()]
+    _require(len(set(arrival_nodes)) == len(arrival_nodes), name, "a node has one arrival at most")
+    for arrival in table.all_arrivals():
         _require_within(name, "arrival.node", arrival.node, 0, nodes - 1)
         _require_within(name, "arrival.chaser", arrival.chaser, 0, vehicles - 1)
         _require_within(name, "arrival.target", arrival.target, 0, vehicles - 1)

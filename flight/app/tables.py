@@ -16,7 +16,6 @@ from flight.guidance.policy.work import worst_case_work
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.work_budget import WorkBudget
 from flight.guidance.uncertainty.carrying import Carrier
-from interfaces import limits
 from interfaces.messages import LoadTable, RefusalCode, RefusedError, Work
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
@@ -105,10 +104,8 @@ class Tables:
         if (drifts := horizon.path_constraints.drifts) is not None:
             if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
                 _not_ready(f"the horizon covers a drift of at most {longest_s:.0f} s")
-            if (steps := drifts.burnt_steps.max()) > limits.MAX_DRIFT_STEPS:
-                _not_ready(
-                    f"a leg and its drift take {steps} steps; at most {limits.MAX_DRIFT_STEPS}"
-                )
+            if (steps := drifts.burnt_steps.max()) > (most := parameters.max_drift_steps):
+                _not_ready(f"a leg and its drift take {steps} steps; at most {most}")
         fine_model = self._fine_model.legs(first, last - first)
         budget = WorkBudget(parameters.work_budget_ops)
         return replace(horizon, fine_model=fine_model, lead_s=lead_s, budget=budget)

@@ -19,11 +19,11 @@ def add_transformed(
     rows, columns, size = shape
     for i in range(rows):
         for a in range(size):
-            product = 0.0
+            entry = 0.0
             for b in range(size):
-                product += matrix[i, b] * covariance[b, a]
+                entry += matrix[i, b] * covariance[b, a]
             for j in range(columns):
-                out[i, j] += product * matrix[j, a]
+                out[i, j] += entry * matrix[j, a]
 
 
 @kernel
@@ -36,6 +36,11 @@ def transformed(matrix: Array, covariance: Array) -> Array:
         for j in range(i):
             out[j, i] = out[i, j]
     return out
+
+
+def product(left: Array, right: Array) -> Array:
+    """Multiply two matrices, summing in a fixed order."""
+    return np.cumsum(left[:, :, None] * right, axis=1)[:, -1]
 
 
 @inline_kernel

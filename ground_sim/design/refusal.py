@@ -16,7 +16,7 @@ def infeasibility_text(
         *_saturated_thrusters(scenario, window, nearest),
         *_missed_bounds(scenario, window, nearest),
     ]
-    goal = "reaches the hold point" if window.baseline.arrival else "keeps the formation"
+    goal = "reaches the hold point" if window.baseline.all_arrivals() else "keeps the formation"
     starts = f"{tried} starts" if tried > 1 else f"{tried} start"
     cause = ", and ".join(dict.fromkeys(causes)) or _other_cause(scenario, window, nearest)
     return (

@@ -81,8 +81,20 @@ def attempt_solution(
     if attempt.cause is Cause.NONE and Priority.ORBIT not in attempt.prices:
         attempt = attempt._replace(is_feasible=_is_feasible(solution, tolerance))
     if cause is Cause.NONE:
-        return attempt
+        return _with_arrival_check(attempt)
     return _unconverged(attempt._replace(cause=cause), solution, tolerance)
+
+
+def _with_arrival_check(attempt: Attempt) -> Attempt:
+    """An arrival at the next node fails if its errors alone would break its bounds."""
+    for margin in attempt.problem.arrival_margins:
+        if margin.arrival.node == 1 and not margin.leaves_room:
+            detail = (
+                f"the arrival needs margins of {margin.position_km:.3g} km and "
+                f"{margin.speed_cm_s:.3g} cm/s, which its tolerance or its speed has no room for"
+            )
+            return attempt._replace(cause=Cause.CONSTRAINTS_UNMET, detail=detail, is_feasible=False)
+    return attempt
 
 
 def _is_feasible(solution: Solution, tolerance: float) -> bool:

@@ -65,6 +65,7 @@ def command_for(
         durations_s = horizon.finite_burns.durations_s(command.burns_m_s[:, None] * CM_PER_M)
         command = replace(command, durations_s=durations_s[:, 0])
     events = [event for name in given_up for event in _gave_up(used, name, violated[name])]
+    events += _withdrawal(horizon, used)
     events += _gave_up_margins(used, given_up, horizon.parameters.tolerance)
     events += _capped_burns(horizon, command)
     events += [_attempt_failed(attempt) for attempt in attempts if attempt.detail]
@@ -131,6 +132,18 @@ def _gave_up(
             kind=CommandEventKind.ALREADY_VIOLATED,
             detail=f"{who} {were} past the bound already",
             numbers=numbers | {"value": worst.start_value},
+        )
+
+
+def _withdrawal(horizon: Horizon, used: Attempt) -> Iterator[Event]:
+    """Report a plan that no longer flies to its hold point."""
+    is_aimed = used.problem.arrivals and used.cause is Cause.NONE
+    for arrival in () if is_aimed else horizon.guarded_arrivals[:1]:
+        yield Event(
+            kind=CommandEventKind.WITHDREW,
+            detail=f"vehicle {arrival.chaser} withdrew from its hold point",
+            vehicles=(arrival.chaser, arrival.target),
+            numbers={"arrival_et_s": float(horizon.node_et_s[arrival.node])},
         )
 
 

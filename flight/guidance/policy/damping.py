@@ -61,4 +61,4 @@ def held_velocities_cm_s(
 
 
 def _is_damped(horizon: Horizon) -> bool:
-    return horizon.parameters.feedback_gain < 1.0 and horizon.arrival is None
+    return horizon.parameters.feedback_gain < 1.0 and not horizon.arrivals

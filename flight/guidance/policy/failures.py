@@ -53,14 +53,13 @@ def with_failures(
         kind = CommandEventKind.LEADER_GAVE_WAY
         events.append(Event(kind=kind, detail=detail, vehicles=live_leaders))
         live_leaders = ()
-    arrival = horizon.arrival
     horizon = replace(
         horizon.led_by(live_leaders),
         reference=Plan(states, burns_cm_s),
         fixed=fixed,
         fixed_burns_m_s=fixed_burns_m_s,
         failed=failed,
-        arrival=None if arrival and {arrival.chaser, arrival.target} & set(failed) else arrival,
+        arrivals=tuple(one for one in horizon.arrivals if not {one.chaser, one.target} & {*failed}),
         path_constraints=_path_constraints(horizon, followed_legs),
     )
     return WithFailures(horizon, estimate._replace(states=estimated), out_of_reach, events)

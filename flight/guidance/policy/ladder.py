@@ -26,13 +26,14 @@ from interfaces.schema import Array
 
 _DIP_SHARE = 0.08  # of the least range: more than a plan dips between samples
 # Of the cycle's budget, spent by the end of these stages. The keep-out always gets its turn.
-_ALL_BOUNDS_SHARE, _ESSENTIAL_SHARE = 0.65, 0.9
+_ARRIVAL_SHARE, _ALL_BOUNDS_SHARE, _ESSENTIAL_SHARE = 0.4, 0.65, 0.9
 
 
 class Decision(NamedTuple):
     command: Command  # the caller fills in its `solve_ms`, and the estimate's own `et_s`
     plan: DatedPlan | None  # for the next cycle to start from
     propagation: Array  # of the leg that the command starts
+    keeps_every_bound: bool  # but for one that was broken already, which it returns to
 
 
 def descend_ladder(
@@ -41,7 +42,7 @@ def descend_ladder(
     attempts: list[Attempt] = []
     for used in _attempts(horizon, estimate, previous, attempts):
         attempts.append(used)
-        if used.cause is Cause.NONE and len(attempts) == 1:
+        if used.cause is Cause.NONE and (len(attempts) == 1 or used.problem.arrivals):
             break
         affordable = priorities.affordable(horizon, attempts)
         if used.cause is Cause.NONE and any(attempt is used for attempt in affordable):
@@ -52,7 +53,7 @@ def descend_ladder(
         used = min(affordable, key=priorities.rank)
     plan = DatedPlan(horizon.node_et_s, used.plan) if used.keeps_orbit else previous
     command = with_integration_check(command_for(horizon, estimate, attempts, used), horizon, used)
-    return Decision(command, plan, used.verification.predicted.propagation)
+    return Decision(command, plan, used.verification.predicted.propagation, used.is_feasible)
 
 
 def _attempts(
@@ -81,6 +82,9 @@ def _attempts(
             if tried[-1].cause is Cause.NONE:
                 return  # it was too costly, and the other solver's would be too
 
+    if horizon.guarded_arrivals:  # with every bound, or not at all
+        yield from solve_with({}, _ARRIVAL_SHARE)
+        horizon = horizon.withdrawn()
     if not priorities.has_path_constraints(parameters):
         yield from solve_with({}, 1.0)
     else:
@@ -93,7 +97,7 @@ def _attempts(
     for attempt in priorities.affordable(horizon, tried):
         if attempt.keeps_orbit and attempt.verification.passes(priorities.ESSENTIAL):
             return  # it falls short, but an old plan or a coast would ignore the estimate
-    problem = tried[0].problem
+    problem = next((one.problem for one in tried if not one.problem.arrivals), tried[0].problem)
     if previous is not None and previous.index_in(horizon) is not None:
         yield attempt_plan(Rung.LAST_PLAN, horizon, problem, guess)
     coast = Plan(guess.states, np.zeros_like(guess.burns_cm_s))

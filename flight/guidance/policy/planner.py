@@ -4,17 +4,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.optimiser import scvx
 from flight.guidance.optimiser.scvx import Termination
-from flight.guidance.plan import Plan, pairs_of, subjects_of
+from flight.guidance.plan import Plan, pairs_of, subject_index, subjects_of
 from flight.guidance.problem import least_energy
+from flight.guidance.problem.arrival_margins import ArrivalMargin, with_arrival_radii
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Iterate
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
+from flight.guidance.uncertainty.targeting import retargeted_covariance
 from interfaces import limits
 from interfaces.messages import Rung
 from interfaces.schema import Array
@@ -66,8 +70,44 @@ def with_margins(problem: GuidanceProblem, plan: Plan, estimate: StateEstimate) 
     """Return the problem with margins for the errors along a plan, its own burns' among them."""
     predicted = problem.predict(plan)
     problem.budget.count(problem.sizes.margins_ops)
+    estimate = estimate.for_margins()
     constraints = with_covariances(problem, predicted, plan.burns_cm_s, estimate)
-    return replace(problem, path_constraints=constraints, cached=(plan, predicted))
+    problem = replace(problem, path_constraints=constraints, cached=(plan, predicted))
+    return with_arrival_margins(problem, predicted.propagation, plan.burns_cm_s, estimate)
+
+
+def with_arrival_margins(
+    problem: GuidanceProblem, planned: Array, burns_cm_s: Array, estimate: StateEstimate
+) -> GuidanceProblem:
+    """Return the problem with its arrivals narrowed, by the covariances that it has."""
+    if not problem.arrivals:
+        return problem
+    margins, found = problem.path_constraints.margins, []
+    retargeted = _retargeted(problem, planned, margins.covariances_km2)
+    for arrival in problem.arrivals:
+        pair, leg = (arrival.chaser, arrival.target), arrival.node - 1
+        covariance = estimate.relative_covariance_at_end(
+            planned, problem.model.grid_s, burns_cm_s, retargeted, pair, leg
+        )
+        tolerance = problem.settings.scvx.tolerance
+        found.append(ArrivalMargin.of(arrival, covariance, float(margins.sigmas[leg]), tolerance))
+    targets = with_arrival_radii(problem.targets, tuple(found))
+    return replace(problem, targets=targets, arrival_margins=tuple(found))
+
+
+def _retargeted(problem: GuidanceProblem, planned: Array, covariances_km2: Array) -> Array:
+    """Return what the last burn before an arrival adds to the errors, [vehicle, leg, 6, 6].
+
+    That burn must undo all of the error in position, and so has no freedom left to trim the rest.
+    """
+    added = np.zeros((*planned.shape[:2], 6, 6))
+    for arrival in problem.arrivals:
+        if 0 < (leg := arrival.node - 1) < planned.shape[1]:
+            subject = subject_index((arrival.chaser, arrival.target), len(planned))
+            added[arrival.chaser, leg] = retargeted_covariance(
+                planned[arrival.chaser, leg, -1], covariances_km2[subject, leg - 1, -1]
+            )
+    return added
 
 
 def with_covariances(
@@ -86,9 +126,12 @@ def with_covariances(
         )
     )
     if (drifts := constraints.drifts) is not None:
+        retargeted = (
+            _retargeted(problem, planned, margins.covariances_km2) if problem.arrivals else None
+        )
         margins = margins._replace(
             drift_covariances_km2=estimate.drift_covariances_km2(
-                planned, drifts, predicted.drifts, burns_cm_s
+                planned, drifts, predicted.drifts, burns_cm_s, retargeted
             ),
             drift_positions_km=sample_positions_km(predicted.drifts[:1], drifts.grid_s)[0],
         )
@@ -105,6 +148,8 @@ def solve_with_margins(
         guess = problem.targets.projected(guess)
         if has_margins:
             problem = with_margins(problem, guess, estimate)
+            if problem.arrivals:  # their balls may have narrowed
+                guess = problem.targets.projected(guess)
         result = solver(problem, guess, horizon.settings.scvx)
         defect_history += result.defect_history
         assumed = estimate.departure_variance_km2_s2(guess.burns_cm_s)

@@ -71,7 +71,7 @@ def _largest_sizes(parameters: ParameterTable, steps_per_leg: int, degree: int) 
     for kind, records in records_by_kind(parameters).items():
         bounds[kind.on_drifts] += sum(len(record.bounds()) for record in records)
     drift_legs = min(limits.DRIFT_LEGS, legs) if bounds[True] else 0
-    drift_steps = min(limits.MAX_DRIFT_STEPS, steps_per_leg * legs)
+    drift_steps = min(parameters.max_drift_steps, steps_per_leg * legs)
     return Sizes(
         legs,
         vehicles * legs * steps_per_leg,
@@ -93,6 +93,7 @@ def _ladder(parameters: ParameterTable, steps_per_leg: int, degree: int) -> _Lad
     rungs = len(settings.rungs)
     scp = settings.scvx.max_iterations if Rung.SCVX in settings.rungs else 0
     stages = 4 if has_path_constraints(parameters) else 1  # of `priorities`
+    stages += vehicles > 1  # a baseline table may bring an arrival to withdraw from
     passes, priced = limits.MARGIN_PASSES, 0
     if parameters.plans_least_burn:
         passes, priced = passes * (1 + limits.FIRING_TRIES), stages * limits.FIRING_SETS * TURNS

@@ -38,8 +38,8 @@ class Horizon:
     reference: Plan
     fixed: NDArray[np.bool_]  # [vehicle, node]
     fixed_burns_m_s: Array  # [vehicle, node, 3]
-    arrival: Arrival | None  # its node counts from the horizon's first
-    kicks: tuple[Kick, ...]  # their nodes too
+    arrivals: tuple[Arrival, ...]  # their nodes count from the horizon's first
+    kicks: tuple[Kick, ...]  # and these
     phase_bounds: tuple[PhaseBound, ...]
     terminal_shape: Array | None
     terminal_price_m_s: float
@@ -68,11 +68,11 @@ class Horizon:
             if first <= burn.node < first + count:
                 fixed[burn.vehicle, burn.node - first] = True
                 fixed_burns_m_s[burn.vehicle, burn.node - first] = burn.burn_m_s
-        arrival = baseline.arrival
-        if arrival is not None and first < arrival.node < first + count:
-            arrival = replace(arrival, node=arrival.node - first)
-        else:
-            arrival = None
+        arrivals = [
+            replace(arrival, node=arrival.node - first)
+            for arrival in baseline.all_arrivals()
+            if first < arrival.node < first + count
+        ]
         reference = Plan(
             baseline.reference_states[:, span], baseline.reference_burns_m_s[:, span] * CM_PER_M
         )
@@ -85,7 +85,7 @@ class Horizon:
             reference,
             fixed,
             fixed_burns_m_s,
-            arrival,
+            tuple(sorted(arrivals, key=lambda arrival: arrival.node)),
             _on_legs(baseline.kicks, first, count - 1),
             _on_legs(baseline.phase_bounds, first, count - 1),
             None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
@@ -99,6 +99,14 @@ class Horizon:
     @property
     def live(self) -> list[int]:
         return [vehicle for vehicle in range(len(self.fixed)) if vehicle not in self.failed]
+
+    @property
+    def guarded_arrivals(self) -> tuple[Arrival, ...]:
+        """The arrivals that have margins, and that flight may withdraw from."""
+        return tuple(arrival for arrival in self.arrivals if arrival.tolerance_km is not None)
+
+    def withdrawn(self) -> "Horizon":
+        return replace(self, arrivals=tuple(one for one in self.arrivals if not one.tolerance_km))
 
     @cached_property
     def max_burns_m_s(self) -> Array:
@@ -123,7 +131,7 @@ class Horizon:
             reference=self.reference.only(vehicle),
             fixed=self.fixed[[vehicle]],
             fixed_burns_m_s=self.fixed_burns_m_s[[vehicle]],
-            arrival=None,
+            arrivals=(),
             finite_burns=self.finite_burns and self.finite_burns.only(vehicle),
             failed=(),
             held_cm_s=None,
@@ -159,7 +167,7 @@ class Horizon:
             self.reference,
             self.fixed,
             self.live,
-            self.arrival,
+            self.arrivals,
             self.terminal_shape,
             self.terminal_price_m_s,
             self.phase_bounds,
@@ -185,6 +193,7 @@ class Horizon:
             self.solver_log,
             self.budget,
             held_cm_s=self.held_cm_s,
+            arrivals=self.guarded_arrivals,
         )
 
 

@@ -37,9 +37,7 @@ class Margins(NamedTuple):
         sigmas = np.full(legs, parameters.margin_sigmas * parameters.margin_growth)
         sigmas[0] = parameters.margin_sigmas
         ahead_s = np.append(0.0, ends_s[:-1])[:, None] + times_s
-        recovery_s = RECOVERY_REVOLUTIONS * _revolutions_s(
-            times_s[:, -1].tolist(), parameters.nodes_per_revolution
-        )
+        recovery_s = _recovery_s(parameters, times_s[:, -1])
         horizon_s, pad_km = np.full(legs, ends_s[-1]), np.zeros(legs)
         kappa = float(parameters.kappa)
         return cls(kappa, times_s, ahead_s, horizon_s, pad_km, sigmas, recovery_s)
@@ -65,6 +63,12 @@ def zeta_km(buffer_km: Any, kappa: float, ahead_s: Any, horizon_s: Any) -> float
     """Return ζ = δr − 1 / (κτ + 1/δr), rearranged so that δr may be 0."""
     grown = kappa * buffer_km / DISTANCE_UNIT_KM / horizon_s * ahead_s
     return buffer_km * grown / (1.0 + grown)
+
+
+def _recovery_s(parameters: ParameterTable, legs_s: Array) -> Array:
+    if parameters.recovery_s is not None:
+        return np.minimum(legs_s, parameters.recovery_s)
+    return RECOVERY_REVOLUTIONS * _revolutions_s(legs_s.tolist(), parameters.nodes_per_revolution)
 
 
 def _revolutions_s(legs_s: list[float], nodes_per_revolution: int) -> Array:

@@ -83,6 +83,7 @@ class PathConstraints:
         They are the table's records, unless `by_kind` gives others.
         """
         by_kind = records_by_kind(parameters) if by_kind is None else by_kind
+        by_kind = _within_horizon(by_kind, node_et_s.tolist(), drift_legs)
         durations_s = [
             (record.settings or {})["duration_s"]
             for kind, records in by_kind.items()
@@ -192,12 +193,26 @@ class PathConstraints:
         return Rows(*(column[price > 0.0] for column in (*columns, price)))
 
     def _prices(self, all_values: list[ConstraintValues]) -> Array:
-        """Return the price of each inequality."""
-        by_kind = []
+        """Return the price of each inequality. A km costs more to mend where there is less time."""
+        by_kind, factors = [], np.ones(len(self.margins.recovery_s))
+        if (longest_s := self.constraints[0].context.parameters.recovery_s) is not None:
+            factors = longest_s / self.margins.recovery_s
         for constraint, values in zip(self.constraints, all_values, strict=True):
             prices = [self.prices.get(bound.priority, HARD) for _, _, bound in constraint.bounds]
-            by_kind.append(np.tile(prices, len(values.km)))
+            by_kind.append((factors[: len(values.km), None] * prices).ravel())
         return np.concatenate(by_kind)
+
+
+def _within_horizon(
+    by_kind: dict[type[PathConstraint], list[Constraint]], node_et_s: list[float], drift_legs: int
+) -> dict[type[PathConstraint], list[Constraint]]:
+    """Return the records whose windows reach the horizon. A drift's goes by the missed node."""
+    within = {}
+    for kind, records in by_kind.items():
+        nodes_et_s = node_et_s[: drift_legs + 1] if kind.on_drifts else node_et_s[:-1]
+        if held := [record for record in records if any(map(record.holds_from, nodes_et_s))]:
+            within[kind] = held
+    return within
 
 
 def _form(parameters: ParameterTable, peak_neighbours: int) -> Form:

@@ -12,6 +12,7 @@ from flight.guidance.optimiser import clarabel_solver, interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import Plan
+from flight.guidance.problem.arrival_margins import ArrivalMargin
 from flight.guidance.problem.constraints.kind import PredictedTrajectory
 from flight.guidance.problem.linearisation import Iterate, Linearisation, stms_and_defects
 from flight.guidance.problem.operation_counts import (
@@ -29,6 +30,7 @@ from flight.guidance.problem.targets import Targets
 from flight.guidance.problem.work_budget import WorkBudget
 from interfaces.parameters import ConeSolver
 from interfaces.schema import Array
+from interfaces.tables import Arrival
 
 Solver = Callable[[ConeProgram, int], ConeSolution]
 
@@ -47,6 +49,8 @@ class GuidanceProblem:
     budget: WorkBudget
     cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
     held_cm_s: Array | None = None  # see `Horizon`
+    arrivals: tuple[Arrival, ...] = ()  # those that have margins
+    arrival_margins: tuple[ArrivalMargin, ...] = ()  # of each, once there are margins
 
     @cached_property
     def sizes(self) -> Sizes:

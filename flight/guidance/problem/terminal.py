@@ -1,4 +1,4 @@
-"""The terminal sets of a plan, its arrival, and the phase bounds on the way."""
+"""The terminal sets of a plan, its arrivals, and the phase bounds on the way."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ def terminal_sets(
     reference: Plan,
     fixed: NDArray[np.bool_],
     live: list[int],
-    arrival: Arrival | None,
+    arrivals: tuple[Arrival, ...],
     shape: Array | None,
     price_m_s: float,
     phase_bounds: tuple[PhaseBound, ...],
@@ -46,14 +46,14 @@ def terminal_sets(
         ends = ends - ends[anchor]
     balls, speed_cm_s = [], parameters.terminal_velocity_m_s * CM_PER_M
     for vehicle, end in enumerate(ends):
-        arriving = arrival and (arrival.chaser, arrival.node) == (vehicle, last)
+        arriving = any((one.chaser, one.node) == (vehicle, last) for one in arrivals)
         if steers[vehicle] and vehicle != anchor and not arriving:
             where = (vehicle, anchor, last)
             balls += [
                 Ball(Quantity.POSITION, *where, end[:3], parameters.terminal_position_km),
                 Ball(Quantity.VELOCITY_AFTER_BURN, *where, end[3:], speed_cm_s),
             ]
-    return balls + _arrival_balls(arrival), common
+    return balls + [ball for arrival in arrivals for ball in _arrival_balls(arrival)], common
 
 
 def _phase_rows(bounds: tuple[PhaseBound, ...]) -> Array:
@@ -66,12 +66,11 @@ def _phase_rows(bounds: tuple[PhaseBound, ...]) -> Array:
     return rows
 
 
-def _arrival_balls(arrival: Arrival | None) -> list[Ball]:
-    if arrival is None:
-        return []
+def _arrival_balls(arrival: Arrival) -> list[Ball]:
     where = (arrival.chaser, arrival.target, arrival.node)
     balls = [
         Ball(Quantity.POSITION, *where, arrival.hold_point_km, arrival.radius_km),
         Ball(Quantity.VELOCITY_BEFORE_BURN, *where, np.zeros(3), arrival.speed_m_s * CM_PER_M),
     ]
-    return balls if arrival.node > 1 else balls[:1]  # one burn can set only the position
+    # One burn can set only the position. With a tolerance, the earlier plans left room for both.
+    return balls if arrival.node > 1 or arrival.tolerance_km is not None else balls[:1]

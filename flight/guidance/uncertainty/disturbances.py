@@ -29,6 +29,7 @@ class Disturbances(NamedTuple):
     gm_moon_km3_s2: float
     leg_points: int = limits.MAX_STEPS_PER_LEG + 1  # among which a kick's anomaly is sought
     finite_burns: FiniteBurns | None = None
+    pointing_tail: bool = False
 
     @classmethod
     def of(
@@ -53,7 +54,19 @@ class Disturbances(NamedTuple):
             np.array(rows, float).reshape(-1, 5),
             parameters.gm_moon_km3_s2,
             finite_burns=finite_burns,
+            pointing_tail=parameters.pointing_tail,
         )
+
+    def for_margins(self) -> "Disturbances":
+        """Return normal errors whose tails are no lighter than these errors' own.
+
+        A pointing error is a normal angle times a random axis, and has a third of the angle's
+        variance on average. About the worst axis it has all of it, and that sets its tail.
+        """
+        if not self.pointing_tail:
+            return self
+        gates_sigmas = self.gates_sigmas * np.array([1.0, 1.0, math.sqrt(3.0)])
+        return self._replace(gates_sigmas=gates_sigmas, pointing_tail=False)
 
     def only(self, vehicle: int) -> "Disturbances":
         return self._replace(

@@ -113,13 +113,8 @@ def predict(
     estimate: StateEstimate, propagation: Array, grid_s: Array, burns_m_s: Array, et_s: float
 ) -> Prediction | None:
     """Return the prediction for `et_s`, the end of the leg that these burns [vehicle, 3] start."""
-    disturbances = estimate.disturbances
     assert estimate.process_variances is not None
-    executions = disturbances.execution_covariances(CM_PER_M * burns_m_s[:, None])[:, 0]
-    executions[~burns_m_s.any(axis=1)] = 0.0
-    starts = estimate.covariances + executions
-    if (coasts := disturbances.coast_covariances(propagation, grid_s)).size:
-        starts += coasts[:, 0, -1]
+    starts = estimate.departure_covariances(propagation, grid_s, CM_PER_M * burns_m_s[:, None])
     ends, noise = propagation[:, 0, -1], estimate.process_variances
     covariances = np.array([time_update(*pair, noise) for pair in zip(ends, starts, strict=True)])
     if not (np.isfinite(ends).all() and np.isfinite(covariances).all()):

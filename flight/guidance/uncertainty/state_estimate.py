@@ -1,7 +1,6 @@
 """The state estimate at a node, and the covariances that follow from it along a plan."""
 
 import math
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from flight.dynamics.drifts import Drifts, track_pairs
 from flight.dynamics.samples import sample_times_s
-from flight.guidance.covariance import measurement_update, time_update
+from flight.guidance.covariance import measurement_update, product, time_update
 from flight.guidance.finite_burns import FiniteBurns
 from flight.guidance.plan import CM_PER_KM, pairs_of
 from flight.guidance.uncertainty import dispersion
@@ -68,6 +67,9 @@ class StateEstimate(NamedTuple):
             later_covariances=self.later_covariances + covariances,
         )
 
+    def for_margins(self) -> "StateEstimate":
+        return self._replace(disturbances=self.disturbances.for_margins())
+
     def velocity_error_cm_s(self, vehicle: int) -> float:
         """Return the RMS size of the estimate's velocity error."""
         return CM_PER_KM * math.sqrt(math.fsum(self.covariances[vehicle].diagonal()[3:].tolist()))
@@ -79,6 +81,15 @@ class StateEstimate(NamedTuple):
             first += self.covariances
         return math.fsum(first.diagonal(axis1=1, axis2=2)[:, 3:].flat)
 
+    def departure_covariances(self, propagation: Array, grid_s: Array, burns_cm_s: Array) -> Array:
+        """Return the covariance [vehicle, 6, 6] of all the first leg's errors, at its start."""
+        executions = self.disturbances.execution_covariances(burns_cm_s)[:, 0]
+        executions[~burns_cm_s[:, 0].any(axis=1)] = 0.0
+        starts = self.covariances + executions
+        if (coasts := self.disturbances.coast_covariances(propagation, grid_s)).size:
+            starts += coasts[:, 0, -1]
+        return starts
+
     def covariances_at_nodes(self, propagation: Array, executions: Array, coasts: Array) -> Array:
         """Return the covariance [vehicle, leg, 6, 6] of the estimate that starts each leg."""
         vehicles, legs = propagation.shape[:2]
@@ -87,7 +98,7 @@ class StateEstimate(NamedTuple):
         if self.process_variances is not None:
             disturbed = executions + coasts[:, :, -1] if coasts.size else executions
             no_innovation = np.zeros(6)
-            for vehicle, leg in product(range(vehicles), range(legs - 1)):
+            for vehicle, leg in np.ndindex(vehicles, legs - 1):
                 departed = covariances[vehicle, leg] + disturbed[vehicle, leg]
                 transition = propagation[vehicle, leg, -1]
                 predicted = time_update(transition, departed, self.process_variances)
@@ -117,19 +128,49 @@ class StateEstimate(NamedTuple):
         return covariances
 
     def drift_covariances_km2(
-        self, planned: Array, drifts: Drifts, propagation: Array, burns_cm_s: Array
+        self,
+        planned: Array,
+        drifts: Drifts,
+        propagation: Array,
+        burns_cm_s: Array,
+        retargeted: Array | None = None,
     ) -> Array:
-        """Return the covariance [pair of tracks, leg, sample, 3, 3] along the drifts."""
+        """Return the covariance [pair of tracks, leg, sample, 3, 3] along the drifts.
+
+        `retargeted` [vehicle, leg, 6, 6] adds to the errors of the burns.
+        """
         legs, vehicles, grid_s = propagation.shape[1], len(planned), drifts.grid_s
         starts, executions, _ = self._independent_errors(
             np.ascontiguousarray(planned[:, :legs]), drifts.model.grid_s, burns_cm_s
         )
+        if retargeted is not None:
+            executions = executions + retargeted[:, :legs]
         starts = np.concatenate([starts + executions, starts])
         coasts = self.disturbances.on_drifts(drifts).coast_covariances(propagation, grid_s)
         pairs = track_pairs(pairs_of(vehicles), vehicles)
         covariances = dispersion.by_interpolated_stm(propagation, grid_s, starts, coasts, pairs)
         self._add_joint(covariances, propagation, grid_s, pairs)
         return covariances
+
+    def relative_covariance_at_end(
+        self,
+        propagation: Array,
+        grid_s: Array,
+        burns_cm_s: Array,
+        retargeted: Array,
+        pair: tuple[int, int],
+        leg: int,
+    ) -> Array:
+        """Return the covariance [6, 6] of a pair's relative state at the end of a leg."""
+        starts, executions, coasts = self._independent_errors(propagation, grid_s, burns_cm_s)
+        starts = starts + executions + retargeted + (coasts[:, :, -1] if coasts.size else 0.0)
+        both = block_diagonal(starts[list(pair), leg])
+        if self.joint is not None and leg < self._joint_legs(propagation):
+            rows = [6 * vehicle + axis for vehicle in pair for axis in range(6)]
+            both = both + self.joint[np.ix_(rows, rows)]
+        first, second = propagation[list(pair), leg, -1, :, :6]
+        transition = np.hstack([first, -second])
+        return product(product(transition, both), transition.T)
 
     def _independent_errors(
         self, propagation: Array, grid_s: Array, burns_cm_s: Array

@@ -14,6 +14,7 @@ from flight.guidance.optimiser import scvx
 from flight.guidance.plan import CM_PER_M, SCALE, Plan
 from flight.guidance.policy.guess import DatedPlan, initial_plan
 from flight.guidance.policy.planner import Solution, plan_horizon, with_margins
+from flight.guidance.problem.arrival_margins import ArrivalMargin
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.linearisation import Iterate
 from flight.guidance.problem.margins import Margins
@@ -30,6 +31,7 @@ from interfaces.tables import BaselineTable, EphemerisTable, GravityTable
 __all__ = [
     "CM_PER_M",
     "SCALE",
+    "ArrivalMargin",
     "DatedPlan",
     "DesignProblem",
     "DesignSolution",
@@ -39,7 +41,7 @@ __all__ = [
     "new_app",
 ]
 
-_REFITS = 3
+_REFITS, _ROUGH_ITERATIONS = 3, 30
 _OWN_MARGIN = 0.9  # flight makes up the rest at little cost
 # After n ≥ `_PATIENCE` iterations, a cost seldom falls by more than 1 + `_LATE_FALL` / n times.
 _PATIENCE, _LATE_FALL = 10, 25.0
@@ -79,6 +81,7 @@ class MarginViolation(NamedTuple):
     side: Side
     km: float
     et_s: float  # where it is farthest
+    leg: int
 
 
 class DesignSolution(NamedTuple):
@@ -86,8 +89,10 @@ class DesignSolution(NamedTuple):
     costs_cm_s: Array  # [vehicle, node]: what each burn adds to the corrections that are expected
     flyable: bool
     max_defect: float  # in km and cm/s
+    worst_leg: int  # that has it
     violations: list[MarginViolation]
     iterations: int
+    arrival_margins: tuple[ArrivalMargin, ...]
     least_cost_cm_s: float  # an estimate of the least that it could have come to cost
 
 
@@ -161,12 +166,14 @@ class DesignProblem:
         grid_s = horizon.model.grid_s
         legs = first_node + np.arange(len(grid_s))
         places = np.minimum(legs, flight_legs - 1)
-        phases = horizon.parameters.nodes_per_revolution
-        by_phase = [
-            Margins.of(horizon.parameters, grid_s[(phase + np.arange(flight_legs)) % phases])
-            for phase in range(phases)
+        period = horizon.parameters.nodes_per_revolution
+        if horizon.parameters.recovery_s is not None:  # the legs do not repeat
+            period = len(grid_s)
+        by_first = [
+            Margins.of(horizon.parameters, grid_s[(first + np.arange(flight_legs)) % period])
+            for first in range(period)
         ]
-        by_leg = [(by_phase[(leg - place) % phases], place) for leg, place in enumerate(places)]
+        by_leg = [(by_first[(leg - place) % period], place) for leg, place in enumerate(places)]
         margins = horizon.path_constraints.margins._replace(
             ahead_s=np.array([margins_then.ahead_s[place] for margins_then, place in by_leg]),
             horizon_s=np.array([margins_then.horizon_s[place] for margins_then, place in by_leg]),
@@ -219,6 +226,8 @@ class DesignProblem:
         It stops early, with `least_cost_cm_s` above `best_cm_s()`, once it cannot cost less.
         """
         horizon, estimate, early_stop = self._horizon, self._estimate, _EarlyStop(best_cm_s)
+        if horizon.parameters.recovery_s is not None:
+            start = self._roughly_solved(start, early_stop)
         for _ in range(_REFITS):
             solution = plan_horizon(horizon, start, estimate, early_stop.solve)
             start, max_defect = solution.iterate.plan, float(np.abs(solution.iterate.defects).max())
@@ -228,16 +237,37 @@ class DesignProblem:
             if not (violations := self._violations(self._refitted(solution, estimate), solution)):
                 break
         flyable = not violations and max_defect <= horizon.parameters.tolerance
+        flyable &= all(margin.leaves_room for margin in solution.problem.arrival_margins)
         costs_cm_s = solution.problem.targets.costs_cm_s(start)
         return DesignSolution(
             start,
             costs_cm_s,
             flyable,
             max_defect,
+            int(
+                np.nan_to_num(np.abs(solution.iterate.defects), nan=np.inf)
+                .max(axis=(0, 2))
+                .argmax()
+            ),
             violations,
             early_stop.iterations,
+            solution.problem.arrival_margins,
             early_stop.least_cost_cm_s,
         )
+
+    def _roughly_solved(self, start: Plan, early_stop: _EarlyStop) -> Plan:
+        """Solve without drifts, which are most of the work, for burns that can size the margins."""
+        horizon = self._horizon
+        constraints = horizon.path_constraints
+        on_plan = tuple(one for one in constraints.constraints if not one.on_drifts)
+        rough = replace(
+            horizon,
+            path_constraints=replace(constraints, constraints=on_plan, drifts=None),
+            settings=horizon.settings._replace(
+                scvx=horizon.settings.scvx._replace(max_iterations=_ROUGH_ITERATIONS)
+            ),
+        )
+        return plan_horizon(rough, start, self._estimate, early_stop.solve).iterate.plan
 
     def _refitted(self, solution: Solution, estimate: StateEstimate) -> GuidanceProblem:
         """Return the problem with the margins that flight will need when it flies each leg."""
@@ -258,5 +288,6 @@ class DesignProblem:
                 if inequalities[leg, index] > self._horizon.parameters.tolerance:
                     after_s = values.times_s[leg, values.km[leg, index].argmax()]
                     et_s = self._horizon.node_et_s[leg] + after_s
-                    violations.append(MarginViolation(record, side, inequalities[leg, index], et_s))
+                    km = inequalities[leg, index]
+                    violations.append(MarginViolation(record, side, km, et_s, int(leg)))
         return violations

@@ -16,7 +16,11 @@ class InfeasibleError(InputError):
 
 
 class NoDesignError(InfeasibleError):
-    """The design found no reference that keeps the bounds."""
+    """The design found no reference that keeps the bounds; with phases, in that `phase`."""
+
+    def __init__(self, message: str, phase: int = 0) -> None:
+        super().__init__(message)
+        self.phase = phase
 
 
 class RefusalError(InputError):

@@ -1,9 +1,9 @@
 """How a scenario key is declared."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 
 def key(default: Any, description: str, **bounds: Any) -> Any:
@@ -30,3 +30,13 @@ class Section(BaseModel):
     """A table of a scenario file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def left_out(section: type[Section], description: str) -> type[Section]:
+    """Return a table with the same keys and ranges, in which each may be left out."""
+    fields: dict[str, Any] = {}
+    for name, field in section.model_fields.items():
+        optional = key(None, description)
+        optional.metadata = field.metadata
+        fields[name] = cast(Any, field.annotation) | None, optional
+    return create_model(f"Optional{section.__name__}", __base__=Section, **fields)

@@ -15,6 +15,7 @@ class Priority(StrEnum):
     KEEP_OUT = "keep_out"
     ORBIT = "orbit"
     DRIFT_SAFETY = "drift_safety"
+    CONE = "cone"
     MAX_RANGE = "max_range"
     SUN_ANGLE = "sun_angle"
 

@@ -18,7 +18,7 @@ from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces.schema import Array
 
-_REVOLUTIONS = 10
+_REVOLUTIONS, _MAX_PHASE_CYCLES = 10, 300
 _MAX_VARIANCE = 1e20  # so that a loop that diverges does not overflow
 _LEAD_POINTS = 33
 _MIN_BURN_CM_S = 0.01
@@ -43,6 +43,8 @@ class LoopModel(NamedTuple):
     ) -> "LoopModel":
         scenario = mission.scenario
         cycles = min(mission.cycles, revolutions * nodes_per_revolution(scenario))
+        if scenario.phases:  # no revolution stands for the others
+            cycles = min(mission.cycles, _MAX_PHASE_CYCLES)
         dynamics = LinearDynamics.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
         if mission.network and tracking is None:
             tracking = tracking_covariances(mission, cycles)
@@ -88,7 +90,7 @@ def white_covariances(mission: Mission, vehicle: int, loop: LoopModel) -> Array:
     sigmas = Sigmas.of([vehicle_errors(mission.scenario)[vehicle]])
     covariance = np.diag((sigmas.navigation[0] * SCALE) ** 2)
     if loop.lead_stms is None:
-        return np.tile(covariance, (nodes_per_revolution(mission.scenario), 1, 1))
+        return covariance[None]
     carried = []
     for stms, et_s, grid_s in zip(loop.lead_stms, *_lead_spans(mission), strict=True):
         added = _coast_disturbances(mission, vehicle, et_s, grid_s, stms, sigmas)[-1]
@@ -103,6 +105,9 @@ def _lead_spans(mission: Mission) -> tuple[Array, Array]:
     """
     count, lead_s = nodes_per_revolution(mission.scenario), mission.timing.lead_s
     starts_et_s = mission.node_et_s[[count, *range(1, count)]] - lead_s
+    if mission.scenario.phases:  # each node is its own, and the first is taken for the second
+        count = min(mission.cycles, _MAX_PHASE_CYCLES)
+        starts_et_s = mission.node_et_s[[1, *range(1, count)]] - lead_s
     return starts_et_s, np.tile(np.linspace(0.0, lead_s, _LEAD_POINTS), (count, 1))
 
 

@@ -1,6 +1,7 @@
 """What a least burn does to a formation: how far it must move a vehicle, and the room to wait."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,8 @@ def waiting_errors_m_s(mission: Mission, dispersions: Dispersions) -> Array:
     least_m_s = np.array([thruster.min_burn_m_s for thruster in fleet.vehicle_thrusters(scenario)])
     km_per_m_s = 100 * np.linalg.norm(_responses(dispersions), 2, axis=(2, 3)).max()
     errors_m_s = _WAITING_ERROR * least_m_s
-    for vehicles, bounds, _ in fleet.pair_limits(scenario):
+    pairs = (fleet.pair_limits(scenario, phase) for phase in fleet.phase_indices(scenario))
+    for vehicles, bounds, _ in chain(*pairs):
         both = list(vehicles)
         roomy_km = _ROOMY * bounds.max_range_km / max(margin_sigmas(scenario), 1.0)
         spare_km2 = roomy_km**2 - max_sigma_km(dispersions.independent_km2[both].sum(axis=0)) ** 2

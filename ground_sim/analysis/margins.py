@@ -35,7 +35,7 @@ def bound_margins(mission: Mission, dispersions: Dispersions) -> list[Margin]:
     by_key: dict[str, Margin] = {}
     if len(scenario.vehicles) == 1:
         return []
-    without, guidance = _each_left_out(mission, dispersions), scenario.guidance
+    without, guidance = each_left_out(mission, dispersions), scenario.guidance
     for pair, sun in zip(fleet.pair_limits(scenario), fleet.sun_limits(scenario), strict=True):
         bounds, keys = pair.bounds, pair.keys | sun.keys
         near_km, far_km = (tightening_km(km, guidance.kappa, 1.0) for km in bounds[2:])
@@ -85,7 +85,7 @@ def with_errors(mission: Mission, values: dict[str, float]) -> Mission:
     return replace(mission, scenario=scenario.model_copy(update={"vehicles": vehicles}))
 
 
-def _each_left_out(mission: Mission, dispersions: Dispersions) -> dict[str, Dispersions]:
+def each_left_out(mission: Mission, dispersions: Dispersions) -> dict[str, Dispersions]:
     """Return the dispersions with each error source in turn set to 0."""
     loop = dispersions.loop
     without = {

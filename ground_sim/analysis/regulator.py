@@ -10,7 +10,6 @@ import numpy as np
 from ground_sim.baseline.transitions import transitions
 from ground_sim.covariance import transform
 from ground_sim.mission.mission import Mission
-from ground_sim.scenario.derived import nodes_per_revolution
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
@@ -25,7 +24,7 @@ class LinearDynamics(NamedTuple):
     stms: Array  # [leg, grid point, 6, 6], from the leg's start
     # [leg, 6]: of the perilune's epoch by the state after the burn; 0 in a leg with no perilune
     perilune_partials_s: Array
-    nodes_per_revolution: int
+    legs_per_revolution: Array  # [leg]: as in `Mission`
 
     @classmethod
     def of(cls, mission: Mission, legs: int) -> "LinearDynamics":
@@ -42,7 +41,7 @@ class LinearDynamics(NamedTuple):
                 partials_s[leg] = (
                     -velocity_km_s @ stms[leg, point, :3] / (velocity_km_s @ velocity_km_s)
                 )
-        return cls(stms, partials_s, nodes_per_revolution(mission.scenario))
+        return cls(stms, partials_s, mission.legs_per_revolution[: len(stms)])
 
 
 class Regulator(NamedTuple):
@@ -55,11 +54,16 @@ class Regulator(NamedTuple):
     ) -> "Regulator":
         """Solve the Riccati recursion. A burn of `burn_cm_s` costs 1, and so does the tolerance."""
         offset_km = _OFFSET_KM_PER_CM_S * burn_cm_s
-        state_cost = np.diag([offset_km**-2.0 / dynamics.nodes_per_revolution] * 3 + [0.0] * 3)
-        cost_to_go, gains = [state_cost + BURN @ BURN.T / (10 * burn_cm_s) ** 2], []
+        state_costs = [
+            np.diag([offset_km**-2.0 / count] * 3 + [0.0] * 3)
+            for count in dynamics.legs_per_revolution[::-1].tolist()
+        ]
+        cost_to_go, gains = [state_costs[0] + BURN @ BURN.T / (10 * burn_cm_s) ** 2], []
         before_burn = _riccati_step(cost_to_go[0], burn_cm_s)[1]
-        legs = zip(dynamics.stms[::-1, -1], dynamics.perilune_partials_s[::-1], strict=True)
-        for stm, partials_s in legs:
+        legs = zip(
+            dynamics.stms[::-1, -1], dynamics.perilune_partials_s[::-1], state_costs, strict=True
+        )
+        for stm, partials_s, state_cost in legs:
             phase = partials_s / phase_tolerance_s
             cost_to_go.append(transform(stm.T, before_burn) + state_cost + np.outer(phase, phase))
             gain, before_burn = _riccati_step(cost_to_go[-1], burn_cm_s)

@@ -4,10 +4,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ground_sim.flying.navigators import Tracking
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.fleet import all_range_bounds_km
 from interfaces.schema import Array
 
 _TOKEN_BURN_M_S = 1e-9  # so that each node has a burn's fixed error
@@ -28,9 +30,12 @@ class TrackingCovariances(NamedTuple):
 def tracking_covariances(mission: Mission, cycles: int) -> TrackingCovariances:
     """Run the filter with each leg starting at the initial offsets; it is told of that jump."""
     srp_km_s2, count = nominal_srp_km_s2(mission.scenario), len(mission.start_states)
-    starts = (
-        mission.reference_states + (mission.start_states - mission.reference_states[:, 0])[:, None]
-    )
+    offsets = mission.start_states - mission.reference_states[:, 0]
+    if mission.scenario.phases and count > 1:  # it is the closest phase that needs them most
+        ranges_km = all_range_bounds_km(mission.scenario)
+        spread_km = max(pdist(offsets[:, :3]).max(), 1e-3)
+        offsets *= min(ranges_km[ranges_km[:, 1].argmin()].mean() / spread_km, 1.0)
+    starts = mission.reference_states + offsets[:, None]
     starts[:, :, :3] += 1e-3 * np.arange(count)[:, None, None]  # a bearing needs a range above 0
     states, joints = starts[:, 0], []
     tracking = Tracking(mission, mission.node_et_s[0], states, srp_km_s2, None)

@@ -11,7 +11,7 @@ from ground_sim.baseline.transitions import SCALE
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.tuning import Tuning
 from ground_sim.scenario.derived import wants_least_burn, wants_terminal_shapes
-from ground_sim.scenario.fleet import range_bounds_km, vehicle_thrusters
+from ground_sim.scenario.fleet import all_range_bounds_km, vehicle_thrusters
 from interfaces.features import Feature
 from interfaces.schema import Array
 
@@ -80,7 +80,7 @@ def _relative_ball(mission: Mission, burns_cm_s: Array) -> tuple[float, float]:
 
     A wider ball would let a pair drift into a costlier way of passing each other.
     """
-    max_range_km = range_bounds_km(mission.scenario)[:, 1].min(initial=1e5)
+    max_range_km = all_range_bounds_km(mission.scenario)[:, 1].min(initial=1e5)
     radius_km = float(
         _rounded(np.clip(_RELATIVE_KM_PER_CM_S * burns_cm_s.max(), 0.01, 0.05 * max_range_km))
     )

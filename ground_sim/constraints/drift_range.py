@@ -27,7 +27,7 @@ class DriftRange(ReleasedKind):
     name, quantity = "drift_range", "drift range"
     lower = BoundKey("min_range_km", Priority.DRIFT_SAFETY, buffer="min_range_buffer_km")
     feature = Feature.DRIFT_SAFETY
-    log_scale = at_nodes = True
+    log_scale = at_nodes = by_leg_before = True
     plotted_after = Range.name
     forecast_stems: ClassVar = {Side.LOWER: "drift"}
     violated_key = "drift_violated"
@@ -54,15 +54,15 @@ class DriftRange(ReleasedKind):
         return [replace(self.record(settings), settings=drift)]
 
     def check(self, common: Settings, subjects: list[Settings]) -> None:
-        duration_s = common["drift_safe_s"]
+        duration_s, name = common["drift_safe_s"], common.key("drift_safe_s")
         if 0 < duration_s < _SHORTEST_DRIFT_S:
             raise InputError(
-                f"guidance.drift_safe_s: must be 0 or at least {_SHORTEST_DRIFT_S} seconds, got "
+                f"{name}: must be 0 or at least {_SHORTEST_DRIFT_S} seconds, got "
                 f"{duration_s:g}; a revolution of a 9:2 orbit is 567000"
             )
         if duration_s and common["path_constraints"] == "nodes":
             raise InputError(
-                "guidance.drift_safe_s: a drift has no nodes, so guidance.path_constraints must be "
+                f"{name}: a drift has no nodes, so guidance.path_constraints must be "
                 '"continuous"; or "none", to measure the drifts without bounding them'
             )
 
@@ -76,8 +76,8 @@ class DriftRange(ReleasedKind):
         )
         return {"drift": drift}
 
-    def values(self, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
-        return Range().values(et_s, states, ephemeris)
+    def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
+        return Range().values(record, et_s, states, ephemeris)
 
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:
         et_s, duration_s = leg.et_s, _setting(constraint, "duration_s")
@@ -89,7 +89,8 @@ class DriftRange(ReleasedKind):
         closest = drifts.closest_approach(constraint.vehicles)
         who = " and ".join(f"{{{vehicle}}}" for vehicle in closest.missed) or "another vehicle"
         condition, failures = f" had {who} missed the burn", drifts.failures(constraint.vehicles)
-        return {Side.LOWER: Extremum(closest.range_km, closest.et_s, condition, failures)}
+        arc = drifts.without_burns(constraint.vehicles)
+        return {Side.LOWER: Extremum(closest.range_km, closest.et_s, condition, failures, arc)}
 
     def columns(self, side: Side) -> Columns:
         return super().columns(side)._replace(label="drift_range", true="drift_range_km")
@@ -101,13 +102,14 @@ class DriftRange(ReleasedKind):
         least = super().describe_bound(settings, side)
         return f"{least} in a drift of {settings.describe('drift_safe_s')}"
 
-    def heading(self, limits: Limits) -> str:
-        return f"Closest drift after a burn missed at each node ({self.span(limits)})"
+    def heading(self, bounds: str) -> str:
+        return f"Closest drift after a burn missed at each node ({bounds})"
 
     def headline(self, constraints: list[Constraint], extremes: Limits) -> tuple[str, str]:
-        days = _setting(constraints[0], "duration_s") / DAY_S
+        durations_s = sorted({_setting(record, "duration_s") for record in constraints})
+        days = " or ".join(f"{duration_s / DAY_S:.2f}" for duration_s in durations_s)
         return self.quantity, (
-            f"at least {self.span(extremes, '.2f')}, for {days:.2f} days after any missed burn but "
+            f"at least {self.span(extremes, '.2f')}, for {days} days after any missed burn but "
             "the first"
         )
 

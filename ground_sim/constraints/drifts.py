@@ -69,12 +69,19 @@ class Drifts:
             cases.append(())
         return min(self._approach(pair, missed) for missed in cases)
 
+    def without_burns(self, pair: tuple[int, ...]) -> Arc:
+        """Return the pair's drift had both missed their burns."""
+        return self._arc(pair, pair)
+
     def _approach(self, pair: tuple[int, ...], missed: tuple[int, ...]) -> ClosestApproach:
+        range_km, et_s = self._arc(pair, missed).range_extremes(0, 1)[:, 0].tolist()
+        return ClosestApproach(range_km, et_s, missed)
+
+    def _arc(self, pair: tuple[int, ...], missed: tuple[int, ...]) -> Arc:
         tracks = [vehicle + self._count if vehicle in missed else vehicle for vehicle in pair]
         arc_tracks, arc = next(
             propagation
             for propagation in self._propagations[::-1]
             if {*tracks} <= {*propagation[0]}
         )
-        range_km, et_s = arc.range_extremes(*map(arc_tracks.index, tracks))[:, 0].tolist()
-        return ClosestApproach(range_km, et_s, missed)
+        return arc.of_vehicles(list(map(arc_tracks.index, tracks)))

@@ -54,6 +54,7 @@ class Kind(ABC):
     summarised_by_pair: ClassVar[bool] = False  # if any pair has a table of its own
     log_scale: ClassVar[bool] = False
     at_nodes: ClassVar[bool] = False  # it is plotted as one value for each node
+    by_leg_before: ClassVar[bool] = False  # at a node, it has the bounds of the leg that ends there
     plotted_after: ClassVar[str | None] = None  # the kind whose panels group its own
 
     # From the scenario to flight
@@ -89,6 +90,12 @@ class Kind(ABC):
                 lower, upper = map(settings.describe, (self.lower.name, self.upper.name))
                 raise InputError(f"{lower} must be below {upper}")
 
+    def can_hand_over(self, before: Constraint, after: Constraint) -> bool:
+        """Tell whether any state keeps both records of a subject, where two phases meet."""
+        lows = [record.lower.value for record in (before, after) if record.lower]
+        highs = [record.upper.value for record in (before, after) if record.upper]
+        return not (lows and highs) or max(lows) < min(highs)
+
     def table_fields(self, constraints: list[Constraint], common: Settings) -> dict[str, Any]:
         """Return the fields of the parameter table that carry its bounded records."""
         return {"constraints": tuple(constraints)}
@@ -96,7 +103,7 @@ class Kind(ABC):
     # True and predicted values
 
     @abstractmethod
-    def values(self, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
+    def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
         """Return the quantity [epoch] from its vehicles' states [epoch, vehicle, 6].
 
         The states are Moon-centred J2000, in km and km/s.
@@ -105,7 +112,7 @@ class Kind(ABC):
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:
         """Return the true extrema on a leg, in continuous time."""
         arc = leg.arc.of_vehicles(constraint.vehicles)
-        return self.by_side(arc.extremes(partial(self.values, ephemeris=leg.ephemeris)))
+        return self.by_side(arc.extremes(partial(self.values, constraint, ephemeris=leg.ephemeris)))
 
     def by_side(self, extremes: Array) -> Extrema:
         """Convert an arc's extremes [value and epoch, least and greatest]."""
@@ -122,6 +129,13 @@ class Kind(ABC):
             if (extremum.kind, extremum.vehicles) == (self.name, constraint.vehicles)
             and extremum.side in self.bound_keys
         }
+
+    def outline(self, constraint: Constraint) -> Array | None:
+        """Return lines [line, point, 3] out to a distance of 1 that show a bound on a direction.
+
+        They are about the record's first vehicle, in the Earth-Moon rotating frame.
+        """
+        return None
 
     # Names in stored files
 
@@ -176,13 +190,15 @@ class Kind(ABC):
             return f"at {'most' if values[0] is None else 'least'} {text}"
         return text
 
-    def heading(self, limits: Limits) -> str:
-        """Return the heading of a report's panel."""
-        return f"{self.quantity[0].upper()}{self.quantity[1:]} against {self.span(limits)}"
+    def heading(self, bounds: str) -> str:
+        """Return the heading of a report's panel, from its bounds in words."""
+        return f"{self.quantity[0].upper()}{self.quantity[1:]} against {bounds}"
 
     def headline(self, constraints: list[Constraint], extremes: Limits) -> tuple[str, str]:
         """Return the label and the text of the line that sums up its bounded records."""
         bounds = " or ".join(map(self.span, dict.fromkeys(map(self.limits, constraints))))
+        if any(record.start_et_s is not None for record in constraints) and " or " in bounds:
+            bounds = "by phase"
         reached = self.span(extremes, ".2f")
         if self.lower and self.upper:
             return self.quantity, f"{reached} (bounds {bounds})"

@@ -47,6 +47,7 @@ class Extremum(NamedTuple):
     et_s: float
     condition: str = ""  # such as " had {0} missed the burn", where {0} is vehicle 0's name
     failures: tuple[Failure, ...] = ()  # the value covers those paths only as far as they went
+    arc: Arc | None = None  # of the record's vehicles, to draw, if it is not the leg that was flown
 
 
 Extrema = dict[Side, Extremum]  # without the sides that do not hold on a leg

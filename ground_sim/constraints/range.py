@@ -64,7 +64,7 @@ class Range(ReleasedKind):
         ]
         return {**common_fields, "pairs": tuple(pairs)}
 
-    def values(self, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
+    def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
         return np.linalg.norm(states[:, 0, :3] - states[:, 1, :3], axis=1)
 
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:

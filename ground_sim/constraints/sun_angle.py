@@ -60,7 +60,7 @@ class SunAngle(ReleasedKind):
     def released_fields(self, constraints: list[Constraint], common: Settings) -> dict[str, Any]:
         return {"sun_bounds": tuple(map(_sun_bounds, constraints))}
 
-    def values(self, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
+    def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
         return sun_angles_deg(states[:, 0, :3], states[:, 1, :3], ephemeris.sun_km(et_s))
 
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:

@@ -17,6 +17,7 @@ from ground_sim.scenario.model import Faults, LinkTiming, Vehicle
 from interfaces.support.files import cache_root, write_atomically
 
 _FIELDS = ("reference_states", "reference_burns_m_s", "grid_s")
+_REFUSAL = ("refusal", "phase")
 
 
 def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: bool) -> Mission:
@@ -35,7 +36,7 @@ def with_design(mission: Mission, *, is_marginal: bool, trials: int, progress: b
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, archive.getvalue())
     if "refusal" in result:
-        raise NoDesignError(str(result["refusal"]))
+        raise NoDesignError(str(result["refusal"]), int(result["phase"]))
     return replace(mission, **result)
 
 
@@ -51,7 +52,7 @@ def _without_irrelevant_keys(mission: Mission) -> Mission:
 def _load(path: Path) -> dict[str, Any]:
     # It may be missing, and a damaged zip raises errors of many kinds.
     with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as archive:
-        return {name: archive[name] for name in (["refusal"] if "refusal" in archive else _FIELDS)}
+        return {name: archive[name] for name in (_REFUSAL if "refusal" in archive else _FIELDS)}
     return {}
 
 
@@ -67,5 +68,5 @@ def _compute(mission: Mission, *, is_marginal: bool, trials: int, progress: bool
         if trials:
             require_flyable(mission, trials)
     except NoDesignError as error:
-        return {"refusal": str(error)}
+        return {"refusal": str(error), "phase": error.phase}
     return {name: getattr(mission, name) for name in _FIELDS}

@@ -17,6 +17,8 @@ def cost_note(mission: Mission, planned_m_s: Array) -> str | None:
     Burns that the user gave are not counted, and nor is a rendezvous of typical size.
     """
     scenario = mission.scenario
+    if scenario.phases:  # their transfers cost what they must, and the results give each
+        return None
     burns_m_s = np.linalg.norm(planned_m_s[:, : mission.cycles], axis=2)
     cycles = burns_m_s.shape[1]
     for index, vehicle in enumerate(scenario.vehicles):

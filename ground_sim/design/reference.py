@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from flight.planning import CM_PER_M, DatedPlan
-from ground_sim.design.refusal import infeasibility_text
+from ground_sim.design.refusal import infeasibility_text, phase_refusal
 from ground_sim.design.search import History, search
 from ground_sim.design.window import Window
 from ground_sim.errors import NoDesignError
@@ -20,6 +20,7 @@ from ground_sim.world.truth import PropagationError
 
 # The part of a window that is kept. Its far half has a poor guess, so the next solves it again.
 _KEPT_REVOLUTIONS, _MAX_KEPT_NODES = 16, 48
+_KEPT_PHASE_NODES = 32
 _MARGINAL_ITERATIONS = 600
 _REGRIDS = 2
 _TRANSFER_REVOLUTIONS = 4  # the way into the formation says nothing of its steady cost
@@ -66,6 +67,8 @@ def _design_on_grid(mission: Mission, *, is_marginal: bool, progress: bool) -> M
     approach_nodes = scenario.rendezvous.arrival_node if scenario.rendezvous else 0
     per_revolution = nodes_per_revolution(scenario)
     kept = per_revolution * min(_KEPT_REVOLUTIONS, _MAX_KEPT_NODES // per_revolution)
+    if scenario.phases:
+        kept = _KEPT_PHASE_NODES
     steady_from = approach_nodes + min(_TRANSFER_REVOLUTIONS * per_revolution, kept // 2)
     first_nodes = [0, *range(approach_nodes + kept, nodes - kept // 2, kept)]
     states[:, 0], history, starts = mission.start_states, None, scenario.design.starts
@@ -79,6 +82,8 @@ def _design_on_grid(mission: Mission, *, is_marginal: bool, progress: bool) -> M
                 window, states[:, first], history, bar.update, max_iterations=max_iterations
             )
             if not best.flyable:
+                if scenario.phases:
+                    raise phase_refusal(window, best)
                 raise NoDesignError(
                     infeasibility_text(scenario, window, best, max(window.starts, 1))
                 )

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from flight.planning import CM_PER_M, DesignSolution
+from flight.planning import CM_PER_M, ArrivalMargin, DesignSolution, MarginViolation
+from ground_sim.constraints.registry import kind_named
 from ground_sim.design.window import Window
-from ground_sim.scenario.fleet import bound_text
+from ground_sim.errors import NoDesignError
+from ground_sim.scenario.fleet import bound_text, phase_text
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.time_scales import to_utc
 
@@ -24,21 +26,72 @@ def infeasibility_text(
     )
 
 
+def phase_refusal(window: Window, nearest: DesignSolution) -> NoDesignError:
+    """Return the same for a mission in phases, with the phase that is most at fault."""
+    mission, scenario = window.mission, window.mission.scenario
+    causes = _saturated_thrusters(scenario, window, nearest)
+    short = [margin for margin in nearest.arrival_margins if not margin.leaves_room]
+    if short:
+        phase = mission.phase_index(window.first_node + short[0].arrival.node - 1)
+        causes.append(_arrival_text(phase, short[0]))
+    elif nearest.violations:
+        violations = sorted(nearest.violations, key=lambda one: one.km / _scale(one))
+        phase = _phase_of(window, violations[-1])
+        own = [one for one in violations if _phase_of(window, one) == phase]
+        causes += _missed_bounds(scenario, window, nearest._replace(violations=own))
+    else:
+        phase = mission.phase_index(window.first_node + nearest.worst_leg)
+        causes = causes or [_other_cause(scenario, window, nearest)]
+    text = f"no plan was found for {phase_text(scenario, phase)}"
+    return NoDesignError(f"{text}. In the nearest, {', and '.join(causes)}", phase)
+
+
+def _scale(violation: MarginViolation) -> float:
+    """Return a length that a violation is large or small against."""
+    bound = dict(violation.record.bounds())[violation.side]
+    return max(bound.value, 1.0) ** 0.5 if violation.record.unit == "km" else 1.0
+
+
+def _arrival_text(phase: int, margin: ArrivalMargin) -> str:
+    if margin.room_km <= 0.0:
+        return (
+            f"the errors of navigation and of the last burn need a margin of "
+            f"{margin.position_km:.3g} km at the arrival, and phases.{phase}.tolerance_km is "
+            f"{margin.arrival.tolerance_km:g}. Widen it, or put a node nearer to the arrival"
+        )
+    return (
+        f"the errors of navigation and of the last two burns need a margin of "
+        f"{margin.speed_cm_s / CM_PER_M:.3g} m/s at the arrival, and "
+        f"phases.{phase}.arrival_speed_m_s is {margin.arrival.speed_m_s:g}. Raise it, or approach "
+        "more slowly"
+    )
+
+
+def _phase_of(window: Window, violation: MarginViolation) -> int:
+    """A leg has its own phase's bounds, and for a burn that is missed, those of the leg before."""
+    mission, leg = window.mission, window.first_node + violation.leg
+    is_of_leg_before = kind_named(violation.record.kind).by_leg_before and not (
+        violation.record.holds_from(mission.node_et_s[leg + 1])
+    )
+    return mission.phase_index(leg - is_of_leg_before)
+
+
 def _saturated_thrusters(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
     burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
     for given_burn in window.baseline.fixed_burns:
         burns_m_s[given_burn.vehicle, given_burn.node] = 0.0
     saturated = (burns_m_s > 0.99 * window.problem.max_burns_m_s).any(axis=1)
     return [
-        f"{window.timing.max_burn_text(scenario, index)} is too little"
+        f"{window.mission.timing.max_burn_text(scenario, index)} is too little"
         for index in np.flatnonzero(saturated).tolist()
     ]
 
 
 def _missed_bounds(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
     texts = {}  # by bound, where the worst comes last
-    for record, side, km, et_s in sorted(nearest.violations, key=lambda violation: violation.km):
-        bound, where = bound_text(scenario, record, side), ""
+    for violation in sorted(nearest.violations, key=lambda violation: violation.km):
+        record, side, km, et_s, _ = violation
+        bound, where = bound_text(scenario, record, side, _phase_of(window, violation)), ""
         if record.unit == "deg":
             where = ", across its cone,"
         texts[bound] = f"{bound} with its margin is missed by {km:.3g} km{where} at {to_utc(et_s)}"

@@ -14,6 +14,8 @@ from interfaces.schema import Array
 _SAME_COST = 1.03
 _MIN_STARTS_TO_AGREE = 3
 _ACCEPTABLE_COST = 1.25  # times the cost of a node so far
+# Iterations times nodes and vehicles. It is counted and not timed, to be the same on any machine.
+_PHASE_WORK = 80_000
 
 
 class History(NamedTuple):
@@ -54,7 +56,10 @@ def search(
             costs_cm_s += [math.inf] * (tried - len(solved))
             if sum(result.iterations for result in solved) > max_iterations:
                 return solved[0]
-            if history is not None and _is_enough(
+            if window.mission.scenario.phases:
+                if _is_enough_for_phases(costs_cm_s, solved, len(window.baseline.node_et_s)):
+                    break
+            elif history is not None and _is_enough(
                 costs_cm_s, history, len(window.baseline.node_et_s)
             ):
                 break
@@ -62,15 +67,31 @@ def search(
     previous = history.previous if history else None
     covered = previous is not None and previous.node_et_s[-1] == window.baseline.node_et_s[-1]
     arriving = (arrival := window.baseline.arrival) is not None and arrival.node > 0
-    if covered or arriving or not any(result.flyable for result in solved):
+    is_lost = not any(result.flyable for result in solved)
+    if window.mission.scenario.phases and solved and not previous:
+        is_lost = False  # the baseline itself is no start for phases
+    if covered or arriving or is_lost:
         plan = window.problem.continued(start_states, previous)
         solved.append(window.problem.solve(plan))
     return min(solved, key=rank)
 
 
+def _is_enough_for_phases(
+    costs_cm_s: list[float], solved: list[DesignSolution], nodes: int
+) -> bool:
+    """Return whether the two best of the sorted costs agree, or the work allowed is done."""
+    work = nodes * sum(result.iterations * len(result.plan.states) for result in solved)
+    return _agree(costs_cm_s) or work > _PHASE_WORK
+
+
+def _agree(costs_cm_s: list[float]) -> bool:
+    is_close = len(costs_cm_s) >= 2 and costs_cm_s[1] <= _SAME_COST * costs_cm_s[0] < math.inf
+    return len(costs_cm_s) >= _MIN_STARTS_TO_AGREE and is_close
+
+
 def _is_enough(costs_cm_s: list[float], history: History, nodes: int) -> bool:
     """Return whether the two best of the sorted costs agree, or the best is as low as before."""
-    if len(costs_cm_s) >= _MIN_STARTS_TO_AGREE and costs_cm_s[1] <= _SAME_COST * costs_cm_s[0]:
+    if _agree(costs_cm_s):
         return True
     return (
         bool(costs_cm_s) and costs_cm_s[0] <= _ACCEPTABLE_COST * history.cost_per_node_cm_s * nodes

@@ -15,10 +15,11 @@ from ground_sim.mission.prepared import Prepared
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.navigation.tracking_filter import FilterDivergedError
 from ground_sim.scenario.derived import margin_sigmas
+from ground_sim.scenario.fleet import phase_text
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from ground_sim.streams import MAX_SEED
 from ground_sim.world.truth import PropagationError
-from interfaces.messages import RefusalCode, RefusedError, Status
+from interfaces.messages import CommandEventKind, Event, RefusalCode, RefusedError, Status
 
 _REVOLUTIONS = 10
 _MAX_UNCONVERGED = 0.2  # of a sample's solves
@@ -92,15 +93,26 @@ class _Judge:
         continuous = scenario.guidance.path_constraints == "continuous"
         if continuous and margin_sigmas(scenario) >= _MIN_MARGIN_SIGMAS:
             # A start outside the bounds is the user's choice.
-            self._bounded_from_et_s = mission.revolution_et_s[1]
+            starts_et_s = mission.node_et_s if scenario.phases else mission.revolution_et_s
+            self._bounded_from_et_s = starts_et_s[1]
 
     def __call__(self, cycle: Cycle) -> None:
+        phase, trial = self._mission.phase_index(self._cycle), "in a trial flight"
+        if self._mission.scenario.phases:
+            trial += f" of {phase_text(self._mission.scenario, phase)}"
         for one in violations(self._mission, [cycle], self._cycle):
             if cycle.et_s >= self._bounded_from_et_s:
                 happened = describe_violation(self._mission, one)
-                raise NoDesignError(f"in a trial flight under its errors, {happened}")
+                raise NoDesignError(f"{trial} under its errors, {happened}", phase)
+        if cycle.command and any(map(self._is_last_withdrawal, cycle.command.events)):
+            raise NoDesignError(f"{trial} under its errors, {cycle.command.detail}", phase)
         self._cycle += 1
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED:
             self._spare_solves -= 1
         if self._spare_solves < 0:
-            raise NoDesignError("in a trial flight under its errors, many solves did not converge")
+            raise NoDesignError(f"{trial} under its errors, many solves did not converge", phase)
+
+    def _is_last_withdrawal(self, event: Event) -> bool:
+        """Tell whether it is a withdrawal from an arrival at the next node."""
+        next_et_s, numbers = self._mission.node_et_s[self._cycle + 1], event.numbers or {}
+        return event.kind == CommandEventKind.WITHDREW and numbers.get("arrival_et_s") == next_et_s

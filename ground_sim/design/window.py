@@ -10,10 +10,10 @@ from flight.planning import DesignProblem, DesignSolution
 from ground_sim.mission import uploads
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.parameters import parameter_table
-from ground_sim.mission.timing import Timing
 from ground_sim.mission.tuning import Tuning
 from ground_sim.scenario.derived import tightening_km
-from ground_sim.scenario.fleet import Bounds, vehicle_errors
+from ground_sim.scenario.fleet import pair_limits, vehicle_errors
+from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces import limits
 from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement, Vehicle
@@ -22,7 +22,7 @@ from interfaces.tables import BaselineTable
 
 _ITERATIONS = limits.MAX_SCP_ITERATIONS // 2
 _END_SPACINGS = 8.0  # the window ends within this many buffered minimum ranges of the baseline
-_END_SPEED_M_S = 0.5
+_END_SPEED_M_S, _WIDEST_END_KM = 0.5, 2000.0
 _THRUST_FRACTION = 0.9  # flight needs the rest to correct errors
 
 
@@ -34,12 +34,17 @@ class Window:
     first_node: int
     flown_nodes: int
     starts: int  # without range bounds the problem is nearly convex, and needs no search
-    target_ranges_km: Array  # [pair, least and greatest]: ranges that leave room for the margins
-    timing: Timing
+    mission: Mission
 
     def cost_cm_s(self, solved: DesignSolution) -> float:
         """Return the cost by which plans are ranked. Burns that will be flown count twice."""
         return float(solved.costs_cm_s.sum() + solved.costs_cm_s[:, : self.flown_nodes].sum())
+
+    def target_ranges_km(self, phase: int) -> Array:
+        """Return ranges [pair, least and greatest] that leave room for the margins."""
+        least_km, most_km, *buffers_km = _range_bounds_km(self.mission.scenario, phase)
+        near_km, far_km = (tightening_km(one, self.parameters.kappa, 1.0) for one in buffers_km)
+        return np.column_stack([least_km + 1.5 * near_km, most_km - 1.5 * far_km])
 
     @classmethod
     def of(
@@ -47,13 +52,17 @@ class Window:
     ) -> "Window":
         scenario = mission.scenario
         flight_table = parameter_table(mission)
-        least_km, most_km, near_km, far_km = map(flight_table.by_pair, Bounds._fields)
+        last_phase = mission.phase_index(first + count - 2)
+        least_km, most_km, near_km, _ = _range_bounds_km(scenario, last_phase)
         spacing_km = max(
             least_km + near_km, default=flight_table.min_range_km + flight_table.min_range_buffer_km
         )
+        end_km = _END_SPACINGS * spacing_km
+        if scenario.phases:  # it may end on the way in, or on the way out
+            end_km = max(end_km, min(most_km.max(initial=0.0), _WIDEST_END_KM))
         parameters = replace(
             flight_table,
-            terminal_position_km=max(flight_table.terminal_position_km, _END_SPACINGS * spacing_km),
+            terminal_position_km=max(flight_table.terminal_position_km, end_km),
             terminal_velocity_m_s=_END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
             vehicles=tuple(_with_reserves(flight_table, mission.tuning)),
@@ -63,7 +72,7 @@ class Window:
             cone_solver=None,  # so that a study of flight's solvers flies one design
             initial_weight=10.0,
             trust_radius=50.0,
-            tolerance=0.02,
+            tolerance=2 * (flight_table.tolerance if scenario.phases else 0.01),
         )
         baseline = replace(uploads.baseline_table(mission, first, count), terminal_shapes=None)
         sigmas = Sigmas.of(vehicle_errors(scenario))
@@ -84,7 +93,6 @@ class Window:
             len(flight_table.vehicles) > 1
             and flight_table.path_constraints is not PathEnforcement.NONE
         )
-        near_km, far_km = (tightening_km(one, flight_table.kappa, 1.0) for one in (near_km, far_km))
         return cls(
             problem,
             parameters,
@@ -92,9 +100,13 @@ class Window:
             first,
             max(mission.cycles - first, 0),
             scenario.design.starts if bounded else 0,
-            np.column_stack([least_km + 1.5 * near_km, most_km - 1.5 * far_km]),
-            mission.timing,
+            mission,
         )
+
+
+def _range_bounds_km(scenario: Scenario, phase: int) -> Array:
+    """Return the fields of `Bounds` [field, pair]."""
+    return np.array([pair.bounds for pair in pair_limits(scenario, phase)]).reshape(-1, 4).T
 
 
 def _with_reserves(table: ParameterTable, tuning: Tuning) -> Iterator[Vehicle]:

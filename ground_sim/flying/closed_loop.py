@@ -40,7 +40,7 @@ def fly(
 ) -> tuple[list[Cycle], list[Exchange]]:
     """Fly one sample, and return its cycles and the link's log. Raises `CutShortError`."""
     mission, scenario = prepared.mission, prepared.mission.scenario
-    noise, link = Noise(scenario, seed, sample), connection.link(scenario, seed, sample)
+    noise, link = Noise(mission, seed, sample), connection.link(scenario, seed, sample)
     srp_km_s2 = nominal_srp_km_s2(scenario) * noise.srp_factors
     cycles: list[Cycle] = []
     try:

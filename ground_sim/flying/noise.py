@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ground_sim.scenario.derived import cycle_count, dumps_per_revolution
+from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
@@ -17,8 +17,9 @@ EXECUTION_DRAWS = 8
 class Noise:
     """Every error of one sample. A draw depends on its cycle, not on what was drawn before."""
 
-    def __init__(self, scenario: Scenario, seed: int, sample: int) -> None:
-        fleet, cycles = vehicle_errors(scenario), cycle_count(scenario)
+    def __init__(self, mission: Mission, seed: int, sample: int) -> None:
+        scenario, cycles = mission.scenario, mission.cycles
+        fleet = vehicle_errors(scenario)
 
         def draw(source: Source, *shape: int) -> Array:
             streams = (stream(seed, sample, vehicle, source) for vehicle in range(len(fleet)))
@@ -31,8 +32,7 @@ class Noise:
         self.tracking = stream(seed, sample, 0, Source.TRACKING)
         self._execution = draw(Source.EXECUTION, cycles, EXECUTION_DRAWS)
         self.srp_factors = srp_factors(scenario, draw(Source.SRP))
-        revolutions = scenario.revolutions + scenario.guidance.horizon_nodes
-        dumps = draw(Source.DUMPS, revolutions * dumps_per_revolution(scenario), 3)
+        dumps = draw(Source.DUMPS, len(mission.dumps.et_s), 3)
         self.dumps_m_s = dumps.transpose(1, 0, 2) * sigmas.dump_m_s[:, None]  # [dump, vehicle, 3]
 
     def executed_m_s(self, cycle: int, vehicle: int, commanded_m_s: Array) -> Array:

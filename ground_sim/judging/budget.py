@@ -30,7 +30,10 @@ def insertion_cycles(scenario: Scenario) -> int:
 
 
 def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict[str, float | None]:
-    """Return the budget by summary key. A year needs enough upkeep, the orbit and no failure."""
+    """Return the budget by summary key. A year needs enough upkeep, the orbit and no failure.
+
+    Phases have a cost each, and no insertion or upkeep.
+    """
     first, values = insertion_cycles(scenario), []
     burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
     is_long = len(cycles) >= first + LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
@@ -47,7 +50,10 @@ def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict
             (insertion_m_s, upkeep_m_s / float(years) if years and index not in failed else None),
         ):
             values += [dv_m_s, propellant_kg(vehicle, dv_m_s, before_m_s)]
-    return dict(zip(budget_keys(scenario), values, strict=True))
+    figures = dict(zip(budget_keys(scenario), values, strict=True))
+    if scenario.phases:
+        figures |= {key: None for key in figures if "insertion" in key or "upkeep" in key}
+    return figures
 
 
 def propellant_kg(vehicle: Vehicle, dv_m_s: float | None, before_m_s: float = 0.0) -> float | None:

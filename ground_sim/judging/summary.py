@@ -11,6 +11,7 @@ import numpy as np
 from ground_sim.constraints.kind import Kind
 from ground_sim.constraints.registry import KINDS
 from ground_sim.judging import orbit
+from ground_sim.judging.arrivals import Arrived, arrived, cycles_with, worst_arrival
 from ground_sim.judging.budget import budget, budget_keys
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import NavigationErrors, divergences, rejected_outliers
@@ -20,7 +21,7 @@ from ground_sim.scenario.model import Scenario
 from ground_sim.trajectories.burns import FoundBurn
 from ground_sim.trajectories.filled import Filled
 from interfaces.constraints import Constraint, Side
-from interfaces.messages import Command, Status
+from interfaces.messages import Command, CommandEventKind, Status
 
 RESULT_VERSION = 1
 SOLVERS = ("banded", "clarabel", "osqp")
@@ -28,18 +29,21 @@ SOLVER_KEYS = [f"{solver}_{count}" for solver in SOLVERS for count in ("calls", 
 _OF_OUR_LOOP = (
     "seed", "sample", "converged_cycles", "fallback_cycles", "infeasible_cycles", "iterations",
     "command_digest", "filter_restarts", "navigation_diverged", "outage_cycles",
-    "rejected_outliers", *SOLVER_KEYS,
+    "rejected_outliers", "resumed_cycles", "withdrawn_cycles", *SOLVER_KEYS,
 )  # fmt: skip
 
 
 class Scope(NamedTuple):
-    """The records that one set of a summary's figures covers: all of a kind's, or one pair's."""
+    """The records that one set of a summary's figures covers: a kind's, in a pair or a phase."""
 
     kind: Kind
     pair: tuple[int, ...] = ()
+    phase: int | None = None
 
     @property
     def prefix(self) -> str:
+        if self.phase is not None:
+            return f"phase_{self.phase}_"
         return "pair_{}_{}_".format(*self.pair) if self.pair else ""
 
     @property
@@ -60,8 +64,28 @@ class Scope(NamedTuple):
 
 def pair_scopes(scenario: Scenario) -> list[Scope]:
     """Return the pairs that have figures of their own: all if any has a table, and else none."""
-    pairs = combinations(range(len(scenario.vehicles)), 2) if scenario.guidance.pairs else ()
+    has_tables = scenario.guidance.pairs or any(phase.pairs for phase in scenario.phases)
+    pairs = combinations(range(len(scenario.vehicles)), 2) if has_tables else ()
     return [Scope(kind, pair) for pair in pairs for kind in KINDS if kind.summarised_by_pair]
+
+
+def phase_scopes(scenario: Scenario) -> list[Scope]:
+    return [Scope(kind, (), phase) for phase in range(len(scenario.phases)) for kind in KINDS]
+
+
+def phase_cost_keys(scenario: Scenario, phase: int) -> list[str]:
+    """Return the keys of a phase's ΔV: of all vehicles, and then of each."""
+    parts = ("", *(f"vehicle_{vehicle}_" for vehicle in range(len(scenario.vehicles))))
+    return [f"phase_{phase}_{part}dv_m_s" for part in parts]
+
+
+def _phase_keys(scenario: Scenario, phase: int) -> list[str]:
+    return [
+        f"phase_{phase}_name",
+        *phase_cost_keys(scenario, phase),
+        *(key for kind in KINDS for key in Scope(kind, (), phase).keys),
+        *(f"phase_{phase}_{name}" for name in Arrived._fields),
+    ]
 
 
 def summary_keys(scenario: Scenario) -> list[str]:
@@ -81,6 +105,8 @@ def summary_keys(scenario: Scenario) -> list[str]:
         *budget_keys(scenario),
         *SOLVER_KEYS, "max_integration_error_km", "rejected_outliers",
         "burn_count", "longest_burn_s", "failed_min_range_km", "live_violated",
+        "arrival_speed_m_s", "resumed_cycles", "withdrawn_cycles",
+        *(key for phase in range(len(scenario.phases)) for key in _phase_keys(scenario, phase)),
         "error",
     ]  # fmt: skip
 
@@ -99,7 +125,6 @@ def summarise(
     commands = [cycle.command for cycle in cycles if cycle.command is not None]
     statuses = [command.status for command in commands]
     executed_m_s = np.array([cycle.executed_m_s for cycle in cycles])
-    miss_km = _arrival_miss_km(mission, cycles)
     figures: dict[str, Any] = {
         "version": RESULT_VERSION,
         "seed": seed,
@@ -107,10 +132,9 @@ def summarise(
         "start_et_s": cycles[0].et_s,
         "cycles": len(cycles),
         "dv_total_m_s": math.fsum(np.linalg.norm(executed_m_s, axis=2).flat),
-        "arrival_miss_km": miss_km,
-        "arrival_missed": bool(
-            scenario.rendezvous and (miss_km is None or miss_km > scenario.rendezvous.tolerance_km)
-        ),
+        **worst_arrival(mission, cycles)._asdict(),
+        "resumed_cycles": len(cycles_with(cycles, CommandEventKind.RESUMED)),
+        "withdrawn_cycles": len(cycles_with(cycles, CommandEventKind.WITHDREW)),
         "converged_cycles": statuses.count(Status.CONVERGED),
         "fallback_cycles": len(commands) - statuses.count(Status.CONVERGED),
         "infeasible_cycles": statuses.count(Status.INFEASIBLE),
@@ -138,6 +162,7 @@ def summarise(
     figures |= _failure_figures(mission, cycles)
     figures |= _solver_figures(commands)
     figures |= _constraint_figures(mission, cycles)
+    figures |= _phase_figures(mission, cycles)
     figures |= budget(scenario, cycles, kept_orbit=kept_orbit(figures))
     return {key: figures[key] for key in summary_keys(scenario)}
 
@@ -180,18 +205,43 @@ def command_digest(commands: list[Command]) -> str:
 
 def _constraint_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
     """A scope's extrema are over its bounded records, or over all if none is bounded."""
-    records, figures = mission.constraints, dict[str, Any]()
-    violated = [violation.constraint for violation in violations(mission, cycles)]
-    for scope in (*map(Scope, KINDS), *pair_scopes(mission.scenario)):
-        covered = [index for index, record in enumerate(records) if scope.covers(record)]
+    scenario, records, figures = mission.scenario, mission.constraints, dict[str, Any]()
+    broken = violations(mission, cycles)
+    for scope in (*map(Scope, KINDS), *pair_scopes(scenario), *phase_scopes(scenario)):
+        first, end = 0, len(cycles)
+        if scope.phase is not None:
+            _, first, end, _ = mission.phases[scope.phase]
+        own, violated = (
+            cycles[first:end],
+            [one.constraint for one in broken if first <= one.cycle < end],
+        )
+        covered = [
+            index
+            for index, record in enumerate(records)
+            if scope.covers(record) and any(record.holds_from(cycle.et_s) for cycle in own)
+        ]
         covered = [index for index in covered if records[index].bounds()] or covered
-        measured = [one for cycle in cycles for index in covered if (one := cycle.extrema[index])]
+        measured = [one for cycle in own for index in covered if (one := cycle.extrema[index])]
         for side, key in scope.extremum_keys.items():
             extreme = min if side is Side.LOWER else max
             figures[key] = extreme(
                 (one[side].value for one in measured if side in one), default=None
             )
         figures[scope.violated_key] = any(map(scope.covers, violated))
+    return figures
+
+
+def _phase_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
+    """A phase has the burns at the starts of its legs, so an arrival's own is the next phase's."""
+    figures = dict[str, Any]()
+    burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
+    for index, phase in enumerate(mission.phases if mission.scenario.phases else ()):
+        by_vehicle = list(map(math.fsum, burns_m_s[phase.first : phase.end].T.tolist()))
+        costs = [math.fsum(by_vehicle), *by_vehicle]
+        for key, dv_m_s in zip(phase_cost_keys(mission.scenario, index), costs, strict=True):
+            figures[key] = dv_m_s if phase.first < len(cycles) else None
+        own = {"name": phase.name, **arrived(mission, cycles, phase)._asdict()}
+        figures |= {f"phase_{index}_{name}": value for name, value in own.items()}
     return figures
 
 
@@ -220,12 +270,3 @@ def _solver_figures(commands: list[Command]) -> dict[str, int]:
             {f"{used.solver}_calls": used.calls, f"{used.solver}_failures": used.failures}
         )
     return {key: counts[key] for key in SOLVER_KEYS}
-
-
-def _arrival_miss_km(mission: Mission, cycles: list[Cycle]) -> float | None:
-    rendezvous = mission.scenario.rendezvous
-    if rendezvous is None or len(cycles) < rendezvous.arrival_node:
-        return None
-    positions_km = orbit.scheduled_states(mission, cycles)[rendezvous.arrival_node, :, :3]
-    relative_km = positions_km[rendezvous.chaser] - positions_km[rendezvous.target]
-    return float(np.linalg.norm(relative_km - mission.hold_point_km()))

@@ -47,13 +47,15 @@ def violations(mission: Mission, cycles: list[Cycle], first: int = 0) -> list[Vi
 def describe_violation(mission: Mission, violation: Violation) -> str:
     constraint, side, bound, cycle, extremum, failure = violation
     kind, scenario = kind_named(constraint.kind), mission.scenario
-    names = vehicle_names(scenario)
+    names, when = vehicle_names(scenario), f"cycle {cycle}"
+    if scenario.phases:
+        when += f", in {mission.phases[mission.phase_index(cycle)].name}"
     if failure is not None:
-        return f"{failure.text.format(*names, when=to_utc(failure.et_s))} (cycle {cycle})"
+        return f"{failure.text.format(*names, when=to_utc(failure.et_s))} ({when})"
     return (
         f"the {kind.quantity} {'of' if kind.vehicle_count == 1 else 'from'} "
         f"{subject_name(scenario, constraint.vehicles)} was {violation.depth:.3g}{kind.symbol} "
         f"{'under' if side is Side.LOWER else 'over'} its bound of {bound:g}{kind.symbol} at "
         f"{to_utc(extremum.et_s)}{extremum.condition.format(*names)} "
-        f"(cycle {cycle})"
+        f"({when})"
     )

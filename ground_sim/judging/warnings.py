@@ -7,11 +7,12 @@ import numpy as np
 
 from ground_sim.constraints.registry import kind_named
 from ground_sim.judging import orbit
+from ground_sim.judging.arrivals import arrival_warnings, upsets
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import NavigationErrors, divergences, rejected_outliers
 from ground_sim.judging.violations import Violation, describe_violation, is_past, violations
 from ground_sim.mission.mission import Mission
-from ground_sim.scenario.derived import margin_sigmas, nodes_per_revolution
+from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import has_landed
@@ -39,12 +40,11 @@ def warnings(
         lines.append(f"it stopped early, at {summary['error']}")
     lines += _violation_warnings(mission, cycles, with_causes)
     lines += _impact_warnings(mission, cycles)
-    if summary["arrival_missed"] and summary["arrival_miss_km"] is not None:
-        lines.append(f"the chaser missed its hold point by {summary['arrival_miss_km']:.1f} km")
+    lines += arrival_warnings(mission, cycles)
     if summary["navigation_diverged"]:
         lines += divergences(cycles, NavigationErrors.of(cycles))
     by_text: dict[str, list[int]] = {}
-    for index, text in fallbacks(mission, cycles).items():
+    for index, text in (*upsets(mission, cycles).items(), *fallbacks(mission, cycles).items()):
         by_text.setdefault(text, []).append(index)
     for index, cycle in enumerate(cycles):
         for event in cycle.command.events if cycle.command else ():
@@ -164,7 +164,8 @@ def _likely_cause(mission: Mission, cycles: list[Cycle], violation: Violation) -
         return "the controller, which is not told to keep that bound"
     if at == 0 and _starts_past(mission, cycles[0], violation):
         return "it started past that bound"
-    recent = range(at, max(at - _BLAMED_REVOLUTIONS * nodes_per_revolution(scenario), 0) - 1, -1)
+    blamed = _BLAMED_REVOLUTIONS * round(mission.legs_per_revolution[at])
+    recent = range(at, max(at - blamed, 0) - 1, -1)
     last_two = recent[:2]
     return (
         _scripted_fault(mission, recent)
@@ -180,7 +181,8 @@ def _starts_past(mission: Mission, cycle: Cycle, violation: Violation) -> bool:
     """Tell whether the true state at a node is past a violation's bound before any burn."""
     record = violation.constraint
     states = cycle.states[None, record.vehicles]
-    values = kind_named(record.kind).values(np.array([cycle.et_s]), states, mission.truth.ephemeris)
+    kind, et_s = kind_named(record.kind), np.array([cycle.et_s])
+    values = kind.values(record, et_s, states, mission.truth.ephemeris)
     return is_past(values[0], violation.side, violation.bound)
 
 

@@ -27,6 +27,9 @@ _NEEDED_BY = {
     Feature.EARLY_ESTIMATES: "guidance.lead_hours or thruster.thrust_n",
     Feature.FINITE_BURNS: "thruster.thrust_n",
     Feature.OPERATIONS: "faults.slips or faults.failures",
+    Feature.UNEVEN_LEGS: "phases",
+    Feature.ARRIVALS: "phases",
+    Feature.POINTING_TAIL: "guidance.pointing_tail",
 }
 _MEANS_WITHOUT = {
     Feature.SHORT_LEGS: "its margins take each leg for a revolution",

@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.baseline.nodes import anomaly_epochs, passes_et_s
 from ground_sim.errors import InputError
-from ground_sim.scenario.derived import dump_anomalies_rad, dump_fractions, nodes_per_revolution
+from ground_sim.scenario.derived import dump_anomalies_rad, dump_fractions
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from interfaces.schema import Array
@@ -21,8 +21,8 @@ class Dumps(NamedTuple):
     anomalies_rad: Array  # or NaN, for a dump that is timed by the clock
 
     @classmethod
-    def of(cls, scenario: Scenario, baseline: Arc, node_et_s: Array) -> "Dumps":
-        starts_et_s = node_et_s[:: nodes_per_revolution(scenario)]
+    def of(cls, scenario: Scenario, baseline: Arc, node_et_s: Array, starts_et_s: Array) -> "Dumps":
+        """`starts_et_s` are those of the revolutions."""
         lengths_s = np.diff(starts_et_s)
         if starts_et_s[-1] < node_et_s[-1]:  # the last horizon ends part way through one
             lengths_s = np.append(lengths_s, lengths_s[-1])
@@ -30,7 +30,8 @@ class Dumps(NamedTuple):
         dumps = [(round(et_s, 3), np.nan) for et_s in timed.ravel().tolist()]
         for anomaly_rad in dump_anomalies_rad(scenario):
             epochs = anomaly_epochs(baseline, anomaly_rad)
-            if not (epochs.size and abs(len(epochs) - np.ptp(node_et_s) / lengths_s.mean()) < 1.5):
+            revolutions = np.ptp(baseline.et_s) / lengths_s.mean()
+            if not (epochs.size and abs(len(epochs) - revolutions) < 1.5):
                 raise InputError(
                     "truth.dump_anomalies_deg: this orbit does not pass "
                     f"{np.degrees(anomaly_rad):g}° once a revolution; give truth.dumps instead"

@@ -19,7 +19,7 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.UNLIKE_VEHICLES: any(map(derived.has_own_equipment, vehicles)),
         Feature.FILTER: guidance.filter,
         Feature.JOINT_COVARIANCE: scenario.navigation.model == "tracking" and len(vehicles) > 1,
-        Feature.SHORT_LEGS: derived.nodes_per_revolution(scenario) > 1,
+        Feature.SHORT_LEGS: derived.nodes_per_revolution(scenario) > 1 and not scenario.phases,
         Feature.DAMPED_LEADERS: derived.wants_damped_leaders(scenario),
         Feature.KICKS: derived.wants_kicks(scenario),
         Feature.TERMINAL_SHAPES: derived.wants_terminal_shapes(scenario),
@@ -33,6 +33,9 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.EARLY_ESTIMATES: guidance.lead_hours or derived.has_finite_burns(scenario),
         Feature.FINITE_BURNS: derived.has_finite_burns(scenario),
         Feature.OPERATIONS: scenario.faults.slips or scenario.faults.failures,
+        Feature.UNEVEN_LEGS: scenario.phases,
+        Feature.ARRIVALS: scenario.phases,
+        Feature.POINTING_TAIL: derived.has_pointing_tail(scenario),
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
 

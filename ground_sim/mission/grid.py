@@ -9,7 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.scenario.derived import drift_safe_s, nodes_per_revolution
+from ground_sim.baseline.shape import Shape
+from ground_sim.scenario.derived import (
+    drift_safe_s,
+    drift_step_limit,
+    nodes_per_revolution,
+)
 from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
@@ -53,14 +58,15 @@ def integration_grid_s(
     vehicles far from it, add steps up to flight's limit. Every leg has as many as the hardest.
     """
     regularised = _RegularisedTime.of([baseline], node_et_s)
-    lengths = regularised.lengths[: nodes_per_revolution(scenario)]
-    steps = math.ceil(lengths.max() / lengths.sum() * scenario.guidance.steps_per_revolution)
+    lengths = regularised.lengths[: None if scenario.phases else nodes_per_revolution(scenario)]
+    share = lengths.max() / _revolution_length(scenario, node_et_s, baseline)
+    steps = math.ceil(share * scenario.guidance.steps_per_revolution)
     if others:
         longest = regularised.lengths.max()
         regularised = _RegularisedTime.of([baseline, *others], node_et_s)
         # Flight limits the steps of a leg and its drift together.
         drift_legs = 1 + math.ceil(drift_safe_s(scenario) / np.diff(node_et_s).min())
-        most = max(steps, limits.MAX_DRIFT_STEPS // drift_legs)
+        most = max(steps, drift_step_limit(scenario) // drift_legs)
         steps = min(round(steps * regularised.lengths.max() / longest), most)
     steps = min(max(steps, limits.MIN_STEPS_PER_LEG), limits.MAX_STEPS_PER_LEG)
     return np.array(
@@ -75,7 +81,6 @@ def is_too_coarse(
     grid_s: Array, scenario: Scenario, node_et_s: Array, baseline: Arc, trajectories: Arc
 ) -> bool:
     """Tell whether any step is much longer than one of these trajectories calls for."""
-    revolution = _RegularisedTime.of([baseline], node_et_s[: nodes_per_revolution(scenario) + 1])
     # A user who asks for more steps than the default has made room for such trajectories.
     steps = min(scenario.guidance.steps_per_revolution, Guidance().steps_per_revolution)
     regularised = _RegularisedTime.of([trajectories], node_et_s)
@@ -83,4 +88,12 @@ def is_too_coarse(
         np.diff(np.interp(leg_s, times_s, sums)).max() * times_s[-1]
         for leg_s, times_s, sums in zip(grid_s, *regularised, strict=True)
     )
-    return bool(longest > _LONGEST_STEP * revolution.lengths.sum() / steps)
+    return bool(longest > _LONGEST_STEP * _revolution_length(scenario, node_et_s, baseline) / steps)
+
+
+def _revolution_length(scenario: Scenario, node_et_s: Array, baseline: Arc) -> float:
+    """Return the regularised length of the baseline's first revolution."""
+    edges_et_s = node_et_s[: nodes_per_revolution(scenario) + 1]
+    if scenario.phases:
+        edges_et_s = Shape.of(baseline).perilunes_et_s[:2]
+    return float(_RegularisedTime.of([baseline], edges_et_s).lengths.sum())

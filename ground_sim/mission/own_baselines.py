@@ -37,7 +37,7 @@ def own_arcs(scenario: Scenario, node_et_s: Array) -> dict[int, Arc]:
 
 def vehicles_at_perilune(scenario: Scenario) -> list[int]:
     """Return the vehicles whose nodes are all near their own perilunes in most revolutions."""
-    if all(vehicle.baseline is None for vehicle in scenario.vehicles):
+    if scenario.phases or all(vehicle.baseline is None for vehicle in scenario.vehicles):
         return []
     baseline = open_baseline(
         scenario.baseline, scenario.baseline_body, true_forces(scenario).kernels

@@ -13,6 +13,8 @@ from ground_sim.world import constants
 from interfaces import parameters as table
 from interfaces.features import Feature
 
+_RECOVERY_REVOLUTIONS = 0.25  # as flight takes it where the legs repeat
+
 
 def parameter_table(mission: Mission) -> table.ParameterTable:
     scenario, tuning = mission.scenario, mission.tuning
@@ -21,7 +23,8 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
     common = _equipment(mission, scenario.errors, scenario.thruster, srp_km_s2)
     position_km, velocity_m_s = tuning.relative_ball or derived.plain_ball(scenario)
     noise = dict(zip(("position_km", "velocity_m_s"), derived.filter_noise(scenario), strict=True))
-    short_legs = Feature.SHORT_LEGS not in tuning.lacking
+    short_legs = Feature.SHORT_LEGS not in tuning.lacking and not scenario.phases
+    recovery_s = round(_RECOVERY_REVOLUTIONS * mission.orbit_properties.period_s)
     has_solver_choice = Feature.SOLVER_CHOICE not in tuning.lacking
     return table.ParameterTable(
         vehicles=tuple(_vehicle(mission, index, common) for index in range(len(scenario.vehicles))),
@@ -48,7 +51,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         clarabel_iterations=solver.clarabel_iterations,
         initial_weight=solver.initial_weight,
         trust_radius=solver.trust_radius,
-        tolerance=solver.tolerance,
+        tolerance=derived.solver_tolerance(scenario),
         work_budget_ops=solver.work_budget_ops,
         integration_tolerance_km=solver.integration_tolerance_km,
         solver=table.SolverName.OSQP if solver.name == "osqp" else table.SolverName.CLARABEL,
@@ -60,6 +63,9 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         jump_m_s=guidance.jump_m_s,
         plans_least_burn=plans_least_burn(mission),
         longest_burn_s=_finite(mission.timing.longest_burn_s),
+        recovery_s=float(recovery_s) if scenario.phases else None,
+        reports_upsets=bool(scenario.phases),
+        pointing_tail=derived.has_pointing_tail(scenario),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.errors import InputError
 from ground_sim.mission.grid import integration_grid_s
-from ground_sim.mission.mission import Mission, lay_out, reference_states
+from ground_sim.mission.mission import Mission, baseline_arc, lay_out, reference_states
 from ground_sim.mission.own_baselines import own_arcs
 from ground_sim.scenario.derived import nodes_per_revolution, true_forces
 from ground_sim.scenario.model import Faults, Scenario
@@ -37,11 +37,16 @@ def laid_over(scenario: Scenario, first_et_s: float, last_et_s: float) -> Layout
     mission, notes = lay_out(scenario.model_copy(update={"faults": faults})), []
     node_et_s, end_et_s = mission.node_et_s, mission.node_et_s[mission.cycles]
     is_on_time = mission.earliest_et_s <= first_et_s <= node_et_s[0] + _SAME_NODE_S < last_et_s
-    if not is_on_time and (scenario.rendezvous or faults.slips or faults.failures):
+    if not is_on_time and (mission.phases or faults.slips or faults.failures):
         raise InputError(
             f"what is judged starts at {to_utc(first_et_s)}, but the scenario counts the nodes of "
-            f"its rendezvous and faults from {to_utc(node_et_s[0])}; start there, or change its "
-            "start_epoch, or leave those out"
+            f"its phases, rendezvous and faults from {to_utc(node_et_s[0])}; start there, or "
+            "change its start_epoch, or leave those out"
+        )
+    if scenario.phases and last_et_s > end_et_s + _SAME_NODE_S:
+        raise InputError(
+            f"what is judged ends at {to_utc(last_et_s)}, and the last phase at "
+            f"{to_utc(end_et_s)}; choose the part to judge with --end, or lengthen that phase"
         )
     if not is_on_time or abs(last_et_s - end_et_s) > _SAME_NODE_S:
         notes.append(
@@ -58,10 +63,18 @@ def laid_over(scenario: Scenario, first_et_s: float, last_et_s: float) -> Layout
     later = node_et_s > last_et_s + _SAME_NODE_S
     legs = 1 + int(inner.sum())
     changes: dict[str, object] = {"revolutions": math.ceil(legs / nodes_per_revolution(scenario))}
-    if scenario.rendezvous and later[scenario.rendezvous.arrival_node]:
-        notes.append("the trajectories end before the rendezvous, which is not judged")
-        changes["rendezvous"] = None
-    mission = replace(mission, scenario=scenario.model_copy(update=changes))
+    phases = [phase for phase in mission.phases if phase.first < legs]
+    if phases and later[phases[-1].end]:
+        if phases[-1].arrival:
+            what = f"arrival of {phases[-1].name}" if scenario.phases else "rendezvous"
+            notes.append(f"the trajectories end before the {what}, which is not judged")
+        phases[-1], changes["rendezvous"] = phases[-1]._replace(end=legs, arrival=None), None
+    if scenario.phases:
+        flown = scenario.phases[: len(phases)]
+        if phases[-1].arrival is None:
+            flown[-1] = flown[-1].model_copy(update={"hold_point_km": None})
+        changes["phases"] = flown
+    mission = replace(mission, scenario=scenario.model_copy(update=changes), phases=tuple(phases))
     node_et_s = np.r_[start_et_s, node_et_s[inner], last_et_s, node_et_s[later]]
     starts_at_node = bool(is_on_time and start_et_s == first_et_s)
     return Layout(_with_nodes(mission, node_et_s, first_et_s), legs, starts_at_node, notes)
@@ -82,7 +95,8 @@ def _long_enough(mission: Mission, first_et_s: float, last_et_s: float) -> Missi
 def _with_nodes(mission: Mission, node_et_s: Array, first_et_s: float) -> Mission:
     scenario, forces = mission.scenario, true_forces(mission.scenario)
     baseline = open_baseline(scenario.baseline, scenario.baseline_body, forces.kernels)
-    arc, others = baseline.arc(node_et_s[0], node_et_s[-1]), own_arcs(scenario, node_et_s)
+    arc = baseline_arc(scenario, baseline, node_et_s, mission.orbit_properties.period_s)
+    others = own_arcs(scenario, node_et_s)
     references = reference_states(scenario, node_et_s, arc, others)
     return replace(
         mission,

@@ -1,6 +1,7 @@
 """When a mission's nodes fall, by its scenario's schedule."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,26 @@ from ground_sim.world.epochs import to_et
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
-_SPANS_PER_REVOLUTION_S = DAY_S * np.array([7.2, 16.0, 32.0])  # the first does for a 9:2 orbit
-_SAME_EPOCH_S = 1e-3
+SPANS_PER_REVOLUTION_S = DAY_S * np.array([7.2, 16.0, 32.0])  # the first does for a 9:2 orbit
+SAME_EPOCH_S = 1e-3
 _SHORTEST_LEG_S = 1.0
 
 
 class UnreachedAnomalyError(InputError):
     """The orbit does not pass an anomaly once in each revolution."""
+
+
+class Schedule(NamedTuple):
+    """Where the nodes of each revolution fall: at some anomalies, or else evenly in time."""
+
+    anomalies_deg: float | list[float] | None
+    even_nodes: int
+    text: str  # its key and value
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Schedule":
+        anomalies_deg = scenario.guidance.maneuver_anomaly_deg
+        return cls(anomalies_deg, nodes_per_revolution(scenario), schedule_text(scenario))
 
 
 def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, OrbitProperties, Array]:
@@ -32,10 +46,12 @@ def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, OrbitPro
     baseline.require_epoch(start_et_s, "start_epoch")
     needed = cycle_count(scenario) + scenario.guidance.horizon_nodes - 1
     revolutions = math.ceil(needed / nodes_per_revolution(scenario)) + 2
-    for span_s in _SPANS_PER_REVOLUTION_S * revolutions:
+    for span_s in SPANS_PER_REVOLUTION_S * revolutions:
         arc = baseline.arc(start_et_s - DAY_S, start_et_s + span_s)
         shape = Shape.of(arc)
-        epochs = _nodes_on(arc, shape.apolunes_et_s, scenario, start_et_s - _SAME_EPOCH_S)
+        epochs = nodes_on(
+            arc, shape.apolunes_et_s, Schedule.of(scenario), start_et_s - SAME_EPOCH_S
+        )
         if len(epochs) >= needed:
             return epochs[:needed], OrbitProperties.of(arc, shape), shape.perilunes_et_s
     extension = math.ceil((needed - len(epochs)) / nodes_per_revolution(scenario)) + 1
@@ -47,11 +63,12 @@ def node_epochs(scenario: Scenario, baseline: Baseline) -> tuple[Array, OrbitPro
     )
 
 
-def _nodes_on(arc: Arc, apolunes_et_s: Array, scenario: Scenario, earliest_et_s: float) -> Array:
-    anomalies_deg = scenario.guidance.maneuver_anomaly_deg
+def nodes_on(arc: Arc, apolunes_et_s: Array, schedule: Schedule, earliest_et_s: float) -> Array:
+    """Return the nodes from the first revolution that starts at or after an epoch."""
+    anomalies_deg, count, text = schedule
     if anomalies_deg is None:
         firsts_et_s = apolunes_et_s[apolunes_et_s >= earliest_et_s]
-        shares = np.arange(nodes_per_revolution(scenario)) / nodes_per_revolution(scenario)
+        shares = np.arange(count) / count
         between_et_s = firsts_et_s[:-1, None] + np.diff(firsts_et_s)[:, None] * shares
         return np.append(np.round(between_et_s, 3), firsts_et_s[-1:])
     # Revolutions start at the same node whatever the epoch, and as far from the Moon as they can.
@@ -62,15 +79,13 @@ def _nodes_on(arc: Arc, apolunes_et_s: Array, scenario: Scenario, earliest_et_s:
     for anomaly_deg, epochs in zip(ordered_deg, passes, strict=True):
         if not _once_a_revolution(epochs, apolunes_et_s):
             raise UnreachedAnomalyError(
-                f"{schedule_text(scenario)}: this orbit does not pass {anomaly_deg:g}° once in "
+                f"{text}: this orbit does not pass {anomaly_deg:g}° once in "
                 "each revolution, as its osculating anomaly about the Moon is no guide"
             )
     epochs = np.sort(np.concatenate(passes))
     epochs = epochs[epochs >= passes[0][passes[0] >= earliest_et_s].min(initial=math.inf)]
     if np.diff(epochs).min(initial=math.inf) < _SHORTEST_LEG_S:
-        raise UnreachedAnomalyError(
-            f"{schedule_text(scenario)}: this orbit passes two of them in the same second"
-        )
+        raise UnreachedAnomalyError(f"{text}: this orbit passes two of them in the same second")
     return epochs
 
 

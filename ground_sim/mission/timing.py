@@ -17,6 +17,7 @@ from interfaces.schema import Array
 _EARTH_DISTANCE_KM = 384400.0  # flight takes the true one, which moves its limit by a few percent
 _GAP_S = 60.0  # from the end of one burn to the next estimate
 _LEAST_LEAD_S = 1.0
+_INSTANT_S = 0.01  # with a lead of a whole leg, from an impulse to the next estimate
 
 
 class Timing(NamedTuple):
@@ -28,13 +29,17 @@ class Timing(NamedTuple):
     def of(cls, scenario: Scenario, node_et_s: Array, baseline: Arc) -> "Timing":
         """Raises `InputError` for a lead, a slip or a given burn that has no room."""
         lead_hours, room_s = scenario.guidance.lead_hours, np.diff(node_et_s).min() - _GAP_S
-        if lead_hours and lead_hours * HOUR_S > room_s - _LEAST_LEAD_S:
+        longest_lead_s = room_s - _LEAST_LEAD_S
+        if not has_finite_burns(scenario):  # an impulse is over at once
+            longest_lead_s = room_s + _GAP_S + _INSTANT_S
+        if lead_hours and lead_hours * HOUR_S > longest_lead_s:
             raise InputError(
                 f"guidance.lead_hours: an estimate must come after the burn before it, and the "
                 f"shortest leg is {(room_s + _GAP_S) / HOUR_S:.2f} hours; it can be at most "
-                f"{_hours_text(room_s - _LEAST_LEAD_S)}, got {lead_hours:g}"
+                f"{_hours_text(longest_lead_s)}, got {lead_hours:g}"
             )
-        timing = cls(max(lead_hours * HOUR_S, _LEAST_LEAD_S) if lead_hours else 0.0)
+        asked_s = max(lead_hours * HOUR_S, _LEAST_LEAD_S) if lead_hours else 0.0
+        timing = cls(min(asked_s, float(room_s) + _GAP_S - _INSTANT_S))
         if has_finite_burns(scenario):
             fair_s = _fair_burns_s(baseline, node_et_s)
             most_m_s = np.array([thruster.max_burn_m_s for thruster in vehicle_thrusters(scenario)])

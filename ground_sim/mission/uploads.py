@@ -4,6 +4,8 @@ import numpy as np
 
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.parameters import has_kicks, parameter_table
+from ground_sim.mission.phases import Phase
+from ground_sim.scenario.fleet import vehicle_thrusters
 from ground_sim.world import ephemeris
 from interfaces import codec, limits, tables
 from interfaces.messages import LoadTable
@@ -65,16 +67,12 @@ def _ephemeris_series(mission: Mission, first: int, count: int) -> tuple[float, 
 
 def baseline_table(mission: Mission, first: int, count: int) -> tables.BaselineTable:
     nodes, scenario = slice(first, first + count), mission.scenario
-    rendezvous, arrival, shapes = scenario.rendezvous, None, mission.tuning.terminal_shapes
-    if rendezvous is not None and first <= rendezvous.arrival_node < first + count:
-        arrival = tables.Arrival(
-            chaser=rendezvous.chaser,
-            target=rendezvous.target,
-            node=rendezvous.arrival_node - first,
-            hold_point_km=mission.hold_point_km(),
-            radius_km=max(_ARRIVAL_SHARE * rendezvous.tolerance_km, 1e-3),
-            speed_m_s=rendezvous.arrival_speed_m_s,
-        )
+    shapes, due = mission.tuning.terminal_shapes, range(first, first + count)
+    arrivals = [
+        _arrival(mission, phase, first)
+        for phase in mission.phases
+        if phase.arrival and phase.end in due
+    ]
     return tables.BaselineTable(
         node_et_s=mission.node_et_s[nodes],
         grid_s=mission.grid_s[first : first + count - 1],
@@ -86,11 +84,29 @@ def baseline_table(mission: Mission, first: int, count: int) -> tables.BaselineT
             for burn in vehicle.burns
             if first <= burn.node < first + count
         ),
-        arrival=arrival,
+        arrival=next((one for one in arrivals if one.tolerance_km is None), None),
+        arrivals=tuple(one for one in arrivals if one.tolerance_km is not None),
         kicks=_kicks(mission, mission.node_et_s[nodes]) if has_kicks(mission) else (),
         terminal_shapes=None if shapes is None else shapes[nodes],
         terminal_price_m_s=mission.tuning.terminal_price_m_s,
         phase_bounds=_phase_bounds(mission, first, count - 1),
+    )
+
+
+def _arrival(mission: Mission, phase: Phase, first: int) -> tables.Arrival:
+    arrival = phase.arrival
+    assert arrival is not None
+    share = _ARRIVAL_SHARE
+    if arrival.has_margins and vehicle_thrusters(mission.scenario)[arrival.chaser].min_burn_m_s:
+        share = 1.0  # a coarse thruster needs all that the margins leave
+    return tables.Arrival(
+        chaser=arrival.chaser,
+        target=arrival.target,
+        node=phase.end - first,
+        hold_point_km=mission.hold_point_km(phase),
+        radius_km=max(share * arrival.tolerance_km, 1e-3),
+        speed_m_s=arrival.speed_m_s,
+        tolerance_km=arrival.tolerance_km if arrival.has_margins else None,
     )
 
 

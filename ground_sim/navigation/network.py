@@ -8,7 +8,7 @@ from ground_sim.errors import InputError
 from ground_sim.navigation.measurements import bias_sigmas, is_in_view
 from ground_sim.navigation.timetable import Timetable
 from ground_sim.navigation.tracking_filter import FilterModel
-from ground_sim.scenario.derived import nominal_srp_km_s2, tracking_forces
+from ground_sim.scenario.derived import crosslink_cutoff_hours, nominal_srp_km_s2, tracking_forces
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
@@ -49,6 +49,7 @@ class Network(NamedTuple):
             nominal_srp_km_s2(scenario),
             (_process_noise_mm_s(scenario, forces.gravity.degree) / 1e6) ** 2 / DAY_S,
             cutoff_s,
+            max(HOUR_S * crosslink_cutoff_hours(scenario), lead_s) if keys.crosslink else cutoff_s,
             np.column_stack([Sigmas.of(fleet).navigation, srp_sigmas]),
             bias_sigmas(keys, len(fleet)),
         )

@@ -1,6 +1,7 @@
 """One sequential filter for all vehicles. It gets measurements and commands, never the truth."""
 
 from bisect import insort
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class FilterModel(NamedTuple):
     srp_km_s2: Array  # [vehicle], nominal
     noise_km2_s3: float
     cutoff_s: float
+    crosslink_cutoff_s: float
     start_sigmas: Array  # [vehicle, 7]
     bias_sigmas: Array
 
@@ -83,19 +85,24 @@ class TrackingFilter:
         self._covariance[own, own] = self._model.start_sigmas[vehicle] ** 2
 
     def solution(self, et_s: float, lead_s: float = 0.0) -> Solution:
-        """Filter the data up to the cut-off, and predict to just before any impulse at `et_s`.
+        """Filter the data up to the cut-offs, and predict to just before any impulse at `et_s`.
 
-        The cut-off counts from the node, which is `lead_s` later.
+        They count from the node, which is `lead_s` later. The filter itself stops at the earlier,
+        as more data from before the later is still to come; a copy takes what lies between.
         """
-        cutoff_et_s = max(et_s - (self._model.cutoff_s - lead_s), self._et_s)
+        cutoffs_s = np.array([self._model.cutoff_s, self._model.crosslink_cutoff_s])
+        cutoffs_et_s = et_s - (cutoffs_s - lead_s)
+        cutoff_et_s = max(float(cutoffs_et_s.min()), self._et_s)
         rows, self._rows = np.split(
             self._rows, [np.searchsorted(self._rows[:, ET], cutoff_et_s, "right")]
         )
-        residuals = self._run(self._state, self._covariance, rows, cutoff_et_s)
+        residuals = self._run(self._state, self._covariance, self._gate, rows, cutoff_et_s)
         self._et_s = cutoff_et_s
         self._impulses = [impulse for impulse in self._impulses if impulse.et_s >= cutoff_et_s]
         state, covariance = self._state.copy(), self._covariance.copy()
-        self._run(state, covariance, rows[:0], et_s)
+        is_of_crosslink = self._rows[:, SECOND] >= 0
+        fresh = self._rows[self._rows[:, ET] <= cutoffs_et_s[is_of_crosslink.astype(int)]]
+        self._run(state, covariance, deepcopy(self._gate), fresh, et_s)
         joint = covariance[np.ix_(self._indices.ravel(), self._indices.ravel())]
         joint = 0.5 * (joint + joint.T)
         if not (np.isfinite(state).all() and _is_positive_definite(joint)):
@@ -107,16 +114,16 @@ class TrackingFilter:
         table = np.column_stack([rows[:, [ET, KIND]], rows[:, SECOND] >= 0, residuals])
         return Solution(state[self._indices], joint, table)
 
-    def _run(self, state: Array, covariance: Array, rows: Array, end_et_s: float) -> Array:
+    def _run(
+        self, state: Array, covariance: Array, gate: Gate, rows: Array, end_et_s: float
+    ) -> Array:
         """Filter in place from the last cut-off to `end_et_s`. Return the residuals over σ."""
         start_et_s, residuals = self._et_s, []
         for impulse in [*(impulse for impulse in self._impulses if impulse.et_s < end_et_s), None]:
             until_et_s = impulse.et_s if impulse else end_et_s
             due, rows = np.split(rows, [np.searchsorted(rows[:, ET], until_et_s, "right")])
             residuals.append(
-                filter_span(
-                    self._dynamics, self._gate, state, covariance, start_et_s, until_et_s, due
-                )
+                filter_span(self._dynamics, gate, state, covariance, start_et_s, until_et_s, due)
             )
             if impulse:
                 state[self._indices] += impulse.jumps

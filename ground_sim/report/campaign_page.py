@@ -15,6 +15,7 @@ from ground_sim.results.campaign.estimators import supports
 from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.cost_lines import budget_table, counted, year_remark
 from ground_sim.results.headlines import campaign_headlines
+from ground_sim.results.phase_lines import phase_table
 from interfaces.schema import Array
 
 _MOST_COSTS = 2000
@@ -36,6 +37,8 @@ def campaign_page(
         parts |= _envelopes(
             mission, statistics, days, f"{completed:,} of {counted(samples, 'sample')}"
         )
+    if scenario.phases:
+        parts = {"Phases": Table(phase_table(scenario, summary)), **parts}
     parts["Worst samples"] = _worst(statistics, rerun)
     if costed == samples:
         remark = f"From {counted(samples, 'sample')}. In brackets, the interval of 95% confidence."
@@ -60,9 +63,11 @@ def _envelopes(
     envelopes = {kind: iter(groups) for kind, groups in statistics.envelopes.by_kind.items()}
     for panel in panels(mission):
         low, high = next(envelopes[panel.kind.name])
-        who = " and ".join(panel.names.values())
-        if len(panel.names) > 2:
-            who = f"{len(panel.names)} {'pairs' if panel.kind.vehicle_count == 2 else 'vehicles'}"
+        who = " and ".join(panel.subjects)
+        if len(panel.subjects) > 2:
+            who = (
+                f"{len(panel.subjects)} {'pairs' if panel.kind.vehicle_count == 2 else 'vehicles'}"
+            )
         look = {"mode": "lines+markers"} if panel.kind.at_nodes else {}
         at = days[:, : low.shape[1]]
         band = plots.band(f"{who}, in {covered}", at, low, high, plots.COLOURS[0], **look)

@@ -1,4 +1,4 @@
-"""Faults and fallbacks, as vertical lines where they happen."""
+"""Phases, faults and fallbacks, as vertical lines where they happen."""
 
 import numpy as np
 
@@ -29,7 +29,9 @@ def scripted_faults(scenario: Scenario) -> Events:
 
 
 def marks(mission: Mission, cycles: list[Cycle]) -> list[plots.Trace]:
+    phases = [(phase.first, phase.name) for phase in mission.phases if mission.scenario.phases]
     return [
+        *_vertical_lines("phase", mission, phases, "#999", 1.0),
         *_vertical_lines("scripted fault", mission, scripted_faults(mission.scenario), "#222", 1.0),
         *_vertical_lines(
             "fallback", mission, list(fallbacks(mission, cycles).items()), "#8e44ad", 0.95

@@ -1,6 +1,7 @@
 """Figures for plotly.js, as plain values: their look, and the traces that several pages draw."""
 
 import base64
+from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
 
@@ -80,11 +81,19 @@ def band(name: str, x: Array, low: Array, high: Array, colour: str, **more: Any)
     ]
 
 
-def bounds(values: ArrayLike, days: float) -> list[Trace]:
+def bounds(spans: Sequence[tuple[float, float, float]], days: float) -> list[Trace]:
+    """Draw each value from its first day to its last, or to the end of the plot."""
     look = {"line": {"color": ALARM, "dash": "dash", "width": 1.5}, "legendgroup": "bound"}
     return [
-        line("bound", [0, days], [value] * 2, ALARM, showlegend=index == 0, **look)
-        for index, value in enumerate(np.ravel(values).tolist())
+        line(
+            "bound",
+            [min(first, days), min(last, days)],
+            [value] * 2,
+            ALARM,
+            showlegend=index == 0,
+            **look,
+        )
+        for index, (value, first, last) in enumerate(spans)
     ]
 
 
@@ -101,6 +110,14 @@ def path(name: str, positions_km: Array, colour: str, days: Array) -> Trace:
         "customdata": packed(days),
         **look,
     }
+
+
+def lines(name: str, points_km: Sequence[Array], colour: str, width: float, **more: Any) -> Trace:
+    """Return several lines in space, each [point, 3], as one trace."""
+    gap = np.full((1, 3), np.nan)
+    x, y, z = map(packed, np.vstack([gap, *(np.vstack([line, gap]) for line in points_km)]).T)
+    look = {"mode": "lines", "line": {"color": colour, "width": width}, "hoverinfo": "name"}
+    return {"type": "scatter3d", "name": text(name), "x": x, "y": y, "z": z, **look, **more}
 
 
 def sphere(name: str, radius_km: float, colour: str, opacity: float) -> Trace:

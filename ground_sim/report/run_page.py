@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ground_sim.judging import orbit
+from ground_sim.judging.arrivals import upsets
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.summary import kept_orbit
 from ground_sim.judging.warnings import fallbacks
 from ground_sim.mission.mission import Mission
 from ground_sim.report import marks, plots
+from ground_sim.report.approach_figures import approach_figures
 from ground_sim.report.constraint_panels import panels
 from ground_sim.report.navigation_figures import navigation_figures
 from ground_sim.report.page import Part, Table, page
@@ -19,6 +21,7 @@ from ground_sim.report.space_figures import space_figures
 from ground_sim.results import traces
 from ground_sim.results.cost_lines import budget_table, year_remark
 from ground_sim.results.headlines import judgement_headlines, run_headlines
+from ground_sim.results.phase_lines import phase_table
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
@@ -83,6 +86,8 @@ def _truth_parts(
 ) -> dict[str, Part]:
     scenario, in_time = mission.scenario, _time_plotter(mission, cycles)
     parts = _constraint_plots(mission, cycles, marks.marks(mission, cycles), _days(mission, cycles))
+    if scenario.phases:
+        parts = {"Phases": Table(phase_table(scenario, summary)), **parts}
     parts["Burns"] = in_time(burns, "executed ΔV, cm/s")
     parts["Distance from the baseline"] = in_time(
         _by_vehicle(mission, orbit.baseline_distances_km(mission, cycles)), "at the nodes, km"
@@ -91,7 +96,7 @@ def _truth_parts(
         parts["Budget"] = Table(
             budget_table(scenario, summary), f"A year is {year_remark(scenario)}."
         )
-    return parts | space_figures(mission, cycles)
+    return parts | approach_figures(mission, cycles) | space_figures(mission, cycles)
 
 
 def _days(mission: Mission, cycles: list[Cycle]) -> float:
@@ -128,12 +133,13 @@ def _constraint_plots(
     curves, parts = traces.constraint_curves(mission, cycles), dict[str, Part]()
     for panel in panels(mission):
         drawn = []
-        for (index, name), colour in zip(panel.names.items(), itertools.cycle(plots.COLOURS)):
+        for (name, indices), colour in zip(panel.subjects.items(), itertools.cycle(plots.COLOURS)):
+            values = np.fmin.reduce([curves[index] for index in indices])  # one holds at a time
             if panel.kind.at_nodes:
-                drawn.append(plots.dots(name, days[:, 0], curves[index][:, 0], colour))
+                drawn.append(plots.dots(name, days[:, 0], values[:, 0], colour))
             else:
-                curve = plots.thinned(days, curves[index], len(curves))
-                drawn.append(plots.line(name, *curve, colour, showlegend=len(panel.names) <= 6))
+                curve = plots.thinned(days, values, len(curves))
+                drawn.append(plots.line(name, *curve, colour, showlegend=len(panel.subjects) <= 6))
         parts[panel.heading] = panel.plot(drawn, events, span_days)
     return parts
 
@@ -154,8 +160,10 @@ def _convergence(cycles: list[Cycle]) -> plots.Plot:
 
 def _events(mission: Mission, cycles: list[Cycle]) -> list[list[str]]:
     rows = [(cycle, what, "") for cycle, what in marks.scripted_faults(mission.scenario)]
-    for cycle, what in fallbacks(mission, cycles).items():
+    for cycle, what in (*upsets(mission, cycles).items(), *fallbacks(mission, cycles).items()):
         command = cycles[cycle].command
         assert command is not None
-        rows.append((cycle, what, f"{command.status}, flew {command.rung}: {command.detail}"))
+        rows.append(
+            (cycle, what.rstrip(","), f"{command.status}, flew {command.rung}: {command.detail}")
+        )
     return [[str(cycle), *words] for cycle, *words in sorted(rows) if cycle < len(cycles)]

@@ -6,7 +6,7 @@ from ground_sim.judging.cycle import Cycle
 from ground_sim.mission.mission import Mission
 from ground_sim.report import plots
 from ground_sim.results import traces
-from ground_sim.scenario.fleet import pair_limits, range_bounds_km, vehicle_names
+from ground_sim.scenario.fleet import all_range_bounds_km, pair_limits, phase_indices, vehicle_names
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import MOON_RADIUS_KM
 from interfaces.schema import Array
@@ -27,7 +27,9 @@ def space_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, plots.Plot
     days, figures = traces.days(mission, et_s), {}
     if len(names) > 1:
         least_km = {
-            pair.bounds.min_range_km for pair in pair_limits(mission.scenario)[: len(names) - 1]
+            pair.bounds.min_range_km
+            for phase in phase_indices(mission.scenario)
+            for pair in pair_limits(mission.scenario, phase)[: len(names) - 1]
         }
         spheres = [
             plots.sphere(f"keep-out, {km:g} km", km, plots.ALARM, 0.5) for km in sorted(least_km)
@@ -42,7 +44,7 @@ def _hide_departures(
     mission: Mission, cycles: list[Cycle], et_s: Array, positions_km: Array
 ) -> None:
     """Leave out a failed vehicle where it is far from the live ones, as it would set the scale."""
-    far_km = 2 * range_bounds_km(mission.scenario)[:, 1].max(initial=0.0)
+    far_km = 2 * all_range_bounds_km(mission.scenario)[:, 1].max(initial=0.0)
     for cycle in cycles:
         live = [vehicle for vehicle in range(len(cycle.states)) if vehicle not in cycle.failed]
         during = (cycle.et_s <= et_s) & (et_s <= cycle.arc.et_s[-1] + 1.0)

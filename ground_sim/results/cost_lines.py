@@ -72,13 +72,15 @@ def budget_table(scenario: Scenario, summary: Figures) -> list[list[str]]:
         return "no mass" if lacks_mass else "not known"
 
     for vehicle, name in enumerate(vehicle_names(scenario)):
-        for part, label in zip(PARTS, labels, strict=True):
+        for part, label in zip(PARTS[:1] if scenario.phases else PARTS, labels, strict=False):
             table.append([name, label, *(cell(vehicle, part, *column) for column in columns)])
     return table
 
 
 def year_remark(scenario: Scenario) -> str:
     """Say what the figure for a year's upkeep rests on."""
+    if scenario.phases:
+        return "not known, as phases do not repeat"
     upkeep_cycles = cycle_count(scenario) - insertion_cycles(scenario)
     revolutions = upkeep_cycles // nodes_per_revolution(scenario)
     if revolutions < LEAST_UPKEEP_REVOLUTIONS:
@@ -97,14 +99,14 @@ def _by_vehicle(scenario: Scenario, figures: Figures, statistic: str) -> dict[st
         whole, insertion, _, year = (
             cost_text(figures, f"vehicle_{index}_{part}") for part in PARTS
         )
-        text = f"{statistic}{whole}, of which insertion {insertion}"
+        text = statistic + whole + (f", of which insertion {insertion}" if insertion else "")
         if year:
             text += f"; a year's upkeep {year}"
         if vehicle.mass_kg:
             text += f" (Isp {vehicle.isp_s:g} s)"
         if whole:  # a campaign of an earlier release has none
             lines[f"vehicle {index}"] = f"{vehicle.name}: {text}" if vehicle.name else text
-    return lines | ({"a year": year_remark(scenario)} if lines else {})
+    return lines | ({"a year": year_remark(scenario)} if lines and not scenario.phases else {})
 
 
 def cost_text(figures: Figures, prefix: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.judging.summary import SOLVERS, Scope, pair_scopes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
+from ground_sim.results.phase_lines import phase_lines
 from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import cycle_count, failed_vehicles, nodes_per_revolution
 from ground_sim.scenario.fleet import subject_name, vehicle_names, vehicle_thrusters
@@ -51,7 +52,8 @@ def judgement_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
 def _truth_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     failures = [words for name, words in _FAILURES.items() if summary[name]]
     if summary["error"]:
-        failures.append(f"STOPPED after {summary['cycles']} of {cycle_count(scenario)} cycles")
+        planned = "" if scenario.phases else f" of {cycle_count(scenario)}"
+        failures.append(f"STOPPED after {summary['cycles']}{planned} cycles")
     if summary["orbit_lost"] and summary["orbit_strayed"]:
         failures.remove(_FAILURES["orbit_strayed"])
     if summary.get("rows_too_sparse"):
@@ -62,6 +64,7 @@ def _truth_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         **_constraint_lines(scenario, summary),
         **_failure_lines(summary),
         **run_costs(scenario, summary),
+        **phase_lines(scenario, summary),
     }
 
 
@@ -87,7 +90,8 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         lines["orbit"] = _orbit_text(summary)
     lines |= _constraint_lines(scenario, summary) | _failure_lines(summary)
     lines |= campaign_costs(scenario, summary) | _burn_lines(scenario, summary, summary["samples"])
-    if summary["max_arrival_miss_km"] is not None:
+    lines |= phase_lines(scenario, summary)
+    if scenario.rendezvous and summary["max_arrival_miss_km"] is not None:
         lines["arrival"] = f"at most {summary['max_arrival_miss_km']:.2f} km from the hold point"
     if cycles := summary["solves"] + summary["outage_cycles"]:
         lines["solves"] = _solves_text(summary, cycles, summary["converged_solves"])
@@ -125,6 +129,8 @@ def as_text(lines: Lines) -> str:
 
 def _mission_text(scenario: Scenario) -> str:
     fleet, nodes = counted(len(scenario.vehicles), "vehicle"), nodes_per_revolution(scenario)
+    if scenario.phases:
+        return f"{scenario.name}: {fleet}, {counted(len(scenario.phases), 'phase')}"
     text = f"{scenario.name}: {fleet}, {counted(scenario.revolutions, 'revolution')}"
     return f"{text} of {nodes} nodes" if nodes > 1 else text
 
@@ -152,6 +158,12 @@ def _orbit_text(summary: dict[str, Any]) -> str:
 def _solves_text(summary: dict[str, Any], cycles: int, converged: int) -> str:
     how = f"by the controller {summary['controller']}" if summary["controller"] else "converged"
     text = f"{converged:,} of {cycles:,} {how}"
+    for name, verb in (
+        ("resumed_cycles", "resumed after an upset"),
+        ("withdrawn_cycles", "withdrew"),
+    ):
+        if count := summary.get(name):
+            text += f"; {count:,} {verb}"
     if outages := summary["outage_cycles"]:
         text += f"; {outages:,} had no navigation estimate, and so no burn"
     return text
@@ -169,7 +181,8 @@ def _burn_lines(scenario: Scenario, summary: dict[str, Any], samples: int) -> Li
         return {}
     count = summary["burn_count"] / samples
     text = f"{count:,.0f}" if samples == 1 else f"mean {count:,.1f}"
-    text += f" of a possible {cycle_count(scenario) * len(scenario.vehicles):,}"
+    if not scenario.phases:
+        text += f" of a possible {cycle_count(scenario) * len(scenario.vehicles):,}"
     if longest_s := summary["longest_burn_s"]:
         text += "; the longest took "
         text += f"{longest_s / HOUR_S:.1f} hours" if longest_s > HOUR_S else f"{longest_s:,.1f} s"

@@ -20,6 +20,7 @@ CYCLE_COLUMNS = (
     "est_x_km", "est_y_km", "est_z_km", "est_vx_km_s", "est_vy_km_s", "est_vz_km_s",
     "sigma_x_km", "sigma_y_km", "sigma_z_km", "sigma_vx_km_s", "sigma_vy_km_s", "sigma_vz_km_s",
     "solver", "solver_failures", "integration_error_km", "burn_s", "est_et_s", "work_ops",
+    "phase",
 )  # fmt: skip
 _BY_KIND = [[kind.columns(side) for side in kind.bound_keys] for kind in KINDS]
 FORECASTS = list(chain(*_BY_KIND))
@@ -33,9 +34,10 @@ FOUND_BURN_COLUMNS = (
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def cycle_rows(cycles: list[Cycle]) -> list[Row]:
+def cycle_rows(mission: Mission, cycles: list[Cycle]) -> list[Row]:
     rows = []
     for index, cycle in enumerate(cycles):
+        phase = next((one.name for one in mission.phases if one.first <= index < one.end), None)
         for vehicle, state in enumerate(cycle.states.tolist()):
             burn_m_s: list[float] = [0.0] * 3
             outcome: tuple[Any, ...] = ("outage", 0, 0.0, None, None)
@@ -56,7 +58,7 @@ def cycle_rows(cycles: list[Cycle]) -> list[Row]:
             values += (*outcome, *estimated, *method)
             values += (cycle.burns[vehicle].duration_s if vehicle in cycle.burns else 0.0,)
             values += (cycle.fix.estimate.et_s if cycle.fix else None,)
-            values += (command.work_ops if command else None,)
+            values += (command.work_ops if command else None, phase)
             rows.append(dict(zip(CYCLE_COLUMNS, values, strict=True)))
     return rows
 

@@ -39,7 +39,7 @@ def constraint_curves(mission: Mission, cycles: list[Cycle]) -> dict[int, Array]
         curve: Array = np.zeros((len(cycles), 1))
         if not kind.at_nodes:
             own_states = states[:, :, record.vehicles].reshape(et_s.size, -1, 6)
-            values = kind.values(et_s.ravel(), own_states, mission.truth.ephemeris)
+            values = kind.values(record, et_s.ravel(), own_states, mission.truth.ephemeris)
             curve = np.array(values).reshape(et_s.shape)
         for row, cycle in zip(curve, cycles, strict=True):
             points = {Side.LOWER: row.argmin(), Side.UPPER: row.argmax()}

@@ -4,17 +4,19 @@ import math
 from itertools import permutations
 
 from ground_sim.constraints.registry import KINDS
-from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.scenario.derived import cycle_count, failed_vehicles, plain_ball, tightening_km
 from ground_sim.scenario.fleet import (
+    common_settings,
     key_of,
     pair_limits,
+    phase_indices,
     subject_settings,
     vehicle_errors,
     vehicle_thrusters,
 )
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.phase_rules import check_phases
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE
 
 # The greatest least distance between n points in a unit ball: a diameter, a triangle,
@@ -24,15 +26,17 @@ _WIDEST_SPACING = {2: 2.0, 3: math.sqrt(3), 4: math.sqrt(8 / 3), 5: math.sqrt(2)
 
 def check_consistency(scenario: Scenario) -> None:
     _check_schedule(scenario)
-    _check_constraints(scenario)
-    _check_triangles(scenario)
+    for phase in phase_indices(scenario):
+        _check_constraints(scenario, phase)
+        _check_triangles(scenario, phase)
+    check_phases(scenario)
     if len(scenario.vehicles) > 1 and all(vehicle.leads for vehicle in scenario.vehicles):
         raise InputError(
             "vehicles.leads: if every vehicle plans alone, none keeps the range bounds"
         )
     _check_burns(scenario)
     _check_gravity(scenario)
-    _check_faults(scenario)
+    check_faults(scenario, None if scenario.phases else cycle_count(scenario))
     _check_navigation(scenario)
     if scenario.guidance.path_constraints != "none":
         _check_shared_terminal_ball(scenario)
@@ -49,16 +53,16 @@ def _check_schedule(scenario: Scenario) -> None:
         )
 
 
-def _check_constraints(scenario: Scenario) -> None:
-    subjects = subject_settings(scenario)
+def _check_constraints(scenario: Scenario, phase: int) -> None:
+    subjects = subject_settings(scenario, phase)
     for kind in KINDS:
         applicable = [one for one in subjects if len(one.vehicles) == kind.vehicle_count]
-        kind.check(Settings(scenario.guidance), applicable)
+        kind.check(common_settings(scenario, phase), applicable)
 
 
-def _check_triangles(scenario: Scenario) -> None:
+def _check_triangles(scenario: Scenario, phase: int) -> None:
     """The range bounds of any three vehicles must satisfy the triangle inequality."""
-    for base, left, right in permutations(pair_limits(scenario), 3):
+    for base, left, right in permutations(pair_limits(scenario, phase), 3):
         reach_km = left.bounds.max_range_km + right.bounds.max_range_km
         is_triangle = len({*base.vehicles, *left.vehicles, *right.vehicles}) == 3
         if scenario.guidance.path_constraints != "none":
@@ -118,9 +122,12 @@ def _check_gravity(scenario: Scenario) -> None:
         )
 
 
-def _check_faults(scenario: Scenario) -> None:
-    """A fault that could never happen would pass for one that was survived."""
-    faults, cycles = scenario.faults, cycle_count(scenario)
+def check_faults(scenario: Scenario, known_cycles: int | None) -> None:
+    """A fault that could never happen would pass for one that was survived.
+
+    The cycles of phases are not known until they are laid out on the orbit.
+    """
+    faults, cycles = scenario.faults, known_cycles or math.inf
     for key, indices, count in (
         ("restarts", faults.restarts, cycles),
         ("outages", faults.outages, cycles),
@@ -136,7 +143,8 @@ def _check_faults(scenario: Scenario) -> None:
     if repeated := [cycle for cycle in slipped if slipped.count(cycle) > 1]:
         raise InputError(f"faults.slips: cycle {repeated[0]} is listed twice; give it one delay")
     for failure in faults.failures:
-        if failure.recovery_cycle and not failure.cycle < failure.recovery_cycle < cycles:
+        is_in_order = failure.cycle < (failure.recovery_cycle or 0) < cycles
+        if known_cycles and failure.recovery_cycle and not is_in_order:
             raise InputError(
                 f"faults.failures.recovery_cycle: must be after its cycle ({failure.cycle}) and at "
                 f"most the last ({cycles - 1}), or left out; got {failure.recovery_cycle}"

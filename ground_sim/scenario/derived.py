@@ -9,17 +9,24 @@ import numpy as np
 
 from ground_sim.formats.gravity_file import read_gravity_file
 from ground_sim.formats.spk import require_spk
-from ground_sim.scenario.fleet import vehicle_errors, vehicle_thrusters
+from ground_sim.scenario.fleet import (
+    all_range_bounds_km,
+    common_settings,
+    phase_indices,
+    vehicle_errors,
+    vehicle_thrusters,
+)
 from ground_sim.scenario.guidance import GENTLE_GAIN, ONBOARD_DEGREE, PLAIN_BALL, nodes_in
 from ground_sim.scenario.model import Errors, Faults, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
-from interfaces.parameters import ConeSolver
+from interfaces.parameters import ConeSolver, max_drift_steps
 from interfaces.schema import Array
 
 _ZETA_UNIT_KM = 1e5
 _FAST_GROWTH = 3.0
+_TOLERANCE_SHARE, _FINEST_TOLERANCE = 1e-3, 1e-4
 _FILTER_NOISE = (0.002, 1e-5)  # km and m/s
 _FILTER_NOISE_MISMATCHED = (0.05, 1e-4)  # where flight lacks some of the truth's forces
 _KICK_LEVERAGE = 2.0  # a kick moves a vehicle up to twice as far as the same Δv spread evenly
@@ -30,6 +37,7 @@ def nodes_per_revolution(scenario: Scenario) -> int:
 
 
 def cycle_count(scenario: Scenario) -> int:
+    """Return the cycles of a scenario without phases. With them, only a `Mission` knows."""
     return scenario.revolutions * nodes_per_revolution(scenario)
 
 
@@ -55,6 +63,8 @@ def feedback_gain(scenario: Scenario, growth_per_revolution: float) -> float:
     """
     if scenario.guidance.feedback_gain is not None:
         return scenario.guidance.feedback_gain
+    if scenario.phases:
+        return 1.0  # what is held back would be missing at a handover
     if scenario.guidance.filter or scenario.navigation.model == "tracking":
         return 1.0  # the next estimate will not have an independent error
     growth = growth_per_leg(scenario, growth_per_revolution)
@@ -191,7 +201,32 @@ def wants_terminal_shapes(scenario: Scenario) -> bool:
 
 
 def drift_safe_s(scenario: Scenario) -> float:
-    return scenario.guidance.drift_safe_s if len(scenario.vehicles) > 1 else 0.0
+    """Return the longest drift of any phase."""
+    by_phase = (common_settings(scenario, one)["drift_safe_s"] for one in phase_indices(scenario))
+    return max(by_phase) if len(scenario.vehicles) > 1 else 0.0
+
+
+def drift_step_limit(scenario: Scenario) -> int:
+    return max_drift_steps(len(scenario.vehicles), has_uneven_legs=bool(scenario.phases))
+
+
+def has_pointing_tail(scenario: Scenario) -> bool:
+    given = scenario.guidance.pointing_tail
+    return bool(scenario.phases) if given is None else given
+
+
+def solver_tolerance(scenario: Scenario) -> float:
+    """Return `solver.tolerance`, or less where it would eat into a close phase's margins."""
+    least_km = all_range_bounds_km(scenario)[:, 0] if scenario.phases else np.empty(0)
+    fine = _TOLERANCE_SHARE * least_km[least_km > 0].min(initial=math.inf)
+    return min(scenario.solver.tolerance, max(float(fine), _FINEST_TOLERANCE))
+
+
+def crosslink_cutoff_hours(scenario: Scenario) -> float:
+    keys = scenario.navigation
+    if keys.crosslink_cutoff_hours is not None:
+        return keys.crosslink_cutoff_hours
+    return 0.0 if scenario.phases else keys.cutoff_hours
 
 
 def plain_ball(scenario: Scenario) -> tuple[float, float]:

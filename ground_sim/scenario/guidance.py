@@ -18,7 +18,7 @@ HORIZON_REVOLUTIONS = 5
 LEAST_NODE_SPACING_DEG = 1.0
 
 
-def _anomalies(value: Any) -> Any:
+def checked_anomalies(value: Any) -> Any:
     anomalies = value if isinstance(value, list) else [value]
     if not all(type(anomaly) in (int, float) for anomaly in anomalies):
         raise ValueError(
@@ -74,15 +74,16 @@ class _Plan(Section):
         ge=1,
         le=MAX_NODES_PER_REVOLUTION,
     )
-    maneuver_anomaly_deg: Annotated[float | list[float], BeforeValidator(_anomalies)] | None = (
-        dependent_key(
-            lambda keys: None if keys.get("nodes_per_revolution") else 180.0,
-            "θ_man: the baseline's true anomaly at each burn, from -180 to 360, or a list of them",
-        )
+    maneuver_anomaly_deg: (
+        Annotated[float | list[float], BeforeValidator(checked_anomalies)] | None
+    ) = dependent_key(
+        lambda keys: None if keys.get("nodes_per_revolution") else 180.0,
+        "θ_man: the baseline's true anomaly at each burn, from -180 to 360, or a list of them",
     )
     horizon_nodes: Whole = dependent_key(
         lambda keys: min(HORIZON_REVOLUTIONS * nodes_in(keys) + 1, limits.MAX_HORIZON_NODES),
-        "N: burns in a plan. If left out, enough for five revolutions, up to the limit",
+        "N: burns in a plan. If left out, enough for five revolutions, up to the limit; with "
+        "phases, the limit",
         ge=2,
         le=limits.MAX_HORIZON_NODES,
     )
@@ -149,10 +150,14 @@ class Guidance(ConstraintKeys, _Plan):
         le=0.5,
     )
     margin_growth: float = key(1.2, "Factor on the margin after the first leg", ge=1, le=5)
+    pointing_tail: bool | None = key(
+        None,
+        "The margins allow for the heavy tail of the pointing error. If left out, only with phases",
+    )
     feedback_gain: float | None = key(
         None,
         f"Share of a small correction made at once. If left out, {GENTLE_GAIN}, or more where "
-        "errors grow over threefold in a leg",
+        "errors grow over threefold in a leg; with phases, 1",
         ge=0.5,
         le=1,
     )

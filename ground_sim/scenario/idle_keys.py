@@ -9,6 +9,7 @@ from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.scenario import derived, fleet
 from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.model import Scenario, Vehicle
+from ground_sim.scenario.phases import SCHEDULE_KEYS
 
 
 def dotted(tree: Any, prefix: str = "") -> dict[str, Any]:
@@ -40,7 +41,7 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
     is_missing = truth.gravity_file and not Path(truth.gravity_file).is_file()
     missing = ", and there is no such file" if is_missing else ""
     pair_keys = " ".join(
-        f"guidance.{name}"
+        f"guidance.{name} phases.*.{name}"
         for kind in KINDS
         if kind.vehicle_count == 2
         for name in kind.Keys.model_fields
@@ -54,6 +55,7 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if not bounded(constraints_of(scenario)):
         of_formations += f" {margins} guidance.path_constraints"
     reasons = [
+        (bool(scenario.phases), "the phases set the mission's length", "revolutions"),
         (len(scenario.vehicles) == 1, "there is one vehicle", of_formations),
         (guidance.path_constraints == "none", 'guidance.path_constraints is "none"', margins),
         (
@@ -135,13 +137,20 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"vehicles.{index}.mass_kg is not set", f"vehicles.{index}.isp_s"
         if (
             vehicle.burns
+            and not scenario.phases
             and min(burn.node for burn in vehicle.burns)
             >= derived.cycle_count(scenario) + guidance.horizon_nodes
         ):
             yield "the run ends before any of them", f"vehicles.{index}.burns.*.node"
-    if pairs := fleet.pair_settings(scenario):
-        names = set.intersection(*(set(pair.overrides) for pair in pairs))
-        yield "every pair has its own", " ".join(f"guidance.{name}" for name in names)
+    phases = fleet.phase_indices(scenario)
+    if pairs := [pair for phase in phases for pair in fleet.pair_settings(scenario, phase)]:
+        names = set.intersection(*(set(pair.tables) for pair in pairs))
+        owner = "phase" if scenario.phases else "pair"
+        yield f"every {owner} has its own", " ".join(f"guidance.{name}" for name in names)
+    if scenario.phases and all(
+        any(getattr(phase, name) is not None for name in SCHEDULE_KEYS) for phase in scenario.phases
+    ):
+        yield "every phase has its own nodes", " ".join(f"guidance.{one}" for one in SCHEDULE_KEYS)
     for table in ("errors", "thruster"):
         names = set.intersection(*(set(getattr(one, table) or ()) for one in scenario.vehicles))
         yield "every vehicle has its own", " ".join(f"{table}.{name}" for name in names)

@@ -22,6 +22,7 @@ from ground_sim.scenario.former import with_release_defaults
 from ground_sim.scenario.idle_keys import dotted, idle_warnings
 from ground_sim.scenario.messages import toml_message, validation_message
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.phases import LENGTH_KEYS, SCHEDULE_KEYS
 from interfaces import limits
 
 DEFAULT = "formation"
@@ -218,6 +219,10 @@ def _override(tree: Tree, key: str, value: Any) -> None:
         index = _index(node, part, key)
         node = node.setdefault(index, {}) if isinstance(node, dict) else node[index]
     index = _index(node, last, key)
+    if path[:1] == ["phases"] and len(path) == 2 and isinstance(node, dict):
+        for keys in (LENGTH_KEYS, SCHEDULE_KEYS):  # to set one of them takes the others out
+            for name in keys & node.keys() if last in keys else ():
+                del node[name]
     old = node.get(index) if isinstance(node, dict) else node[index]
     node[index] = (
         _merged(old, value) if isinstance(old, dict) and isinstance(value, dict) else value

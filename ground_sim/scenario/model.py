@@ -3,11 +3,12 @@
 import datetime as dt
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ground_sim.keys import Index, Section, Vector, Whole, dependent_key, key
 from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.navigation import Navigation
+from ground_sim.scenario.phases import MAX_PHASES, Phase
 from ground_sim.world import constants
 from ground_sim.world.epochs import is_time_object, to_et
 from interfaces import limits
@@ -78,10 +79,13 @@ class Vehicle(Section):
     name: str | None = key(None, "Shown in reports; `vehicle N` if left out", max_length=60)
     offset_km: Vector | None = key(
         None,
-        "Start from the baseline, in J2000. If left out, the vehicles start on a ring in the "
+        "Start from the baseline. If left out, the vehicles start on a ring in the "
         "y-z plane, 1.5 minimum ranges apart: for two, the paper's ±z",
     )
-    offset_m_s: Vector = key([0.0, 0.0, 0.0], "Start velocity from the baseline's, in J2000")
+    offset_m_s: Vector = key([0.0, 0.0, 0.0], "Start velocity from the baseline's")
+    offset_frame: Literal["j2000", "rotating"] = key(
+        "j2000", "Of both offsets. `rotating` is the Earth-Moon frame, in which 0 m/s is at rest"
+    )
     cr: float = key(constants.DEFAULT_CR, "Radiation pressure coefficient", ge=0, le=5)
     area_to_mass_m2_kg: float = key(constants.DEFAULT_AREA_TO_MASS_M2_KG, "For SRP", ge=0, le=10)
     mass_kg: float | None = key(
@@ -116,7 +120,13 @@ class Solver(Section):
     osqp_iterations: Whole = key(12000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
     initial_weight: float = key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
     trust_radius: float = key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
-    tolerance: float = key(0.01, "On cost change and defects, in km and cm/s", ge=1e-6, le=1)
+    tolerance: float = key(
+        0.01,
+        "On cost change and defects, in km and cm/s. With phases, at most a thousandth of the "
+        "least range",
+        ge=1e-6,
+        le=1,
+    )
     integration_tolerance_km: float = key(
         INTEGRATION_TOLERANCE_KM,
         "A command is not `converged` if flight measures a larger integration error on any leg",
@@ -215,8 +225,14 @@ class Scenario(Section):
         "2027-01-01T00:00:00",
         "The first revolution starts at or after it, at its node that is nearest apolune",
     )
+    start_offset_hours: float = key(
+        0.0, "With phases: the first node's time from its apolune", ge=-200, le=200
+    )
     revolutions: Whole = key(
-        10, "To fly; each has a cycle at each of its nodes", ge=1, le=MAX_REVOLUTIONS
+        10,
+        "To fly, without phases; each has a cycle at each of its nodes",
+        ge=1,
+        le=MAX_REVOLUTIONS,
     )
     baseline: str = key(
         "default",
@@ -237,5 +253,20 @@ class Scenario(Section):
     navigation: Navigation = Navigation()
     truth: TruthForces = TruthForces()
     rendezvous: Rendezvous | None = key(None, "With this table, a chaser flies to a hold point")
+    phases: list[Phase] = key(
+        [],
+        "A `[[phases]]` table for each, in order. What one leaves out is the scenario's",
+        max_length=MAX_PHASES,
+    )
     faults: Faults = Faults()
     link: LinkTiming = LinkTiming()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_longest_horizon(cls, tree: Any) -> Any:
+        """Short legs would use up a horizon that is counted from `guidance`'s own schedule."""
+        if isinstance(tree, dict) and tree.get("phases"):
+            guidance = tree.get("guidance", {})
+            if isinstance(guidance, dict):
+                return tree | {"guidance": {"horizon_nodes": limits.MAX_HORIZON_NODES} | guidance}
+        return tree

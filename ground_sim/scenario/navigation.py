@@ -48,6 +48,12 @@ class Navigation(Section):
     range_bias_3sigma_m: float = key(6.0, "Of each site; drawn once a run", ge=0, le=1e5)
     range_rate_bias_3sigma_mm_s: float = key(0.1, "Of each site; drawn once a run", ge=0, le=1e4)
     crosslink: bool = key(False, "Each pair measures its range, range rate and bearing")
+    crosslink_cutoff_hours: float | None = key(
+        None,
+        "As `cutoff_hours`, for the crosslink. If left out, the same; or with phases, 0",
+        ge=0,
+        le=720,
+    )
     crosslink_interval_s: float = key(1800.0, "Between its measurements", ge=30, le=86400)
     crosslink_range_3sigma_m: float = key(3.0, "Noise", ge=0.01, le=1e5)
     crosslink_range_rate_3sigma_mm_s: float = key(1.0, "Noise", ge=1e-3, le=1e4)

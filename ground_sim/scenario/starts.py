@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ground_sim.scenario.fleet import has_sun_bounds, pair_limits, sun_limits
+from ground_sim.scenario.fleet import common_settings, has_sun_bounds, pair_limits, sun_limits
 from ground_sim.scenario.model import Scenario
+from ground_sim.world.ephemeris import Ephemeris
 from ground_sim.world.sun import sun_angles_deg
 from interfaces.schema import Array
 
@@ -13,10 +14,12 @@ _RELAXING_SWEEPS = 500
 _ROTATIONS, _AMPLE_MARGIN_DEG = 2000, 30.0
 
 
-def start_offsets(scenario: Scenario, sun_km: Array) -> Array:
-    """Return the start states [vehicle, 6] from the baseline, in km and km/s."""
+def start_offsets(scenario: Scenario, ephemeris: Ephemeris, et_s: float) -> Array:
+    """Return the start states [vehicle, 6] from the baseline, in J2000, km and km/s."""
+    at_start = np.array([et_s])
+    sun_km = ephemeris.sun_km(at_start)[0]
     count = len(scenario.vehicles)
-    spacing_km = _START_SPACING * scenario.guidance.min_range_km
+    spacing_km = _START_SPACING * common_settings(scenario)["min_range_km"]
     radius_km = spacing_km / (2 * np.sin(np.pi / count)) if count > 1 else 0.0
     offsets = np.zeros((count, 6))
     for index, vehicle in enumerate(scenario.vehicles):
@@ -24,7 +27,9 @@ def start_offsets(scenario: Scenario, sun_km: Array) -> Array:
         on_ring = np.round(radius_km * np.array([0.0, np.sin(angle), np.cos(angle)]), 9)
         offsets[index, :3] = on_ring if vehicle.offset_km is None else vehicle.offset_km
         offsets[index, 3:] = np.array(vehicle.offset_m_s) / 1e3
-    if scenario.guidance.pairs:
+        if vehicle.offset_frame == "rotating":
+            offsets[index] = ephemeris.from_rotating(at_start, offsets[None, [index]])[0, 0]
+    if scenario.guidance.pairs or (scenario.phases and scenario.phases[0].pairs):
         offsets[:, :3] = _relaxed_into_bounds(scenario, offsets[:, :3])
     if has_sun_bounds(scenario) and all(one.offset_km is None for one in scenario.vehicles):
         offsets[:, :3] = _rotated_from_the_sun(scenario, offsets[:, :3], sun_km)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ground_sim._shadowing import require_not_shadowed
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.expected_cost import expected_burns_m_s
@@ -27,7 +29,7 @@ from ground_sim.scenario import fleet
 from ground_sim.scenario.derived import changes_burns, drift_safe_s
 from ground_sim.scenario.loader import DEFAULT, load_scenario, with_keys
 from ground_sim.scenario.model import Scenario
-from ground_sim.studies.preparation import lay_out_checked
+from ground_sim.studies.preparation import lay_out_checked, prepare
 from interfaces.schema import Array
 
 _MIN_SINGLE_VEHICLE_REVOLUTIONS, _STABLE_GROWTH = 8, 1.5
@@ -68,6 +70,8 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         mission = lay_out_checked(scenario)
     except InfeasibleError as error:
         return Check(False, [str(error)])
+    if scenario.phases:
+        return _check_phases(scenario)
     dispersions = Dispersions.of(mission)
     amplification = ErrorAmplification.of(mission, dispersions)
     margins = [one._asdict() for one in bound_margins(mission, dispersions)]
@@ -99,6 +103,19 @@ def check(scenario: str | Path | Scenario = DEFAULT) -> Check:
         if getattr(scenario.faults, name)
     ]
     return Check(True, [], margins, cost, [], notes + drift_notes(mission))
+
+
+def _check_phases(scenario: Scenario) -> Check:
+    """Prepare the mission as a run would, since only its whole design can tell."""
+    try:
+        prepared = prepare(scenario)
+    except InfeasibleError as error:
+        return Check(False, [str(error).removeprefix(f"{scenario.name} is infeasible: ")])
+    mission = prepared.mission
+    burns_cm_s = 100 * np.linalg.norm(mission.reference_burns_m_s, axis=2).sum(axis=0)
+    plans = [f"{one.name} {burns_cm_s[one.first : one.end].sum():.1f}" for one in mission.phases]
+    note = f"no cost is given; before any error, the design plans, in cm/s: {', '.join(plans)}"
+    return Check(True, [], warnings=[note, *prepared.notes])
 
 
 def _quick_design(

@@ -6,6 +6,12 @@ from pathlib import Path
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.feasibility import Finding, feasibility_findings
 from ground_sim.analysis.margins import bound_margins
+from ground_sim.analysis.phases import (
+    errors_text,
+    narrow_phase_text,
+    perilune_text,
+    require_possible_phases,
+)
 from ground_sim.analysis.schedules import (
     ErrorAmplification,
     error_growth_text,
@@ -40,6 +46,7 @@ from interfaces.features import Feature
 _WARNED_KINDS = ("thruster", "errors", "narrow_bounds")
 # Just past the last schedule that works, one run in fifteen breaks a bound, which few trials miss.
 _TRIALS, _PAIR_TRIALS = 4, 60
+_PHASE_TRIAL_CYCLES = 300
 
 
 def prepare(
@@ -60,6 +67,8 @@ def prepare(
         briefing = brief(controller, mission, dispersions.usual_burns_cm_s() / 100)
         note = "guidance.filter is flight's, so the controller gets the estimates as they are"
         return Prepared(mission, {}, (note,) if scenario.guidance.filter else (), briefing)
+    if scenario.phases:
+        return _prepare_phases(mission, dispersions, lacking, progress, skip_check)
     require_safe_start(mission)
     amplification = ErrorAmplification.of(mission, dispersions)
     notes = missing_feature_notes(lacking) + drift_notes(mission) + perilune_start_notes(mission)
@@ -102,12 +111,43 @@ def prepare(
     return Prepared(mission, upload_schedule(mission), tuple(notes))
 
 
+def _prepare_phases(
+    mission: Mission,
+    dispersions: Dispersions,
+    lacking: frozenset[Feature],
+    progress: bool,
+    skip_check: bool,
+) -> Prepared:
+    """No revolution of phases stands for the rest, so the design and its trial flights decide."""
+    infeasible = f"{mission.scenario.name} is infeasible"
+    if not skip_check and (cause := narrow_phase_text(mission, dispersions)):
+        raise InfeasibleError(f"{infeasible}: {cause}")
+    mission = with_tuning(mission, dispersions, lacking)
+    trials = 0 if skip_check else min(max(_PHASE_TRIAL_CYCLES // mission.cycles, 1), _TRIALS)
+    try:
+        mission = with_design(mission, is_marginal=False, trials=trials, progress=progress)
+    except NoDesignError as error:
+        causes = perilune_text(mission, error.phase) or errors_text(
+            mission, dispersions, error.phase
+        )
+        raise InfeasibleError(f"{infeasible}: {error}{causes}") from None
+    require_possible_phases(mission)  # the design may have added steps
+    notes = missing_feature_notes(lacking) + drift_notes(mission)
+    return Prepared(mission, upload_schedule(mission), tuple(notes))
+
+
 def lay_out_checked(scenario: Scenario) -> Mission:
     try:
         mission = lay_out(scenario)
     except UnreachedAnomalyError as error:
-        raise InfeasibleError(f"{error}. {schedule_advice(scenario)}") from None
-    require_drift_within_limit(mission)
+        advice = (
+            "Set nodes_per_revolution instead" if scenario.phases else schedule_advice(scenario)
+        )
+        raise InfeasibleError(f"{error}. {advice}") from None
+    if scenario.phases:
+        require_possible_phases(mission)
+    else:
+        require_drift_within_limit(mission)
     return mission
 
 

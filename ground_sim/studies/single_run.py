@@ -143,13 +143,13 @@ def run_prepared(
     summary = summarise(mission, cycles, seed, sample, prepared.controller, error)
     result = Run(
         summary,
-        tables.cycle_rows(cycles),
+        tables.cycle_rows(mission, cycles),
         tables.range_rows(mission, cycles),
         [*warnings(mission, cycles, summary), *prepared.notes],
         Trajectory(Arc.joined([cycle.arc for cycle in cycles]), mission.truth.ephemeris),
     )
     if out is not None:
-        files |= exported(mission, cycles, Noise(scenario, seed, sample).srp_factors, export)
+        files |= exported(mission, cycles, Noise(mission, seed, sample).srp_factors, export)
         if "forecast" in export and not error:
             files |= _forecast_files(prepared, log, result.warnings)
             if cycles[-1].command is None:

@@ -84,18 +84,30 @@ class Ephemeris(NamedTuple):
 
         The velocities allow for the slow rotation of the Moon's orbital plane about x.
         """
-        axes, rate_rad_s = self.earth_moon_frame(et_s)
-        distance_km = np.linalg.norm(self._moon_from_earth(et_s, 0), axis=1)
-        normal_km_s2 = (self._moon_from_earth(et_s, 2) * axes[:, 2]).sum(axis=1)
-        omega_rad_s = np.column_stack(
-            [normal_km_s2 / (distance_km * rate_rad_s), 0 * et_s, rate_rad_s]
-        )
+        axes, omega_rad_s = self._axes_and_omega(et_s)
         positions, velocities = (
             np.einsum("eij,evj->evi", axes, part) for part in np.split(states, 2, axis=2)
         )
         return np.concatenate(
             [positions, velocities - np.cross(omega_rad_s[:, None], positions)], axis=2
         )
+
+    def from_rotating(self, et_s: Array, states: Array) -> Array:
+        """The inverse of `to_rotating`."""
+        axes, omega_rad_s = self._axes_and_omega(et_s)
+        positions, velocities = np.split(states, 2, axis=2)
+        parts = positions, velocities + np.cross(omega_rad_s[:, None], positions)
+        return np.concatenate([np.einsum("eij,evi->evj", axes, part) for part in parts], axis=2)
+
+    def _axes_and_omega(self, et_s: Array) -> tuple[Array, Array]:
+        """Return the rotating frame's axes, and its angular velocity [epoch, 3] in them."""
+        axes, rate_rad_s = self.earth_moon_frame(et_s)
+        distance_km = np.linalg.norm(self._moon_from_earth(et_s, 0), axis=1)
+        normal_km_s2 = (self._moon_from_earth(et_s, 2) * axes[:, 2]).sum(axis=1)
+        omega_rad_s = np.column_stack(
+            [normal_km_s2 / (distance_km * rate_rad_s), 0 * et_s, rate_rad_s]
+        )
+        return axes, omega_rad_s
 
     def _moon_from_earth(self, et_s: Array, derivative: int) -> Array:
         """Return that time derivative of the Moon's geocentric position [epoch, 3], in km and s."""

@@ -15,5 +15,5 @@ class MoonDistance(Kind):
     class Keys(Section):
         min_moon_distance_km: float | None = key(None, "From the Moon's centre", gt=0, le=1e5)
 
-    def values(self, et_s, states, ephemeris):
+    def values(self, record, et_s, states, ephemeris):
         return np.linalg.norm(states[:, 0, :3], axis=1)

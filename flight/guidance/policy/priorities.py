@@ -1,6 +1,7 @@
 """What yields when not everything can hold, and what a fallback may spend.
 
-The order is: the keep-out, the orbit, drift safety, then the greatest range and the Sun angle.
+The order is: the keep-out, the orbit, drift safety, the cone, then the greatest range and the
+Sun angle.
 """
 
 import math
@@ -13,7 +14,12 @@ from interfaces.messages import Cause, Rung
 from interfaces.parameters import ParameterTable, PathEnforcement
 
 # In cm/s for each km past a tightened bound. A km of margin usually costs 0.05 to 0.5.
-PRICED = {Priority.DRIFT_SAFETY: 10.0, Priority.MAX_RANGE: 0.5, Priority.SUN_ANGLE: 0.5}
+PRICED = {
+    Priority.DRIFT_SAFETY: 10.0,
+    Priority.CONE: 2.0,
+    Priority.MAX_RANGE: 0.5,
+    Priority.SUN_ANGLE: 0.5,
+}
 ESSENTIAL = dict.fromkeys(PRICED, 0.0)
 KEEP_OUT_ALONE = ESSENTIAL | {Priority.ORBIT: 0.0}
 _MEANINGFUL_DEFECT = 10.0  # km and cm/s: the first burn of a plan with larger defects means nothing
@@ -51,6 +57,7 @@ def rank(attempt: Attempt) -> tuple[float, ...]:
         violations_km.get(Priority.KEEP_OUT, 0.0),
         not attempt.keeps_orbit,
         violations_km.get(Priority.DRIFT_SAFETY, 0.0),
+        violations_km.get(Priority.CONE, 0.0),
         violations_km.get(Priority.MAX_RANGE, 0.0) + violations_km.get(Priority.SUN_ANGLE, 0.0),
         0.0 in attempt.prices.values(),
         attempt.cause is not Cause.NONE,

@@ -23,8 +23,14 @@ class Envelopes:
         for kind, total in self.by_kind.items():
             if kind in record.envelopes:
                 sample = _resampled(record.envelope(kind, len(total)), total.shape[-1])
-                np.fmin(total[:, 0], sample[:, 0], out=total[:, 0])
-                np.fmax(total[:, 1], sample[:, 1], out=total[:, 1])
+                # At another epoch a phase may have a node more or less. Any more join the last.
+                cycles = total.shape[2]
+                parts = [(slice(sample.shape[2]), sample[:, :, :cycles])]
+                for cycle in range(cycles, sample.shape[2]):
+                    parts.append((slice(-1, None), sample[:, :, [cycle]]))
+                for at, part in parts:
+                    np.fmin(total[:, 0, at], part[:, 0], out=total[:, 0, at])
+                    np.fmax(total[:, 1, at], part[:, 1], out=total[:, 1, at])
 
 
 def _resampled(envelope: Array, points: int) -> Array:

@@ -11,7 +11,14 @@ import numpy as np
 from ground_sim.constraints.registry import KINDS
 from ground_sim.judging.budget import budget_keys
 from ground_sim.judging.estimates import PARTS
-from ground_sim.judging.summary import SOLVER_KEYS, Scope, kept_orbit, pair_scopes
+from ground_sim.judging.summary import (
+    SOLVER_KEYS,
+    Scope,
+    kept_orbit,
+    pair_scopes,
+    phase_cost_keys,
+    phase_scopes,
+)
 from ground_sim.mission.mission import Mission
 from ground_sim.results.campaign import estimators
 from ground_sim.results.campaign.envelopes import Envelopes
@@ -19,9 +26,11 @@ from ground_sim.results.campaign.estimators import Histogram
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.results.campaign.worst import Worst
 from ground_sim.results.tables import FORECASTS
+from ground_sim.scenario.fleet import phase_names
 from interfaces.constraints import Side
 
 _MOST_WARNINGS = 10
+_ARRIVAL_KEYS = ("arrival_miss_km", "arrival_speed_m_s")
 _UNSAFE = ("arrival_missed", *(kind.violated_key for kind in KINDS))  # and leaving the orbit
 _TOTALS = {  # a key of a sample's summary, and that of its sum
     **{kind.violated_key: kind.violated_samples_key for kind in KINDS},
@@ -33,18 +42,26 @@ _TOTALS = {  # a key of a sample's summary, and that of its sum
     "converged_cycles": "converged_solves",
     "infeasible_cycles": "infeasible_solves",
     **{name: name for name in ("outage_cycles", *SOLVER_KEYS, "rejected_outliers", "burn_count")},
+    **{name: name for name in ("resumed_cycles", "withdrawn_cycles")},
 }
 
 
 class Statistics:
     def __init__(self, mission: Mission) -> None:
-        scenario, pairs = mission.scenario, pair_scopes(mission.scenario)
-        self.costs = {name: array("d") for name in ("dv_total_m_s", *budget_keys(scenario))}
+        scenario, phases = mission.scenario, range(len(mission.scenario.phases))
+        scopes = pair_scopes(scenario) + phase_scopes(scenario)
+        prefixes = ["", *(f"phase_{phase}_" for phase in phases)]
+        by_phase = [key for phase in phases for key in phase_cost_keys(scenario, phase)]
+        self.costs = {
+            key: array("d") for key in ("dv_total_m_s", *budget_keys(scenario), *by_phase)
+        }
+        self._cycles, self._names = mission.cycles, phase_names(scenario)
         self.iterations: Counter[int] = Counter()
         self.solve_ms, self.burns_cm_s = Histogram(), Histogram(mission.cycles)
         self.envelopes, self.worst = Envelopes(mission), Worst(mission.constraints)
         self._totals = _TOTALS | {
-            pair.violated_key: pair.prefix + pair.kind.violated_samples_key for pair in pairs
+            **{one.violated_key: one.prefix + one.kind.violated_samples_key for one in scopes},
+            **{f"{one}arrival_missed": f"{one}arrival_missed_samples" for one in prefixes},
         }
         self._sides = {
             **_sides_by_key(map(Scope, KINDS)),
@@ -53,8 +70,8 @@ class Statistics:
             "max_integration_error_km": Side.UPPER,
             "longest_burn_s": Side.UPPER,
             "failed_min_range_km": Side.LOWER,
-            **_sides_by_key(pairs),
-            "arrival_miss_km": Side.UPPER,
+            **_sides_by_key(scopes),
+            **{prefix + name: Side.UPPER for prefix in prefixes for name in _ARRIVAL_KEYS},
         }
         self._extremes: dict[str, Any] = dict.fromkeys(self._sides)
         self._counts: Counter[str] = Counter()
@@ -89,7 +106,8 @@ class Statistics:
         for name, values in self.costs.items():
             if row.get(name) is not None:
                 values.append(row[name])
-        self.burns_cm_s.add(np.arange(len(record.burns_cm_s)), record.burns_cm_s)
+        burns_cm_s = record.burns_cm_s[: self._cycles]  # at another epoch, phases may have more
+        self.burns_cm_s.add(np.arange(len(burns_cm_s)), burns_cm_s)
         for label, sums in self._forecast_squares.items():
             sums += record.forecast_squares.get(label, 0.0)
         if record.navigation_squares:
@@ -112,8 +130,8 @@ class Statistics:
             "costed_samples": len(self.costs["dv_total_m_s"]),
             "violation_rate_bound_95": estimators.upper_bound_95(counts["unsafe"], samples),
             **{total: counts[name] for name, total in self._totals.items()},
-            "max_arrival_miss_km": extremes.pop("arrival_miss_km"),
-            **extremes,
+            **{key.replace("arrival_", "max_arrival_"): value for key, value in extremes.items()},
+            **{f"phase_{index}_name": name for index, name in enumerate(self._names)},
             **{
                 name: estimators.sample_statistics(costs, samples)
                 for name, costs in self.costs.items()

@@ -1,5 +1,6 @@
 """The kinds of path constraint that flight knows, and a table's records of each."""
 
+from flight.guidance.problem.constraints.cone import Cone
 from flight.guidance.problem.constraints.drift_range import DriftRange
 from flight.guidance.problem.constraints.kind import PathConstraint
 from flight.guidance.problem.constraints.range import Range
@@ -12,6 +13,7 @@ KINDS: list[type[PathConstraint]] = [
     Range,
     SunAngle,
     DriftRange,
+    Cone,
 ]
 
 

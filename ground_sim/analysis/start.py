@@ -9,7 +9,7 @@ from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.own_baselines import SHARP_PERILUNE
 from ground_sim.scenario.derived import drift_safe_s, nominal_srp_km_s2
-from ground_sim.scenario.fleet import pair_limits, subject_name, sun_limits
+from ground_sim.scenario.fleet import common_settings, pair_limits, subject_name, sun_limits
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.sun import sun_angles_deg
 from ground_sim.world.time_scales import to_utc
@@ -84,19 +84,24 @@ def require_safe_start(mission: Mission) -> None:
 
 def drift_notes(mission: Mission) -> list[str]:
     """Return warnings where drift safety covers less than a user may think."""
-    duration_s, leg_s = drift_safe_s(mission.scenario), mission.grid_s[: mission.cycles, -1].max()
-    too_short = (
-        f"guidance.drift_safe_s ({duration_s:g}) ends before the next burn, which may be "
-        f"{leg_s:.0f} s on; a missed burn can break the keep-out in between"
-    )
-    notes = [too_short] if 0 < duration_s < _WHOLE_LEG * leg_s else []
-    return notes + _first_burn_notes(mission)
+    scenario, longest_s = mission.scenario, dict[str, float]()  # by the key and its value
+    spans = [(phase.first, phase.end) for phase in mission.phases if scenario.phases]
+    for phase, (first, end) in enumerate(spans or [(0, mission.cycles)]):
+        settings, leg_s = common_settings(scenario, phase), mission.grid_s[first:end, -1].max()
+        if drift_safe_s(scenario) and 0 < settings["drift_safe_s"] < _WHOLE_LEG * leg_s:
+            key = settings.describe("drift_safe_s")
+            longest_s[key] = max(leg_s, longest_s.get(key, 0.0))
+    return [
+        f"{key} ends before the next burn, which may be {leg_s:.0f} s on; a missed burn can break "
+        "the keep-out in between"
+        for key, leg_s in longest_s.items()
+    ] + _first_burn_notes(mission)
 
 
 def _first_burn_notes(mission: Mission) -> list[str]:
     """Return a warning if a drift from the start is unsafe, which no burn can prevent."""
     scenario, states = mission.scenario, mission.start_states
-    if not (duration_s := drift_safe_s(scenario)):
+    if not (drift_safe_s(scenario) and (duration_s := common_settings(scenario)["drift_safe_s"])):
         return []
     no_dumps_m_s = np.zeros((len(mission.dumps.et_s), len(states), 3))
     propagator = TruthPropagator(mission, nominal_srp_km_s2(scenario), no_dumps_m_s)

@@ -53,6 +53,13 @@ class DriftRange(ReleasedKind):
         }
         return [replace(self.record(settings), settings=drift)]
 
+    def at_handover(self, before: Settings, after: Settings) -> list[Constraint]:
+        """A phase's first burn has the least range of the leg before, for the longer drift."""
+        if after["drift_safe_s"] <= before["drift_safe_s"]:
+            return []
+        longer = {"drift_safe_s": after["drift_safe_s"]}
+        return self.constraints(replace(before, overrides=before.overrides | longer))
+
     def check(self, common: Settings, subjects: list[Settings]) -> None:
         duration_s, name = common["drift_safe_s"], common.key("drift_safe_s")
         if 0 < duration_s < _SHORTEST_DRIFT_S:

@@ -96,6 +96,10 @@ class Kind(ABC):
         highs = [record.upper.value for record in (before, after) if record.upper]
         return not (lows and highs) or max(lows) < min(highs)
 
+    def at_handover(self, before: Settings, after: Settings) -> list[Constraint]:
+        """Return any further records for the one node that two phases share."""
+        return []
+
     def table_fields(self, constraints: list[Constraint], common: Settings) -> dict[str, Any]:
         """Return the fields of the parameter table that carry its bounded records."""
         return {"constraints": tuple(constraints)}

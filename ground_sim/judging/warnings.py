@@ -81,6 +81,9 @@ def _shortfall_text(mission: Mission, command: Command) -> str:
         text = "measured an integration error over solver.integration_tolerance_km"
         has_room = mission.grid_s.shape[1] - 1 < limits.MAX_STEPS_PER_LEG
         return f"{text} (raise guidance.steps_per_revolution)" if has_room else text
+    for event in command.events:
+        if event.kind == CommandEventKind.WITHDREW and event.numbers:
+            return "found no plan to its hold point"
     if command.status is Status.INFEASIBLE:
         return "could not keep all of its margins"
     return _RUNGS.get(command.rung, "flew a plan that had not converged")

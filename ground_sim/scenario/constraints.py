@@ -28,6 +28,9 @@ def constraints_of(
     records = []
     for phase in phase_indices(scenario):
         goes_on = phase == len(scenario.phases) - 1 and outlasts_mission(scenario)
+        start_et_s, end_et_s = phase_et_s[phase].tolist()
+        for record in _handover_constraints(scenario, phase, first_node_et_s) if phase else ():
+            records.append(replace(record, start_et_s=start_et_s, end_et_s=end_et_s))
         for record in phase_constraints(scenario, phase, first_node_et_s):
             node = int(kind_named(record.kind).by_leg_before)
             start_et_s, end_et_s = phase_et_s[phase : phase + 2, node].tolist()
@@ -51,6 +54,21 @@ def phase_constraints(
         for kind in KINDS
         if kind.vehicle_count == len(settings.vehicles)
         for record in kind.constraints(settings)
+    ]
+
+
+def _handover_constraints(
+    scenario: Scenario, phase: int, first_node_et_s: float
+) -> list[Constraint]:
+    earlier, later = (
+        subject_settings(scenario, one, first_node_et_s) for one in (phase - 1, phase)
+    )
+    return [
+        record
+        for before, after in zip(earlier, later, strict=True)
+        for kind in KINDS
+        if kind.vehicle_count == len(before.vehicles)
+        for record in kind.at_handover(before, after)
     ]
 
 

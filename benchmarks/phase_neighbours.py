@@ -48,10 +48,11 @@ CASES: dict[str, tuple[str | Path, Keys]] = {
         "approach",
         {
             "start_offset_hours": -36,
-            "vehicles.1.offset_km": [0, -1000, 0],
+            "vehicles.1.offset_km": [0, 0, -1000],
             "phases.0.hours": 24,
             "phases.0.nodes_hours": [0, 12, 18],
             "phases.0.max_range_km": 2000,
+            "phases.1.max_range_km": 1000,
         },
     ),
     "tracking with a crosslink": (

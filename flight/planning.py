@@ -203,6 +203,11 @@ class DesignProblem:
         """The greatest burns [vehicle, node]."""
         return self._horizon.max_burns_m_s
 
+    @property
+    def braking_m_s(self) -> Array:
+        """The greatest burns [vehicle, node] that the arrivals allow."""
+        return self._horizon.braking_m_s
+
     def transitions(self) -> Array:
         """Return the STMs [leg, grid point, 6, 6] along the first vehicle's reference."""
         propagation = self._horizon.model.only([0]).propagate(self.reference.states[:1, :-1])

@@ -77,6 +77,18 @@ class Arrival:
             feature=Feature.ARRIVALS,
         ),
     ] = None
+    braking_m_s: Annotated[
+        Array | None,
+        Spec(
+            "The most that a plan may leave to each of the chaser's last B burns, the last first. "
+            "The next node's may be a quarter more, and the present one has no such limit",
+            "m/s",
+            1e-6,
+            1e3,
+            ("B",),
+            Feature.ARRIVALS,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

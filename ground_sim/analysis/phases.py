@@ -34,8 +34,7 @@ def require_possible_phases(mission: Mission) -> None:
     for index, phase in enumerate(mission.phases):
         if (arrival := phase.arrival) is None:
             continue
-        states = np.tile(mission.baseline_states[phase.end], (len(everyone), 1))
-        states[arrival.chaser, :3] += mission.hold_point_km(phase)
+        states = mission.states_at_hold_point(phase)
         for held in range(index, min(index + 2, len(mission.phases))):
             pair = {arrival.target, arrival.chaser}
             if broken := _broken_bound(mission, held, phase.end, states, pair):
@@ -154,8 +153,9 @@ def _require_drifts_covered(mission: Mission) -> None:
                 most_s = min(most_s, node_et_s[first + legs_allowed] - node_et_s[first + 1])
                 cause = f"flight's {drift_step_limit(scenario)} steps, at {steps} a leg, end"
         if settings["drift_safe_s"] > most_s:
+            phase = fleet.phase_text(scenario, mission.phase_index(cycle + nodes // 2))
             raise InfeasibleError(
-                f"{fleet.phase_text(scenario, mission.phase_index(cycle))}: its legs are too short "
+                f"{phase}: its legs are too short "
                 f"for {settings.describe('drift_safe_s')}: from cycle {cycle}, {cause} after a "
                 f"drift of {int(most_s)} s. Space the nodes out, or shorten the drift"
             )

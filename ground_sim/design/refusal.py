@@ -41,7 +41,9 @@ def phase_refusal(window: Window, nearest: DesignSolution) -> NoDesignError:
         causes += _missed_bounds(scenario, window, nearest._replace(violations=own))
     else:
         phase = mission.phase_index(window.first_node + nearest.worst_leg)
-        causes = causes or [_other_cause(scenario, window, nearest)]
+    if not short:
+        causes += _braking_texts(window, nearest, phase)
+    causes = causes or [_other_cause(scenario, window, nearest)]
     text = f"no plan was found for {phase_text(scenario, phase)}"
     return NoDesignError(f"{text}. In the nearest, {', and '.join(causes)}", phase)
 
@@ -65,6 +67,18 @@ def _arrival_text(phase: int, margin: ArrivalMargin) -> str:
         f"phases.{phase}.arrival_speed_m_s is {margin.arrival.speed_m_s:g}. Raise it, or approach "
         "more slowly"
     )
+
+
+def _braking_texts(window: Window, nearest: DesignSolution, phase: int) -> list[str]:
+    """Name an arrival whose bounds hold the phase's last burns down."""
+    burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
+    nodes = np.flatnonzero((burns_m_s > 0.99 * window.problem.braking_m_s).any(axis=0))
+    if not any(window.mission.phase_index(window.first_node + node) == phase for node in nodes):
+        return []
+    return [
+        f"a late burn is as large as its errors may be so near phases.{phase}.hold_point_km; more "
+        "nodes or more time before the arrival would help"
+    ]
 
 
 def _phase_of(window: Window, violation: MarginViolation) -> int:

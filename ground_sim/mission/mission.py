@@ -106,6 +106,13 @@ class Mission:
         axes, _ = self.truth.ephemeris.earth_moon_frame(self.node_et_s[[phase.end]])
         return np.array(phase.arrival.hold_point_km) @ axes[0]
 
+    def states_at_hold_point(self, phase: Phase) -> Array:
+        """Return states [vehicle, 6] at an arrival, with all but the chaser on the baseline."""
+        assert phase.arrival is not None
+        states = np.tile(self.baseline_states[phase.end], (len(self.start_states), 1))
+        states[phase.arrival.chaser, :3] += self.hold_point_km(phase)
+        return states
+
 
 def _earliest_et_s(node_et_s: Array) -> float:
     """The first node's estimate may be as early as the first leg is long."""

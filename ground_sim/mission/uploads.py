@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ground_sim.mission.braking import braking_m_s
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.parameters import has_kicks, parameter_table
 from ground_sim.mission.phases import Phase
@@ -107,6 +108,7 @@ def _arrival(mission: Mission, phase: Phase, first: int) -> tables.Arrival:
         radius_km=max(share * arrival.tolerance_km, 1e-3),
         speed_m_s=arrival.speed_m_s,
         tolerance_km=arrival.tolerance_km if arrival.has_margins else None,
+        braking_m_s=braking_m_s(mission, phase) if arrival.has_margins else None,
     )
 
 

@@ -120,7 +120,7 @@ def _unconverged(attempt: Attempt, solution: Solution, tolerance: float) -> Atte
     phrases += [f"the margin of {name} {km:.3g} km short" for name, km in worst_km.items()]
     sizes_cm_s = np.array([list(map(norm, burns)) for burns in attempt.plan.burns_cm_s])
     if (sizes_cm_s > 0.99 * solution.problem.targets.max_burn_cm_s).any():
-        phrases.append("a burn at max_burn_m_s")
+        phrases.append("a burn at " + ("its limit" if attempt.problem.arrivals else "max_burn_m_s"))
     return attempt._replace(
         detail=", with ".join(phrases),
         max_defect=max_defect if attempt.defect_history and max_defect < math.inf else math.inf,

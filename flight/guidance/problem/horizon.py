@@ -25,6 +25,7 @@ from interfaces.schema import Array
 from interfaces.tables import Arrival, BaselineTable, Kick, PhaseBound
 
 OnLeg = TypeVar("OnLeg", Kick, PhaseBound)
+_NEXT_BRAKING = 1.25
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,20 @@ class Horizon:
         in_time_cm_s = self.finite_burns.max_burns_cm_s(self.node_et_s, self.lead_s)
         return np.minimum(most_m_s, in_time_cm_s / CM_PER_M)
 
+    @property
+    def braking_m_s(self) -> Array:
+        """The greatest burns [vehicle, node] that the arrivals allow.
+
+        They ease as a node comes near, which leaves room to correct errors.
+        """
+        most_m_s = np.full(self.fixed.shape, math.inf)
+        for arrival in self.arrivals:
+            given_m_s = () if arrival.braking_m_s is None else arrival.braking_m_s.tolist()
+            for node, limit_m_s in zip(range(arrival.node - 1, 0, -1), given_m_s, strict=False):
+                limit_m_s *= _NEXT_BRAKING if node == 1 else 1.0
+                most_m_s[arrival.chaser, node] = min(most_m_s[arrival.chaser, node], limit_m_s)
+        return most_m_s
+
     def alone(self, vehicle: int) -> "Horizon":
         """Return the horizon of one vehicle that takes no notice of the others."""
         parameters, neighbours = self.parameters.alone(vehicle), self.settings.peak_neighbours
@@ -182,7 +197,7 @@ class Horizon:
             self.fixed,
             np.isin(range(len(self.fixed)), self.pinned + self.failed),
             self.fixed_burns_m_s * CM_PER_M,
-            self.max_burns_m_s * CM_PER_M,
+            np.minimum(self.max_burns_m_s, self.braking_m_s) * CM_PER_M,
             corrections_cm_s,
         )
         return GuidanceProblem(

@@ -103,7 +103,7 @@ def _variants(without: frozenset[Feature]) -> Iterator[tuple[ParameterTable, Est
     for kind in kinds_offered(without):
         yield replace(disturbed, constraints=(_example(kind),)), estimate
         yield replace(pointwise, constraints=(_example(kind),)), joint
-    yield replace(pointwise, shortcuts=True), estimate
+    yield replace(pointwise, shortcuts=True, reports_upsets=True), estimate
     yield _PARAMETERS, estimate
 
 

@@ -72,7 +72,7 @@ def _arrival_text(phase: int, margin: ArrivalMargin) -> str:
 def _braking_texts(window: Window, nearest: DesignSolution, phase: int) -> list[str]:
     """Name an arrival whose bounds hold the phase's last burns down."""
     burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
-    nodes = np.flatnonzero((burns_m_s > 0.99 * window.problem.braking_m_s).any(axis=0))
+    nodes = np.flatnonzero((burns_m_s > 0.99 * window.problem.braking_m_s).any(axis=0)).tolist()
     if not any(window.mission.phase_index(window.first_node + node) == phase for node in nodes):
         return []
     return [

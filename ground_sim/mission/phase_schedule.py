@@ -128,7 +128,9 @@ class _Orbit:
         phase, where = self._scenario.phases[index], phase_text(self._scenario, index)
         if phase.nodes_hours is None:
             schedule = self._schedule(index)
-            due_et_s = nodes_on(self._arc, self._apolunes_et_s, schedule, -math.inf)
+            # Anomalies are counted against the apolunes that are on the arc.
+            apolunes_et_s = self._apolunes_et_s[0 if schedule.anomalies_deg is None else 1 :]
+            due_et_s = nodes_on(self._arc, apolunes_et_s, schedule, -math.inf)
             if (leg_s := np.diff(due_et_s).min()) < _SHORTEST_LEG_S:
                 raise InputError(
                     f"{where}: {schedule.text} makes a leg of {leg_s / HOUR_S:.2f} hours; each "

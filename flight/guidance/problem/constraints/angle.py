@@ -140,9 +140,10 @@ def _values(
         )
         if sigmas[leg] * sigma_km > margin_km:
             # σ depends on the side of the cone, so going round it is a way to be safe too.
-            # Near the axis, a step changes that side altogether, and the slope is no guide.
             margin_km = float(sigmas[leg]) * sigma_km
-            turning = sigmas[leg] * by_across / (sigma_km * max(across_km, margin_km))
+            # Inside a narrow cone, a step across the axis changes that side, and no slope holds.
+            radius_km = max(across_km, margin_km) if by_across < 0.0 else across_km
+            turning = sigmas[leg] * by_across / (sigma_km * radius_km)
         km[leg, bound, sample] = margin_km - by_axis * along_km - by_across * across_km
         for i in range(3):
             around = weighted[i] - axial * axis[i] - outward * across[i]

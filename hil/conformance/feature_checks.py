@@ -1,20 +1,30 @@
 """Requirements on an app that offers a feature. Each docstring is the requirement's text."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ground_sim.constraints.cone import Cone
 from ground_sim.flying.coasts import TruthPropagator
 from ground_sim.scenario.derived import nominal_srp_km_s2
-from hil.conformance.probe import CYCLES, Probe, require
-from interfaces.constraints import Priority
+from hil.conformance.probe import CYCLES, NotOfferedError, Probe, require
+from interfaces.constraints import Bound, Constraint, Priority
 from interfaces.features import Feature
 from interfaces.messages import Command, CommandEventKind, Status
-from interfaces.parameters import WORK_BUDGETS_OPS, DriftSafety, PairBounds, SunBounds
+from interfaces.parameters import (
+    WORK_BUDGETS_OPS,
+    DriftSafety,
+    PairBounds,
+    PathEnforcement,
+    SunBounds,
+)
+from interfaces.tables import Arrival
 
 _WEAK_M_S = 0.01
 _DRIFT_S = 1.2e6
-_CONE_DEG = 10.0
+_CONE_DEG, _WIDE_CONE_DEG = 10.0, 140.0
+_TOLERANCE_KM = 15.0
 
 
 def pair_bounds(app: Probe) -> None:
@@ -112,4 +122,59 @@ def work_budget(app: Probe) -> None:
     )
 
 
-CHECKS = (pair_bounds, own_thruster, drift_safety, sun_angle, priorities, work_budget)
+def cone(app: Probe) -> None:
+    """With a `cone_angle` record, the true angle from its axis in the Earth-Moon frame holds."""
+    if Cone.name not in app.housekeeping().constraint_kinds:
+        raise NotOfferedError
+    nodes_et_s, estimate = app.mission.node_et_s, app.first_estimate()
+    record = Constraint(
+        kind=Cone.name,
+        vehicles=(0, 1),
+        unit="deg",
+        upper=Bound(value=_WIDE_CONE_DEG, priority=Priority.CONE, buffer_km=2.0),
+        settings={"axis_x": 0.0, "axis_y": -1.0, "axis_z": 0.0},
+        end_et_s=nodes_et_s[1],
+    )
+    app.start(replace(app.parameters, constraints=(record,)))
+    arc = app.follow(estimate, app.expect(estimate, Command))[1]
+    angles_deg = partial(Cone().values, record, ephemeris=app.mission.truth.ephemeris)
+    greatest_deg = arc.extremes(angles_deg)[0, 1]
+    require(greatest_deg <= _WIDE_CONE_DEG, f"the angle reaches {greatest_deg:.1f}°")
+
+
+def arrivals(app: Probe) -> None:
+    """With `arrivals`, a chaser ends within its tolerance, or flight says that it `withdrew`."""
+    app.needs(Feature.ARRIVALS)
+    arrival = Arrival(
+        chaser=1,
+        target=0,
+        node=2,
+        hold_point_km=np.array([0.0, 0.0, -30.0]),
+        radius_km=1.0,
+        speed_m_s=1.0,
+        tolerance_km=_TOLERANCE_KM,
+    )
+    parameters = replace(app.parameters, margin_sigmas=3.0, path_constraints=PathEnforcement.NONE)
+    app.start(parameters, replace(app.baseline, arrivals=(arrival,)))
+    estimate = app.first_estimate()
+    for _ in range(arrival.node):
+        estimate = app.follow(estimate, app.expect(estimate, Command))[0]
+    offset_km = estimate.states[1, :3] - estimate.states[0, :3]
+    miss_km = np.linalg.norm(offset_km - arrival.hold_point_km)
+    require(miss_km <= _TOLERANCE_KM, f"it misses the hold point by {miss_km:.1f} km")
+    too_fine = replace(arrival, node=1, tolerance_km=1e-3)
+    app.start(parameters, replace(app.baseline, arrivals=(too_fine,)))
+    said = [event.kind for event in app.expect(app.first_estimate(), Command).events]
+    require(CommandEventKind.WITHDREW in said, "it keeps to a tolerance of 1 m, or does not say")
+
+
+CHECKS = (
+    pair_bounds,
+    own_thruster,
+    drift_safety,
+    sun_angle,
+    priorities,
+    work_budget,
+    cone,
+    arrivals,
+)

@@ -26,6 +26,33 @@ from interfaces import codec
 ROOT = Path(__file__).parents[1]
 QUICK = {"revolutions": 3, "design.starts": 3}
 QUICK_FLAGS = [f"--set={key}={value}" for key, value in QUICK.items()]
+# For `approach`: its own approach from 25 km, and one revolution of its hold. Nine cycles.
+SHORT_APPROACH = {
+    "start_offset_hours": -12,
+    "vehicles.1.offset_km": [0, 2, -25],
+    "design.starts": 2,
+    "phases": [
+        {
+            "name": "in",
+            "hours": 24,
+            "nodes_hours": [0, 6, 12, 16, 20, 22],
+            "min_range_km": 1,
+            "max_range_km": 50,
+            "cone_axis": "-z",
+            "cone_half_angle_deg": 25,
+            "hold_point_km": [0, 0, -2],
+            "tolerance_km": 0.1,
+            "arrival_speed_m_s": 0.05,
+        },
+        {
+            "name": "stay",
+            "revolutions": 1,
+            "nodes_hours": [0, 42, 91.5],
+            "min_range_km": 1,
+            "max_range_km": 10,
+        },
+    ],
+}
 NASA_EPOCH = "2027-01-07T15:30:59.539"
 NASA_STATE = [
     7515.6206033898, 20208.1270104193, -68140.4636066553,

@@ -59,6 +59,7 @@ def test_formation_gives_the_same_bits(board, tmp_path):
         ("filtered", REPLANNED | {"guidance.lead_hours": 12, "thruster.min_burn_m_s": 0.01}),
         ("formation", {"solver.name": "osqp"}),
         ("safe", {"solver.work_budget_ops": 3e7}),
+        ("approach", {"design.starts": load_scenario("approach").design.starts}),
     ],
 )
 def test_other_paths_give_the_same_bits(board, name, keys):

@@ -8,7 +8,7 @@ import pytest
 
 from ground_sim import RunError, judge, load_scenario, run, run_campaign, sweep
 from ground_sim.cli.main import main
-from tests.support import QUICK
+from tests.support import QUICK, SHORT_APPROACH
 
 pytestmark = pytest.mark.skipif(
     "NRHO_BROWSER" not in os.environ, reason="run by `make test-browser`"
@@ -41,6 +41,9 @@ MAKERS = {
     "judgement": judgement,
     "run": lambda out: run(load_scenario("gateway", RICH), out=out),
     "failed run": failed_run,
+    "phases": lambda out: run(
+        load_scenario("approach", SHORT_APPROACH | {"phases.0.name": NAME}), out=out
+    ),
     "15 years": lambda out: run(
         load_scenario("paper", {"start_epoch": "2020-01-01", "revolutions": 835}), out=out
     ),
@@ -135,6 +138,10 @@ def test_a_report_opens_offline_and_zooms_and_hovers(kind, browser, tmp_path):
             one in legends for one in (NAME, "keep-out", "Moon", "scripted fault", "fallback")
         )
         assert page.locator(".gl-container canvas").count() >= 2
+    if kind == "phases":
+        legends = " ".join(page.locator(".legendtext").all_text_contents())
+        assert all(one in legends for one in ("cone angle", "keep-out", "hold point", "drifts"))
+        assert NAME in page.locator("body").text_content() and not page.locator("svg a").count()
     assert errors == [] and report.stat().st_size < 15e6
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [report.as_uri()]
     page.context.close()

@@ -55,7 +55,8 @@ class Draw:
 
 
 def random_record(draw, vehicles, nodes_et_s):
-    kind, unit = draw.of([("range", "km"), ("sun_angle", "deg"), ("drift_range", "km")])
+    kind = draw.of(["range", "sun_angle", "drift_range", "cone_angle"])
+    axis = {f"axis_{name}": draw.of([-1.0, 0.0, 0.0, 0.3]) for name in "xyz"}
     priorities = [one for one in Priority if one is not Priority.ORBIT]
     lower, upper = (
         Bound(value=value, priority=draw.of(priorities), buffer_km=draw.of([0.0, 2.0]))
@@ -67,10 +68,10 @@ def random_record(draw, vehicles, nodes_et_s):
     return Constraint(
         kind=kind,
         vehicles=tuple(draw.rng.permutation(vehicles)[:2].tolist()),
-        unit=unit,
+        unit="deg" if "angle" in kind else "km",
         start_et_s=draw.of([None, start_et_s]),
         end_et_s=draw.of([None, start_et_s + draw.scale(0, 6)]),
-        settings={"duration_s": duration_s} if kind == "drift_range" else None,
+        settings={"drift_range": {"duration_s": duration_s}, "cone_angle": axis}.get(kind),
         **draw.of(sides[:1] if kind == "drift_range" else sides),
     )
 
@@ -146,6 +147,9 @@ def random_parameters(draw, count, horizon_nodes, nodes_et_s):
         plans_least_burn=draw.chance(0.5),
         longest_burn_s=draw.of([None, draw.scale(0, 5)]),
         work_budget_ops=draw.of([WORK_BUDGET_OPS, draw.scale(6, 9)]),
+        recovery_s=draw.of([None, draw.scale(0, 6)]),
+        reports_upsets=draw.chance(0.5),
+        pointing_tail=draw.chance(0.5),
     )
     return draw.extremes(table)
 
@@ -172,7 +176,18 @@ def random_baseline(draw, count, nodes_et_s):
         radius_km=1.0,
         speed_m_s=0.5,
     )
+    arrivals = tuple(
+        replace(
+            arrival,
+            node=node,
+            tolerance_km=draw.of([None, draw.scale(-3, 2)]),
+            braking_m_s=draw.of([None, 10 ** rng.uniform(-6, 1, draw.count(1, 20))]),
+        )
+        for node in draw.some(range(min(nodes, 14)), draw.of([0, 0, 0, 0.3, 1]))
+        if count > 1 and node != arrival.node
+    )
     return t.BaselineTable(
+        arrivals=arrivals,
         node_et_s=nodes_et_s,
         grid_s=np.outer(np.diff(nodes_et_s), shares / shares[-1]),
         reference_states=states,

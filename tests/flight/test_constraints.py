@@ -155,6 +155,6 @@ def test_a_bad_record_is_refused_with_its_rule(records, rule):
 def test_a_kind_goes_with_its_feature():
     app = probe(App(without=frozenset([Feature.DRIFT_SAFETY])))
     app.start()
-    assert app.housekeeping().constraint_kinds == ("range", "sun_angle")
+    assert app.housekeeping().constraint_kinds == ("range", "sun_angle", "cone_angle")
     table = codec.pack_table(replace(app.parameters, constraints=(DRIFT,)))
     assert "--without drift_safety" in app.exchange(app.frame(table))[0].detail

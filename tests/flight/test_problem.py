@@ -20,6 +20,15 @@ from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import codec
 from tests.support import requests_of
 
+# No plan stays inside it, so no design is asked for.
+CONE = {
+    "guidance.cone_axis": "-z",
+    "guidance.cone_half_angle_deg": 60,
+    "guidance.reference": "baseline",
+    "guidance.terminal_position_km": 20,
+    "revolutions": 1,
+}
+
 
 def first_cycle(name, **overrides):
     """The horizon, the problem with its margins, and a start that is off in every node."""
@@ -44,16 +53,15 @@ def first_cycle(name, **overrides):
 
 
 @pytest.mark.parametrize("form", [AtNodes(), Integral(0.01), Pointwise(1, has_trust_region=False)])
-@pytest.mark.parametrize("name", ["paper", "formation", "safe", "sunlit"])
+@pytest.mark.parametrize("name", ["paper", "formation", "safe", "sunlit", "cone"])
 def test_constraint_gradients_match_finite_differences(name, form):
     if name == "safe" and isinstance(form, AtNodes):
         pytest.skip("flight refuses drift safety at the nodes alone")
-    _, problem, plan = first_cycle(name)
+    _, problem, plan = first_cycle("formation", **CONE) if name == "cone" else first_cycle(name)
     margins, first = problem.path_constraints.margins, 0
-    if name in (
-        "safe",
-        "sunlit",
-    ):  # the rows after the range's, with margins so wide that they bind
+    if name == "cone":  # after the range's rows; within a margin of its axis no slope is exact
+        margins, first = margins._replace(sigmas=margins.sigmas / 10), 2 * len(margins.sigmas)
+    if name in ("safe", "sunlit"):  # so do these, with margins so wide that they bind
         margins, first = margins._replace(sigmas=8 * margins.sigmas), 2 * len(margins.sigmas)
     problem = replace(
         problem, path_constraints=replace(problem.path_constraints, form=form, margins=margins)

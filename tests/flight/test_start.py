@@ -48,6 +48,7 @@ print(ready, count(), app.state.command.status)
         ("gateway", {}),
         ("hierarchical", {}),
         ("smallsat", {}),
+        ("approach", {}),
     ],
 )
 def test_nothing_is_compiled_once_it_is_ready_for_a_scenario(name, keys):

@@ -171,6 +171,7 @@ def test_an_app_must_list_the_feature_and_the_kind(monkeypatch):
 
 def test_a_released_journals_entry_is_read_by_kind(flown):
     record = SampleRecord.of(*flown, 0, 0)
+    del record.forecast_squares["max_cone_angle"]  # no release had it
     entry = record._asdict()
     envelopes, squares = entry.pop("envelopes"), entry.pop("forecast_squares")
     entry |= {

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ground_sim import InputError, load_scenario, run, run_campaign
+from ground_sim.constraints.registry import kind_named
 from ground_sim.mission.features import features_wanted
 from ground_sim.scenario.loader import built_in_names
 from ground_sim.studies.preparation import prepare
@@ -137,4 +138,6 @@ def test_a_campaign_does_not_mix_controllers(own):
 def test_the_features_that_are_asked_for_are_those_that_are_sent(name):
     scenario = load_scenario(name, QUICK)
     tables = tuple(map(codec.unpack_table, prepare(scenario).uploads[0]))
-    assert features_used(tables) == features_wanted(scenario) - {"early_estimates"}  # no table's
+    of_records = {kind_named(record.kind).feature for record in tables[0].constraints} - {None}
+    sent = features_used(tables) | of_records
+    assert sent == features_wanted(scenario) - {"early_estimates"}  # no table's

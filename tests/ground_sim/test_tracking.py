@@ -131,13 +131,27 @@ def test_kilometres_of_common_error_leave_a_close_formation_its_corridor():
     assert not (summary["range_violated"] or summary["fallback_cycles"])
 
 
+def test_a_crosslink_with_a_later_cut_off_gives_a_better_offset_and_an_honest_one():
+    sigmas_km = []
+    for hours in (None, 0):
+        mission, arc, _ = first_leg(
+            **{"navigation.crosslink_cutoff_hours": hours} if hours == 0 else {}
+        )
+        srp_km_s2, noise = nominal_srp_km_s2(mission.scenario), Noise(mission, 0, 0)
+        tracking = Tracking(mission, arc.start_et_s, mission.start_states, srp_km_s2, noise)
+        tracking.filter.add_measurements(tracking._instruments.measure(arc))
+        solution, difference = tracking.filter.solution(arc.et_s[-1]), np.c_[np.eye(6), -np.eye(6)]
+        sigmas = np.sqrt(np.diag(difference @ solution.joint_covariance @ difference.T))
+        assert (np.abs(difference @ (solution.states - arc.end_states).ravel()) < 4 * sigmas).all()
+        sigmas_km.append(np.linalg.norm(sigmas[:3]))
+    assert sigmas_km[1] < sigmas_km[0] / 2
+
+
 def tracked_leg(spoil=lambda rows: rows, unknown_m_s=0.0):
     """The filter after a leg of `gateway`, its estimate, and the true states."""
     mission, arc, _ = first_leg()
     srp_km_s2, states = nominal_srp_km_s2(mission.scenario), mission.start_states.copy()
-    tracking = Tracking(
-        mission, mission.node_et_s[0], states, srp_km_s2, Noise(mission.scenario, 0, 0)
-    )
+    tracking = Tracking(mission, mission.node_et_s[0], states, srp_km_s2, Noise(mission, 0, 0))
     states[1, 3] += unknown_m_s / 1e3
     arc = mission.truth.propagate(arc.start_et_s, states, 5e5, srp_km_s2)
     tracking.filter.add_measurements(spoil(tracking._instruments.measure(arc)))

@@ -8,9 +8,9 @@ from scipy.spatial.distance import pdist
 
 from ground_sim import InputError, load_scenario, run, run_campaign
 from ground_sim.flying.noise import Noise
+from ground_sim.mission.mission import lay_out
 from ground_sim.scenario.fleet import range_bounds_km
 from ground_sim.scenario.loader import to_toml
-from ground_sim.scenario.starts import start_offsets
 from tests.support import QUICK, ROOT, flown
 
 EXAMPLE = ROOT / "examples/unlike_vehicles.toml"
@@ -53,7 +53,7 @@ def test_a_vehicles_errors_are_its_own():
     keys = {"errors.dump_3sigma_mm_s": 3}
     own = {"navigation_position_3sigma_km": 0.3, "dump_3sigma_mm_s": 0}
     like, unlike = (
-        Noise(load_scenario(overrides=keys | more), 0, 0)
+        Noise(lay_out(load_scenario(overrides=keys | more)), 0, 0)
         for more in ({}, {"vehicles.1.errors": own})
     )
     np.testing.assert_allclose(
@@ -81,7 +81,7 @@ def test_the_default_start_is_within_every_pairs_bounds():
         ]
         scenario = load_scenario(overrides={"vehicles": count, "guidance.pairs": pairs})
         least_km, most_km = range_bounds_km(scenario).T
-        start_km = pdist(start_offsets(scenario, np.array([1.5e8, 0, 0])))
+        start_km = pdist(lay_out(scenario).start_states[:, :3])
         assert (least_km < start_km).all() and (start_km < most_km).all()
 
 

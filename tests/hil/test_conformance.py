@@ -9,6 +9,7 @@ from flight.app import dispatch, screening, table_rules, timing
 from flight.app.dispatch import App
 from flight.app.warm_up import warm_up
 from flight.guidance.problem.constraints import registry
+from flight.guidance.problem.constraints.cone import Cone
 from flight.guidance.uncertainty.carrying import Carried
 from hil.cli import main
 from hil.conformance.suite import REQUIREMENTS, conform
@@ -72,13 +73,14 @@ BROKEN = {
     "command early_estimate replacement": rewriting(
         "command", lambda body: {"et_s": float(int(body["et_s"]))}
     ),
-    "drift_safety failed_vehicle finite_burn fixed_burn forecast keeps_clear keeps_formation "
-    "least_burn own_thruster pair_bounds slipped_node sun_angle": (
+    "arrivals cone drift_safety failed_vehicle finite_burn fixed_burn forecast keeps_clear "
+    "keeps_formation least_burn own_thruster pair_bounds slipped_node sun_angle": (
         rewriting("command", lambda _: {"burns_m_s": [[0] * 3] * 2})
     ),
-    "drift_safety sun_angle": without(registry, "KINDS", registry.KINDS[:1]),
+    "cone drift_safety sun_angle": without(registry, "KINDS", registry.KINDS[:1]),
     "early_covariance": without(Carried, "covariances", lambda _, at_start: at_start),
     "finite_burn no_second_burn replacement stale": without(timing, "replaced_by", lambda *_: None),
+    "cone": without(Cone, "aim_km", lambda cone, _: cone.context.model.sun_km()),
     "priorities": rewriting("command", lambda _: {"given_up": []}),
 }
 

@@ -1,0 +1,227 @@
+"""Missions in phases, in a closed loop and judged on the true trajectory."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+import spiceypy
+
+import ground_sim
+from benchmarks.researcher.dynamics import integrate
+from benchmarks.researcher.kernels import kernel_pool
+from flight.app.dispatch import App
+from ground_sim import InputError, load_scenario
+from ground_sim.judging.summary import kept_orbit
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from hil.replay import read_log
+from interfaces import codec
+from interfaces.constraints import Side
+from interfaces.messages import Estimate
+from tests.support import ROOT, SHORT_APPROACH, flown, serving
+
+DAY_S = 86400.0
+MASSES = {"vehicles.0.mass_kg": 25, "vehicles.1.mass_kg": 25}
+
+
+def short(**keys):
+    return load_scenario("approach", SHORT_APPROACH | keys)
+
+
+def is_clean(summary):
+    broken = ("range_violated", "drift_violated", "cone_violated", "arrival_missed")
+    return kept_orbit(summary) and not any(summary[key] for key in (*broken, "fallback_cycles"))
+
+
+def in_rotating_frame_km(et_s, offsets_km):
+    """By SPICE alone."""
+    with kernel_pool():
+        moons = np.array([spiceypy.spkgeo(301, one, "J2000", 399)[0] for one in et_s])
+    frames = [spiceypy.twovec(moon[:3], 1, moon[3:], 2) for moon in moons]
+    return np.einsum("eij,ej->ei", frames, offsets_km)
+
+
+def relative(cycle, et_s):
+    states = cycle.arc.states(np.asarray(et_s))
+    return states[:, 1] - states[:, 0]
+
+
+@pytest.fixture(scope="module")
+def approaches():
+    return flown("approach", samples=3)
+
+
+def test_approach_keeps_every_bound_at_about_the_reference_cost(approaches):
+    for summary, _ in approaches:
+        assert is_clean(summary) and not summary["resumed_cycles"]
+        assert summary["vehicle_1_dv_m_s"] < 6.8
+        assert summary["phase_2_max_range_km"] < 10 < summary["phase_4_min_range_km"]
+        costs_m_s = [summary[f"phase_{phase}_dv_m_s"] for phase in range(5)]
+        assert sum(costs_m_s) == pytest.approx(summary["dv_total_m_s"])
+
+
+def test_the_start_the_cone_and_the_arrival_are_in_spices_rotating_frame(approaches):
+    summary, cycles = approaches[0]
+    start_km = in_rotating_frame_km([cycles[0].et_s], relative(cycles[0], [cycles[0].et_s])[:, :3])
+    np.testing.assert_allclose(start_km[0], [0, -400, 0], atol=5)
+    angles_deg = []
+    for cycle in cycles[3:9]:
+        et_s = np.linspace(cycle.arc.et_s[0], cycle.arc.et_s[-1], 400)
+        offsets_km = in_rotating_frame_km(et_s, relative(cycle, et_s)[:, :3])
+        angles_deg += [np.degrees(spiceypy.vsep(one, [0, 0, -1])) for one in offsets_km]
+    assert summary["phase_1_max_cone_angle_deg"] == pytest.approx(max(angles_deg), abs=1e-3)
+    assert 15 < max(angles_deg) < 25  # so the cone binds
+    miss_km = np.linalg.norm(offsets_km[-1] - [0, 0, -2])
+    speed_m_s = 1e3 * np.linalg.norm(relative(cycles[8], et_s[-1:])[0, 3:])
+    assert summary["phase_1_arrival_miss_km"] == pytest.approx(miss_km, abs=1e-6)
+    assert summary["phase_1_arrival_speed_m_s"] == pytest.approx(speed_m_s, abs=1e-6)
+    assert miss_km < 0.1 and speed_m_s < 0.05
+
+
+def test_scipy_finds_the_last_drifts_of_the_approach_clear_too(approaches):
+    (_, cycles), times_s = approaches[0], np.linspace(0, DAY_S, 2000)
+    for cycle in cycles[6:10]:
+        paths = [
+            integrate(cycle.et_s, state, times_s, srp_km_s2, 1e-11)
+            for state, srp_km_s2 in zip(
+                cycle.states, nominal_srp_km_s2(load_scenario("approach")), strict=True
+            )
+        ]
+        assert 1 <= np.linalg.norm((paths[1] - paths[0])[:, :3], axis=1).min() < 4
+
+
+def test_flight_forecasts_the_cone_with_an_honest_sigma():
+    scores = []
+    for summary, cycles in flown(short(), samples=8):
+        assert is_clean(summary)
+        for cycle in cycles[:6]:
+            (told,) = [one for one in cycle.command.extrema if one.side is Side.UPPER]
+            et_s = np.linspace(cycle.arc.et_s[0], cycle.arc.et_s[-1], 100)
+            offsets_km = in_rotating_frame_km(et_s, relative(cycle, et_s)[:, :3])
+            true_deg = np.degrees(max(spiceypy.vsep(one, [0, 0, -1]) for one in offsets_km))
+            scores.append((true_deg - told.value) / told.sigma)
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.3  # its σ has the pointing error's tail
+
+
+@pytest.mark.parametrize("cycle", range(1, 8))
+def test_after_a_missed_burn_flight_keeps_clear_and_says_what_it_does(cycle, endpoint):
+    faults = {"faults.burns": [{"cycle": cycle, "vehicle": 1}]}
+    run = ground_sim.run(short(**faults), connect=endpoint)
+    assert run.summary["min_range_km"] >= 1 and not run.summary["orbit_lost"]
+    said = " ".join(run.warnings)
+    assert "flight resumed" in said or "flight withdrew" in said
+    is_the_last_burn = cycle == 5  # which flight learns of only at the hold point
+    assert not run.summary["arrival_missed"] or "flight withdrew" in said or is_the_last_burn
+
+
+def test_flight_withdraws_from_an_arrival_that_it_cannot_make(endpoint):
+    faults = {"faults.burns": [{"cycle": 4, "vehicle": 1, "share": 2.0}], "faults.outages": [3]}
+    summary = ground_sim.run(short(**faults), connect=endpoint).summary
+    assert summary["withdrawn_cycles"] and summary["phase_0_arrival_missed"]
+    assert summary["min_range_km"] >= 1 and summary["fallback_cycles"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"guidance.lead_hours": 2, "guidance.filter": True},
+        MASSES | {"thruster.thrust_n": 0.25, "thruster.min_burn_m_s": 0.003},
+        {"navigation.model": "tracking", "navigation.crosslink": True},
+        {"vehicles.0.leads": False, "errors.dump_3sigma_mm_s": 0.3, "truth.dumps": [0.4]},
+        {"faults.slips": [{"cycle": 1, "hours": 1}]},
+    ],
+    ids=lambda keys: list(keys)[-1],
+)
+def test_phases_fly_with_other_features(keys):
+    ((summary, _),) = flown(short(**keys))
+    assert is_clean(summary) and summary["phase_0_arrival_miss_km"] < 0.1
+
+
+def test_a_chaser_that_fails_on_its_way_in_is_kept_clear_of():
+    ((summary, _),) = flown(short(**{"faults.failures": [{"cycle": 3, "vehicle": 1}]}))
+    assert summary["failed_min_range_km"] >= 1 and summary["arrival_missed"]
+
+
+def test_a_restart_changes_no_command_and_keeps_the_upset(tmp_path):
+    missed = {"faults.burns": [{"cycle": 2, "vehicle": 1}]}
+    steady, restarted = (
+        ground_sim.run(short(**missed | keys)).summary for keys in ({}, {"faults.restarts": [3]})
+    )
+    assert steady == restarted and steady["resumed_cycles"] == 1
+
+
+def test_one_vehicle_flies_phases_of_unlike_schedules():
+    phases = [{"revolutions": 2}, {"hours": 200, "nodes_per_revolution": 3}]
+    ((summary, _),) = flown("single", {"phases": phases})
+    assert is_clean(summary) and summary["phase_1_dv_m_s"] < 0.1
+
+
+def test_a_close_hold_flies():
+    keys = {"phases.0.hours": 48, "design.starts": 2}
+    ((summary, cycles),) = flown(ROOT / "examples/close_hold.toml", keys)
+    assert is_clean(summary) and len(cycles) == 12 and summary["max_range_km"] < 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        (
+            {"errors.navigation_velocity_3sigma_cm_s": 3},
+            r"phases.1 \(stay\) is too narrow .* errors.navigation_velocity_3sigma_cm_s",
+        ),
+        ({"phases.0.tolerance_km": 0.01}, r"phases.0 \(in\).* phases.0.tolerance_km is 0.01"),
+    ],
+)
+def test_what_has_no_plan_is_refused_by_run_and_check_alike(keys, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        ground_sim.run(short(**keys))
+    verdict = ground_sim.check(short(**keys))
+    assert not verdict.flyable and verdict.reasons[0] in str(refusal.value)
+
+
+def test_the_files_and_the_report_are_by_phase_and_another_tool_gets_the_same(tmp_path, endpoint):
+    scenario = short(**{"phases.1.name": "=<b>stay"})
+    run = ground_sim.run(scenario, out=tmp_path, export=["oem", "forecast"], connect=endpoint)
+    with (tmp_path / "cycles.csv").open(encoding="utf-8") as file:
+        names = [row["phase"] for row in csv.DictReader(file)]
+    assert names == ["in"] * 12 + ["'=<b>stay"] * 6
+    report = (tmp_path / "report.html").read_text("utf-8")
+    for shown in ("hold point", "keep-out, 1 km", "drifts after missed burns", "cone angle"):
+        assert shown in report
+    assert "<b>stay" not in report
+    judged = ground_sim.judge(scenario, sorted(tmp_path.glob("vehicle_*.oem"))).summary
+    for key in ("phase_0_arrival_miss_km", "phase_0_max_cone_angle_deg", "phase_1_min_range_km"):
+        assert judged[key] == pytest.approx(run.summary[key], abs=2e-3)
+    with ground_sim.connect(scenario, endpoint) as link:
+        for sent, logged in read_log(tmp_path):
+            if isinstance(sent, Estimate):
+                command = link.command(sent.et_s, sent.states, sent.covariances)
+                assert np.array_equal(command.burns_m_s, logged.burns_m_s)
+
+
+def test_a_campaign_counts_each_phases_violations(tmp_path):
+    scenario = short(**{"faults.outages": [4, 5]})
+    campaign = ground_sim.run_campaign(scenario, samples=3, workers=1, out=tmp_path)
+    summary, rows = json.loads((tmp_path / "summary.json").read_text()), campaign.rows
+    assert summary["phase_0_arrival_missed_samples"] == summary["unsafe_samples"] == 3
+    assert summary["phase_1_arrival_missed_samples"] == 0
+    assert summary["phase_0_max_arrival_miss_km"] == max(row["arrival_miss_km"] for row in rows)
+    assert summary["phase_1_min_range_km"] == min(row["phase_1_min_range_km"] for row in rows)
+    assert summary["phase_0_dv_m_s"]["mean"] == pytest.approx(
+        np.mean([row["phase_0_dv_m_s"] for row in rows])
+    )
+    assert "HOLD POINT MISSED in 3" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_app_without_arrivals_is_refused_before_the_first_cycle():
+    app = App()
+
+    def answer(frame):
+        reply = codec.unseal(app.answer(frame))
+        del reply["crc32"]
+        if reply["type"] == "housekeeping":
+            reply["body"]["features"].remove("arrivals")
+        return codec.seal(reply)
+
+    with serving(answer) as at, pytest.raises(InputError, match=r"arrivals \(for phases\)"):
+        ground_sim.run(short(), connect=at)

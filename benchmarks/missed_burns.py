@@ -1,5 +1,6 @@
 """`approach` with each of its burns missed in turn: by the chaser, by the target, and by both."""
 
+import math
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -13,6 +14,7 @@ from ground_sim.judging.violations import violations
 from ground_sim.link.connection import connected
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
+from ground_sim.world.constants import HOUR_S
 from interfaces.constraints import Priority
 
 _WORKERS = 2
@@ -33,10 +35,12 @@ def _outcome(runs: list[dict[str, Any]]) -> str:
         chosen = [run["missed"] for run in runs if is_chosen(run)]
         return f"{len(chosen)} (cycles {sorted(set(chosen))})" if chosen else "0"
 
+    soonest_hours = min(run["broken"].get(Priority.KEEP_OUT, math.inf) for run in runs)
     return (
         f"least range {min(run['min_range_km'] for run in runs):.2f} km; "
-        f"inside the keep-out in {cycles(lambda run: Priority.KEEP_OUT in run['broken'])}; "
-        f"another bound broken in {cycles(lambda run: run['broken'] - {Priority.KEEP_OUT})}; "
+        f"inside a keep-out in {cycles(lambda run: Priority.KEEP_OUT in run['broken'])}, "
+        f"no sooner than {soonest_hours:.0f} hours after the miss; "
+        f"another bound broken in {cycles(lambda run: {*run['broken']} - {Priority.KEEP_OUT})}; "
         f"withdrew in {cycles(lambda run: run['withdrawn_cycles'])}; "
         f"hold point missed in {cycles(lambda run: run['arrival_missed'])}; "
         f"said nothing in {cycles(lambda run: not run['said'])}; "
@@ -52,10 +56,10 @@ def _fly(vehicles: list[int], epoch: str) -> list[dict[str, Any]]:
             burns = [{"cycle": missed, "vehicle": vehicle} for vehicle in vehicles]
             prepared = prepare(load_scenario(nominal, {"faults.burns": burns}))
             mission, (cycles, _) = prepared.mission, fly(prepared, connection, 0, missed)
-            broken = {
-                dict(one.constraint.bounds())[one.side].priority
-                for one in violations(mission, cycles)
-            }
+            broken = dict[Priority, float]()  # the hours from the miss to the leg that breaks it
+            for one in violations(mission, cycles):
+                priority = dict(one.constraint.bounds())[one.side].priority
+                broken.setdefault(priority, (cycles[one.cycle].et_s - cycles[missed].et_s) / HOUR_S)
             said = missed + 1 in upsets(mission, cycles) or missed + 1 == len(cycles)
             summary = summarise(mission, cycles, 0, missed)
             runs.append(summary | {"missed": missed, "broken": broken, "said": said})

@@ -74,6 +74,18 @@ def test_the_loop_in_the_integration_page_flies(tmp_path, monkeypatch, capsys):
     assert len(list(tmp_path.glob("forecast/*.oem"))) == 2
 
 
+def test_the_page_on_phases_builds_approach_and_its_commands_work(sim, tmp_path):
+    text = (ROOT / "docs/phases.md").read_text("utf-8")
+    blocks = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+    (tmp_path / "mission.toml").write_text("\n".join(blocks))
+    assert load_scenario("mission.toml", {"name": "approach"}) == load_scenario("approach")
+    (commands,) = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
+    for command in commands.splitlines():
+        status, out, _ = sim(*shlex.split(command)[1:])
+        assert status == 0
+    assert "1 resumed after an upset" in out
+
+
 def test_the_tutorial_leads_to_a_budget(sim, tmp_path, capsys):
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):

@@ -109,7 +109,10 @@ def _figure(scene: _Scene, reach_km: float) -> plots.Plot:
         hold_km = [scene.hold_point_km[None]]
         drawn.append(plots.lines("hold point", hold_km, _HOLD, 1, **_markers(_HOLD, 5)))
     figure = plots.in_space(drawn)
-    figure.layout["scene"]["camera"] = {"eye": {"x": 1.7, "y": 1.2, "z": 0.3}}
+    view = figure.layout["scene"]
+    view["camera"] = {"eye": {"x": 1.9, "y": 1.4, "z": 0.3}, "center": {"x": 0, "y": 0, "z": -0.15}}
+    for axis in ("xaxis", "yaxis"):
+        view[axis] = view[axis] | {"nticks": 5}
     return figure
 
 

@@ -40,6 +40,12 @@ class _OutOfOrbitError(Exception):
 def phase_nodes(scenario: Scenario, baseline: Baseline) -> PhaseNodes:
     start_et_s = to_et(scenario.start_epoch)
     baseline.require_epoch(start_et_s, "start_epoch")
+    # Measure the orbit from the first node, so that all epochs that lead to it give one mission.
+    first_et_s = float(_nodes_from(scenario, baseline, start_et_s).node_et_s[0])
+    return _nodes_from(scenario, baseline, first_et_s)
+
+
+def _nodes_from(scenario: Scenario, baseline: Baseline, start_et_s: float) -> PhaseNodes:
     hours = sum(phase.hours or 0.0 for phase in scenario.phases)
     revolutions = sum(phase.revolutions or 0 for phase in scenario.phases)
     revolutions += scenario.guidance.horizon_nodes + 3

@@ -36,6 +36,14 @@ def test_the_nodes_of_approach_are_where_its_comments_say(epoch):
     assert (mission.node_et_s[12] - mission.node_et_s[9]) / HOUR_S == pytest.approx(157, abs=8)
 
 
+def test_the_first_node_as_the_start_epoch_gives_the_same_mission():
+    """A campaign's report flies a sample again in that way."""
+    given = lay_out(load_scenario("approach"))
+    again = lay_out(load_scenario("approach", {"start_epoch": float(given.node_et_s[0])}))
+    assert again.orbit_properties == given.orbit_properties
+    assert np.array_equal(again.node_et_s, given.node_et_s)
+
+
 def test_each_leg_has_its_own_phases_bounds_and_a_missed_burn_those_of_the_leg_before():
     mission = lay_out(load_scenario("approach"))
     assert bounds_at(mission, 2) == {"range": (10, 1000), "drift_range": (10, None)}

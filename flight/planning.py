@@ -91,6 +91,7 @@ class DesignSolution(NamedTuple):
     max_defect: float  # in km and cm/s
     worst_leg: int  # that has it
     violations: list[MarginViolation]
+    strained: list[MarginViolation]  # however little; these are what keep the legs from joining
     iterations: int
     arrival_margins: tuple[ArrivalMargin, ...]
     least_cost_cm_s: float  # an estimate of the least that it could have come to cost
@@ -244,17 +245,15 @@ class DesignProblem:
         flyable = not violations and max_defect <= horizon.parameters.tolerance
         flyable &= all(margin.leaves_room for margin in solution.problem.arrival_margins)
         costs_cm_s = solution.problem.targets.costs_cm_s(start)
+        defects = np.nan_to_num(np.abs(solution.iterate.defects), nan=np.inf).max(axis=(0, 2))
         return DesignSolution(
             start,
             costs_cm_s,
             flyable,
             max_defect,
-            int(
-                np.nan_to_num(np.abs(solution.iterate.defects), nan=np.inf)
-                .max(axis=(0, 2))
-                .argmax()
-            ),
+            int(defects.argmax()),
             violations,
+            [] if flyable else self._violations(solution.problem, solution, over_km=0.0),
             early_stop.iterations,
             solution.problem.arrival_margins,
             early_stop.least_cost_cm_s,
@@ -281,7 +280,10 @@ class DesignProblem:
         margins = margins._replace(sigmas=np.full_like(margins.sigmas, _OWN_MARGIN * sigmas))
         return replace(problem, path_constraints=replace(problem.path_constraints, margins=margins))
 
-    def _violations(self, problem: GuidanceProblem, solution: Solution) -> list[MarginViolation]:
+    def _violations(
+        self, problem: GuidanceProblem, solution: Solution, over_km: float | None = None
+    ) -> list[MarginViolation]:
+        over_km = self._horizon.parameters.tolerance if over_km is None else over_km
         constraints, iterate, violations = problem.path_constraints, solution.iterate, []
         all_values = constraints.values(
             constraints.predict(iterate.plan.states, iterate.propagation)
@@ -290,7 +292,7 @@ class DesignProblem:
             inequalities = constraints.form.values(values)
             for index, (record, side, _) in enumerate(constraint.bounds):
                 leg = inequalities[:, index].argmax()
-                if inequalities[leg, index] > self._horizon.parameters.tolerance:
+                if inequalities[leg, index] > over_km:
                     after_s = values.times_s[leg, values.km[leg, index].argmax()]
                     et_s = self._horizon.node_et_s[leg] + after_s
                     km = inequalities[leg, index]

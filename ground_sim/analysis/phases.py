@@ -29,7 +29,7 @@ def require_possible_phases(mission: Mission) -> None:
     if broken := _broken_bound(mission, 0, 0, mission.start_states, set(everyone)):
         raise InfeasibleError(
             f"{fleet.phase_text(scenario, 0)}: the start is past its bounds: {broken}. Change "
-            "vehicles.offset_km, or begin with a phase that allows it"
+            "vehicles.offset_km or its offset_frame, or begin with a phase that allows it"
         )
     for index, phase in enumerate(mission.phases):
         if (arrival := phase.arrival) is None:
@@ -86,10 +86,13 @@ def perilune_text(mission: Mission, phase: int) -> str:
     at_km = np.linalg.norm(mission.baseline_states[end, :3])
     if arrival is None or at_km > SHARP_PERILUNE * distances_km.max():
         return ""
-    hours = np.abs(mission.perilunes_et_s - mission.node_et_s[end]).min() / HOUR_S
+    hours = min((mission.node_et_s[end] - mission.perilunes_et_s) / HOUR_S, key=abs)
+    period_hours = mission.orbit_properties.period_s / HOUR_S
+    offset_hours = (mission.scenario.start_offset_hours - hours) % period_hours - period_hours / 2
     return (
-        f". It arrives {hours:.1f} hours from perilune, {at_km:,.0f} km from the Moon, where "
-        "offsets and errors change fastest; move it toward apolune with start_offset_hours"
+        f". It arrives {abs(hours):.1f} hours from perilune, {at_km:,.0f} km from the Moon, where "
+        f"offsets and errors change fastest; start_offset_hours = {offset_hours:.0f} would put "
+        "that at apolune"
     )
 
 

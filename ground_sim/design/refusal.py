@@ -6,9 +6,17 @@ from flight.planning import CM_PER_M, ArrivalMargin, DesignSolution, MarginViola
 from ground_sim.constraints.registry import kind_named
 from ground_sim.design.window import Window
 from ground_sim.errors import NoDesignError
+from ground_sim.mission.mission import Mission
+from ground_sim.scenario.constraints import outlasts_mission
 from ground_sim.scenario.fleet import bound_text, phase_text
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.time_scales import to_utc
+
+_PAST_THE_END = {
+    False: ". That is after the mission, where the last plans still keep the least range",
+    True: ". That is after the mission: a last phase of revolutions is planned to go on, and one "
+    "of hours is not",
+}
 
 
 def infeasibility_text(
@@ -30,22 +38,38 @@ def phase_refusal(window: Window, nearest: DesignSolution) -> NoDesignError:
     """Return the same for a mission in phases, with the phase that is most at fault."""
     mission, scenario = window.mission, window.mission.scenario
     causes = _saturated_thrusters(scenario, window, nearest)
+    remark = ""
     short = [margin for margin in nearest.arrival_margins if not margin.leaves_room]
     if short:
         phase = mission.phase_index(window.first_node + short[0].arrival.node - 1)
         causes.append(_arrival_text(phase, short[0]))
-    elif nearest.violations:
-        violations = sorted(nearest.violations, key=lambda one: one.km / _scale(one))
-        phase = _phase_of(window, violations[-1])
+    elif violations := nearest.violations or nearest.strained:
+        worst = max(violations, key=lambda one: one.km / _scale(one))
+        phase = _phase_of(window, worst)
         own = [one for one in violations if _phase_of(window, one) == phase]
         causes += _missed_bounds(scenario, window, nearest._replace(violations=own))
+        if (arriving := _arriving_at(mission, worst.et_s)) is not None:
+            phase = arriving
+            causes.append(f"phases.{phase}.hold_point_km is too near that bound for the errors")
+        elif worst.et_s > mission.node_et_s[mission.cycles]:
+            remark = _PAST_THE_END[outlasts_mission(scenario)]
     else:
         phase = mission.phase_index(window.first_node + nearest.worst_leg)
     if not short:
         causes += _braking_texts(window, nearest, phase)
-    causes = causes or [_other_cause(scenario, window, nearest)]
+    if not causes:
+        causes = ["the given burns" if window.baseline.fixed_burns else "the start and the bounds"]
+        causes[0] += " leave no unbroken path"
     text = f"no plan was found for {phase_text(scenario, phase)}"
-    return NoDesignError(f"{text}. In the nearest, {', and '.join(causes)}", phase)
+    return NoDesignError(f"{text}. In the nearest, {', and '.join(causes)}{remark}", phase)
+
+
+def _arriving_at(mission: Mission, et_s: float) -> int | None:
+    """Return the phase that has an arrival at an epoch, if any."""
+    for index, phase in enumerate(mission.phases):
+        if phase.arrival and abs(mission.node_et_s[phase.end] - et_s) < 1.0:
+            return index
+    return None
 
 
 def _scale(violation: MarginViolation) -> float:
@@ -75,10 +99,7 @@ def _braking_texts(window: Window, nearest: DesignSolution, phase: int) -> list[
     nodes = np.flatnonzero((burns_m_s > 0.99 * window.problem.braking_m_s).any(axis=0)).tolist()
     if not any(window.mission.phase_index(window.first_node + node) == phase for node in nodes):
         return []
-    return [
-        f"a late burn is as large as its errors may be so near phases.{phase}.hold_point_km; more "
-        "nodes or more time before the arrival would help"
-    ]
+    return ["a late burn is at the limit that its errors set, so near the hold point"]
 
 
 def _phase_of(window: Window, violation: MarginViolation) -> int:

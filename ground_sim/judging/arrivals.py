@@ -12,6 +12,8 @@ from ground_sim.mission.phases import Phase
 from ground_sim.scenario.fleet import vehicle_names
 from interfaces.messages import CommandEventKind, Rung
 
+_WITHIN_ERRORS = "after a faulty burn too small to be an upset, flight resumed"
+
 
 class Arrived(NamedTuple):
     """Its fields are keys of a summary. The first two are None if the run never got there."""
@@ -76,9 +78,9 @@ def upsets(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
         for fault in mission.scenario.faults.burns:
             command = cycles[fault.cycle + 1].command if fault.cycle + 1 < len(cycles) else None
             if fault.share != 1 and command and command.rung is not Rung.CONTROLLER:
-                said[fault.cycle + 1] = "flight resumed, as the faulty burn was within its errors,"
+                said[fault.cycle + 1] = _WITHIN_ERRORS
     said |= dict.fromkeys(
-        cycles_with(cycles, CommandEventKind.RESUMED), "flight resumed after an upset"
+        cycles_with(cycles, CommandEventKind.RESUMED), "after an upset, flight resumed"
     )
     said |= dict.fromkeys(cycles_with(cycles, CommandEventKind.WITHDREW), "flight withdrew")
     return dict(sorted(said.items()))

@@ -127,10 +127,12 @@ def _prepare_phases(
     try:
         mission = with_design(mission, is_marginal=False, trials=trials, progress=progress)
     except NoDesignError as error:
-        causes = perilune_text(mission, error.phase) or errors_text(
-            mission, dispersions, error.phase
+        advice = (
+            perilune_text(mission, error.phase)
+            or errors_text(mission, dispersions, error.phase)
+            or ". More nodes, more time or wider bounds there may help"
         )
-        raise InfeasibleError(f"{infeasible}: {error}{causes}") from None
+        raise InfeasibleError(f"{infeasible}: {error}{advice}") from None
     require_possible_phases(mission)  # the design may have added steps
     notes = missing_feature_notes(lacking) + drift_notes(mission)
     return Prepared(mission, upload_schedule(mission), tuple(notes))

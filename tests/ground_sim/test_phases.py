@@ -170,6 +170,14 @@ def test_a_close_hold_flies():
             r"phases.1 \(stay\) is too narrow .* errors.navigation_velocity_3sigma_cm_s",
         ),
         ({"phases.0.tolerance_km": 0.01}, r"phases.0 \(in\).* phases.0.tolerance_km is 0.01"),
+        (
+            {"phases.0.hold_point_km": [0, 0, -1.02], "guidance.drift_safe_s": 0},
+            r"phases.0 \(in\).* phases.0.hold_point_km is too near that bound",
+        ),
+        (
+            {"start_offset_hours": 55, "phases.0.nodes_hours": [0, 6, 12, 18]},
+            r"phases.0 \(in\).* hours from perilune.* start_offset_hours = -2\d would",
+        ),
     ],
 )
 def test_what_has_no_plan_is_refused_by_run_and_check_alike(keys, cause):

@@ -26,7 +26,9 @@ def solve(problem: GuidanceProblem, start: Plan, settings: Settings) -> Result[I
         proximal_weight = max(iteration - 1, 0) * float(iteration)  # damps a swing between plans
         about = problem.linearise(point)
         targets = problem.targets.aimed_along(point.plan.burns_cm_s[:, 0])
-        subproblem = Subproblem.least_energy(about, targets, proximal_weight)
+        subproblem = Subproblem.least_energy(
+            about, targets, proximal_weight, follows_plan=problem.settings.qp_follows_plan
+        )
         status, x, _ = solve_subproblem(problem, subproblem)
         if status is SolverStatus.INFEASIBLE:
             return Result(Termination.INFEASIBLE, point, values, defect_history)

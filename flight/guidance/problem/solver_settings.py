@@ -16,6 +16,7 @@ class SolverSettings(NamedTuple):
     peak_neighbours: int  # see `Pointwise`
     screens_by_step: bool  # rows that a step as long as the last could not reach are left out
     abandons_starts: bool  # a design gives up a start that cannot beat its best
+    qp_follows_plan: bool  # the second rung changes the burns least, instead of making them least
     far_start: bool = False  # the first guess is far from a solution, as a design's are
 
     @classmethod
@@ -39,4 +40,6 @@ class SolverSettings(NamedTuple):
             peak_neighbours=2 if shortcuts else 0,
             screens_by_step=shortcuts,
             abandons_starts=shortcuts,
+            # On uneven legs, least energy is far from the design, and from where margins hold.
+            qp_follows_plan=parameters.recovery_s is not None,
         )

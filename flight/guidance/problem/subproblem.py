@@ -50,18 +50,24 @@ class Subproblem(NamedTuple):
 
     @classmethod
     def least_energy(
-        cls, about: Linearisation, targets: Targets, proximal_weight: float
+        cls,
+        about: Linearisation,
+        targets: Targets,
+        proximal_weight: float,
+        *,
+        follows_plan: bool = False,
     ) -> "Subproblem":
         """The second rung's: ½ Σ u² + ½ `proximal_weight` Σ δu², with the dynamics exact.
 
         The path constraints may be violated at a price, so that there is a plan even where no
-        safe one exists. The phase bounds are left out.
+        safe one exists. The phase bounds are left out. With `follows_plan`, it is ½ Σ δu² alone.
         """
         pads_km = np.where(about.rows.leg > 0, PAD_KM, 0.0)
         rows = about.rows._replace(value=about.rows.value + pads_km)
         layout = Layout.of(targets, rows.inequality, least_fuel=False)
         curvature, linear = np.zeros(layout.size), np.zeros(layout.size)
-        curvature[: layout.t] = 1.0 + proximal_weight
+        energy_weight, proximal_weight = (0.0, 1.0) if follows_plan else (1.0, proximal_weight)
+        curvature[: layout.t] = energy_weight + proximal_weight
         linear[: layout.t] = -proximal_weight * about.plan.burns_cm_s.ravel()
         soft = rows.price < HARD
         curvature[layout.slacks] = np.where(soft, _SOFT_CURVATURE, _SLACK_PRICE)

@@ -44,7 +44,7 @@ CASES: dict[str, tuple[str | Path, Keys]] = {
     "a half-angle of 10°": ("approach", {"phases.1.cone_half_angle_deg": 10}),
     "a half-angle of 40°": ("approach", {"phases.1.cone_half_angle_deg": 40}),
     "a hold at 0.5 to 5 km": ("approach", _hold(0.5, 5)),
-    "1,000 km to 2 km in 48 hours": (
+    "1000 km to 2 km in 48 hours": (
         "approach",
         {
             "start_offset_hours": -36,
@@ -64,6 +64,7 @@ CASES: dict[str, tuple[str | Path, Keys]] = {
     "two chasers": (_EXAMPLES / "two_chasers.toml", {}),
     "0.25 N on 25 kg": ("approach", _THRUSTER),
     "a least burn of 5 mm/s": ("approach", {"thruster.min_burn_m_s": 0.005}),
+    "OSQP alone": ("approach", {"solver.name": "osqp"}),
     "a hold at 1 to 3 km": ("approach", _hold(1, 3)),
     "an arrival at perilune": ("approach", {"start_offset_hours": 18.7}),
     "the paper's navigation": (

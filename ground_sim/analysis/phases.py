@@ -96,6 +96,16 @@ def perilune_text(mission: Mission, phase: int) -> str:
     )
 
 
+def perilune_notes(mission: Mission) -> list[str]:
+    """Return a warning for each arrival near perilune, which a few trial flights cannot clear."""
+    return [
+        f"{fleet.phase_text(mission.scenario, phase)} may break a bound in a few flights of a "
+        f"hundred, so fly a campaign{text}"
+        for phase in range(len(mission.phases))
+        if (text := perilune_text(mission, phase))
+    ]
+
+
 def _margin_fraction(
     mission: Mission, dispersions: Dispersions, phase: int
 ) -> tuple[float, fleet.PairLimits | None]:

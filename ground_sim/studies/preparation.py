@@ -9,6 +9,7 @@ from ground_sim.analysis.margins import bound_margins
 from ground_sim.analysis.phases import (
     errors_text,
     narrow_phase_text,
+    perilune_notes,
     perilune_text,
     require_possible_phases,
 )
@@ -134,7 +135,7 @@ def _prepare_phases(
         )
         raise InfeasibleError(f"{infeasible}: {error}{advice}") from None
     require_possible_phases(mission)  # the design may have added steps
-    notes = missing_feature_notes(lacking) + drift_notes(mission)
+    notes = missing_feature_notes(lacking) + drift_notes(mission) + perilune_notes(mission)
     return Prepared(mission, upload_schedule(mission), tuple(notes))
 
 

@@ -137,6 +137,19 @@ def test_phases_fly_with_other_features(keys):
     assert is_clean(summary) and summary["phase_0_arrival_miss_km"] < 0.1
 
 
+def test_the_backup_solver_makes_the_arrival():
+    ((summary, cycles),) = flown(short(**{"solver.clarabel_iterations": 1}))
+    assert {cycle.command.rung for cycle in cycles} == {"qp"}
+    assert is_clean(summary | {"fallback_cycles": 0})
+
+
+def test_flight_does_not_withdraw_from_a_plan_that_keeps_everything_but_has_not_converged():
+    keys = {"solver.scp_iterations": 5, "solver.osqp_iterations": 1}
+    ((_, cycles),) = flown(short(**keys))
+    unconverged = [one.command for one in cycles[:6] if one.command.cause == "iteration_cap"]
+    assert any("withdrew" not in [event.kind for event in one.events] for one in unconverged)
+
+
 def test_a_chaser_that_fails_on_its_way_in_is_kept_clear_of():
     ((summary, _),) = flown(short(**{"faults.failures": [{"cycle": 3, "vehicle": 1}]}))
     assert summary["failed_min_range_km"] >= 1 and summary["arrival_missed"]

@@ -52,6 +52,11 @@ class Attempt(NamedTuple):
         return self.max_defect <= _ORBIT_DEFECT and Priority.ORBIT not in self.prices
 
     @property
+    def arrives(self) -> bool:
+        """Whether it makes its arrivals with their margins, converged or not."""
+        return bool(self.problem.arrivals) and (self.cause is Cause.NONE or self.is_feasible)
+
+    @property
     def burn_m_s(self) -> float:
         """The sum of the vehicles' first burns."""
         return math.fsum(map(norm, self.verification.burns_m_s))
@@ -80,9 +85,9 @@ def attempt_solution(
     tolerance = horizon.parameters.tolerance
     if attempt.cause is Cause.NONE and Priority.ORBIT not in attempt.prices:
         attempt = attempt._replace(is_feasible=_is_feasible(solution, tolerance))
-    if cause is Cause.NONE:
-        return _with_arrival_check(attempt)
-    return _unconverged(attempt._replace(cause=cause), solution, tolerance)
+    if cause is not Cause.NONE:
+        attempt = _unconverged(attempt._replace(cause=cause), solution, tolerance)
+    return _with_arrival_check(attempt)
 
 
 def _with_arrival_check(attempt: Attempt) -> Attempt:

@@ -137,8 +137,7 @@ def _gave_up(
 
 def _withdrawal(horizon: Horizon, used: Attempt) -> Iterator[Event]:
     """Report a plan that no longer flies to its hold point."""
-    is_aimed = used.problem.arrivals and used.cause is Cause.NONE
-    for arrival in () if is_aimed else horizon.guarded_arrivals[:1]:
+    for arrival in () if used.arrives else horizon.guarded_arrivals[:1]:
         yield Event(
             kind=CommandEventKind.WITHDREW,
             detail=f"vehicle {arrival.chaser} withdrew from its hold point",

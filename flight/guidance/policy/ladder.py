@@ -84,6 +84,8 @@ def _attempts(
 
     if horizon.guarded_arrivals:  # with every bound, or not at all
         yield from solve_with({}, _ARRIVAL_SHARE)
+        if any(attempt.arrives for attempt in priorities.affordable(horizon, tried)):
+            return  # it may not be the cheapest plan, but that is no reason to withdraw
         horizon = horizon.withdrawn()
     if not priorities.has_path_constraints(parameters):
         yield from solve_with({}, 1.0)

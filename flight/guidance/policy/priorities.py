@@ -59,6 +59,7 @@ def rank(attempt: Attempt) -> tuple[float, ...]:
         violations_km.get(Priority.DRIFT_SAFETY, 0.0),
         violations_km.get(Priority.CONE, 0.0),
         violations_km.get(Priority.MAX_RANGE, 0.0) + violations_km.get(Priority.SUN_ANGLE, 0.0),
+        not attempt.arrives,
         0.0 in attempt.prices.values(),
         attempt.cause is not Cause.NONE,
         attempt.past_margin_km,

@@ -36,10 +36,10 @@ def _outcome(runs: list[dict[str, Any]]) -> str:
         return f"{len(chosen)} (cycles {sorted(set(chosen))})" if chosen else "0"
 
     soonest_hours = min(run["broken"].get(Priority.KEEP_OUT, math.inf) for run in runs)
+    when = f", {soonest_hours:.0f} hours or more after the miss" if soonest_hours < math.inf else ""
     return (
         f"least range {min(run['min_range_km'] for run in runs):.2f} km; "
-        f"inside a keep-out in {cycles(lambda run: Priority.KEEP_OUT in run['broken'])}, "
-        f"no sooner than {soonest_hours:.0f} hours after the miss; "
+        f"inside a keep-out in {cycles(lambda run: Priority.KEEP_OUT in run['broken'])}{when}; "
         f"another bound broken in {cycles(lambda run: {*run['broken']} - {Priority.KEEP_OUT})}; "
         f"withdrew in {cycles(lambda run: run['withdrawn_cycles'])}; "
         f"hold point missed in {cycles(lambda run: run['arrival_missed'])}; "

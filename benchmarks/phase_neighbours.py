@@ -76,6 +76,7 @@ CASES: dict[str, tuple[str | Path, Keys]] = {
     "close hold, 0.05 to 1 km": (_CLOSE_HOLD, _close_hold(0.05, 1)),
     "close hold, 0.05 to 0.5 km": (_CLOSE_HOLD, _close_hold(0.05, 0.5)),
     "close hold, 0.02 to 0.2 km": (_CLOSE_HOLD, _close_hold(0.02, 0.2)),
+    "close hold, 0.01 to 0.1 km": (_CLOSE_HOLD, _close_hold(0.01, 0.1)),
 }
 
 

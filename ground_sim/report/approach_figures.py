@@ -83,7 +83,8 @@ def _drifts(mission: Mission, cycles: list[Cycle], pair: tuple[int, int]) -> Ite
 
 
 def _offsets_km(mission: Mission, arc: Arc) -> Array:
-    et_s = np.linspace(arc.et_s[0], arc.et_s[-1], _POINTS)
+    steps = np.arange(len(arc.et_s))  # the integrator's, which are short at perilune
+    et_s = np.interp(np.linspace(0, steps[-1], _POINTS), steps, arc.et_s)
     positions_km = mission.truth.ephemeris.to_rotating(et_s, arc.states(et_s))[..., :3]
     return positions_km[:, 1] - positions_km[:, 0]
 

@@ -168,7 +168,7 @@ class DesignProblem:
         legs = first_node + np.arange(len(grid_s))
         places = np.minimum(legs, flight_legs - 1)
         period = horizon.parameters.nodes_per_revolution
-        if horizon.parameters.recovery_s is not None:  # the legs do not repeat
+        if horizon.parameters.has_uneven_legs:
             period = len(grid_s)
         by_first = [
             Margins.of(horizon.parameters, grid_s[(first + np.arange(flight_legs)) % period])
@@ -232,7 +232,7 @@ class DesignProblem:
         It stops early, with `least_cost_cm_s` above `best_cm_s()`, once it cannot cost less.
         """
         horizon, estimate, early_stop = self._horizon, self._estimate, _EarlyStop(best_cm_s)
-        if horizon.parameters.recovery_s is not None:
+        if horizon.parameters.has_uneven_legs:
             start = self._roughly_solved(start, early_stop)
         for _ in range(_REFITS):
             solution = plan_horizon(horizon, start, estimate, early_stop.solve)

@@ -311,8 +311,13 @@ class ParameterTable:
     ] = False
 
     @property
+    def has_uneven_legs(self) -> bool:
+        """Whether the legs differ in length, and do not repeat with each revolution."""
+        return self.recovery_s is not None
+
+    @property
     def max_drift_steps(self) -> int:
-        return max_drift_steps(len(self.vehicles), has_uneven_legs=self.recovery_s is not None)
+        return max_drift_steps(len(self.vehicles), has_uneven_legs=self.has_uneven_legs)
 
     def alone(self, vehicle: int) -> "ParameterTable":
         """Return the table of one vehicle, as if there were no other."""

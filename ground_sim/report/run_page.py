@@ -163,7 +163,5 @@ def _events(mission: Mission, cycles: list[Cycle]) -> list[list[str]]:
     for cycle, what in (*upsets(mission, cycles).items(), *fallbacks(mission, cycles).items()):
         command = cycles[cycle].command
         assert command is not None
-        rows.append(
-            (cycle, what.rstrip(","), f"{command.status}, flew {command.rung}: {command.detail}")
-        )
+        rows.append((cycle, what, f"{command.status}, flew {command.rung}: {command.detail}"))
     return [[str(cycle), *words] for cycle, *words in sorted(rows) if cycle < len(cycles)]

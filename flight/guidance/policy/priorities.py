@@ -35,7 +35,7 @@ def affordable(horizon: Horizon, attempts: list[Attempt]) -> list[Attempt]:
     parameters = horizon.parameters
     needs_m_s = [attempt.burn_m_s for attempt in attempts if _shows_the_need(parameters, attempt)]
     given_m_s = math.fsum(abs(horizon.fixed_burns_m_s[:, 0]).flat)
-    if parameters.recovery_s is not None:  # a reference with such legs may burn metres a second
+    if parameters.has_uneven_legs:  # a reference with such legs may burn metres a second
         given_m_s += math.fsum(map(norm, horizon.reference.burns_cm_s[:, 0])) / CM_PER_M
     most_m_s = max([given_m_s, *needs_m_s]) + parameters.fallback_burn_m_s * len(horizon.fixed)
     return [

@@ -41,5 +41,5 @@ class SolverSettings(NamedTuple):
             screens_by_step=shortcuts,
             abandons_starts=shortcuts,
             # On uneven legs, least energy is far from the design, and from where margins hold.
-            qp_follows_plan=parameters.recovery_s is not None,
+            qp_follows_plan=parameters.has_uneven_legs,
         )

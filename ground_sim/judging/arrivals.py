@@ -12,7 +12,7 @@ from ground_sim.mission.phases import Phase
 from ground_sim.scenario.fleet import vehicle_names
 from interfaces.messages import CommandEventKind, Rung
 
-_WITHIN_ERRORS = "after a faulty burn too small to be an upset, flight resumed"
+_UNNOTICED = "after a faulty burn, flight saw no upset and flew on"
 
 
 class Arrived(NamedTuple):
@@ -72,13 +72,13 @@ def arrival_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
 
 
 def upsets(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
-    """Return what flight did in each cycle that says so, or that follows a scripted bad burn."""
+    """Return what flight said of each upset, and the scripted bad burns that it did not notice."""
     said = {}
     if mission.scenario.phases:
         for fault in mission.scenario.faults.burns:
             command = cycles[fault.cycle + 1].command if fault.cycle + 1 < len(cycles) else None
             if fault.share != 1 and command and command.rung is not Rung.CONTROLLER:
-                said[fault.cycle + 1] = _WITHIN_ERRORS
+                said[fault.cycle + 1] = _UNNOTICED
     said |= dict.fromkeys(
         cycles_with(cycles, CommandEventKind.RESUMED), "after an upset, flight resumed"
     )

@@ -103,15 +103,22 @@ def test_flight_forecasts_the_cone_with_an_honest_sigma():
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.3  # its σ has the pointing error's tail
 
 
-@pytest.mark.parametrize("cycle", range(1, 8))
+@pytest.mark.parametrize("cycle", [1, 2, 4, 5, 6])  # the chaser's burns over 5 mm/s
 def test_after_a_missed_burn_flight_keeps_clear_and_says_what_it_does(cycle, endpoint):
     faults = {"faults.burns": [{"cycle": cycle, "vehicle": 1}]}
     run = ground_sim.run(short(**faults), connect=endpoint)
     assert run.summary["min_range_km"] >= 1 and not run.summary["orbit_lost"]
+    assert run.summary["resumed_cycles"] or run.summary["withdrawn_cycles"]
     said = " ".join(run.warnings)
     assert "flight resumed" in said or "flight withdrew" in said
     is_the_last_burn = cycle == 5  # which flight learns of only at the hold point
     assert not run.summary["arrival_missed"] or "flight withdrew" in said or is_the_last_burn
+
+
+def test_a_missed_burn_within_the_errors_is_not_called_an_upset(endpoint):
+    run = ground_sim.run(short(**{"faults.burns": [{"cycle": 7, "vehicle": 1}]}), connect=endpoint)
+    assert is_clean(run.summary) and not run.summary["resumed_cycles"]
+    assert "after a faulty burn, flight saw no upset and flew on in cycle 8" in run.warnings
 
 
 def test_flight_withdraws_from_an_arrival_that_it_cannot_make(endpoint):

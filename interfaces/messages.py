@@ -251,7 +251,10 @@ class Command:
     ] = ()
     extrema: Annotated[
         tuple[Extremum, ...],
-        Spec("Of the constraints that `forecasts` has no field for", feature=Feature.CONSTRAINTS),
+        Spec(
+            "Of the constraints on this leg that `forecasts` has no field for",
+            feature=Feature.CONSTRAINTS,
+        ),
     ] = ()
     events: Annotated[
         tuple[Event, ...], Spec("What `detail` says, for programs", feature=Feature.EVENTS)

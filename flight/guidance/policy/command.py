@@ -57,7 +57,7 @@ def command_for(
         forecasts=_forecasts(extrema),
         solve_ms=0.0,
         given_up=given_up,
-        extrema=tuple(_wire_extremum(one) for one in extrema if one.forecast_fields is None),
+        extrema=_wire_extrema(extrema, float(horizon.node_et_s[0])),
         solver=used.solver,
         solver_calls=horizon.solver_log.calls(),
     )
@@ -102,9 +102,13 @@ def _forecasts(extrema: list[PredictedExtremum]) -> tuple[RangeForecast, ...]:
     )
 
 
-def _wire_extremum(extremum: PredictedExtremum) -> Extremum:
-    record, side, _, value, sigma, *_ = extremum
-    return Extremum(kind=record.kind, vehicles=record.vehicles, side=side, value=value, sigma=sigma)
+def _wire_extrema(extrema: list[PredictedExtremum], et_s: float) -> tuple[Extremum, ...]:
+    """A record whose window is later is left out: it may be a cone about another axis."""
+    return tuple(
+        Extremum(kind=record.kind, vehicles=record.vehicles, side=side, value=value, sigma=sigma)
+        for record, side, _, value, sigma, *_, forecast_fields in extrema
+        if forecast_fields is None and record.holds_from(et_s)
+    )
 
 
 def _gave_up(

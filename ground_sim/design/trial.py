@@ -6,6 +6,7 @@ from dataclasses import replace
 from flight.planning import new_app
 from ground_sim.errors import InfeasibleError, NoDesignError, RunError
 from ground_sim.flying.closed_loop import CutShortError, fly
+from ground_sim.judging.arrivals import missed_arrival_text
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.orbit import LOST_KM, baseline_distances_km
 from ground_sim.judging.violations import describe_violation, violations
@@ -23,6 +24,7 @@ from interfaces.messages import CommandEventKind, Event, RefusalCode, RefusedErr
 
 _REVOLUTIONS = 10
 _MAX_UNCONVERGED = 0.2  # of a sample's solves
+_SPARE_PHASE_SOLVES = 3  # phases may have so few cycles that one hard leg is over that share
 _MIN_MARGIN_SIGMAS = 3.0  # with less margin, the user expects violations
 
 
@@ -61,9 +63,18 @@ def require_flyable(mission: Mission, samples: int) -> None:
     connection = Connection(_InProcessChannel())
     for sample in range(samples):
         try:
-            fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
+            cycles, _ = fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
         except CutShortError as error:
             raise _diagnosis(mission, error) from None
+        if scenario.phases and margin_sigmas(scenario) >= _MIN_MARGIN_SIGMAS:
+            _require_arrivals(mission, cycles)
+
+
+def _require_arrivals(mission: Mission, cycles: list[Cycle]) -> None:
+    for index, phase in enumerate(mission.phases):
+        if missed := missed_arrival_text(mission, cycles, phase):
+            trial = f"in a trial flight of {phase_text(mission.scenario, index)}"
+            raise NoDesignError(f"{trial} under its errors, {missed}", index)
 
 
 def _diagnosis(mission: Mission, error: CutShortError) -> Exception:
@@ -88,7 +99,8 @@ class _Judge:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, self._cycle, scenario = mission, 0, mission.scenario
-        self._spare_solves = max(int(_MAX_UNCONVERGED * mission.cycles), 1)
+        least_spare = _SPARE_PHASE_SOLVES if scenario.phases else 1
+        self._spare_solves = max(int(_MAX_UNCONVERGED * mission.cycles), least_spare)
         self._bounded_from_et_s = math.inf
         continuous = scenario.guidance.path_constraints == "continuous"
         if continuous and margin_sigmas(scenario) >= _MIN_MARGIN_SIGMAS:
@@ -105,7 +117,8 @@ class _Judge:
                 happened = describe_violation(self._mission, one)
                 raise NoDesignError(f"{trial} under its errors, {happened}", phase)
         if cycle.command and any(map(self._is_last_withdrawal, cycle.command.events)):
-            raise NoDesignError(f"{trial} under its errors, {cycle.command.detail}", phase)
+            happened = "flight found no last burn to the hold point, and withdrew"
+            raise NoDesignError(f"{trial} under its errors, {happened}", phase)
         self._cycle += 1
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED:
             self._spare_solves -= 1

@@ -57,18 +57,20 @@ def cycles_with(cycles: list[Cycle], kind: CommandEventKind) -> list[int]:
 
 
 def arrival_warnings(mission: Mission, cycles: list[Cycle]) -> Iterator[str]:
-    for phase in mission.phases:
-        miss_km, speed_m_s, is_missed = arrived(mission, cycles, phase)
-        if not (is_missed and phase.arrival and miss_km is not None):
-            continue
-        if not phase.arrival.has_margins:
-            yield f"the chaser missed its hold point by {miss_km:.1f} km"
-            continue
-        yield (
-            f"{vehicle_names(mission.scenario)[phase.arrival.chaser]} ended the phase {phase.name} "
-            f"{miss_km:.3g} km from its hold point, at {speed_m_s:.3g} m/s; the bounds are "
-            f"{phase.arrival.tolerance_km:g} km and {phase.arrival.speed_m_s:g} m/s"
-        )
+    return filter(None, (missed_arrival_text(mission, cycles, phase) for phase in mission.phases))
+
+
+def missed_arrival_text(mission: Mission, cycles: list[Cycle], phase: Phase) -> str | None:
+    miss_km, speed_m_s, is_missed = arrived(mission, cycles, phase)
+    if not (is_missed and phase.arrival and miss_km is not None):
+        return None
+    if not phase.arrival.has_margins:
+        return f"the chaser missed its hold point by {miss_km:.1f} km"
+    return (
+        f"{vehicle_names(mission.scenario)[phase.arrival.chaser]} ended the phase {phase.name} "
+        f"{miss_km:.3g} km from its hold point, at {speed_m_s:.3g} m/s; the bounds are "
+        f"{phase.arrival.tolerance_km:g} km and {phase.arrival.speed_m_s:g} m/s"
+    )
 
 
 def upsets(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
@@ -79,8 +81,9 @@ def upsets(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
             command = cycles[fault.cycle + 1].command if fault.cycle + 1 < len(cycles) else None
             if fault.share != 1 and command and command.rung is not Rung.CONTROLLER:
                 said[fault.cycle + 1] = _UNNOTICED
-    said |= dict.fromkeys(
-        cycles_with(cycles, CommandEventKind.RESUMED), "after an upset, flight resumed"
-    )
+    outside = cycles_with(cycles, CommandEventKind.ALREADY_VIOLATED)
+    for cycle in cycles_with(cycles, CommandEventKind.RESUMED):
+        how = " from outside a bound" if cycle in outside else ""
+        said[cycle] = f"after an upset, flight resumed{how}"
     said |= dict.fromkeys(cycles_with(cycles, CommandEventKind.WITHDREW), "flight withdrew")
     return dict(sorted(said.items()))

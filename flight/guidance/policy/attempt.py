@@ -9,7 +9,7 @@ import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.optimiser.scvx import Termination
-from flight.guidance.plan import Plan, norm
+from flight.guidance.plan import CM_PER_M, Plan, norm
 from flight.guidance.policy.damping import damped_first_burns
 from flight.guidance.policy.planner import Solution
 from flight.guidance.policy.verification import Verification, verify_first_burns
@@ -21,6 +21,7 @@ from interfaces.messages import Cause, Rung
 from interfaces.schema import Array
 
 _ORBIT_DEFECT = 0.5  # km and cm/s: a plan with no larger defect keeps the orbit, converged or not
+_PAIR_DEFECTS = 4.0  # tolerances: what a converged leg may be off by, in three axes of two vehicles
 _CAUSES = {
     Termination.CONVERGED: Cause.NONE,
     Termination.ITERATION_CAP: Cause.ITERATION_CAP,
@@ -91,15 +92,36 @@ def attempt_solution(
 
 
 def _with_arrival_check(attempt: Attempt) -> Attempt:
-    """An arrival at the next node fails if its errors alone would break its bounds."""
+    """An arrival at the next node fails if its errors alone or its burn would break its bounds."""
+    if not (detail := _want_of_room(attempt) or _missed_arrival(attempt)):
+        return attempt
+    return attempt._replace(cause=Cause.CONSTRAINTS_UNMET, detail=detail, is_feasible=False)
+
+
+def _want_of_room(attempt: Attempt) -> str:
     for margin in attempt.problem.arrival_margins:
         if margin.arrival.node == 1 and not margin.leaves_room:
-            detail = (
+            return (
                 f"the arrival needs margins of {margin.position_km:.3g} km and "
                 f"{margin.speed_cm_s:.3g} cm/s, which its tolerance or its speed has no room for"
             )
-            return attempt._replace(cause=Cause.CONSTRAINTS_UNMET, detail=detail, is_feasible=False)
-    return attempt
+    return ""
+
+
+def _missed_arrival(attempt: Attempt) -> str:
+    """The plan may arrive while its command does not, as when a burn is too small to fire."""
+    ends = attempt.verification.predicted.propagation[:, 0, -1, :, STATE]
+    defects = _PAIR_DEFECTS * attempt.problem.settings.scvx.tolerance
+    for arrival in attempt.problem.arrivals if attempt.arrives else ():
+        relative = ends[arrival.chaser] - ends[arrival.target]
+        miss_km, speed_m_s = norm(relative[:3] - arrival.hold_point_km), 1e3 * norm(relative[3:])
+        is_far = miss_km > (arrival.tolerance_km or math.inf) + defects
+        if arrival.node == 1 and (is_far or speed_m_s > arrival.speed_m_s + defects / CM_PER_M):
+            return (
+                f"the burn that the thruster can make ends {miss_km:.3g} km from the hold point, "
+                f"at {speed_m_s:.3g} m/s"
+            )
+    return ""
 
 
 def _is_feasible(solution: Solution, tolerance: float) -> bool:

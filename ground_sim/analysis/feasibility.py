@@ -115,13 +115,8 @@ def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[F
 
 
 def _least_burn_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Finding]:
-    for key, least_m_s, reach_km, _, room in islice(coarse_burns(mission, dispersions), 1):
-        yield Finding(
-            "least_burn",
-            f"{key} ({least_m_s:g}) is too coarse for {room}: in any direction, such a burn moves "
-            f"a vehicle {reach_km:,.1f} km or more before the next node",
-            is_fatal=True,
-        )
+    for coarse in islice(coarse_burns(mission, dispersions), 1):
+        yield Finding("least_burn", coarse.text, is_fatal=True)
 
 
 def _outage_findings(

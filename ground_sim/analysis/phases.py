@@ -1,18 +1,14 @@
 """Why a mission's phases cannot be flown, where that shows before any design."""
 
-import numpy as np
-
 from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.analysis.margins import each_left_out
 from ground_sim.constraints.registry import bounded, kind_named
 from ground_sim.errors import InfeasibleError
 from ground_sim.judging.violations import is_past
 from ground_sim.mission.mission import Mission
-from ground_sim.mission.own_baselines import SHARP_PERILUNE
 from ground_sim.scenario import fleet
 from ground_sim.scenario.constraints import phase_constraints
 from ground_sim.scenario.derived import drift_safe_s, drift_step_limit, margin_sigmas
-from ground_sim.world.constants import HOUR_S
 from interfaces import limits
 from interfaces.schema import Array
 
@@ -77,33 +73,6 @@ def errors_text(mission: Mission, dispersions: Dispersions, phase: int) -> str:
         f"{1 - (left[driver] / fraction) ** 2:.0%} of their variance is from {driver}. Smaller "
         "errors, more nodes or wider bounds would help"
     )
-
-
-def perilune_text(mission: Mission, phase: int) -> str:
-    """Return a sentence to append to a refusal, if a phase ends with an arrival near perilune."""
-    end, arrival = mission.phases[phase].end, mission.phases[phase].arrival
-    distances_km = np.linalg.norm(mission.baseline.points[:, 0, :3], axis=1)
-    at_km = np.linalg.norm(mission.baseline_states[end, :3])
-    if arrival is None or at_km > SHARP_PERILUNE * distances_km.max():
-        return ""
-    hours = min((mission.node_et_s[end] - mission.perilunes_et_s) / HOUR_S, key=abs)
-    period_hours = mission.orbit_properties.period_s / HOUR_S
-    offset_hours = (mission.scenario.start_offset_hours - hours) % period_hours - period_hours / 2
-    return (
-        f". It arrives {abs(hours):.1f} hours from perilune, {at_km:,.0f} km from the Moon, where "
-        f"offsets and errors change fastest; start_offset_hours = {offset_hours:.0f} would put "
-        "that at apolune"
-    )
-
-
-def perilune_notes(mission: Mission) -> list[str]:
-    """Return a warning for each arrival near perilune, which a few trial flights cannot clear."""
-    return [
-        f"{fleet.phase_text(mission.scenario, phase)} may break a bound in a few flights of a "
-        f"hundred, so fly a campaign{text}"
-        for phase in range(len(mission.phases))
-        if (text := perilune_text(mission, phase))
-    ]
 
 
 def _margin_fraction(

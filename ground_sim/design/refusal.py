@@ -1,12 +1,12 @@
 """Why no design was found: the limits that the most nearly feasible plan reaches."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flight.planning import CM_PER_M, ArrivalMargin, DesignSolution, MarginViolation
 from ground_sim.constraints.registry import kind_named
 from ground_sim.design.window import Window
 from ground_sim.errors import NoDesignError
-from ground_sim.mission.mission import Mission
 from ground_sim.scenario.constraints import outlasts_mission
 from ground_sim.scenario.fleet import bound_text, phase_text
 from ground_sim.scenario.model import Scenario
@@ -36,40 +36,41 @@ def infeasibility_text(
 
 def phase_refusal(window: Window, nearest: DesignSolution) -> NoDesignError:
     """Return the same for a mission in phases, with the phase that is most at fault."""
-    mission, scenario = window.mission, window.mission.scenario
-    causes = _saturated_thrusters(scenario, window, nearest)
-    remark = ""
-    short = [margin for margin in nearest.arrival_margins if not margin.leaves_room]
-    if short:
+    mission, remark = window.mission, ""
+    saturated = np.flatnonzero(_saturated(window, nearest).any(axis=0)).tolist()
+    if short := [margin for margin in nearest.arrival_margins if not margin.leaves_room]:
         phase = mission.phase_index(window.first_node + short[0].arrival.node - 1)
-        causes.append(_arrival_text(phase, short[0]))
+        causes = [_arrival_text(phase, short[0])]
+    elif saturated:  # what a plan misses after that is only the consequence
+        phase = mission.phase_index(window.first_node + saturated[0])
+        causes = _saturated_thrusters(mission.scenario, window, nearest)
     elif violations := nearest.violations or nearest.strained:
         worst = max(violations, key=lambda one: one.km / _scale(one))
-        phase = _phase_of(window, worst)
-        own = [one for one in violations if _phase_of(window, one) == phase]
-        causes += _missed_bounds(scenario, window, nearest._replace(violations=own))
-        if (arriving := _arriving_at(mission, worst.et_s)) is not None:
-            phase = arriving
-            causes.append(f"phases.{phase}.hold_point_km is too near that bound for the errors")
-        elif worst.et_s > mission.node_et_s[mission.cycles]:
-            remark = _PAST_THE_END[outlasts_mission(scenario)]
+        phase, causes = _bound_at_fault(window, nearest._replace(violations=violations), worst)
+        causes += _braking_texts(window, nearest, phase)
+        if worst.et_s > mission.node_et_s[mission.cycles]:
+            remark = _PAST_THE_END[outlasts_mission(mission.scenario)]
     else:
         phase = mission.phase_index(window.first_node + nearest.worst_leg)
-    if not short:
-        causes += _braking_texts(window, nearest, phase)
-    if not causes:
-        causes = ["the given burns" if window.baseline.fixed_burns else "the start and the bounds"]
-        causes[0] += " leave no unbroken path"
-    text = f"no plan was found for {phase_text(scenario, phase)}"
-    return NoDesignError(f"{text}. In the nearest, {', and '.join(causes)}{remark}", phase)
+        given = "the given burns" if window.baseline.fixed_burns else "the start and the bounds"
+        causes = _braking_texts(window, nearest, phase) or [f"{given} leave no unbroken path"]
+    text = f"no plan was found for {phase_text(mission.scenario, phase)}"
+    return NoDesignError(f"{text}. In the nearest, {'; '.join(causes)}{remark}", phase)
 
 
-def _arriving_at(mission: Mission, et_s: float) -> int | None:
-    """Return the phase that has an arrival at an epoch, if any."""
-    for index, phase in enumerate(mission.phases):
-        if phase.arrival and abs(mission.node_et_s[phase.end] - et_s) < 1.0:
-            return index
-    return None
+def _bound_at_fault(
+    window: Window, nearest: DesignSolution, worst: MarginViolation
+) -> tuple[int, list[str]]:
+    """Return the phase of the worst violation, and all of that phase's in words."""
+    mission, phase = window.mission, _phase_of(window, worst)
+    own = [one for one in nearest.violations if _phase_of(window, one) == phase]
+    causes = _missed_bounds(mission.scenario, window, nearest._replace(violations=own))
+    for index, (_, _, end, arrival) in enumerate(mission.phases):
+        if abs(mission.node_et_s[end] - worst.et_s) < 1.0:  # it is this one that ends past a bound
+            if arrival:
+                causes.append(f"phases.{index}.hold_point_km is too near that bound for the errors")
+            return index, causes
+    return phase, causes
 
 
 def _scale(violation: MarginViolation) -> float:
@@ -81,12 +82,12 @@ def _scale(violation: MarginViolation) -> float:
 def _arrival_text(phase: int, margin: ArrivalMargin) -> str:
     if margin.room_km <= 0.0:
         return (
-            f"the errors of navigation and of the last burn need a margin of "
+            f"the errors of navigation and of the last burn need a margin of at least "
             f"{margin.position_km:.3g} km at the arrival, and phases.{phase}.tolerance_km is "
             f"{margin.arrival.tolerance_km:g}. Widen it, or put a node nearer to the arrival"
         )
     return (
-        f"the errors of navigation and of the last two burns need a margin of "
+        f"the errors of navigation and of the last two burns need a margin of at least "
         f"{margin.speed_cm_s / CM_PER_M:.3g} m/s at the arrival, and "
         f"phases.{phase}.arrival_speed_m_s is {margin.arrival.speed_m_s:g}. Raise it, or approach "
         "more slowly"
@@ -111,11 +112,16 @@ def _phase_of(window: Window, violation: MarginViolation) -> int:
     return mission.phase_index(leg - is_of_leg_before)
 
 
-def _saturated_thrusters(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
+def _saturated(window: Window, nearest: DesignSolution) -> NDArray[np.bool_]:
+    """Return which burns [vehicle, node] are as large as their thruster allows."""
     burns_m_s = np.linalg.norm(nearest.plan.burns_cm_s, axis=2) / CM_PER_M
     for given_burn in window.baseline.fixed_burns:
         burns_m_s[given_burn.vehicle, given_burn.node] = 0.0
-    saturated = (burns_m_s > 0.99 * window.problem.max_burns_m_s).any(axis=1)
+    return burns_m_s > 0.99 * window.problem.max_burns_m_s
+
+
+def _saturated_thrusters(scenario: Scenario, window: Window, nearest: DesignSolution) -> list[str]:
+    saturated = _saturated(window, nearest).any(axis=1)
     return [
         f"{window.mission.timing.max_burn_text(scenario, index)} is too little"
         for index in np.flatnonzero(saturated).tolist()

@@ -24,6 +24,7 @@ class Timing(NamedTuple):
     lead_s: float = 0.0
     longest_burn_s: float = math.inf  # that the lead and the legs leave room for
     fair_burn_s: float = math.inf  # at the best node, the longest that an impulse can stand for
+    best_lead_s: float = 0.0  # that leaves room for the longest burn
 
     @classmethod
     def of(cls, scenario: Scenario, node_et_s: Array, baseline: Arc) -> "Timing":
@@ -53,7 +54,7 @@ class Timing(NamedTuple):
                 )
             lead_s = timing.lead_s or wanted_lead_s
             longest_s = 2 * max(min(lead_s, float(room_s) - lead_s), _LEAST_LEAD_S)
-            timing = cls(lead_s, longest_s, float(fair_s.max()))
+            timing = cls(lead_s, longest_s, float(fair_s.max()), float(room_s) / 2)
         _require_slips_fit(scenario, timing, node_et_s)
         fair_s = _fair_burns_s(baseline, with_slips(scenario, node_et_s))
         _require_burns_fit(scenario, np.minimum(fair_s, timing.longest_burn_s))
@@ -81,12 +82,16 @@ class Timing(NamedTuple):
             return f"{key} ({thruster.max_burn_m_s:g})"
         limit = "an impulse can stand for"
         if self.longest_burn_s < self.fair_burn_s:
-            limit = "fit after the command; a longer guidance.lead_hours gives more"
-            if self.longest_burn_s < 2 * self.lead_s:
-                limit = "fit before the next estimate; a shorter guidance.lead_hours gives more"
+            more = f"guidance.lead_hours gives more, as far as {self.best_lead_s / HOUR_S:.3g}"
+            if math.isclose(self.lead_s, self.best_lead_s, rel_tol=0.05):
+                limit = "fit in the shortest leg"
+            elif self.lead_s < self.best_lead_s:
+                limit = f"fit after the command; a longer {more}"
+            else:
+                limit = f"fit before the next estimate; a shorter {more}"
         return (
             f"{key_of(scenario, vehicle, 'thruster', 'thrust_n')} ({thruster.thrust_n:g}, so "
-            f"{most_m_s[vehicle]:.2g} m/s in the {self.burn_limit_s / HOUR_S:.3g} hours that "
+            f"{most_m_s[vehicle]:.2g} m/s in the {self.burn_limit_s / HOUR_S:#.3g} hours that "
             f"{limit})"
         )
 

@@ -1,5 +1,6 @@
 """Keys that a user set, but that have no effect as the others stand."""
 
+import math
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -151,6 +152,11 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
         any(getattr(phase, name) is not None for name in SCHEDULE_KEYS) for phase in scenario.phases
     ):
         yield "every phase has its own nodes", " ".join(f"guidance.{one}" for one in SCHEDULE_KEYS)
+    for index, phase in enumerate(scenario.phases):
+        if phase.hold_point_km and phase.tolerance_km:
+            greatest_km = max(one.bounds.max_range_km for one in fleet.pair_limits(scenario, index))
+            if phase.tolerance_km >= greatest_km + math.hypot(*phase.hold_point_km):
+                yield "it is wider than that phase's max_range_km", f"phases.{index}.tolerance_km"
     for table in ("errors", "thruster"):
         names = set.intersection(*(set(getattr(one, table) or ()) for one in scenario.vehicles))
         yield "every vehicle has its own", " ".join(f"{table}.{name}" for name in names)

@@ -66,6 +66,10 @@ def validation_message(error: ValidationError) -> tuple[str, str]:
     given = repr(fault["input"])[:60]
     if fault["type"] in ("model_type", "dict_type"):
         return key, f"expected a table of keys, got {given}"
+    if fault["type"] == "too_short":
+        return key, f"must list at least {fault['ctx']['min_length']}, got {given}"
+    if fault["type"] == "too_long":
+        return key, f"must list at most {fault['ctx']['max_length']}, got {len(fault['input'])}"
     if fault["type"].startswith(("greater", "less")) and allowed_range(fields[unindexed]):
         return key, f"must be {allowed_range(fields[unindexed])}, got {given}"
     return key, f"{fault['msg'].replace('Input should', 'must')}, got {given}"

@@ -51,7 +51,8 @@ def _check_span(scenario: Scenario, index: int) -> None:
     if phase.hours and hours[-1] > phase.hours - SHORTEST_LEG_HOURS:
         raise InputError(
             f"{where}: nodes_hours must end at least {SHORTEST_LEG_HOURS:g} hour before its "
-            f"{phase.hours:g} hours do, as the next phase has a node there; got {hours[-1]:g}"
+            f"{phase.hours:g} hours do, as they count from its own start and the next phase has a "
+            f"node at its end; got {hours[-1]:g}"
         )
     for earlier, later in pairwise(hours):
         if later - earlier < SHORTEST_LEG_HOURS - 1e-9:

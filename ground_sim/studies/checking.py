@@ -113,7 +113,10 @@ def _check_phases(scenario: Scenario) -> Check:
         return Check(False, [str(error).removeprefix(f"{scenario.name} is infeasible: ")])
     mission = prepared.mission
     burns_cm_s = 100 * np.linalg.norm(mission.reference_burns_m_s, axis=2).sum(axis=0)
-    plans = [f"{one.name} {burns_cm_s[one.first : one.end].sum():.1f}" for one in mission.phases]
+    plans = [
+        f"{one.name} {burns_cm_s[one.first : one.end].sum():.1f} from cycle {one.first}"
+        for one in mission.phases
+    ]
     note = (
         f"only a campaign gives the mean cost. Before any error, the design plans "
         f"{burns_cm_s[: mission.cycles].sum():.1f} cm/s ({', '.join(plans)}), and flight may move "

@@ -6,13 +6,8 @@ from pathlib import Path
 from ground_sim.analysis.closed_loop import Dispersions
 from ground_sim.analysis.feasibility import Finding, feasibility_findings
 from ground_sim.analysis.margins import bound_margins
-from ground_sim.analysis.phases import (
-    errors_text,
-    narrow_phase_text,
-    perilune_notes,
-    perilune_text,
-    require_possible_phases,
-)
+from ground_sim.analysis.phase_advice import fragile_phase_notes, phase_advice
+from ground_sim.analysis.phases import narrow_phase_text, require_possible_phases
 from ground_sim.analysis.schedules import (
     ErrorAmplification,
     error_growth_text,
@@ -128,14 +123,10 @@ def _prepare_phases(
     try:
         mission = with_design(mission, is_marginal=False, trials=trials, progress=progress)
     except NoDesignError as error:
-        advice = (
-            perilune_text(mission, error.phase)
-            or errors_text(mission, dispersions, error.phase)
-            or ". More nodes, more time or wider bounds there may help"
-        )
+        advice = phase_advice(mission, dispersions, error.phase)
         raise InfeasibleError(f"{infeasible}: {error}{advice}") from None
     require_possible_phases(mission)  # the design may have added steps
-    notes = missing_feature_notes(lacking) + drift_notes(mission) + perilune_notes(mission)
+    notes = missing_feature_notes(lacking) + drift_notes(mission) + fragile_phase_notes(mission)
     return Prepared(mission, upload_schedule(mission), tuple(notes))
 
 

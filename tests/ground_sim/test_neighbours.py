@@ -127,6 +127,7 @@ def test_a_number_like_a_modified_julian_date_gets_one_warning(sim, number, advi
                 "guidance.pairs": [{"vehicles": [0, 1], "max_range_km": 300}],
             },
         ),
+        ("approach", {"phases.1.tolerance_km": 100}),
         ("paper", {"design.starts": 2}),
         ("single", {"guidance.drift_safe_s": 1e5}),
         ("station", {"navigation.crosslink_interval_s": 60}),

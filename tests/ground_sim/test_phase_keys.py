@@ -132,6 +132,7 @@ def test_a_stored_scenario_has_its_phases(tmp_path):
         ({"phases.2.cone_axis": "x"}, "phases.2.cone_axis needs a cone_half_angle_deg"),
         ({"phases.1.cone_axis": [0, 0, 0]}, "phases.1.cone_axis: expected a direction"),
         ({"phases.1.cone_axis": "down"}, "phases.1.cone_axis: expected a direction"),
+        ({"phases.1.hold_point_km": [0, 2]}, "phases.1.hold_point_km: must list at least 3"),
         ({"phases.1.chaser": "tug"}, "phases.1.chaser: there is no vehicle 'tug'"),
         ({"phases.1.chaser": "target"}, "a chaser cannot plan alone"),
         ({"phases": [{"name": "x"}]}, r"phases.0 \(x\): give its length"),

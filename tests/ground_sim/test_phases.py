@@ -14,6 +14,7 @@ from flight.app.dispatch import App
 from ground_sim import InputError, load_scenario
 from ground_sim.judging.summary import kept_orbit
 from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.studies.preparation import prepare
 from hil.replay import read_log
 from interfaces import codec
 from interfaces.constraints import Side
@@ -22,6 +23,11 @@ from tests.support import ROOT, SHORT_APPROACH, flown, serving
 
 DAY_S = 86400.0
 MASSES = {"vehicles.0.mass_kg": 25, "vehicles.1.mass_kg": 25}
+COAST = {"hours": 12, "nodes_hours": [0, 3, 6, 9], "min_range_km": 1, "max_range_km": 10}
+TWO_ARRIVALS = [
+    SHORT_APPROACH["phases"][0],
+    COAST | {"hold_point_km": [2, 0, -2], "tolerance_km": 0.15},  # its last burns are only trims
+]
 
 
 def short(**keys):
@@ -101,6 +107,35 @@ def test_flight_forecasts_the_cone_with_an_honest_sigma():
             true_deg = np.degrees(max(spiceypy.vsep(one, [0, 0, -1]) for one in offsets_km))
             scores.append((true_deg - told.value) / told.sigma)
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.3  # its σ has the pointing error's tail
+
+
+def test_flight_forecasts_the_cone_of_its_leg_and_not_a_later_one():
+    turn = COAST | {"nodes_hours": [0, 4, 8], "max_range_km": 20}
+    leave = turn | {"cone_axis": "+x", "cone_half_angle_deg": 30}
+    ((summary, cycles),) = flown(short(phases=[SHORT_APPROACH["phases"][0], turn, leave]))
+    assert is_clean(summary)
+    forecasts = [[one for one in c.command.extrema if one.side is Side.UPPER] for c in cycles]
+    assert list(map(len, forecasts)) == [1] * 6 + [0] * 3 + [1] * 3
+    for phase, legs in ((0, forecasts[:6]), (2, forecasts[9:])):
+        forecast_deg = max(one.value for (one,) in legs)
+        assert forecast_deg == pytest.approx(summary[f"phase_{phase}_max_cone_angle_deg"], abs=1)
+
+
+def test_flight_does_not_claim_an_arrival_whose_last_burn_is_too_small_to_fire(endpoint):
+    keys = {
+        "phases": TWO_ARRIVALS,
+        "thruster.min_burn_m_s": 0.03,
+        "guidance.plan_least_burn": False,
+    }
+    run = ground_sim.run(short(**keys), connect=endpoint, skip_check=True)
+    assert run.summary["phase_1_arrival_missed"] and run.summary["withdrawn_cycles"] == 1
+
+
+def test_a_least_burn_that_cannot_trim_an_arrival_is_warned_of():
+    for least_m_s, count in ((0.02, 1), (0.01, 0)):
+        keys = {"phases": TWO_ARRIVALS, "thruster.min_burn_m_s": least_m_s}
+        notes = prepare(short(**keys), skip_check=True).notes
+        assert sum("min_burn_m_s (0.02) moves the chaser 0.216" in one for one in notes) == count
 
 
 @pytest.mark.parametrize("cycle", [1, 2, 4, 5, 6])  # the chaser's burns over 5 mm/s
@@ -197,6 +232,18 @@ def test_a_close_hold_flies():
         (
             {"start_offset_hours": 55, "phases.0.nodes_hours": [0, 6, 12, 18]},
             r"phases.0 \(in\).* hours from perilune.* start_offset_hours = -2\d would",
+        ),
+        (
+            {"errors.navigation_position_3sigma_km": 0.1, "phases.1.max_range_km": 100},
+            r"phases.0 \(in\).* variance is from errors.navigation_position_3sigma_km",
+        ),
+        (
+            {"thruster.min_burn_m_s": 0.1},
+            r"phases.1 \(stay\).* thruster.min_burn_m_s \(0.1\) is too coarse",
+        ),
+        (
+            {"thruster.max_burn_m_s": 0.03, "start_offset_hours": -78},
+            r"for phases.0 \(in\).*max_burn_m_s \(0.03\) is too little.*cycle 0, .* perilune",
         ),
     ],
 )

@@ -117,7 +117,12 @@ class Solver(Section):
         ge=1,
         le=limits.MAX_CLARABEL_ITERATIONS,
     )
-    osqp_iterations: Whole = key(12000, "Cap for one QP", ge=1, le=limits.MAX_OSQP_ITERATIONS)
+    osqp_iterations: Whole = dependent_key(
+        lambda keys: limits.MAX_OSQP_ITERATIONS if keys.get("name") == "osqp" else 12000,
+        "Cap for one QP. If left out, 12000, or the most allowed if the QP is the only rung",
+        ge=1,
+        le=limits.MAX_OSQP_ITERATIONS,
+    )
     initial_weight: float = key(50.0, "SCvx* w at the start, for km and cm/s", ge=1e-3, le=1e6)
     trust_radius: float = key(50.0, "SCvx* radius at the start, in km and cm/s", ge=1e-3, le=1e4)
     tolerance: float = key(

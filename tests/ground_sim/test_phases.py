@@ -185,6 +185,15 @@ def test_the_backup_solver_makes_the_arrival():
     assert is_clean(summary | {"fallback_cycles": 0})
 
 
+def test_the_backup_solver_alone_gets_its_highest_cap():
+    """At the usual cap, it withdraws from the hold point in a quarter of the samples."""
+    scenario, alone = load_scenario("approach"), {"solver.name": "osqp"}
+    assert scenario.solver.osqp_iterations == 12000
+    assert load_scenario(scenario, alone).solver.osqp_iterations == 20000
+    chosen = load_scenario(scenario, {"solver.osqp_iterations": 12000})
+    assert load_scenario(chosen, alone).solver.osqp_iterations == 12000
+
+
 def test_flight_does_not_withdraw_from_a_plan_that_keeps_everything_but_has_not_converged():
     keys = {"solver.scp_iterations": 5, "solver.osqp_iterations": 1}
     ((_, cycles),) = flown(short(**keys))

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.model import Scenario, Solver
 
 Tree = dict[str, Any]
-_FORMER: dict[str, Tree] = {
+_OF_THE_FIRST_RELEASE: dict[str, Tree] = {
     "guidance": {
         "damp_leaders": False,
         "feedback_gain": 0.6,
@@ -16,6 +16,7 @@ _FORMER: dict[str, Tree] = {
     },
     "solver": {"osqp_iterations": 4000, "shortcuts": False},
 }
+_OF_THE_SECOND_RELEASE: dict[str, Tree] = {"solver": {"osqp_iterations": 12000}}
 
 
 def with_release_defaults(stored: Tree) -> Tree:
@@ -26,7 +27,9 @@ def with_release_defaults(stored: Tree) -> Tree:
         return stored | {"solver": stored["solver"] | {"name": "banded"}}
     if not _is_of_the_first_release(stored):
         return stored
-    return stored | {table: keys | stored.get(table, {}) for table, keys in _FORMER.items()}
+    return stored | {
+        table: keys | stored.get(table, {}) for table, keys in _OF_THE_FIRST_RELEASE.items()
+    }
 
 
 def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
@@ -34,12 +37,15 @@ def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
     keys: Tree = {"guidance.plan_least_burn": False} if _rounded_its_burns(stored) else {}
     if _ran_banded_as_clarabel(stored) and wanted.solver.name == "clarabel":
         return keys | {"solver.name": "banded"}
-    if not _is_of_the_first_release(stored):
+    if not _is_of_the_first_two_releases(stored):
         return keys
-    then, now, default = with_release_defaults(stored), wanted.model_dump(), Scenario().model_dump()
+    changed = _OF_THE_FIRST_RELEASE if _is_of_the_first_release(stored) else _OF_THE_SECOND_RELEASE
+    then, now = with_release_defaults(stored), wanted.model_dump()
+    # OSQP's default cap depends on the solver's name.
+    default = Scenario(solver=Solver(name=wanted.solver.name)).model_dump()
     return keys | {
         f"{table}.{key}": value
-        for table, former in _FORMER.items()
+        for table, former in changed.items()
         for key, value in former.items()
         if then[table][key] == value and now[table][key] == default[table][key]
     }
@@ -58,18 +64,21 @@ def _rounded_its_burns(stored: Tree) -> bool:
 
 
 def _ran_banded_as_clarabel(stored: Tree) -> bool:
-    """Tell whether 0.2.0 wrote it with "clarabel" and shortcuts, which ran the banded solver.
-
-    Every later release writes `integration_tolerance_km`.
-    """
-    solver = stored.get("solver")
-    if not isinstance(solver, dict) or "integration_tolerance_km" in solver:
+    """Tell whether 0.2.0 wrote it with "clarabel" and shortcuts, which ran the banded solver."""
+    if not _is_of_the_first_two_releases(stored):
         return False
+    solver = stored["solver"]
     return solver.get("name") == "clarabel" and solver.get("shortcuts") is True
+
+
+def _is_of_the_first_two_releases(stored: Tree) -> bool:
+    """Every later release writes `integration_tolerance_km`."""
+    solver = stored.get("solver")
+    return isinstance(solver, dict) and "integration_tolerance_km" not in solver
 
 
 def _is_of_the_first_release(stored: Tree) -> bool:
     """Every later release writes `damp_leaders`."""
-    tables = [stored.get(table) for table in _FORMER]
+    tables = [stored.get(table) for table in _OF_THE_FIRST_RELEASE]
     is_whole = all(isinstance(table, dict) for table in tables)
     return is_whole and "damp_leaders" not in stored["guidance"]

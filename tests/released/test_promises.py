@@ -228,3 +228,15 @@ def test_its_campaign_resumes_with_a_warning(release, tmp_path):
     pairs = {"guidance.pairs": [{"vehicles": [0, 1], "min_range_km": 12}]}
     with pytest.raises(InputError, match=r"another guidance\.pairs"):
         run_campaign(load_scenario(scenario, pairs), samples=2, out=tmp_path)
+
+
+@pytest.mark.parametrize(("release", "cap"), [case("0.1.0", 4000), case("0.2.0", 12000)])
+def test_its_campaign_on_osqp_alone_resumes_with_its_own_cap(release, cap, tmp_path):
+    flags = [*QUICK_FLAGS, "--set", 'solver.name="osqp"', "--samples=1", "--out", tmp_path]
+    their_sim(release, ["campaign", "hierarchical", *flags])
+    scenario = load_scenario("hierarchical", QUICK | {"solver.name": "osqp"})
+    assert run_campaign(scenario, samples=2, workers=1, out=tmp_path).summary["samples"] == 2
+    assert load_scenario(tmp_path / "scenario.toml").solver.osqp_iterations == cap
+    other = load_scenario(scenario, {"solver.osqp_iterations": 9000})
+    with pytest.raises(InputError, match=r"another solver\.osqp_iterations"):
+        run_campaign(other, samples=2, out=tmp_path)

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ground_sim.navigation.timetable import Timetable, elevation_sines
+from ground_sim.navigation.timetable import Timetable, elevation_sines, tracked_vehicles
 from ground_sim.scenario.navigation import Navigation
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import MOON_RADIUS_KM
@@ -54,9 +54,10 @@ class Instruments:
         keys, table, due = self._keys, self._timetable, _during(self._timetable.et_s, span)
         et_s, sites, rows = table.et_s[due], table.site_states[due], []
         states, biases = arc.states(et_s), 2 * table.sites[due]
-        for vehicle in range(self._vehicles) if keys.tracked is None else sorted(set(keys.tracked)):
+        for vehicle in tracked_vehicles(keys, self._vehicles):
             relative, header = states[:, vehicle] - sites, (et_s, vehicle, NONE)
             visible = is_in_view(keys, sites, table.zeniths[due], states[:, vehicle])
+            visible &= table.is_turn[due, vehicle]
             ranges_km, rates_km_s = _range_and_rate(relative)
             rows += [
                 self._noisy_rows(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.errors import InputError
 from ground_sim.navigation.measurements import bias_sigmas, is_in_view
-from ground_sim.navigation.timetable import Timetable
+from ground_sim.navigation.timetable import Timetable, tracked_vehicles
 from ground_sim.navigation.tracking_filter import FilterModel
 from ground_sim.scenario.derived import crosslink_cutoff_hours, nominal_srp_km_s2, tracking_forces
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
@@ -41,7 +41,7 @@ class Network(NamedTuple):
         fleet = vehicle_errors(scenario)
         first_et_s = first_node_et_s - max(DAY_S * keys.lead_in_days, lead_s)
         cutoff_s = max(HOUR_S * keys.cutoff_hours, lead_s)
-        timetable = Timetable.of(keys, first_et_s, last_et_s, forces.kernels)
+        timetable = Timetable.of(keys, len(fleet), first_et_s, last_et_s, forces.kernels)
         _require_observed(scenario, timetable, baseline, first_node_et_s, last_et_s, cutoff_s)
         srp_sigmas = [errors.srp_3sigma_percent / 300 for errors in fleet]
         model = FilterModel(
@@ -76,11 +76,8 @@ def _require_observed(
     cutoff_s: float,
 ) -> None:
     keys, names = scenario.navigation, vehicle_names(scenario)
-    untracked = [
-        name
-        for index, name in enumerate(names)
-        if keys.tracked is not None and index not in keys.tracked
-    ]
+    tracked = tracked_vehicles(keys, len(names))
+    untracked = [name for index, name in enumerate(names) if index not in tracked]
     if untracked and (not keys.crosslink or len(untracked) == len(names)):
         raise InputError(
             f"navigation.tracked leaves {untracked[0]} unobserved; list it, or list another and "
@@ -88,16 +85,23 @@ def _require_observed(
         )
     # For the lead-in, the first node's position is near enough to tell whether a site sees it.
     states = baseline.states(np.clip(timetable.et_s, first_et_s, last_et_s))[:, 0]
-    seen_et_s = timetable.et_s[is_in_view(keys, timetable.site_states, timetable.zeniths, states)]
-    seen_et_s = seen_et_s[seen_et_s <= last_et_s - cutoff_s]
+    is_seen = is_in_view(keys, timetable.site_states, timetable.zeniths, states)
+    is_seen &= timetable.et_s <= last_et_s - cutoff_s
     start_et_s = first_et_s - DAY_S * keys.lead_in_days
-    unseen_s = np.diff([start_et_s, *seen_et_s, last_et_s - cutoff_s]).max()
-    if not seen_et_s.size or unseen_s + cutoff_s > _MAX_UNSEEN_S:
+    for vehicle in tracked:
+        # With a crosslink, a view of any of them serves all.
+        seen_et_s = timetable.et_s[is_seen & (timetable.is_turn[:, vehicle] | keys.crosslink)]
+        unseen_s = np.diff([start_et_s, *seen_et_s, last_et_s - cutoff_s]).max()
+        if seen_et_s.size and unseen_s + cutoff_s <= _MAX_UNSEEN_S:
+            continue
         duration = f"for up to {(unseen_s + cutoff_s) / DAY_S:.0f} days before a burn"
+        shared = ""
+        if not timetable.is_turn[:, vehicle].all():
+            shared = f". The {len(tracked)} tracked vehicles take turns in each pass's pass_hours"
         raise InputError(
-            f"navigation: the schedule leaves {names[0]} unobserved "
+            f"navigation: the schedule leaves {names[vehicle]} unobserved "
             f"{duration if seen_et_s.size else 'throughout'}, with passes_per_week = "
             f"{keys.passes_per_week}, elevation_mask_deg = {keys.elevation_mask_deg:g} and "
             f"cutoff_hours = {keys.cutoff_hours:g}; a site must see it at least every "
-            f"{_MAX_UNSEEN_S / DAY_S:g} days, as with 3, 10 and 24"
+            f"{_MAX_UNSEEN_S / DAY_S:g} days, as with 3, 10 and 24{shared}"
         )

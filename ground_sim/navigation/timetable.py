@@ -25,11 +25,17 @@ class Timetable(NamedTuple):
     sites: NDArray[np.intp]
     site_states: Array  # [epoch, 6], Moon-centred J2000
     zeniths: Array  # [epoch, 3]
+    is_turn: NDArray[np.bool_]  # [epoch, vehicle]: whether the site measures that vehicle then
     crosslink_et_s: Array
 
     @classmethod
     def of(
-        cls, keys: Navigation, first_et_s: float, last_et_s: float, kernels: tuple[str, ...]
+        cls,
+        keys: Navigation,
+        vehicles: int,
+        first_et_s: float,
+        last_et_s: float,
+        kernels: tuple[str, ...],
     ) -> "Timetable":
         starts_et_s = np.empty(0)
         if keys.passes_per_week:
@@ -47,10 +53,31 @@ class Timetable(NamedTuple):
             best_sites.repeat(len(offsets_s)),
             states[chosen].reshape(-1, 6),
             zeniths[chosen].reshape(-1, 3),
+            _turns(keys, vehicles, *et_s.shape),
             np.arange(first_et_s + step_s / 2, last_et_s, step_s)
             if keys.crosslink
             else np.empty(0),
         )
+
+
+def tracked_vehicles(keys: Navigation, vehicles: int) -> list[int]:
+    return list(range(vehicles)) if keys.tracked is None else sorted(set(keys.tracked))
+
+
+def _turns(keys: Navigation, vehicles: int, passes: int, epochs: int) -> NDArray[np.bool_]:
+    """Give each tracked vehicle one stretch of each pass, or all of it if they need not share.
+
+    Another goes first in each pass, so that none always has the stretch in which the Moon sets.
+    """
+    tracked, is_turn = tracked_vehicles(keys, vehicles), np.zeros((passes * epochs, vehicles), bool)
+    if not (keys.track_in_turn and tracked):
+        is_turn[:, tracked] = True
+        return is_turn
+    stretches = min(len(tracked), epochs)
+    firsts = np.arange(passes) * (stretches if stretches < len(tracked) else 1)
+    turns = (firsts[:, None] + np.arange(epochs) * stretches // epochs) % len(tracked)
+    is_turn[np.arange(len(is_turn)), np.take(tracked, turns.ravel())] = True
+    return is_turn
 
 
 def elevation_sines(sights_km: Array, zeniths: Array) -> Array:

@@ -23,6 +23,8 @@ def with_release_defaults(stored: Tree) -> Tree:
     """Complete a scenario that a release wrote in full, turning nothing on that came later."""
     if _rounded_its_burns(stored):
         stored = stored | {"guidance": stored["guidance"] | {"plan_least_burn": False}}
+    if _tracked_all_at_once(stored):
+        stored = stored | {"navigation": stored["navigation"] | {"track_in_turn": False}}
     if _ran_banded_as_clarabel(stored):
         return stored | {"solver": stored["solver"] | {"name": "banded"}}
     if not _is_of_the_first_release(stored):
@@ -35,6 +37,8 @@ def with_release_defaults(stored: Tree) -> Tree:
 def former_defaults(stored: Tree, wanted: Scenario) -> Tree:
     """Return overrides that give `wanted` the former defaults that `stored` was flown with."""
     keys: Tree = {"guidance.plan_least_burn": False} if _rounded_its_burns(stored) else {}
+    if _tracked_all_at_once(stored):
+        keys["navigation.track_in_turn"] = False
     if _ran_banded_as_clarabel(stored) and wanted.solver.name == "clarabel":
         return keys | {"solver.name": "banded"}
     if not _is_of_the_first_two_releases(stored):
@@ -60,6 +64,14 @@ def _rounded_its_burns(stored: Tree) -> bool:
     thrusters = [owner.get("thruster") for owner in owners if isinstance(owner, dict)]
     return any(
         isinstance(thruster, dict) and thruster.get("min_burn_m_s") for thruster in thrusters
+    )
+
+
+def _tracked_all_at_once(stored: Tree) -> bool:
+    """Tell whether it has tracking, and is from before the vehicles took turns."""
+    keys = stored.get("navigation")
+    return (
+        isinstance(keys, dict) and keys.get("model") == "tracking" and "track_in_turn" not in keys
     )
 
 

@@ -99,6 +99,11 @@ def _idle(scenario: Scenario) -> Iterator[tuple[str, str]]:
             "solver.scp_iterations solver.clarabel_iterations",
         ),
         (navigation.model != "tracking", 'navigation.model is "white"', "navigation.[!m]*"),
+        (
+            len(set(navigation.tracked or range(len(scenario.vehicles)))) == 1,
+            "the sites track one vehicle",
+            "navigation.track_in_turn",
+        ),
         (not navigation.crosslink, "navigation.crosslink is off", "navigation.crosslink_*"),
         (
             not navigation.crosslink_bearing,

@@ -33,6 +33,10 @@ class Navigation(Section):
     tracked: list[Index] | None = key(
         None, "Indices of the vehicles that the sites track; all, if left out"
     )
+    track_in_turn: bool = key(
+        True,
+        "An antenna measures one vehicle at a time, so the tracked ones share each pass",
+    )
     passes_per_week: Whole = key(
         3, "Evenly spaced, each from the site with most view", ge=0, le=168
     )

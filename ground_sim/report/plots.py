@@ -19,6 +19,9 @@ _MARKS_AXIS = {
     "visible": False,
     "fixedrange": True,
 }
+_MOST_TICKS = 8
+_STEPS = [digit * 10**power for power in range(16) for digit in (1, 2, 5)]  # between ticks
+_SHORTEST_AXIS = 0.6  # of the longest, in 3D
 Trace = dict[str, Any]
 
 
@@ -53,10 +56,50 @@ def in_time(
     return Plot([*traces, *marks], layout, in_time=True)
 
 
+def with_whole_ticks(figure: Plot, axis: str, counts: ArrayLike) -> Plot:
+    """Return the figure with an axis from 0, whose ticks are at whole numbers."""
+    most = np.nanmax(np.append(counts, 1))
+    step = next(step for step in _STEPS if most <= _MOST_TICKS * step)
+    ticks = {"tick0": 0, "dtick": step, "rangemode": "tozero"}
+    return figure._replace(
+        layout=figure.layout | {f"{axis}axis": figure.layout[f"{axis}axis"] | ticks}
+    )
+
+
 def in_space(traces: list[Trace]) -> Plot:
-    axes = {f"{name}axis": {"title": {"text": f"{name}, km"}} for name in "xyz"}
-    scene = axes | {"aspectmode": "data", "camera": {"eye": {"x": 2.5, "y": 2.0, "z": 0.8}}}
+    """Return a view to one scale. No axis is so short that its labels run into each other."""
+    ends_km = np.array([_ends(traces, name) for name in "xyz"])
+    longest_km = max(float(np.ptp(ends_km, axis=1).max()), 1e-3)
+    spans_km = 1.05 * np.maximum(np.ptp(ends_km, axis=1), _SHORTEST_AXIS * longest_km)
+    step_km = 1e-4 * next(step for step in _STEPS if longest_km <= _MOST_TICKS * 1e-4 * step)
+    scene: dict[str, Any] = {
+        "aspectmode": "manual",
+        "aspectratio": dict(zip("xyz", (spans_km / longest_km).tolist(), strict=True)),
+        "camera": {"eye": {"x": 1.5, "y": 1.2, "z": 0.5}, "center": {"x": 0, "y": 0, "z": -0.12}},
+    }
+    for name, middle_km, span_km in zip("xyz", ends_km.mean(axis=1), spans_km, strict=True):
+        # Two axes meet at each end, so no tick is near one.
+        first, last = (middle_km + np.array([-0.42, 0.42]) * span_km) / step_km
+        scene[f"{name}axis"] = {
+            "title": {"text": f"{name}, km"},
+            "range": [middle_km - span_km / 2, middle_km + span_km / 2],
+            "tickvals": (step_km * np.arange(np.ceil(first), last)).round(6).tolist(),
+            "tickfont": {"size": 11},
+        }
     return Plot(traces, _layout(560) | {"scene": scene})
+
+
+def _ends(traces: list[Trace], axis: str) -> tuple[float, float]:
+    """Return the least and the greatest value of some traces on an axis."""
+    values = np.concatenate(
+        [
+            np.frombuffer(base64.b64decode(one["bdata"]), "<f4")
+            if isinstance(one, dict)
+            else np.ravel(one)
+            for one in (trace[axis] for trace in traces)
+        ]
+    )
+    return float(np.nanmin(values)), float(np.nanmax(values))
 
 
 def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, **more: Any) -> Trace:

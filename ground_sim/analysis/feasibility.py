@@ -13,8 +13,9 @@ from ground_sim.judging.orbit import LOST_KM
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.own_baselines import vehicles_at_perilune, with_nodes_off_perilune
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import margin_sigmas, schedule_text, tightening_km
+from ground_sim.scenario.derived import schedule_text, tightening_km
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.risk import margin_sigmas, risk_text
 from ground_sim.scenario.sigmas import Sigmas
 
 # Each was found by flying missions on either side of it.
@@ -164,7 +165,7 @@ def _enforcement_findings(mission: Mission, dispersions: Dispersions) -> Iterato
         if zeta_km < _LEAST_MARGIN_SIGMAS * sigma_km:
             yield Finding(
                 "margin",
-                f"guidance.risk ({guidance.risk:g}) and {pair.describe('min_range_buffer_km')} "
+                f"{risk_text(scenario)} and {pair.describe('min_range_buffer_km')} "
                 f"leave too little margin for errors of {sigma_km:.2g} km (1σ)",
             )
             return

@@ -10,7 +10,8 @@ from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.judging.orbit import WANDER_KM
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import margin_sigmas, wants_least_burn
+from ground_sim.scenario.derived import wants_least_burn
+from ground_sim.scenario.risk import margin_sigmas
 from interfaces.schema import Array
 
 # Of the room that a least burn's reach takes. Missions were flown on either side of the first.

@@ -9,8 +9,9 @@ from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.covariance import time_update
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import drift_safe_s, margin_sigmas, tightening_km
+from ground_sim.scenario.derived import drift_safe_s, tightening_km
 from ground_sim.scenario.model import Errors
+from ground_sim.scenario.risk import margin_sigmas
 from interfaces.parameters import SUN_BUFFER
 from interfaces.schema import Array
 

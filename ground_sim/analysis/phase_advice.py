@@ -9,7 +9,7 @@ from ground_sim.analysis.phases import errors_text
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.own_baselines import SHARP_PERILUNE
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import margin_sigmas
+from ground_sim.scenario.risk import margin_sigmas
 from ground_sim.world.constants import HOUR_S
 
 _TELLING_SHARE = 0.5  # of an arrival's tolerance, if its margin takes more

@@ -8,7 +8,8 @@ from ground_sim.judging.violations import is_past
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario import fleet
 from ground_sim.scenario.constraints import phase_constraints
-from ground_sim.scenario.derived import drift_safe_s, drift_step_limit, margin_sigmas
+from ground_sim.scenario.derived import drift_safe_s, drift_step_limit
+from ground_sim.scenario.risk import margin_sigmas
 from interfaces import limits
 from interfaces.schema import Array
 

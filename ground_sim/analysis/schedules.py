@@ -10,10 +10,11 @@ from ground_sim.analysis.closed_loop import Dispersions, max_sigma_km
 from ground_sim.errors import InputError, RunError
 from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.mission.own_baselines import SHARP_PERILUNE, vehicles_at_perilune
-from ground_sim.scenario.derived import growth_per_leg, margin_sigmas, schedule_text
+from ground_sim.scenario.derived import growth_per_leg, schedule_text
 from ground_sim.scenario.fleet import pair_limits
 from ground_sim.scenario.guidance import Guidance
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.risk import margin_sigmas, with_same_margins
 
 # Each was found by flying schedules on either side of it.
 _FAST_GROWTH = 8.0  # in a leg
@@ -95,6 +96,7 @@ def schedule_fault(amplification: ErrorAmplification) -> str | None:
     about_apolune = next(_alternatives(scenario), None)
     if (
         about_apolune is None
+        or schedule_text(about_apolune.scenario) == schedule_text(scenario)
         or amplification.dispersion_km <= _POOR_PLACEMENT * about_apolune.dispersion_km
     ):
         return None
@@ -112,13 +114,10 @@ def error_growth_text(amplification: ErrorAmplification) -> str:
     dispersion = _distance_text(amplification.dispersion_km)
     grown = f". Each vehicle's errors grow to {dispersion} (1σ) between burns"
     if amplification.margin_fraction <= _EASY_MARGIN_FRACTION:
-        text = (
-            f"{grown}, and a margin is up to {margin_sigmas(amplification.scenario):.1f} times that"
-        )
-        return f"{text}; `nrho-sim check` gives keys that can be flown"
+        sigmas = margin_sigmas(amplification.scenario)
+        return f"{grown}, and a margin is up to {sigmas:.1f} times that"
     return (
-        f"{grown}, so a margin may take {amplification.margin_fraction:.0%} of the greatest range; "
-        "`nrho-sim check` gives a corridor that can be flown. "
+        f"{grown}, so a margin may take {amplification.margin_fraction:.0%} of the greatest range. "
         f"{schedule_advice(amplification.scenario)}"
     )
 
@@ -155,12 +154,12 @@ def _alternatives(scenario: Scenario) -> Iterator[ErrorAmplification]:
     other_keys = scenario.guidance.model_dump(exclude=schedule_keys)
     revolutions = min(scenario.revolutions, _TRIAL_REVOLUTIONS)
     for schedule in schedules:
-        changes = {
+        changes: dict[str, object] = {
             "guidance": Guidance.model_validate(other_keys | schedule),
             "revolutions": revolutions,
         }
         with suppress(InputError, RunError):
-            mission = lay_out(scenario.model_copy(update=changes))
+            mission = lay_out(with_same_margins(scenario, changes))
             distances_km = np.linalg.norm(mission.centre_km, axis=2)
             off_perilune = distances_km[:, 0].min() > SHARP_PERILUNE * distances_km.max()
             if off_perilune and not vehicles_at_perilune(mission.scenario):

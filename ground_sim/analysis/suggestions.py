@@ -11,9 +11,11 @@ from ground_sim.analysis.schedules import ErrorAmplification, easiest_schedule, 
 from ground_sim.errors import InputError
 from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import drift_safe_s, margin_sigmas
+from ground_sim.scenario.derived import drift_safe_s
+from ground_sim.scenario.guidance import INSTANT_RISK
 from ground_sim.scenario.loader import with_keys
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.risk import margin_sigmas
 
 Overrides = dict[str, Any]
 
@@ -69,7 +71,7 @@ def lead_text(mission: Mission, amplification: ErrorAmplification) -> str:
         return ""
     errors_km = {}
     for share in (1 / 2, 1 / 4, 1 / 8, 1 / 1000):
-        shorter = _rounded(share * hours, up=False)
+        shorter = rounded(share * hours, up=False)
         try:
             other = lay_out(with_keys(mission.scenario, {"guidance.lead_hours": shorter}))
         except InputError:  # a given burn needs the lead
@@ -93,19 +95,6 @@ def _schedule_overrides(scenario: Scenario) -> Overrides:
     return {f"guidance.{name}": getattr(scenario.guidance, name)}
 
 
-def has_ample_margin(mission: Mission, dispersions: Dispersions) -> bool:
-    """Return whether a design is sure to exist, so that none need be tried."""
-    scenario = mission.scenario
-    moved = any(
-        vehicle.burns or vehicle.baseline or vehicle.offset_km or any(vehicle.offset_m_s)
-        for vehicle in scenario.vehicles
-    )
-    hard = moved or scenario.rendezvous or fleet.has_sun_bounds(scenario) or drift_safe_s(scenario)
-    return not (
-        hard or _wider_bounds(mission, dispersions) or thrust_overrides(mission, dispersions)
-    )
-
-
 def _basic_overrides(mission: Mission, amplification: ErrorAmplification) -> Overrides:
     """Return the overrides that every suggestion needs, whatever its bounds and errors."""
     scenario = mission.scenario
@@ -119,7 +108,7 @@ def _basic_overrides(mission: Mission, amplification: ErrorAmplification) -> Ove
     if scenario.guidance.path_constraints != "continuous":
         keys["guidance.path_constraints"] = "continuous"
     if margin_sigmas(scenario) < margin_sigmas(Scenario()) - 1:
-        keys["guidance.risk"] = Scenario().guidance.risk
+        keys["guidance.risk"] = INSTANT_RISK
     if drift_safe_s(scenario) > 1.01 * mission.orbit_properties.period_s:
         keys["guidance.drift_safe_s"] = round(mission.orbit_properties.period_s)
     for sun in fleet.sun_limits(scenario):
@@ -132,7 +121,7 @@ def _basic_overrides(mission: Mission, amplification: ErrorAmplification) -> Ove
             usual_km = share * getattr(pair.bounds, name.replace("_buffer", ""))
             if getattr(pair.bounds, name) > (6 if "max" in name else 3) * usual_km:
                 keys[pair.keys[name]] = min(
-                    _rounded(usual_km, up=False), keys.get(pair.keys[name], 1e5)
+                    rounded(usual_km, up=False), keys.get(pair.keys[name], 1e5)
                 )
     return keys | _start_overrides(mission)
 
@@ -145,12 +134,12 @@ def _start_overrides(mission: Mission) -> Overrides:
     ):
         least_km = pair.bounds.min_range_km
         if range_km < 1.1 * least_km:
-            least_km = _rounded(range_km / 1.5, up=False)
+            least_km = rounded(range_km / 1.5, up=False)
             keys[pair.keys["min_range_km"]] = min(
                 least_km, keys.get(pair.keys["min_range_km"], least_km)
             )
         if least_km and range_km - least_km < _START_SIGMAS * sigma_km:
-            most_km = _rounded(3 * (range_km - least_km) / (_START_SIGMAS * math.sqrt(2)), up=False)
+            most_km = rounded(3 * (range_km - least_km) / (_START_SIGMAS * math.sqrt(2)), up=False)
             for vehicle in pair.vehicles:
                 key = fleet.key_of(scenario, vehicle, "errors", "insertion_position_3sigma_km")
                 keys[key] = min(most_km, keys.get(key, most_km))
@@ -165,15 +154,15 @@ def thrust_overrides(mission: Mission, dispersions: Dispersions) -> Overrides:
         _EASY_THRUST * dispersions.burns_cm_s.max() / 100, _INSERTION_M_S_PER_KM * least_km
     )
     need_m_s = (
-        Scenario().thruster.max_burn_m_s if scenario.rendezvous else _rounded(need_m_s, up=True)
+        Scenario().thruster.max_burn_m_s if scenario.rendezvous else rounded(need_m_s, up=True)
     )
     for key, least_m_s, reach_km, room_km, _ in coarse_burns(mission, dispersions):
-        keys.setdefault(key, _rounded(least_m_s * EASY * room_km / reach_km, up=False))
+        keys.setdefault(key, rounded(least_m_s * EASY * room_km / reach_km, up=False))
     for vehicle, thruster in enumerate(fleet.vehicle_thrusters(scenario)):
         if thruster.max_burn_m_s < need_m_s:
             keys[fleet.key_of(scenario, vehicle, "thruster", "max_burn_m_s")] = need_m_s
         burn_m_s = max(need_m_s, _EASY_THRUST * thruster.min_burn_m_s)
-        thrust_n = _rounded(mission.timing.thrust_for_n(scenario, vehicle, burn_m_s), up=True)
+        thrust_n = rounded(mission.timing.thrust_for_n(scenario, vehicle, burn_m_s), up=True)
         if thruster.thrust_n and thruster.thrust_n < thrust_n:
             key = fleet.key_of(scenario, vehicle, "thruster", "thrust_n")
             keys[key] = max(thrust_n, keys.get(key, 0.0))
@@ -198,7 +187,7 @@ def _wider_bounds(
         )
         if pair.bounds.max_range_km < need_km:
             key = pair.keys["max_range_km"]
-            keys[key] = max(_rounded(need_km, up=True), keys.get(key, 0.0))
+            keys[key] = max(rounded(need_km, up=True), keys.get(key, 0.0))
     return keys
 
 
@@ -228,7 +217,7 @@ def _smaller_errors(mission: Mission, dispersions: Dispersions) -> Overrides | N
     large = [key for key in errors if difficulty({key: 0.0}) < (1 - _SIGNIFICANT) * now]
     for keys, factors in ((large, _REDUCTION_FACTORS[:4]), (list(errors), _REDUCTION_FACTORS)):
         for factor in factors:
-            values = {key: _rounded(errors[key] / factor, up=False) for key in keys}
+            values = {key: rounded(errors[key] / factor, up=False) for key in keys}
             if difficulty(values) <= 1:
                 return bounds | values
     return None
@@ -239,7 +228,7 @@ def _fleet_factor(scenario: Scenario) -> float:
     return max(_EASY_RATIO.get(len(scenario.vehicles), 0) / _EASY_RATIO[3], 1.0)
 
 
-def _rounded(value: float, *, up: bool) -> float:
+def rounded(value: float, *, up: bool) -> float:
     """Round up or down to two significant digits."""
     if value <= 0:
         return 0.0

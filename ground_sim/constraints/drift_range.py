@@ -1,11 +1,12 @@
 """Drift safety: the least range of a pair while it coasts after a missed burn."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 from ground_sim.constraints.drifts import Drifts
 from ground_sim.constraints.kind import BoundKey, Columns, Limits
-from ground_sim.constraints.leg import Extrema, Extremum, Leg
+from ground_sim.constraints.leg import Extrema, Extremum, Leg, UncertainPath
 from ground_sim.constraints.range import Range
 from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
@@ -86,6 +87,9 @@ class DriftRange(ReleasedKind):
     def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
         return Range().values(record, et_s, states, ephemeris)
 
+    def margins(self, record: Constraint, side: Side, path: UncertainPath) -> tuple[Array, Array]:
+        return Range().margins(record, side, path)
+
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:
         et_s, duration_s = leg.et_s, _setting(constraint, "duration_s")
         if et_s <= _setting(constraint, "after_et_s"):
@@ -96,8 +100,8 @@ class DriftRange(ReleasedKind):
         closest = drifts.closest_approach(constraint.vehicles)
         who = " and ".join(f"{{{vehicle}}}" for vehicle in closest.missed) or "another vehicle"
         condition, failures = f" had {who} missed the burn", drifts.failures(constraint.vehicles)
-        arc = drifts.without_burns(constraint.vehicles)
-        return {Side.LOWER: Extremum(closest.range_km, closest.et_s, condition, failures, arc)}
+        arcs = partial(drifts.arcs, constraint.vehicles)
+        return {Side.LOWER: Extremum(closest.range_km, closest.et_s, condition, failures, arcs)}
 
     def columns(self, side: Side) -> Columns:
         return super().columns(side)._replace(label="drift_range", true="drift_range_km")

@@ -64,18 +64,18 @@ class Drifts:
         return tuple(failures)
 
     def closest_approach(self, pair: tuple[int, ...]) -> ClosestApproach:
+        approaches = []
+        for missed, arc in self.arcs(pair).items():
+            range_km, et_s = arc.range_extremes(0, 1)[:, 0].tolist()
+            approaches.append(ClosestApproach(range_km, et_s, missed))
+        return min(approaches)
+
+    def arcs(self, pair: tuple[int, ...]) -> dict[tuple[int, ...], Arc]:
+        """Return the pair's drifts, by those of the two that miss their burns."""
         cases = [pair[:1], pair[1:], pair]
         if self._count > 2:
             cases.append(())
-        return min(self._approach(pair, missed) for missed in cases)
-
-    def without_burns(self, pair: tuple[int, ...]) -> Arc:
-        """Return the pair's drift had both missed their burns."""
-        return self._arc(pair, pair)
-
-    def _approach(self, pair: tuple[int, ...], missed: tuple[int, ...]) -> ClosestApproach:
-        range_km, et_s = self._arc(pair, missed).range_extremes(0, 1)[:, 0].tolist()
-        return ClosestApproach(range_km, et_s, missed)
+        return {missed: self._arc(pair, missed) for missed in cases}
 
     def _arc(self, pair: tuple[int, ...], missed: tuple[int, ...]) -> Arc:
         tracks = [vehicle + self._count if vehicle in missed else vehicle for vehicle in pair]

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
-from ground_sim.constraints.leg import Extrema, Extremum, Leg
+import numpy as np
+
+from ground_sim.constraints.leg import Extrema, Extremum, Leg, UncertainPath
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.keys import Section
@@ -15,6 +17,7 @@ from interfaces.messages import Command
 from interfaces.schema import Array
 
 PREFIXES = {Side.LOWER: "min", Side.UPPER: "max"}
+_STEP_KM = 1e-5  # of a finite difference
 Limits = tuple[float | None, ...]  # one for each of a kind's sides
 
 
@@ -117,6 +120,19 @@ class Kind(ABC):
         """Return the true extrema on a leg, in continuous time."""
         arc = leg.arc.of_vehicles(constraint.vehicles)
         return self.by_side(arc.extremes(partial(self.values, constraint, ephemeris=leg.ephemeris)))
+
+    def margins(self, record: Constraint, side: Side, path: UncertainPath) -> tuple[Array, Array]:
+        """Return how far inside a bound a path is [epoch], for its risk, and the gradient of that.
+
+        The gradient [epoch, 3] is by the first vehicle's position.
+        """
+        moved = np.tile(path.states, (4, 1, 1, 1))
+        moved[1:, :, 0, :3] += _STEP_KM * np.eye(3)[:, None]
+        values = self.values(
+            record, np.tile(path.et_s, 4), np.concatenate(moved), path.ephemeris
+        ).reshape(4, -1)
+        margins = (values - dict(record.bounds())[side].value) * (1 if side is Side.LOWER else -1)
+        return margins[0], (margins[1:] - margins[0]).T / _STEP_KM
 
     def by_side(self, extremes: Array) -> Extrema:
         """Convert an arc's extremes [value and epoch, least and greatest]."""

@@ -9,6 +9,7 @@ from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Side
 from interfaces.schema import Array
 
+FAR_SIGMAS = 9.0  # a bound that is farther is no risk: its chance is under 1e-18
 # (vehicles, their states [row, 6], their burns [row, 3] in m/s, start and end epoch) to the coast.
 # A vehicle may have several rows. It raises `PropagationError` if the coast stops short.
 Propagator = Callable[[list[int], Array, Array, float, float], Arc]
@@ -33,6 +34,15 @@ class Leg:
         return self.arc.start_et_s if self.node_et_s is None else self.node_et_s
 
 
+class UncertainPath(NamedTuple):
+    """The path that a record's vehicles were expected to fly, and how far off it they may be."""
+
+    et_s: Array
+    states: Array  # [epoch, vehicle, 6]
+    factors_km: Array  # [epoch, 3, variable]: of the covariance of the first from any second
+    ephemeris: Ephemeris
+
+
 class Failure(NamedTuple):
     """A path that a constraint is measured on stopped short. That counts as a violation."""
 
@@ -47,7 +57,8 @@ class Extremum(NamedTuple):
     et_s: float
     condition: str = ""  # such as " had {0} missed the burn", where {0} is vehicle 0's name
     failures: tuple[Failure, ...] = ()  # the value covers those paths only as far as they went
-    arc: Arc | None = None  # of the record's vehicles, to draw, if it is not the leg that was flown
+    # If it is of drifts and not of the leg: the arcs of the record's vehicles, by who does not burn
+    drifts: Callable[[], dict[tuple[int, ...], Arc]] | None = None
 
 
 Extrema = dict[Side, Extremum]  # without the sides that do not hold on a leg

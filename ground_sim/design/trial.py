@@ -15,9 +15,10 @@ from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
 from ground_sim.mission.uploads import upload_schedule
 from ground_sim.navigation.tracking_filter import FilterDivergedError
-from ground_sim.scenario.derived import margin_sigmas
+from ground_sim.progress import progress_bar
 from ground_sim.scenario.fleet import phase_text
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
+from ground_sim.scenario.risk import margin_sigmas, with_same_margins
 from ground_sim.streams import MAX_SEED
 from ground_sim.world.truth import PropagationError
 from interfaces.messages import CommandEventKind, Event, RefusalCode, RefusedError, Status
@@ -44,13 +45,13 @@ class _InProcessChannel:
         pass
 
 
-def require_flyable(mission: Mission, samples: int) -> None:
+def require_flyable(mission: Mission, samples: int, *, progress: bool = False) -> None:
     """Fly `samples` trials, and raise `NoDesignError` if one fails by the design's fault.
 
     Faults and solver caps are a user's experiment, and are left out.
     """
     scenario = mission.scenario
-    changes = {
+    changes: dict[str, object] = {
         "revolutions": min(scenario.revolutions, _REVOLUTIONS),
         "faults": Faults(),
         "solver": Solver(initial_weight=scenario.solver.initial_weight),
@@ -58,16 +59,18 @@ def require_flyable(mission: Mission, samples: int) -> None:
     }
     if scenario.rendezvous is not None:
         del changes["revolutions"]
-    mission = replace(mission, scenario=scenario.model_copy(update=changes))
+    mission = replace(mission, scenario=with_same_margins(scenario, changes))
     prepared = Prepared(mission, upload_schedule(mission))
     connection = Connection(_InProcessChannel())
-    for sample in range(samples):
-        try:
-            cycles, _ = fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
-        except CutShortError as error:
-            raise _diagnosis(mission, error) from None
-        if scenario.phases and margin_sigmas(scenario) >= _MIN_MARGIN_SIGMAS:
-            _require_arrivals(mission, cycles)
+    with progress_bar("trying", samples, "flight", progress) as bar:
+        for sample in range(samples):
+            try:
+                cycles, _ = fly(prepared, connection, MAX_SEED, sample, _Judge(mission))
+            except CutShortError as error:
+                raise _diagnosis(mission, error) from None
+            if scenario.phases and margin_sigmas(scenario) >= _MIN_MARGIN_SIGMAS:
+                _require_arrivals(mission, cycles)
+            bar.update()
 
 
 def _require_arrivals(mission: Mission, cycles: list[Cycle]) -> None:

@@ -39,6 +39,22 @@ class Noise:
         draws = self._execution[vehicle, cycle]
         return with_gates_errors(commanded_m_s, self._sigmas, vehicle, draws)
 
+    def execution_factors_m_s(self, cycle: int, burns_m_s: Array) -> Array:
+        """Return the burns' errors [vehicle, 3, variable] for each of five standard normal draws.
+
+        They are for this cycle's axes of the pointing error, given which that is normal too.
+        """
+        sigmas, axes = self._sigmas, self._execution[:, cycle, 4:7]
+        across_m_s = np.cross(axes / np.linalg.norm(axes, axis=1, keepdims=True), burns_m_s)
+        fixed_m_s = sigmas.burn_absolute_m_s * burns_m_s.any(axis=1)
+        return np.dstack(
+            [
+                sigmas.burn_relative[:, None] * burns_m_s,
+                sigmas.burn_pointing_rad[:, None] * across_m_s,
+                fixed_m_s[:, None, None] * np.eye(3),
+            ]
+        )
+
 
 def srp_factors(scenario: Scenario, draws: Array) -> Array:
     """Return each vehicle's true SRP over its nominal one, from a standard normal draw."""

@@ -11,6 +11,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.mission.phases import Phase
 from ground_sim.scenario.fleet import vehicle_names
 from interfaces.messages import CommandEventKind, Rung
+from interfaces.schema import Array
 
 _UNNOTICED = "after a faulty burn, flight saw no upset and flew on"
 
@@ -24,19 +25,29 @@ class Arrived(NamedTuple):
 
 
 def arrived(mission: Mission, cycles: list[Cycle], phase: Phase) -> Arrived:
-    """The speed is that before the node's burn, of which a finite one has made half by then."""
     if (arrival := phase.arrival) is None:
         return Arrived()
     if len(cycles) < phase.end:
         return Arrived(arrival_missed=True)
-    states = scheduled_states(mission, cycles)[phase.end]
-    if phase.end < len(cycles) and cycles[phase.end].et_s == mission.node_et_s[phase.end]:
-        states[:, 3:] = cycles[phase.end].coasted_states[:, 3:]
-    relative = states[arrival.chaser] - states[arrival.target]
-    miss_km = float(np.linalg.norm(relative[:3] - mission.hold_point_km(phase)))
+    relative = relative_arrival_state(mission, cycles, phase)
+    miss_km = float(np.linalg.norm(relative[:3]))
     speed_m_s = 1e3 * float(np.linalg.norm(relative[3:]))
     is_too_fast = arrival.has_margins and speed_m_s > arrival.speed_m_s
     return Arrived(miss_km, speed_m_s, miss_km > arrival.tolerance_km or is_too_fast)
+
+
+def relative_arrival_state(mission: Mission, cycles: list[Cycle], phase: Phase) -> Array:
+    """Return the chaser's position from its hold point, and its velocity from the target's.
+
+    That is before the node's burn, of which a finite one has made half by then.
+    """
+    assert phase.arrival is not None
+    states = scheduled_states(mission, cycles)[phase.end]
+    if phase.end < len(cycles) and cycles[phase.end].et_s == mission.node_et_s[phase.end]:
+        states[:, 3:] = cycles[phase.end].coasted_states[:, 3:]
+    relative = states[phase.arrival.chaser] - states[phase.arrival.target]
+    relative[:3] -= mission.hold_point_km(phase)
+    return relative
 
 
 def worst_arrival(mission: Mission, cycles: list[Cycle]) -> Arrived:

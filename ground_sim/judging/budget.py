@@ -1,6 +1,7 @@
-"""What each vehicle spent: ΔV and propellant, for insertion and for upkeep."""
+"""What each vehicle spent: ΔV and propellant, for insertion, for one-off events and for upkeep."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,17 +9,21 @@ from ground_sim.judging.cycle import Cycle
 from ground_sim.scenario.derived import nodes_per_revolution
 from ground_sim.scenario.model import Scenario, Vehicle
 from ground_sim.world.constants import STANDARD_GRAVITY_M_S2, YEAR_S
+from interfaces.schema import Array
 
-PARTS = ("", "insertion_", "upkeep_", "yearly_upkeep_")
-INSERTION_REVOLUTIONS = 3
+RELEASED_PARTS, ONE_OFF = ("", "insertion_", "upkeep_", "yearly_upkeep_"), "one_off_"
+PARTS = (*RELEASED_PARTS, ONE_OFF)
+INSERTION_REVOLUTIONS = 3  # and as many to recover from a scripted fault
 LEAST_UPKEEP_REVOLUTIONS = 3  # to scale a year's upkeep from
+# Burns that prepare for a given one stand out from a cycle's median, and from its execution error.
+_UNUSUAL, _LEAST_SHARE = 3.0, 0.01
 
 
-def budget_keys(scenario: Scenario) -> list[str]:
+def budget_keys(scenario: Scenario, parts: Sequence[str] = PARTS) -> list[str]:
     return [
         f"vehicle_{vehicle}_{part}{what}"
         for vehicle in range(len(scenario.vehicles))
-        for part in PARTS
+        for part in parts
         for what in ("dv_m_s", "propellant_kg")
     ]
 
@@ -29,30 +34,68 @@ def insertion_cycles(scenario: Scenario) -> int:
     return approach + INSERTION_REVOLUTIONS * nodes_per_revolution(scenario)
 
 
+def one_off_cycles(scenario: Scenario) -> set[int]:
+    """Return the cycles within a revolution of a given burn, and those that follow a fault."""
+    faults, per_revolution = scenario.faults, nodes_per_revolution(scenario)
+    cycles: set[int] = set()
+    for burn in (burn for vehicle in scenario.vehicles for burn in vehicle.burns):
+        cycles.update(range(burn.node - per_revolution, burn.node + per_revolution + 1))
+    upsets = (
+        faults.outages + [one.cycle for one in faults.burns] + [one.cycle for one in faults.slips]
+    )
+    upsets += [at for one in faults.failures for at in (one.cycle, one.recovery_cycle) if at]
+    for cycle in upsets:
+        cycles.update(range(cycle, cycle + INSERTION_REVOLUTIONS * per_revolution))
+    return cycles
+
+
+def _preparing_cycles(scenario: Scenario, totals_m_s: Array) -> set[int]:
+    """Return the cycles whose burns are for a large given one, which a plan sees far ahead."""
+    cycles: set[int] = set()
+    usual_m_s = float(np.median(totals_m_s[totals_m_s > 0])) if totals_m_s.any() else 0.0
+    settled = INSERTION_REVOLUTIONS * nodes_per_revolution(scenario)
+    for burn in (burn for vehicle in scenario.vehicles for burn in vehicle.burns):
+        given_m_s = math.hypot(*burn.dv_m_s)
+        least_m_s = max(_UNUSUAL * usual_m_s, _LEAST_SHARE * given_m_s)
+        cycles.update(
+            cycle
+            for cycle, total_m_s in enumerate(totals_m_s.tolist())
+            if -scenario.guidance.horizon_nodes < cycle - burn.node <= settled
+            and least_m_s < total_m_s < len(scenario.vehicles) * given_m_s
+        )
+    return cycles
+
+
 def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict[str, float | None]:
     """Return the budget by summary key. A year needs enough upkeep, the orbit and no failure.
 
-    Phases have a cost each, and no insertion or upkeep.
+    Phases have a cost each, and none of these parts.
     """
-    first, values = insertion_cycles(scenario), []
     burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
-    is_long = len(cycles) >= first + LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
-    years = (cycles[-1].arc.et_s[-1] - cycles[first].et_s) / YEAR_S if is_long and kept_orbit else 0
-    failed = {index for cycle in cycles for index in cycle.failed}
-    for index, (vehicle, sizes_m_s) in enumerate(
-        zip(scenario.vehicles, burns_m_s.T.tolist(), strict=True)
-    ):
-        insertion_m_s, upkeep_m_s = math.fsum(sizes_m_s[:first]), math.fsum(sizes_m_s[first:])
+    is_insertion = np.arange(len(cycles)) < insertion_cycles(scenario)
+    one_offs = one_off_cycles(scenario) | _preparing_cycles(scenario, burns_m_s.sum(axis=1))
+    is_one_off = np.isin(range(len(cycles)), list(one_offs)) & ~is_insertion
+    is_upkeep = ~(is_insertion | is_one_off)
+    legs_s = np.diff([*(cycle.et_s for cycle in cycles), cycles[-1].arc.et_s[-1]])
+    is_long = is_upkeep.sum() >= LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)
+    years = math.fsum(legs_s[is_upkeep]) / YEAR_S if is_long and kept_orbit else 0.0
+    failed, values = {index for cycle in cycles for index in cycle.failed}, []
+    for index, (vehicle, sizes_m_s) in enumerate(zip(scenario.vehicles, burns_m_s.T, strict=True)):
+        insertion_m_s, one_off_m_s, upkeep_m_s = (
+            math.fsum(sizes_m_s[part]) for part in (is_insertion, is_one_off, is_upkeep)
+        )
+        yearly_m_s = upkeep_m_s / years if years and index not in failed else None
         for before_m_s, dv_m_s in (
             (0.0, math.fsum(sizes_m_s)),
             (0.0, insertion_m_s),
-            (insertion_m_s, upkeep_m_s),
-            (insertion_m_s, upkeep_m_s / float(years) if years and index not in failed else None),
+            (insertion_m_s + one_off_m_s, upkeep_m_s),
+            (insertion_m_s + one_off_m_s, yearly_m_s),
+            (insertion_m_s, one_off_m_s),
         ):
             values += [dv_m_s, propellant_kg(vehicle, dv_m_s, before_m_s)]
     figures = dict(zip(budget_keys(scenario), values, strict=True))
     if scenario.phases:
-        figures |= {key: None for key in figures if "insertion" in key or "upkeep" in key}
+        figures |= dict.fromkeys(budget_keys(scenario, PARTS[1:]))
     return figures
 
 

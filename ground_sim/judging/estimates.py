@@ -9,7 +9,26 @@ from interfaces.messages import CommandEventKind
 from interfaces.schema import Array
 
 PARTS = ("position", "velocity", "relative_position", "relative_velocity")
-_DIVERGED_SIGMAS = 6.0
+_WRONG_SIGMAS = 6.0
+
+
+class UsedEstimate(NamedTuple):
+    """What a cycle's burns were chosen for: its estimate, or the onboard filter's blend."""
+
+    et_s: float
+    errors: Array  # [vehicle, 6]: from the truth
+    joint_covariance: Array  # [6 × vehicle, 6 × vehicle]
+
+
+def used_estimate(cycle: Cycle) -> UsedEstimate | None:
+    if cycle.fix is None or cycle.command is None:
+        return None
+    estimate, blend = cycle.fix.estimate, cycle.command.blend
+    used, truth = (blend, cycle.coasted_states) if blend else (estimate, cycle.fix.true_states)
+    if (joint := estimate.joint_covariance) is None:  # block diagonal
+        blocks = np.eye(len(truth))[:, None, :, None] * used.covariances[:, :, None]
+        joint = blocks.reshape(truth.size, truth.size)
+    return UsedEstimate(cycle.et_s if blend else estimate.et_s, used.states - truth, joint)
 
 
 class NavigationErrors(NamedTuple):
@@ -28,18 +47,12 @@ class NavigationErrors(NamedTuple):
             np.vstack([identity, identity[seconds] - identity[firsts]]), np.eye(6)
         )
         for index, cycle in enumerate(cycles):
-            if cycle.fix is not None and cycle.command is not None:
-                used = cycle.command.blend or cycle.fix.estimate
-                truth = cycle.coasted_states if cycle.command.blend else cycle.fix.true_states
-                joint = cycle.fix.estimate.joint_covariance
-                if joint is None:  # block diagonal
-                    blocks = identity[:, None, :, None] * used.covariances[:, :, None]
-                    joint = blocks.reshape(6 * count, 6 * count)
+            if (used := used_estimate(cycle)) is not None:
                 indices.append(index)
-                errors.append(to_subjects @ (used.states - truth).ravel())
+                errors.append(to_subjects @ used.errors.ravel())
                 of_failed = to_subjects.reshape(len(to_subjects), count, 6)[:, list(cycle.failed)]
                 errors[-1][of_failed.any(axis=(1, 2))] = np.nan
-                variances.append((to_subjects @ joint * to_subjects).sum(axis=1))
+                variances.append((to_subjects @ used.joint_covariance * to_subjects).sum(axis=1))
         shape = (len(indices), len(to_subjects) // 6, 6)
         sigmas = np.sqrt(np.abs(variances)).reshape(shape)
         return cls(indices, count, np.reshape(errors, shape), sigmas)
@@ -52,6 +65,10 @@ class NavigationErrors(NamedTuple):
         """Return the largest score of each estimate."""
         return np.nan_to_num(np.abs(self.scores())).max(axis=(1, 2), initial=0.0)
 
+    def wrong_cycles(self) -> list[int]:
+        """Return the cycles whose estimate is farther from the truth than chance would put it."""
+        return [self.cycles[at] for at in np.flatnonzero(self.worst_sigmas() > _WRONG_SIGMAS)]
+
     def squares(self) -> tuple[float, ...]:
         """Return the sum of the squared scores and their number, for each of the `PARTS`."""
         sums: list[float] = []
@@ -59,26 +76,6 @@ class NavigationErrors(NamedTuple):
             for part in (scores[..., :3], scores[..., 3:]):
                 sums += [float(np.nansum(part**2)), float(np.isfinite(part).sum())]
         return tuple(sums)
-
-
-def divergences(cycles: list[Cycle], errors: NavigationErrors) -> list[str]:
-    """Describe where a filter diverged: by its own residuals, and unknown to it, by the truth."""
-    lines = []
-    fixes = {index: cycle.fix for index, cycle in enumerate(cycles) if cycle.fix}
-    inflations = np.diff([0, *(fix.inflations for fix in fixes.values())])
-    if detected := [index for index, count in zip(fixes, inflations, strict=True) if count]:
-        worst_sigmas = np.abs(fixes[detected[0]].residuals[:, 3]).max()
-        lines.append(
-            f"the tracking filter diverged before cycle {detected[0]}, with a residual of "
-            f"{worst_sigmas:.0f}σ, and widened its covariance{_and_more(detected)}"
-        )
-    worst = errors.worst_sigmas()
-    if (wrong := np.flatnonzero(worst > _DIVERGED_SIGMAS).tolist()) and _is_filtered(cycles):
-        lines.append(
-            f"the navigation filter diverged: at cycle {errors.cycles[wrong[0]]} its true error is "
-            f"{worst[wrong[0]]:.0f} times the σ that it claims{_and_more(wrong)}"
-        )
-    return lines
 
 
 def rejected_outliers(cycles: list[Cycle]) -> dict[int, int]:
@@ -92,15 +89,3 @@ def rejected_outliers(cycles: list[Cycle]) -> dict[int, int]:
             if count:
                 counts[index] = count
     return counts
-
-
-def _is_filtered(cycles: list[Cycle]) -> bool:
-    return any(
-        cycle.fix.residuals.size or cycle.command.blend
-        for cycle in cycles
-        if cycle.fix and cycle.command
-    )
-
-
-def _and_more(cycles: list[int]) -> str:
-    return f" (and at {len(cycles) - 1} more)" if len(cycles) > 1 else ""

@@ -12,9 +12,10 @@ from ground_sim.constraints.kind import Kind
 from ground_sim.constraints.registry import KINDS
 from ground_sim.judging import orbit
 from ground_sim.judging.arrivals import Arrived, arrived, cycles_with, worst_arrival
-from ground_sim.judging.budget import budget, budget_keys
+from ground_sim.judging.budget import ONE_OFF, RELEASED_PARTS, budget, budget_keys
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import NavigationErrors, divergences, rejected_outliers
+from ground_sim.judging.divergence import divergence_text
+from ground_sim.judging.estimates import rejected_outliers
 from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.model import Scenario
@@ -102,11 +103,12 @@ def summary_keys(scenario: Scenario) -> list[str]:
         *chain(*other_kinds),
         "orbit_strayed", "outage_cycles",
         *(key for scope in pair_scopes(scenario) for key in scope.keys),
-        *budget_keys(scenario),
+        *budget_keys(scenario, RELEASED_PARTS),
         *SOLVER_KEYS, "max_integration_error_km", "rejected_outliers",
         "burn_count", "longest_burn_s", "failed_min_range_km", "live_violated",
         "arrival_speed_m_s", "resumed_cycles", "withdrawn_cycles",
         *(key for phase in range(len(scenario.phases)) for key in _phase_keys(scenario, phase)),
+        *budget_keys(scenario, [ONE_OFF]),
         "error",
     ]  # fmt: skip
 
@@ -145,7 +147,7 @@ def summarise(
         "max_phase_error_s": orbit.max_phase_error_s(mission, cycles),
         "orbit_lost": farthest_km > orbit.LOST_KM,
         "filter_restarts": sum(len(one.blend.restarted) for one in commands if one.blend),
-        "navigation_diverged": bool(divergences(cycles, NavigationErrors.of(cycles))),
+        "navigation_diverged": divergence_text(mission, cycles) is not None,
         "orbit_strayed": farthest_km > orbit.expected_distance_km(mission),
         "outage_cycles": len(cycles) - len(commands),
         "error": error,
@@ -195,6 +197,12 @@ def summarise_recorded(
 def kept_orbit(summary: dict[str, Any]) -> bool:
     """Tell whether a sample flew its whole mission on the orbit, so that its cost is a budget."""
     return not any(summary.get(key) for key in ("error", "orbit_lost", "orbit_strayed"))
+
+
+def is_unsafe(summary: dict[str, Any]) -> bool:
+    """Tell whether a sample failed, left the orbit, broke any bound or missed a hold point."""
+    keys = ("arrival_missed", *(kind.violated_key for kind in KINDS))
+    return not kept_orbit(summary) or any(summary.get(key) for key in keys)
 
 
 def command_digest(commands: list[Command]) -> str:

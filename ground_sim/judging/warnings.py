@@ -9,11 +9,12 @@ from ground_sim.constraints.registry import kind_named
 from ground_sim.judging import orbit
 from ground_sim.judging.arrivals import arrival_warnings, upsets
 from ground_sim.judging.cycle import Cycle
-from ground_sim.judging.estimates import NavigationErrors, divergences, rejected_outliers
+from ground_sim.judging.divergence import divergence_text, inflations
+from ground_sim.judging.estimates import NavigationErrors, rejected_outliers
 from ground_sim.judging.violations import Violation, describe_violation, is_past, violations
 from ground_sim.mission.mission import Mission
-from ground_sim.scenario.derived import margin_sigmas
 from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.scenario.risk import margin_sigmas, risk_text
 from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import has_landed
 from interfaces import limits
@@ -41,9 +42,13 @@ def warnings(
     lines += _violation_warnings(mission, cycles, with_causes)
     lines += _impact_warnings(mission, cycles)
     lines += arrival_warnings(mission, cycles)
-    if summary["navigation_diverged"]:
-        lines += divergences(cycles, NavigationErrors.of(cycles))
     by_text: dict[str, list[int]] = {}
+    if summary["navigation_diverged"]:
+        lines += filter(None, [divergence_text(mission, cycles)])
+    elif widened := list(inflations(cycles)):
+        by_text["the tracking filter found an upset, and widened its covariance to follow it,"] = (
+            widened
+        )
     for index, text in (*upsets(mission, cycles).items(), *fallbacks(mission, cycles).items()):
         by_text.setdefault(text, []).append(index)
     for index, cycle in enumerate(cycles):
@@ -60,23 +65,22 @@ def warnings(
 def fallbacks(mission: Mission, cycles: list[Cycle]) -> dict[int, str]:
     """Return what flight did in each cycle whose command is not converged."""
     return {
-        index: f"flight {_fallback_text(mission, cycle.command)}"
+        index: f"flight {_fallback_text(mission, cycle, cycle.command)}"
         for index, cycle in enumerate(cycles)
         if cycle.command is not None and cycle.command.status is not Status.CONVERGED
     }
 
 
-def _fallback_text(mission: Mission, command: Command) -> str:
-    text = _shortfall_text(mission, command)
+def _fallback_text(mission: Mission, cycle: Cycle, command: Command) -> str:
+    text = _shortfall_text(mission, cycle, command)
     if any(event.kind == CommandEventKind.BUDGET_SPENT for event in command.events):
         return f"spent its solver.work_budget_ops, and {text}"
     return text
 
 
-def _shortfall_text(mission: Mission, command: Command) -> str:
+def _shortfall_text(mission: Mission, cycle: Cycle, command: Command) -> str:
     if command.given_up:
-        names = (_priority_name(mission, priority) for priority in command.given_up)
-        return f"gave up {' and '.join(names)}"
+        return _given_up_text(mission, cycle, command.given_up)
     if any(event.kind == CommandEventKind.COARSE_GRID for event in command.events):
         text = "measured an integration error over solver.integration_tolerance_km"
         has_room = mission.grid_s.shape[1] - 1 < limits.MAX_STEPS_PER_LEG
@@ -89,8 +93,21 @@ def _shortfall_text(mission: Mission, command: Command) -> str:
     return _RUNGS.get(command.rung, "flew a plan that had not converged")
 
 
+def _given_up_text(mission: Mission, cycle: Cycle, given_up: tuple[Priority, ...]) -> str:
+    """Flight gives up what its plan does not keep, which the truth may keep all the same."""
+    broken = {
+        dict(one.constraint.bounds())[one.side].priority for one in violations(mission, [cycle])
+    }
+    names = {one: _priority_name(mission, one) for one in given_up if one is not Priority.ORBIT}
+    if lost := [name for priority, name in names.items() if priority in broken]:
+        return f"gave up {' and '.join(lost)}"
+    if names:
+        return f"wrongly expected to break {' and '.join(names.values())}"
+    return "found no plan that ends near its reference"
+
+
 def _priority_name(mission: Mission, priority: Priority) -> str:
-    """Name the bounds that have a priority. The orbit is not a bound."""
+    """Name the bounds that have a priority."""
     names = [
         kind_named(record.kind).bound_name(side)
         for record in mission.constraints
@@ -176,7 +193,7 @@ def _likely_cause(mission: Mission, cycles: list[Cycle], violation: Violation) -
         or _fallback(mission, cycles, last_two)
         or _navigation_error(cycles, last_two)
         or f"errors beyond the margin, which is {margin_sigmas(scenario):.1f}σ at "
-        f"guidance.risk = {scenario.guidance.risk:g}"
+        f"{risk_text(scenario)}"
     )
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from ground_sim.constraints.registry import bounded, kind_named
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.phases import Phase
-from ground_sim.scenario.derived import has_pointing_tail, margin_sigmas
+from ground_sim.scenario.derived import has_pointing_tail
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_thrusters
+from ground_sim.scenario.risk import margin_sigmas
 from ground_sim.scenario.sigmas import Sigmas
 from interfaces import limits
 from interfaces.constraints import Side

@@ -8,6 +8,7 @@ from ground_sim.scenario import derived
 from ground_sim.scenario.constraints import table_fields
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_thrusters
 from ground_sim.scenario.model import Errors, Thruster
+from ground_sim.scenario.risk import margin_sigmas
 from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world import constants
 from interfaces import parameters as table
@@ -45,7 +46,7 @@ def parameter_table(mission: Mission) -> table.ParameterTable:
         continuous_form=table.ContinuousForm(guidance.continuous_form),
         kappa=guidance.kappa,
         violation_km2_rev=guidance.violation_km2_rev,
-        margin_sigmas=derived.margin_sigmas(scenario),
+        margin_sigmas=margin_sigmas(scenario),
         margin_growth=guidance.margin_growth,
         scp_iterations=solver.scp_iterations,
         clarabel_iterations=solver.clarabel_iterations,

@@ -78,8 +78,9 @@ def _drifts(mission: Mission, cycles: list[Cycle], pair: tuple[int, int]) -> Ite
     for cycle in cycles:
         for record, extrema in zip(mission.constraints, cycle.extrema, strict=True):
             for extremum in extrema.values() if {*record.vehicles} == {*pair} else ():
-                if extremum.arc is not None:
-                    yield extremum.arc.of_vehicles([record.vehicles.index(one) for one in pair])
+                if extremum.drifts is not None:
+                    unburnt = extremum.drifts()[record.vehicles]
+                    yield unburnt.of_vehicles([record.vehicles.index(one) for one in pair])
 
 
 def _offsets_km(mission: Mission, arc: Arc) -> Array:
@@ -109,12 +110,7 @@ def _figure(scene: _Scene, reach_km: float) -> plots.Plot:
     if scene.hold_point_km is not None:
         hold_km = [scene.hold_point_km[None]]
         drawn.append(plots.lines("hold point", hold_km, _HOLD, 1, **_markers(_HOLD, 5)))
-    figure = plots.in_space(drawn)
-    view = figure.layout["scene"]
-    view["camera"] = {"eye": {"x": 1.9, "y": 1.4, "z": 0.3}, "center": {"x": 0, "y": 0, "z": -0.15}}
-    for axis in ("xaxis", "yaxis"):
-        view[axis] = view[axis] | {"nticks": 5}
-    return figure
+    return plots.in_space(drawn)
 
 
 def _markers(colour: str, size: int) -> dict[str, object]:

@@ -13,9 +13,10 @@ from ground_sim.report.page import Part, Table, page
 from ground_sim.results import traces
 from ground_sim.results.campaign.estimators import supports
 from ground_sim.results.campaign.statistics import Statistics
-from ground_sim.results.cost_lines import budget_table, counted, year_remark
+from ground_sim.results.cost_lines import budget_remark, budget_table, counted
 from ground_sim.results.headlines import campaign_headlines
 from ground_sim.results.phase_lines import phase_table
+from ground_sim.results.risk_lines import risk_table
 from interfaces.schema import Array
 
 _MOST_COSTS = 2000
@@ -39,11 +40,15 @@ def campaign_page(
         )
     if scenario.phases:
         parts = {"Phases": Table(phase_table(scenario, summary)), **parts}
+    parts["Mission risk"] = Table(
+        risk_table(summary["mission_risk"]),
+        "The chance that one mission breaks a bound, by the bound that it would break first.",
+    )
     parts["Worst samples"] = _worst(statistics, rerun)
     if costed == samples:
         remark = f"From {counted(samples, 'sample')}. In brackets, the interval of 95% confidence."
         parts["Budget"] = Table(
-            budget_table(scenario, summary), f"{remark} A year is {year_remark(scenario)}."
+            budget_table(scenario, summary), f"{remark} {budget_remark(scenario)}"
         )
     if costed:
         covered = f"{costed:,} of {counted(samples, 'sample')}"
@@ -111,8 +116,10 @@ def _solver(statistics: Statistics) -> dict[str, Part]:
     times = plots.line(
         "solves", statistics.solve_ms.percentiles(shares)[:, 0], shares, plots.COLOURS[0]
     )
-    dots = plots.dots("solves", iterations, counts, plots.COLOURS[0], 8)
+    dots = plots.dots("solves", iterations, counts, plots.COLOURS[0], 8, cliponaxis=False)
+    by_count = plots.plot([dots], "iterations", "solves", log=True)
+    by_count.layout["yaxis"]["range"] = [0, np.log10(2 * counts.max())]  # no tick under one solve
     return {
-        "Solver iterations": plots.plot([dots], "iterations", "solves", log=True),
+        "Solver iterations": plots.with_whole_ticks(by_count, "x", iterations),
         "Solve time": plots.plot([times], "ms", "% of solves within it"),
     }

@@ -19,7 +19,7 @@ from ground_sim.report.navigation_figures import navigation_figures
 from ground_sim.report.page import Part, Table, page
 from ground_sim.report.space_figures import space_figures
 from ground_sim.results import traces
-from ground_sim.results.cost_lines import budget_table, year_remark
+from ground_sim.results.cost_lines import budget_remark, budget_table
 from ground_sim.results.headlines import judgement_headlines, run_headlines
 from ground_sim.results.phase_lines import phase_table
 from ground_sim.scenario.fleet import vehicle_names
@@ -40,11 +40,14 @@ def run_page(
     if not summary["controller"]:
         iterations = [one.command.iterations if one.command else np.nan for one in cycles]
         drawn = [plots.dots("iterations", node_days[:-1], iterations, plots.COLOURS[0])]
-        parts["Solver iterations"] = in_time(drawn, "in each cycle")
+        parts["Solver iterations"] = plots.with_whole_ticks(
+            in_time(drawn, "in each cycle"), "y", iterations
+        )
         parts["Solver convergence"] = _convergence(cycles)
     if rows := _events(mission, cycles):
         parts["Faults and fallbacks"] = Table(
-            [["cycle", "what happened", "flight's own words"], *rows]
+            [["cycle", "what happened", "flight's own words"], *rows],
+            "Flight speaks of its plan at that node. The outcome is judged on the truth.",
         )
     return page(f"Run of {scenario.name}", run_headlines(scenario, summary), notes, parts)
 
@@ -93,9 +96,7 @@ def _truth_parts(
         _by_vehicle(mission, orbit.baseline_distances_km(mission, cycles)), "at the nodes, km"
     )
     if kept_orbit(summary):
-        parts["Budget"] = Table(
-            budget_table(scenario, summary), f"A year is {year_remark(scenario)}."
-        )
+        parts["Budget"] = Table(budget_table(scenario, summary), budget_remark(scenario))
     return parts | approach_figures(mission, cycles) | space_figures(mission, cycles)
 
 
@@ -155,7 +156,7 @@ def _convergence(cycles: list[Cycle]) -> plots.Plot:
     )
     figure = plots.plot([line], "iteration", "largest defect, km or cm/s", log=True)
     figure.layout["yaxis"]["exponentformat"] = "e"
-    return figure
+    return plots.with_whole_ticks(figure, "x", counts)
 
 
 def _events(mission: Mission, cycles: list[Cycle]) -> list[list[str]]:

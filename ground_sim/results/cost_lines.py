@@ -3,9 +3,16 @@
 from itertools import product
 from typing import Any
 
-from ground_sim.judging.budget import LEAST_UPKEEP_REVOLUTIONS, PARTS, budget_keys, insertion_cycles
+from ground_sim.judging.budget import (
+    LEAST_UPKEEP_REVOLUTIONS,
+    ONE_OFF,
+    PARTS,
+    budget_keys,
+    insertion_cycles,
+    one_off_cycles,
+)
 from ground_sim.judging.summary import kept_orbit
-from ground_sim.scenario.derived import changes_burns, cycle_count, nodes_per_revolution
+from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
 from ground_sim.scenario.fleet import vehicle_names
 from ground_sim.scenario.model import Scenario
 
@@ -58,36 +65,58 @@ def budget_table(scenario: Scenario, summary: Figures) -> list[list[str]]:
     statistics = (
         {"mean": "mean ", "p99": "99th percentile of "} if "samples" in summary else {"": ""}
     )
-    units = {"dv_m_s": ("ΔV, cm/s", 100), "propellant_kg": ("propellant, kg", 1)}
+    units = {"dv_m_s": ("ΔV, cm/s", 100)}
+    if any(vehicle.mass_kg for vehicle in scenario.vehicles):
+        units["propellant_kg"] = "propellant, kg", 1
     columns = list(product(units, statistics))
     table = [["vehicle", "part", *(statistics[name] + units[what][0] for what, name in columns)]]
-    insertion = f"insertion: the first {counted(insertion_cycles(scenario), 'cycle')}"
-    labels = ("the whole run", insertion, "upkeep: the rest", "upkeep for a year")
+    labels = {
+        "": "the whole run",
+        "insertion_": f"insertion: the first {counted(insertion_cycles(scenario), 'cycle')}",
+        ONE_OFF: "one-off: given burns and scripted faults",
+        "upkeep_": "upkeep: the rest",
+        "yearly_upkeep_": "upkeep for a year",
+    }
+    if not one_off_cycles(scenario):
+        del labels[ONE_OFF]
 
     def cell(vehicle: int, part: str, what: str, statistic: str) -> str:
         value, scale = summary[f"vehicle_{vehicle}_{part}{what}"], units[what][1]
-        if value is not None:
-            return with_interval(value, statistic, scale) if statistic else _number(scale * value)
-        lacks_mass = what == "propellant_kg" and scenario.vehicles[vehicle].mass_kg is None
-        return "no mass" if lacks_mass else "not known"
+        if value is None:
+            return "-"
+        return with_interval(value, statistic, scale) if statistic else _number(scale * value)
 
     for vehicle, name in enumerate(vehicle_names(scenario)):
-        for part, label in zip(PARTS[:1] if scenario.phases else PARTS, labels, strict=False):
-            table.append([name, label, *(cell(vehicle, part, *column) for column in columns)])
+        for part, label in labels.items():
+            if summary[f"vehicle_{vehicle}_{part}dv_m_s"] is not None:
+                table.append([name, label, *(cell(vehicle, part, *column) for column in columns)])
     return table
+
+
+def budget_remark(scenario: Scenario) -> str:
+    remark = f"A year is {year_remark(scenario)}."
+    if massless := [at for at, one in enumerate(scenario.vehicles) if one.mass_kg is None]:
+        remark += (
+            f" For propellant, set {' and '.join(f'vehicles.{at}.mass_kg' for at in massless)}."
+        )
+    return remark
 
 
 def year_remark(scenario: Scenario) -> str:
     """Say what the figure for a year's upkeep rests on."""
     if scenario.phases:
         return "not known, as phases do not repeat"
-    upkeep_cycles = cycle_count(scenario) - insertion_cycles(scenario)
-    revolutions = upkeep_cycles // nodes_per_revolution(scenario)
+    later = set(range(insertion_cycles(scenario), cycle_count(scenario)))
+    one_offs = later & one_off_cycles(scenario)
+    revolutions = len(later - one_offs) // nodes_per_revolution(scenario)
     if revolutions < LEAST_UPKEEP_REVOLUTIONS:
-        return f"not known: it takes {LEAST_UPKEEP_REVOLUTIONS} revolutions after the insertion"
+        apart = ", and apart from given burns and scripted faults" if one_offs else ""
+        return (
+            f"not known: it takes {LEAST_UPKEEP_REVOLUTIONS} revolutions after the insertion{apart}"
+        )
     text = f"scaled from {revolutions} revolutions of upkeep"
-    if changes_burns(scenario.faults):
-        return f"{text} with scripted faults, which it repeats, so it is no budget"
+    if one_offs:
+        text = f"scaled from up to {revolutions} revolutions of upkeep, without the one-off costs"
     if revolutions < _SURE_REVOLUTIONS:
         return f"{text}, so it may be half the truth or less; fly more for a budget"
     return text
@@ -96,10 +125,12 @@ def year_remark(scenario: Scenario) -> str:
 def _by_vehicle(scenario: Scenario, figures: Figures, statistic: str) -> dict[str, str]:
     lines = {}
     for index, vehicle in enumerate(scenario.vehicles):
-        whole, insertion, _, year = (
+        whole, insertion, _, year, one_off = (
             cost_text(figures, f"vehicle_{index}_{part}") for part in PARTS
         )
         text = statistic + whole + (f", of which insertion {insertion}" if insertion else "")
+        if figures.get(f"vehicle_{index}_{ONE_OFF}dv_m_s"):
+            text += f" and one-off {one_off}"
         if year:
             text += f"; a year's upkeep {year}"
         if vehicle.mass_kg:

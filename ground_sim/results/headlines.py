@@ -6,6 +6,7 @@ from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.judging.summary import SOLVERS, Scope, pair_scopes
 from ground_sim.results.cost_lines import campaign_costs, counted, run_costs
 from ground_sim.results.phase_lines import phase_lines
+from ground_sim.results.risk_lines import risk_line
 from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import cycle_count, failed_vehicles, nodes_per_revolution
 from ground_sim.scenario.fleet import subject_name, vehicle_names, vehicle_thrusters
@@ -25,7 +26,7 @@ _FAILURES = {
 
 def run_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     lines = {
-        "scenario": f"{_mission_text(scenario)} from {to_utc(summary['start_et_s'])}",
+        "scenario": f"{mission_text(scenario)} from {to_utc(summary['start_et_s'])}",
         "seed": f"{summary['seed']}, sample {summary['sample']}",
         **_truth_lines(scenario, summary),
         **_burn_lines(scenario, summary, 1),
@@ -80,10 +81,11 @@ def _arrival_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
 def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
     epochs = counted(len(summary["start_epochs"]), "epoch")
     lines = {
-        "scenario": _mission_text(scenario),
+        "scenario": mission_text(scenario),
         "samples": f"{summary['samples']:,} at {epochs}, seed {summary['seed']}",
         "outcome": campaign_outcome(summary) or f"every sample {_success_text(scenario)}",
-        "confidence": "the rate of violation or failure is below "
+        "risk": risk_line(summary["mission_risk"]),
+        "confidence": "by the count alone, the rate of violation or failure is below "
         f"{summary['violation_rate_bound_95']:.2%} with 95% confidence",
     }
     if summary["max_baseline_distance_km"] is not None:
@@ -127,7 +129,7 @@ def as_text(lines: Lines) -> str:
     return "\n".join(f"{name:<11} {value}" for name, value in lines.items())
 
 
-def _mission_text(scenario: Scenario) -> str:
+def mission_text(scenario: Scenario) -> str:
     fleet, nodes = counted(len(scenario.vehicles), "vehicle"), nodes_per_revolution(scenario)
     if scenario.phases:
         return f"{scenario.name}: {fleet}, {counted(len(scenario.phases), 'phase')}"

@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ground_sim.scenario.fleet import (
     vehicle_thrusters,
 )
 from ground_sim.scenario.guidance import GENTLE_GAIN, ONBOARD_DEGREE, PLAIN_BALL, nodes_in
-from ground_sim.scenario.model import Errors, Faults, Scenario, Vehicle
+from ground_sim.scenario.model import Errors, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
@@ -69,11 +68,6 @@ def feedback_gain(scenario: Scenario, growth_per_revolution: float) -> float:
         return 1.0  # the next estimate will not have an independent error
     growth = growth_per_leg(scenario, growth_per_revolution)
     return round(1 - growth**-2, 2) if growth > _FAST_GROWTH else GENTLE_GAIN
-
-
-def margin_sigmas(scenario: Scenario) -> float:
-    """Return the margin, in σ, that gives `guidance.risk`."""
-    return round(abs(NormalDist().inv_cdf(scenario.guidance.risk)), 9)
 
 
 def tightening_km(buffer_km: Any, kappa: float, share_of_horizon: Any) -> Any:
@@ -162,11 +156,6 @@ def accelerations_m_s2(scenario: Scenario) -> Array:
 
 def has_finite_burns(scenario: Scenario) -> bool:
     return any(thruster.thrust_n for thruster in vehicle_thrusters(scenario))
-
-
-def changes_burns(faults: Faults) -> bool:
-    """Tell whether any scripted fault changes the burns, as those of the link do not."""
-    return bool(faults.burns or faults.outages or faults.slips or faults.failures)
 
 
 def failed_vehicles(scenario: Scenario, cycle: int) -> tuple[int, ...]:

@@ -12,6 +12,7 @@ from interfaces.parameters import FALLBACK_BURN_M_S
 
 ONBOARD_DEGREE = 4
 GENTLE_GAIN = 0.6
+INSTANT_RISK = 1e-5
 PLAIN_BALL = (2.0, 0.005)  # km and m/s
 MAX_NODES_PER_REVOLUTION = 12
 HORIZON_REVOLUTIONS = 5
@@ -143,9 +144,16 @@ class Guidance(ConstraintKeys, _Plan):
     violation_km2_rev: float = key(
         0.01, "ε_LICQ: squared violation in a leg, to within `solver.tolerance`", ge=1e-6, le=1e4
     )
-    risk: float = key(
-        1e-5,
-        "Chance allowed of being past a bound at any one instant; 0.5 gives no margin",
+    mission_risk: float | None = key(
+        None,
+        "Chance allowed that a whole mission breaks any bound. `check` holds it to that",
+        ge=1e-9,
+        le=0.5,
+    )
+    risk: float | None = dependent_key(
+        lambda keys: None if keys.get("mission_risk") else INSTANT_RISK,
+        "Chance allowed of being past a bound at any one instant; 0.5 gives no margin. If left "
+        f"out, it follows from `mission_risk`, or without that is {INSTANT_RISK:g}",
         ge=1e-15,
         le=0.5,
     )

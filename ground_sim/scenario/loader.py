@@ -144,6 +144,8 @@ def _without_replaced(table: Any, changed: set[str]) -> Any:
     if not isinstance(table, dict):
         return table
     replaced = {key for keys in _EITHER_OR.values() if keys & changed for key in keys}
+    if "mission_risk" in changed:  # it is to set the margins; but `risk` leaves it as a limit
+        replaced.add("risk")
     return {key: value for key, value in table.items() if key not in replaced}
 
 

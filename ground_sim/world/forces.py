@@ -36,7 +36,7 @@ class Forces(NamedTuple):
 
 
 @inline_kernel
-def _evaluate_ephemeris(series: Array, time_s: float, channels: Array) -> None:
+def evaluate_ephemeris(series: Array, time_s: float, channels: Array) -> None:
     """Fill `channels` with the ephemeris at `time_s`, by Clenshaw's recurrence."""
     span = min(max(int(time_s // SPAN_S), 0), series.shape[0] - 1)
     x = (time_s - span * SPAN_S) * (2.0 / SPAN_S) - 1.0
@@ -140,7 +140,7 @@ def state_rates(
 
     `time_s` counts from the start of the series. `channels` is work space for the ephemeris.
     """
-    _evaluate_ephemeris(forces.series, time_s, channels)
+    evaluate_ephemeris(forces.series, time_s, channels)
     for i in range(0, states.size, 6):
         x, y, z = states[i], states[i + 1], states[i + 2]
         to_sun = (channels[SUN] - x, channels[SUN + 1] - y, channels[SUN + 2] - z)

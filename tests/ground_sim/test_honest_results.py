@@ -4,6 +4,7 @@ import json
 import math
 import re
 import shlex
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -11,8 +12,12 @@ import pytest
 from scipy import stats
 
 from ground_sim import RunError, load_scenario, run, run_campaign
+from ground_sim.judging.warnings import warnings
+from ground_sim.mission.mission import lay_out
 from ground_sim.results.campaign.estimators import sample_statistics
-from tests.support import QUICK, serving
+from interfaces.constraints import Priority
+from interfaces.messages import Status
+from tests.support import QUICK, flown, serving
 
 WEAK = [
     "--set=thruster.max_burn_m_s=0.002",
@@ -203,3 +208,27 @@ def test_propellant_is_the_rocket_equations_burn_by_burn():
         summary["dv_total_m_s"]
     )
     assert summary["vehicle_1_propellant_kg"] is None
+
+
+@pytest.mark.parametrize("node", [4, 8, 13])
+def test_a_given_burn_and_what_prepares_for_it_are_no_upkeep(node):
+    burn = {"vehicles.0.burns": [{"node": node, "dv_m_s": [0, 1.5, 0]}]}
+    ((summary, _),) = flown("single", {"revolutions": 14} | burn)
+    parts = [summary[f"vehicle_0_{part}_dv_m_s"] for part in ("insertion", "one_off", "upkeep")]
+    assert sum(parts) == pytest.approx(summary["dv_total_m_s"]) and parts[1] > 1.48
+    assert summary["vehicle_0_yearly_upkeep_dv_m_s"] < 0.4  # the burn alone would make it 7.6
+
+
+def test_what_the_truth_kept_is_not_said_to_be_given_up():
+    ((summary, cycles),) = flown("formation", QUICK)
+    given_up = {"status": Status.INFEASIBLE, "given_up": (Priority.ORBIT, Priority.MAX_RANGE)}
+    cycles[1] = cycles[1]._replace(command=replace(cycles[1].command, **given_up))
+    (warning,) = warnings(lay_out(load_scenario("formation", QUICK)), cycles, summary)
+    assert "gave up" not in warning and "wrongly expected to break the greatest range" in warning
+
+
+def test_a_report_has_no_column_without_a_mass_and_no_fraction_of_an_iteration(tmp_path, endpoint):
+    run(load_scenario("formation", QUICK), out=tmp_path, connect=endpoint)
+    _, page = stored(tmp_path)
+    assert "no mass" not in page and "propellant, kg" not in page and "vehicles.1.mass_kg" in page
+    assert len(re.findall(r'"tick0": 0, "dtick": \d+,', page)) == 2

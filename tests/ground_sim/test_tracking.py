@@ -1,14 +1,18 @@
 """Tracking and its filter, against SPICE, finite differences and the truth."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import spiceypy
 
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, load_scenario, run
+from ground_sim.analysis.tracking import tracking_covariances
 from ground_sim.baseline.nodes import true_anomaly_rad
 from ground_sim.flying.navigators import Tracking
 from ground_sim.flying.noise import Noise
+from ground_sim.judging.divergence import divergence_text
 from ground_sim.judging.estimates import NavigationErrors
 from ground_sim.mission.mission import lay_out
 from ground_sim.navigation import measurements as m
@@ -16,6 +20,8 @@ from ground_sim.navigation.propagation import VEHICLE_STATES, propagate
 from ground_sim.navigation.timetable import EARTH_ORIENTATION
 from ground_sim.navigation.updates import predicted_measurement
 from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.former import former_defaults
+from ground_sim.scenario.loader import to_toml
 from tests.support import QUICK, built_baseline, flown
 
 
@@ -34,7 +40,7 @@ def test_ranges_and_elevations_match_spices_own(epoch):
         rows[(rows[:, m.SECOND] == m.NONE) & (rows[:, m.FIRST] == 1)],
         mission.scenario.navigation,
     )
-    assert len(rows) > 100
+    assert len(rows) > 50
     with kernel_pool(EARTH_ORIENTATION):
         for row in rows[::7]:
             et_s, site_km = row[m.ET], np.array(keys.sites_itrf93_m[int(row[m.BIAS]) // 2]) / 1e3
@@ -171,7 +177,7 @@ def tracked_leg(spoil=lambda rows: rows, unknown_m_s=0.0):
 def test_isolated_outliers_are_counted_and_change_the_estimate_no_more_than_gaps(kinds, second):
     def chosen(rows):
         link = (rows[:, m.FIRST] == 0) & (rows[:, m.SECOND] == second)
-        epochs = np.unique(rows[link, m.ET])[[20, 25]]
+        epochs = np.unique(rows[link, m.ET])[[10, 15]]
         return link & np.isin(rows[:, m.KIND], kinds) & np.isin(rows[:, m.ET], epochs)
 
     def spoiled(rows):
@@ -227,6 +233,59 @@ def test_a_filter_that_diverges_is_reported(tmp_path):
     assert result.summary["navigation_diverged"] and "filter diverged" in result.warnings[0]
     assert "Tracking residuals" in (tmp_path / "report.html").read_text()
     assert not run(load_scenario("station", keys)).summary["navigation_diverged"]
+
+
+@pytest.mark.parametrize(
+    ("spikes", "is_diverged"),
+    [([4], False), ([3, 4, 5], False), ([8, 9], False), ([7, 8, 9], True), ([0, 2, 3, 6, 8], True)],
+)
+def test_only_a_filter_that_stays_wrong_has_diverged(spikes, is_diverged):
+    mission, cycles = healthy_station()
+    cycles = list(cycles)
+    for at in spikes:
+        fix = cycles[at].fix
+        cycles[at] = cycles[at]._replace(fix=fix._replace(true_states=fix.true_states + 50))
+    assert bool(divergence_text(mission, cycles)) == is_diverged
+
+
+@cache
+def healthy_station():
+    return lay_out(load_scenario("station")), flown("station")[0][1]
+
+
+def test_a_missed_burn_is_an_upset_and_no_divergence():
+    result = run(load_scenario("station", {"revolutions": 4, "faults.burns": [{"cycle": 0}]}))
+    assert not result.summary["navigation_diverged"]
+    assert "found an upset" in result.warnings[0] and "diverged" not in str(result.warnings)
+
+
+@pytest.mark.parametrize(("vehicles", "pass_hours"), [(2, 6), (5, 6), (6, 0.3)])
+def test_an_antenna_measures_one_vehicle_at_a_time_and_each_as_often(vehicles, pass_hours):
+    keys = {"vehicles": vehicles, "revolutions": 8, "navigation.pass_hours": pass_hours}
+    is_turn = lay_out(load_scenario("inspector", keys)).network.timetable.is_turn
+    assert (is_turn.sum(axis=1) == 1).all() and np.ptp(is_turn.sum(axis=0)) <= 2
+
+
+def test_taking_turns_widens_the_relative_error_without_a_crosslink():
+    def sigma_km(in_turn):
+        keys = {"navigation.crosslink": False, "navigation.track_in_turn": in_turn}
+        mission = lay_out(load_scenario("inspector", keys))
+        return tracking_covariances(mission, 4).relative_sigmas[0, 0]
+
+    assert sigma_km(True) > 1.3 * sigma_km(False)
+
+
+def test_a_scenario_stored_before_the_turns_is_tracked_all_at_once(tmp_path):
+    scenario, path = load_scenario("inspector"), tmp_path / "scenario.toml"
+    path.write_text(to_toml(scenario).replace("track_in_turn = true\n", ""), "utf-8")
+    assert scenario.navigation.track_in_turn and not load_scenario(path).navigation.track_in_turn
+    stored = scenario.model_dump(exclude={"navigation": {"track_in_turn"}})
+    assert former_defaults(stored, scenario) == {"navigation.track_in_turn": False}
+    _, _, rows = first_leg(**{"navigation.track_in_turn": False})
+    first, second = (
+        rows[(rows[:, m.SECOND] == m.NONE) & (rows[:, m.FIRST] == at)] for at in (0, 1)
+    )
+    assert len(first) > 100 and first[:, m.ET].tolist() == second[:, m.ET].tolist()
 
 
 @pytest.mark.parametrize(

@@ -165,7 +165,7 @@ class PathConstraints:
             for _, side, bound in constraint.bounds
             if bound.priority is priority
         ]
-        unnamed = "the orbit" if priority is Priority.ORBIT else "the least range"
+        unnamed = "its terminal sets" if priority is Priority.ORBIT else "the least range"
         return " and ".join(dict.fromkeys(names)) or unnamed
 
     def linearise(self, all_values: list[ConstraintValues]) -> Rows:

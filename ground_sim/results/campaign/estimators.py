@@ -55,7 +55,14 @@ def sample_statistics(values: Sequence[float], samples: int) -> dict[str, float 
 
 def upper_bound_95(events: int, trials: int) -> float:
     """Return the one-sided Clopper-Pearson bound on a rate."""
-    return float(betaincinv(events + 1, trials - events, 0.95)) if events < trials else 1.0
+    return rate_interval(events, trials, 0.05)[1]
+
+
+def rate_interval(events: int, trials: int, tail: float = _TAIL) -> tuple[float, float]:
+    """Return Clopper and Pearson's interval on a rate, with that chance beyond each end."""
+    low = float(betaincinv(events, trials - events + 1, tail)) if events else 0.0
+    high = float(betaincinv(events + 1, trials - events, 1 - tail)) if events < trials else 1.0
+    return low, high
 
 
 class Histogram:

@@ -7,11 +7,12 @@ import numpy as np
 from ground_sim.constraints.groups import groups
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.estimates import NavigationErrors
-from ground_sim.judging.summary import RESULT_VERSION, summarise
+from ground_sim.judging.summary import RESULT_VERSION, is_unsafe, summarise
 from ground_sim.judging.warnings import warnings
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
 from ground_sim.results import traces
+from ground_sim.results.campaign.leg_risks import LegRisks
 from ground_sim.results.tables import FORECASTS, range_rows
 from interfaces.constraints import Side
 from interfaces.schema import Array
@@ -32,6 +33,12 @@ class SampleRecord(NamedTuple):
     navigation_squares: tuple[float, ...] = ()  # from `NavigationErrors.squares`
     forecast_squares: dict[str, list[float]] = {}  # noqa: RUF012 - sums of error² and σ², by label
     envelopes: dict[str, bytes] = {}  # noqa: RUF012 - by kind, as `envelope` reads them
+    leg_risks: LegRisks | None = None  # None in a released journal
+    work_ops: float = 0.0  # flight's, in all cycles
+
+    @property
+    def is_unsafe(self) -> bool:
+        return is_unsafe(self.row)
 
     @classmethod
     def of(cls, prepared: Prepared, cycles: list[Cycle], seed: int, sample: int) -> "SampleRecord":
@@ -48,6 +55,7 @@ class SampleRecord(NamedTuple):
             NavigationErrors.of(cycles).squares(),
             _forecast_squares(mission, cycles),
             _envelopes(mission, cycles),
+            work_ops=sum(command.work_ops or 0.0 for command in commands),
         )
 
     @classmethod
@@ -73,6 +81,8 @@ class SampleRecord(NamedTuple):
         """Read a journal's entry, of this release or an earlier one."""
         if "envelopes" not in entry:
             entry = entry | _by_kind(entry)
+        if entry.get("leg_risks"):
+            entry = entry | {"leg_risks": LegRisks.from_journal(entry["leg_risks"])}
         return cls(**{name: entry[name] for name in cls._fields if name in entry})
 
     def envelope(self, kind: str, group_count: int) -> Array:

@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.results.campaign import estimators
 from ground_sim.results.campaign.envelopes import Envelopes
 from ground_sim.results.campaign.estimators import Histogram
+from ground_sim.results.campaign.mission_risk import mission_risk
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.results.campaign.worst import Worst
 from ground_sim.results.tables import FORECASTS
@@ -31,7 +32,6 @@ from interfaces.constraints import Side
 
 _MOST_WARNINGS = 10
 _ARRIVAL_KEYS = ("arrival_miss_km", "arrival_speed_m_s")
-_UNSAFE = ("arrival_missed", *(kind.violated_key for kind in KINDS))  # and leaving the orbit
 _TOTALS = {  # a key of a sample's summary, and that of its sum
     **{kind.violated_key: kind.violated_samples_key for kind in KINDS},
     "arrival_missed": "arrival_missed_samples",
@@ -47,7 +47,8 @@ _TOTALS = {  # a key of a sample's summary, and that of its sum
 
 
 class Statistics:
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, records: Callable[[], Iterable[SampleRecord]]) -> None:
+        """`records` gives them all, in order, each time that it is called."""
         scenario, phases = mission.scenario, range(len(mission.scenario.phases))
         scopes = pair_scopes(scenario) + phase_scopes(scenario)
         prefixes = ["", *(f"phase_{phase}_" for phase in phases)]
@@ -79,10 +80,13 @@ class Statistics:
         self._navigation_squares = np.zeros((len(PARTS), 2))
         self._warnings: list[tuple[bool, int, str]] = []
         self._solve_s = 0.0
+        for record in records():
+            self._add(record)
+        self._mission_risk = mission_risk(records, self._names)
 
-    def add(self, record: SampleRecord) -> None:
+    def _add(self, record: SampleRecord) -> None:
         row, counts = record.row, self._counts
-        unsafe = not kept_orbit(row) or any(row.get(name) for name in _UNSAFE)
+        unsafe = record.is_unsafe
         counts.update(
             samples=1,
             failed=int(bool(row["error"])),
@@ -113,10 +117,10 @@ class Statistics:
         if record.navigation_squares:
             self._navigation_squares += np.reshape(record.navigation_squares, (-1, 2))
 
-    def warnings(self) -> list[str]:
-        lines = [text for *_, text in self._warnings]
+    def warnings(self, most: int = _MOST_WARNINGS, where: str = "; see samples.csv") -> list[str]:
+        lines = [text for *_, text in self._warnings[:most]]
         if unshown := self._counts["warned"] - len(lines):
-            lines.append(f"and {unshown:,} more samples; see samples.csv")
+            lines.append(f"and {unshown:,} more samples{where}")
         return lines
 
     def summary(self) -> dict[str, Any]:
@@ -129,6 +133,7 @@ class Statistics:
             "unsafe_samples": counts["unsafe"],
             "costed_samples": len(self.costs["dv_total_m_s"]),
             "violation_rate_bound_95": estimators.upper_bound_95(counts["unsafe"], samples),
+            "mission_risk": self._mission_risk,
             **{total: counts[name] for name, total in self._totals.items()},
             **{key.replace("arrival_", "max_arrival_"): value for key, value in extremes.items()},
             **{f"phase_{index}_name": name for index, name in enumerate(self._names)},

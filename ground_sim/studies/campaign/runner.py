@@ -18,6 +18,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.mission.own_baselines import with_default_schedule
 from ground_sim.progress import progress_bar
 from ground_sim.report.campaign_page import campaign_page
+from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
 from ground_sim.results.tables import csv_lines
@@ -167,10 +168,12 @@ def _columns(scenario: Scenario) -> list[str]:
 def _summarise(
     mission: Mission, folder: Path, samples: int, heading: dict[str, Any], notes: list[str]
 ) -> tuple[Campaign, Statistics]:
-    statistics, columns = Statistics(mission), _columns(mission.scenario)
+    def records() -> Iterable[SampleRecord]:
+        return islice(read_records(folder), samples)
+
+    statistics, columns = Statistics(mission, records), _columns(mission.scenario)
     packed_rows = [msgpack.packb(columns)]
-    for record in islice(read_records(folder), samples):
-        statistics.add(record)
+    for record in records():
         packed_rows.append(msgpack.packb([record.row.get(name) for name in columns]))
     summary = {"version": RESULT_VERSION, **heading, **statistics.summary()}
     return Campaign(summary, [*notes, *statistics.warnings()], packed_rows), statistics

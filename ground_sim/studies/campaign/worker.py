@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 from ground_sim.errors import RunError
 from ground_sim.flying.closed_loop import CutShortError, fly
+from ground_sim.judging.cycle import Cycle
+from ground_sim.judging.summary import kept_orbit
 from ground_sim.link.connection import Connection, connected
 from ground_sim.mission.prepared import Prepared
 from ground_sim.results.campaign.record import SampleRecord
+from ground_sim.risk.legs import leg_risks
+from ground_sim.scenario.model import Scenario
 from interfaces.link import LinkError
 
 RESUME_HINT = "the same command resumes the campaign"
@@ -29,7 +33,7 @@ class Job(NamedTuple):
 
 class Worker:
     def __init__(self, job: Job) -> None:
-        self._job, self._stack = job, ExitStack()
+        self.job, self._stack = job, ExitStack()
         self._connection: Connection | None = None
 
     def fly(self, sample: int) -> SampleRecord:
@@ -45,18 +49,20 @@ class Worker:
                 break
         return record
 
+    def connect(self, scenario: Scenario, controller: str | None = None) -> Connection:
+        """Return its connection. A flight process that it starts gets ready in the background."""
+        if self._connection is None:
+            app = connected(scenario, self.job.endpoint, self.job.key_folder, controller)
+            self._connection = self._stack.enter_context(app)
+        return self._connection
+
     def _fly_once(self, sample: int) -> SampleRecord:
-        missions, seed, endpoint, key_folder = self._job
-        prepared, cycles = missions[sample % len(missions)], []
+        missions, seed, endpoint, _ = self.job
+        prepared, cycles = missions[sample % len(missions)], list[Cycle]()
         try:
-            if self._connection is None:
-                app = connected(
-                    prepared.mission.scenario, endpoint, key_folder, prepared.controller
-                )
-                self._connection = self._stack.enter_context(app)
-            return SampleRecord.of(
-                prepared, fly(prepared, self._connection, seed, sample)[0], seed, sample
-            )
+            connection = self.connect(prepared.mission.scenario, prepared.controller)
+            flown, _ = fly(prepared, connection, seed, sample)
+            return _with_risks(SampleRecord.of(prepared, flown, seed, sample), prepared, flown)
         except CutShortError as error:
             reason, cycles = str(error), error.cycles
             if endpoint is not None and isinstance(error.__cause__, LinkError):
@@ -64,11 +70,18 @@ class Worker:
                 raise RunError(f"sample {sample}, {reason}; {RESUME_HINT}") from None
         except Exception as error:
             reason = str(error) if isinstance(error, RunError) else repr(error)
-        return SampleRecord.failed(prepared, cycles, seed, sample, reason)
+        record = SampleRecord.failed(prepared, cycles, seed, sample, reason)
+        return _with_risks(record, prepared, cycles)
 
     def close(self) -> None:
         self._connection = None
         self._stack.close()
+
+
+def _with_risks(record: SampleRecord, prepared: Prepared, cycles: list[Cycle]) -> SampleRecord:
+    seed, sample, has_kept = record.row["seed"], record.row["sample"], kept_orbit(record.row)
+    risks = leg_risks(prepared.mission, cycles, seed, sample, kept_orbit=has_kept)
+    return record._replace(leg_risks=risks)
 
 
 # By campaign and thread: a Dask worker has several threads, and may serve several campaigns.

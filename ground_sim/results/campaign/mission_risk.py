@@ -1,0 +1,94 @@
+"""The chance that one mission breaks any bound, from the risks that a campaign's samples ran.
+
+A sample's sum of its legs' chances, up to its first violation, has that chance as its mean.
+docs/safety.md gives the method.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from scipy.special import ndtr, stdtrit
+
+from ground_sim.results.campaign.estimators import rate_interval
+from ground_sim.results.campaign.feedback import Feedback
+from ground_sim.results.campaign.leg_risks import ORBIT, UNKNOWN
+from ground_sim.results.campaign.record import SampleRecord
+
+MODELLED, COUNTED = "modelled", "counted"
+_ENOUGH_TO_COUNT = 20  # unsafe samples; the count is then the better figure
+_SURPRISE = 0.005  # a count that the model gives less chance than this overrules it
+_MODEL_FACTOR = 2.0  # by which the interval allows the model to be wrong
+
+Shares = dict[tuple[str, int], float]  # by bound and phase
+
+
+def mission_risk(
+    records: Callable[[], Iterable[SampleRecord]], phase_names: list[str]
+) -> dict[str, Any]:
+    """Return a summary's `mission_risk`. The records are read twice, so that none is kept."""
+    feedback, counts, samples, is_modelled = Feedback(), Counter[tuple[str, int]](), 0, True
+    for record in records():
+        samples, risks = samples + 1, record.leg_risks
+        if risks is None:  # an earlier release flew it
+            is_modelled = False
+            counts[UNKNOWN, 0] += record.is_unsafe
+            continue
+        feedback.add(record.row["start_et_s"], risks)
+        if risks.first_broken:
+            counts[risks.first_broken] += 1
+    unsafe = counts.total()
+    if is_modelled and unsafe < _ENOUGH_TO_COUNT:
+        shares, (mean, low, high) = _modelled(records(), feedback)
+        least, most = rate_interval(unsafe, samples, _SURPRISE)
+        if least < mean < most:
+            return _figures(mean, low, high, MODELLED, shares, phase_names)
+    shares = {part: count / samples for part, count in counts.items()}
+    names = phase_names if is_modelled else []
+    return _figures(unsafe / samples, *rate_interval(unsafe, samples), COUNTED, shares, names)
+
+
+def _modelled(
+    records: Iterable[SampleRecord], feedback: Feedback
+) -> tuple[Shares, tuple[float, float, float]]:
+    """Return the mean chance of each part, and that of their sum with its 95% interval."""
+    sums: Shares = defaultdict(float)
+    samples, total, squares = 0, 0.0, 0.0
+    for record in records:
+        risks, own = record.leg_risks, 0.0
+        assert risks is not None
+        chances = risks.table["weight"] * ndtr(-feedback.margins(record.row["start_et_s"], risks))
+        parts = risks.table[["bound", "phase"]].tolist()
+        for (bound, phase), chance in zip(parts, chances.tolist(), strict=True):
+            sums[risks.bounds[bound], phase] += chance
+            own += chance
+        if risks.first_broken and risks.first_broken[0] == ORBIT:  # no model foresees it
+            sums[risks.first_broken] += 1.0
+            own += 1.0
+        samples, total, squares = samples + 1, total + own, squares + own**2
+    shares = {part: chance / max(samples, total) for part, chance in sums.items()}
+    if samples == 1 or not total:
+        return shares, (min(total, 1.0), 0.0, 1.0)
+    mean = total / samples
+    error = math.sqrt(max(squares / samples - mean**2, 0.0) / (samples - 1)) / mean
+    spread = math.exp(math.hypot(stdtrit(samples - 1, 0.975) * error, math.log(_MODEL_FACTOR)))
+    return shares, (min(mean, 1.0), min(mean, 1.0) / spread, min(mean * spread, 1.0))
+
+
+def _figures(
+    mean: float, low: float, high: float, method: str, shares: Shares, phase_names: list[str]
+) -> dict[str, Any]:
+    def by_bound(phase: int | None) -> dict[str, float]:
+        sums: dict[str, float] = defaultdict(float)
+        for (bound, own_phase), chance in shares.items():
+            if chance and phase in (None, own_phase):
+                sums[bound] += chance
+        return dict(sorted(sums.items(), key=lambda item: -item[1]))
+
+    by_phase = [
+        {"name": name, "mean": math.fsum(by_bound(index).values()), "by_bound": by_bound(index)}
+        for index, name in enumerate(phase_names)
+    ]
+    figures = {"mean": mean, "low": low, "high": high, "method": method}
+    return figures | {"by_bound": by_bound(None), "by_phase": by_phase}

@@ -1,0 +1,117 @@
+"""Where a path comes nearest to a bound, measured in its own errors, and the chance of any of them.
+
+This is the first-order reliability method: each approach stands for a half-space of the errors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, erfcx, ndtr, ndtri
+
+from ground_sim.constraints.leg import FAR_SIGMAS, UncertainPath
+from ground_sim.constraints.registry import kind_named
+from ground_sim.risk.errors import PathErrors
+from ground_sim.world.ephemeris import Ephemeris
+from interfaces.constraints import Constraint, Side
+from interfaces.schema import Array
+
+_TINY = 1e-12  # a σ, where there are no errors
+_DIRECTIONS = 400
+
+
+class Approach(NamedTuple):
+    margin_sigmas: float  # from the expected path to the bound
+    error_sigmas: float  # how far the sample's own errors took it towards the bound
+    direction: Array  # [variable]: the unit vector of the errors that do so
+
+
+def nearest_approaches(
+    record: Constraint, side: Side, path: PathErrors, ephemeris: Ephemeris
+) -> list[Approach]:
+    """Return the local minima of a bound's margin, on a path of the record's vehicles.
+
+    The first of several epochs is left out, as it is the last of the path before.
+    """
+    actual_km, factors_km = path.actual_km[0], path.factors_km[0]
+    if len(record.vehicles) == 2:
+        actual_km, factors_km = actual_km - path.actual_km[1], factors_km - path.factors_km[1]
+    expected = path.states.copy()
+    expected[:, 0, :3] -= actual_km
+    margins, gradients = kind_named(record.kind).margins(
+        record, side, UncertainPath(path.et_s, expected, factors_km, ephemeris)
+    )
+    towards = -np.einsum("ei,eiv->ev", gradients, factors_km)
+    sigmas = np.maximum(np.sqrt(np.einsum("ev,ev->e", towards, towards)), _TINY)
+    scores = np.nan_to_num(margins / sigmas, nan=np.inf)
+    before = np.append(-np.inf if len(scores) > 1 else np.inf, scores[:-1])
+    is_least = (scores < before) & (scores <= np.append(scores[1:], np.inf))
+    return [
+        Approach(
+            max(_vertex(path.et_s, scores, at), -FAR_SIGMAS),
+            float(-gradients[at] @ actual_km[at] / sigmas[at]),
+            towards[at] / sigmas[at],
+        )
+        for at in np.flatnonzero(is_least & (scores < FAR_SIGMAS)).tolist()
+    ]
+
+
+def _vertex(et_s: Array, scores: Array, at: int) -> float:
+    """Return the least of the parabola through a local minimum and its neighbours."""
+    if not (0 < at < len(scores) - 1 and np.abs(scores[at - 1 : at + 2]).max() < 2 * FAR_SIGMAS):
+        return float(scores[at])
+    before_s, after_s = np.diff(et_s[at - 1 : at + 2]).tolist()
+    fall, rise = np.diff(scores[at - 1 : at + 2]).tolist()
+    if not 0.25 < before_s / after_s < 4:  # it would reach far past the nearer neighbour
+        return float(scores[at])
+    curvature = (rise / after_s - fall / before_s) / (before_s + after_s)
+    slope = fall / before_s + curvature * before_s
+    return float(scores[at] - slope**2 / (4 * curvature))
+
+
+def out_of_ball(offset: Array, actual: Array, factor: Array, radius: float) -> list[Approach]:
+    """Return the approach of a true vector [3] to a greatest length, in any one unit.
+
+    Its chance is the mean over directions of the χ² tail beyond where each leaves the ball.
+    """
+    expected = offset - actual
+    axes, sizes, variables = np.linalg.svd(factor, full_matrices=False)
+    units, sizes = _unit_vectors(), np.maximum(sizes, _TINY)
+    if (room := radius**2 - expected @ expected) > 0:
+        steps = units * sizes @ axes.T
+        along, squares = steps @ expected, (steps**2).sum(axis=1)
+        reaches = (np.sqrt(along**2 + squares * room) - along) / squares
+        margin_sigmas = float(-ndtri(chdtrc(3, reaches**2).mean()))
+        normal = expected + reaches.min() * steps[reaches.argmin()]
+    else:
+        normal = expected / np.linalg.norm(expected)
+        sigma = np.linalg.norm(normal @ axes * sizes)
+        margin_sigmas = max(float((radius - normal @ expected) / sigma), -FAR_SIGMAS)
+    towards = normal @ axes * sizes @ variables
+    sigma = np.linalg.norm(towards)
+    approach = Approach(margin_sigmas, float(normal @ actual / sigma), towards / sigma)
+    return [approach] if margin_sigmas < FAR_SIGMAS else []
+
+
+def _unit_vectors() -> Array:
+    """Return directions [_DIRECTIONS, 3] spread evenly over the sphere, on Fibonacci's spiral."""
+    index = np.arange(_DIRECTIONS)
+    z, angles_rad = (2 * index + 1) / _DIRECTIONS - 1, math.pi * (3 - math.sqrt(5)) * index
+    across = np.sqrt(1 - z**2)
+    return np.column_stack([across * np.cos(angles_rad), across * np.sin(angles_rad), z])
+
+
+def unshared(approaches: list[Approach]) -> Array:
+    """Return the share of each one's chance in which no likelier one breaks its bound too.
+
+    The chances times these shares add up to that of any violation, as in Hunter's bound.
+    """
+    margins = np.array([one.margin_sigmas for one in approaches])
+    directions = np.zeros((len(margins), max(len(one.direction) for one in approaches)))
+    for row, one in zip(directions, approaches, strict=True):
+        row[: len(one.direction)] = one.direction
+    correlations = np.clip(directions @ directions.T, -0.999999, 0.999999)
+    tail_means = math.sqrt(2 / math.pi) / erfcx(margins / math.sqrt(2))
+    kept = ndtr((margins - correlations * tail_means[:, None]) / np.sqrt(1 - correlations**2))
+    ranks = margins.argsort(kind="stable").argsort()
+    return np.where(ranks < ranks[:, None], kept, 1.0).min(axis=1)

@@ -1,79 +1,66 @@
-"""`check` against campaigns that skip it, on missions other than those that it was fitted to."""
+"""`check` against campaigns of 100 other samples, on random missions. NRHO_SEED draws others."""
 
+import os
 import time
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
-from ground_sim import InputError, check, load_scenario, run_campaign
+from benchmarks.random_missions import random_missions
+from ground_sim import Check, InputError, check, load_scenario, run_campaign
 
-_LEAST, _MOST = "guidance.min_range_km", "guidance.max_range_km"
-_NAVIGATION, _THRUST = "errors.navigation_velocity_3sigma_cm_s", "thruster.max_burn_m_s"
-_BURNS, _FILTER = "guidance.maneuver_anomaly_deg", "guidance.filter"
-_EPOCHS = ("2022-03-01", "2025-08-15", "2028-02-10", "2031-10-05")
-_MISSIONS: list[tuple[str, dict[str, Any]]] = [
-    ("single", {"revolutions": 25, _NAVIGATION: 2.5}),
-    ("single", {"revolutions": 15, _FILTER: True, _BURNS: [160, 200]}),
-    ("single", {"revolutions": 18, _THRUST: 0.003}),
-    ("single", {"revolutions": 18, _THRUST: 0.02}),
-    ("single", {"revolutions": 16, "faults.outages": list(range(1, 14))}),
-    ("single", {"baseline": "l2_halo", "guidance.nodes_per_revolution": 3, "revolutions": 8}),
-    ("station", {"revolutions": 20, "navigation.model": "white"}),
-    ("station", {"revolutions": 14, "errors.dump_3sigma_mm_s": 3}),
-    ("formation", {_LEAST: 2, _MOST: 25}),
-    ("formation", {_LEAST: 15, _MOST: 300, "revolutions": 14}),
-    ("formation", {_LEAST: 50, _MOST: 1000}),
-    ("formation", {_MOST: 135}),
-    ("formation", {_MOST: 65}),
-    ("formation", {_NAVIGATION: 1.6}),
-    ("formation", {_NAVIGATION: 6}),
-    ("formation", {_NAVIGATION: 0.3, _MOST: 110, "revolutions": 25}),
-    ("formation", {_THRUST: 0.012}),
-    ("formation", {"guidance.path_constraints": "nodes"}),
-    ("formation", {"guidance.risk": 0.3}),
-    ("formation", {"errors.insertion_position_3sigma_km": 15}),
-    ("formation", {_BURNS: [150, 180, 210], "revolutions": 6}),
-    ("formation", {_BURNS: 140}),
-    ("filtered", {_LEAST: 5, _MOST: 120, "errors.burn_relative_3sigma_percent": 5}),
-    ("filtered", {_LEAST: 40, _MOST: 70}),
-    ("filtered", {"vehicles": 3, _MOST: 300}),
-    ("hierarchical", {"errors.dump_3sigma_mm_s": 2}),
-    ("halo", {_MOST: 150, "revolutions": 6}),
-    ("gateway", {_LEAST: 20, _MOST: 400, "revolutions": 6}),
-    ("inspector", {_MOST: 30, "revolutions": 8}),
-    ("safe", {_LEAST: 12, _MOST: 250}),
-]
-_SAMPLES = 16
+_MISSIONS, _SAMPLES, _FIRST_SAMPLES = 60, 100, 8
+_OTHER_SEED = 1  # than the check's
+
+
+class _Result(NamedTuple):
+    found: Check
+    unsafe: int  # of `_SAMPLES`; all, if a run is refused or the first few show that it fails
+    cost_error: float | None
 
 
 def measure() -> dict[str, str]:
-    check("gateway")  # so that the kernels are compiled
-    agreed, missed, errors, seconds, suggested = 0, 0, [], [], []
-    for place, (name, keys) in enumerate(_MISSIONS):
-        own = keys | {"start_epoch": _EPOCHS[place % len(_EPOCHS)], "design.starts": 8}
-        scenario, started = load_scenario(name, own), time.perf_counter()
-        found = check(scenario)
-        seconds.append(time.perf_counter() - started)
-        flown = _flown(scenario, _SAMPLES)
-        agreed += found.flyable == (safe := bool(flown and not flown["unsafe_samples"]))
-        missed += bool(found.flyable and flown and flown["violated_samples"])
-        ratio = None
-        if (cost_m_s := found.cost.get("dv_total_m_s")) and flown and flown["dv_total_m_s"]:
-            errors.append(abs((ratio := cost_m_s / flown["dv_total_m_s"]["mean"]) - 1))
-        each = [_flown(load_scenario(scenario, one), _SAMPLES // 2) for one in found.suggestions]
-        suggested += (works := [bool(one and not one["unsafe_samples"]) for one in each])
+    results = []
+    for name, keys in islice(random_missions(int(os.environ.get("NRHO_SEED", "0"))), _MISSIONS):
+        scenario, started = load_scenario(name, keys), time.perf_counter()
+        try:
+            found = check(scenario)
+        except InputError as error:  # such as a lead that is longer than a leg
+            found = Check(False, [str(error)])
+        seconds = time.perf_counter() - started
+        results.append(result := _held_against_campaign(scenario, found))
         print(
-            f"    {name} {keys}: {found.flyable}, {safe}, {ratio}, {works}, {seconds[-1]:.1f} s",
+            f"    {name} {keys}\n      {found.flyable} in {seconds:.0f} s and {found.samples} "
+            f"samples, risk {found.mission_risk.get('mean')}, {len(found.suggestions)} suggested; "
+            f"{result.unsafe} unsafe, cost off by {result.cost_error}; {found.reasons[:1]}",
             flush=True,
         )
+    passed = [one for one in results if one.found]
+    refused = [one for one in results if not one.found]
+    errors = [abs(one.cost_error) for one in passed if one.cost_error is not None]
     return {
-        "verdicts that agree": f"{agreed} of {len(_MISSIONS)}; {missed} passed and broke a bound",
-        "cost": f"given for {len(errors)}, at worst {max(errors):.0%} off",
-        "suggestions that were flown safely": f"{sum(suggested)} of {len(suggested)}",
-        "time": f"at most {max(seconds):.1f} s, without Python's start",
+        "missions that do not fly": f"{sum(one.unsafe > 1 for one in results)} of {len(results)}",
+        "passed": f"{len(passed)}, of which {sum(one.unsafe > 1 for one in passed)} were unsafe "
+        f"in more than 1 sample of {_SAMPLES}",
+        "refused": f"{len(refused)}, of which {sum(not one.unsafe for one in refused)} were safe "
+        f"in all; {sum(bool(one.found.suggestions) for one in refused)} got a suggestion",
+        "cost": f"given for {len(errors)}, within 20% for {sum(one <= 0.2 for one in errors)}, "
+        f"and at worst {max(errors):.1%} off",
     }
 
 
-def _flown(scenario: Any, samples: int) -> dict[str, Any] | None:
+def _held_against_campaign(scenario: Any, found: Check) -> _Result:
+    """What the check refuses is flown without the refusal, wherever a design can be found."""
+    options: dict[str, Any] = {"seed": _OTHER_SEED, "skip_check": not found}
+    if not found and found.reasons[0].startswith("no plan"):  # the same design would fail again
+        return _Result(found, _SAMPLES, None)
     try:
-        return run_campaign(scenario, samples=samples, workers=1, skip_check=True).summary
+        if not found:
+            first = run_campaign(scenario, samples=_FIRST_SAMPLES, workers=1, **options)
+            if first.summary["unsafe_samples"] > 1:
+                return _Result(found, _SAMPLES, None)
+        summary = run_campaign(scenario, samples=_SAMPLES, **options).summary
     except InputError:
-        return None
+        return _Result(found, _SAMPLES, None)
+    cost_m_s, flown = found.cost.get("dv_total_m_s"), summary["dv_total_m_s"]
+    error = cost_m_s / flown["mean"] - 1 if cost_m_s and flown else None
+    return _Result(found, summary["unsafe_samples"], error)

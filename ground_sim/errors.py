@@ -12,7 +12,11 @@ class InconsistentError(InputError):
 
 
 class InfeasibleError(InputError):
-    """The scenario is well formed, but cannot be flown."""
+    """The scenario is well formed, but cannot be flown. `reason` is the cause alone."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason or message
 
 
 class NoDesignError(InfeasibleError):

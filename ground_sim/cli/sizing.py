@@ -8,16 +8,26 @@ from ground_sim.analysis.margins import Margin
 from ground_sim.analysis.texts import flags_text, margin_text
 from ground_sim.cli import common, flying
 from ground_sim.errors import InputError
-from ground_sim.results.cost_lines import cost_text
+from ground_sim.results.cost_lines import cost_text, with_interval
+from ground_sim.results.risk_lines import risk_line
 from ground_sim.results.sweep_rows import sweep_table
-from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.scenario.fleet import phase_names, vehicle_names
 from ground_sim.scenario.loader import parse_setting
+from ground_sim.scenario.model import Scenario
+from ground_sim.studies.campaign.short import LEAST_SAMPLES, MOST_SAMPLES
 from ground_sim.studies.checking import check
 from ground_sim.studies.sweeping import CONTROLLER, sweep
 
 
 def add_commands(commands: common.Commands) -> None:
-    common.add_scenario(common.add_command(commands, "check", _check), seeded=False)
+    parser = common.add_command(commands, "check", _check)
+    common.add_scenario(parser, seeded=False)
+    parser.add_argument(
+        "--samples",
+        type=int,
+        metavar="N",
+        help=f"how many to fly (default: {LEAST_SAMPLES} to {MOST_SAMPLES}, by the work of one)",
+    )
 
     parser = common.add_command(commands, "sweep", _sweep)
     common.add_scenario(parser)
@@ -40,20 +50,17 @@ def add_commands(commands: common.Commands) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    """say whether a scenario can be flown and what it should cost, without flying it"""
+    """fly a short campaign, and say whether a scenario can be flown, at what cost and risk"""
     scenario = common.scenario_from(arguments)
-    result = check(scenario)
+    result = check(scenario, samples=arguments.samples, progress=True)
     lines = [("verdict", f"{scenario.name} {'can' if result.flyable else 'CANNOT'} be flown")]
     lines += [("because", reason) for reason in result.reasons]
+    lines.append(("flown", result.flown))
+    if result.mission_risk:
+        lines.append(("risk", risk_line(result.mission_risk)))
     lines += [("margin", margin_text(Margin(**row))) for row in result.margins]
-    if total_m_s := result.cost.get("dv_total_m_s"):
-        lines.append(
-            ("ΔV", f"about {100 * total_m_s:.1f} cm/s for all vehicles, as a campaign's mean")
-        )
-        for index, name in enumerate(names := vehicle_names(scenario)):
-            lines.append(("", f"{name}: about {cost_text(result.cost, f'vehicle_{index}_')}"))
-        if len(names) > 1:
-            lines.append(("", "those shares are rougher: another design may shift them"))
+    if result.cost:
+        lines += _cost_lines(scenario, result.cost)
     lines += [
         ("or" if index else "try", flags_text(keys))
         for index, keys in enumerate(result.suggestions)
@@ -61,6 +68,15 @@ def _check(arguments: argparse.Namespace) -> int:
     print("\n".join(f"{name:<11} {text}" for name, text in lines), flush=True)
     common.warn(result.warnings)
     return 0 if result.flyable else 2
+
+
+def _cost_lines(scenario: Scenario, cost: dict[str, Any]) -> list[tuple[str, str]]:
+    total = with_interval(cost, "dv_total_m_s", 100)
+    parts = {f"vehicle_{index}_": name for index, name in enumerate(vehicle_names(scenario))}
+    parts |= {f"phase_{index}_": f"in {name}" for index, name in enumerate(phase_names(scenario))}
+    return [("ΔV", f"mean {total} cm/s for all vehicles")] + [
+        ("", f"{name}: {cost_text(cost, prefix)}") for prefix, name in parts.items()
+    ]
 
 
 def _sweep(arguments: argparse.Namespace) -> None:

@@ -66,7 +66,7 @@ def _compute(mission: Mission, *, is_marginal: bool, trials: int, progress: bool
         if mission.scenario.guidance.reference == "designed":
             mission = design(mission, is_marginal=is_marginal, progress=progress)
         if trials:
-            require_flyable(mission, trials)
+            require_flyable(mission, trials, progress=progress)
     except NoDesignError as error:
         return {"refusal": str(error), "phase": error.phase}
     return {name: getattr(mission, name) for name in _FIELDS}

@@ -47,9 +47,7 @@ class Window:
         return np.column_stack([least_km + 1.5 * near_km, most_km - 1.5 * far_km])
 
     @classmethod
-    def of(
-        cls, mission: Mission, first: int, count: int, max_iterations: int = _ITERATIONS
-    ) -> "Window":
+    def of(cls, mission: Mission, first: int, count: int) -> "Window":
         scenario = mission.scenario
         flight_table = parameter_table(mission)
         last_phase = mission.phase_index(first + count - 2)
@@ -66,7 +64,7 @@ class Window:
             terminal_velocity_m_s=_END_SPEED_M_S,
             continuous_form=ContinuousForm.POINTWISE,
             vehicles=tuple(_with_reserves(flight_table, mission.tuning)),
-            scp_iterations=max_iterations,
+            scp_iterations=_ITERATIONS,
             clarabel_iterations=limits.MAX_CLARABEL_ITERATIONS,
             shortcuts=scenario.solver.shortcuts,  # whether the app has them or not
             cone_solver=None,  # so that a study of flight's solvers flies one design

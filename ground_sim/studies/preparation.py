@@ -21,7 +21,12 @@ from ground_sim.analysis.start import (
     require_drift_within_limit,
     require_safe_start,
 )
-from ground_sim.analysis.suggestions import lead_text, suggested_overrides, thrust_overrides
+from ground_sim.analysis.suggestions import (
+    Overrides,
+    lead_text,
+    suggested_overrides,
+    thrust_overrides,
+)
 from ground_sim.analysis.texts import flags_text, margin_text
 from ground_sim.analysis.tuning import with_tuning
 from ground_sim.constraints.range import Range
@@ -34,14 +39,17 @@ from ground_sim.mission.mission import Mission, lay_out
 from ground_sim.mission.prepared import Prepared, brief
 from ground_sim.mission.schedule import UnreachedAnomalyError
 from ground_sim.mission.uploads import upload_schedule
+from ground_sim.results.campaign.estimators import upper_bound_95
+from ground_sim.results.risk_lines import chance_text
 from ground_sim.scenario.fleet import pair_limits
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 
 # The other kinds come from a deliberate experiment of the user's, and need no warning.
 _WARNED_KINDS = ("thruster", "errors", "narrow_bounds")
-# Just past the last schedule that works, one run in fifteen breaks a bound, which few trials miss.
-_TRIALS, _PAIR_TRIALS = 4, 60
+# On a poor schedule a solve fails now and then, which only a count can show. It takes 300 flights
+# without one to put that under 1%, with 95% confidence.
+_TRIALS, _PAIR_TRIALS = 4, 300
 _PHASE_TRIAL_CYCLES = 300
 
 
@@ -70,10 +78,11 @@ def prepare(
     notes = missing_feature_notes(lacking) + drift_notes(mission) + perilune_start_notes(mission)
     for finding in feasibility_findings(mission, dispersions, amplification):
         if finding.is_fatal and not skip_check:
-            raise InfeasibleError(
-                f"{scenario.name} is infeasible: {_explain(finding, mission, dispersions)}"
-                f"{lead_text(mission, amplification)}"
+            reason = _explain(finding, mission, dispersions) + lead_text(mission, amplification)
+            untried = (
+                [] if finding.kind == "schedule" else suggested_overrides(mission, dispersions)
             )
+            raise _refusal(scenario, reason, untried)
         if finding.kind in _WARNED_KINDS:
             notes.append(finding.reason)
     fault = schedule_fault(amplification)
@@ -92,19 +101,25 @@ def prepare(
         cause = (
             baselines_apart_text(mission) or fault or f"{error}{error_growth_text(amplification)}"
         )
-        if "thrust_n" in cause and (stronger := thrust_overrides(mission, dispersions)):
-            cause += f". Try {flags_text(stronger)}"
-        raise InfeasibleError(
-            f"{scenario.name} is infeasible: {cause}{lead_text(mission, amplification)}"
-        ) from None
+        stronger = thrust_overrides(mission, dispersions) if "thrust_n" in cause else {}
+        reason = cause + lead_text(mission, amplification)
+        raise _refusal(scenario, reason, [stronger] if stronger else []) from None
     require_drift_within_limit(mission)  # the design may have added steps
     cost_warning = cost_note(mission, mission.reference_burns_m_s)
     if cost_warning and fault and not skip_check:
         # Such a design rides both bounds at once, and one large error breaks it.
-        cause = f"{cost_warning}, as {fault}{lead_text(mission, amplification)}"
-        raise InfeasibleError(f"{scenario.name} is infeasible: {cause}")
-    notes += filter(None, [cost_warning, fault])
+        raise _refusal(
+            scenario, f"{cost_warning}, as {fault}{lead_text(mission, amplification)}", []
+        )
+    notes += filter(None, [cost_warning, fault and fault + _trials_text(trials)])
     return Prepared(mission, upload_schedule(mission), tuple(notes))
+
+
+def _trials_text(trials: int) -> str:
+    if not trials:
+        return ""
+    most = chance_text(upper_bound_95(0, trials))
+    return f". It passed {trials} trial flights, which shows only that under {most} of flights fail"
 
 
 def _prepare_phases(
@@ -115,16 +130,15 @@ def _prepare_phases(
     skip_check: bool,
 ) -> Prepared:
     """No revolution of phases stands for the rest, so the design and its trial flights decide."""
-    infeasible = f"{mission.scenario.name} is infeasible"
     if not skip_check and (cause := narrow_phase_text(mission, dispersions)):
-        raise InfeasibleError(f"{infeasible}: {cause}")
+        raise _refusal(mission.scenario, cause, [])
     mission = with_tuning(mission, dispersions, lacking)
     trials = 0 if skip_check else min(max(_PHASE_TRIAL_CYCLES // mission.cycles, 1), _TRIALS)
     try:
         mission = with_design(mission, is_marginal=False, trials=trials, progress=progress)
     except NoDesignError as error:
         advice = phase_advice(mission, dispersions, error.phase)
-        raise InfeasibleError(f"{infeasible}: {error}{advice}") from None
+        raise _refusal(mission.scenario, f"{error}{advice}", []) from None
     require_possible_phases(mission)  # the design may have added steps
     notes = missing_feature_notes(lacking) + drift_notes(mission) + fragile_phase_notes(mission)
     return Prepared(mission, upload_schedule(mission), tuple(notes))
@@ -151,9 +165,15 @@ def _explain(finding: Finding, mission: Mission, dispersions: Dispersions) -> st
         sentences.append(
             margin_text(max(bound_margins(mission, dispersions), key=lambda one: one.margin_km))
         )
-    if finding.kind != "schedule" and (suggestions := suggested_overrides(mission, dispersions)):
-        sentences.append(f"Try {', or '.join(map(flags_text, suggestions))}")
     return ". ".join(sentences)
+
+
+def _refusal(scenario: Scenario, reason: str, untried: list[Overrides]) -> InfeasibleError:
+    """`untried` overrides are the linear analysis's. A check offers only those that it flies."""
+    message = f"{scenario.name} is infeasible: {reason}"
+    if untried:
+        message += f". Try {', or '.join(map(flags_text, untried))}"
+    return InfeasibleError(message, reason)
 
 
 def input_files(scenario: Scenario) -> list[Path]:

@@ -259,7 +259,7 @@ def test_a_close_hold_flies():
 def test_what_has_no_plan_is_refused_by_run_and_check_alike(keys, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         ground_sim.run(short(**keys))
-    verdict = ground_sim.check(short(**keys))
+    verdict = ground_sim.check(short(**keys), samples=2)
     assert not verdict.flyable and verdict.reasons[0] in str(refusal.value)
 
 

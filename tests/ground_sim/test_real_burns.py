@@ -307,6 +307,6 @@ def test_a_thruster_that_cannot_do_it_is_refused_with_one_that_can(keys, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         prepare(scenario)
     flags = re.findall(r"--set (\S+=[\d.e-]+)", str(refusal.value).partition(", or ")[0])
-    assert flags and not check(scenario)
+    assert flags and not check(scenario, samples=2)
     ((summary, _),) = flown(scenario, dict(map(parse_setting, flags)) | {"revolutions": 4})
     assert kept_orbit(summary) and not summary["range_violated"]

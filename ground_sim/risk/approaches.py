@@ -74,6 +74,8 @@ def out_of_ball(offset: Array, actual: Array, factor: Array, radius: float) -> l
 
     Its chance is the mean over directions of the χ² tail beyond where each leaves the ball.
     """
+    if not np.isfinite(factor).all():  # of a vehicle that has failed and hit the Moon
+        return []
     expected = offset - actual
     axes, sizes, variables = np.linalg.svd(factor, full_matrices=False)
     units, sizes = _unit_vectors(), np.maximum(sizes, _TINY)

@@ -45,7 +45,7 @@ def leg_risks(
 ) -> LegRisks:
     first_cycle, first_broken = _first_broken(mission, cycles, kept_orbit)
     bounds, rows, nodes = list(bound_names()), [], 0
-    if cycles and len(mission.start_states) + len(mission.constraints) > 1:
+    if cycles and mission.constraints:
         by_node = _Sample(mission, cycles, Noise(mission, seed, sample)).risks_by_node()
         with np.errstate(all="ignore"):  # a failed vehicle may be anywhere
             for node, risks in zip(range(first_cycle + 2), by_node, strict=False):

@@ -155,7 +155,9 @@ def test_the_figure_allows_for_what_flight_leaves_uncorrected(uncorrected):
         stats.norm.sf(3.5 / math.hypot(1, 1 - uncorrected)),
     )
     assert risk["method"] == "modelled" and risk["mean"] == pytest.approx(exact, rel=0.2)
-    assert risk["low"] < exact < risk["high"] and risk["by_bound"] == {"min_range": risk["mean"]}
+    assert risk["low"] < exact < risk["high"] and risk["by_bound"] == {
+        "min_range": pytest.approx(risk["mean"])
+    }
 
 
 @pytest.mark.parametrize(("margin", "unsafe"), [(6.0, 1), (0.5, 30)])
@@ -196,3 +198,13 @@ def test_a_missions_risk_is_shared_among_its_legs_and_bounds(tmp_path):
     assert instant_risk(load_scenario(scenario, {"guidance.risk": 0.1})) == 0.1
     assert instant_risk(load_scenario("approach", asked)) == pytest.approx(1e-3 / (2 * 78 + 2))
     assert "risk" not in tomllib.loads(to_toml(scenario))["guidance"]
+
+
+@pytest.mark.parametrize("samples", [4, 10, 30])
+def test_few_samples_do_not_make_a_far_bound_look_safer_than_it_is(samples):
+    rng, exact, too_low = np.random.default_rng(1), stats.norm.sf(5 / math.hypot(0.5, 0.7)), 0
+    for _ in range(40):
+        others, errors = rng.standard_normal((2, samples))
+        records = records_of(5 + 0.5 * others + 0.3 * errors, errors, is_white=True)
+        too_low += mission_risk(records.__iter__, [])["high"] < exact
+    assert too_low <= 2

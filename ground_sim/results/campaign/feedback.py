@@ -13,8 +13,11 @@ from ground_sim.constraints.leg import FAR_SIGMAS
 from ground_sim.results.campaign.leg_risks import LegRisks
 from interfaces.schema import Array
 
-_LEAST_SAMPLES = 10  # with fewer, the risk is left too high
 _MOST_CORRELATION = 0.9
+# A correlation from n samples is itself uncertain, by 1 / √(n − 3) in Fisher's z. These are
+# Gauss and Hermite's three points for a mean over that, and their weights.
+_POINTS = np.array([-math.sqrt(3), 0.0, math.sqrt(3)])
+WEIGHTS = np.array([1, 4, 1]) / 6
 
 
 class Feedback:
@@ -33,17 +36,24 @@ class Feedback:
             self._sums[start_et_s, node, place] += m, e, m * m, e * e, m * e
 
     def margins(self, start_et_s: float, risks: LegRisks) -> Array:
-        """Return each row's margin in σ of what its error can be, given that margin."""
-        margins = risks.table["margin_sigmas"].astype(float)
-        for row, (node, place) in enumerate(risks.table[["node", "place"]].tolist()):
-            if (count := self._samples[start_et_s, node]) < _LEAST_SAMPLES:
+        """Return each row's margin in σ of what its error can be, given that margin.
+
+        The result is [row, 3]: for a low, the likeliest and a high correlation of the two.
+        """
+        margins = risks.table["margin_sigmas"].astype(float)[:, None].repeat(len(_POINTS), axis=1)
+        for row, (node, place) in zip(
+            margins, risks.table[["node", "place"]].tolist(), strict=True
+        ):
+            if (count := self._samples[start_et_s, node]) < 3:  # any two lie on a line
                 continue
             m, e, mm, ee, me = (self._sums[start_et_s, node, place] / count).tolist()
             if min(mm - m * m, ee - e * e) < 1e-6:
                 continue
             spread = math.sqrt(mm - m * m)
-            correlation = (me - m * e) / (spread * math.sqrt(ee - e * e))
-            correlation = min(max(correlation, 0.0), _MOST_CORRELATION)
-            expected_error = correlation * (margins[row] - FAR_SIGMAS - m) / spread
-            margins[row] = (margins[row] - expected_error) / math.sqrt(1 - correlation**2)
+            found = (me - m * e) / (spread * math.sqrt(ee - e * e))
+            fisher = math.atanh(min(max(found, -_MOST_CORRELATION), _MOST_CORRELATION))
+            correlations = np.tanh(fisher + _POINTS / math.sqrt(max(count - 3, 1)))
+            correlations = np.clip(correlations, 0.0, _MOST_CORRELATION)
+            expected_errors = correlations * (row - FAR_SIGMAS - m) / spread
+            row[:] = (row - expected_errors) / np.sqrt(1 - correlations**2)
         return margins

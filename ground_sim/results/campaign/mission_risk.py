@@ -9,10 +9,11 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from ground_sim.results.campaign.estimators import rate_interval
-from ground_sim.results.campaign.feedback import Feedback
+from ground_sim.results.campaign.feedback import WEIGHTS, Feedback
 from ground_sim.results.campaign.leg_risks import ORBIT, UNKNOWN
 from ground_sim.results.campaign.record import SampleRecord
 
@@ -54,26 +55,33 @@ def _modelled(
 ) -> tuple[Shares, tuple[float, float, float]]:
     """Return the mean chance of each part, and that of their sum with its 95% interval."""
     sums: Shares = defaultdict(float)
-    samples, total, squares = 0, 0.0, 0.0
+    samples, squares, totals = 0, 0.0, np.zeros(len(WEIGHTS))  # by `Feedback`'s correlations
     for record in records:
-        risks, own = record.leg_risks, 0.0
+        risks = record.leg_risks
         assert risks is not None
-        chances = risks.table["weight"] * ndtr(-feedback.margins(record.row["start_et_s"], risks))
+        margins = feedback.margins(record.row["start_et_s"], risks)
+        chances = risks.table["weight"][:, None] * ndtr(-margins)
         parts = risks.table[["bound", "phase"]].tolist()
-        for (bound, phase), chance in zip(parts, chances.tolist(), strict=True):
+        for (bound, phase), chance in zip(parts, (chances @ WEIGHTS).tolist(), strict=True):
             sums[risks.bounds[bound], phase] += chance
-            own += chance
+        own = chances.sum(axis=0)
         if risks.first_broken and risks.first_broken[0] == ORBIT:  # no model foresees it
             sums[risks.first_broken] += 1.0
             own += 1.0
-        samples, total, squares = samples + 1, total + own, squares + own**2
+        samples, squares, totals = samples + 1, squares + (own @ WEIGHTS) ** 2, totals + own
+    total = float(totals @ WEIGHTS)
     shares = {part: chance / max(samples, total) for part, chance in sums.items()}
     if samples == 1 or not total:
         return shares, (min(total, 1.0), 0.0, 1.0)
-    mean = total / samples
-    error = math.sqrt(max(squares / samples - mean**2, 0.0) / (samples - 1)) / mean
-    spread = math.exp(math.hypot(stdtrit(samples - 1, 0.975) * error, math.log(_MODEL_FACTOR)))
-    return shares, (min(mean, 1.0), min(mean, 1.0) / spread, min(mean * spread, 1.0))
+    # The interval's parts are logarithms of factors, and add in squares.
+    error = math.sqrt(max(samples * squares / total**2 - 1, 0.0) / (samples - 1))
+    common = math.hypot(stdtrit(samples - 1, 0.975) * error, math.log(_MODEL_FACTOR))
+    down, up = (
+        math.hypot(common, math.log(max(one / total, 1e-30)))
+        for one in (totals.min(), totals.max())
+    )
+    mean = min(total / samples, 1.0)
+    return shares, (mean, mean * math.exp(-down), min(mean * math.exp(up), 1.0))
 
 
 def _figures(

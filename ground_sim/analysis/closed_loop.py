@@ -35,19 +35,13 @@ class LoopModel(NamedTuple):
     lead_stms: Array | None  # [node of a revolution, point, 6, 6], from an early estimate's epoch
 
     @classmethod
-    def of(
-        cls,
-        mission: Mission,
-        revolutions: int = _REVOLUTIONS,
-        tracking: TrackingCovariances | None = None,
-    ) -> "LoopModel":
+    def of(cls, mission: Mission) -> "LoopModel":
         scenario = mission.scenario
-        cycles = min(mission.cycles, revolutions * nodes_per_revolution(scenario))
+        cycles = min(mission.cycles, _REVOLUTIONS * nodes_per_revolution(scenario))
         if scenario.phases:  # no revolution stands for the others
             cycles = min(mission.cycles, _MAX_PHASE_CYCLES)
         dynamics = LinearDynamics.of(mission, cycles + scenario.guidance.horizon_nodes - 2)
-        if mission.network and tracking is None:
-            tracking = tracking_covariances(mission, cycles)
+        tracking = tracking_covariances(mission, cycles) if mission.network else None
         gains = Regulator.of(dynamics, 1.0, np.inf).gains
         return cls(cycles, dynamics, tracking, gains, _lead_stms(mission))
 

@@ -43,6 +43,7 @@ def feasibility_findings(
         *_perilune_findings(mission.scenario),
         *_thruster_findings(mission, dispersions),
         *_least_burn_findings(mission, dispersions),
+        *_fault_findings(mission.scenario),
         *_outage_findings(mission, dispersions, amplification),
     ]
     if len(mission.scenario.vehicles) > 1:
@@ -118,6 +119,12 @@ def _thruster_findings(mission: Mission, dispersions: Dispersions) -> Iterator[F
 def _least_burn_findings(mission: Mission, dispersions: Dispersions) -> Iterator[Finding]:
     for coarse in islice(coarse_burns(mission, dispersions), 1):
         yield Finding("least_burn", coarse.text, is_fatal=True)
+
+
+def _fault_findings(scenario: Scenario) -> Iterator[Finding]:
+    for name, what in (("burns", "a bad burn"), ("slips", "a slip"), ("failures", "a failure")):
+        if getattr(scenario.faults, name) and len(scenario.vehicles) > 1:
+            yield Finding("faults", f"faults.{name}: no margin on the ranges allows for {what}")
 
 
 def _outage_findings(

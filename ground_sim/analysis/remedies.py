@@ -14,7 +14,7 @@ from ground_sim.errors import InputError
 from ground_sim.mission.mission import lay_out
 from ground_sim.results.campaign.leg_risks import ARRIVAL
 from ground_sim.scenario import fleet
-from ground_sim.scenario.derived import drift_safe_s
+from ground_sim.scenario.derived import changes_burns, drift_safe_s
 from ground_sim.scenario.guidance import INSTANT_RISK
 from ground_sim.scenario.loader import with_keys
 from ground_sim.scenario.model import Scenario
@@ -41,6 +41,7 @@ def _remedies(
     arrivals = _wider_arrivals(scenario, summary) if summary else {}
     if summary:
         yield arrivals | _wider_margins(scenario, summary)
+        yield _against_faults(scenario, linear, summary)
     if linear is not None:
         for keys in suggested_overrides(linear.mission, linear.dispersions):
             yield arrivals | keys
@@ -50,6 +51,8 @@ def _remedies(
         yield arrivals | _wider_ranges(scenario, summary)
     if linear is not None:
         yield from _without_optional_bounds(scenario)
+    if scenario.faults.outages:
+        yield {"faults.outages": []}
 
 
 def _wider_margins(scenario: Scenario, summary: dict[str, Any]) -> Overrides:
@@ -57,9 +60,20 @@ def _wider_margins(scenario: Scenario, summary: dict[str, Any]) -> Overrides:
     risk = instant_risk(scenario)
     if risk > INSTANT_RISK:
         return {"guidance.risk": INSTANT_RISK}
-    if summary["unsafe_samples"] or summary["infeasible_solves"]:
+    if summary["unsafe_samples"] or summary["infeasible_solves"] or changes_burns(scenario.faults):
         return {}
     return {"guidance.risk": rounded(_WIDER_MARGINS * risk, up=False)}
+
+
+def _against_faults(
+    scenario: Scenario, linear: LinearAnalysis | None, summary: dict[str, Any]
+) -> Overrides:
+    """Return drift safety for a leg, if it is the keep-out that missed burns put at risk."""
+    risk, misses = summary["mission_risk"], changes_burns(scenario.faults)
+    if linear is None or not misses or not risk["by_bound"].get("min_range", 0) > risk["mean"] / 2:
+        return {}
+    leg_s = rounded(float(linear.mission.grid_s[:, -1].max()), up=True)
+    return {"guidance.drift_safe_s": leg_s} if leg_s > drift_safe_s(scenario) else {}
 
 
 def _wider_arrivals(scenario: Scenario, summary: dict[str, Any]) -> Overrides:

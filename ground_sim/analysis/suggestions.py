@@ -23,6 +23,7 @@ Overrides = dict[str, Any]
 _EASY_MARGIN_FRACTION = 0.22
 _EASY_RATIO = {2: 12, 3: 20, 4: 35, 5: 45, 6: 50}  # of the greatest range to the least, by fleet
 _EASY_BUFFERS = {"min_range_buffer_km": 0.2, "max_range_buffer_km": 0.025}  # of their bounds
+_LARGEST_FAR_BUFFER = 0.05  # of a suggested greatest range
 _EASY_THRUST = 4.0  # times the greatest RMS burn
 _INSERTION_M_S_PER_KM = 0.03  # of the least range
 _START_SIGMAS = 5.0
@@ -34,6 +35,7 @@ _SIGNIFICANT = 0.05  # an error is reduced if it causes this fraction of the dif
 
 def suggested_overrides(mission: Mission, dispersions: Dispersions) -> list[Overrides]:
     """Return sets of overrides, each enough by itself; none if no such overrides would help."""
+    given = mission.scenario
     keys = _basic_overrides(mission, ErrorAmplification.of(mission, dispersions))
     try:
         if keys:
@@ -47,9 +49,21 @@ def suggested_overrides(mission: Mission, dispersions: Dispersions) -> list[Over
     keys |= thrust_overrides(mission, dispersions)
     suggestions: list[Overrides] = []
     for overrides in (keys | choice for choice in choices if choice is not None):
+        overrides = _without_needless_buffers(given, overrides)
         if overrides and overrides not in suggestions:
             suggestions.append(overrides)
     return suggestions
+
+
+def _without_needless_buffers(scenario: Scenario, keys: Overrides) -> Overrides:
+    """A buffer that was too large for the greatest range may suit the one that is suggested."""
+    needless = {
+        pair.keys["max_range_buffer_km"]
+        for pair in fleet.pair_limits(scenario)
+        if pair.bounds.max_range_buffer_km
+        <= _LARGEST_FAR_BUFFER * keys.get(pair.keys["max_range_km"], 0.0)
+    }
+    return {key: value for key, value in keys.items() if key not in needless}
 
 
 def denser_schedule(mission: Mission, amplification: ErrorAmplification) -> list[Overrides]:
@@ -101,8 +115,6 @@ def _basic_overrides(mission: Mission, amplification: ErrorAmplification) -> Ove
     keys: Overrides = {}
     if schedule_fault(amplification):
         keys = _schedule_overrides((easiest_schedule(scenario) or amplification).scenario)
-    if scenario.faults.outages:
-        keys["faults.outages"] = []
     if len(scenario.vehicles) == 1:
         return keys
     if scenario.guidance.path_constraints != "continuous":

@@ -14,7 +14,9 @@ def margin_text(margin: Margin) -> str:
         where = "clear of it"
     else:
         where = "more in a drift"
-    text = f"{margin.key} ({margin.bound:g}): plans keep up to {margin.margin_km:.3g} km {where}"
+    text = (
+        f"{margin.key} ({margin.bound:g}): plans keep as much as {margin.margin_km:.3g} km {where}"
+    )
     if not margin.sigma_km:
         return text
     text += f"; σ is {margin.sigma_km:.2g} km"

@@ -15,7 +15,7 @@ from ground_sim.scenario.fleet import phase_names, vehicle_names
 from ground_sim.scenario.loader import parse_setting
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign.short import LEAST_SAMPLES, MOST_SAMPLES
-from ground_sim.studies.checking import check
+from ground_sim.studies.checking import MAX_SAMPLES, check
 from ground_sim.studies.sweeping import CONTROLLER, sweep
 
 
@@ -26,7 +26,8 @@ def add_commands(commands: common.Commands) -> None:
         "--samples",
         type=int,
         metavar="N",
-        help=f"how many to fly (default: {LEAST_SAMPLES} to {MOST_SAMPLES}, by the work of one)",
+        help=f"how many to fly, from 2 to {MAX_SAMPLES:,} (default: {LEAST_SAMPLES} to "
+        f"{MOST_SAMPLES}, by the work of one)",
     )
 
     parser = common.add_command(commands, "sweep", _sweep)

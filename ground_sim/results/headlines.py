@@ -11,6 +11,7 @@ from ground_sim.scenario.constraints import constraints_of
 from ground_sim.scenario.derived import cycle_count, failed_vehicles, nodes_per_revolution
 from ground_sim.scenario.fleet import subject_name, vehicle_names, vehicle_thrusters
 from ground_sim.scenario.model import Scenario
+from ground_sim.scenario.risk import instant_risk, margin_sigmas, risk_text
 from ground_sim.world.constants import HOUR_S
 from ground_sim.world.time_scales import to_utc
 
@@ -88,6 +89,11 @@ def campaign_headlines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         "confidence": "by the count alone, the rate of violation or failure is below "
         f"{summary['violation_rate_bound_95']:.2%} with 95% confidence",
     }
+    if scenario.guidance.risk is None:
+        lines["margins"] = (
+            f"{margin_sigmas(scenario):.1f}σ, for a risk of {instant_risk(scenario):.2g} at one "
+            f"instant, from {risk_text(scenario)}"
+        )
     if summary["max_baseline_distance_km"] is not None:
         lines["orbit"] = _orbit_text(summary)
     lines |= _constraint_lines(scenario, summary) | _failure_lines(summary)

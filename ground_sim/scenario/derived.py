@@ -16,7 +16,7 @@ from ground_sim.scenario.fleet import (
     vehicle_thrusters,
 )
 from ground_sim.scenario.guidance import GENTLE_GAIN, ONBOARD_DEGREE, PLAIN_BALL, nodes_in
-from ground_sim.scenario.model import Errors, Scenario, Vehicle
+from ground_sim.scenario.model import Errors, Faults, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
 from ground_sim.world.truth import ForceModel
@@ -156,6 +156,11 @@ def accelerations_m_s2(scenario: Scenario) -> Array:
 
 def has_finite_burns(scenario: Scenario) -> bool:
     return any(thruster.thrust_n for thruster in vehicle_thrusters(scenario))
+
+
+def changes_burns(faults: Faults) -> bool:
+    """Tell whether any scripted fault changes the burns, as those of the link do not."""
+    return bool(faults.burns or faults.outages or faults.slips or faults.failures)
 
 
 def failed_vehicles(scenario: Scenario, cycle: int) -> tuple[int, ...]:

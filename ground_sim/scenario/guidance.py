@@ -146,7 +146,9 @@ class Guidance(ConstraintKeys, _Plan):
     )
     mission_risk: float | None = key(
         None,
-        "Chance allowed that a whole mission breaks any bound. `check` holds it to that",
+        "Chance allowed that a whole mission breaks any bound. It sets the margins, in place of "
+        "the `risk` of a base or of a file under `--set`. `check` holds it to that, or to 1% if "
+        "that is less",
         ge=1e-9,
         le=0.5,
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ground_sim.analysis.causes import LinearAnalysis
 from ground_sim.analysis.remedies import remedies
 from ground_sim.analysis.suggestions import Overrides
-from ground_sim.errors import InfeasibleError, InputError, whole_number
+from ground_sim.errors import InfeasibleError, InputError, RunError, whole_number
 from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.cost_lines import counted
 from ground_sim.results.headlines import campaign_outcome, mission_text
@@ -111,11 +111,17 @@ def _verdict(
         records = campaigns.fly_for_verdict(prepared, work_ops, _most_risk(scenario))
     else:
         records = campaigns.fly(prepared, samples)
+    if not any("cycles" in record.row for record in records):  # which is no verdict on the mission
+        raise RunError(f"no sample could be flown: {records[0].row['error']}")
     statistics = Statistics(prepared.mission, lambda: records)
     summary = statistics.summary()
     warnings = statistics.warnings(_MOST_EXAMPLES, " have warnings, which a campaign lists")
     examples = warnings[: min(summary["unsafe_samples"], _MOST_EXAMPLES)]
-    return _Verdict(_reasons(scenario, summary) + examples, summary, [*prepared.notes, *warnings])
+    reasons, most = _reasons(scenario, summary), _most_risk(scenario)
+    if not reasons and summary["mission_risk"]["high"] > most:
+        room = f"so few samples leave room for a risk over {chance_text(most)}"
+        warnings.insert(0, f"{room}; fly more with --samples")
+    return _Verdict(reasons + examples if reasons else [], summary, [*prepared.notes, *warnings])
 
 
 def _most_risk(scenario: Scenario) -> float:
@@ -126,6 +132,8 @@ def _reasons(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     risk, given, reasons = summary["mission_risk"], scenario.guidance.mission_risk, []
     if risk["mean"] > (most := _most_risk(scenario)):
         limit = f"guidance.mission_risk ({given:g})" if most == given else chance_text(most)
+        if given and given > most:
+            limit += ", the most that a check allows whatever guidance.mission_risk is"
         reasons.append(
             f"the mission's risk is {with_risk_interval(risk)}, which is over {limit}; "
             f"{greatest_part_text(risk)}"
@@ -148,10 +156,9 @@ def _passing(
 ) -> Iterator[Overrides]:
     """Yield the overrides with which the scenario passes a shorter check."""
     for keys in tried:
-        with suppress(InputError):
-            if not _verdict(
-                with_keys(scenario, keys), campaigns, samples, _SUGGESTION_WORK
-            ).reasons:
+        with suppress(InputError, RunError):
+            changed = with_keys(scenario, keys)
+            if not _verdict(changed, campaigns, samples, _SUGGESTION_WORK).reasons:
                 yield keys
 
 

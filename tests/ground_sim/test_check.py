@@ -2,11 +2,12 @@ import shlex
 
 import pytest
 
-from ground_sim import InputError, check, load_scenario, run_campaign
+from ground_sim import InputError, RunError, check, load_scenario, run_campaign
 from ground_sim.analysis.causes import LinearAnalysis
 from ground_sim.design import cache
 from ground_sim.mission.mission import lay_out
 from ground_sim.studies import checking
+from ground_sim.studies.campaign import worker
 from ground_sim.studies.campaign.short import LEAST_SAMPLES
 from tests.support import QUICK, QUICK_FLAGS
 
@@ -110,3 +111,12 @@ def test_a_run_and_a_campaign_check_before_they_design(sim, command, monkeypatch
         and "Try --set" in error
         and not list(tmp_path.iterdir())
     )
+
+
+def test_a_flight_app_that_breaks_down_is_no_verdict(monkeypatch):
+    def broken(*_):
+        raise RunError("the flight process died")
+
+    monkeypatch.setattr(worker, "fly", broken)
+    with pytest.raises(RunError, match="no sample could be flown: the flight process died"):
+        check(load_scenario("paper", {"revolutions": 1}), samples=2)

@@ -14,6 +14,7 @@ from ground_sim.mission.prepared import Prepared
 from ground_sim.progress import progress_bar
 from ground_sim.results.campaign.mission_risk import mission_risk
 from ground_sim.results.campaign.record import SampleRecord
+from ground_sim.scenario.derived import changes_burns
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign.worker import Job, Worker
 from interfaces.support.cores import usable_cores
@@ -96,8 +97,7 @@ def _wanted(
     if risk["low"] > most_risk:
         return len(records)
     # What follows a fallback or a fault is no small error, and only more samples can show it.
-    faults = prepared.mission.scenario.faults
-    has_faults = faults.burns or faults.outages or faults.slips or faults.failures
+    has_faults = changes_burns(prepared.mission.scenario.faults)
     has_fallbacks = any(record.row.get("fallback_cycles") for record in records)
     if has_faults or has_fallbacks or risk["mean"] > most_risk / 10:
         work_ops *= _WORK_IN_DOUBT

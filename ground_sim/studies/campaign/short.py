@@ -26,6 +26,7 @@ _ENOUGH_UNSAFE = 3
 _MOST_THREADS = 4  # more would wait for Python's lock
 _USUAL_SIZE, _USUAL_OPS = 20, 10e9  # vehicles times revolutions, and the work allowed for that
 _MOST_SIZE, _WORK_IN_DOUBT = 3.0, 3.0  # times the usual
+_MOST_FLEET_OPS = 150e9  # divided by the vehicles, as a large fleet's design takes most of a minute
 # The rest of a sample's time, in flight's operations: for each cycle, for each vehicle in it, and
 # for tracking a vehicle through a revolution.
 _CYCLE_OPS, _VEHICLE_OPS, _TRACKING_OPS = 3e6, 1.5e6, 4.5e6
@@ -101,6 +102,7 @@ def _wanted(
     has_fallbacks = any(record.row.get("fallback_cycles") for record in records)
     if has_faults or has_fallbacks or risk["mean"] > most_risk / 10:
         work_ops *= _WORK_IN_DOUBT
+    work_ops = min(work_ops, _MOST_FLEET_OPS / len(prepared.mission.start_states))
     return min(int(work_ops / _mean_ops(prepared, records[:LEAST_SAMPLES])), MOST_SAMPLES)
 
 

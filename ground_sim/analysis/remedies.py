@@ -38,7 +38,7 @@ def remedies(
 def _remedies(
     scenario: Scenario, linear: LinearAnalysis | None, summary: dict[str, Any]
 ) -> Iterator[Overrides]:
-    arrivals = _wider_arrivals(scenario, summary) if summary else {}
+    arrivals = wider_arrivals(scenario, summary) if summary else {}
     if summary:
         yield arrivals | _wider_margins(scenario, summary)
         yield _against_faults(scenario, linear, summary)
@@ -76,7 +76,7 @@ def _against_faults(
     return {"guidance.drift_safe_s": leg_s} if leg_s > drift_safe_s(scenario) else {}
 
 
-def _wider_arrivals(scenario: Scenario, summary: dict[str, Any]) -> Overrides:
+def wider_arrivals(scenario: Scenario, summary: dict[str, Any]) -> Overrides:
     """Return tolerances with room for the misses that were flown, where those are a risk."""
     risk, keys = summary["mission_risk"], Overrides()
     tables = {f"phases.{at}": (f"phase_{at}_", one) for at, one in enumerate(risk["by_phase"])}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ground_sim.analysis.causes import LinearAnalysis
-from ground_sim.analysis.remedies import remedies
+from ground_sim.analysis.remedies import remedies, wider_arrivals
 from ground_sim.analysis.suggestions import Overrides
 from ground_sim.errors import InfeasibleError, InputError, RunError, whole_number
 from ground_sim.results.campaign.statistics import Statistics
@@ -80,7 +80,7 @@ def check(
         linear, suggestions = _linear_analysis(scenario), []
         if reasons:
             tried = remedies(scenario, linear, summary)
-            passed = _passing(scenario, islice(tried, _MOST_TRIED), campaigns, samples)
+            passed = _passing(scenario, tried, campaigns, samples)
             suggestions = list(islice(passed, 1 if summary else _MOST_SUGGESTED))
     if reasons and linear:
         reasons += [cause for cause in linear.causes() if cause not in "".join(reasons)]
@@ -155,11 +155,18 @@ def _passing(
     scenario: Scenario, tried: Iterator[Overrides], campaigns: ShortCampaigns, samples: int | None
 ) -> Iterator[Overrides]:
     """Yield the overrides with which the scenario passes a shorter check."""
-    for keys in tried:
+    wider = Overrides()
+    for _ in range(_MOST_TRIED):
+        keys, wider = wider or next(tried, {}), {}
+        if not keys:
+            return
         with suppress(InputError, RunError):
             changed = with_keys(scenario, keys)
-            if not _verdict(changed, campaigns, samples, _SUGGESTION_WORK).reasons:
+            reasons, summary, _ = _verdict(changed, campaigns, samples, _SUGGESTION_WORK)
+            if not reasons:
                 yield keys
+            elif summary and (arrivals := wider_arrivals(changed, summary)):
+                wider = keys | arrivals  # these samples show a worse miss than the first few did
 
 
 def _cost(summary: dict[str, Any]) -> dict[str, float | None]:

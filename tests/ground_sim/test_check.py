@@ -67,6 +67,14 @@ def test_a_remedy_that_fails_in_flight_is_not_offered(monkeypatch):
     assert check(scenario, samples=3).suggestions == [useful]
 
 
+def test_a_tolerance_that_is_still_too_tight_is_widened_again(monkeypatch):
+    key = "rendezvous.tolerance_km"
+    monkeypatch.setattr(checking, "remedies", lambda *_: iter([{key: 0.03}]))
+    scenario = load_scenario("rendezvous", QUICK | {key: 0.02, "revolutions": 6})
+    (suggestion,) = check(scenario, samples=4).suggestions
+    assert suggestion[key] > 0.03
+
+
 def test_a_mission_that_plainly_fails_gets_few_samples(monkeypatch):
     monkeypatch.setattr(checking, "remedies", lambda *_: iter([]))
     found = check(load_scenario("paper", {"guidance.path_constraints": "none", "revolutions": 5}))

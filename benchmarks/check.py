@@ -2,13 +2,13 @@
 
 import os
 import time
-from itertools import islice
 from typing import Any, NamedTuple
 
 from benchmarks.random_missions import random_missions
 from ground_sim import Check, InputError, check, load_scenario, run_campaign
 
 _MISSIONS, _SAMPLES, _FIRST_SAMPLES = 60, 100, 8
+_NOT_FLYING = _MISSIONS // 3  # more missions are drawn until this many do not fly
 _OTHER_SEED = 1  # than the check's
 
 
@@ -19,8 +19,10 @@ class _Result(NamedTuple):
 
 
 def measure() -> dict[str, str]:
-    results = []
-    for name, keys in islice(random_missions(int(os.environ.get("NRHO_SEED", "0"))), _MISSIONS):
+    results: list[_Result] = []
+    for name, keys in random_missions(int(os.environ.get("NRHO_SEED", "0"))):
+        if len(results) >= _MISSIONS and sum(one.unsafe > 1 for one in results) >= _NOT_FLYING:
+            break
         scenario, started = load_scenario(name, keys), time.perf_counter()
         try:
             found = check(scenario)

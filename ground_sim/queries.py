@@ -1,5 +1,6 @@
 """Queries that need no flight app: propagation of a state, and the baseline."""
 
+import logging
 import math
 from numbers import Real
 from pathlib import Path
@@ -11,6 +12,7 @@ from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.info import BaselineInfo, describe
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.errors import InputError
+from ground_sim.formats.conventions import UNSAID, Conventions
 from ground_sim.formats.segment import WHOLE_SPAN
 from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
 from ground_sim.scenario.loader import DEFAULT, load_scenario
@@ -63,9 +65,21 @@ def baseline_info(scenario: str | Path | Scenario = DEFAULT) -> BaselineInfo:
 
 
 def baseline_of(
-    scenario: Scenario, *, rough: bool = False, span_et_s: tuple[float, float] = WHOLE_SPAN
+    scenario: Scenario,
+    *,
+    rough: bool = False,
+    span_et_s: tuple[float, float] = WHOLE_SPAN,
+    given: Conventions = UNSAID,
 ) -> Baseline:
-    kernels = true_forces(scenario).kernels
-    return open_baseline(
-        scenario.baseline, scenario.baseline_body, kernels, rough=rough, span_et_s=span_et_s
+    """Open the scenario's baseline, and log what its import assumed and found."""
+    baseline = open_baseline(
+        scenario.baseline,
+        scenario.baseline_body,
+        true_forces(scenario).kernels,
+        rough=rough,
+        span_et_s=span_et_s,
+        given=given,
     )
+    for note in baseline.notes:
+        logging.getLogger(__name__).warning("%s", note)
+    return baseline

@@ -20,6 +20,7 @@ class Baseline:
     knot_states: Array  # [knot, 6], Moon-centred J2000
     model: ForceModel
     srp_km_s2: float
+    notes: tuple[str, ...] = ()  # what its import assumed and found; they are not stored
 
     @cached_property
     def span_et_s(self) -> tuple[float, float]:

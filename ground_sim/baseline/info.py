@@ -52,7 +52,8 @@ class BaselineInfo:
 def describe(baseline: Baseline, onboard: ForceModel, srp_km_s2: float) -> BaselineInfo:
     coasts = baseline.coasts(*baseline.span_et_s)
     arc = baseline.joined(coasts)
-    kind, perilunes_et_s, apolunes_et_s, _ = Shape.of(arc)
+    shape = Shape.of(arc)
+    perilunes_et_s, apolunes_et_s = shape.perilunes_et_s, shape.apolunes_et_s
     ends_et_s = apolunes_et_s if len(apolunes_et_s) > 1 else np.array(baseline.span_et_s)
     ends, model = arc.states(ends_et_s), Truth(onboard, *baseline.span_et_s)
     reached = [
@@ -67,7 +68,9 @@ def describe(baseline: Baseline, onboard: ForceModel, srp_km_s2: float) -> Basel
         np.diff(perilunes_et_s) / DAY_S,
         max(float(np.linalg.norm(defect[:3])) for _, defect in coasts),
         _radii_km(np.array(reached) - ends[1:]),
-        str(kind or "none: it only circles the Moon"),
+        str(shape.kind or "none: it only circles the Moon")
+        if shape.is_kind_known
+        else "too short to tell",
     )
 
 

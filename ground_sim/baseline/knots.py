@@ -1,148 +1,159 @@
-"""Picking knots from a trajectory file: about 30 a revolution, Moon-centred J2000."""
+"""Picking knots from a file's rows: about 30 a revolution, and a pair at each burn."""
 
-import math
-from collections.abc import Callable
-from itertools import pairwise
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ground_sim.baseline.validation import MAX_DEFECT_KM, is_out_of_range
 from ground_sim.errors import InputError
-from ground_sim.formats.segment import Segment
-from ground_sim.formats.spk import covered_spans
-from ground_sim.world import spice
-from ground_sim.world.constants import GM_MOON_KM3_S2, MOON_RADIUS_KM
-from ground_sim.world.time_scales import to_utc
+from ground_sim.trajectories.burns import Burns, find_burns
+from ground_sim.trajectories.coasts import JUMP_S, Coasts
+from ground_sim.trajectories.fitting import with_fitted_forces
+from ground_sim.trajectories.impulses import Impulse
+from ground_sim.trajectories.reading import USUAL_SRP_KM_S2, Piece, Span
+from ground_sim.world.constants import MOON_RADIUS_KM
+from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
-_MAX_GAP_S = 3600.0
+LEAST_BURN_M_S = 5e-3  # a smaller one is spread between the knots
 _STEP_FACTOR_S = 0.046  # the knot spacing is this times (radius in km)^1.25
-_BOUNDARY_MARGIN_S = 1e-5  # at a boundary SPICE answers from either segment
-_MAX_SEAM_S = 1e-3
-_MAX_KNOTS = 500_000
+_ROW_TOLERANCE_KM, _ROUNDING_FACTOR = 0.01, 6.0
+_MAX_REFINEMENTS = 20
+_AT_ROW_SHARE, _AT_ROW_KM = 0.01, 0.01  # an impulse this near to a row may be that row's error
 
-Knot = tuple[float, Array]
-Span = tuple[float, float]
-Coast = Callable[[Knot, float], Knot]  # propagates a knot to an epoch
-Step = Callable[[float], float]  # the time between knots, at a distance from the Moon in km
+
+class Knots(NamedTuple):
+    et_s: Array
+    states: Array
+    model: ForceModel
+    srp_km_s2: float
+    burns: Burns | None = None  # None: the rows are no orbit of the Moon, so none were looked for
+    splits: tuple[Impulse, ...] = ()
+    left_out_et_s: tuple[float, ...] = ()  # of rows that disagree with their neighbours
 
 
 def knot_step_s(distance_km: float) -> float:
     return _STEP_FACTOR_S * max(distance_km, MOON_RADIUS_KM) ** 1.25
 
 
-def pieces_of_tables(
-    segments: list[Segment], kernels: spice.Kernels, span_et_s: Span, coast: Coast
-) -> list[list[Knot]]:
-    """Return the knots of each piece between burns, from a text file's segments.
-
-    A piece that ends between two rows is propagated there from the nearest row inside it.
-    """
-    pieces = []
-    for segment in segments:
-        burn_rows = np.flatnonzero(np.diff(segment.et_s) == 0) + 1  # an epoch repeats at a burn
-        for et_s, states in zip(
-            np.split(segment.et_s, burn_rows), np.split(segment.states, burn_rows), strict=True
-        ):
-            first = max(float(et_s[0]), segment.span_et_s[0], span_et_s[0])
-            last = min(float(et_s[-1]), segment.span_et_s[1], span_et_s[1])
-            if last - first <= _MAX_SEAM_S:
-                continue
-            inside = (first <= et_s) & (et_s <= last)
-            if not inside.any():
-                inside[np.abs(et_s - first).argmin()] = True
-            knots = _sample_table(segment, kernels, et_s[inside], states[inside])
-            ends = [coast(knots[0], first), coast(knots[-1], last)]
-            pieces.append(
-                [ends[0], *(knot for knot in knots if first + 1 < knot[0] < last - 1), ends[1]]
-            )
-    return pieces
-
-
-def pieces_of_spk(
-    path: Path,
-    body: int | None,
-    kernels: spice.Kernels,
-    span_et_s: Span,
-    step_s: Step = knot_step_s,
-) -> list[list[Knot]]:
-    """Return the knots of each piece between an SPK's segment boundaries."""
-    body, spans = covered_spans(path, body)
-
-    def knot_at(_: float, et_s: float) -> Knot:
-        return et_s, kernels.state(body, et_s)
-
-    spans = [(max(first, span_et_s[0]), min(last, span_et_s[1])) for first, last in spans]
-    return [
-        _sample(first + _BOUNDARY_MARGIN_S, last - _BOUNDARY_MARGIN_S, knot_at, step_s)
-        for first, last in spans
-        if last - first > _MAX_SEAM_S
-    ]
-
-
-def joined(pieces: list[list[Knot]]) -> tuple[Array, Array]:
-    """Return all epochs [knot] and states [knot, 6]. Gaps are left to `require_no_gap`."""
-    knots: list[Knot] = []
-    for piece in _sorted_by_time(pieces):
-        if knots and abs(gap_s := piece[0][0] - knots[-1][0]) <= _MAX_SEAM_S:
-            state = knots[-1][1]  # propagated across the seam, which leaves a plain burn
-            gravity_km_s2 = -GM_MOON_KM3_S2 * state[:3] / max(math.hypot(*state[:3]), 1.0) ** 3
-            knots[-1] = piece[0][0], state + gap_s * np.append(state[3:], gravity_km_s2)
-        knots += piece
-    if not knots:
+def knots_of(rows: Piece, span_et_s: Span, model: ForceModel) -> Knots:
+    """Return the knots within a span, under `model` or the like forces that fit better."""
+    first_et_s, last_et_s = np.clip(span_et_s, rows.et_s[0], rows.et_s[-1]).tolist()
+    if last_et_s - first_et_s <= JUMP_S:
         raise InputError("it spans no time")
-    return np.array([knot[0] for knot in knots]), np.array([knot[1] for knot in knots])
+    is_far = is_out_of_range(np.linalg.norm(rows.states[:, :3], axis=1))
+    is_regular = _regular(rows) & (first_et_s <= rows.et_s) & (rows.et_s <= last_et_s)
+    if (is_far & is_regular).any() or np.ptp(rows.et_s[~is_far]) <= JUMP_S:
+        return Knots(rows.et_s[is_regular], rows.states[is_regular], model, USUAL_SRP_KM_S2)
+    truth = Truth(model, rows.et_s[0], rows.et_s[-1] + Coasts.MARGIN_S)
+    coasts = Coasts.of(truth, np.array([USUAL_SRP_KM_S2]), rows.et_s[~is_far], rows.states[~is_far])
+    burns = find_burns(with_fitted_forces(coasts), is_mostly_coast=True, least_m_s=LEAST_BURN_M_S)
+    coasts, splits = burns.coasts, _splits(burns)
+    # An outlier that is a knot stays, and the validation refuses it if it matters.
+    is_left_out = (is_far | np.isin(rows.et_s, burns.outliers_et_s)) & ~is_regular
+    intervals = np.union1d(np.flatnonzero(burns.is_burning), list(splits)).astype(int)
+    is_knot = is_regular | np.isin(rows.et_s, coasts.et_s[np.r_[intervals, intervals + 1]])
+    table = np.column_stack([rows.et_s, rows.states, is_knot])[~is_left_out]
+    table = _within(_with_splits(table, list(splits.values())), first_et_s, last_et_s, coasts)
+    et_s, states = table[:, 0].copy(), table[:, 1:7].copy()
+    is_knot = _refined(coasts, et_s, states, table[:, 7] > 0)
+    return Knots(
+        et_s[is_knot],
+        states[is_knot],
+        coasts.truth.model,
+        float(coasts.srp_km_s2[0]),
+        burns,
+        tuple(one for one in splits.values() if first_et_s < one.et_s < last_et_s),
+        tuple(rows.et_s[is_left_out & (first_et_s < rows.et_s) & (rows.et_s < last_et_s)]),
+    )
 
 
-def _sorted_by_time(pieces: list[list[Knot]]) -> list[list[Knot]]:
-    return sorted(pieces, key=lambda piece: (piece[0][0], piece[-1][0]))
+def _regular(rows: Piece) -> NDArray[np.bool_]:
+    """Mark rows that are closer together near the Moon, and both rows of each repeated epoch."""
+    is_knot, distances_km = (
+        np.zeros(len(rows.et_s), bool),
+        np.linalg.norm(rows.states[:, :3], axis=1),
+    )
+    lasts = np.append(np.flatnonzero(np.diff(rows.et_s) == 0), len(rows.et_s) - 1)
+    row = 0
+    for last in lasts.tolist():
+        while row < last:
+            is_knot[row], wanted_et_s = True, rows.et_s[row] + knot_step_s(distances_km[row])
+            row = min(max(row + 1, int(rows.et_s.searchsorted(wanted_et_s, "right")) - 1), last)
+        is_knot[last], row = True, last + 1
+    return is_knot
 
 
-def gaps(pieces: list[list[Knot]]) -> list[tuple[float, float]]:
-    """Return the start epoch and length in s of each gap, or overlap, too long to bridge."""
-    ends = [
-        (before[-1][0], after[0][0] - before[-1][0])
-        for before, after in pairwise(_sorted_by_time(pieces))
+def _splits(burns: Burns) -> dict[int, Impulse]:
+    """Return the impulses by their intervals, but for one that may be an error in an end row."""
+    coasts, splits = burns.coasts, {}
+    takes_time = np.pad(coasts.durations_s > JUMP_S, 1)
+    for interval in sorted({*burns.impulses, *np.flatnonzero(burns.is_brief).tolist()}):
+        if not takes_time[interval + 1]:
+            continue
+        impulse = burns.impulses.get(interval) or Impulse.within(coasts, interval)
+        h, dv_km_s = coasts.durations_s[interval], impulse.dv_km_s
+        from_ends_s = [
+            abs(impulse.et_s - coasts.et_s[row])
+            for row, beyond in ((interval, interval), (interval + 1, interval + 2))
+            if not takes_time[beyond]
+        ]
+        if not any(
+            impulse.miss_km > dv_km_s * h or (s < _AT_ROW_SHARE * h and dv_km_s * s < _AT_ROW_KM)
+            for s in from_ends_s
+        ):
+            splits[interval] = impulse
+    return splits
+
+
+def _with_splits(table: Array, splits: list[Impulse]) -> Array:
+    """Insert each impulse's two sides into rows of an epoch, a state and 1 for a knot."""
+    added = [
+        [one.et_s, *states[0], 1.0]
+        for one in splits
+        for states in (one.before.end_states, one.after.start_states)
     ]
-    return [(et_s, gap_s) for et_s, gap_s in ends if not -_MAX_SEAM_S <= gap_s <= _MAX_GAP_S]
+    both = np.vstack([table, np.reshape(added, (-1, table.shape[1]))])
+    return both[np.argsort(both[:, 0], kind="stable")]
 
 
-def require_no_gap(pieces: list[list[Knot]]) -> None:
-    if unbridged := gaps(pieces):
-        et_s, gap_s = unbridged[0]
-        raise InputError(
-            f"at {to_utc(et_s)} its segments {'leave a gap of' if gap_s > 0 else 'overlap by'} "
-            f"{abs(gap_s):,.1f} s; only a gap of up to {_MAX_GAP_S:,.0f} s is bridged"
-        )
+def _within(table: Array, first_et_s: float, last_et_s: float, coasts: Coasts) -> Array:
+    """Cut such rows to a span. It starts after any impulse at its start, and ends before any."""
+    et_s = table[:, 0]
+    first = max(int(et_s.searchsorted(first_et_s + JUMP_S, "right")) - 1, 0)
+    last = max(int(et_s.searchsorted(last_et_s - JUMP_S)), first + 1)
+    table = table[first : last + 1].copy()
+    ends = table[[0, -1]]
+    for row, inner, end_et_s in ((0, 1, first_et_s), (-1, -2, last_et_s)):
+        if abs(ends[row, 0] - end_et_s) > JUMP_S:
+            from_et_s, *state, _ = table[inner]
+            arc = coasts.truth.propagate(
+                from_et_s, np.array([state]), end_et_s - from_et_s, coasts.srp_km_s2
+            )
+            table[row, :7] = end_et_s, *arc.end_states[0]
+        table[row, 7] = 1.0
+    return table
 
 
-def _sample_table(
-    segment: Segment, kernels: spice.Kernels, et_s: Array, states: Array
-) -> list[Knot]:
-    to_j2000 = spice.to_j2000(segment.frame)
-
-    def knot_at(after_et_s: float, wanted_et_s: float) -> Knot:
-        past, beyond = np.searchsorted(et_s, [after_et_s, wanted_et_s], "right")
-        row = max(past, beyond - 1)
-        return float(et_s[row]), to_j2000 @ states[row] + kernels.state(segment.centre, et_s[row])
-
-    return _sample(et_s[0], et_s[-1], knot_at)
-
-
-def _sample(
-    first_et_s: float,
-    last_et_s: float,
-    knot_at: Callable[[float, float], Knot],
-    step_s: Step = knot_step_s,
-) -> list[Knot]:
-    """Return knots over a span, closer together near the Moon.
-
-    `knot_at(after_et_s, wanted_et_s)` gives a knot after the first epoch and near the second.
-    """
-    knots = [knot_at(-math.inf, first_et_s)]
-    while (et_s := knots[-1][0]) < last_et_s:
-        distance_km = math.hypot(*knots[-1][1][:3])
-        if len(knots) > _MAX_KNOTS or not distance_km < 1e12:
-            raise InputError(f"not a libration orbit of the Moon, at {to_utc(et_s)}")
-        knots.append(knot_at(et_s, min(et_s + step_s(distance_km), last_et_s)))
-    return knots
+def _refined(
+    coasts: Coasts, et_s: Array, states: Array, is_knot: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Add knots until the path passes every row, as a weak thrust or another force may need."""
+    rounding_km = np.median(np.linalg.norm(coasts.defects[:, :3], axis=1))
+    tolerance_km = max(_ROW_TOLERANCE_KM, _ROUNDING_FACTOR * rounding_km)
+    for _ in range(_MAX_REFINEMENTS):
+        if is_knot.all():
+            break
+        rows = np.flatnonzero(~is_knot)
+        between = Coasts.of(coasts.truth, coasts.srp_km_s2, et_s[is_knot], states[is_knot])
+        path = between.arc({}).states(et_s[rows])[:, 0]
+        errors_km = np.linalg.norm(path[:, :3] - states[rows, :3], axis=1)
+        intervals = np.cumsum(is_knot)[rows] - 1
+        # More knots must not hide that a file is in other units or another frame.
+        errors_km[np.linalg.norm(between.defects[intervals, :3], axis=1) > MAX_DEFECT_KM] = 0.0
+        order = np.argsort(-errors_km)[: int((errors_km > tolerance_km).sum())]
+        if not order.size:
+            break
+        is_knot[rows[order[np.unique(intervals[order], return_index=True)[1]]]] = True
+    return is_knot

@@ -74,15 +74,18 @@ def _reconverge_once(
     if not is_9_2_nrho(orbit):
         extra_revolutions = min(extra_revolutions, 2 * len(shape.perilunes_et_s))
     if extra_revolutions:
+        if not shape.is_kind_known:
+            raise InputError(
+                "--extend: the arc is too short to tell its family; --reconverge still works"
+            )
         if max(ratio := perilune_km / orbit.perilune_km, 1 / ratio) > _MAX_PERILUNE_RATIO:
             raise InputError(
                 f"--extend: its perilune of {perilune_km:,.0f} km is unlike that of any "
                 f"{orbit.kind.family.title} of its period and height; --reconverge still works"
             )
         revolutions = range(extra_revolutions + SPARE_REVOLUTIONS + 2)
-        added_et_s, added_states = stacked_knots(
-            orbit, shape.perilunes_et_s[-1] + orbit.period_s / 2, revolutions
-        )
+        start_et_s = shape.perilunes_et_s[-1] + shape.perilune_phase * orbit.period_s
+        added_et_s, added_states = stacked_knots(orbit, start_et_s, revolutions)
         later = added_et_s > et_s[-1] + _MIN_KNOT_SPACING * orbit.period_s
         et_s, states = np.append(et_s, added_et_s[later]), np.vstack([states, added_states[later]])
     state_weights = np.where(np.arange(len(et_s)) < source_knots, _SOURCE_WEIGHT, 1.0)

@@ -13,6 +13,8 @@ from interfaces.schema import Array
 
 _MIN_HALO_OFFSET = 0.5  # a halo's mean position, as a fraction of its mean distance
 _MAX_DRO_TILT_RAD = math.radians(15.0)  # from the Moon's orbital plane
+_MIN_DRO_SWEEP_RAD = math.radians(80.0)  # more than a halo in that plane spans, seen from the Moon
+_MAX_HALO_APOLUNE_Y = 0.5  # of its distance: a halo's apolune is on the x-z plane
 
 
 class Shape(NamedTuple):
@@ -25,6 +27,8 @@ class Shape(NamedTuple):
     perilunes_et_s: Array
     apolunes_et_s: Array
     height_km: float  # the mean distance of its apolunes from the Moon's orbital plane
+    is_kind_known: bool = True  # False: the arc is too short to tell, and `kind` is a guess
+    perilune_phase: float = 0.5  # of a revolution; 0 if a retrograde arc has only the far one
 
     @classmethod
     def of(cls, arc: Arc) -> "Shape":
@@ -32,18 +36,32 @@ class Shape(NamedTuple):
         kind = _classify(arc.times_s, rotating_km)
         distances_km = np.linalg.norm(rotating_km, axis=1)
         near = distances_km < 0.5 * (distances_km.min() + distances_km.max())
-        far = ~near
+        perilune_steps, apolune_steps = _apsis_steps(arc, near, 1.0), _apsis_steps(arc, ~near, -1.0)
+        perilune_phase = 0.5
         if kind == FamilyBranch(Family.DRO):
-            near, far = rotating_km[:, 0] < 0, rotating_km[:, 1] < 0
-        apolune_steps = _apsis_steps(arc, far, -1.0)
+            facing = _apsis_steps(arc, rotating_km[:, 0] < 0, 1.0)
+            trailing = _apsis_steps(arc, rotating_km[:, 1] < 0, -1.0)
+            perilune_steps, perilune_phase = (facing, 0.5) if facing.size else (perilune_steps, 0.0)
+            apolune_steps = trailing if trailing.size else apolune_steps
         heights_km = np.abs(rotating_km[:, 2])
         height_km = heights_km[apolune_steps].mean() if apolune_steps.size else heights_km.max()
         return cls(
             kind,
-            arc.crossings(_apsis_steps(arc, near, 1.0), _r_dot_v),
+            arc.crossings(perilune_steps, _r_dot_v),
             arc.crossings(apolune_steps, lambda states: -_r_dot_v(states)),
             float(height_km),
+            kind is None or kind.family is Family.DRO or _is_halo_like(rotating_km, apolune_steps),
+            perilune_phase,
         )
+
+
+def _is_halo_like(rotating_km: Array, apolune_steps: NDArray[np.intp]) -> bool:
+    """Any short arc keeps to one side of the Moon, so that alone does not make it a halo."""
+    if apolune_steps.size > 1:
+        return True
+    distances_km = np.linalg.norm(rotating_km, axis=1)
+    farthest = apolune_steps[0] if apolune_steps.size else distances_km.argmax()
+    return bool(abs(rotating_km[farthest, 1]) < _MAX_HALO_APOLUNE_Y * distances_km[farthest])
 
 
 def _rotating_positions_km(arc: Arc) -> Array:
@@ -57,7 +75,9 @@ def _classify(times_s: Array, rotating_km: Array) -> FamilyBranch | None:
     swept_area = np.cross(rotating_km[:-1], rotating_km[1:]).sum(axis=0)
     longitudes_rad = np.unwrap(np.arctan2(rotating_km[:, 1], rotating_km[:, 0]))
     is_planar_retrograde = -swept_area[2] > math.cos(_MAX_DRO_TILT_RAD) * np.linalg.norm(swept_area)
-    if is_planar_retrograde and longitudes_rad[0] - longitudes_rad[-1] > np.pi:
+    sweep_rad, backward_rad = longitudes_rad[0] - longitudes_rad[-1], np.diff(longitudes_rad).max()
+    is_around = sweep_rad > np.pi or (sweep_rad > _MIN_DRO_SWEEP_RAD and backward_rad < 1e-3)
+    if is_planar_retrograde and is_around:
         return FamilyBranch(Family.DRO)
     offset = np.trapezoid(rotating_km, times_s, axis=0)
     offset /= np.trapezoid(np.linalg.norm(rotating_km, axis=1), times_s)

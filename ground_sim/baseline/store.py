@@ -1,6 +1,7 @@
 """Baseline files: NumPy `.npz` archives, described in docs/baselines.md."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,15 @@ import numpy as np
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.validation import MAX_RADIUS_KM
 from ground_sim.errors import InputError
+from ground_sim.formats.spk import MAX_SPK_BYTES
+from ground_sim.formats.text import read_bytes
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.gravity_field import GravityField
 from ground_sim.world.truth import ForceModel
 
 FORMAT_VERSION = 1
+_FIRST_NAME_BYTES = 100
+_MAX_UNPACKED_BYTES = 2**28
 _DATA = Path(__file__).parents[1] / "data"
 BUILT_IN = {
     "default": _DATA / "baseline.npz",
@@ -39,9 +44,17 @@ def pack_baseline(baseline: Baseline) -> bytes:
     return archive.getvalue()
 
 
+def is_baseline_file(path: Path) -> bool:
+    """Tell it from any other zip, even if it is cut short: its first member is an array."""
+    start = read_bytes(path, MAX_SPK_BYTES, _FIRST_NAME_BYTES)
+    return bool(re.match(rb"PK\x03\x04.{26}\w+\.npy", start, re.DOTALL))
+
+
 def load_baseline(path: Path) -> Baseline:
     try:
         with path.open("rb") as stream, np.load(stream) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > _MAX_UNPACKED_BYTES:
+                raise ValueError("no baseline is so large")
             version = int(archive["nrho_baseline_version"])
             baseline = _read(archive) if version == FORMAT_VERSION else None
     except Exception:  # a damaged zip raises errors of many kinds

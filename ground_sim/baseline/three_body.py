@@ -10,10 +10,11 @@ velocities, carries no state transition matrix, and stops at the Moon's surface,
 steps past. These orbits are only first guesses: the truth's integrator makes every baseline.
 """
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 
 from ground_sim.errors import RunError
 from ground_sim.world.constants import GM_EARTH_KM3_S2, GM_MOON_KM3_S2
@@ -28,6 +29,7 @@ _FREE, _CONSTRAINED = [0, 2, 4], [1, 3, 5]  # x, z and vy are chosen to return y
 _PERIOD_WEIGHT = np.array([1.0, 1.0, 1.0, 0.05])  # in the length of a step along a family
 _ARCLENGTH_STEP = 0.003
 _MAX_NEWTON_STEPS = 12
+_CROSSING_SAMPLES = 2000
 
 
 def rotating_states(orbit: Array, fractions: Array) -> Array:
@@ -62,6 +64,17 @@ def with_period(neighbour: Array, period: float) -> Array:
     return differential_correction(
         neighbour + (period - neighbour[3]) * _tangent(neighbour, ALONG_PERIOD)
     )
+
+
+def plane_crossings(state: Array, period: float) -> Array:
+    """Return the states [crossing, 6] at which a state's orbit crosses the x-z plane."""
+    start, times = np.append(state, np.eye(6)), np.linspace(0.0, 1.01 * period, _CROSSING_SAMPLES)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ODEintWarning)  # such a path fails its correction
+        path = odeint(_rates, start, times, rtol=1e-10, atol=1e-10)[:, :6]
+    before = np.flatnonzero(path[:-1, 1] * path[1:, 1] < 0)
+    shares = path[before, 1] / (path[before, 1] - path[before + 1, 1])
+    return path[before] + shares[:, None] * (path[before + 1] - path[before])
 
 
 def _tangent(orbit: Array, direction: Array) -> Array:

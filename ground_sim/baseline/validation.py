@@ -15,7 +15,7 @@ from interfaces.schema import Array
 
 MAX_RADIUS_KM = 120_000.0
 _MIN_APOLUNE_KM = 30_000.0
-_MAX_DEFECT_KM = 100.0
+MAX_DEFECT_KM = 100.0
 _MAX_ROUGH_DEFECT_KM = 2000.0  # a three-body orbit lacks the Sun and the eccentricity of the Moon
 _MAX_TIME_LOW_S = 5 * DAY_S
 _MIN_TURNS = 0.75
@@ -28,7 +28,7 @@ def require_libration_orbit(baseline: Baseline, *, rough: bool) -> None:
     """Refuse a trajectory unfit to be a baseline. A `rough` one may have larger defects."""
     et_s, states = baseline.knot_et_s, baseline.knot_states
     distances_km = np.linalg.norm(states[:, :3], axis=1)
-    if (outside := _is_out_of_range(distances_km)).any():
+    if (outside := is_out_of_range(distances_km)).any():
         raise InputError(
             f"not a libration orbit of the Moon: at {to_utc(et_s[outside.argmax()])} it is "
             f"{distances_km[outside.argmax()]:,.0f} km from the Moon's centre, and a baseline "
@@ -44,7 +44,7 @@ def require_libration_orbit(baseline: Baseline, *, rough: bool) -> None:
     _require_small_defects(
         et_s,
         np.linalg.norm(defects[:, :3], axis=1),
-        _MAX_ROUGH_DEFECT_KM if rough else _MAX_DEFECT_KM,
+        _MAX_ROUGH_DEFECT_KM if rough else MAX_DEFECT_KM,
     )
     _require_no_outlier(baseline, defects, rough)
     _require_shape(baseline.joined(coasts))
@@ -55,7 +55,7 @@ def longest_usable_span_et_s(
 ) -> tuple[float, float]:
     """Return the longest span that is neither too far nor low, with no gap and no large burn."""
     distances_km = np.linalg.norm(states[:, :3], axis=1)
-    unusable = _is_out_of_range(distances_km) | _stays_low(et_s, distances_km)
+    unusable = is_out_of_range(distances_km) | _stays_low(et_s, distances_km)
     burns_km_s = np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) * (np.diff(et_s) <= 0)
     ends = (
         unusable[:-1]
@@ -67,7 +67,7 @@ def longest_usable_span_et_s(
     return float(longest[0]), float(longest[-1])
 
 
-def _is_out_of_range(distances_km: Array) -> NDArray[np.bool_]:
+def is_out_of_range(distances_km: Array) -> NDArray[np.bool_]:
     return (distances_km <= MOON_RADIUS_KM) | (distances_km > MAX_RADIUS_KM)
 
 

@@ -30,8 +30,8 @@ def add_commands(commands: common.Commands) -> None:
         action="append",
         default=[],
         choices=FORMATS,
-        help="also write each vehicle's true trajectory (oem, spk), its burns (opm), or its "
-        "predicted OEM from the last command (forecast); may be repeated",
+        help="also write each vehicle's true trajectory (oem for OEM 1.0, oem2 for 2.0, spk), its "
+        "burns (opm), or its predicted OEM from the last command (forecast); may be repeated",
     )
     common.add_out(parser, "out/run")
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ground_sim.cli import common
+from ground_sim.cli import common, table_flags
 from ground_sim.errors import InputError
 from ground_sim.results.cost_lines import counted
 from ground_sim.results.headlines import as_text
@@ -12,7 +12,7 @@ from ground_sim.studies.connecting import write_tables
 from ground_sim.studies.judgement import judge
 from ground_sim.world.time_scales import to_utc
 
-_TRAJECTORY_SUFFIXES = (".csv", ".oem", ".bsp", ".e", ".npz", ".xml")
+_TRAJECTORY_SUFFIXES = (".csv", ".oem", ".bsp", ".e", ".npz", ".xml", ".zip", ".gz")
 
 
 def add_commands(commands: common.Commands) -> None:
@@ -29,7 +29,8 @@ def add_commands(commands: common.Commands) -> None:
         type=Path,
         metavar="FILE",
         help="one for each vehicle, in the scenario's order: an OEM, an SPK, an STK .e, a Horizons "
-        "table, a baseline, or CSV with et_s, x_km, y_km, z_km, vx_km_s, vy_km_s and vz_km_s",
+        "table, a GMAT report, a baseline, or a table such as CSV with et_s, x_km, y_km, z_km, "
+        "vx_km_s, vy_km_s and vz_km_s; or a zip or gzip of one",
     )
     for flag, where in (("--start", "from"), ("--end", "up to")):
         parser.add_argument(flag, metavar="EPOCH", help=f"judge {where} here: {common.EPOCH_HELP}")
@@ -41,6 +42,7 @@ def add_commands(commands: common.Commands) -> None:
         metavar="ID",
         help="the NAIF ID to take from each file in turn, if they are SPKs with several",
     )
+    table_flags.add_flags(parser)
     common.add_out(parser, "out/judge")
 
 
@@ -74,5 +76,6 @@ def _judge(arguments: argparse.Namespace) -> None:
         start=arguments.start,
         end=arguments.end,
         bodies=arguments.body,
+        **table_flags.given(arguments),
     )
     common.print_result(result.headlines, result.warnings, arguments.out)

@@ -1,17 +1,29 @@
 """The flags of `baseline build` that choose a three-body orbit."""
 
 import argparse
+import math
 import re
+from pathlib import Path
 
+import numpy as np
+
+from ground_sim.baseline.catalogue_orbits import orbit_of_period, orbit_of_row
 from ground_sim.baseline.families import Family, FamilyBranch, Orbit
-from ground_sim.errors import InputError
+from ground_sim.baseline.three_body import TIME_S
+from ground_sim.errors import InputError, whole_number
+from ground_sim.formats.catalogue import read_catalogue
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S, SYNODIC_MONTH_S
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--family", type=str.lower, choices=("halo", "dro"), default="halo", help="(default: halo)"
+        "catalogue",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="JSON from JPL's Three-Body Periodic Orbits API, to start from in place of --family",
     )
+    parser.add_argument("--family", type=str.lower, choices=("halo", "dro"), help="(default: halo)")
     parser.add_argument("--point", type=str.upper, choices=("L1", "L2"), help="(default: L2)")
     parser.add_argument(
         "--branch",
@@ -31,31 +43,66 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     period.add_argument(
         "--resonance", metavar="N:M", help="N revolutions in M synodic months (default: 9:2)"
     )
+    period.add_argument("--row", type=int, metavar="N", help="the orbit in FILE, counted from 0")
 
 
 def orbit_from(arguments: argparse.Namespace) -> Orbit:
     """Return the three-body orbit that the flags choose."""
+    if arguments.catalogue is not None:
+        return _from_catalogue(arguments)
+    if arguments.row is not None:
+        raise InputError("--row is for a FILE from JPL's three-body catalogue; give that too")
     family = Family.L1_HALO if arguments.point == "L1" else Family.L2_HALO
     if arguments.family == "dro":
         if arguments.point or arguments.branch:
             raise InputError("--point and --branch are for a halo; a retrograde orbit has neither")
         family = Family.DRO
-    flag, period_s = "--period-days", NRHO_PERIOD_S
-    if arguments.period_days is not None:
-        period_s = arguments.period_days * DAY_S
-    elif arguments.resonance is not None:
-        flag = f"--resonance {arguments.resonance}"
-        period_s = _resonant_period_s(arguments.resonance)
-    elif family is not Family.L2_HALO:
+    flag, period_s = _period_s(arguments)
+    if period_s is None and family is not Family.L2_HALO:
         raise InputError(
             "give --period-days or --resonance: the family runs from {:g} to {:g} days".format(
                 *family.periods_days
             )
         )
     try:
-        return Orbit.of_period(FamilyBranch(family, arguments.branch == "north"), period_s)
+        return Orbit.of_period(
+            FamilyBranch(family, arguments.branch == "north"),
+            NRHO_PERIOD_S if period_s is None else period_s,
+        )
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def _from_catalogue(arguments: argparse.Namespace) -> Orbit:
+    if arguments.family or arguments.point or arguments.branch:
+        raise InputError("--family, --point and --branch: FILE says those; leave them out")
+    catalogue, row = read_catalogue(arguments.catalogue), arguments.row
+    count, period_s = len(catalogue.periods), _period_s(arguments)[1]
+    try:
+        if period_s is not None:
+            if not 0 < period_s < math.inf:
+                raise InputError(f"--period-days: must be over 0, got {arguments.period_days}")
+            orbit, row = orbit_of_period(catalogue, period_s)
+        elif row is None and count > 1:
+            shortest, longest = np.quantile(catalogue.periods, [0, 1]) * TIME_S / DAY_S
+            raise InputError(
+                f"it holds {count:,} orbits, of {shortest:.4g} to {longest:.4g} days; choose one "
+                "with --period-days, --resonance or --row"
+            )
+        else:
+            orbit = orbit_of_row(catalogue, row := whole_number("--row", row or 0, 0, count - 1))
+    except InputError as error:
+        raise InputError(f"{arguments.catalogue}: {error}") from None
+    print(f"{'started from':<16} row {row} of {arguments.catalogue}")
+    return orbit
+
+
+def _period_s(arguments: argparse.Namespace) -> tuple[str, float | None]:
+    """Return the flag that sets the period, and the period if it is set."""
+    if arguments.resonance is not None:
+        return f"--resonance {arguments.resonance}", _resonant_period_s(arguments.resonance)
+    days = arguments.period_days
+    return "--period-days", None if days is None else days * DAY_S
 
 
 def _resonant_period_s(text: str) -> float:

@@ -5,15 +5,17 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ground_sim import queries
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.build import DEFAULT_SPAN, build_baseline
-from ground_sim.baseline.info import describe
+from ground_sim.baseline.info import BaselineInfo, describe
 from ground_sim.baseline.reconverge import max_displacement_km, reconverge
 from ground_sim.baseline.store import BUILT_IN, pack_baseline
-from ground_sim.cli import common, orbit_choice
+from ground_sim.cli import common, orbit_choice, table_flags
 from ground_sim.errors import InputError
+from ground_sim.formats.conventions import Conventions
 from ground_sim.progress import progress_bar
 from ground_sim.results.folder import require_file_target, write_files
 from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
@@ -22,8 +24,8 @@ from ground_sim.world.epochs import to_et
 from interfaces.schema import Array
 
 _SOURCE_HELP = (
-    "one of our files, an SPK, an OEM, an STK .e, a Horizons table, a CSV table, or one of "
-    + ", ".join(BUILT_IN)
+    "one of our files; an SPK, an OEM, an STK .e, a Horizons table, a GMAT report or a plain "
+    f"table, or a zip or gzip of one; or one of {', '.join(BUILT_IN)}"
 )
 
 
@@ -90,6 +92,7 @@ def _add_source_arguments(parser: argparse.ArgumentParser, nargs: str | None) ->
     parser.add_argument(
         "--body", type=int, metavar="ID", help="NAIF ID, in an SPK of several bodies"
     )
+    table_flags.add_flags(parser)
     common.add_settings(parser)
 
 
@@ -132,8 +135,8 @@ def _import(arguments: argparse.Namespace) -> None:
     last_et_s = math.inf if arguments.end is None else to_et(arguments.end)
     if first_et_s >= last_et_s:
         raise InputError(f"--start {arguments.start} must be before --end {arguments.end}")
-    baseline = source = queries.baseline_of(
-        scenario, rough=reconverging, span_et_s=(first_et_s, last_et_s)
+    baseline = source = _open(
+        scenario, arguments, rough=reconverging, span_et_s=(first_et_s, last_et_s)
     )
     if reconverging:
         forces, srp_km_s2 = true_forces(scenario), nominal_srp_km_s2(scenario)[0]
@@ -147,12 +150,14 @@ def _import(arguments: argparse.Namespace) -> None:
 
 def _info(arguments: argparse.Namespace) -> None:
     """show a baseline's span, apses and period, and how far from ballistic it is onboard"""
-    print(queries.baseline_info(_scenario_with_source(arguments)))
+    scenario = _scenario_with_source(arguments)
+    print(_describe(_open(scenario, arguments), scenario))
 
 
 def _state(arguments: argparse.Namespace) -> None:
     """print a baseline's state: Moon-centred J2000, in km and km/s"""
-    _print_state(queries.baseline_state(arguments.epoch, _scenario_with_source(arguments)))
+    et_s = to_et(arguments.epoch)
+    _print_state(_open(_scenario_with_source(arguments), arguments).state(et_s))
 
 
 def _scenario_with_source(arguments: argparse.Namespace) -> Scenario:
@@ -161,8 +166,17 @@ def _scenario_with_source(arguments: argparse.Namespace) -> Scenario:
     )
 
 
+def _open(scenario: Scenario, arguments: argparse.Namespace, **options: Any) -> Baseline:
+    given = Conventions.of(**table_flags.given(arguments))
+    return queries.baseline_of(scenario, given=given, **options)
+
+
+def _describe(baseline: Baseline, scenario: Scenario) -> BaselineInfo:
+    return describe(baseline, onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
+
+
 def _save(baseline: Baseline, scenario: Scenario, arguments: argparse.Namespace) -> None:
-    info = describe(baseline, onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])
+    info = _describe(baseline, scenario)
     write_files(arguments.out.parent, {arguments.out.name: pack_baseline(baseline)})
     print(f"{info}\n{'written to':<16} {arguments.out}")
 

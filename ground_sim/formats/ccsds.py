@@ -4,6 +4,8 @@ import datetime as dt
 import re
 from collections.abc import Mapping
 
+FRAME = "EME2000"  # SPICE's J2000. GMAT takes this name about the Moon, but not ICRF
+
 
 def header(kind: str, version: str) -> list[str]:
     return [
@@ -19,7 +21,7 @@ def metadata(name: str, naif_id: int, scale: str) -> dict[str, object]:
         "OBJECT_NAME": re.sub(r"[^A-Za-z0-9 ._-]", "_", name).strip() or "_",
         "OBJECT_ID": naif_id,
         "CENTER_NAME": "MOON",
-        "REF_FRAME": "ICRF",
+        "REF_FRAME": FRAME,
         "TIME_SYSTEM": scale,
     }
 

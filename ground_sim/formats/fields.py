@@ -4,13 +4,17 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-import spiceypy
-
 from ground_sim.errors import InputError
-from ground_sim.world import spice
 
 Value = TypeVar("Value")
-_BODY_ALIASES = {"LUNA": "MOON", "EARTHMOONBARYCENTER": "EMB", "SOLARSYSTEMBARYCENTER": "SSB"}
+_PLANETS = ("MERCURY", "VENUS", "EARTH", "MARS", "JUPITER", "SATURN", "URANUS", "NEPTUNE", "PLUTO")
+# SPICE's own look-up reads the caller's kernel pool, where a name may mean another body.
+_NAIF_IDS = {
+    **{name: 100 * number + 99 for number, name in enumerate(_PLANETS, start=1)},
+    **{f"{name}BARYCENTER": number for number, name in enumerate(_PLANETS, start=1)},
+    **{"MOON": 301, "LUNA": 301, "SUN": 10, "EMB": 3, "EARTHMOONBARYCENTER": 3},
+    **{"SSB": 0, "SOLARSYSTEMBARYCENTER": 0},
+}
 _ENOUGH_DECIMALS = 9
 
 
@@ -25,14 +29,14 @@ def parse_choice(key: str, given: str | None, choices: Mapping[str, Value]) -> V
 
 def parse_body_id(key: str, name: str | None) -> int:
     """Return the NAIF ID of a named body."""
-    words = (name or "").upper().replace("_", " ")
-    if re.fullmatch(r"[A-Z0-9 -]{1,36}", words):
-        with spice.opened(key):
-            try:
-                return int(spiceypy.bods2c(_BODY_ALIASES.get(re.sub("[ -]", "", words), words)))
-            except spiceypy.NotFoundError:
-                pass
-    raise InputError(f"{key}: expected a body such as EARTH or MOON, got {(name or '')[:60]!r}")
+    if re.fullmatch(r"\s*[-+]?[0-9]{1,9}\s*", name or ""):
+        return int(name or "")
+    letters = re.sub(r"[\s_-]", "", name or "").upper().replace("BARYCENTRE", "BARYCENTER")
+    if letters in _NAIF_IDS:
+        return _NAIF_IDS[letters]
+    raise InputError(
+        f"{key}: expected a body such as EARTH or MOON, or its NAIF ID; got {(name or '')[:60]!r}"
+    )
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -1,7 +1,8 @@
-"""Lunar gravity coefficients: PDS SHADR text, GMAT's `.cof` and ICGEM's `.gfc`."""
+"""Lunar gravity coefficients: PDS SHADR text, GMAT's `.cof`, ICGEM's `.gfc` and plain columns."""
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,27 @@ from ground_sim.errors import InputError
 from ground_sim.formats import fields
 from ground_sim.formats.text import read_text
 from ground_sim.world.constants import GM_MOON_KM3_S2, MOON_RADIUS_KM
-from ground_sim.world.gravity_field import GravityField
+from ground_sim.world.gravity_field import GravityField, built_in_field
 
 MAX_GRAVITY_BYTES = 256 * 2**20
 _REAL = re.compile(r"[-+]?\d{0,20}\.\d+(?:[EeDd][-+]\d{1,3})?")
+_NUMBER = re.compile(r"(?<![A-Za-z^*])[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?")
+_GFC_START = re.compile(r"^[ \t]*begin_of_head", re.MULTILINE)
+_GFC_END = re.compile(r"^[ \t]*end_of_head(?![ \t]*[A-Za-z])", re.MULTILINE)
+_COF_HEADER = re.compile(r"^[ \t]*POTFIELD[ \t]*\d", re.MULTILINE)
+_PLAIN_ROW = re.compile(
+    r"(?:[A-Za-z_]{1,12}[\s,;]*)?\d{1,4}(?:\.0*)?[\s,;]+\d{1,4}(?:\.0*)?[\s,;+-]"
+)
+_COMMENT_MARKS = "#%!"
+_HEADER_WITHIN = 200  # lines
+_NOT_NORMALISED = 5**0.5  # times the normalised term of degree 2 and order 0
 
 # A header [radius, GM, 1 if normalised], then [degree, order, C, S] for each term.
 Rows = Iterator[list[float]]
 
 
 def read_gravity_file(path: Path, degree: int) -> GravityField:
-    text = read_text(path, MAX_GRAVITY_BYTES)
+    text = read_text(path, MAX_GRAVITY_BYTES, _is_gravity)
     try:
         return parse_gravity(text, degree)
     except InputError as error:
@@ -29,12 +40,7 @@ def read_gravity_file(path: Path, degree: int) -> GravityField:
 
 def parse_gravity(text: str, degree: int) -> GravityField:
     """Return the field truncated to `degree`. Every term from degree 2 up must be present."""
-    if "POTFIELD" in text:
-        rows = _cof_rows(text)
-    elif "end_of_head" in text:
-        rows = _gfc_rows(text)
-    else:
-        rows = _shadr_rows(text)
+    rows = _rows(text)
     radius_km = _reference_radius_km(next(rows, []))
     coefficients = np.full((2, degree + 1, degree + 1), np.nan)
     coefficients[:, :2] = 0.0
@@ -59,19 +65,84 @@ def parse_gravity(text: str, degree: int) -> GravityField:
     return GravityField(radius_km, coefficients)
 
 
+def _rows(text: str) -> Rows:
+    if _GFC_END.search(text):
+        return _gfc_rows(text)
+    if _COF_HEADER.search(text):
+        return _cof_rows(text)
+    first_lines = [line for _, line in islice(fields.numbered_lines(text), 2)]
+    words = [line.replace(",", " ").split() for line in first_lines]
+    if words and all(len(row) >= 6 and all(map(_NUMBER.fullmatch, row)) for row in words):
+        header = fields.parse_numbers(words[0], 1)
+        if _unit_km(header[0], MOON_RADIUS_KM, 1) and header[5] in (0, 1):
+            return _shadr_rows(text)
+    return _plain_rows(text)
+
+
+def _is_gravity(start: str) -> bool:
+    """Tell the field in an archive from its label, which may give its radius and GM too."""
+    try:
+        return len(list(islice(_rows(f"{start}\nEND\n"), 3))) == 3
+    except InputError:
+        return False
+
+
+def _unit_km(value: float, usual: float, power: int) -> float | None:
+    """Return the unit of length, km or m, in which a value is within 1% of the usual one."""
+    return next((km for km in (1.0, 1e-3) if abs(value * km**power / usual - 1) < 0.01), None)
+
+
 def _reference_radius_km(header: list[float]) -> float:
     """Return the header's radius, after checking that the field is lunar and normalised."""
-    for unit_km in (1.0, 1e-3):  # some fields are in metres
-        if (
-            len(header) == 3
-            and abs(header[0] * unit_km / MOON_RADIUS_KM - 1) < 0.01
-            and abs(header[1] * unit_km**3 / GM_MOON_KM3_S2 - 1) < 0.01
-            and header[2] == 1
-        ):
-            return header[0] * unit_km
+    is_usable = len(header) == 3 and header[2] == 1 and _unit_km(header[1], GM_MOON_KM3_S2, 3)
+    if is_usable and (unit_km := _unit_km(header[0], MOON_RADIUS_KM, 1)):
+        return header[0] * unit_km
     raise InputError(
-        "expected a SHADR, .cof or .gfc header with the Moon's radius and GM, and normalised terms"
+        "expected a SHADR, .cof or .gfc header, or a line above plain columns, with the Moon's "
+        "radius and GM; and normalised terms"
     )
+
+
+def _plain_rows(text: str) -> Rows:
+    """Read a degree, an order, C and S from each line, under the GM and the radius in any order."""
+    lines, above = fields.numbered_lines(text), list[float]()
+    for number, line in islice(lines, _HEADER_WITHIN):
+        if not _NUMBER.search(line) or line[0] in _COMMENT_MARKS or not _PLAIN_ROW.match(line):
+            above += fields.parse_numbers(_NUMBER.findall(line[:400]), number)
+            continue
+        values = fields.parse_numbers(_NUMBER.findall(line[:400]), number)
+        if not any(_unit_km(value, MOON_RADIUS_KM, 1) for value in values):
+            break
+        above += values  # a header that starts with the degree and the order
+    else:
+        yield []
+        return
+    radii = [value for value in above if _unit_km(value, MOON_RADIUS_KM, 1)]
+    gms = [value for value in above if _unit_km(value, GM_MOON_KM3_S2, 3)]
+    yield [*radii[-1:], *gms[-1:], 1.0]
+    fields.require_complete_last_number(re.sub("[,;]", " ", text[-200:]))
+    yield _plain_term(number, line)
+    for number, line in lines:
+        if line[0] not in _COMMENT_MARKS and line.strip(",; ").upper() not in ("", "END"):
+            yield _plain_term(number, line)
+
+
+def _plain_term(number: int, line: str) -> list[float]:
+    label = re.match(r"[A-Za-z_]*", line)
+    assert label is not None
+    numbers = line[label.end() : 400]
+    # Fixed columns may leave no space before a sign.
+    words = re.sub(r"(?<=[\d.])(?=[-+])|[,;]", " ", numbers).split()
+    values = fields.parse_numbers(words, number)
+    if not _PLAIN_ROW.match(line) or len(values) < (4 if values[1:2] != [0] else 3):
+        raise InputError(f"line {number}: expected a degree, an order, C and S; got {line[:60]!r}")
+    usual = built_in_field().coefficients[0, 2, 0]
+    if values[:2] == [2, 0] and abs(abs(values[2] / usual) / _NOT_NORMALISED - 1) < 0.05:
+        raise InputError(
+            f"line {number}: {values[2]:.4g} is the Moon's J2 without normalisation; expected "
+            f"fully normalised terms, in which it is {usual:.4g}"
+        )
+    return [*values, 0.0][:4]
 
 
 def _shadr_rows(text: str) -> Rows:
@@ -107,21 +178,20 @@ def _cof_rows(text: str) -> Rows:
 
 
 def _gfc_rows(text: str) -> Rows:
-    """Read ICGEM's format."""
+    """Read ICGEM's format. Free text may come first, and any word may start a line of it."""
     fields.require_complete_last_number(text)
-    lines, keys = fields.numbered_lines(text), {}
+    lines, numbers, is_normalised = fields.numbered_lines(text), dict[str, list[float]](), True
     for number, line in lines:
-        name, *values = line.split()
-        if name.startswith("end_of_head"):
+        name, value = [*line.split(), ""][:2]
+        if _GFC_END.match(line):
             break
-        keys["gm" if name.endswith("gravity_constant") else name] = (values[:1], number)
-    header = [
-        value
-        for name in ("radius", "gm")
-        if name in keys
-        for value in fields.parse_numbers(*keys[name])
-    ]
-    yield [*header, float(keys.get("norm", [["fully_normalized"]])[0] == ["fully_normalized"])]
+        if _GFC_START.match(line):
+            numbers, is_normalised = {}, True
+        elif name == "norm" and (value.endswith("ized") or len(line.split()) == 2):
+            is_normalised = value == "fully_normalized"
+        elif (name == "radius" or name.endswith("gravity_constant")) and _NUMBER.fullmatch(value):
+            numbers["radius" if name == "radius" else "gm"] = fields.parse_numbers([value], number)
+    yield [*numbers.get("radius", []), *numbers.get("gm", []), float(is_normalised)]
     for number, line in lines:
         if len(words := line.split()) < 5 or words[0] != "gfc":
             raise InputError(

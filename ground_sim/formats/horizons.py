@@ -7,14 +7,14 @@ import numpy as np
 
 from ground_sim.errors import InputError
 from ground_sim.formats import fields
+from ground_sim.formats.conventions import ASTRONOMICAL_UNIT_KM
 from ground_sim.formats.segment import Segment
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.spice import ECLIPJ2000, J2000
 from ground_sim.world.time_scales import from_scale
 from interfaces.schema import Array
 
-_HORIZONS_AU_KM = 149597870.7
-_UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (_HORIZONS_AU_KM, DAY_S)}
+_UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (ASTRONOMICAL_UNIT_KM, DAY_S)}
 _FRAMES = {
     "ICRF": J2000,
     "ECLIPTIC OF J2000.0": ECLIPJ2000,
@@ -28,6 +28,13 @@ _DATE_OR_LABEL = re.compile(
 )
 _X_LABEL = re.compile(r"\bX\s*=")
 _TIME_COLUMN = re.compile(r'^[ \t"]*JD(TDB|TT|UT)C?\b', re.MULTILINE)
+_OBSERVER_COLUMN = re.compile(
+    r"\bDate_{2,}|\bR\.A\._|^[ \t\"]*(?:Atmos refraction|RA format)", re.MULTILINE
+)
+_WHAT_TO_ASK = (
+    "Ask Horizons for a Vector Table of geometric states about the Moon's centre: "
+    "EPHEM_TYPE='VECTORS', VEC_TABLE='2', VEC_CORR='NONE' and CENTER='500@301'"
+)
 
 
 def is_horizons(text: str) -> bool:
@@ -38,14 +45,19 @@ def parse_horizons(text: str) -> list[Segment]:
     if text.lstrip().startswith("{"):
         text = _text_from_json(text)
     header, _, rest = text.partition("$$SOE")
+    if _OBSERVER_COLUMN.search(header) and "Output type" not in header:
+        raise InputError(f"a Horizons observer table has no state vectors. {_WHAT_TO_ASK}")
     table, end, after = rest.partition("$$EOE")
     if not end:
         raise InputError("the Horizons table is cut short: it needs both $$SOE and $$EOE")
     if "$$SOE" in after:
         raise InputError("more than one Horizons table; save each in its own file")
-    _header_choice(header, "Output type", ["GEOMETRIC CARTESIAN STATES"])
-    _header_choice(header, "Output format", ["2", "3"])
-    _header_choice(header, "Center-site name", ["BODY CENTER"])
+    try:
+        _header_choice(header, "Output type", ["GEOMETRIC CARTESIAN STATES"])
+        _header_choice(header, "Output format", ["2", "3"])
+        _header_choice(header, "Center-site name", ["BODY CENTER"])
+    except InputError as error:
+        raise InputError(f"{error}. {_WHAT_TO_ASK}") from None
     length_km, time_s = _UNITS[_header_choice(header, "Output units", list(_UNITS))]
     if not (centre := re.search(r"\((-?[0-9]{1,9})\)", _header_field(header, "Center body name"))):
         raise InputError("Center body name: expected a NAIF ID in brackets, such as Moon (301)")
@@ -95,7 +107,7 @@ def _header_choice(header: str, name: str, allowed: list[str]) -> str:
     for choice in allowed:
         if given.startswith(choice):
             return choice
-    raise InputError(f"{name}: expected {' or '.join(allowed)}, got {given!r}")
+    raise InputError(f"{name}: expected {' or '.join(allowed)}, got {given[:80]!r}")
 
 
 def _parse_records(table: str, first_line: int, skipped: int) -> tuple[Array, Array]:

@@ -20,13 +20,15 @@ def format_oem(
     degree: int,
     comments: Sequence[str] = (),
     covariances: Callable[[Segment], Array] | None = None,
+    *,
+    version: str = "2.0",
 ) -> Iterator[bytes]:
     """Yield the file in chunks. The segments must be Moon-centred J2000.
 
-    It is version 1.0, which is all that GMAT reads, unless its rows have `covariances` [row, 6, 6].
+    GMAT reads only `version` 1.0, which cannot hold `covariances` [row, 6, 6].
     """
-    version, *header = ccsds.header("OEM", "1.0" if covariances is None else "2.0")
-    yield _encode_lines([version, *(f"COMMENT {line}" for line in comments), *header])
+    first_line, *header = ccsds.header("OEM", version)
+    yield _encode_lines([first_line, *(f"COMMENT {line}" for line in comments), *header])
     for segment in segments:
         epochs = utc_calendar(segment.et_s, 6)
         metadata = {

@@ -41,7 +41,7 @@ def format_opm(craft: Spacecraft, et_s: float, state: Array, maneuvers: list[Man
             "MAN_EPOCH_IGNITION": to_tdb(maneuver.et_s),
             "MAN_DURATION": maneuver.duration_s,
             "MAN_DELTA_MASS": -maneuver.propellant_kg,
-            "MAN_REF_FRAME": "ICRF",
+            "MAN_REF_FRAME": ccsds.FRAME,
             **{
                 f"MAN_DV_{axis}": km_s
                 for axis, km_s in enumerate(maneuver.dv_km_s.tolist(), start=1)

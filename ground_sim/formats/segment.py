@@ -22,6 +22,7 @@ class Segment:
     centre: int  # NAIF ID
     frame: int = J2000
     span_et_s: tuple[float, float] = WHOLE_SPAN  # rows outside it are only for interpolation
+    assumed: str = ""  # what the file left unsaid, in words for a warning
 
     def __post_init__(self) -> None:
         if len(self.et_s) == 0:

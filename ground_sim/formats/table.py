@@ -1,21 +1,32 @@
-"""Plain tables of Moon-centred J2000 states, as programs and spreadsheets write them."""
+"""Tables of states with a header, as programs, spreadsheets and GMAT's reports write them."""
 
 import csv
 import re
+from array import array
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from ground_sim.errors import InputError
-from ground_sim.formats import fields
+from ground_sim.formats import fields, state_columns, time_columns
+from ground_sim.formats.conventions import TIME_SCALES, UNSAID, Conventions, length_km
 from ground_sim.formats.segment import Segment
-from ground_sim.world.constants import MOON_ID
+from interfaces.schema import Array
 
-COLUMNS = ("et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
-_ANY_COLUMN = re.compile(rf"\b(?:{'|'.join(COLUMNS)})\b", re.IGNORECASE)
+COLUMNS = (time_columns.OWN_NAME, *state_columns.OWN_NAMES)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")  # it starts as a comment does
+_RULE = re.compile(r"[-=*_+\s]+")  # such as the dashes under a header
 _HEADER_WITHIN = 20_000  # characters
+_MAX_NAME = 80
 _DELIMITERS = "\t;,|"
+_BRACKETS = re.compile(r"[(\[][^()\[\]]{0,40}[)\]]")
+_SPACED_NAME = re.compile(rf'"[^"]*"|\S+(?: {_BRACKETS.pattern})?')
+_SPACED_DATE = r"\d\d? [A-Za-z]{3} \d{4}|\d{4} [A-Za-z]{3} \d\d?|\d+[-/][\w/-]{3,9}"
+_SPACED_CELL = re.compile(
+    rf'"[^"]*"|[A-Za-z]\S* {_BRACKETS.pattern}|'
+    rf"(?:{_SPACED_DATE})(?:T| +)\d\d?:\d\d\S*(?: (?:{'|'.join(TIME_SCALES)})\b)?|\S+"
+)
 
 Row = tuple[int, list[str]]  # a line's number and cells
 
@@ -24,77 +35,145 @@ def is_table(text: str) -> bool:
     return _header(text) is not None
 
 
-def parse_table(text: str) -> list[Segment]:
+def parse_table(text: str, given: Conventions = UNSAID) -> list[Segment]:
     """Other columns are passed over, and so is any text above the header."""
     header = _header(text)
     assert header is not None
-    delimiter = next((one for one in _DELIMITERS if one in header[1]), " ")
-    rows = _rows(text, header[0], delimiter)
-    names = _names(next(rows)[1])
-    if wrong := [name for name in COLUMNS if names.count(name) != 1]:
-        raise InputError(
-            f"line {header[0]}: a table needs each of the columns {', '.join(COLUMNS)} once; "
-            f"{wrong[0]} is there {names.count(wrong[0])} times"
-        )
+    line, (delimiter, names) = header[0], _names(header[1])
+    rows = _rows(text, line, delimiter, names)
+    first, units = next(rows, None), [""] * len(names)
+    if first and _are_units(first[1]):
+        units, first = (first[1] + units)[: len(names)], next(rows, None)
+    try:
+        states = state_columns.find_state_columns(names, units, given)
+        if first is None:
+            raise InputError("the table has a header and no rows")
+        times = time_columns.find_time_column(names, units, first[1], given)
+        scale, assumed = time_columns.scale_of(times, given)
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
     fields.require_complete_last_number(text[-200:].replace(delimiter, " ").replace(",", "."))
-    wanted, vehicles, chosen = [names.index(name) for name in COLUMNS], set[str](), []
-    for number, cells in rows:
-        if len(cells) <= max(wanted) or any(cell.strip() for cell in cells[len(names) :]):
-            raise InputError(f"line {number}: expected {len(names)} cells, got {len(cells)}")
-        if cells[wanted[0]].strip().lower() != COLUMNS[0]:  # joined files repeat the header
-            chosen.append((number, [cells[index] for index in wanted]))
-            vehicles.update(cells[names.index("vehicle") :][:1] if "vehicle" in names else ())
-    if len(vehicles) > 1:
-        raise InputError(f"its column vehicle has {len(vehicles)} values; give one file for each")
-    if not chosen:
-        raise InputError("the table has a header and no rows")
-    # No speed is so large that its digits are grouped, so a comma in one is its decimal mark.
-    decimal = "," if any("," in cell for _, cells in chosen for cell in cells[4:]) else "."
-    numbers = np.array([_numbers(row, decimal) for row in chosen])
-    return [Segment(numbers[:, 0].copy(), numbers[:, 1:].copy(), MOON_ID)]
+    wanted = [*states.indices, *times.indices]
+    chosen, labels = (
+        _chosen_cells(chain([first], rows), names, wanted),
+        [names[at] for at in wanted],
+    )
+    numbers = _numbers(chosen, labels if times.counting else labels[:6])
+    if times.counting:
+        origin_et_s = given.origin_et_s or 0.0
+        et_s = time_columns.counted_et_s(numbers[:, 6], times.counting, scale, origin_et_s)
+    else:
+        dates = ((number, " ".join(cells[6:])) for number, cells in chosen)
+        et_s = time_columns.calendar_et_s(dates, scale)
+    # Our own names stand for Moon-centred J2000.
+    is_own = {label.lower() for label in labels} == set(COLUMNS)
+    note = "" if is_own else _assumption_text(states.assumed | assumed)
+    in_km = numbers[:, :6].clip(-1e99, 1e99) * states.to_km
+    return [Segment(et_s, in_km, states.centre, states.frame, assumed=note)]
+
+
+def _are_units(cells: list[str]) -> bool:
+    return sum(length_km(cell.strip(" ()[]")) is not None for cell in cells) >= 3
+
+
+def _assumption_text(assumed: dict[str, str]) -> str:
+    if not assumed:
+        return ""
+    return (
+        f"its states are assumed to be {', '.join(assumed.values())}; to say otherwise, give "
+        f"{', '.join(assumed)}"
+    )
 
 
 def _header(text: str) -> tuple[int, str] | None:
     """Return the line that names most of the columns. Of equals the last: a title may list them."""
     lines = list(fields.numbered_lines(text[:_HEADER_WITHIN]))
-    counts = [len({name.lower() for name in _ANY_COLUMN.findall(line)}) for _, line in lines]
+    counts = [_known_columns(_names(line)[1]) for _, line in lines]
     most = max(counts, default=0)
-    if most < 2:
+    if most < 3:
         return None
     first = counts.index(most)
     while first + 1 < len(lines) and counts[first + 1] == most:
         first += 1
-    return lines[first]
+    return lines[first][0], text[:_HEADER_WITHIN].split("\n")[lines[first][0] - 1]
 
 
-def _names(cells: list[str]) -> list[str]:
-    return [cell.strip(" #%'\"").lower() for cell in cells]
+def _known_columns(names: list[str]) -> int:
+    components = {column.component for column in map(state_columns.state_column, names) if column}
+    return len(components) + any(map(time_columns.time_words, names))
 
 
-def _rows(text: str, header_line: int, delimiter: str) -> Iterator[Row]:
-    """Yield the header, and each later line that is neither empty nor a comment."""
-    lines = text.split("\n")[header_line - 1 :]
-    lines[0] = lines[0].lstrip("#% ")  # as NumPy and MATLAB write a header
+def _names(line: str) -> tuple[str, list[str]]:
+    """Return a header's delimiter and names."""
+    line = line.lstrip("#% ")  # as NumPy and MATLAB write a header
+    delimiter = next((one for one in _DELIMITERS if one in _BRACKETS.sub("", line)), " ")
     if delimiter == " ":
-        lines = [line.strip() for line in lines]
+        cells = _SPACED_NAME.findall(line)
+    else:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return delimiter, [cell.strip(" #%'\"")[:_MAX_NAME] for cell in cells]
+
+
+def _rows(text: str, header_line: int, delimiter: str, names: list[str]) -> Iterator[Row]:
+    """Yield each line under the header that is not empty, a comment, a rule or the header again."""
+    header = [name.lower() for name in names]
+    for number, cells in _split(text.split("\n")[header_line:], delimiter, len(names), header_line):
+        joined = "".join(cells).strip()
+        if not joined or (joined[0] in "#%" and not _SPREADSHEET_ERROR.match(joined)):
+            continue
+        # Joined files repeat the header, and so does GMAT.
+        is_header = (
+            header[-1] in joined.lower() and [cell.strip().lower() for cell in cells] == header
+        )
+        if not (is_header or _RULE.fullmatch(joined)):
+            yield number, cells
+
+
+def _split(lines: list[str], delimiter: str, width: int, lines_before: int) -> Iterator[Row]:
+    if delimiter == " ":
+        for number, line in enumerate(lines, start=lines_before + 1):
+            if len(cells := line.split()) != width or '"' in line:  # a date may have spaces in it
+                cells = [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+            yield number, cells
+        return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            joined = "".join(cells).strip()
-            if joined and (joined[0] not in "#%" or _SPREADSHEET_ERROR.match(joined)):
-                yield header_line - 1 + reader.line_num, cells
+            yield lines_before + reader.line_num, cells
     except csv.Error as error:
-        raise InputError(f"line {header_line - 1 + reader.line_num}: {error}") from None
+        raise InputError(f"line {lines_before + reader.line_num}: {error}") from None
 
 
-def _numbers(row: Row, decimal: str) -> list[float]:
-    number, cells = row
-    if decimal == ".":
+def _chosen_cells(rows: Iterator[Row], names: list[str], wanted: list[int]) -> list[Row]:
+    lowered, vehicles, chosen = [name.lower() for name in names], set[str](), []
+    vehicle, last = lowered.index("vehicle") if "vehicle" in lowered else None, max(wanted)
+    for number, cells in rows:
+        if len(cells) <= last or any(cell.strip() for cell in cells[len(names) :]):
+            raise InputError(f"line {number}: expected {len(names)} cells, got {len(cells)}")
+        chosen.append((number, [cells[index] for index in wanted]))
+        if vehicle is not None:
+            vehicles.update(cells[vehicle : vehicle + 1])
+    if len(vehicles) > 1:
+        raise InputError(f"its column vehicle has {len(vehicles)} values; give one file for each")
+    return chosen
+
+
+def _numbers(rows: list[Row], names: list[str]) -> Array:
+    """Return [row, name] from the first cells of each row."""
+    # A speed with grouped digits has a point too, so a lone comma in one is its decimal mark.
+    has_comma = any("," in cell and "." not in cell for _, cells in rows for cell in cells[3:6])
+    decimal, numbers = "," if has_comma else ".", array("d")
+    for line, cells in rows:
         try:
-            return [float(cell) for cell in cells]
-        except ValueError:
-            pass  # the slower way says which cell, or reads it
-    return [_number(cell, decimal, name, number) for cell, name in zip(cells, COLUMNS, strict=True)]
+            if has_comma:
+                raise ValueError
+            row = [float(cell) for cell in cells[: len(names)]]
+        except ValueError:  # the slower way says which cell, or reads it
+            row = [
+                _number(cell, decimal, name, line) for cell, name in zip(cells, names, strict=False)
+            ]
+        numbers.extend(row)
+    return np.array(numbers).reshape(len(rows), len(names))
 
 
 def _number(cell: str, decimal: str, column: str, line: int) -> float:
@@ -103,7 +182,8 @@ def _number(cell: str, decimal: str, column: str, line: int) -> float:
     if re.fullmatch(rf"[-+]?\d{{1,3}}(?:{group}\d{{3}})+(?:[{decimal}]\d*)?", text):
         text = re.sub(group, "", text)
     try:
-        if decimal == "," and "." in text:
+        # A spreadsheet keeps a time as text, with its point, if it has too many digits.
+        if decimal == "," and "." in text and not time_columns.time_words(column):
             raise ValueError
         return float(text.replace(decimal, ".").upper().replace("D", "E"))
     except ValueError:

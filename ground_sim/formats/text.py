@@ -2,10 +2,12 @@
 
 import codecs
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError
+from ground_sim.formats import archives
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,9 +41,34 @@ def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """Return the file's text, with line ends and spaces normalised."""
-    content = read_bytes(path, max_bytes)
+def read_text(path: Path, max_bytes: int, is_wanted: Callable[[str], bool] | None = None) -> str:
+    """Return the file's text. With `is_wanted`, which picks it by its start, it may be packed."""
+    if is_wanted is None:
+        return decoded(read_bytes(path, max_bytes), path)
+    return decoded(read_unpacked(path, max_bytes, lambda start: is_wanted(glimpse(start))), path)
+
+
+def read_unpacked(path: Path, max_bytes: int, is_wanted: archives.IsWanted) -> bytes:
+    """Return the file's content, or that of the wanted file in it if it is a zip or a gzip."""
+    is_packed = archives.is_archive(read_bytes(path, max_bytes, 4))
+    content = b"" if is_packed else read_bytes(path, max_bytes)
+    try:
+        content = archives.unpacked(path, max_bytes, is_wanted) if is_packed else content
+        archives.require_plain(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return content
+
+
+def glimpse(start: bytes) -> str:
+    """Return the start of any file as text that is good enough to tell its format by."""
+    return _normalised(
+        start.decode(_detect_encoding(start) or "utf-8", "replace").replace("\0", "")
+    )
+
+
+def decoded(content: bytes, path: Path) -> str:
+    """Return the text, with line ends and spaces normalised."""
     encoding = _detect_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -55,6 +82,10 @@ def read_text(path: Path, max_bytes: int) -> str:
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
+    return _normalised(text)
+
+
+def _normalised(text: str) -> str:
     return text.translate(_SPACES).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

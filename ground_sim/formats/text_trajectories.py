@@ -1,34 +1,37 @@
 """A trajectory in any of the text formats, which is told by its content."""
 
-from pathlib import Path
-
 from ground_sim.errors import InputError
-from ground_sim.formats import horizons, oem, stk, table
-from ground_sim.formats.segment import MAX_TEXT_BYTES, Segment
-from ground_sim.formats.text import read_text
+from ground_sim.formats import catalogue, horizons, oem, stk, table
+from ground_sim.formats.conventions import UNSAID, Conventions
+from ground_sim.formats.segment import Segment
+
+_SELF_DESCRIBING = (
+    (stk.is_stk, stk.parse_stk),
+    (oem.is_oem, oem.parse_oem),
+    (horizons.is_horizons, horizons.parse_horizons),
+)
 
 
-def read_segments(path: Path) -> list[Segment]:
-    """Return a text file's segments, in the file's own centre and frame."""
-    text = read_text(path, MAX_TEXT_BYTES)
-    try:
-        return parse_segments(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def is_self_describing(text: str) -> bool:
+    """Tell whether it is in a format that states its own centre, axes, units and time scale."""
+    return any(is_format(text) for is_format, _ in _SELF_DESCRIBING)
 
 
-def parse_segments(text: str) -> list[Segment]:
-    if stk.is_stk(text):
-        return stk.parse_stk(text)
-    if oem.is_oem(text):
-        return oem.parse_oem(text)
-    if horizons.is_horizons(text):
-        return horizons.parse_horizons(text)
+def parse_segments(text: str, given: Conventions = UNSAID) -> list[Segment]:
+    """Return the segments, in the file's own centre and frame."""
+    if catalogue.is_catalogue(text):
+        raise InputError(
+            "JPL's three-body catalogue holds first states, and no trajectory; "
+            "`nrho-sim baseline build FILE` makes a baseline from one of them"
+        )
+    for is_format, parse in _SELF_DESCRIBING:
+        if is_format(text):
+            return parse(text)
     if table.is_table(text):
-        return table.parse_table(text)
+        return table.parse_table(text, given)
     if "CCSDS_OPM_VERS" in text[:1000]:
         raise InputError("an OPM holds one state, and no trajectory; give an OEM or an SPK")
     raise InputError(
         "not an SPK, a CCSDS OEM, an STK ephemeris, a Horizons vector table or one of our "
-        f"baselines, nor a table with the header {','.join(table.COLUMNS)}"
+        f"baselines, nor a GMAT report or a table with a header such as {','.join(table.COLUMNS)}"
     )

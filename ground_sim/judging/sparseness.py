@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ground_sim.baseline.import_notes import outlier_text
 from ground_sim.trajectories.filled import WIDEST_DEG, WIDEST_S, Filled
 from ground_sim.world.constants import HOUR_S
 from ground_sim.world.time_scales import to_utc
@@ -36,6 +37,8 @@ def sparseness_warnings(name: Path, path: Filled) -> Iterator[str]:
 
 def cost_warnings(name: Path, path: Filled) -> Iterator[str]:
     """Describe each reason to doubt the ΔV."""
+    if path.outliers_et_s.size:
+        yield f"{name}: {outlier_text(path.outliers_et_s[0], path.outliers_et_s.size)}"
     if path.least_burn_m_s > _SMALL_BURN_M_S:
         yield (
             f"{name}: a burn under {1e3 * path.least_burn_m_s:.2g} mm/s would not show in rows so "

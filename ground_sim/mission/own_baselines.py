@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from ground_sim.baseline.sources import open_baseline
+from ground_sim.baseline.store import BUILT_IN
 from ground_sim.errors import InputError
 from ground_sim.mission.schedule import node_epochs
 from ground_sim.scenario.derived import cycle_count, nodes_per_revolution, true_forces
@@ -33,6 +34,15 @@ def own_arcs(scenario: Scenario, node_et_s: Array) -> dict[int, Arc]:
                 orbit.require_epoch(et_s, f"vehicles.{index}.baseline: the node at")
             arcs[index] = orbit.arc(node_et_s[0], node_et_s[-1])
     return arcs
+
+
+def import_notes(scenario: Scenario) -> list[str]:
+    """Return what was assumed of, and found in, each other tool's file that is a baseline."""
+    sources = {(scenario.baseline, scenario.baseline_body): None}
+    sources |= {(one.baseline, None): None for one in scenario.vehicles if one.baseline}
+    kernels = tuple(scenario.truth.kernels)
+    files = [source for source in sources if source[0] not in BUILT_IN]
+    return [note for source in files for note in open_baseline(*source, kernels).notes]
 
 
 def vehicles_at_perilune(scenario: Scenario) -> list[int]:

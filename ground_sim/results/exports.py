@@ -15,7 +15,7 @@ from ground_sim.results.segments import DEGREE, naif_id
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from interfaces.schema import Array
 
-FORMATS = ("oem", "spk", "opm", "forecast")
+FORMATS = ("oem", "oem2", "spk", "opm", "forecast")
 
 
 def exported(
@@ -26,9 +26,14 @@ def exported(
     coasts = [coast for cycle in cycles for coast in segments.coasts(cycle.arc)] if formats else []
     for index, name in enumerate(vehicle_names(mission.scenario)):
         body, comments = naif_id(index), _first_impulse_comments(cycles[0], index)
-        if "oem" in formats:
-            rows = segments.evenly_spaced(coasts, index)
-            files[f"vehicle_{index}.oem"] = format_oem(name, body, rows, DEGREE, comments)
+        if "oem" in formats or "oem2" in formats:
+            rows, version = (
+                segments.evenly_spaced(coasts, index),
+                "1.0" if "oem" in formats else "2.0",
+            )
+            files[f"vehicle_{index}.oem"] = format_oem(
+                name, body, rows, DEGREE, comments, version=version
+            )
         if "spk" in formats:
             rows = segments.by_steps(coasts, index)
             files[f"vehicle_{index}.bsp"] = [format_spk(body, rows, DEGREE, comments)]

@@ -96,7 +96,7 @@ def _comments(forecast: Forecast, vehicle: int) -> list[str]:
     lines = [
         "A prediction. Its covariance has the errors of navigation, burns and forces,",
         "and the corrections that guidance will make for them.",
-        "Its states include each planned burn: UTC of its middle, DV in m/s (ICRF), duration in s.",
+        "Its states include each planned burn: UTC of its middle, DV in m/s, duration in s.",
     ]
     burns = [burn for burn in forecast.burns if burn.vehicle == vehicle]
     for burn in burns:

@@ -12,6 +12,7 @@ import numpy as np
 from ground_sim.constraints.registry import bounded, kind_named
 from ground_sim.errors import InputError, whole_number
 from ground_sim.flying.recorded import dumps_among, is_at, recorded_cycles
+from ground_sim.formats.conventions import UNSAID, Conventions
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.rows import SAME_END_S, Rows, common_span_et_s, read_rows
 from ground_sim.judging.sparseness import cost_warnings, sparseness_warnings
@@ -32,6 +33,7 @@ from ground_sim.trajectories.burns import FoundBurn
 from ground_sim.trajectories.coasts import JUMP_S, Coasts
 from ground_sim.trajectories.filled import Filled
 from ground_sim.trajectories.merging import merged_legs
+from ground_sim.trajectories.reading import IDLE_CONVENTIONS
 from ground_sim.world.arc import Arc
 from ground_sim.world.epochs import Epoch, to_et
 from ground_sim.world.time_scales import to_utc
@@ -67,18 +69,25 @@ def judge(
     start: Epoch | None = None,
     end: Epoch | None = None,
     bodies: Sequence[int] = (),
+    centre: str | None = None,
+    axes: str | None = None,
+    units: str | None = None,
+    time_scale: str | None = None,
+    time_origin: Epoch | None = None,
 ) -> Judgement:
     """Judge a trajectory file for each vehicle, in the scenario's order, against its bounds.
 
-    A file is an OEM, an SPK, an STK ephemeris, a Horizons table, a baseline or a plain table.
-    `start` and `end` choose a part. `bodies` are NAIF IDs, for SPK files that hold several.
+    A file is an OEM, an SPK, an STK ephemeris, a Horizons table, a baseline, a GMAT report or a
+    plain table. `start` and `end` choose a part. `bodies` are NAIF IDs, for SPK files that hold
+    several. The arguments after those say what a table or a report does not, as the flags do.
     Files are written only if `out` names a folder.
     """
     scenario = load_scenario(scenario)
     names = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
     if out is not None:
         _require_room(Path(out), names)
-    rows = _read_files(scenario, names, bodies)
+    given = Conventions.of(centre, axes, units, time_scale, time_origin)
+    rows = _read_files(scenario, names, bodies, given)
     span_et_s = common_span_et_s(
         rows, -math.inf if start is None else to_et(start), math.inf if end is None else to_et(end)
     )
@@ -99,7 +108,7 @@ def judge(
     summary = summarise_recorded(mission, cycles, paths, burns, is_sparse=bool(sparse))
     notes += [line for both in files_and_paths for line in cost_warnings(*both)]
     notes += _first_burn_notes(rows, burns, span_et_s[0]) if starts_at_first_node else []
-    notes = _order_notes(scenario, rows) + notes
+    notes = _order_notes(scenario, rows) + _convention_notes(rows, given) + notes
     notes += _drift_notes(mission, cycles, burns)
     result = Judgement(
         summary,
@@ -127,7 +136,9 @@ def _require_room(out: Path, names: list[Path]) -> None:
             raise InputError(f"results would replace your {name}; choose another --out")
 
 
-def _read_files(scenario: Scenario, names: list[Path], bodies: Sequence[int]) -> list[Rows]:
+def _read_files(
+    scenario: Scenario, names: list[Path], bodies: Sequence[int], given: Conventions
+) -> list[Rows]:
     vehicles = vehicle_names(scenario)
     if len(names) != len(vehicles):
         raise InputError(
@@ -142,7 +153,7 @@ def _read_files(scenario: Scenario, names: list[Path], bodies: Sequence[int]) ->
     sources = list(zip(names, chosen or [None] * len(names), strict=True))
     if len({(name.resolve(), body) for name, body in sources}) < len(sources):
         raise InputError("one file is given for two vehicles; in an SPK, choose each with --body")
-    return [read_rows(name, body, true_forces(scenario).kernels) for name, body in sources]
+    return [read_rows(name, body, given, true_forces(scenario).kernels) for name, body in sources]
 
 
 def _filled(mission: Mission, vehicle: int, rows: Rows, span_et_s: tuple[float, float]) -> Filled:
@@ -155,11 +166,14 @@ def _filled(mission: Mission, vehicle: int, rows: Rows, span_et_s: tuple[float, 
             "and centre. If it did hit the Moon, give an earlier --end, or its faults.failures"
         )
     try:
-        truth = Truth(true_forces(scenario), rows.et_s[0], rows.et_s[-1] + SAME_END_S)
+        truth = Truth(true_forces(scenario), rows.et_s[0], rows.et_s[-1] + Coasts.MARGIN_S)
         coasts = Coasts.of(truth, nominal_srp_km_s2(scenario)[[vehicle]], rows.et_s, rows.states)
         path = Filled.of(coasts, accelerations_m_s2(scenario)[vehicle])
     except (InputError, PropagationError) as error:
-        raise InputError(f"{rows.path}: {error}") from None
+        note = f". Note that {rows.contents.assumed}" if rows.contents.assumed else ""
+        raise InputError(f"{rows.path}: {error}{note}") from None
+    if rows.contents.is_spk:  # its maker chose its rows to give the path between them
+        path = path._replace(is_wide=np.zeros_like(path.is_wide))
     parts = (burn.within(span_et_s[0] - 2 * JUMP_S, span_et_s[1]) for burn in path.burns)
     return path._replace(burns=[part for part in parts if part is not None])
 
@@ -172,6 +186,12 @@ def _order_notes(scenario: Scenario, rows: list[Rows]) -> list[str]:
         for one, name in zip(rows, names, strict=True)
         if one.object_name in names and one.object_name != name
     ]
+
+
+def _convention_notes(rows: list[Rows], given: Conventions) -> list[str]:
+    if given != UNSAID and not any(one.contents.is_table for one in rows):
+        return [f"{rows[0].path}: {IDLE_CONVENTIONS}"]
+    return [f"{one.path}: {one.contents.assumed}" for one in rows if one.contents.assumed]
 
 
 def _first_burn_notes(rows: list[Rows], burns: list[list[FoundBurn]], et_s: float) -> list[str]:

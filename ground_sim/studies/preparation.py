@@ -36,6 +36,7 @@ from ground_sim.design.cost import cost_note
 from ground_sim.errors import InfeasibleError, NoDesignError
 from ground_sim.link.features import missing_feature_notes
 from ground_sim.mission.mission import Mission, lay_out
+from ground_sim.mission.own_baselines import import_notes
 from ground_sim.mission.prepared import Prepared, brief
 from ground_sim.mission.schedule import UnreachedAnomalyError
 from ground_sim.mission.uploads import upload_schedule
@@ -66,6 +67,17 @@ def prepare(
     Raises `InfeasibleError` for a mission that cannot be flown.
     """
     mission = lay_out_checked(scenario)
+    prepared = _prepare(mission, lacking, controller, progress, skip_check)
+    return prepared._replace(notes=(*import_notes(scenario), *prepared.notes))
+
+
+def _prepare(
+    mission: Mission,
+    lacking: frozenset[Feature],
+    controller: str | None,
+    progress: bool,
+    skip_check: bool,
+) -> Prepared:
     scenario, dispersions = mission.scenario, Dispersions.of(mission)
     if controller is not None:
         briefing = brief(controller, mission, dispersions.usual_burns_cm_s() / 100)

@@ -90,8 +90,9 @@ def run(
     `nrho-hil keys`. `controller` is "crossing" or "MODULE:NAME", to fly in flight's place.
     `skip_check` flies even a scenario that linear covariance finds hopeless.
 
-    Files are written only if `out` names a folder. `export` may hold "oem", "spk", "opm" and
-    "forecast". A run that fails part way writes what it flew, and raises `RunError`.
+    Files are written only if `out` names a folder. `export` may hold "oem" (version 1.0) or
+    "oem2", "spk", "opm" and "forecast". A run that fails part way writes what it flew, and raises
+    `RunError`.
     """
     scenario = load_scenario(scenario)
     seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -99,6 +100,8 @@ def run(
     export = [export] if isinstance(export, str) else export
     if not set(export) <= set(FORMATS):
         raise InputError(f"export: expected {' or '.join(FORMATS)}, got {export}")
+    if {"oem", "oem2"} <= set(export):
+        raise InputError("export: oem and oem2 are versions 1.0 and 2.0 of one file; choose one")
     if controller is not None and "forecast" in export:
         raise InputError("export: a forecast flies copies of flight, and not of a --controller")
     if out is not None:

@@ -1,26 +1,21 @@
 """Finding the burns in a trajectory: where a coast misses the next row by more than is usual."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ground_sim.trajectories.coasts import JUMP_S, Coasts
-from ground_sim.world.arc import Arc
-from ground_sim.world.constants import GM_MOON_KM3_S2, MOON_RADIUS_KM
+from ground_sim.trajectories.coasts import JUMP_S, Coasts, end_states
+from ground_sim.trajectories.defects import Defects
+from ground_sim.trajectories.impulses import Impulse
 from interfaces.schema import Array
 
 LEAST_BURN_M_S = 5e-5
-ROUNDING_KM_S = 3e-6  # of a velocity with six decimals, and of its epoch at perilune
-_STANDS_OUT = 10.0  # times the median defect
-_BAND, _BAND_LEAST = 1.5, 7  # the ratio of distances with like defects, and the fewest intervals
-_NUMERICAL_KM_S = 1e-9
-_SRP_SHARE = 1.5  # an eclipse takes all of it away
-_OTHER_FORCES_KM_S2 = 5e-10  # such as the solar pressure on 0.07 m²/kg
-_HARMONICS = 2e-3  # bounds their pull at the surface, over the Moon's own
 _SHORT_S, _SMOOTHED_KM = 60.0, 1e-3  # so short a step may smooth a burn over, if it errs no more
 _THRUST_INTERVALS = 3  # this many in a row hold a steady thrust, and fewer hold impulses
-_SAME_DIRECTION = 0.99  # cosine
+_SAME_DIRECTION, _STEADY = 0.99, 0.7  # cosines
+_OUTLIER_SHARE = 0.1  # of the defect at a row, that is left if the row is passed over
 
 
 class FoundBurn(NamedTuple):
@@ -42,100 +37,122 @@ class FoundBurn(NamedTuple):
         return FoundBurn(first_et_s, last_et_s, share * self.dv_m_s, share * self.size_m_s)
 
 
-class Impulse(NamedTuple):
-    """One between two rows, where the coast from the first meets the coast to the second."""
-
-    before: Arc
-    after: Arc
-
-    @property
-    def defect(self) -> Array:
-        return (self.after.start_states - self.before.end_states)[0]
-
-
 class Burns(NamedTuple):
+    """What was found between the rows. Each array but the first is [interval]."""
+
+    coasts: Coasts  # without the outliers
+    outliers_et_s: Array  # of rows that disagree with both neighbours, which agree with each other
+    defects: Defects
     found: list[FoundBurn]
-    impulses: dict[int, Impulse]  # by interval
-    least_km_s: Array  # [interval]: the least change of velocity that would be taken for a burn
+    impulses: dict[int, Impulse]  # by interval; a jump in position is one too
+    is_burning: NDArray[np.bool_]
+    is_brief: NDArray[np.bool_]  # it holds an impulse, but is short enough to smooth it over
+
+    def errors_km(self, acceleration_m_s2: float = math.inf) -> Array:
+        """Estimate how far the path may be off in each interval, for a thruster's acceleration.
+
+        A change Δv in a time h moves the path by Δv h / 8 more as an impulse than if it is spread.
+        The rest is the defect in position that neither explains.
+        """
+        h = self.coasts.durations_s
+        positions_km, velocities_km_s = np.split(self.coasts.defects, 2, axis=1)
+        errors_km = np.linalg.norm(velocities_km_s, axis=1) * h / 8
+        errors_km += np.linalg.norm(positions_km - velocities_km_s * h[:, None] / 2, axis=1) / 2
+        for interval, impulse in self.impulses.items():
+            burn_s = min(1e3 * impulse.dv_km_s / acceleration_m_s2, h[interval])
+            errors_km[interval] = impulse.miss_km + impulse.dv_km_s * burn_s / 8
+        return errors_km
 
 
-def find_burns(coasts: Coasts) -> Burns:
-    defects, durations_s, least_km_s = coasts.defects, coasts.durations_s, _least_km_s(coasts)
-    sizes_km_s = np.linalg.norm(defects[:, 3:], axis=1)
-    is_burning, takes_time = sizes_km_s > least_km_s, durations_s > JUMP_S
-    is_smooth = (durations_s <= _SHORT_S) & (sizes_km_s * durations_s / 8 <= _SMOOTHED_KM)
+def find_burns(coasts: Coasts, *, is_mostly_coast: bool = False, least_m_s: float = 0.0) -> Burns:
+    """Find those over `least_m_s`. If it `is_mostly_coast`, a force that never stops is none."""
+    defects = Defects.of(coasts, is_mostly_coast=is_mostly_coast)
+    is_kept = ~_are_outliers(coasts, defects, max(least_m_s, LEAST_BURN_M_S) / 1e3)
+    outliers_et_s = coasts.et_s[~is_kept]
+    if outliers_et_s.size:
+        coasts = coasts.of_rows(is_kept)
+        defects = Defects.of(coasts, is_mostly_coast=is_mostly_coast)
+    sizes_km_s, takes_time = defects.sizes_km_s, coasts.durations_s > JUMP_S
+    is_large = sizes_km_s > least_m_s / 1e3
+    is_burning = is_large & (sizes_km_s > defects.least_km_s)
+    for interval in np.flatnonzero(
+        is_large & ~is_burning & (sizes_km_s > defects.least_impulse_km_s)
+    ).tolist():
+        is_burning[interval] = Impulse.within(coasts, interval).is_whole_cause
     burning, coasts_before = np.flatnonzero(is_burning), np.cumsum(takes_time & ~is_burning)
-    found, impulses = [], {}
+    found, impulses, is_brief = [], {}, np.zeros(len(sizes_km_s), bool)
     for run in np.split(burning, np.flatnonzero(np.diff(coasts_before[burning])) + 1):
-        is_thrust, parts = takes_time[run].sum() >= _THRUST_INTERVALS, []
+        if _is_thrust(coasts, run[takes_time[run]]):
+            found.append(_as_thrust([_spread_over(coasts, one) for one in run.tolist()]))
+            continue
+        parts = []
         for interval in run.tolist():
-            first_et_s, last_et_s = coasts.et_s[interval : interval + 2].tolist()
-            defect = defects[interval]
-            if not (is_thrust or is_smooth[interval]):
-                impulses[interval] = impulse = _impulse_in(coasts, interval)
-                first_et_s = last_et_s = impulse.after.start_et_s
-                defect = impulse.defect
-            elif not is_thrust:  # the position has moved by Δv times the time since the burn
-                since_s = defect[:3] @ defect[3:] / sizes_km_s[interval] ** 2
-                first_et_s = last_et_s = float(np.clip(last_et_s - since_s, first_et_s, last_et_s))
-            dv_m_s = 1e3 * defect[3:]
-            parts.append(FoundBurn(first_et_s, last_et_s, dv_m_s, float(np.linalg.norm(dv_m_s))))
-        found += [_as_thrust(parts)] if is_thrust else _as_impulses(parts)
+            h = coasts.durations_s[interval]
+            if h <= _SHORT_S and sizes_km_s[interval] * h / 8 <= _SMOOTHED_KM:
+                is_brief[interval] = True
+                parts.append(_timed_by_defect(coasts, interval))
+            else:
+                impulses[interval] = impulse = Impulse.within(coasts, interval)
+                parts.append(_burn(impulse.et_s, impulse.et_s, impulse.defect))
+        found += _as_impulses(parts)
+    for interval in np.flatnonzero(_are_jumps(coasts, defects) & takes_time).tolist():
+        impulses[interval] = Impulse.within(coasts, interval)
     found = [burn for burn in found if burn.size_m_s > LEAST_BURN_M_S]
-    return Burns(found, impulses, least_km_s)
+    return Burns(coasts, outliers_et_s, defects, found, impulses, is_burning, is_brief)
 
 
-def _least_km_s(coasts: Coasts) -> Array:
-    """Return for each interval the least defect in velocity that is a burn.
-
-    The file's rounding, and forces that differ from ours, give defects everywhere, which grow
-    toward the Moon. A burn stands out from those at its distance, or is more than they could be.
-    """
-    durations_s, sizes_km_s = coasts.durations_s, np.linalg.norm(coasts.defects[:, 3:], axis=1)
-    radii_km = np.linalg.norm(coasts.points[:, :3], axis=1)
-    harmonics_km_s = coasts.integral(_HARMONICS * GM_MOON_KM3_S2 * MOON_RADIUS_KM**2 / radii_km**4)
-    nearest_km, usual_km_s = np.minimum.reduceat(radii_km, coasts.firsts[:-1]), 0 * durations_s
-    # Rounding changes from row to row, and a thrust does not.
-    changes_km_s = np.linalg.norm(np.diff(coasts.defects[:, 3:], axis=0, prepend=0.0), axis=1)
-    rounding_km_s = np.zeros(len(durations_s))
-    for band in _bands(nearest_km, durations_s > JUMP_S):
-        alike = band[durations_s[band] > JUMP_S]
-        for scale in (np.ones(len(durations_s)), durations_s, harmonics_km_s):  # one for each cause
-            median = np.median(sizes_km_s[alike] / scale[alike])
-            usual_km_s[band] = np.maximum(usual_km_s[band], median * scale[band])
-        rounding_km_s[band] = min(_STANDS_OUT * np.median(changes_km_s[alike]), ROUNDING_KM_S)
-    most_km_s = rounding_km_s + harmonics_km_s + _OTHER_FORCES_KM_S2 * durations_s
-    srp_km_s = _SRP_SHARE * coasts.srp_km_s2[0] * durations_s
-    return _NUMERICAL_KM_S + srp_km_s + np.minimum(_STANDS_OUT * usual_km_s, most_km_s)
+def _are_jumps(coasts: Coasts, defects: Defects) -> NDArray[np.bool_]:
+    return np.linalg.norm(coasts.defects[:, :3], axis=1) > defects.least_jump_km
 
 
-def _bands(distances_km: Array, counts: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
-    """Group the intervals by their distance from the Moon. Each group has enough that count."""
-    order = np.argsort(distances_km)
-    places = np.flatnonzero(counts[order])
-    sorted_km, edges = distances_km[order][places], [0]
-    while edges[-1] < len(places):
-        beyond = int(np.searchsorted(sorted_km, _BAND * sorted_km[edges[-1]]))
-        edges.append(max(beyond, edges[-1] + _BAND_LEAST))
-    inner = [edge for edge in edges[1:] if edge + _BAND_LEAST <= len(places)]
-    return np.split(order, places[inner])
-
-
-def _impulse_in(coasts: Coasts, interval: int) -> Impulse:
-    (first_et_s, last_et_s), (start, end) = (
-        rows[interval : interval + 2] for rows in (coasts.et_s, coasts.states)
+def _are_outliers(coasts: Coasts, defects: Defects, least_km_s: float) -> NDArray[np.bool_]:
+    """Mark the rows. A burn moves every later state, but a coast that skips an outlier is right."""
+    is_odd = defects.sizes_km_s > np.maximum(defects.least_impulse_km_s, least_km_s)
+    is_odd |= _are_jumps(coasts, defects)
+    before = np.flatnonzero(is_odd[:-1] | is_odd[1:])
+    before = before[np.minimum(coasts.durations_s[before], coasts.durations_s[before + 1]) > JUMP_S]
+    et_s, states, h = coasts.et_s, coasts.states, coasts.durations_s[before]
+    skipping = states[before + 2] - end_states(
+        coasts.truth,
+        coasts.srp_km_s2,
+        et_s[before],
+        states[before],
+        et_s[before + 2] - et_s[before],
     )
+    left_km, there_km = (
+        np.linalg.norm(one[:, :3], axis=1) + h * np.linalg.norm(one[:, 3:], axis=1)
+        for one in (skipping, coasts.defects[before])
+    )
+    are_outliers = np.zeros(len(et_s), bool)
+    are_outliers[before + 1] = left_km < _OUTLIER_SHARE * there_km
+    return are_outliers
 
-    def coast(et_s: float, states: Array, until_et_s: float) -> Arc:
-        srp_km_s2 = coasts.srp_km_s2.repeat(len(states))
-        return coasts.truth.propagate(et_s, states, until_et_s - et_s, srp_km_s2)
 
-    unburnt = coast(last_et_s, end[None], first_et_s).end_states
-    both = coast(first_et_s, np.vstack([start, unburnt]), last_et_s)
-    nearest_et_s = both.range_extremes(0, 1)[1, 0]
-    et_s = float(np.clip(nearest_et_s, first_et_s + JUMP_S / 2, last_et_s - JUMP_S / 2))
-    after = coast(last_et_s, end[None], et_s).end_states
-    return Impulse(coast(first_et_s, start[None], et_s), coast(et_s, after, last_et_s))
+def _is_thrust(coasts: Coasts, intervals: NDArray[np.intp]) -> bool:
+    """Tell whether intervals in a row hold one thrust, rather than an impulse each."""
+    if len(intervals) < _THRUST_INTERVALS:
+        return False
+    changes = coasts.defects[intervals, 3:]
+    directions = changes / np.maximum(np.linalg.norm(changes, axis=1, keepdims=True), 1e-300)
+    return bool(np.median((directions[1:] * directions[:-1]).sum(axis=1)) > _STEADY)
+
+
+def _burn(first_et_s: float, last_et_s: float, defect: Array) -> FoundBurn:
+    dv_m_s = 1e3 * defect[3:]
+    return FoundBurn(first_et_s, last_et_s, dv_m_s, float(np.linalg.norm(dv_m_s)))
+
+
+def _spread_over(coasts: Coasts, interval: int) -> FoundBurn:
+    first_et_s, last_et_s = coasts.et_s[interval : interval + 2].tolist()
+    return _burn(first_et_s, last_et_s, coasts.defects[interval])
+
+
+def _timed_by_defect(coasts: Coasts, interval: int) -> FoundBurn:
+    """In a short interval, the position has moved by Δv times the time since the burn."""
+    (first_et_s, last_et_s), defect = coasts.et_s[interval : interval + 2], coasts.defects[interval]
+    since_s = defect[:3] @ defect[3:] / (defect[3:] @ defect[3:])
+    et_s = float(np.clip(last_et_s - since_s, first_et_s, last_et_s))
+    return _burn(et_s, et_s, defect)
 
 
 def _as_thrust(parts: list[FoundBurn]) -> FoundBurn:

@@ -25,6 +25,7 @@ _VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV_NODES, T
 # The first channel of each quantity. Only a `full` ephemeris has the last two.
 EARTH, SUN, JUPITER, ORIENTATION = 0, 3, 6, 9
 _NAIF_IDS = (399, 10, 5)
+BODY_CHANNELS = {399: EARTH, 10: SUN}
 _FITS: dict[tuple[int, bool], Array] = {}  # of DE440; a few megabytes at most for a mission
 
 
@@ -64,6 +65,17 @@ class Ephemeris(NamedTuple):
         span, offset_s = np.divmod(et_s - self.start_et_s, SPAN_S)
         terms = chebyshev.chebvander(2.0 * offset_s / SPAN_S - 1.0, TERMS - 1)
         return np.einsum("et,eti->ei", terms, self.series[span.astype(int), :, SUN : SUN + 3])
+
+    def body_states(self, naif_id: int, et_s: Array) -> Array:
+        """Return the Earth's or the Sun's states [epoch, 6] at rising epochs, from the Moon."""
+        spans, offsets_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        states, channel = np.empty((len(et_s), 6)), BODY_CHANNELS[naif_id]
+        for rows in np.split(np.arange(len(et_s)), np.flatnonzero(np.diff(spans)) + 1):
+            series = self.series[int(spans[rows[0]]), :, channel : channel + 3]
+            x = 2.0 * offsets_s[rows] / SPAN_S - 1.0
+            states[rows, :3] = chebyshev.chebval(x, series).T
+            states[rows, 3:] = chebyshev.chebval(x, chebyshev.chebder(series, 1, 2.0 / SPAN_S)).T
+        return states
 
     def earth_moon_frame(self, et_s: Array) -> tuple[Array, Array]:
         """Return the rotating frame's axes as rows [epoch, 3, 3], and its z rate in rad/s.

@@ -4,10 +4,14 @@ Nothing is ever loaded into SPICE's kernel pool or read from it, because a scrip
 has the same pool. SPICE is not thread-safe, so all of this happens in `opened`.
 """
 
+import os
+import shutil
+import tempfile
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +29,7 @@ from interfaces.schema import Array
 J2000, ECLIPJ2000, _LAST_INERTIAL = 1, 17, 21  # SPICE's built-in frames
 _MAX_CHAIN_LENGTH = 20
 _SUMMARY_BYTES = 40
+_MAX_PATH_BYTES = 255
 _LOCK = threading.RLock()
 
 
@@ -71,7 +76,7 @@ class Kernels:
 
     def rotation(self, frame_class: int, et_s: float) -> Array:
         """Return the state transformation [6, 6] from a Chebyshev binary PCK's frame to J2000."""
-        if (segment := self._segment_at(frame_class, et_s)) is None:
+        if (segment := self.segment_at(frame_class, et_s)) is None:
             raise InputError(f"no kernel covers {to_utc(et_s)}")
         _, reference, _, first_address, last_address = segment.codes
         start_et_s, span_s, size, count = spiceypy.dafgda(
@@ -85,7 +90,7 @@ class Kernels:
         to_fixed = spiceypy.eul2xf(np.append(angles[::-1], rates[::-1] / record[1]), 3, 1, 3)
         return to_j2000(reference) @ spiceypy.invstm(to_fixed)
 
-    def _segment_at(self, body: int, et_s: float) -> Summary | None:
+    def segment_at(self, body: int, et_s: float) -> Summary | None:
         if body not in self._spans:
             return None
         firsts, lasts = self._spans[body]
@@ -97,7 +102,7 @@ class Kernels:
         """Return the segments that lead from the body to each centre above it."""
         chain: dict[int, list[Summary]] = {body: []}
         for _ in range(_MAX_CHAIN_LENGTH):
-            if (segment := self._segment_at(body, et_s)) is None or segment.centre in chain:
+            if (segment := self.segment_at(body, et_s)) is None or segment.centre in chain:
                 break
             chain[segment.centre], body = [*chain[body], segment], segment.centre
         return chain
@@ -127,7 +132,7 @@ def summaries(stack: ExitStack, path: Path) -> Iterator[Summary]:
 
     SPICE counts the openings of a file, so closing it does not affect a caller who loaded it too.
     """
-    handle = spiceypy.dafopr(str(path))
+    handle = spiceypy.dafopr(short_name(path))
     stack.callback(spiceypy.dafcls, handle)
     integers = spiceypy.dafhsf(handle)[1]
     spiceypy.dafbfs(handle)
@@ -137,6 +142,32 @@ def summaries(stack: ExitStack, path: Path) -> Iterator[Summary]:
         packed = spiceypy.dafgs()[:5]
         times, codes = spiceypy.dafus(packed, 2, integers)
         yield Summary(handle, packed, float(times[0]), float(times[1]), codes.tolist())
+
+
+def short_name(path: Path) -> str:
+    """Return a name by which SPICE can open a file: it holds 255 bytes, and trims spaces."""
+    name = str(path)
+    if len(os.fsencode(name)) <= _MAX_PATH_BYTES and name.isprintable() and name == name.strip():
+        return name
+    status = path.stat()
+    folder = _alias_folder(path.resolve(), status.st_ino, status.st_mtime_ns, status.st_size)
+    if len(os.fsencode(alias := Path(folder.name, "kernel"))) > _MAX_PATH_BYTES:
+        raise InputError(
+            f"{path}: SPICE holds a path of {_MAX_PATH_BYTES} bytes; set TMPDIR to a shorter one"
+        )
+    return str(alias)
+
+
+@cache
+def _alias_folder(path: Path, *_file_version: int) -> "tempfile.TemporaryDirectory[str]":
+    """Return a folder with a link to the file, or else a copy, that lasts as long as we do."""
+    folder = tempfile.TemporaryDirectory(prefix="nrho-")
+    for link in (os.symlink, os.link):  # Windows may allow neither
+        with suppress(OSError):
+            link(path, Path(folder.name, "kernel"))
+            return folder
+    shutil.copyfile(path, Path(folder.name, "kernel"))
+    return folder
 
 
 def to_j2000(frame: int) -> Array:

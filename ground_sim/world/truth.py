@@ -1,6 +1,7 @@
 """A choice of forces, made ready for a span of time."""
 
-from dataclasses import dataclass, field
+import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,14 +54,16 @@ class Truth:
         )
         if full and model.gravity.principal_axes:
             self.ephemeris = self.ephemeris.with_rotated_axes(TO_PRINCIPAL_AXES)
-        perturbations = Perturbations(
-            harmonics.prepare(model.gravity.coefficients),
-            model.gravity.radius_km,
-            model.jupiter,
-            model.shadows,
-        )
         is_plain = not (model.gravity.degree or model.jupiter or model.shadows)
-        self.forces = Forces(self.ephemeris.series, None if is_plain else perturbations)
+        self.model = model
+        self.forces = Forces(self.ephemeris.series, None if is_plain else _perturbations(model))
+
+    def with_gravity(self, gravity: GravityField) -> "Truth":
+        """Return it with another field in the same axes. It must be `oriented`."""
+        other = copy.copy(self)
+        other.model = replace(self.model, gravity=gravity)
+        other.forces = Forces(self.ephemeris.series, _perturbations(other.model))
+        return other
 
     def propagate(
         self,
@@ -91,3 +94,8 @@ class Truth:
         radii_km = np.linalg.norm(arc.end_states[:, :3], axis=1)
         error.arc, error.impact = arc, int(radii_km.argmin()) if has_hit else None
         raise error
+
+
+def _perturbations(model: ForceModel) -> Perturbations:
+    gravity = harmonics.prepare(model.gravity.coefficients)
+    return Perturbations(gravity, model.gravity.radius_km, model.jupiter, model.shadows)

@@ -10,7 +10,7 @@ from ground_sim import InputError, baseline_info, baseline_state, load_scenario,
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.formats.gravity_file import read_gravity_file
 from ground_sim.formats.segment import MAX_TEXT_BYTES
-from ground_sim.formats.text_trajectories import read_segments
+from ground_sim.trajectories.reading import read_segments
 from ground_sim.world.epochs import to_et
 from ground_sim.world.gravity_field import built_in_field
 from ground_sim.world.truth import ForceModel, Truth

@@ -1,0 +1,121 @@
+"""What an import found between a file's rows, and what they cannot show, in a user's words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ground_sim.baseline.knots import LEAST_BURN_M_S, Knots
+from ground_sim.trajectories.burns import Burns, FoundBurn
+from ground_sim.trajectories.coasts import JUMP_S
+from ground_sim.trajectories.impulses import Impulse
+from ground_sim.world.time_scales import to_utc
+from interfaces.schema import Array
+
+_TOLERANCE_KM = 0.02  # of an estimate, so that an error of 50 m is not passed over
+_MOST_LISTED = 20
+_LARGE_KM_S = 1e-3
+
+
+def finding_notes(knots: Knots) -> Iterator[str]:
+    """Describe each burn and jump that the file does not declare, and the rows left out."""
+    if knots.burns is None:
+        return
+    first_et_s, last_et_s = knots.et_s[[0, -1]]
+    jumps = [one for one in knots.splits if _is_jump(one)]
+    impulses = [
+        one for one in knots.splits if not _is_jump(one) or 1e3 * one.dv_km_s > LEAST_BURN_M_S
+    ]
+    parts = (burn.within(first_et_s, last_et_s) for burn in knots.burns.found)
+    burns = [burn for burn in parts if burn and burn.last_et_s > burn.first_et_s]
+    burns += [
+        FoundBurn(one.et_s, one.et_s, 1e3 * one.defect[3:], 1e3 * one.dv_km_s)
+        for one in impulses
+        if not any(burn.first_et_s <= one.et_s <= burn.last_et_s for burn in burns)
+    ]
+    burns.sort(key=lambda burn: -burn.size_m_s)
+    yield from map(_burn_text, sorted(burns[:_MOST_LISTED], key=lambda burn: burn.et_s))
+    if others := burns[_MOST_LISTED:]:
+        yield (
+            f"it has {len(others):,} more such burns, of at most {others[0].size_m_s:.3g} m/s and "
+            f"{sum(burn.size_m_s for burn in others):.3g} m/s in all; `nrho-sim judge` lists each"
+        )
+    if jumps:
+        largest = max(jumps, key=lambda one: one.miss_km)
+        yield (
+            f"its position jumps by {1e3 * largest.miss_km:,.0f} m at {to_utc(largest.et_s)}, as "
+            f"where two solutions are joined{_and_others(len(jumps))}; the baseline jumps there too"
+        )
+    if left_out := knots.left_out_et_s:
+        yield outlier_text(left_out[0], len(left_out))
+
+
+def largest_burn_text(knots: Knots) -> str:
+    """Return a sentence for a refusal, of which a large burn may be the cause."""
+    largest = max(knots.splits, key=lambda one: one.dv_km_s, default=None)
+    if largest is None or largest.dv_km_s < _LARGE_KM_S:
+        return ""
+    if not largest.is_whole_cause:
+        return f". The rows are too sparse to tell what happened near {to_utc(largest.et_s)}"
+    return f". It has {_burn_words(1e3 * largest.dv_km_s, largest.et_s)}"
+
+
+def outlier_text(et_s: float, count: int) -> str:
+    row = f"the row at {to_utc(et_s)}{_and_others(count)}"
+    return f"{row} disagrees with its neighbours, and is left out"
+
+
+def sparseness_notes(knots: Knots) -> Iterator[str]:
+    """Say where the rows cannot tell a burn from a force, or give the path between them."""
+    if (burns := knots.burns) is None:
+        return
+    et_s, durations_s = burns.coasts.et_s, burns.coasts.durations_s
+    is_inside = (et_s[1:] > knots.et_s[0]) & (et_s[:-1] < knots.et_s[-1]) & (durations_s > JUMP_S)
+    errors_km = is_inside * _errors_km(burns)
+    changes_km_s = np.linalg.norm(burns.coasts.defects[:, 3:], axis=1)
+    unexplained_m_s = 1e3 * np.maximum(burns.defects.sizes_km_s, changes_km_s)
+    unexplained_m_s *= is_inside & ~burns.is_burning
+    unexplained_m_s[list(burns.impulses)] = 0.0
+
+    def where(interval: np.intp) -> str:
+        return f"in the {durations_s[interval]:,.0f} s after {to_utc(et_s[interval])}"
+
+    if errors_km.max() > _TOLERANCE_KM:
+        yield (
+            f"the rows are too sparse to tell what happened {where(errors_km.argmax())}"
+            f"{_and_others(int((errors_km > _TOLERANCE_KM).sum()))}, as neither a coast nor one "
+            f"impulse leads to the next row; the path may be {1e3 * errors_km.max():,.0f} m off"
+        )
+    elif unexplained_m_s.max() > LEAST_BURN_M_S:
+        yield (
+            f"the rows are too sparse to tell a burn from the file's own forces and rounding "
+            f"{where(unexplained_m_s.argmax())}, where a coast misses by "
+            f"{unexplained_m_s.max():.2g} m/s"
+        )
+
+
+def _errors_km(burns: Burns) -> Array:
+    errors_km = burns.errors_km()
+    errors_km[[interval for interval, one in burns.impulses.items() if _is_jump(one)]] = 0.0
+    return errors_km
+
+
+def _is_jump(impulse: Impulse) -> bool:
+    """Tell whether the coasts pass farther apart than its Δv could take them."""
+    span_s = impulse.after.et_s[-1] - impulse.before.start_et_s
+    return impulse.miss_km > max(impulse.dv_km_s * span_s, _TOLERANCE_KM)
+
+
+def _burn_words(size_m_s: float, et_s: float) -> str:
+    size = np.format_float_positional(size_m_s, 3, fractional=False, trim="-")
+    return f"a burn of {size} m/s at {to_utc(et_s)} (et_s {et_s:.1f})"
+
+
+def _burn_text(burn: FoundBurn) -> str:
+    start = _burn_words(burn.size_m_s, burn.et_s)
+    if duration_s := burn.last_et_s - burn.first_et_s:
+        return f"{start} lasts about {duration_s:,.0f} s; the baseline follows it"
+    return f"{start} lies between two rows; the baseline is split there"
+
+
+def _and_others(count: int) -> str:
+    return f" (one of {count:,})" if count > 1 else ""

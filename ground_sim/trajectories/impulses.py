@@ -1,0 +1,62 @@
+"""An impulse between two rows: where the coast from the first meets the coast to the second."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ground_sim.trajectories.coasts import JUMP_S, Coasts
+from ground_sim.world.arc import Arc
+from ground_sim.world.truth import PropagationError
+from interfaces.schema import Array
+
+_MEETS = 0.02  # of how far the Δv moves the path while the orbit turns through a radian
+
+
+class Impulse(NamedTuple):
+    before: Arc
+    after: Arc
+
+    @classmethod
+    def within(cls, coasts: Coasts, interval: int) -> "Impulse":
+        (first_et_s, last_et_s), (start, end) = (
+            rows[interval : interval + 2] for rows in (coasts.et_s, coasts.states)
+        )
+
+        def coast(et_s: float, states: Array, until_et_s: float) -> Arc:
+            srp_km_s2 = coasts.srp_km_s2.repeat(len(states))
+            return coasts.truth.propagate(et_s, states, until_et_s - et_s, srp_km_s2)
+
+        try:
+            earliest_et_s, unburnt = first_et_s, coast(last_et_s, end[None], first_et_s).end_states
+        except PropagationError as error:  # traced back, it comes out of the Moon
+            earliest_et_s, unburnt = error.arc.et_s[-2], error.arc.points[-2, :, :6]
+        starts = np.vstack([coast(first_et_s, start[None], earliest_et_s).end_states, unburnt])
+        nearest_et_s = coast(earliest_et_s, starts, last_et_s).range_extremes(0, 1)[1, 0]
+        et_s = float(np.clip(nearest_et_s, first_et_s + JUMP_S / 2, last_et_s - JUMP_S / 2))
+        after = coast(last_et_s, end[None], et_s).end_states
+        return cls(coast(first_et_s, start[None], et_s), coast(et_s, after, last_et_s))
+
+    @property
+    def et_s(self) -> float:
+        return self.after.start_et_s
+
+    @property
+    def defect(self) -> Array:
+        return (self.after.start_states - self.before.end_states)[0]
+
+    @property
+    def miss_km(self) -> float:
+        """How far apart the two coasts pass."""
+        return float(np.linalg.norm(self.defect[:3]))
+
+    @property
+    def dv_km_s(self) -> float:
+        return float(np.linalg.norm(self.defect[3:]))
+
+    @property
+    def is_whole_cause(self) -> bool:
+        """Whether the coasts meet, as they would not if a force acted all along a curved path."""
+        points = np.concatenate([arc.points[:, 0, :6] for arc in self])
+        radii_km, speeds_km_s = np.linalg.norm(points.reshape(-1, 2, 3), axis=2).T
+        span_s = self.after.et_s[-1] - self.before.start_et_s
+        return self.miss_km < _MEETS * self.dv_km_s * min(span_s, (radii_km / speeds_km_s).min())

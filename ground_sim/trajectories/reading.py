@@ -1,0 +1,201 @@
+"""Another tool's trajectory file, in any format, as rows that are Moon-centred in J2000."""
+
+import math
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ground_sim.errors import InputError, RunError
+from ground_sim.formats import archives, spk, table
+from ground_sim.formats.conventions import UNSAID, Conventions
+from ground_sim.formats.segment import MAX_TEXT_BYTES, WHOLE_SPAN, Segment
+from ground_sim.formats.text import decoded, glimpse, read_bytes, read_unpacked
+from ground_sim.formats.text_trajectories import is_self_describing, parse_segments
+from ground_sim.trajectories.coasts import JUMP_S
+from ground_sim.world import constants, spice
+from ground_sim.world.constants import GM_MOON_KM3_S2, MOON_ID
+from ground_sim.world.ephemeris import BODY_CHANNELS, SPAN_S, Ephemeris
+from ground_sim.world.gravity_field import built_in_field
+from ground_sim.world.truth import ForceModel, Truth
+from interfaces.schema import Array
+
+USUAL_SRP_KM_S2 = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_AREA_TO_MASS_M2_KG)
+IDLE_CONVENTIONS = (
+    "it states its own centre, axes, units and times, so the flags for a table have no effect"
+)
+_COMMENT_CHARACTERS = 2000
+
+Span = tuple[float, float]
+
+
+class Piece(NamedTuple):
+    """The rows of one segment, within the times that it is to be used for."""
+
+    et_s: Array  # never decreasing
+    states: Array  # [row, 6], Moon-centred J2000
+
+
+class Contents(NamedTuple):
+    pieces: list[Piece]  # in the order of time
+    span_et_s: Span  # of the whole file
+    comments: str = ""  # the start of them
+    assumed: str = ""  # what the file left unsaid, in words
+    is_table: bool = False  # which alone takes a user's conventions
+    is_spk: bool = False
+
+
+def usual_forces(kernels: tuple[str, ...]) -> ForceModel:
+    """Return the fullest built-in model, which carries any file's state a short way."""
+    return ForceModel(built_in_field(), kernels=kernels)
+
+
+def read_trajectory(
+    path: Path,
+    body: int | None,
+    given: Conventions,
+    kernels: tuple[str, ...],
+    spk_step_s: Callable[[float], float],
+    span_et_s: Span = WHOLE_SPAN,
+) -> Contents:
+    """Return the rows in a span, with those that lead into and out of it. Raises `InputError`.
+
+    An SPK segment that holds no rows is sampled, `spk_step_s` apart at each distance in km.
+    """
+    with ExitStack() as stack:
+        spk_path, text = _opened(stack, path)
+        if body is not None and spk_path is None:
+            raise InputError(f"{path}: a body can be chosen only in an SPK file")
+        try:
+            segments = [] if spk_path else parse_segments(text, given)
+            paths = (*kernels, str(spk_path)) if spk_path else kernels
+            opened = stack.enter_context(spice.opened(f"{path}: SPICE cannot read it", paths))
+            comments = spk.comments_of(spk_path) if spk_path else text[:_COMMENT_CHARACTERS]
+            if spk_path:
+                body, spans = spk.covered_spans(spk_path, body)
+                wanted = [span for span in spans if _overlap(span, span_et_s)]
+                segments = [
+                    spk.rows_of(opened, body, span, span_et_s, spk_step_s) for span in wanted
+                ]
+            else:
+                spans = [_usable_span_et_s(segment) for segment in segments]
+            pieces = [
+                _piece(segment, span_et_s, opened, kernels, body if spk_path else None)
+                for segment in segments
+                if _overlap(_usable_span_et_s(segment), span_et_s)
+            ]
+        except (InputError, RunError) as error:
+            raise InputError(f"{path}: {error}") from None
+    return Contents(
+        sorted(pieces, key=lambda piece: (piece.et_s[0], piece.et_s[-1])),
+        (float(np.min(spans, initial=math.inf)), float(np.max(spans, initial=-math.inf))),
+        comments,
+        segments[0].assumed if segments else "",
+        not (spk_path or is_self_describing(text)),
+        spk_path is not None,
+    )
+
+
+def read_segments(path: Path, given: Conventions = UNSAID) -> list[Segment]:
+    """Return a text file's segments, in the file's own centre and frame."""
+    with ExitStack() as stack:
+        return parse_segments(_opened(stack, path)[1], given)
+
+
+def around(et_s: Array, span_et_s: Span) -> slice:
+    """Return the rows in a span, and one on each side unless a row is at that end."""
+    first = max(int(et_s.searchsorted(span_et_s[0] + JUMP_S, "right")) - 1, 0)
+    last = min(int(et_s.searchsorted(span_et_s[1] - JUMP_S)), len(et_s) - 1)
+    return slice(et_s.searchsorted(et_s[first] - JUMP_S), et_s.searchsorted(et_s[last], "right"))
+
+
+def joined(pieces: list[Piece]) -> Piece:
+    """Return all the rows. Two that are within a millisecond get one epoch, as at an impulse."""
+    et_s, states = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    steps_s = np.diff(et_s)
+    for row in np.flatnonzero((steps_s != 0) & (np.abs(steps_s) <= JUMP_S))[::-1].tolist():
+        position_km, step_s = states[row, :3], et_s[row + 1] - et_s[row]
+        gravity_km_s2 = -GM_MOON_KM3_S2 * position_km / max(math.hypot(*position_km), 1.0) ** 3
+        if abs(step_s) <= JUMP_S:
+            states[row] += step_s * np.append(states[row, 3:], gravity_km_s2)
+            et_s[row] = et_s[row + 1]
+    return Piece(np.maximum.accumulate(et_s), states)
+
+
+def _opened(stack: ExitStack, path: Path) -> tuple[Path | None, str]:
+    """Return the path of an SPK, which is unpacked if it must be; or else the file's text."""
+    if spk.is_spk(read_bytes(path, spk.MAX_SPK_BYTES, 8)):
+        spk.require_spk(path)
+        return path, ""
+    content = read_unpacked(path, MAX_TEXT_BYTES, _is_trajectory)
+    if not spk.is_spk(content):
+        return None, decoded(content, path)
+    unpacked = Path(stack.enter_context(tempfile.TemporaryDirectory()), "trajectory.bsp")
+    unpacked.write_bytes(content)
+    spk.require_spk(unpacked, path)
+    return unpacked, ""
+
+
+def _is_trajectory(start: bytes) -> bool:
+    text = "" if archives.is_archive(start) else glimpse(start)
+    return spk.is_spk(start) or is_self_describing(text) or table.is_table(text)
+
+
+def _usable_span_et_s(segment: Segment) -> Span:
+    first_et_s, last_et_s = segment.span_et_s
+    return max(float(segment.et_s[0]), first_et_s), min(float(segment.et_s[-1]), last_et_s)
+
+
+def _overlap(one: Span, other: Span) -> bool:
+    return max(one[0], other[0]) <= min(one[1], other[1])
+
+
+def _piece(
+    segment: Segment,
+    span_et_s: Span,
+    opened: spice.Kernels,
+    kernels: tuple[str, ...],
+    spk_body: int | None,
+) -> Piece:
+    """An end between two rows is the SPK's own, or else a coast from the nearest row inside."""
+    first_et_s, last_et_s = usable_et_s = _usable_span_et_s(segment)
+    rows = np.flatnonzero((first_et_s <= segment.et_s) & (segment.et_s <= last_et_s))
+    has_rows = rows.size > 0
+    if has_rows:
+        rows = rows[around(segment.et_s[rows], span_et_s)]
+    else:
+        rows = np.array([np.abs(segment.et_s - first_et_s).argmin()])
+    et_s = segment.et_s[rows]
+    states = segment.states[rows] @ spice.to_j2000(segment.frame).T
+    states += _centre_states(segment.centre, et_s, opened, kernels)
+
+    def end(row: int, end_et_s: float) -> Piece:
+        if spk_body is not None:
+            state = spk.state_within(opened, spk_body, end_et_s, usable_et_s)
+        else:
+            truth = Truth(usual_forces(kernels), et_s[row], end_et_s)
+            duration_s, srp_km_s2 = end_et_s - et_s[row], np.array([USUAL_SRP_KM_S2])
+            (state,) = truth.propagate(et_s[row], states[[row]], duration_s, srp_km_s2).end_states
+        return Piece(np.array([end_et_s]), state[None])
+
+    parts = [Piece(et_s, states)] if has_rows else []
+    if not has_rows or et_s[0] > max(first_et_s, span_et_s[0] + JUMP_S):
+        parts.insert(0, end(0, first_et_s))
+    if not has_rows or et_s[-1] < min(last_et_s, span_et_s[1] - JUMP_S):
+        parts.append(end(-1, last_et_s))
+    return joined(parts)
+
+
+def _centre_states(
+    centre: int, et_s: Array, opened: spice.Kernels, kernels: tuple[str, ...]
+) -> Array:
+    """Return a body's states [epoch, 6], Moon-centred J2000."""
+    if centre == MOON_ID:
+        return np.zeros((len(et_s), 6))
+    if centre in BODY_CHANNELS and np.ptp(et_s) < SPAN_S * len(et_s):  # which is far quicker
+        ephemeris = Ephemeris.covering(et_s[0], et_s[-1], full=False, kernels=kernels)
+        return ephemeris.body_states(centre, et_s)
+    return np.array([opened.state(centre, one) for one in et_s.tolist()])

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ground_sim.baseline.knots import LEAST_BURN_M_S, Knots
-from ground_sim.trajectories.burns import Burns, FoundBurn
+from ground_sim.trajectories.burns import LEAST_JUMP_KM, Burns, FoundBurn
 from ground_sim.trajectories.coasts import JUMP_S
 from ground_sim.trajectories.impulses import Impulse
 from ground_sim.world.time_scales import to_utc
@@ -70,7 +71,8 @@ def sparseness_notes(knots: Knots) -> Iterator[str]:
         return
     et_s, durations_s = burns.coasts.et_s, burns.coasts.durations_s
     is_inside = (et_s[1:] > knots.et_s[0]) & (et_s[:-1] < knots.et_s[-1]) & (durations_s > JUMP_S)
-    errors_km = is_inside * _errors_km(burns)
+    errors_km, is_in_doubt = _doubts(burns)
+    errors_km *= is_inside & is_in_doubt
     changes_km_s = np.linalg.norm(burns.coasts.defects[:, 3:], axis=1)
     unexplained_m_s = 1e3 * np.maximum(burns.defects.sizes_km_s, changes_km_s)
     unexplained_m_s *= is_inside & ~burns.is_burning
@@ -79,11 +81,11 @@ def sparseness_notes(knots: Knots) -> Iterator[str]:
     def where(interval: np.intp) -> str:
         return f"in the {durations_s[interval]:,.0f} s after {to_utc(et_s[interval])}"
 
-    if errors_km.max() > _TOLERANCE_KM:
+    if errors_km.any():
         yield (
             f"the rows are too sparse to tell what happened {where(errors_km.argmax())}"
-            f"{_and_others(int((errors_km > _TOLERANCE_KM).sum()))}, as neither a coast nor one "
-            f"impulse leads to the next row; the path may be {1e3 * errors_km.max():,.0f} m off"
+            f"{_and_others(int(np.count_nonzero(errors_km)))}, as a coast, or one impulse, "
+            f"misses the next row; the path is in doubt by about {1e3 * errors_km.max():,.0f} m"
         )
     elif unexplained_m_s.max() > LEAST_BURN_M_S:
         yield (
@@ -93,16 +95,20 @@ def sparseness_notes(knots: Knots) -> Iterator[str]:
         )
 
 
-def _errors_km(burns: Burns) -> Array:
+def _doubts(burns: Burns) -> tuple[Array, NDArray[np.bool_]]:
+    """Return each interval's error, and whether it matters. Two burns may miss by far less."""
     errors_km = burns.errors_km()
-    errors_km[[interval for interval, one in burns.impulses.items() if _is_jump(one)]] = 0.0
-    return errors_km
+    is_in_doubt = errors_km > _TOLERANCE_KM
+    for interval, impulse in burns.impulses.items():
+        least_km = min(burns.defects.least_miss_km[interval], _TOLERANCE_KM)
+        is_in_doubt[interval] = impulse.miss_km > least_km and not _is_jump(impulse)
+    return errors_km, is_in_doubt
 
 
 def _is_jump(impulse: Impulse) -> bool:
     """Tell whether the coasts pass farther apart than its Δv could take them."""
     span_s = impulse.after.et_s[-1] - impulse.before.start_et_s
-    return impulse.miss_km > max(impulse.dv_km_s * span_s, _TOLERANCE_KM)
+    return impulse.miss_km > max(impulse.dv_km_s * span_s, LEAST_JUMP_KM)
 
 
 def _burn_words(size_m_s: float, et_s: float) -> str:

@@ -5,6 +5,8 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from ground_sim.baseline import import_notes, validation
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.knots import Knots, knot_step_s, knots_of
@@ -15,12 +17,11 @@ from ground_sim.trajectories.reading import (
     IDLE_CONVENTIONS,
     Piece,
     Span,
-    around,
     joined,
     read_trajectory,
-    usual_forces,
 )
 from ground_sim.world.time_scales import to_utc
+from interfaces.schema import Array
 
 _MAX_GAP_S = 3600.0
 _SPK_SAMPLES_PER_KNOT = 3
@@ -43,11 +44,11 @@ def import_file(
     notes = [contents.assumed] if contents.assumed else []
     notes += [IDLE_CONVENTIONS] if given != UNSAID and not contents.is_table else []
     try:
-        knots = _validated_knots(pieces, span_et_s, kernels, rough)
+        knots = _validated_knots(pieces, kernels, rough)
     except (InputError, RunError) as error:
         reason = str(error)
         with suppress(InputError, RunError):
-            first_et_s, last_et_s = _usable_span_et_s(pieces, span_et_s, kernels, rough)
+            first_et_s, last_et_s = _usable_span_et_s(pieces, kernels, rough)
             reason += (
                 f". The usable span is {to_utc(first_et_s)} to {to_utc(last_et_s)}: give `nrho-sim "
                 f"baseline import` the flags --start {first_et_s} --end {last_et_s}"
@@ -66,15 +67,12 @@ def _spk_step_s(distance_km: float) -> float:
 
 
 def _within(pieces: list[Piece], span_et_s: Span) -> list[Piece]:
-    """Return those that spend some time in a span, without the rows that it does not need."""
-    return [
-        Piece(*(part[around(piece.et_s, span_et_s)] for part in piece))
-        for piece in pieces
-        if min(piece.et_s[-1], span_et_s[1]) - max(piece.et_s[0], span_et_s[0]) > JUMP_S
-    ]
+    """Return the parts in a span that take some time."""
+    parts = (piece.around(span_et_s) for piece in pieces)
+    return [part for part in parts if part.span_et_s[1] - part.span_et_s[0] > JUMP_S]
 
 
-def _knots(pieces: list[Piece], span_et_s: Span, kernels: tuple[str, ...]) -> Knots:
+def _knots(pieces: list[Piece], kernels: tuple[str, ...]) -> Knots:
     if not pieces:
         raise InputError("it spans no time")
     if unbridged := _gaps(pieces):
@@ -83,15 +81,14 @@ def _knots(pieces: list[Piece], span_et_s: Span, kernels: tuple[str, ...]) -> Kn
             f"at {to_utc(et_s)} its segments {'leave a gap of' if gap_s > 0 else 'overlap by'} "
             f"{abs(gap_s):,.1f} s; only a gap of up to {_MAX_GAP_S:,.0f} s is bridged"
         )
-    return knots_of(joined(pieces), span_et_s, usual_forces(kernels))
+    return knots_of(pieces, kernels)
 
 
-def _validated_knots(
-    pieces: list[Piece], span_et_s: Span, kernels: tuple[str, ...], rough: bool
-) -> Knots:
-    knots = _knots(pieces, span_et_s, kernels)
+def _validated_knots(pieces: list[Piece], kernels: tuple[str, ...], rough: bool) -> Knots:
+    knots = _knots(pieces, kernels)
+    outliers_et_s = knots.burns.outliers_et_s if knots.burns else np.empty(0)
     try:
-        validation.require_libration_orbit(Baseline("", *knots[:4]), rough=rough)
+        validation.require_libration_orbit(Baseline("", *knots[:4]), outliers_et_s, rough=rough)
     except InputError as error:
         raise InputError(f"{error}{import_notes.largest_burn_text(knots)}") from None
     return knots
@@ -99,24 +96,31 @@ def _validated_knots(
 
 def _gaps(pieces: list[Piece]) -> list[tuple[float, float]]:
     """Return the start epoch and length in s of each gap, or overlap, too long to bridge."""
-    ends = [(one.et_s[-1], after.et_s[0] - one.et_s[-1]) for one, after in pairwise(pieces)]
+    spans = [piece.span_et_s for piece in pieces]
+    ends = [(one[1], after[0] - one[1]) for one, after in pairwise(spans)]
     return [(et_s, gap_s) for et_s, gap_s in ends if not -JUMP_S <= gap_s <= _MAX_GAP_S]
 
 
 def _usable_span_et_s(
-    pieces: list[Piece], span_et_s: Span, kernels: tuple[str, ...], rough: bool
+    pieces: list[Piece], kernels: tuple[str, ...], rough: bool
 ) -> tuple[int, int]:
     """Return the longest span that would be imported. Raises `InputError` if there is none."""
 
-    def whole_seconds(first_et_s: float, last_et_s: float) -> tuple[int, int]:
-        first_et_s, last_et_s = max(first_et_s, span_et_s[0]), min(last_et_s, span_et_s[1])
-        return math.ceil(first_et_s - JUMP_S), math.floor(last_et_s + JUMP_S)
+    def usable_in(et_s: Array, states: Array, span_et_s: Span) -> Span:
+        first, last = np.clip(validation.longest_usable_span_et_s(et_s, states), *span_et_s)
+        return first, last
 
     if not pieces:
         raise InputError("it spans no time")
-    breaks_et_s = [et_s for et_s, _ in _gaps(pieces)]
-    usable = whole_seconds(*validation.longest_usable_span_et_s(*joined(pieces), breaks_et_s))
-    knots = _knots(_within(pieces, usable), usable, kernels)  # these show burns between rows too
-    usable = whole_seconds(*validation.longest_usable_span_et_s(knots.et_s, knots.states, []))
-    _validated_knots(_within(pieces, usable), usable, kernels, rough)
+    runs = [[pieces[0]]]
+    for piece in pieces[1:]:
+        if _gaps([runs[-1][-1], piece]):
+            runs.append([])
+        runs[-1].append(piece)
+    spans = [(usable_in(*joined(run)), run) for run in runs]
+    span_et_s, run = max(spans, key=lambda one: one[0][1] - one[0][0])
+    knots = _knots(_within(run, span_et_s), kernels)  # these show the burns between rows too
+    first_et_s, last_et_s = usable_in(knots.et_s, knots.states, span_et_s)
+    usable = math.ceil(first_et_s - JUMP_S), math.floor(last_et_s + JUMP_S)
+    _validated_knots(_within(pieces, usable), kernels, rough)
     return usable

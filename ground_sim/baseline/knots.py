@@ -11,12 +11,15 @@ from ground_sim.trajectories.burns import Burns, find_burns
 from ground_sim.trajectories.coasts import JUMP_S, Coasts
 from ground_sim.trajectories.fitting import with_fitted_forces
 from ground_sim.trajectories.impulses import Impulse
-from ground_sim.trajectories.reading import USUAL_SRP_KM_S2, Piece, Span
+from ground_sim.trajectories.reading import Piece, joined
+from ground_sim.world import constants
 from ground_sim.world.constants import MOON_RADIUS_KM
+from ground_sim.world.gravity_field import built_in_field
 from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
 LEAST_BURN_M_S = 5e-3  # a smaller one is spread between the knots
+_USUAL_SRP_KM_S2 = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_AREA_TO_MASS_M2_KG)
 _STEP_FACTOR_S = 0.046  # the knot spacing is this times (radius in km)^1.25
 _ROW_TOLERANCE_KM, _ROUNDING_FACTOR = 0.01, 6.0
 _MAX_REFINEMENTS = 20
@@ -29,7 +32,7 @@ class Knots(NamedTuple):
     model: ForceModel
     srp_km_s2: float
     burns: Burns | None = None  # None: the rows are no orbit of the Moon, so none were looked for
-    splits: tuple[Impulse, ...] = ()
+    splits: tuple[Impulse, ...] = ()  # that the file does not declare
     left_out_et_s: tuple[float, ...] = ()  # of rows that disagree with their neighbours
 
 
@@ -37,19 +40,24 @@ def knot_step_s(distance_km: float) -> float:
     return _STEP_FACTOR_S * max(distance_km, MOON_RADIUS_KM) ** 1.25
 
 
-def knots_of(rows: Piece, span_et_s: Span, model: ForceModel) -> Knots:
-    """Return the knots within a span, under `model` or the like forces that fit better."""
-    first_et_s, last_et_s = np.clip(span_et_s, rows.et_s[0], rows.et_s[-1]).tolist()
+def knots_of(pieces: list[Piece], kernels: tuple[str, ...]) -> Knots:
+    """Return the knots, with the forces that fit the rows best: by default the fullest built in."""
+    rows, model = joined(pieces), ForceModel(built_in_field(), kernels=kernels)
+    first_et_s, last_et_s = np.clip(rows.span_et_s, rows.et_s[0], rows.et_s[-1]).tolist()
     if last_et_s - first_et_s <= JUMP_S:
         raise InputError("it spans no time")
     is_far = is_out_of_range(np.linalg.norm(rows.states[:, :3], axis=1))
     is_regular = _regular(rows) & (first_et_s <= rows.et_s) & (rows.et_s <= last_et_s)
     if (is_far & is_regular).any() or np.ptp(rows.et_s[~is_far]) <= JUMP_S:
-        return Knots(rows.et_s[is_regular], rows.states[is_regular], model, USUAL_SRP_KM_S2)
+        return Knots(rows.et_s[is_regular], rows.states[is_regular], model, _USUAL_SRP_KM_S2)
     truth = Truth(model, rows.et_s[0], rows.et_s[-1] + Coasts.MARGIN_S)
-    coasts = Coasts.of(truth, np.array([USUAL_SRP_KM_S2]), rows.et_s[~is_far], rows.states[~is_far])
+    coasts = Coasts.of(
+        truth, np.array([_USUAL_SRP_KM_S2]), rows.et_s[~is_far], rows.states[~is_far]
+    )
     burns = find_burns(with_fitted_forces(coasts), is_mostly_coast=True, least_m_s=LEAST_BURN_M_S)
-    coasts, splits = burns.coasts, _splits(burns)
+    coasts, found = burns.coasts, _splits(burns)
+    joins = _joins(coasts, [piece.span_et_s[1] for piece in pieces[:-1]], found)
+    splits = found | joins
     # An outlier that is a knot stays, and the validation refuses it if it matters.
     is_left_out = (is_far | np.isin(rows.et_s, burns.outliers_et_s)) & ~is_regular
     intervals = np.union1d(np.flatnonzero(burns.is_burning), list(splits)).astype(int)
@@ -64,7 +72,11 @@ def knots_of(rows: Piece, span_et_s: Span, model: ForceModel) -> Knots:
         coasts.truth.model,
         float(coasts.srp_km_s2[0]),
         burns,
-        tuple(one for one in splits.values() if first_et_s < one.et_s < last_et_s),
+        tuple(
+            one
+            for at, one in found.items()
+            if at not in joins and first_et_s < one.et_s < last_et_s
+        ),
         tuple(rows.et_s[is_left_out & (first_et_s < rows.et_s) & (rows.et_s < last_et_s)]),
     )
 
@@ -105,6 +117,23 @@ def _splits(burns: Burns) -> dict[int, Impulse]:
         ):
             splits[interval] = impulse
     return splits
+
+
+def _joins(
+    coasts: Coasts, joins_et_s: list[float], found: dict[int, Impulse]
+) -> dict[int, Impulse]:
+    """Return a split where padded segments meet between rows, unless a burn nearby fits better."""
+    joins = {}
+    for et_s in joins_et_s:
+        interval = int(coasts.et_s.searchsorted(et_s)) - 1
+        if (
+            0 <= interval < len(coasts.durations_s)
+            and np.abs(coasts.et_s[interval : interval + 2] - et_s).min() > JUMP_S
+        ):
+            join, burn = Impulse.at(coasts, interval, et_s), found.get(interval)
+            if burn is None or join.miss_km < _ROW_TOLERANCE_KM + 2 * burn.miss_km:
+                joins[interval] = join
+    return joins
 
 
 def _with_splits(table: Array, splits: list[Impulse]) -> Array:

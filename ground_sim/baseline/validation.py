@@ -1,5 +1,7 @@
 """Refusing an imported trajectory that is no libration orbit, or whose states are inconsistent."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,7 @@ from ground_sim.errors import InputError
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import DAY_S, MOON_RADIUS_KM
 from ground_sim.world.time_scales import to_utc
-from ground_sim.world.truth import Truth
+from ground_sim.world.truth import PropagationError, Truth
 from interfaces.schema import Array
 
 MAX_RADIUS_KM = 120_000.0
@@ -20,12 +22,16 @@ _MAX_ROUGH_DEFECT_KM = 2000.0  # a three-body orbit lacks the Sun and the eccent
 _MAX_TIME_LOW_S = 5 * DAY_S
 _MIN_TURNS = 0.75
 _TRANSFER_BURN_KM_S = 0.02  # larger than any station-keeping burn
+_LARGE_BURN_KM_S = 1e-3  # enough to change an orbit's shape within a revolution
 _SUSPECT_KM, _SUSPECT_KM_S = 0.05, 2e-4  # unmodelled forces cause smaller defects
 _DISPLACEMENT_FACTOR = 0.15  # absorbing a defect Δv moves a coast by this × Δv × Δt
 
 
-def require_libration_orbit(baseline: Baseline, *, rough: bool) -> None:
-    """Refuse a trajectory unfit to be a baseline. A `rough` one may have larger defects."""
+def require_libration_orbit(baseline: Baseline, outliers_et_s: Array, *, rough: bool) -> None:
+    """Refuse a trajectory unfit to be a baseline. A `rough` one may have larger defects.
+
+    `outliers_et_s` are of rows that disagree with both their neighbours.
+    """
     et_s, states = baseline.knot_et_s, baseline.knot_states
     distances_km = np.linalg.norm(states[:, :3], axis=1)
     if (outside := is_out_of_range(distances_km)).any():
@@ -46,23 +52,19 @@ def require_libration_orbit(baseline: Baseline, *, rough: bool) -> None:
         np.linalg.norm(defects[:, :3], axis=1),
         _MAX_ROUGH_DEFECT_KM if rough else MAX_DEFECT_KM,
     )
-    _require_no_outlier(baseline, defects, rough)
-    _require_shape(baseline.joined(coasts))
+    _require_no_outlier(baseline, defects, outliers_et_s, rough)
+    try:
+        _require_shape(baseline.joined(coasts))
+    except InputError:
+        if not _leaves_libration_orbit(baseline):
+            raise
 
 
-def longest_usable_span_et_s(
-    et_s: Array, states: Array, breaks_et_s: list[float]
-) -> tuple[float, float]:
-    """Return the longest span that is neither too far nor low, with no gap and no large burn."""
+def longest_usable_span_et_s(et_s: Array, states: Array) -> tuple[float, float]:
+    """Return the longest span that is neither too far nor low, and has no large burn."""
     distances_km = np.linalg.norm(states[:, :3], axis=1)
     unusable = is_out_of_range(distances_km) | _stays_low(et_s, distances_km)
-    burns_km_s = np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) * (np.diff(et_s) <= 0)
-    ends = (
-        unusable[:-1]
-        | unusable[1:]
-        | (burns_km_s > _TRANSFER_BURN_KM_S)
-        | np.isin(et_s[:-1], breaks_et_s)
-    )
+    ends = unusable[:-1] | unusable[1:] | (_burns_km_s(et_s, states) > _TRANSFER_BURN_KM_S)
     longest = max(np.split(et_s, np.flatnonzero(ends) + 1), key=np.ptp)
     return float(longest[0]), float(longest[-1])
 
@@ -91,12 +93,10 @@ def _require_small_defects(et_s: Array, defects_km: Array, limit_km: float) -> N
         raise InputError(message)
 
 
-def _require_no_outlier(baseline: Baseline, defects: Array, rough: bool) -> None:
-    """Refuse a state that disagrees with its neighbours.
-
-    A burn or an unmodelled force moves every later state, but a coast that skips an outlier meets
-    the next knot.
-    """
+def _require_no_outlier(
+    baseline: Baseline, defects: Array, outliers_et_s: Array, rough: bool
+) -> None:
+    """Refuse a knot that disagrees with its neighbours by enough to matter."""
     et_s, states = baseline.knot_et_s, baseline.knot_states
     truth, steps_s = Truth(baseline.model, *baseline.span_et_s), np.diff(et_s)
 
@@ -116,21 +116,43 @@ def _require_no_outlier(baseline: Baseline, defects: Array, rough: bool) -> None
     suspect = np.flatnonzero((severity > (1000 if rough else 1)) & (steps_s > 0))
     coasting = np.pad(steps_s > 0, 1)  # into each knot, and out of the last
     for knot in np.union1d(suspect, suspect + 1).tolist():
-        if coasting[knot] and coasting[knot + 1]:
-            step_s, (km, km_s) = steps_s[knot - 1], defect(knot - 1, knot)
-            skipping_km, skipping_km_s = defect(knot - 1, knot + 1)
-            is_outlier = knot - 1 in suspect and skipping_km + step_s * skipping_km_s < 0.1 * (
-                km + step_s * km_s
-            )
-        else:  # with one neighbour: a burn would show in both position and velocity
-            neighbour = knot - 1 if coasting[knot] else knot + 1
-            step_s, (km, km_s) = abs(et_s[neighbour] - et_s[knot]), defect(neighbour, knot)
-            is_outlier = not 0.01 * step_s * km_s < km < 5 * step_s * km_s
+        is_inner = coasting[knot] and coasting[knot + 1]
+        if is_inner and et_s[knot] not in outliers_et_s:
+            continue
+        neighbour = knot - 1 if coasting[knot] else knot + 1
+        step_s, (km, km_s) = abs(et_s[neighbour] - et_s[knot]), defect(neighbour, knot)
+        # With one neighbour: a burn would show in both position and velocity.
+        is_outlier = is_inner or not 0.01 * step_s * km_s < km < 5 * step_s * km_s
         if is_outlier:
             raise InputError(
                 f"the state at {to_utc(et_s[knot])} disagrees with its neighbours by {km:.3g} km "
                 f"and {1e3 * km_s:.3g} m/s; the file is cut short or inconsistent"
             )
+
+
+def _leaves_libration_orbit(baseline: Baseline) -> bool:
+    """Tell whether it would have the shape of one without its first large burn, and the rest."""
+    et_s, (first_et_s, last_et_s) = baseline.knot_et_s, baseline.span_et_s
+    large = np.flatnonzero(_burns_km_s(et_s, baseline.knot_states) > _LARGE_BURN_KM_S)
+    if not large.size:
+        return False
+    burn_et_s, state = et_s[large[0]], baseline.knot_states[large[:1]]
+    before = replace(
+        baseline, knot_et_s=et_s[: large[0] + 1], knot_states=baseline.knot_states[: large[0] + 1]
+    )
+    try:
+        unburnt = Truth(baseline.model, burn_et_s, last_et_s).propagate(
+            burn_et_s, state, last_et_s - burn_et_s, np.array([baseline.srp_km_s2])
+        )
+        _require_shape(Arc.joined([before.arc(first_et_s, burn_et_s), unburnt]))
+    except (InputError, PropagationError):
+        return False
+    return True
+
+
+def _burns_km_s(et_s: Array, states: Array) -> Array:
+    """Return the change of velocity from each row to the next, if no time passes."""
+    return np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) * (np.diff(et_s) <= 0)
 
 
 def _require_shape(arc: Arc) -> None:

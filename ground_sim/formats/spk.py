@@ -104,10 +104,12 @@ def rows_of(
     count = int(count)
     numbers = spiceypy.dafgda(summary.handle, first_address, first_address + width * count - 1)
     et_s = numbers[6 * count :] if width == 7 else start_et_s + spacing_s * np.arange(count)
+    if et_s[0] > covered_et_s[0] + _MIN_SPAN_S or et_s[-1] < covered_et_s[1] - _MIN_SPAN_S:
+        return _sampled(kernels, body, covered_et_s, wanted_et_s, step_s)  # it extrapolates
     return Segment(et_s, numbers[: 6 * count].reshape(-1, 6), centre, frame, covered_et_s)
 
 
-def state_within(
+def _state_within(
     kernels: spice.Kernels, body: int, et_s: float, covered_et_s: tuple[float, float]
 ) -> Array:
     """Return the Moon-centred J2000 state [6] in one of the `covered_spans`, or at its end."""
@@ -127,13 +129,13 @@ def _sampled(
     step_s: Callable[[float], float],
 ) -> Segment:
     et_s, last_et_s = [max(covered_et_s[0], wanted_et_s[0])], min(covered_et_s[1], wanted_et_s[1])
-    states = [state_within(kernels, body, et_s[0], covered_et_s)]
+    states = [_state_within(kernels, body, et_s[0], covered_et_s)]
     while et_s[-1] < last_et_s:
         distance_km = math.hypot(*states[-1][:3])
         if len(et_s) > _MAX_SAMPLES or not distance_km < 1e12:
             raise InputError(f"not a libration orbit of the Moon, at {to_utc(et_s[-1])}")
         et_s.append(min(et_s[-1] + step_s(distance_km), last_et_s))
-        states.append(state_within(kernels, body, et_s[-1], covered_et_s))
+        states.append(_state_within(kernels, body, et_s[-1], covered_et_s))
     return Segment(np.array(et_s), np.array(states), MOON_ID)
 
 

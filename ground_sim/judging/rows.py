@@ -55,10 +55,12 @@ def read_rows(path: Path, body: int | None, given: Conventions, kernels: tuple[s
     if body is None and store.is_baseline_file(path):
         baseline = store.load_baseline(path)
         arc = baseline.arc(*baseline.span_et_s)
-        contents = Contents([Piece(arc.et_s, arc.points[:, 0, :6])], baseline.span_et_s)
+        contents = Contents(
+            [Piece(arc.et_s, arc.points[:, 0, :6], baseline.span_et_s)], baseline.span_et_s
+        )
     else:
         contents = read_trajectory(path, body, given, kernels, _spk_step_s)
-    (et_s, states), comments = _joined(path, contents.pieces), contents.comments
+    (et_s, states), comments = _useable_rows(path, contents.pieces), contents.comments
     if (dv_km_s := first_impulse_km_s(comments, et_s[0])) is not None:
         et_s, states = (
             np.r_[et_s[0], et_s],
@@ -99,12 +101,15 @@ def _spk_step_s(distance_km: float) -> float:
     return min(knot_step_s(distance_km) / 16, HOUR_S)
 
 
-def _joined(path: Path, pieces: list[Piece]) -> Piece:
-    if not pieces:
-        raise InputError(f"{path}: no row lies in its useable span")
+def _useable_rows(path: Path, pieces: list[Piece]) -> tuple[Array, Array]:
     for one, after in pairwise(pieces):
-        if (overlap_s := one.et_s[-1] - after.et_s[0]) > JUMP_S:
+        if (overlap_s := one.span_et_s[1] - after.span_et_s[0]) > JUMP_S:
             raise InputError(
-                f"{path}: at {to_utc(after.et_s[0])} its segments overlap by {overlap_s:,.1f} s"
+                f"{path}: at {to_utc(after.span_et_s[0])} its segments overlap by "
+                f"{overlap_s:,.1f} s"
             )
-    return joined(pieces)
+    if pieces:
+        et_s, states, (first_et_s, last_et_s) = joined(pieces)
+        if (is_useable := (first_et_s - JUMP_S <= et_s) & (et_s <= last_et_s + JUMP_S)).any():
+            return et_s[is_useable], states[is_useable]
+    raise InputError(f"{path}: no row lies in its useable span")

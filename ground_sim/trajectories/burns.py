@@ -11,7 +11,7 @@ from ground_sim.trajectories.defects import Defects
 from ground_sim.trajectories.impulses import Impulse
 from interfaces.schema import Array
 
-LEAST_BURN_M_S = 5e-5
+LEAST_BURN_M_S, LEAST_JUMP_KM = 5e-5, 0.02
 _SHORT_S, _SMOOTHED_KM = 60.0, 1e-3  # so short a step may smooth a burn over, if it errs no more
 _THRUST_INTERVALS = 3  # this many in a row hold a steady thrust, and fewer hold impulses
 _SAME_DIRECTION, _STEADY = 0.99, 0.7  # cosines
@@ -102,7 +102,9 @@ def find_burns(coasts: Coasts, *, is_mostly_coast: bool = False, least_m_s: floa
 
 
 def _are_jumps(coasts: Coasts, defects: Defects) -> NDArray[np.bool_]:
-    return np.linalg.norm(coasts.defects[:, :3], axis=1) > defects.least_jump_km
+    """Mark the intervals in which the position moves farther than their Δv could take it."""
+    most_km = defects.least_miss_km + 2 * defects.sizes_km_s * coasts.durations_s
+    return np.linalg.norm(coasts.defects[:, :3], axis=1) > most_km + LEAST_JUMP_KM
 
 
 def _are_outliers(coasts: Coasts, defects: Defects, least_km_s: float) -> NDArray[np.bool_]:
@@ -119,12 +121,12 @@ def _are_outliers(coasts: Coasts, defects: Defects, least_km_s: float) -> NDArra
         states[before],
         et_s[before + 2] - et_s[before],
     )
-    left_km, there_km = (
+    left_km, into_km, out_km = (
         np.linalg.norm(one[:, :3], axis=1) + h * np.linalg.norm(one[:, 3:], axis=1)
-        for one in (skipping, coasts.defects[before])
+        for one in (skipping, coasts.defects[before], coasts.defects[before + 1])
     )
     are_outliers = np.zeros(len(et_s), bool)
-    are_outliers[before + 1] = left_km < _OUTLIER_SHARE * there_km
+    are_outliers[before + 1] = left_km < _OUTLIER_SHARE * np.minimum(into_km, out_km)
     return are_outliers
 
 

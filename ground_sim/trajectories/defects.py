@@ -12,7 +12,7 @@ from interfaces.schema import Array
 
 ROUNDING_KM_S = 3e-6  # of a velocity with six decimals, and of its epoch at perilune
 LONG_DEG = 20.0  # about the Moon; over more, gravity amplifies or hides a change of velocity
-_EPOCH_ROUNDING_S = 1e-3
+_EPOCH_ROUNDING_S, _EPOCH_ROUNDING_KM = 1e-3, 2e-3
 _POSITION_WEIGHT_S = 2000.0  # rounding in position, over that in velocity
 _STEP_KM_S = 1e-6  # of finite differences
 _STANDS_OUT = 6.0  # times the median defect; a velocity with six decimals then hides under 1 cm/s
@@ -22,7 +22,6 @@ _SRP_SHARE, _LONGEST_ECLIPSE_S = 1.5, 6 * HOUR_S  # an eclipse takes all of it a
 OTHER_FORCES_KM_S2 = 5e-10  # such as the solar pressure on 0.07 m²/kg
 # Bounds on a pull at the surface, over the Moon's own: of all harmonics, and those past degree 8.
 _HARMONICS, _HIGH_HARMONICS = 2e-3, 4e-4
-_LEAST_JUMP_KM = 0.02
 
 
 class Defects(NamedTuple):
@@ -31,7 +30,7 @@ class Defects(NamedTuple):
     sizes_km_s: Array
     least_km_s: Array  # a larger defect is a burn
     least_impulse_km_s: Array  # and so is a larger one than this, if one impulse explains it
-    least_jump_km: Array  # a larger defect in position is not rounding, nor a force
+    least_miss_km: Array  # a larger defect in position is not rounding, nor a force
 
     @classmethod
     def of(cls, coasts: Coasts, *, is_mostly_coast: bool) -> "Defects":
@@ -74,7 +73,7 @@ class Defects(NamedTuple):
             sizes_km_s,
             floor_km_s + least_km_s,
             floor_km_s + np.where(is_long, np.minimum(even_km_s, least_km_s), least_km_s),
-            _LEAST_JUMP_KM + _STANDS_OUT * usual_miss_km + 2 * sizes_km_s * durations_s,
+            _EPOCH_ROUNDING_KM + _STANDS_OUT * usual_miss_km,
         )
 
 

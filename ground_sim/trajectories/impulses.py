@@ -18,23 +18,30 @@ class Impulse(NamedTuple):
 
     @classmethod
     def within(cls, coasts: Coasts, interval: int) -> "Impulse":
+        """Return the one at the time when the two coasts are nearest."""
         (first_et_s, last_et_s), (start, end) = (
             rows[interval : interval + 2] for rows in (coasts.et_s, coasts.states)
         )
-
-        def coast(et_s: float, states: Array, until_et_s: float) -> Arc:
-            srp_km_s2 = coasts.srp_km_s2.repeat(len(states))
-            return coasts.truth.propagate(et_s, states, until_et_s - et_s, srp_km_s2)
-
         try:
-            earliest_et_s, unburnt = first_et_s, coast(last_et_s, end[None], first_et_s).end_states
+            earliest_et_s, unburnt = (
+                first_et_s,
+                _coast(coasts, last_et_s, end, first_et_s).end_states,
+            )
         except PropagationError as error:  # traced back, it comes out of the Moon
             earliest_et_s, unburnt = error.arc.et_s[-2], error.arc.points[-2, :, :6]
-        starts = np.vstack([coast(first_et_s, start[None], earliest_et_s).end_states, unburnt])
-        nearest_et_s = coast(earliest_et_s, starts, last_et_s).range_extremes(0, 1)[1, 0]
-        et_s = float(np.clip(nearest_et_s, first_et_s + JUMP_S / 2, last_et_s - JUMP_S / 2))
-        after = coast(last_et_s, end[None], et_s).end_states
-        return cls(coast(first_et_s, start[None], et_s), coast(et_s, after, last_et_s))
+        starts = np.vstack([_coast(coasts, first_et_s, start, earliest_et_s).end_states, unburnt])
+        both = _coast(coasts, earliest_et_s, starts, last_et_s)
+        return cls.at(coasts, interval, both.range_extremes(0, 1)[1, 0])
+
+    @classmethod
+    def at(cls, coasts: Coasts, interval: int, et_s: float) -> "Impulse":
+        first_et_s, last_et_s = coasts.et_s[interval : interval + 2]
+        et_s = float(np.clip(et_s, first_et_s + JUMP_S / 2, last_et_s - JUMP_S / 2))
+        after = _coast(coasts, last_et_s, coasts.states[interval + 1], et_s).end_states
+        return cls(
+            _coast(coasts, first_et_s, coasts.states[interval], et_s),
+            _coast(coasts, et_s, after, last_et_s),
+        )
 
     @property
     def et_s(self) -> float:
@@ -60,3 +67,9 @@ class Impulse(NamedTuple):
         radii_km, speeds_km_s = np.linalg.norm(points.reshape(-1, 2, 3), axis=2).T
         span_s = self.after.et_s[-1] - self.before.start_et_s
         return self.miss_km < _MEETS * self.dv_km_s * min(span_s, (radii_km / speeds_km_s).min())
+
+
+def _coast(coasts: Coasts, et_s: float, states: Array, until_et_s: float) -> Arc:
+    states = np.atleast_2d(states)
+    srp_km_s2 = coasts.srp_km_s2.repeat(len(states))
+    return coasts.truth.propagate(et_s, states, until_et_s - et_s, srp_km_s2)

@@ -16,14 +16,11 @@ from ground_sim.formats.segment import MAX_TEXT_BYTES, WHOLE_SPAN, Segment
 from ground_sim.formats.text import decoded, glimpse, read_bytes, read_unpacked
 from ground_sim.formats.text_trajectories import is_self_describing, parse_segments
 from ground_sim.trajectories.coasts import JUMP_S
-from ground_sim.world import constants, spice
+from ground_sim.world import spice
 from ground_sim.world.constants import GM_MOON_KM3_S2, MOON_ID
 from ground_sim.world.ephemeris import BODY_CHANNELS, SPAN_S, Ephemeris
-from ground_sim.world.gravity_field import built_in_field
-from ground_sim.world.truth import ForceModel, Truth
 from interfaces.schema import Array
 
-USUAL_SRP_KM_S2 = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_AREA_TO_MASS_M2_KG)
 IDLE_CONVENTIONS = (
     "it states its own centre, axes, units and times, so the flags for a table have no effect"
 )
@@ -33,10 +30,17 @@ Span = tuple[float, float]
 
 
 class Piece(NamedTuple):
-    """The rows of one segment, within the times that it is to be used for."""
+    """The rows of one segment. A row at either end may lie outside the span that it is for."""
 
     et_s: Array  # never decreasing
     states: Array  # [row, 6], Moon-centred J2000
+    span_et_s: Span
+
+    def around(self, span_et_s: Span) -> "Piece":
+        """Return the part of it that is for a span."""
+        common_et_s = _common(self.span_et_s, span_et_s)
+        rows = around(self.et_s, common_et_s)
+        return Piece(self.et_s[rows], self.states[rows], common_et_s)
 
 
 class Contents(NamedTuple):
@@ -46,11 +50,6 @@ class Contents(NamedTuple):
     assumed: str = ""  # what the file left unsaid, in words
     is_table: bool = False  # which alone takes a user's conventions
     is_spk: bool = False
-
-
-def usual_forces(kernels: tuple[str, ...]) -> ForceModel:
-    """Return the fullest built-in model, which carries any file's state a short way."""
-    return ForceModel(built_in_field(), kernels=kernels)
 
 
 def read_trajectory(
@@ -83,14 +82,14 @@ def read_trajectory(
             else:
                 spans = [_usable_span_et_s(segment) for segment in segments]
             pieces = [
-                _piece(segment, span_et_s, opened, kernels, body if spk_path else None)
+                _piece(segment, span_et_s, opened, kernels)
                 for segment in segments
                 if _overlap(_usable_span_et_s(segment), span_et_s)
             ]
         except (InputError, RunError) as error:
             raise InputError(f"{path}: {error}") from None
     return Contents(
-        sorted(pieces, key=lambda piece: (piece.et_s[0], piece.et_s[-1])),
+        sorted(pieces, key=lambda piece: piece.span_et_s),
         (float(np.min(spans, initial=math.inf)), float(np.max(spans, initial=-math.inf))),
         comments,
         segments[0].assumed if segments else "",
@@ -114,7 +113,13 @@ def around(et_s: Array, span_et_s: Span) -> slice:
 
 def joined(pieces: list[Piece]) -> Piece:
     """Return all the rows. Two that are within a millisecond get one epoch, as at an impulse."""
-    et_s, states = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    spans_et_s = np.array([piece.span_et_s for piece in pieces], float)
+    whole_et_s = float(spans_et_s[0, 0]), float(spans_et_s[:, 1].max())
+    spans_et_s[0, 0], spans_et_s[-1, 1] = WHOLE_SPAN
+    et_s, states = (np.concatenate(part) for part in list(zip(*pieces, strict=True))[:2])
+    firsts_et_s, lasts_et_s = spans_et_s.repeat([len(piece.et_s) for piece in pieces], axis=0).T
+    is_used = (firsts_et_s - JUMP_S <= et_s) & (et_s <= lasts_et_s + JUMP_S)
+    et_s, states = et_s[is_used], states[is_used]
     steps_s = np.diff(et_s)
     for row in np.flatnonzero((steps_s != 0) & (np.abs(steps_s) <= JUMP_S))[::-1].tolist():
         position_km, step_s = states[row, :3], et_s[row + 1] - et_s[row]
@@ -122,7 +127,7 @@ def joined(pieces: list[Piece]) -> Piece:
         if abs(step_s) <= JUMP_S:
             states[row] += step_s * np.append(states[row, 3:], gravity_km_s2)
             et_s[row] = et_s[row + 1]
-    return Piece(np.maximum.accumulate(et_s), states)
+    return Piece(np.maximum.accumulate(et_s), states, whole_et_s)
 
 
 def _opened(stack: ExitStack, path: Path) -> tuple[Path | None, str]:
@@ -145,48 +150,25 @@ def _is_trajectory(start: bytes) -> bool:
 
 
 def _usable_span_et_s(segment: Segment) -> Span:
-    first_et_s, last_et_s = segment.span_et_s
-    return max(float(segment.et_s[0]), first_et_s), min(float(segment.et_s[-1]), last_et_s)
+    return _common((float(segment.et_s[0]), float(segment.et_s[-1])), segment.span_et_s)
+
+
+def _common(one: Span, other: Span) -> Span:
+    return max(one[0], other[0]), min(one[1], other[1])
 
 
 def _overlap(one: Span, other: Span) -> bool:
-    return max(one[0], other[0]) <= min(one[1], other[1])
+    first_et_s, last_et_s = _common(one, other)
+    return first_et_s <= last_et_s
 
 
 def _piece(
-    segment: Segment,
-    span_et_s: Span,
-    opened: spice.Kernels,
-    kernels: tuple[str, ...],
-    spk_body: int | None,
+    segment: Segment, span_et_s: Span, opened: spice.Kernels, kernels: tuple[str, ...]
 ) -> Piece:
-    """An end between two rows is the SPK's own, or else a coast from the nearest row inside."""
-    first_et_s, last_et_s = usable_et_s = _usable_span_et_s(segment)
-    rows = np.flatnonzero((first_et_s <= segment.et_s) & (segment.et_s <= last_et_s))
-    has_rows = rows.size > 0
-    if has_rows:
-        rows = rows[around(segment.et_s[rows], span_et_s)]
-    else:
-        rows = np.array([np.abs(segment.et_s - first_et_s).argmin()])
-    et_s = segment.et_s[rows]
-    states = segment.states[rows] @ spice.to_j2000(segment.frame).T
-    states += _centre_states(segment.centre, et_s, opened, kernels)
-
-    def end(row: int, end_et_s: float) -> Piece:
-        if spk_body is not None:
-            state = spk.state_within(opened, spk_body, end_et_s, usable_et_s)
-        else:
-            truth = Truth(usual_forces(kernels), et_s[row], end_et_s)
-            duration_s, srp_km_s2 = end_et_s - et_s[row], np.array([USUAL_SRP_KM_S2])
-            (state,) = truth.propagate(et_s[row], states[[row]], duration_s, srp_km_s2).end_states
-        return Piece(np.array([end_et_s]), state[None])
-
-    parts = [Piece(et_s, states)] if has_rows else []
-    if not has_rows or et_s[0] > max(first_et_s, span_et_s[0] + JUMP_S):
-        parts.insert(0, end(0, first_et_s))
-    if not has_rows or et_s[-1] < min(last_et_s, span_et_s[1] - JUMP_S):
-        parts.append(end(-1, last_et_s))
-    return joined(parts)
+    common_et_s = _common(_usable_span_et_s(segment), span_et_s)
+    rows = around(segment.et_s, common_et_s)
+    et_s, states = segment.et_s[rows], segment.states[rows] @ spice.to_j2000(segment.frame).T
+    return Piece(et_s, states + _centre_states(segment.centre, et_s, opened, kernels), common_et_s)
 
 
 def _centre_states(

@@ -12,9 +12,9 @@ from tests.ground_sim.trajectory_files import moon_from
 TABLE_KINDS = ("table", "gmat", "stk_forms")
 GREGORIAN = "DD Mon YYYY HR:MN:SC.###"
 NAMES = [
-    ("x_km y_km z_km vx_km_s vy_km_s vz_km_s".split(), 1, 1),
-    ("X Y Z X_DOT Y_DOT Z_DOT".split(), 1, 1),
-    ("rx_m ry_m rz_m vx_mps vy_mps vz_mps".split(), 1e3, 1e3),
+    (["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"], 1, 1),
+    (["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"], 1, 1),
+    (["rx_m", "ry_m", "rz_m", "vx_mps", "vy_mps", "vz_mps"], 1e3, 1e3),
     ([*(f"{a} (km)" for a in "xyz"), *(f"v{a} (km/sec)" for a in "xyz")], 1, 1),
     ([*(f"Pos_{a} [km]" for a in "XYZ"), *(f"Vel_{a} [m/s]" for a in "XYZ")], 1, 1e3),
 ]

@@ -2,6 +2,8 @@
 
 from numbers import Integral
 
+import numpy as np
+
 
 class InputError(ValueError):
     """What the user gave is wrong or impossible. Exit status 2."""
@@ -41,6 +43,7 @@ class RunError(RuntimeError):
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`, or raise `InputError` that names it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    is_posing = isinstance(value, bool | np.timedelta64)  # both are Integral
+    if is_posing or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name}: must be a whole number from {low:,} to {high:,}, got {value!r}")
     return int(value)

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from ground_sim.errors import InputError
+from ground_sim.world import units
 from ground_sim.world.time_scales import J2000, SCALES, from_scale
+from ground_sim.world.units import is_time_object as is_time_object
 from interfaces.schema import Array
 
-Epoch = str | float | dt.date
+Epoch = str | float | dt.date | np.datetime64
 
 _MONTHS = (
     "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE",
@@ -47,17 +49,24 @@ _SCALES = {  # with the names that SPICE, STK and hifitime have for them
 _DAYS_AT_J2000 = {"JD": 2451545.0, "MJD": 51544.5}
 _MIN_MJD = 45_000  # a smaller one is probably GMAT's, which counts from 1941
 _GMAT_MJD_OFFSET_DAYS = 29_999.5
+_MISSING_FIELDS = {"Y": "-01-01", "M": "-01", "h": ":00"}  # from the text of a coarse datetime64
 _MAX_CHARACTERS = 200
 _MAX_ET_S = 6e10  # keeps every epoch printable
 
 
-def to_et(epoch: Epoch) -> float:
+def to_et(epoch: Epoch, name: str = "epoch") -> float:
     """Return TDB seconds past J2000, from such a number, a calendar time or a time object.
 
-    A time is UTC unless it names or carries its scale.
+    A time is UTC unless it names or carries its scale. `name` is the argument's, for errors.
     """
     if is_time_object(epoch):
+        units.require_present(name, epoch)
         return _from_time_object(epoch)
+    if units.is_tagged(epoch):
+        plain = without_units(name, epoch)
+        if isinstance(plain, list):
+            raise InputError(f"{name}: expected one time, got {epoch!r:.60}")
+        epoch = plain
     text = epoch.isoformat() if isinstance(epoch, dt.date) else str(epoch)
     normalised = " ".join(text.upper().split())
     if len(text) > _MAX_CHARACTERS:
@@ -75,9 +84,14 @@ def to_et(epoch: Epoch) -> float:
     return et_s
 
 
-def is_time_object(epoch: object) -> bool:
-    """Return whether it is an astropy, Skyfield or hifitime time, which carries its scale."""
-    return any(hasattr(epoch, name) for name in ("jd1", "tdb_fraction", "to_et_seconds"))
+def without_units(name: str, epochs: Any) -> Any:
+    """Return an epoch, or nested lists of them, with each datetime64 as text and no quantity."""
+    return units.replace_tagged(epochs, lambda epoch: _without_unit(name, epoch))
+
+
+def et_if_tagged(name: str, et_s: Any) -> Any:
+    """Convert a date or a quantity where a number of TDB seconds is usual; leave anything else."""
+    return to_et(et_s, name) if units.is_tagged(et_s) else et_s
 
 
 def from_ccsds(epochs: list[str], scale: str) -> Array:
@@ -92,6 +106,21 @@ def from_ccsds(epochs: list[str], scale: str) -> Array:
         minutes_s.append(days_s[match[1]] + 3600 * int(match[2]) + 60 * int(match[3]))
         seconds.append(float(match[4]))
     return from_scale(minutes_s, scale) + seconds
+
+
+def _without_unit(name: str, epoch: Any) -> Any:
+    units.require_present(name, epoch)
+    if isinstance(epoch, np.datetime64):
+        return str(epoch) + _MISSING_FIELDS.get(np.datetime_data(epoch.dtype)[0], "")
+    if units.is_date(epoch):
+        return epoch
+    # Days might be a Julian date, and a timedelta might count from the run's start.
+    if units.unit_of(epoch) in ("s", "second"):
+        return units.in_unit(name, epoch, "s")
+    raise InputError(
+        f"{name}: expected a date, or TDB seconds past J2000 as a number or a quantity in s; "
+        f"got {units.described(epoch)}"
+    )
 
 
 def _from_time_object(epoch: Any) -> float:

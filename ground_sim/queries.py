@@ -3,6 +3,7 @@
 import math
 from numbers import Real
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.epochs import Epoch, to_et
 from ground_sim.world.truth import Truth
+from ground_sim.world.units import in_unit, states_in_km
 from interfaces.schema import Array
 
 MAX_SECONDS = 2e9
@@ -30,8 +32,10 @@ def propagate(
 
     States are Moon-centred J2000, in km and km/s. `epoch` is a calendar time, or TDB seconds past
     J2000. `seconds` may be negative. The solar radiation pressure is the first vehicle's.
+    Quantities are converted, and `seconds` may be any duration.
     """
     scenario, et_s = load_scenario(scenario), to_et(epoch)
+    state, seconds = states_in_km("state", state), cast(float, in_unit("seconds", seconds, "s"))
     try:
         start = np.array(state, dtype=float).reshape(1, 6)
     except (ValueError, TypeError):

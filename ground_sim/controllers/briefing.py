@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ground_sim.errors import InputError, whole_number
 from ground_sim.world.arc import Arc
+from ground_sim.world.epochs import to_et
 from ground_sim.world.truth import Truth
+from ground_sim.world.units import is_tagged, states_in_km
 from interfaces.link import LinkError
 from interfaces.messages import RefusedError
 from interfaces.schema import Array
+
+_ROUNDING_S = 1e-3  # of a node's epoch, written as a date
 
 
 class Briefing(NamedTuple):
@@ -43,6 +48,7 @@ class Situation:
     """What a controller is given at each node. It returns the burns [vehicle, 3] in m/s, J2000.
 
     States are Moon-centred J2000, in km and km/s. Epochs are TDB seconds past J2000.
+    Its methods convert quantities and dates, and the burns may be quantities.
 
     Attributes:
         cycle: The index of this node, from 0.
@@ -59,23 +65,29 @@ class Situation:
 
     def baseline(self, vehicle: int, et_s: float) -> Array:
         """Return the state [6] of that vehicle's baseline at `et_s`, in km and km/s."""
-        arc = self._briefing.baselines[vehicle]
-        return arc.states(np.array([self._require_covered(vehicle, et_s)]))[0, 0]
+        et_s = self._require_covered(vehicle, et_s, "et_s")
+        return self._briefing.baselines[vehicle].states(np.array([et_s]))[0, 0]
 
     def coast(self, vehicle: int, state: ArrayLike, until_et_s: float) -> Array:
         """Propagate `state` [6] from this node to `until_et_s`, under flight's force model."""
         briefing, et_s = self._briefing, float(self.node_et_s[0])
-        duration_s = self._require_covered(vehicle, until_et_s) - et_s
-        start = np.array([state], float)
+        duration_s = self._require_covered(vehicle, until_et_s, "until_et_s") - et_s
+        start = np.array([states_in_km("state", state)], float)
         return briefing.model.propagate(
             et_s, start, duration_s, briefing.srp_km_s2[[vehicle]]
         ).end_states[0]
 
-    def _require_covered(self, vehicle: int, et_s: float) -> float:
+    def _require_covered(self, vehicle: int, et_s: float, name: str) -> float:
+        if is_tagged(vehicle):
+            whole_number("vehicle", vehicle, 0, len(self._briefing.baselines) - 1)
         arc = self._briefing.baselines[vehicle]
         first_et_s, last_et_s = self._briefing.node_et_s[0], arc.start_et_s + arc.times_s[-1]
+        if is_tagged(et_s):
+            et_s = to_et(et_s, name)
+            if first_et_s - _ROUNDING_S <= et_s <= last_et_s + _ROUNDING_S:
+                et_s = min(max(et_s, first_et_s), last_et_s)
         if not first_et_s <= et_s <= last_et_s:
-            raise ValueError(
-                f"expected an epoch from {first_et_s:.0f} to {last_et_s:.0f}, got {et_s}"
+            raise InputError(
+                f"{name}: expected an epoch from {first_et_s:.0f} to {last_et_s:.0f}, got {et_s}"
             )
         return float(et_s)

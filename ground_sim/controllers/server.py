@@ -17,6 +17,8 @@ from ground_sim.baseline.transitions import SCALE, transitions
 from ground_sim.controllers.briefing import Briefing, Situation
 from ground_sim.controllers.loading import Controller, controller_factory
 from ground_sim.covariance import transform
+from ground_sim.errors import InputError
+from ground_sim.world.units import in_unit
 from interfaces import codec, messages
 from interfaces.messages import Refusal, RefusalCode, RefusedError
 from interfaces.schema import Array
@@ -102,7 +104,9 @@ class Server:
 
 def _validate_burns(returned: object, vehicles: int) -> Array:
     try:
-        burns_m_s = np.atleast_2d(np.array(returned, float))
+        burns_m_s = np.atleast_2d(np.array(in_unit("burns", returned, "m/s"), float))
+    except InputError as error:
+        raise RefusedError(RefusalCode.INTERNAL, f"returned {error}") from None
     except (TypeError, ValueError):
         burns_m_s = np.empty(0)
     if burns_m_s.shape != (vehicles, 3):

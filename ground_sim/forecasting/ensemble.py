@@ -7,7 +7,7 @@ corrections, and keeps bounds. So no fixed gain gives their covariance, and they
 import math
 from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -27,6 +27,7 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.burn import Burn
 from ground_sim.world.constants import DAY_S, HOUR_S
 from ground_sim.world.truth import PropagationError, Truth
+from ground_sim.world.units import in_unit
 from interfaces.messages import Command, Estimate
 from interfaces.schema import Array
 
@@ -48,6 +49,7 @@ class _Start(NamedTuple):
 
 
 def forecast(session: Session, days: float = DAYS, members: int = MEMBERS) -> Forecast:
+    days = cast(float, in_unit("days", days, "day"))
     if not (isinstance(days, Real) and 0 < days <= _MAX_DAYS):
         raise InputError(f"days: must be over 0 and at most {_MAX_DAYS}, got {days!r}")
     members = whole_number("members", members, *_MEMBERS_ALLOWED)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ground_sim.errors import InputError, RunError, whole_number
-from ground_sim.link.estimates import checked_estimate, checked_seconds
+from ground_sim.link.estimates import checked_estimate, checked_et_s, checked_seconds
 from ground_sim.link.refusals import as_error
 from ground_sim.mission.prepared import Prepared
 from ground_sim.world.constants import HOUR_S
 from ground_sim.world.time_scales import to_utc
+from ground_sim.world.units import in_unit
 from interfaces import codec
 from interfaces.link import Link, LinkError
 from interfaces.messages import (
@@ -71,7 +72,8 @@ class Client:
 
         `states` [vehicle, 6] are Moon-centred J2000, in km and km/s. `covariances` are
         [vehicle, 6, 6], or one matrix for all the states if their errors are correlated.
-        `confirmed` vouches for a jump that flight refused as implausible.
+        `confirmed` vouches for a jump that flight refused as implausible. Quantities are converted,
+        and `et_s` may be a date.
 
         The command has the node's `et_s`, `burns_m_s` [vehicle, 3] and a `status`. A second
         command for one node is to be made instead of the first, never as well.
@@ -106,9 +108,10 @@ class Client:
 
         That withdraws any command for it: do not make those burns, and send a new estimate.
         """
-        mission, et_s = self._mission, checked_seconds("et_s", et_s)
+        mission, et_s = self._mission, checked_et_s(et_s)
         node = whole_number("node", node, 0, mission.cycles - 1)
-        delay_s = HOUR_S * checked_seconds("hours", hours)
+        hours = checked_seconds("hours", in_unit("hours", hours, "hour"))
+        delay_s = HOUR_S * hours
         scheduled_et_s, next_et_s = mission.node_et_s[node : node + 2]
         most_s = mission.timing.longest_slip_s(next_et_s - scheduled_et_s)
         if not 1.0 <= delay_s <= most_s:
@@ -129,10 +132,11 @@ class Client:
     def set_failed(self, et_s: float, vehicles: Iterable[int]) -> None:
         """Tell flight, at `et_s`, all the vehicles that cannot burn. Any other is well again."""
         last = len(self._mission.scenario.vehicles) - 1
+        vehicles = in_unit("vehicles", vehicles, "")
         if not isinstance(vehicles, Iterable):
             raise InputError(f"vehicles: expected a list of indices, such as [1]; got {vehicles!r}")
         failed = tuple(sorted({whole_number("vehicles", one, 0, last) for one in vehicles}))
-        self._notify(checked_seconds("et_s", et_s), self._burn_et_s, failed)
+        self._notify(checked_et_s(et_s), self._burn_et_s, failed)
         self._failed = failed
 
     def _cycle_at(self, et_s: float) -> int:

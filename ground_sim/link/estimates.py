@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ground_sim.errors import InputError
+from ground_sim.world.epochs import et_if_tagged
+from ground_sim.world.units import covariances_in_km, states_in_km
 from interfaces.messages import Estimate
 from interfaces.schema import Array
 
@@ -17,7 +19,8 @@ def checked_estimate(
     et_s: float, states: ArrayLike, covariances: ArrayLike, count: int, *, confirmed: bool
 ) -> Estimate:
     """Return the estimate of `count` vehicles, or raise `InputError`."""
-    et_s = checked_seconds("et_s", et_s)
+    et_s, states = checked_et_s(et_s), states_in_km("states", states, count)
+    covariances = covariances_in_km("covariances", covariances)
     states = _checked_array("states", states, [(count, 6)], "a row for each vehicle")
     shapes, joint = [(count, 6, 6), (6 * count, 6 * count)], None
     blocks = _checked_array(
@@ -35,8 +38,12 @@ def checked_estimate(
     )
 
 
+def checked_et_s(et_s: object) -> float:
+    return checked_seconds("et_s", et_if_tagged("et_s", et_s))
+
+
 def checked_seconds(name: str, value: object) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and math.fabs(value) <= _MAX_SECONDS):  # type: ignore[arg-type]
         raise InputError(f"{name}: expected a number within ±{_MAX_SECONDS:g}, got {value!r:.60}")
     return float(value)  # type: ignore[arg-type]

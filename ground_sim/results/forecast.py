@@ -11,7 +11,7 @@ from ground_sim.formats.oem_export import format_oem
 from ground_sim.formats.segment import Segment
 from ground_sim.results import segments
 from ground_sim.results.folder import require_writable, write_files
-from ground_sim.results.trajectory import Trajectory
+from ground_sim.results.trajectory import Trajectory, flat_et_s
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
 from ground_sim.world.epochs import Epoch
@@ -58,6 +58,8 @@ class Forecast:
 
     def covariances(self, epochs: "ArrayLike | Epoch") -> Array:
         """Return the covariances [epoch, vehicle, 6, 6] of the truth about those states."""
+        et_s, shape = flat_et_s(epochs)  # once, and not for each member
+        epochs = et_s.reshape(shape)
         nominal = self.states(epochs)
         total = np.zeros((*nominal.shape, 6))
         for member in self._members:

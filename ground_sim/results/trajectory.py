@@ -1,6 +1,6 @@
 """A run's true states at any times."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from ground_sim.errors import InputError
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
-from ground_sim.world.epochs import Epoch, is_time_object, to_et
+from ground_sim.world.epochs import Epoch, to_et, without_units
 from ground_sim.world.time_scales import to_utc
+from ground_sim.world.units import replace_tagged
 from interfaces.schema import Array
 
 FRAMES = ("j2000", "rotating")
@@ -24,7 +25,7 @@ class Trajectory(NamedTuple):
     def states(self, epochs: "ArrayLike | Epoch", frame: str) -> Array:
         if str(frame).lower() not in FRAMES:
             raise InputError(f"frame: expected {' or '.join(map(repr, FRAMES))}, got {frame!r}")
-        et_s, shape = _seconds(epochs)
+        et_s, shape = flat_et_s(epochs)
         first_et_s, last_et_s = self.arc.et_s[[0, -1]].tolist()
         inside = (first_et_s - _ROUNDING_S <= et_s) & (et_s <= last_et_s + _ROUNDING_S)
         if not inside.all():
@@ -40,14 +41,14 @@ class Trajectory(NamedTuple):
         return states.reshape(*shape, *states.shape[1:])
 
 
-def _seconds(epochs: "ArrayLike | Epoch") -> tuple[Array, tuple[int, ...]]:
+def flat_et_s(epochs: "ArrayLike | Epoch") -> tuple[Array, tuple[int, ...]]:
     """Return the epochs as flat TDB seconds past J2000, and the shape that they had."""
-    if is_time_object(epochs) and (shape := getattr(epochs, "shape", ())):
-        many: Any = epochs
-        return np.array([to_et(many[at]) for at in np.ndindex(shape)]), shape
-    if is_time_object(epochs):
-        return np.array([to_et(epochs)]), ()  # type: ignore[arg-type]
-    given = np.asarray(epochs)
+    # NumPy would drop a quantity's unit, and take a time object for a sequence.
+    epochs = replace_tagged(without_units("epochs", epochs), to_et)
+    try:
+        given = np.asarray(epochs)
+    except ValueError:
+        raise InputError("epochs: got rows of different lengths") from None
     if given.dtype.kind in "iuf":
         return given.astype(float).ravel(), given.shape
     return np.array([to_et(epoch) for epoch in given.flat], float), given.shape

@@ -20,9 +20,11 @@ from ground_sim.formats.text import read_text
 from ground_sim.scenario.consistency import check_consistency
 from ground_sim.scenario.former import with_release_defaults
 from ground_sim.scenario.idle_keys import dotted, idle_warnings
+from ground_sim.scenario.key_units import in_unit_of_key
 from ground_sim.scenario.messages import toml_message, validation_message
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.phases import LENGTH_KEYS, SCHEDULE_KEYS
+from ground_sim.world.units import is_tagged
 from interfaces import limits
 
 DEFAULT = "formation"
@@ -48,6 +50,7 @@ def load_scenario(
 ) -> Scenario:
     """Read a built-in scenario or a TOML file, and apply overrides such as `{"truth.srp": False}`.
 
+    A quantity or a duration is converted to the unit that its key ends in.
     Raises `InputError`, which names the key at fault. A key that has no effect is logged.
     """
     scenario, given = _load(source, overrides)
@@ -78,7 +81,7 @@ def _load(
             tree[table], {key.removeprefix(f"{table}.") for key in overrides}
         )
     for key, value in overrides.items():
-        change = _with_paths_from(Path.cwd(), as_toml_gives(value), key.rpartition(".")[2])
+        change = _with_paths_from(Path.cwd(), as_toml_gives(value, key), key.rpartition(".")[2])
         _override(tree, key, change)
         given |= dotted(change, f"{key}.")
     try:
@@ -199,14 +202,19 @@ def _with_paths_from(folder: Path, value: Any, key: str = "") -> Any:
     return value
 
 
-def as_toml_gives(value: Any) -> Any:
-    """Convert a script's value, such as an array or a path, to what TOML would give."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [as_toml_gives(item) for item in value]
+def as_toml_gives(value: Any, key: str) -> Any:
+    """Convert a script's value, such as an array, a quantity or a path, to what TOML would give."""
     if isinstance(value, Mapping):
-        return {key: as_toml_gives(item) for key, item in value.items()}
+        return {name: as_toml_gives(item, f"{key}.{name}") for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [
+            as_toml_gives(item, f"{key}.{index}" if isinstance(item, Mapping) else key)
+            for index, item in enumerate(value)
+        ]
+    if is_tagged(value):
+        return in_unit_of_key(key, value)
+    if isinstance(value, np.ndarray | np.generic):
+        return as_toml_gives(value.tolist(), key) if value.dtype == object else value.tolist()
     return str(value) if isinstance(value, Path) else copy.copy(value)
 
 

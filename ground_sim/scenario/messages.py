@@ -54,8 +54,7 @@ def validation_message(error: ValidationError) -> tuple[str, str]:
     """Return the first key at fault, and what is wrong with it."""
     fault = error.errors()[0]
     key = ".".join(map(str, fault["loc"]))
-    unindexed = ".".join(part for part in fault["loc"] if isinstance(part, str))
-    unindexed = re.sub(r"^vehicles\.(?=(errors|thruster)\.)", "", unindexed)
+    unindexed = _as_declared(".".join(part for part in fault["loc"] if isinstance(part, str)))
     fields = dict(all_keys())
     if fault["type"] == "extra_forbidden":
         return key, f"unknown key; {_suggestion(unindexed, list(fields))}"
@@ -75,12 +74,23 @@ def validation_message(error: ValidationError) -> tuple[str, str]:
     return key, f"{fault['msg'].replace('Input should', 'must')}, got {given}"
 
 
+def unknown_key_message(unindexed: str) -> str:
+    """Return what to say of a dotted key that no table has, or nothing if one has it."""
+    key, known = _as_declared(unindexed), list(dict(all_keys()))
+    return "" if key in known else f"unknown key; {_suggestion(key, known)}"
+
+
 def toml_message(error: Exception, text: str) -> str:
     """Return the parser's reason, with the line and the likely mistake."""
     place = re.search(r"at line (\d+)", str(error))
     line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
     hint = next((f"; {hint}" for mistake, hint in _COMMON_MISTAKES if re.search(mistake, line)), "")
     return f"not valid TOML: {error}: {line[:80]!r}{hint}"
+
+
+def _as_declared(unindexed: str) -> str:
+    """A vehicle's own `errors` and `thruster` have the keys of the scenario's."""
+    return re.sub(r"^vehicles\.(?=(errors|thruster)\.)", "", unindexed)
 
 
 def _suggestion(key: str, known: list[str]) -> str:

@@ -134,8 +134,10 @@ def _validate_vary(
     if not (isinstance(vary, Mapping) and vary and all(isinstance(key, str) for key in vary)):
         raise InputError('vary: expected keys and their values, such as {"revolutions": [5, 10]}')
     checked = {
-        key: as_toml_gives(list(value) if isinstance(value, range) else value)
-        for key, value in vary.items()
+        key: [as_toml_gives(value, key) for value in values]
+        if isinstance(values, list | tuple | range)
+        else as_toml_gives(values, key)
+        for key, values in vary.items()
     }
     for key, values in checked.items():
         if not (isinstance(values, list) and values):

@@ -36,7 +36,7 @@ from ground_sim.studies.campaign.journal import (
 )
 from ground_sim.studies.campaign.worker import Job
 from ground_sim.studies.preparation import input_digests, input_files, prepare
-from ground_sim.world.epochs import Epoch, to_et
+from ground_sim.world.epochs import Epoch, to_et, without_units
 from interfaces.features import Feature
 
 MAX_SAMPLES = 10**7
@@ -87,7 +87,7 @@ def run_campaign(
     """
     scenario, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
     samples = whole_number("samples", samples, 1, MAX_SAMPLES)
-    workers = engines.validate_workers(workers, scheduler, connect)
+    workers, epochs = engines.validate_workers(workers, scheduler, connect), as_epoch_list(epochs)
     if out is not None:
         require_results_folder(Path(out), "campaign")
     stored = stored_identity(Path(out)) if out is not None and not overwrite else {}
@@ -155,6 +155,7 @@ def at_epochs(scenario: Scenario, epochs: Sequence[Epoch]) -> list[Scenario]:
 
 def as_epoch_list(epochs: Any) -> list[Epoch]:
     """Return the epochs as a list. One epoch may be given alone."""
+    epochs = without_units("epochs", epochs)  # first, as a column's items have lost its unit
     try:
         return [epochs] if isinstance(epochs, str) else list(epochs)
     except TypeError:

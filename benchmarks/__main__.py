@@ -19,6 +19,7 @@ NAMES = (
     "missed_burns",
     "phase_neighbours",
     "judge",
+    "files",
     "forecast",
     "check",
     "check_time",

@@ -37,12 +37,20 @@ class Shape(NamedTuple):
         distances_km = np.linalg.norm(rotating_km, axis=1)
         near = distances_km < 0.5 * (distances_km.min() + distances_km.max())
         perilune_steps, apolune_steps = _apsis_steps(arc, near, 1.0), _apsis_steps(arc, ~near, -1.0)
-        perilune_phase = 0.5
+        perilune_phase, is_kind_known = 0.5, True
         if kind == FamilyBranch(Family.DRO):
             facing = _apsis_steps(arc, rotating_km[:, 0] < 0, 1.0)
             trailing = _apsis_steps(arc, rotating_km[:, 1] < 0, -1.0)
             perilune_steps, perilune_phase = (facing, 0.5) if facing.size else (perilune_steps, 0.0)
             apolune_steps = trailing if trailing.size else apolune_steps
+        elif kind is not None and apolune_steps.size < 2:
+            # Any short arc keeps to one side of the Moon, and its mean is not its orbit's.
+            farthest = apolune_steps[0] if apolune_steps.size else distances_km.argmax()
+            _, y, z = rotating_km[farthest] / distances_km[farthest]
+            kind, is_kind_known = (
+                kind._replace(northern=bool(z > 0)),
+                bool(abs(y) < _MAX_HALO_APOLUNE_Y),
+            )
         heights_km = np.abs(rotating_km[:, 2])
         height_km = heights_km[apolune_steps].mean() if apolune_steps.size else heights_km.max()
         return cls(
@@ -50,18 +58,9 @@ class Shape(NamedTuple):
             arc.crossings(perilune_steps, _r_dot_v),
             arc.crossings(apolune_steps, lambda states: -_r_dot_v(states)),
             float(height_km),
-            kind is None or kind.family is Family.DRO or _is_halo_like(rotating_km, apolune_steps),
+            is_kind_known,
             perilune_phase,
         )
-
-
-def _is_halo_like(rotating_km: Array, apolune_steps: NDArray[np.intp]) -> bool:
-    """Any short arc keeps to one side of the Moon, so that alone does not make it a halo."""
-    if apolune_steps.size > 1:
-        return True
-    distances_km = np.linalg.norm(rotating_km, axis=1)
-    farthest = apolune_steps[0] if apolune_steps.size else distances_km.argmax()
-    return bool(abs(rotating_km[farthest, 1]) < _MAX_HALO_APOLUNE_Y * distances_km[farthest])
 
 
 def _rotating_positions_km(arc: Arc) -> Array:

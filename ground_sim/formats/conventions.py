@@ -48,7 +48,7 @@ class Conventions(NamedTuple):
             None
             if time_scale is None
             else fields.parse_choice("--time-scale", str(time_scale), TIME_SCALES),
-            None if time_origin is None else to_et(time_origin),
+            None if time_origin is None else to_et(time_origin, "--time-origin"),
         )
 
 

@@ -52,12 +52,14 @@ def parse_table(text: str, given: Conventions = UNSAID) -> list[Segment]:
         scale, assumed = time_columns.scale_of(times, given)
     except InputError as error:
         raise InputError(f"line {line}: {error}") from None
-    fields.require_complete_last_number(text[-200:].replace(delimiter, " ").replace(",", "."))
     wanted = [*states.indices, *times.indices]
     chosen, labels = (
         _chosen_cells(chain([first], rows), names, wanted),
         [names[at] for at in wanted],
     )
+    _, last_cells = next(_split([text.rpartition("\n")[2]], delimiter, len(names), 0))
+    if not text[-1].isspace() and len(last_cells) == max(wanted) + 1:
+        _require_whole_last_cell(chosen, wanted)
     numbers = _numbers(chosen, labels if times.counting else labels[:6])
     if times.counting:
         origin_et_s = given.origin_et_s or 0.0
@@ -70,6 +72,14 @@ def parse_table(text: str, given: Conventions = UNSAID) -> list[Segment]:
     note = "" if is_own else _assumption_text(states.assumed | assumed)
     in_km = numbers[:, :6].clip(-1e99, 1e99) * states.to_km
     return [Segment(et_s, in_km, states.centre, states.frame, assumed=note)]
+
+
+def _require_whole_last_cell(rows: list[Row], wanted: list[int]) -> None:
+    """With no line end after it, it must be like the component before it, or the cell above it."""
+    last = wanted.index(max(wanted))
+    is_beside = last in (1, 2, 4, 5) and wanted[last - 1] == wanted[last] - 1
+    like = rows[-1][1][last - 1] if is_beside else rows[-2:][0][1][last]
+    fields.require_complete_last_number(f"{like} {rows[-1][1][last].strip()}".replace(",", "."))
 
 
 def _are_units(cells: list[str]) -> bool:

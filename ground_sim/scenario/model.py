@@ -156,7 +156,9 @@ class TruthForces(Section):
     lunar_degree: Whole = key(
         0, "Degree and order of the Moon's gravity", ge=0, le=MAX_TRUTH_DEGREE
     )
-    gravity_file: str | None = key(None, "Other coefficients: SHADR text, `.cof` or `.gfc`")
+    gravity_file: str | None = key(
+        None, "Other coefficients: SHADR text, `.cof`, `.gfc` or plain columns"
+    )
     lunar_frame: Literal["iau_moon", "principal_axes"] = key(
         "iau_moon", "The axes of those terms. GRAIL's are given in the principal axes"
     )
@@ -241,7 +243,7 @@ class Scenario(Section):
     )
     baseline: str = key(
         "default",
-        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM, STK, Horizons or CSV",
+        "`default`, `degree8`, `l2_halo`, or a file: our own, SPK, OEM, STK, Horizons, GMAT or CSV",
     )
     baseline_body: Whole | None = key(None, "NAIF ID, if that file is an SPK of several bodies")
     vehicles: Annotated[list[Vehicle], BeforeValidator(_vehicle_tables)] = key(

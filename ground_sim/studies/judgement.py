@@ -38,6 +38,7 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.epochs import Epoch, to_et
 from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import PropagationError, Truth
+from ground_sim.world.units import in_unit
 
 _OUTPUTS = ("scenario.toml", "ranges.csv", "found_burns.csv", "report.html", "summary.json")
 
@@ -89,7 +90,9 @@ def judge(
     given = Conventions.of(centre, axes, units, time_scale, time_origin)
     rows = _read_files(scenario, names, bodies, given)
     span_et_s = common_span_et_s(
-        rows, -math.inf if start is None else to_et(start), math.inf if end is None else to_et(end)
+        rows,
+        -math.inf if start is None else to_et(start, "start"),
+        math.inf if end is None else to_et(end, "end"),
     )
     rows = [one.around(*span_et_s) for one in rows]
     mission, legs, starts_at_first_node, notes = laid_over(scenario, *span_et_s)
@@ -145,6 +148,7 @@ def _read_files(
             f"{scenario.name} has {counted(len(vehicles), 'vehicle')} ({', '.join(vehicles)}), so "
             f"it needs {counted(len(vehicles), 'file')}, in that order; got {len(names)}"
         )
+    bodies = np.atleast_1d(np.array(in_unit("bodies", bodies, ""), object)).tolist()
     if len(bodies) not in (0, len(names)):
         raise InputError(f"--body: give it once for each of the {len(names)} files, or not at all")
     chosen: list[int | None] = [

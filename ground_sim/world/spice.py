@@ -4,6 +4,7 @@ Nothing is ever loaded into SPICE's kernel pool or read from it, because a scrip
 has the same pool. SPICE is not thread-safe, so all of this happens in `opened`.
 """
 
+import atexit
 import os
 import shutil
 import tempfile
@@ -150,8 +151,8 @@ def short_name(path: Path) -> str:
     if len(os.fsencode(name)) <= _MAX_PATH_BYTES and name.isprintable() and name == name.strip():
         return name
     status = path.stat()
-    folder = _alias_folder(path.resolve(), status.st_ino, status.st_mtime_ns, status.st_size)
-    if len(os.fsencode(alias := Path(folder.name, "kernel"))) > _MAX_PATH_BYTES:
+    alias = _alias(path.resolve(), status.st_ino, status.st_mtime_ns, status.st_size)
+    if len(os.fsencode(alias)) > _MAX_PATH_BYTES:
         raise InputError(
             f"{path}: SPICE holds a path of {_MAX_PATH_BYTES} bytes; set TMPDIR to a shorter one"
         )
@@ -159,15 +160,15 @@ def short_name(path: Path) -> str:
 
 
 @cache
-def _alias_folder(path: Path, *_file_version: int) -> "tempfile.TemporaryDirectory[str]":
-    """Return a folder with a link to the file, or else a copy, that lasts as long as we do."""
-    folder = tempfile.TemporaryDirectory(prefix="nrho-")
+def _alias(path: Path, *_file_version: int) -> Path:
+    """Return a temporary link to the file, or else a copy, that lasts as long as the process."""
+    alias = Path(tempfile.mkdtemp(prefix="nrho-"), "kernel")
+    atexit.register(shutil.rmtree, alias.parent, ignore_errors=True)
     for link in (os.symlink, os.link):  # Windows may allow neither
         with suppress(OSError):
-            link(path, Path(folder.name, "kernel"))
-            return folder
-    shutil.copyfile(path, Path(folder.name, "kernel"))
-    return folder
+            link(path, alias)
+            return alias
+    return Path(shutil.copyfile(path, alias))
 
 
 def to_j2000(frame: int) -> Array:

@@ -44,7 +44,7 @@ def oem_segments(et_s, states, centre, ecliptic, number, rng):
     picture = rng.choice(["YYYY-MM-DDTHR:MN:SC.######", "YYYY-DOYTHR:MN:SC.######"])
     frame = "ECLIPJ2000" if ecliptic else rng.choice(["EME2000", "ICRF", "GCRF", "ICRF3", "ICRF2"])
     seam = rng.randrange(8, len(et_s) - 8)
-    *epochs, join = dates([*et_s, et_s[seam] + 3000], scale, picture)
+    *epochs, join = dates([*et_s, et_s[seam] + 0.3 * (et_s[1] - et_s[0])], scale, picture)
     padded = [
         (slice(0, seam + 4), {"USEABLE_START_TIME": epochs[0], "USEABLE_STOP_TIME": join}),
         (slice(seam - 3, None), {"USEABLE_START_TIME": join, "USEABLE_STOP_TIME": epochs[-1]}),

@@ -18,9 +18,9 @@ from ground_sim.formats.text_trajectories import parse_segments
 from ground_sim.world.gravity_field import built_in_field
 from tests.ground_sim import trajectory_files as files
 from tests.ground_sim.mixed_files import KINDS, gravity_text, mixed_text
+from tests.ground_sim.mutation import MUTATIONS, mutated
 from tests.support import NASA_EPOCH, NASA_STATE, ROOT
 
-MUTATIONS = int(os.environ.get("NRHO_MUTATIONS", 3000))
 CASES = Path(os.environ.get("NRHO_TEST_CASES", ROOT.parent / "shared" / "cases"))
 CASES_KM = (-4000.776, 9511.138, -53520.723)
 
@@ -66,49 +66,6 @@ def test_a_state_that_disagrees_with_its_neighbours_is_refused(
     states[row, column] += change
     with pytest.raises(InputError, match=r"disagrees with its neighbours|does not lead"):
         error_km(tmp_path / "a", mixed_text(kind, table[0], states, random.Random(1)))
-
-
-@pytest.mark.parametrize("row", [1, 9, 26, 40, 62])
-def test_a_small_burn_between_two_rows_is_no_disagreement(table, tmp_path, row):
-    et_s, states = table[0], table[1].copy()
-    burnt = propagate(et_s[row], states[row], 4000) + np.array([0, 0, 0, 1, 1, 0]) * 2e-4
-    states[row + 1 :] = [
-        propagate(et_s[row] + 4000, burnt, one - et_s[row] - 4000) for one in et_s[row + 1 :]
-    ]
-    assert error_km(tmp_path / "a", files.oem_text(et_s, states))[1] > 0
-
-
-def mutated(text, rng):
-    pieces = [
-        "",
-        "\n",
-        " ",
-        "=",
-        "-",
-        ".",
-        "e999",
-        "nan",
-        "9" * 40,
-        "<",
-        "{",
-        ",",
-        "٣",
-        "²",
-        "\x0c",
-        "0",
-    ]
-    for _ in range(rng.randint(1, 3)):
-        at = (
-            rng.randrange(min(len(text), 900) + 1)
-            if rng.random() < 0.6
-            else rng.randrange(len(text) + 1)
-        )
-        other = rng.randrange(len(text) + 1)
-        new = rng.choice(
-            [*pieces, text[other : other + rng.randint(1, 200)], chr(rng.randrange(32, 127))]
-        )
-        text = text[:at] + new + text[at + rng.choice([0, 1, 1, 3, 30, 300]) :]
-    return text
 
 
 @pytest.mark.filterwarnings("error")
@@ -197,16 +154,29 @@ def test_an_error_from_horizons_api_is_passed_on():
 def test_the_reported_cases(sim):
     sim("baseline", "import", CASES / "approach_then_nrho.oem", "--start=852552000", "--out=b.npz")
     read = ["control.oem", "covariance_blank_line.oem", "useable_join.oem", "time_TAI.oem", "stk.e"]
+    read += ["stk_quoted.e", "table.csv", "gmat_report.txt", "ephemeris.zip"]
     for path in [*(CASES / name for name in read), *CASES.glob("horizons_*"), "b.npz"]:
         state = baseline_state(852768000, load_scenario(overrides={"baseline": path}))
         assert np.linalg.norm(state[:3] - CASES_KM) < 0.005, path
     assert "cut short" in sim("baseline", "info", CASES / "cut_last_number.oem")[2]
     assert "--start 852552000" in sim("baseline", "import", CASES / "approach_then_nrho.oem")[2]
     fields = [
-        {"lunar_degree": 2, "gravity_file": CASES / name} for name in ("moon.tab", "moon.cof")
+        {"lunar_degree": 2, "gravity_file": CASES / name}
+        for name in ("moon.tab", "moon.cof", "moon_four_columns.txt")
     ]
     ends = [
         propagate(NASA_EPOCH, NASA_STATE, 5e5, load_scenario(overrides={"truth": one}))
         for one in fields
     ]
-    np.testing.assert_allclose(*ends, atol=1e-7)
+    np.testing.assert_allclose(ends[1:], [ends[0]] * 2, atol=1e-7)
+    for name, et_s, right_km, burn in [
+        ("small", 852582600, (9042.041, 20432.634, -67635.507), r"0\.4[56]\d* m/s.* 852584400"),
+        ("large", 852768000, (-3912.111, 10076.205, -53730.217), r"6\.4 m/s.* 852672000"),
+    ]:
+        _, out, error = sim("baseline", "state", CASES / f"burn_{name}.oem", "--epoch", et_s)
+        assert np.linalg.norm(np.array(out.split()[:3], float) - right_km) < 0.05
+        assert re.search(f"warning: .*a burn of {burn}", error)
+    assert "distant retrograde" in sim("baseline", "info", CASES / "dro_arc.oem")[1]
+    assert (
+        "assumed to be centred on the Moon" in sim("baseline", "info", CASES / "gmat_report.txt")[2]
+    )

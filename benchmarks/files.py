@@ -22,6 +22,7 @@ from ground_sim.world.time_scales import to_tdb
 from interfaces.schema import Array
 
 _FIRST_ET_S, _STEP_S, _DAYS = 852_552_000.0, 300.0, (60, 600)
+_ARCHIVES = ("gzip", "gzip of many members", "zip")
 _AXES = ("X", "Y", "Z", "VX", "VY", "VZ")
 
 
@@ -44,7 +45,7 @@ def measure() -> Iterator[tuple[str, str]]:
         text = _table(*rows[1])
         for name, chunk in (("zeros", bytes(len(text))), ("a table", text)):
             for path in _archives(Path(folder), chunk):
-                yield f"{path.suffix} of {name}, past the limit", _refusal(path)
+                yield f"{path.name}, of {name}, past the limit", _refusal(path)
 
 
 def _rows(days: int) -> tuple[Array, Array]:
@@ -97,9 +98,10 @@ def _import_s(path: Path, content: bytes) -> float:
 
 
 def _archives(folder: Path, chunk: bytes) -> list[Path]:
-    count, paths = MAX_TEXT_BYTES // len(chunk) + 2, [folder / "a.gz", folder / "a.zip"]
-    paths[0].write_bytes(gzip.compress(chunk) * count)  # whose last bytes understate its size
-    with zipfile.ZipFile(paths[1], "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    count, paths = MAX_TEXT_BYTES // len(chunk) + 2, [folder / name for name in _ARCHIVES]
+    paths[0].write_bytes(gzip.compress(chunk * count, 1))
+    paths[1].write_bytes(gzip.compress(chunk) * count)  # whose last bytes understate its size
+    with zipfile.ZipFile(paths[2], "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("a", chunk * count)
     return paths
 

@@ -1,6 +1,7 @@
-"""Taking one file out of a zip or a gzip, whose stated size is never trusted."""
+"""Taking one file out of a zip or a gzip, within a limit that holds whatever size it states."""
 
 import gzip
+import os
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -39,6 +40,8 @@ def unpacked(path: Path, max_bytes: int, is_wanted: IsWanted) -> bytes:
         with path.open("rb") as stream:
             is_gzip = stream.read(len(_GZIP)) == _GZIP
         if is_gzip:
+            if _plausible_gzip_bytes(path) > max_bytes:
+                raise _too_large(max_bytes)
             return _read_within(partial(gzip.open, path), max_bytes)
         with zipfile.ZipFile(path) as archive:
             member = _wanted_member(archive, is_wanted)
@@ -49,6 +52,15 @@ def unpacked(path: Path, max_bytes: int, is_wanted: IsWanted) -> bytes:
         raise
     except _DAMAGE as error:
         raise InputError(f"the archive is cut short or damaged: {str(error)[:100]}") from None
+
+
+def _plausible_gzip_bytes(path: Path) -> int:
+    """Return the size that a gzip ends with; or 0 if its start belies that, as when it is cut."""
+    with path.open("rb") as packed, gzip.open(packed) as stream:
+        ratio = len(stream.read(_CHUNK_BYTES)) / packed.tell()
+        packed_bytes = packed.seek(-4, os.SEEK_END)
+        stated = int.from_bytes(packed.read(4), "little")
+    return stated if stated < 2 * ratio * packed_bytes else 0
 
 
 def _read_within(open_stream: Callable[[], Any], max_bytes: int) -> bytes:

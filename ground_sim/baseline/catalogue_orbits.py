@@ -28,18 +28,8 @@ def orbit_of_row(catalogue: Catalogue, row: int) -> Orbit:
         )
     if not MOON_RADIUS_KM < _distances_km(catalogue.states[row]) < MAX_RADIUS_KM:
         raise _out_of_range(row)
-    crossings = three_body.plane_crossings(catalogue.states[row], period)
     try:
-        if not len(crossings):
-            raise RunError
-        # A revolution starts at apolune, or for a retrograde orbit behind the Moon.
-        start = crossings[
-            (crossings[:, 0] if family is Family.DRO else _distances_km(crossings)).argmax()
-        ]
-        guess = np.array([start[0], -abs(start[2]), start[4], period])
-        parameters = three_body.differential_correction(guess)
-        if np.abs(parameters - guess)[:2].max() > _MOST_CORRECTED:
-            raise RunError
+        start, parameters = _corrected(catalogue.states[row], period, family)
     except (RunError, np.linalg.LinAlgError):
         raise InputError(f"row {row} is not on a periodic orbit of that period") from None
     orbit = Orbit(FamilyBranch(family, family is not Family.DRO and bool(start[2] > 0)), parameters)
@@ -69,12 +59,28 @@ def orbit_of_period(catalogue: Catalogue, period_s: float) -> tuple[Orbit, int]:
     )
 
 
+def _corrected(state: Array, period: float, family: Family) -> tuple[Array, Array]:
+    """Return where a revolution starts, and the parameters of its southern mirror image.
+
+    That is at apolune, or for a retrograde orbit behind the Moon. A row may be anywhere on it.
+    """
+    crossings = three_body.plane_crossings(state, period)
+    if len(crossings):
+        reaches = crossings[:, 0] if family is Family.DRO else _distances_km(crossings)
+        start = crossings[reaches.argmax()]
+        guess = np.array([start[0], -abs(start[2]), start[4], period])
+        parameters = three_body.differential_correction(guess)
+        if np.abs(parameters - guess)[:2].max() < _MOST_CORRECTED:
+            return start, parameters
+    raise RunError("it is not periodic")
+
+
 def _family(catalogue: Catalogue) -> Family:
     point = "" if catalogue.family == "dro" else catalogue.point
     if (catalogue.family, point) not in _FAMILIES:
         raise InputError(
             f"family: expected a halo about L1 or L2, or dro; got {catalogue.family[:30]!r}"
-            + (f" about L{point[:5]!s}" if point.isdecimal() else "")
+            + (f" about L{point[:5]}" if point.isdecimal() else "")
         )
     return _FAMILIES[catalogue.family, point]
 

@@ -68,10 +68,7 @@ def with_period(neighbour: Array, period: float) -> Array:
 
 def plane_crossings(state: Array, period: float) -> Array:
     """Return the states [crossing, 6] at which a state's orbit crosses the x-z plane."""
-    start, times = np.append(state, np.eye(6)), np.linspace(0.0, 1.01 * period, _CROSSING_SAMPLES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ODEintWarning)  # such a path fails its correction
-        path = odeint(_rates, start, times, rtol=1e-10, atol=1e-10)[:, :6]
+    path = _integrate(state, np.linspace(0.0, 1.01 * period, _CROSSING_SAMPLES))[:, :6]
     before = np.flatnonzero(path[:-1, 1] * path[1:, 1] < 0)
     shares = path[before, 1] / (path[before, 1] - path[before + 1, 1])
     return path[before] + shares[:, None] * (path[before + 1] - path[before])
@@ -93,10 +90,18 @@ def _crossing_residual(orbit: Array) -> tuple[Array, Array]:
 
 def _propagate(orbit: Array, fractions: Array) -> Array:
     """Return [fraction, 42]: the state, then its state transition matrix by rows."""
-    start = np.append(np.zeros(6), np.eye(6))
-    start[_FREE] = orbit[:3]
-    times = np.append(0.0, fractions * orbit[3])
-    return odeint(_rates, start, times, rtol=1e-12, atol=1e-12, mxstep=100_000)[1:]
+    state = np.zeros(6)
+    state[_FREE] = orbit[:3]
+    return _integrate(state, np.append(0.0, fractions * orbit[3]))[1:]
+
+
+def _integrate(state: Array, times: Array) -> Array:
+    start = np.append(state, np.eye(6))
+    try:
+        with warnings.catch_warnings(action="error", category=ODEintWarning):
+            return odeint(_rates, start, times, rtol=1e-12, atol=1e-12, mxstep=100_000)
+    except ODEintWarning:
+        raise RunError("a three-body orbit cannot be integrated") from None
 
 
 @kernel

@@ -51,11 +51,13 @@ def parse_catalogue(text: str) -> Catalogue:
     if not reply.get("data"):
         said = reply.get("warning") or reply.get("message") or "its data is missing"
         raise InputError(f"it holds no orbit: {str(said)[:200]!r}")
-    if name.lower() != "earth-moon":
+    if name.strip().lower() != "earth-moon":
         raise InputError(f"system: expected Earth-Moon, got {name[:40]!r}")
     rows = _rows(reply.get("fields"), reply["data"])
-    point = str(reply.get("libration_point") or "").upper().removeprefix("L")
-    return Catalogue(str(reply.get("family")).lower(), point, rows[:, :6], rows[:, 6])
+    point = (
+        str(reply.get("libration_point") or "").strip().upper().removeprefix("L").removesuffix(".0")
+    )
+    return Catalogue(str(reply.get("family")).strip().lower(), point, rows[:, :6], rows[:, 6])
 
 
 def _rows(names: Any, data: Any) -> Array:

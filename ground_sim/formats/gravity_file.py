@@ -120,11 +120,22 @@ def _plain_rows(text: str) -> Rows:
     radii = [value for value in above if _unit_km(value, MOON_RADIUS_KM, 1)]
     gms = [value for value in above if _unit_km(value, GM_MOON_KM3_S2, 3)]
     yield [*radii[-1:], *gms[-1:], 1.0]
-    fields.require_complete_last_number(re.sub("[,;]", " ", text[-200:]))
-    yield _plain_term(number, line)
+    yield _plain_term(number, previous := line)
+    last_number = text.count("\n") + 1
     for number, line in lines:
         if line[0] not in _COMMENT_MARKS and line.strip(",; ").upper() not in ("", "END"):
-            yield _plain_term(number, line)
+            if number == last_number and not text[-1].isspace():
+                _require_whole_line(line, previous)
+            yield _plain_term(number, previous := line)
+
+
+def _require_whole_line(line: str, previous: str) -> None:
+    """Its last number must be written like the one before it, or else like the one above it."""
+    words = _NUMBER.findall(line[-200:])
+    try:
+        fields.require_complete_last_number(re.sub("[,;]", " ", line))
+    except InputError:
+        fields.require_complete_last_number(f"{_NUMBER.findall(previous)[-1]} {words[-1]}")
 
 
 def _plain_term(number: int, line: str) -> list[float]:

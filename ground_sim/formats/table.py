@@ -18,7 +18,8 @@ COLUMNS = (time_columns.OWN_NAME, *state_columns.OWN_NAMES)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")  # it starts as a comment does
 _RULE = re.compile(r"[-=*_+\s]+")  # such as the dashes under a header
 _HEADER_WITHIN = 20_000  # characters
-_MAX_NAME = 80
+_MAX_NAME, _LEAST_KNOWN = 80, 3
+_COMMA_AS_POINT = str.maketrans(",.", ".,")
 _DELIMITERS = "\t;,|"
 _BRACKETS = re.compile(r"[(\[][^()\[\]]{0,40}[)\]]")
 _SPACED_NAME = re.compile(rf'"[^"]*"|\S+(?: {_BRACKETS.pattern})?')
@@ -83,7 +84,9 @@ def _require_whole_last_cell(rows: list[Row], wanted: list[int]) -> None:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return sum(length_km(cell.strip(" ()[]")) is not None for cell in cells) >= 3
+    words = [cell.strip(" ()[]") for cell in cells]
+    has_unit = any(word == "s" or length_km(word) for word in words)
+    return has_unit and not any(re.match(r"[-+.]?\d", word) for word in words)
 
 
 def _assumption_text(assumed: dict[str, str]) -> str:
@@ -97,15 +100,15 @@ def _assumption_text(assumed: dict[str, str]) -> str:
 
 def _header(text: str) -> tuple[int, str] | None:
     """Return the line that names most of the columns. Of equals the last: a title may list them."""
-    lines = list(fields.numbered_lines(text[:_HEADER_WITHIN]))
-    counts = [_known_columns(_names(line)[1]) for _, line in lines]
-    most = max(counts, default=0)
-    if most < 3:
-        return None
-    first = counts.index(most)
-    while first + 1 < len(lines) and counts[first + 1] == most:
-        first += 1
-    return lines[first][0], text[:_HEADER_WITHIN].split("\n")[lines[first][0] - 1]
+    best, most, is_in_run = None, _LEAST_KNOWN - 1, False
+    for number, line in enumerate(text[:_HEADER_WITHIN].split("\n"), start=1):
+        if line.strip():
+            count = _known_columns(_names(line)[1])
+            if is_in_run := count > most or (is_in_run and count == most):
+                best, most = (number, line), count
+            elif most == len(COLUMNS):
+                break
+    return best
 
 
 def _known_columns(names: list[str]) -> int:
@@ -169,31 +172,39 @@ def _chosen_cells(rows: Iterator[Row], names: list[str], wanted: list[int]) -> l
 
 
 def _numbers(rows: list[Row], names: list[str]) -> Array:
-    """Return [row, name] from the first cells of each row."""
+    """Return [row, name] from the first cells of each row: the state's, then any time."""
     # A speed with grouped digits has a point too, so a lone comma in one is its decimal mark.
     has_comma = any("," in cell and "." not in cell for _, cells in rows for cell in cells[3:6])
     decimal, numbers = "," if has_comma else ".", array("d")
     for line, cells in rows:
         try:
-            if has_comma:
-                raise ValueError
-            row = [float(cell) for cell in cells[: len(names)]]
+            row = list(map(_with_comma if has_comma else float, cells[: len(names)]))
         except ValueError:  # the slower way says which cell, or reads it
             row = [
-                _number(cell, decimal, name, line) for cell, name in zip(cells, names, strict=False)
+                _number(cells[at], decimal, name, line, is_time=at == 6)
+                for at, name in enumerate(names)
             ]
         numbers.extend(row)
-    return np.array(numbers).reshape(len(rows), len(names))
+    table = np.array(numbers).reshape(len(rows), len(names))
+    if not np.isfinite(table).all():
+        at, column = np.argwhere(~np.isfinite(table))[0]
+        raise InputError(f"line {rows[at][0]}, {names[column]}: {table[at, column]} is not finite")
+    return table
 
 
-def _number(cell: str, decimal: str, column: str, line: int) -> float:
+def _with_comma(cell: str) -> float:
+    return float(cell.translate(_COMMA_AS_POINT))
+
+
+def _number(cell: str, decimal: str, column: str, line: int, *, is_time: bool) -> float:
     text = cell.strip().replace("\u2212", "-")
     group = "[. '’]" if decimal == "," else "[, '’]"
     if re.fullmatch(rf"[-+]?\d{{1,3}}(?:{group}\d{{3}})+(?:[{decimal}]\d*)?", text):
         text = re.sub(group, "", text)
+    elif is_time:  # a spreadsheet may keep a long one as text
+        decimal = "," if "," in text else "."
     try:
-        # A spreadsheet keeps a time as text, with its point, if it has too many digits.
-        if decimal == "," and "." in text and not time_columns.time_words(column):
+        if decimal == "," and "." in text:
             raise ValueError
         return float(text.replace(decimal, ".").upper().replace("D", "E"))
     except ValueError:

@@ -29,6 +29,8 @@ def parse_segments(text: str, given: Conventions = UNSAID) -> list[Segment]:
             return parse(text)
     if table.is_table(text):
         return table.parse_table(text, given)
+    if not text.strip():
+        raise InputError("it is empty")
     if "CCSDS_OPM_VERS" in text[:1000]:
         raise InputError("an OPM holds one state, and no trajectory; give an OEM or an SPK")
     raise InputError(

@@ -236,13 +236,18 @@ def test_a_gravity_field_is_read_in_any_layout_and_packing(write, tmp_path):
         np.testing.assert_allclose(read.coefficients[:, 2:], field.coefficients[:, 2:], rtol=1e-13)
 
 
+def test_gravity_columns_need_no_last_line_end_if_the_number_is_like_the_one_above():
+    field = parse_gravity("4902.8 1738\n2 0 -9.09e-05 0.0\n2 1 0.0 0.0\n2 2 3.47e-05 0.0", 2)
+    assert field.coefficients[0, 2].tolist() == [-9.09e-5, 0, 3.47e-5]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("3.986e14 6378137\n2 0 -4.8e-4 0\n", "the Moon's radius and GM"),
         ("4902.8 1738\n2 0 -2.03e-4 0\n", "line 2: .* without normalisation"),
         ("4902.8 1738\n2 0 -9.09e-5\n2 1 0.0\n", "line 3: expected a degree"),
-        ("4902.8 1738\n2 0 -9.09e-5 0\n2 1 0 0\n2 2 3.47e-05 1.2", "cut short"),
+        ("4902.8 1738\n2 0 -9.09e-5 0\n2 1 0 1.5e-09\n2 2 3.47e-05 1.2", "cut short"),
     ],
 )
 def test_wrong_gravity_columns_are_refused(text, message):

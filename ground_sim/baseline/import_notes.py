@@ -14,6 +14,7 @@ from interfaces.schema import Array
 
 _TOLERANCE_KM = 0.02  # of an estimate, so that an error of 50 m is not passed over
 _MOST_LISTED = 20
+_CLOSE_ROWS_S = 120.0
 _LARGE_KM_S = 1e-3
 
 
@@ -21,18 +22,8 @@ def finding_notes(knots: Knots) -> Iterator[str]:
     """Describe each burn and jump that the file does not declare, and the rows left out."""
     if knots.burns is None:
         return
-    first_et_s, last_et_s = knots.et_s[[0, -1]]
     jumps = [one for one in knots.splits if _is_jump(one)]
-    impulses = [
-        one for one in knots.splits if not _is_jump(one) or 1e3 * one.dv_km_s > LEAST_BURN_M_S
-    ]
-    parts = (burn.within(first_et_s, last_et_s) for burn in knots.burns.found)
-    burns = [burn for burn in parts if burn and burn.last_et_s > burn.first_et_s]
-    burns += [
-        FoundBurn(one.et_s, one.et_s, 1e3 * one.defect[3:], 1e3 * one.dv_km_s)
-        for one in impulses
-        if not any(burn.first_et_s <= one.et_s <= burn.last_et_s for burn in burns)
-    ]
+    burns = _undeclared_burns(knots, knots.burns)
     burns.sort(key=lambda burn: -burn.size_m_s)
     yield from map(_burn_text, sorted(burns[:_MOST_LISTED], key=lambda burn: burn.et_s))
     if others := burns[_MOST_LISTED:]:
@@ -48,6 +39,18 @@ def finding_notes(knots: Knots) -> Iterator[str]:
         )
     if left_out := knots.left_out_et_s:
         yield outlier_text(left_out[0], len(left_out))
+
+
+def _undeclared_burns(knots: Knots, burns: Burns) -> list[FoundBurn]:
+    """Return each thrust, and each impulse that is not part of one."""
+    parts = (burn.within(*knots.et_s[[0, -1]]) for burn in burns.found)
+    thrusts = [burn for burn in parts if burn and burn.last_et_s > burn.first_et_s]
+    return thrusts + [
+        FoundBurn(one.et_s, one.et_s, 1e3 * one.defect[3:], 1e3 * one.dv_km_s)
+        for one in knots.splits
+        if (not _is_jump(one) or 1e3 * one.dv_km_s > LEAST_BURN_M_S)
+        and not any(burn.first_et_s <= one.et_s <= burn.last_et_s for burn in thrusts)
+    ]
 
 
 def largest_burn_text(knots: Knots) -> str:
@@ -77,6 +80,8 @@ def sparseness_notes(knots: Knots) -> Iterator[str]:
     unexplained_m_s = 1e3 * np.maximum(burns.defects.sizes_km_s, changes_km_s)
     unexplained_m_s *= is_inside & ~burns.is_burning
     unexplained_m_s[list(burns.impulses)] = 0.0
+    for burn in burns.found:  # a thrust's parts may each be too small to count
+        unexplained_m_s[slice(*et_s.searchsorted([burn.first_et_s, burn.last_et_s]))] = 0.0
 
     def where(interval: np.intp) -> str:
         return f"in the {durations_s[interval]:,.0f} s after {to_utc(et_s[interval])}"
@@ -85,7 +90,7 @@ def sparseness_notes(knots: Knots) -> Iterator[str]:
         yield (
             f"the rows are too sparse to tell what happened {where(errors_km.argmax())}"
             f"{_and_others(int(np.count_nonzero(errors_km)))}, as a coast, or one impulse, "
-            f"misses the next row; the path is in doubt by about {1e3 * errors_km.max():,.0f} m"
+            f"misses the next row; the path is in doubt by {1e3 * errors_km.max():,.0f} m or more"
         )
     elif unexplained_m_s.max() > LEAST_BURN_M_S:
         yield (
@@ -101,7 +106,9 @@ def _doubts(burns: Burns) -> tuple[Array, NDArray[np.bool_]]:
     is_in_doubt = errors_km > _TOLERANCE_KM
     for interval, impulse in burns.impulses.items():
         least_km = min(burns.defects.least_miss_km[interval], _TOLERANCE_KM)
-        is_in_doubt[interval] = impulse.miss_km > least_km and not _is_jump(impulse)
+        is_in_doubt[interval] |= impulse.miss_km > least_km
+        if _is_jump(impulse):  # between rows far apart, it may be two burns that cancel
+            is_in_doubt[interval] = burns.coasts.durations_s[interval] > _CLOSE_ROWS_S
     return errors_km, is_in_doubt
 
 
@@ -119,7 +126,7 @@ def _burn_words(size_m_s: float, et_s: float) -> str:
 def _burn_text(burn: FoundBurn) -> str:
     start = _burn_words(burn.size_m_s, burn.et_s)
     if duration_s := burn.last_et_s - burn.first_et_s:
-        return f"{start} lasts about {duration_s:,.0f} s; the baseline follows it"
+        return f"{start} lasts about {duration_s:,.0f} s, centred there; the baseline follows it"
     return f"{start} lies between two rows; the baseline is split there"
 
 

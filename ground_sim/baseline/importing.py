@@ -86,9 +86,10 @@ def _knots(pieces: list[Piece], kernels: tuple[str, ...]) -> Knots:
 
 def _validated_knots(pieces: list[Piece], kernels: tuple[str, ...], rough: bool) -> Knots:
     knots = _knots(pieces, kernels)
-    outliers_et_s = knots.burns.outliers_et_s if knots.burns else np.empty(0)
     try:
-        validation.require_libration_orbit(Baseline("", *knots[:4]), outliers_et_s, rough=rough)
+        validation.require_libration_orbit(
+            Baseline("", *knots[:4]), knots.suspects_et_s, rough=rough
+        )
     except InputError as error:
         raise InputError(f"{error}{import_notes.largest_burn_text(knots)}") from None
     return knots

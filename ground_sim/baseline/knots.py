@@ -23,7 +23,7 @@ _USUAL_SRP_KM_S2 = constants.srp_km_s2(constants.DEFAULT_CR, constants.DEFAULT_A
 _STEP_FACTOR_S = 0.046  # the knot spacing is this times (radius in km)^1.25
 _ROW_TOLERANCE_KM, _ROUNDING_FACTOR = 0.01, 6.0
 _MAX_REFINEMENTS = 20
-_AT_ROW_SHARE, _AT_ROW_KM = 0.01, 0.01  # an impulse this near to a row may be that row's error
+_AT_ROW_SHARE = 0.01  # of an interval: an impulse so near to a row may be that row's error
 
 
 class Knots(NamedTuple):
@@ -34,6 +34,7 @@ class Knots(NamedTuple):
     burns: Burns | None = None  # None: the rows are no orbit of the Moon, so none were looked for
     splits: tuple[Impulse, ...] = ()  # that the file does not declare
     left_out_et_s: tuple[float, ...] = ()  # of rows that disagree with their neighbours
+    suspects_et_s: tuple[float, ...] = ()  # of those, and of such rows that are knots
 
 
 def knot_step_s(distance_km: float) -> float:
@@ -55,7 +56,7 @@ def knots_of(pieces: list[Piece], kernels: tuple[str, ...]) -> Knots:
         truth, np.array([_USUAL_SRP_KM_S2]), rows.et_s[~is_far], rows.states[~is_far]
     )
     burns = find_burns(with_fitted_forces(coasts), is_mostly_coast=True, least_m_s=LEAST_BURN_M_S)
-    coasts, found = burns.coasts, _splits(burns)
+    coasts, (found, suspects_et_s) = burns.coasts, _splits(burns)
     joins = _joins(coasts, [piece.span_et_s[1] for piece in pieces[:-1]], found)
     splits = found | joins
     # An outlier that is a knot stays, and the validation refuses it if it matters.
@@ -78,6 +79,7 @@ def knots_of(pieces: list[Piece], kernels: tuple[str, ...]) -> Knots:
             if at not in joins and first_et_s < one.et_s < last_et_s
         ),
         tuple(rows.et_s[is_left_out & (first_et_s < rows.et_s) & (rows.et_s < last_et_s)]),
+        (*burns.outliers_et_s, *suspects_et_s),
     )
 
 
@@ -97,26 +99,31 @@ def _regular(rows: Piece) -> NDArray[np.bool_]:
     return is_knot
 
 
-def _splits(burns: Burns) -> dict[int, Impulse]:
-    """Return the impulses by their intervals, but for one that may be an error in an end row."""
-    coasts, splits = burns.coasts, {}
+def _splits(burns: Burns) -> tuple[dict[int, Impulse], list[float]]:
+    """Return the impulses by their intervals, and the epochs of end rows that seem wrong instead.
+
+    A burn would show in both position and velocity, and no row follows to confirm a jump.
+    """
+    coasts, splits, suspects_et_s = burns.coasts, {}, []
     takes_time = np.pad(coasts.durations_s > JUMP_S, 1)
     for interval in sorted({*burns.impulses, *np.flatnonzero(burns.is_brief).tolist()}):
         if not takes_time[interval + 1]:
             continue
         impulse = burns.impulses.get(interval) or Impulse.within(coasts, interval)
         h, dv_km_s = coasts.durations_s[interval], impulse.dv_km_s
-        from_ends_s = [
-            abs(impulse.et_s - coasts.et_s[row])
-            for row, beyond in ((interval, interval), (interval + 1, interval + 2))
+        at_row_s = min(
+            _AT_ROW_SHARE * h, burns.defects.least_miss_km[interval] / max(dv_km_s, 1e-30)
+        )
+        wrong_et_s = [
+            float(et_s)
+            for et_s, beyond in zip(coasts.et_s[interval:], (interval, interval + 2), strict=False)
             if not takes_time[beyond]
+            and (impulse.miss_km > dv_km_s * h or abs(impulse.et_s - et_s) < at_row_s)
         ]
-        if not any(
-            impulse.miss_km > dv_km_s * h or (s < _AT_ROW_SHARE * h and dv_km_s * s < _AT_ROW_KM)
-            for s in from_ends_s
-        ):
+        suspects_et_s += wrong_et_s
+        if not wrong_et_s:
             splits[interval] = impulse
-    return splits
+    return splits, suspects_et_s
 
 
 def _joins(

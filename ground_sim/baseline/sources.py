@@ -61,5 +61,5 @@ def _clipped(baseline: Baseline, span_et_s: Span) -> Baseline:
     part = replace(
         baseline, knot_et_s=np.r_[first, baseline.knot_et_s[inside], last], knot_states=states
     )
-    validation.require_libration_orbit(part, np.empty(0), rough=True)
+    validation.require_libration_orbit(part, (), rough=True)
     return part

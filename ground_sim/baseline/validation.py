@@ -1,5 +1,6 @@
 """Refusing an imported trajectory that is no libration orbit, or whose states are inconsistent."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,10 +28,12 @@ _SUSPECT_KM, _SUSPECT_KM_S = 0.05, 2e-4  # unmodelled forces cause smaller defec
 _DISPLACEMENT_FACTOR = 0.15  # absorbing a defect Δv moves a coast by this × Δv × Δt
 
 
-def require_libration_orbit(baseline: Baseline, outliers_et_s: Array, *, rough: bool) -> None:
+def require_libration_orbit(
+    baseline: Baseline, outliers_et_s: Sequence[float], *, rough: bool
+) -> None:
     """Refuse a trajectory unfit to be a baseline. A `rough` one may have larger defects.
 
-    `outliers_et_s` are of rows that disagree with both their neighbours.
+    `outliers_et_s` are of rows that disagree with their neighbours.
     """
     et_s, states = baseline.knot_et_s, baseline.knot_states
     distances_km = np.linalg.norm(states[:, :3], axis=1)
@@ -38,7 +41,8 @@ def require_libration_orbit(baseline: Baseline, outliers_et_s: Array, *, rough: 
         raise InputError(
             f"not a libration orbit of the Moon: at {to_utc(et_s[outside.argmax()])} it is "
             f"{distances_km[outside.argmax()]:,.0f} km from the Moon's centre, and a baseline "
-            f"stays within {MAX_RADIUS_KM:,.0f} km"
+            f"stays between its surface and {MAX_RADIUS_KM:,.0f} km"
+            + ("; check the file's units" if outside.all() else "")
         )
     if _stays_low(et_s, distances_km).any():
         raise InputError(
@@ -86,7 +90,7 @@ def _require_small_defects(et_s: Array, defects_km: Array, limit_km: float) -> N
         message = (
             f"the state at {to_utc(et_s[defects_km.argmax()])} does not lead to the next: a coast "
             f"misses it by {defect_km:,.0f} km, and {limit_km:,.0f} is the limit; check the file's "
-            "units, frame and centre"
+            "units, frame, centre and time scale"
         )
         if defect_km <= _MAX_ROUGH_DEFECT_KM:
             message += ". A three-body orbit needs `nrho-sim baseline import --reconverge`"
@@ -94,40 +98,29 @@ def _require_small_defects(et_s: Array, defects_km: Array, limit_km: float) -> N
 
 
 def _require_no_outlier(
-    baseline: Baseline, defects: Array, outliers_et_s: Array, rough: bool
+    baseline: Baseline, defects: Array, outliers_et_s: Sequence[float], rough: bool
 ) -> None:
     """Refuse a knot that disagrees with its neighbours by enough to matter."""
-    et_s, states = baseline.knot_et_s, baseline.knot_states
-    truth, steps_s = Truth(baseline.model, *baseline.span_et_s), np.diff(et_s)
-
-    def defect(start: int, end: int) -> tuple[float, float]:
-        """Return the position and velocity defect, in km and km/s, from one knot to another."""
-        arc = truth.propagate(
-            et_s[start], states[[start]], et_s[end] - et_s[start], np.array([baseline.srp_km_s2])
-        )
-        km, km_s = np.linalg.norm((states[end] - arc.end_states[0]).reshape(2, 3), axis=1)
-        return float(km), float(km_s)
-
+    et_s, steps_s = baseline.knot_et_s, np.diff(baseline.knot_et_s)
     sizes_km, sizes_km_s = np.linalg.norm(defects.reshape(-1, 2, 3), axis=2).T
     severity = np.maximum(
         (sizes_km + _DISPLACEMENT_FACTOR * steps_s * sizes_km_s) / _SUSPECT_KM,
         sizes_km_s / _SUSPECT_KM_S,
     )
-    suspect = np.flatnonzero((severity > (1000 if rough else 1)) & (steps_s > 0))
-    coasting = np.pad(steps_s > 0, 1)  # into each knot, and out of the last
-    for knot in np.union1d(suspect, suspect + 1).tolist():
-        is_inner = coasting[knot] and coasting[knot + 1]
-        if is_inner and et_s[knot] not in outliers_et_s:
-            continue
-        neighbour = knot - 1 if coasting[knot] else knot + 1
-        step_s, (km, km_s) = abs(et_s[neighbour] - et_s[knot]), defect(neighbour, knot)
-        # With one neighbour: a burn would show in both position and velocity.
-        is_outlier = is_inner or not 0.01 * step_s * km_s < km < 5 * step_s * km_s
-        if is_outlier:
-            raise InputError(
-                f"the state at {to_utc(et_s[knot])} disagrees with its neighbours by {km:.3g} km "
-                f"and {1e3 * km_s:.3g} m/s; the file is cut short or inconsistent"
-            )
+    for interval in np.flatnonzero((severity > (1000 if rough else 1)) & (steps_s > 0)).tolist():
+        for knot in (interval + 1, interval):
+            if et_s[knot] in outliers_et_s:
+                is_end = knot in (0, len(et_s) - 1)
+                raise InputError(
+                    f"the state at {to_utc(et_s[knot])} disagrees with its neighbours by "
+                    f"{sizes_km[interval]:.3g} km and {1e3 * sizes_km_s[interval]:.3g} m/s; the "
+                    "file is cut short or inconsistent"
+                    + (
+                        ". If a burn is at that row, leave it out by --start or --end"
+                        if is_end
+                        else ""
+                    )
+                )
 
 
 def _leaves_libration_orbit(baseline: Baseline) -> bool:

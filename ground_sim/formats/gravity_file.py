@@ -153,6 +153,10 @@ def _plain_term(number: int, line: str) -> list[float]:
             f"line {number}: {values[2]:.4g} is the Moon's J2 without normalisation; expected "
             f"fully normalised terms, in which it is {usual:.4g}"
         )
+    if values[:2] == [2, 0] and abs(values[2] / usual + 1) < 0.05:
+        raise InputError(
+            f"line {number}: expected C20, which is {usual:.4g}, and not J2, its opposite"
+        )
     return [*values, 0.0][:4]
 
 

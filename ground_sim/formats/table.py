@@ -50,7 +50,9 @@ def parse_table(text: str, given: Conventions = UNSAID) -> list[Segment]:
         if first is None:
             raise InputError("the table has a header and no rows")
         times = time_columns.find_time_column(names, units, first[1], given)
-        scale, assumed = time_columns.scale_of(times, given)
+        above = text[:_HEADER_WITHIN].split("\n")[: line - 1]
+        beside = map(" ".join, zip(names, first[1], strict=False))
+        scale, assumed = time_columns.scale_of(times, given, "\n".join([*above, *beside]))
     except InputError as error:
         raise InputError(f"line {line}: {error}") from None
     wanted = [*states.indices, *times.indices]

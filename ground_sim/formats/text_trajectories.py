@@ -35,5 +35,6 @@ def parse_segments(text: str, given: Conventions = UNSAID) -> list[Segment]:
         raise InputError("an OPM holds one state, and no trajectory; give an OEM or an SPK")
     raise InputError(
         "not an SPK, a CCSDS OEM, an STK ephemeris, a Horizons vector table or one of our "
-        f"baselines, nor a GMAT report or a table with a header such as {','.join(table.COLUMNS)}"
+        "baselines, nor a GMAT report or a table whose header names a time and x, y, z, vx, vy "
+        f"and vz, such as {','.join(table.COLUMNS)}"
     )

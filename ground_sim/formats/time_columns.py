@@ -29,7 +29,7 @@ _UNITS_S = {
 _JD_WORDS, _MJD_WORDS = {"jd", "jdate", "julian"}, {"mjd", "mod", "modified"}
 _OTHER_WORDS = (
     "t", "time", "timestamp", "epoch", "date", "calendar", "gregorian", "iso", "elapsed", "ep",
-    "past", "since", "j2000",
+    "past", "since", "j2000", "met", "text", "unix", "posix", "mjd2000",
 )  # fmt: skip
 _VOCABULARY = [*_SCALES.keys() - {"z"}, *_UNITS_S, *_JD_WORDS, *_MJD_WORDS, *_OTHER_WORDS]
 _WORD = re.compile("|".join(sorted(_VOCABULARY, key=len, reverse=True)))
@@ -37,10 +37,12 @@ _NUMBER = re.compile(r"[-+−]?[\d.,'’ ]*(?:[EeDd][-+]?\d+)?|#.*")  # or a spr
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
 _DATE_AND_CLOCK = re.compile(r"(.{8,20}?)[T ]+([01]?\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d*)?)")
 _ENDING = re.compile(rf"(?<=[\d\s])(?:{'|'.join(_SCALES)})$", re.IGNORECASE)
+_NOTED_SCALE = re.compile(
+    rf"(?:time.?system|scale)\W{{1,20}}({'|'.join(TIME_SCALES)})\b", re.IGNORECASE
+)
 _ZONE = re.compile(r":[\d.]+ ?[-+]\d\d(?::?\d\d)?$")
-# Where the first number must lie to be taken for each: from about 1980 to 2100.
-_JD_RANGE, _MJD_RANGE, _GMAT_MJD_RANGE = (2.444e6, 2.489e6), (45_000, 88_000), (15_000, 45_000)
-_LEAST_J2000_S = 1e8
+_UNIX_AT_J2000, _SPREADSHEET_AT_J2000 = 946_728_000.0, 36526.5
+_GMAT_MJD_RANGE = (15_000, 45_000)
 
 
 class Counting(NamedTuple):
@@ -49,6 +51,16 @@ class Counting(NamedTuple):
     unit_s: float
     at_j2000: float | None  # None: from an origin that the user must give
     meaning: str = ""  # if that is an assumption
+
+
+# What a first number is taken for, if its column does not say. Each is the likeliest date.
+_GUESSES = [
+    ((45_000, 55_000), Counting(DAY_S, _SPREADSHEET_AT_J2000, "a spreadsheet's days from 1900")),
+    ((55_000, 88_000), Counting(DAY_S, MJD_AT_J2000, "modified Julian dates")),
+    ((2.444e6, 2.489e6), Counting(DAY_S, JD_AT_J2000, "Julian dates")),
+    ((1e8, 1.5e9), Counting(1.0, 0.0, "seconds past J2000")),
+    ((1.5e9, 4e9), Counting(1.0, _UNIX_AT_J2000, "Unix seconds")),
+]
 
 
 class TimeColumn(NamedTuple):
@@ -85,7 +97,7 @@ def find_time_column(
     cells = {
         index: cell.strip()
         for index, (name, cell) in enumerate(zip(names, first_row, strict=False))
-        if time_words(name)
+        if time_words(name) or (not name and _DATE_AND_CLOCK.match(cell))  # as pandas's index
     }
     clocks = [index for index, cell in cells.items() if _CLOCK.fullmatch(cell)]
     columns = []
@@ -103,7 +115,8 @@ def find_time_column(
         columns.append(TimeColumn(indices, counting, scale))
     if not columns:
         raise InputError(
-            "a table needs a column of times, such as et_s, epoch_utc, jd_tdb or Sat.UTCGregorian"
+            "a table needs a column of times, named such as et_s, epoch_utc, jd_tdb, t_s or "
+            f"Sat.UTCGregorian; it has {', '.join(names)[:200]}"
         )
     return min(columns, key=lambda one: (one.is_elapsed, one.scale is None))
 
@@ -111,6 +124,11 @@ def find_time_column(
 def _counting(words: list[str], cell: str, given: Conventions) -> Counting:
     unit_s = next((_UNITS_S[word] for word in words if word in _UNITS_S), None)
     first = _roughly(cell)
+    is_from_1970 = abs((given.origin_et_s or 0.0) + _UNIX_AT_J2000) < 100
+    if {"unix", "posix"} & set(words) or (is_from_1970 and unit_s in (None, 1.0)):
+        return Counting(1.0, _UNIX_AT_J2000)
+    if "mjd2000" in words:
+        return Counting(DAY_S, 0.5)
     if "mod" in words and "julian" in words:
         return Counting(DAY_S, _GMAT_MJD_AT_J2000)
     if _MJD_WORDS & set(words):
@@ -121,13 +139,10 @@ def _counting(words: list[str], cell: str, given: Conventions) -> Counting:
         return Counting(DAY_S, JD_AT_J2000)
     if {"et", "j2000"} & set(words):
         return Counting(unit_s or 1.0, 0.0)
-    if given.origin_et_s is None and not {"elapsed", "ep"} & set(words):
-        if unit_s in (None, DAY_S) and _JD_RANGE[0] <= first < _JD_RANGE[1]:
-            return Counting(DAY_S, JD_AT_J2000, "Julian dates")
-        if unit_s in (None, DAY_S) and _MJD_RANGE[0] <= first < _MJD_RANGE[1]:
-            return Counting(DAY_S, MJD_AT_J2000, "modified Julian dates")
-        if unit_s in (None, 1.0) and first >= _LEAST_J2000_S:
-            return Counting(1.0, 0.0, "seconds past J2000")
+    if given.origin_et_s is None and not {"elapsed", "ep", "met"} & set(words):
+        for (least, most), counting in _GUESSES:
+            if unit_s in (None, counting.unit_s) and least <= first < most:
+                return counting
     return Counting(unit_s or 1.0, None, "" if unit_s else "seconds")
 
 
@@ -141,8 +156,11 @@ def _roughly(cell: str) -> float:
     return 0.0
 
 
-def scale_of(column: TimeColumn, given: Conventions) -> tuple[str, dict[str, str]]:
-    """Return the time scale, and what was assumed of the times, by the flag that says otherwise."""
+def scale_of(column: TimeColumn, given: Conventions, other_text: str) -> tuple[str, dict[str, str]]:
+    """Return the time scale, and what was assumed of the times, by the flag that says otherwise.
+
+    `other_text` is the rest of the file's start, where a comment or a cell may name a scale.
+    """
     meaning = column.counting.meaning if column.counting else ""
     if column.is_elapsed:
         if given.origin_et_s is None:
@@ -150,11 +168,13 @@ def scale_of(column: TimeColumn, given: Conventions) -> tuple[str, dict[str, str
                 "its times count from a start that it does not give; give --time-origin EPOCH, "
                 "or a column of epochs"
             )
-        return "TDB", {"a unit in the column's name": f"with times in {meaning}"} if meaning else {}
+        return "TDB", {"a name such as t_hours": f"with times in {meaning}"} if meaning else {}
     if column.scale and given.time_scale not in (None, column.scale):
         raise InputError(f"its times are in {column.scale}, which --time-scale contradicts")
     is_past_j2000 = column.counting is not None and column.counting.at_j2000 == 0
-    scale = column.scale or given.time_scale or ("TDB" if is_past_j2000 else "UTC")
+    noted = _NOTED_SCALE.search(other_text)
+    usual = _SCALES[noted[1].lower()] if noted else "TDB" if is_past_j2000 else "UTC"
+    scale = column.scale or given.time_scale or usual
     if column.scale or given.time_scale:
         return scale, {"--time-origin": f"with times as {meaning}"} if meaning else {}
     return scale, {"--time-scale": f"with times {f'as {meaning} ' if meaning else ''}in {scale}"}

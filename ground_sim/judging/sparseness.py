@@ -12,6 +12,7 @@ from ground_sim.world.time_scales import to_utc
 
 TOLERANCE_KM = 0.02
 _SMALL_BURN_M_S = 2e-3
+_SMALL_FORCE_M_S2 = 5e-8  # the solar pressure on 0.01 m²/kg
 _MOST_THRUSTING = 0.25  # of the time
 
 
@@ -31,7 +32,8 @@ def sparseness_warnings(name: Path, path: Filled) -> Iterator[str]:
         yield (
             f"{start}: in the {durations_s[at]:,.0f} s after {to_utc(et_s[at])} the path may be "
             f"{1e3 * path.errors_km[at]:,.0f} m off, as neither the scenario's forces nor one "
-            "impulse lead to the next row. Give closer rows, or the file's forces in [truth]"
+            "impulse lead to the next row. Give closer rows, more digits, or the file's forces "
+            "in [truth]"
         )
 
 
@@ -43,6 +45,11 @@ def cost_warnings(name: Path, path: Filled) -> Iterator[str]:
         yield (
             f"{name}: a burn under {1e3 * path.least_burn_m_s:.2g} mm/s would not show in rows so "
             "rounded, so far apart or with such other forces, so the ΔV may be too low"
+        )
+    if path.uncounted_m_s > _SMALL_FORCE_M_S2 * np.ptp(path.coasts.et_s) + _SMALL_BURN_M_S:
+        yield (
+            f"{name}: weak forces that the scenario lacks, such as another solar pressure, add up "
+            f"to {path.uncounted_m_s:.2g} m/s; if they are thrust, the ΔV is too low by that"
         )
     thrusting_s = sum(burn.last_et_s - burn.first_et_s for burn in path.burns)
     if (share := thrusting_s / np.ptp(path.coasts.et_s)) > _MOST_THRUSTING:

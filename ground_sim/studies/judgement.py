@@ -84,7 +84,12 @@ def judge(
     Files are written only if `out` names a folder.
     """
     scenario = load_scenario(scenario)
-    names = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+    try:
+        names = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+    except TypeError:
+        raise InputError(
+            "files: expected a path for each vehicle; write a table to a file"
+        ) from None
     if out is not None:
         _require_room(Path(out), names)
     given = Conventions.of(centre, axes, units, time_scale, time_origin)

@@ -15,6 +15,7 @@ LEAST_BURN_M_S, LEAST_JUMP_KM = 5e-5, 0.02
 _SHORT_S, _SMOOTHED_KM = 60.0, 1e-3  # so short a step may smooth a burn over, if it errs no more
 _THRUST_INTERVALS = 3  # this many in a row hold a steady thrust, and fewer hold impulses
 _SAME_DIRECTION, _STEADY = 0.99, 0.7  # cosines
+_COARSE_S, _MISSING_SHARE, _LEAST_THRUST_M_S = 1800.0, 0.2, 0.01
 _OUTLIER_SHARE = 0.1  # of the defect at a row, that is left if the row is passed over
 
 
@@ -54,39 +55,77 @@ class Burns(NamedTuple):
         A change Δv in a time h moves the path by Δv h / 8 more as an impulse than if it is spread.
         The rest is the defect in position that neither explains.
         """
-        h = self.coasts.durations_s
-        positions_km, velocities_km_s = np.split(self.coasts.defects, 2, axis=1)
-        errors_km = np.linalg.norm(velocities_km_s, axis=1) * h / 8
-        errors_km += np.linalg.norm(positions_km - velocities_km_s * h[:, None] / 2, axis=1) / 2
+        coasts, h = self.coasts, self.coasts.durations_s
+        errors_km = np.linalg.norm(coasts.defects[:, 3:], axis=1) * h / 8
+        errors_km += np.linalg.norm(coasts.unexplained_km, axis=1) / 2
         for interval, impulse in self.impulses.items():
             burn_s = min(1e3 * impulse.dv_km_s / acceleration_m_s2, h[interval])
-            errors_km[interval] = impulse.miss_km + impulse.dv_km_s * burn_s / 8
+            # An error along the Δv moves the impulse in time, and does not show as a miss.
+            hidden_km = self.defects.usual_km_s[interval] * impulse.spread_s(coasts)
+            errors_km[interval] = max(impulse.miss_km, hidden_km) + impulse.dv_km_s * burn_s / 8
         return errors_km
 
 
 def find_burns(coasts: Coasts, *, is_mostly_coast: bool = False, least_m_s: float = 0.0) -> Burns:
     """Find those over `least_m_s`. If it `is_mostly_coast`, a force that never stops is none."""
+    burns = _between_rows(coasts, is_mostly_coast, least_m_s)
+    # Close rows share a weak thrust out in parts that are each lost in their rounding.
+    is_kept = np.diff(burns.coasts.et_s // _COARSE_S, prepend=-np.inf) > 0
+    is_kept[-1] = True
+    if _THRUST_INTERVALS < is_kept.sum() < len(is_kept) / 2:
+        for coarse in _between_rows(
+            burns.coasts.of_rows(is_kept), is_mostly_coast, least_m_s
+        ).found:
+            burns = _with_coarse(burns, coarse)
+    return burns
+
+
+def _with_coarse(burns: Burns, coarse: FoundBurn) -> Burns:
+    """Take a burn from some of the rows in place of those near it, if they lack much of it."""
+    near_et_s = first_et_s, last_et_s = coarse.first_et_s - _COARSE_S, coarse.last_et_s + _COARSE_S
+    first, last = burns.coasts.et_s.searchsorted(near_et_s)
+    near = slice(max(first - 1, 0), last)
+    others = [one for one in burns.found if one.within(*near_et_s) is None]
+    near_m_s = sum(one.size_m_s for one in burns.found) - sum(one.size_m_s for one in others)
+    noise_m_s = 2e3 * burns.defects.least_km_s[near].max()
+    least_m_s = max(_MISSING_SHARE * coarse.size_m_s, _LEAST_THRUST_M_S, noise_m_s)
+    has_jump = any(
+        first_et_s < one.et_s < last_et_s and not burns.is_burning[interval]
+        for interval, one in burns.impulses.items()
+    )
+    if has_jump or coarse.size_m_s - near_m_s < least_m_s:
+        return burns
+    if coarse.first_et_s == coarse.last_et_s:  # the close rows show that it is no impulse
+        half_s = _COARSE_S / 2
+        coarse = coarse._replace(first_et_s=coarse.et_s - half_s, last_et_s=coarse.et_s + half_s)
+    return burns._replace(found=sorted([*others, coarse], key=lambda one: one.et_s))
+
+
+def _between_rows(coasts: Coasts, is_mostly_coast: bool, least_m_s: float) -> Burns:
+    least_km_s = max(least_m_s, LEAST_BURN_M_S) / 1e3
     defects = Defects.of(coasts, is_mostly_coast=is_mostly_coast)
-    is_kept = ~_are_outliers(coasts, defects, max(least_m_s, LEAST_BURN_M_S) / 1e3)
+    is_kept = ~_are_outliers(coasts, defects, least_km_s)
     outliers_et_s = coasts.et_s[~is_kept]
     if outliers_et_s.size:
         coasts = coasts.of_rows(is_kept)
         defects = Defects.of(coasts, is_mostly_coast=is_mostly_coast)
     sizes_km_s, takes_time = defects.sizes_km_s, coasts.durations_s > JUMP_S
-    is_large = sizes_km_s > least_m_s / 1e3
-    is_burning = is_large & (sizes_km_s > defects.least_km_s)
-    for interval in np.flatnonzero(
-        is_large & ~is_burning & (sizes_km_s > defects.least_impulse_km_s)
-    ).tolist():
+    is_burning = sizes_km_s > defects.least_km_s
+    may_be = ~is_burning & (sizes_km_s > np.maximum(defects.least_impulse_km_s, least_km_s))
+    for interval in np.flatnonzero(may_be).tolist():
         is_burning[interval] = Impulse.within(coasts, interval).is_whole_cause
     burning, coasts_before = np.flatnonzero(is_burning), np.cumsum(takes_time & ~is_burning)
     found, impulses, is_brief = [], {}, np.zeros(len(sizes_km_s), bool)
     for run in np.split(burning, np.flatnonzero(np.diff(coasts_before[burning])) + 1):
         if _is_thrust(coasts, run[takes_time[run]]):
-            found.append(_as_thrust([_spread_over(coasts, one) for one in run.tolist()]))
+            if sizes_km_s[run].sum() > 2 * least_m_s / 1e3:
+                found.append(_as_thrust([_spread_over(coasts, one) for one in run.tolist()]))
+            else:
+                is_burning[run] = False
             continue
+        is_burning[run] = sizes_km_s[run] > least_m_s / 1e3
         parts = []
-        for interval in run.tolist():
+        for interval in run[is_burning[run]].tolist():
             h = coasts.durations_s[interval]
             if h <= _SHORT_S and sizes_km_s[interval] * h / 8 <= _SMOOTHED_KM:
                 is_brief[interval] = True

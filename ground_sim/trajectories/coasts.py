@@ -66,6 +66,11 @@ class Coasts:
         return self.states[1:] - self.ends
 
     @cached_property
+    def unexplained_km(self) -> Array:
+        """The part of each defect in position that no steady force gives, [interval, 3]."""
+        return self.defects[:, :3] - self.defects[:, 3:] * self.durations_s[:, None] / 2
+
+    @cached_property
     def nearest_km(self) -> Array:
         """Each interval's least distance from the Moon's centre."""
         return np.minimum.reduceat(np.linalg.norm(self.points[:, :3], axis=1), self.firsts[:-1])

@@ -20,14 +20,17 @@ _BAND, _BAND_LEAST = 1.5, 7  # the ratio of distances with like defects, and the
 _NUMERICAL_KM_S = 1e-9
 _SRP_SHARE, _LONGEST_ECLIPSE_S = 1.5, 6 * HOUR_S  # an eclipse takes all of it away
 OTHER_FORCES_KM_S2 = 5e-10  # such as the solar pressure on 0.07 m²/kg
-# Bounds on a pull at the surface, over the Moon's own: of all harmonics, and those past degree 8.
-_HARMONICS, _HIGH_HARMONICS = 2e-3, 4e-4
+# Bounds on a pull at the surface, over the Moon's own, by degree. The last is for all past it too.
+_HARMONICS = {2: 2e-3, 3: 5e-4, 5: 5e-4, 9: 1e-3}
+_DIRECTION_FACTOR = 5.0  # by which a harmonic may be weaker where the orbit is at another distance
+_MANY, _MOST_SHARE = 40, 0.9  # of so many intervals, that share holds no burn
 
 
 class Defects(NamedTuple):
     """Each array is [interval]."""
 
     sizes_km_s: Array
+    usual_km_s: Array  # at its distance from the Moon
     least_km_s: Array  # a larger defect is a burn
     least_impulse_km_s: Array  # and so is a larger one than this, if one impulse explains it
     least_miss_km: Array  # a larger defect in position is not rounding, nor a force
@@ -36,41 +39,51 @@ class Defects(NamedTuple):
     def of(cls, coasts: Coasts, *, is_mostly_coast: bool) -> "Defects":
         """Rounding, and forces that differ from ours, give defects everywhere.
 
-        A burn stands out from those at its distance from the Moon. Unless the trajectory
-        `is_mostly_coast`, so is anything that is more than they could be, however steady.
+        A burn stands out from those at its distance from the Moon, or is more than they could be.
+        If the trajectory `is_mostly_coast`, they can be as large as they usually are.
         """
         is_long, durations_s = coasts.turns_deg > LONG_DEG, coasts.durations_s
         sizes_km_s = np.linalg.norm(coasts.defects[:, 3:], axis=1)
         sizes_km_s[is_long] = _two_impulse_cost_km_s(coasts, np.flatnonzero(is_long))
         bands = _Bands.of(coasts.nearest_km, durations_s > JUMP_S)
-        ratios = MOON_RADIUS_KM / np.linalg.norm(coasts.points[:, :3], axis=1)
-        pulls_km_s2 = GM_MOON_KM3_S2 * (ratios / MOON_RADIUS_KM) ** 2
-
-        def usual_km_s(scale: Array) -> Array:
-            """Return the least that stands out, if defects are in proportion to `scale`."""
-            return _STANDS_OUT * scale * bands.medians(sizes_km_s / np.maximum(scale, 1e-300))
-
-        def within_km_s(bound: Array) -> Array:
-            return np.minimum(usual_km_s(bound), bound)
-
-        harmonics_km_s = coasts.integral(_HARMONICS * pulls_km_s2 * ratios**2)
-        high_km_s = coasts.integral(_HIGH_HARMONICS * pulls_km_s2 * ratios**9 / (1.05 - ratios))
-        even_km_s = np.maximum(usual_km_s(np.ones(len(durations_s))), usual_km_s(durations_s))
-        # Rounding changes from row to row, and a thrust does not.
-        changes_km_s = np.linalg.norm(np.diff(coasts.defects[:, 3:], axis=0, prepend=0.0), axis=1)
-        rounding_km_s = np.minimum(_STANDS_OUT * bands.medians(changes_km_s), ROUNDING_KM_S)
-        near_km_s = np.maximum(within_km_s(harmonics_km_s), within_km_s(high_km_s))
-        least_km_s = np.maximum(even_km_s, near_km_s)
-        if is_mostly_coast:
-            least_km_s = np.maximum(least_km_s, usual_km_s(coasts.integral(pulls_km_s2)))
-        else:
-            most_km_s = rounding_km_s + harmonics_km_s + OTHER_FORCES_KM_S2 * durations_s
-            least_km_s = np.minimum(least_km_s, most_km_s)
-        floor_km_s = _floor_km_s(coasts, is_long)
         misses_km = np.linalg.norm(coasts.defects[:, :3], axis=1)
-        usual_miss_km = np.maximum(bands.medians(misses_km), median_filter(misses_km, _BAND_LEAST))
+        usual_km_s, usual_miss_km = bands.medians(sizes_km_s), bands.medians(misses_km)
+        ratios = MOON_RADIUS_KM / np.linalg.norm(coasts.points[:, :3], axis=1)
+
+        def pull_km_s(degree: int) -> Array:
+            """Return the Δv of a pull that falls off as that degree does, from the Moon's own."""
+            return coasts.integral(GM_MOON_KM3_S2 / MOON_RADIUS_KM**2 * ratios ** (degree + 2))
+
+        def standing_out(scale: Array, most: float = np.inf) -> tuple[Array, Array]:
+            """Return the least that stands out from a force in proportion to `scale`.
+
+            That is by the defects at the same distance; and by those farther out, which a thrust
+            all through perilune does not reach.
+            """
+            shares = _STANDS_OUT * bands.medians(sizes_km_s / np.maximum(scale, 1e-300))
+            farther = _DIRECTION_FACTOR * bands.least_outward(shares)
+            return scale * np.minimum(shares, most), scale * np.minimum(farther, most)
+
+        harmonics = [standing_out(pull_km_s(degree), most) for degree, most in _HARMONICS.items()]
+        near_km_s, harmonics_km_s = np.max(harmonics, axis=0)
+        even_km_s = np.maximum(_STANDS_OUT * usual_km_s, standing_out(durations_s)[0])
+        least_km_s = np.maximum(even_km_s, near_km_s)
+        rounding_km_s, scatter_km_s = _rounding_km_s(coasts, bands)
+        most_km_s = rounding_km_s + harmonics_km_s + OTHER_FORCES_KM_S2 * durations_s
+        # Rounded positions and epochs miss in a way that no force does.
+        bends_km = np.linalg.norm(coasts.unexplained_km, axis=1)
+        most_km_s += _STANDS_OUT * bands.medians(bends_km) * _km_s_per_km(coasts, is_long)
+        if is_mostly_coast:
+            central_km_s, farther_km_s = standing_out(pull_km_s(0))
+            least_km_s = np.maximum(least_km_s, central_km_s)
+            most_km_s += np.maximum(farther_km_s, np.median(even_km_s[bands.counts]))
+            most_km_s = np.maximum(most_km_s, least_km_s * is_long)
+        least_km_s = np.maximum(np.minimum(least_km_s, most_km_s), scatter_km_s)
+        floor_km_s = _floor_km_s(coasts, is_long)
+        usual_miss_km = np.maximum(usual_miss_km, median_filter(misses_km, _BAND_LEAST))
         return cls(
             sizes_km_s,
+            usual_km_s,
             floor_km_s + least_km_s,
             floor_km_s + np.where(is_long, np.minimum(even_km_s, least_km_s), least_km_s),
             _EPOCH_ROUNDING_KM + _STANDS_OUT * usual_miss_km,
@@ -96,23 +109,55 @@ class _Bands(NamedTuple):
 
     def medians(self, values: Array) -> Array:
         """Return for each interval the median of its group."""
-        medians = np.zeros(len(values))
+        return self.quantiles(values, 0.5, 1)
+
+    def quantiles(self, values: Array, share: float, fewest: int) -> Array:
+        """Return for each interval that quantile of its group; 0 if the group is too small."""
+        quantiles = np.zeros(len(values))
         for group in self.groups:
-            medians[group] = np.median(values[group[self.counts[group]]])
-        return medians
+            if (counted := group[self.counts[group]]).size >= fewest:
+                quantiles[group] = np.quantile(values[counted], share)
+        return quantiles
+
+    def least_outward(self, values: Array) -> Array:
+        """Return for each interval the least value in its group and those farther from the Moon."""
+        least, so_far = np.empty(len(values)), np.inf
+        for group in reversed(self.groups):
+            least[group] = so_far = values[group].min(initial=so_far)
+        return least
+
+
+def _rounding_km_s(coasts: Coasts, bands: _Bands) -> tuple[Array, Array]:
+    """Return the most that rounding could be, and the most that it is seen to be.
+
+    Rounding changes from row to row, and a thrust does not. With a fixed number of significant
+    digits it is ten times larger in some rows, which a median does not show.
+    """
+    changes_km_s = np.linalg.norm(np.diff(coasts.defects[:, 3:], axis=0, prepend=0.0), axis=1)
+    return (
+        np.minimum(_STANDS_OUT * bands.medians(changes_km_s), ROUNDING_KM_S),
+        np.minimum(2 * bands.quantiles(changes_km_s, _MOST_SHARE, _MANY), ROUNDING_KM_S),
+    )
+
+
+def _km_s_per_km(coasts: Coasts, is_long: NDArray[np.bool_]) -> Array:
+    """Return the size of the defect from an error of 1 km in a row, as from a rounded epoch."""
+    ends = coasts.points[coasts.firsts[1:] - 1]
+    speeds_km_s, pulls_km_s2 = np.linalg.norm(ends[:, 3:].reshape(-1, 2, 3), axis=2).T
+    return pulls_km_s2 / np.maximum(speeds_km_s, 1e-9) + is_long / _POSITION_WEIGHT_S
 
 
 def _floor_km_s(coasts: Coasts, is_long: NDArray[np.bool_]) -> Array:
     """Return what need not show in any other interval: an eclipse, or an epoch that is rounded."""
-    ends = coasts.points[coasts.firsts[1:] - 1]
-    speeds_km_s, pulls_km_s2 = np.linalg.norm(ends[:, 3:].reshape(-1, 2, 3), axis=2).T
-    shifts_s = np.linalg.norm(coasts.defects[:, :3], axis=1) / np.maximum(speeds_km_s, 1e-9)
-    per_s = pulls_km_s2 + is_long * speeds_km_s / _POSITION_WEIGHT_S
+    shifts_km = np.minimum(
+        np.linalg.norm(coasts.defects[:, :3], axis=1),
+        _EPOCH_ROUNDING_S * np.linalg.norm(coasts.ends[:, 3:], axis=1),
+    )
     eclipse_s = np.minimum(coasts.durations_s, _LONGEST_ECLIPSE_S)
     return (
         _NUMERICAL_KM_S
         + _SRP_SHARE * coasts.srp_km_s2[0] * eclipse_s
-        + per_s * np.minimum(shifts_s, _EPOCH_ROUNDING_S)
+        + shifts_km * _km_s_per_km(coasts, is_long)
     )
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground_sim.errors import InputError
-from ground_sim.trajectories.burns import LEAST_BURN_M_S, FoundBurn, find_burns
+from ground_sim.trajectories.burns import LEAST_BURN_M_S, Burns, FoundBurn, find_burns
 from ground_sim.trajectories.coasts import JUMP_S, Coasts
 from ground_sim.trajectories.defects import ROUNDING_KM_S
 from ground_sim.trajectories.fitting import with_fitted_forces
 from ground_sim.world.arc import Arc
-from ground_sim.world.constants import HOUR_S
+from ground_sim.world.constants import DAY_S, HOUR_S
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
@@ -34,6 +34,7 @@ class Filled(NamedTuple):
     errors_km: Array  # [interval]: an estimate of how far the arc may be off
     is_wide: NDArray[np.bool_]  # [interval]
     outliers_et_s: Array  # of rows that are left out
+    uncounted_m_s: float  # the Δv of weak forces that the scenario lacks
 
     @classmethod
     def of(cls, coasts: Coasts, acceleration_m_s2: float = math.inf) -> "Filled":
@@ -41,7 +42,7 @@ class Filled(NamedTuple):
         is_jump = coasts.durations_s <= JUMP_S
         _require_gravity(coasts, ~_are_wide(coasts) & ~is_jump)
         _require_small_jumps(coasts, is_jump)
-        burns = find_burns(with_fitted_forces(coasts))
+        srp_km_s2, burns = coasts.srp_km_s2, find_burns(with_fitted_forces(coasts))
         coasts, impulses_et_s = burns.coasts, [one.et_s for one in burns.impulses.values()]
         return cls(
             coasts,
@@ -52,7 +53,19 @@ class Filled(NamedTuple):
             burns.errors_km(acceleration_m_s2),
             _are_wide(coasts),
             burns.outliers_et_s,
+            _uncounted_m_s(burns, float(srp_km_s2[0])),
         )
+
+
+def _uncounted_m_s(burns: Burns, srp_km_s2: float) -> float:
+    """Add the fitted SRP to the defects outside the burns: by days, so that rounding cancels."""
+    coasts = burns.coasts
+    defects_km_s = coasts.defects[:, 3:] * ~burns.is_burning[:, None]
+    for burn in burns.found:
+        defects_km_s[slice(*coasts.et_s.searchsorted([burn.first_et_s, burn.last_et_s]))] = 0.0
+    days = np.flatnonzero(np.diff(coasts.et_s[:-1] // DAY_S, prepend=-np.inf))
+    steady_km_s = np.linalg.norm(np.add.reduceat(defects_km_s, days), axis=1).sum()
+    return 1e3 * float(steady_km_s + abs(coasts.srp_km_s2[0] - srp_km_s2) * np.ptp(coasts.et_s))
 
 
 def _are_wide(coasts: Coasts) -> NDArray[np.bool_]:

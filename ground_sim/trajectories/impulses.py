@@ -10,6 +10,7 @@ from ground_sim.world.truth import PropagationError
 from interfaces.schema import Array
 
 _MEETS = 0.02  # of how far the Δv moves the path while the orbit turns through a radian
+_NUDGES_KM_S = 1e-6 * np.vstack([np.zeros(6), np.eye(6)[3:]])
 
 
 class Impulse(NamedTuple):
@@ -59,6 +60,17 @@ class Impulse(NamedTuple):
     @property
     def dv_km_s(self) -> float:
         return float(np.linalg.norm(self.defect[3:]))
+
+    def spread_s(self, coasts: Coasts) -> float:
+        """Return how far it would move, in km, for an error of 1 km/s in the velocity of a row."""
+        spreads_s = []
+        for et_s, states in (
+            (self.before.start_et_s, self.before.start_states),
+            (self.after.et_s[-1], self.after.end_states),
+        ):
+            ends = _coast(coasts, et_s, states + _NUDGES_KM_S, self.et_s).end_states[:, :3]
+            spreads_s.append(np.linalg.norm(ends[1:] - ends[0], 2) / _NUDGES_KM_S.max())
+        return float(max(spreads_s))
 
     @property
     def is_whole_cause(self) -> bool:

@@ -1,6 +1,7 @@
 """Another tool's trajectory file, in any format, as rows that are Moon-centred in J2000."""
 
 import math
+import re
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -146,7 +147,8 @@ def _opened(stack: ExitStack, path: Path) -> tuple[Path | None, str]:
 
 def _is_trajectory(start: bytes) -> bool:
     text = "" if archives.is_archive(start) else glimpse(start)
-    return spk.is_spk(start) or is_self_describing(text) or table.is_table(text)
+    has_rows = len(re.findall(r"\d[.,]\d", text)) >= 12  # a README may list the columns
+    return spk.is_spk(start) or is_self_describing(text) or (has_rows and table.is_table(text))
 
 
 def _usable_span_et_s(segment: Segment) -> Span:

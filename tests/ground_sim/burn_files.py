@@ -18,7 +18,7 @@ from tests.ground_sim.trajectory_files import moon_from
 
 FORMATS = (*KINDS, *TABLE_KINDS, "spk9", "spk12", "spk13")
 STEPS_S = (60, 240, 600, 1800, 3600, 7200, 14400, 21600, 43200)
-# The import can choose the first three for itself. It has none of the others.
+# The import can choose the first two for itself. It has none of the others.
 FORCES = (
     "point mass",
     "degree 2 to 8",

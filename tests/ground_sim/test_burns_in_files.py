@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 from collections import Counter
 
 import numpy as np
@@ -49,7 +50,7 @@ def test_each_burn_is_found_and_the_path_is_right_or_the_rows_are_called_sparse(
         near = [[abs(ours - true) < step_s for true, _ in case.burns] for ours, _ in reported]
         assert all(map(any, near)), f"{what}: {baseline.notes}"
         apart_s = np.diff([et_s for et_s, _ in case.burns]).min(initial=np.inf)
-        is_plain = forces in FORCES[:3] and not is_rounded and apart_s > 2 * step_s
+        is_plain = forces in FORCES[:2] and not is_rounded and apart_s > 2 * step_s
         tally["sparse"] += is_sparse(baseline)
         if is_sparse(baseline):
             assert not (is_plain and step_s <= 7200), f"{what}: {baseline.notes}"
@@ -86,11 +87,42 @@ def test_a_baseline_follows_a_thrust_however_weak(burn_s, m_s2, tmp_path):
     case = thrust_case([(50_100, 0), (burn_s, m_s2)], 240)
     baseline = open_baseline(written(tmp_path / "a", case.et_s, case.states))
     sizes_m_s = [size for _, size in files.reported_burns(baseline.notes)]
-    assert sizes_m_s == pytest.approx([burn_s * m_s2] if m_s2 > 1e-5 else [], rel=0.01)
+    assert sizes_m_s == pytest.approx([burn_s * m_s2], rel=0.01)
     is_one_interval = burn_s < 240
     assert files.greatest_error_m(baseline, case) < (
         burn_s**2 * m_s2 / 7 if is_one_interval else 20
     )
+
+
+@pytest.mark.parametrize(
+    ("start_s", "burn_s", "m_s2", "step_s", "digits"),
+    [(None, 7200, 1e-5, 600, "%.9f"), (50_000, 21600, 1.4e-5, 60, "%.6f")],
+    ids=["through perilune", "lost in each row's rounding"],
+)
+def test_a_weak_thrust_is_found_by_both_readers(start_s, burn_s, m_s2, step_s, digits, tmp_path):
+    coast = thrust_case([(1000, 0)], 600).arc
+    perilune_s = coast.times_s[np.linalg.norm(coast.points[:, 0, :3], axis=1).argmin()]
+    case = thrust_case([(start_s or perilune_s - burn_s / 2, 0), (burn_s, m_s2)], step_s)
+    path = written(tmp_path / "a", case.et_s, case.states, digits)
+    ((_, imported_m_s),), (judged,) = (
+        files.reported_burns(open_baseline(path).notes),
+        judge("single", path).burns,
+    )
+    assert [imported_m_s, judged["dv_m_s"]] == pytest.approx([burn_s * m_s2] * 2, rel=0.03)
+
+
+def test_judge_says_how_much_a_force_too_weak_to_count_adds_up_to(tmp_path):
+    case = thrust_case([(1000, 0), (5e5, 3e-7)], 600)
+    judged = judge("single", written(tmp_path / "a", case.et_s, case.states))
+    (total_m_s,) = re.findall(r"add up to ([\d.]+) m/s", " ".join(judged.warnings))
+    assert judged.burns == [] and float(total_m_s) == pytest.approx(0.15, rel=0.1)
+
+
+@pytest.mark.parametrize("digits", ["%g", "%.6e"])
+def test_a_few_significant_digits_are_no_burns(digits, tmp_path):
+    case = thrust_case([(1000, 0)], 600)
+    path = written(tmp_path / "a", case.et_s, case.states, ["%.3f", *[digits] * 6])
+    assert files.reported_burns(open_baseline(path).notes) == judge("single", path).burns == []
 
 
 def test_a_jump_and_a_stray_row_are_no_burns(tmp_path):

@@ -83,6 +83,10 @@ def test_any_layout_gives_the_same_rows_and_a_cut_one_no_wrong_row(kind, table):
         ("t x y z vx vy vz\nh km km km m/s m/s m/s\n-- --", "2 1 2 3 4e3 5e3 6e3",
          {"time_origin": 852544800}, "axes; to"),
         ("time;x;y;z;vx;vy;vz", "2461412,5;1;2;3;4,0;5;6", {"time_scale": "tdb"}, "as Julian"),
+        ("time,x,y,z,vx,vy,vz", "1799279930.816,1,2,3,4,5,6", {}, "Unix seconds in UTC"),
+        ("date,x,y,z,vx,vy,vz", "46394,1,2,3,4,5,6", {"time_scale": "TDB"}, "spreadsheet's days"),
+        ("# Time system: TDB\n,x,y,z,vx,vy,vz", "2027-01-07 00:00:00,1,2,3,4,5,6", {}, "in TDB"),
+        ("MJD2000 (TDB),x,y,z,vx,vy,vz", "9868,1,2,3,4,5,6", {}, "km/s; to"),
         ("mjd,x,y,z,vx,vy,vz", "31412.5,1,2,3,4,5,6", {"time_scale": "TDB"}, "GMAT's"),
         ("Epoch,X,Y,Z,VX,VY,VZ,x_sigma", "2027-01-07T00:58:50.816+01:00,1,2,3,4e3,5e3,6e3,9",
          {"centre": "moon", "axes": "icrf", "units": "km,m/s"}, "^$"),
@@ -246,6 +250,7 @@ def test_gravity_columns_need_no_last_line_end_if_the_number_is_like_the_one_abo
     [
         ("3.986e14 6378137\n2 0 -4.8e-4 0\n", "the Moon's radius and GM"),
         ("4902.8 1738\n2 0 -2.03e-4 0\n", "line 2: .* without normalisation"),
+        ("4902.8 1738\n2 0 9.09e-05 0\n", "line 2: expected C20"),
         ("4902.8 1738\n2 0 -9.09e-5\n2 1 0.0\n", "line 3: expected a degree"),
         ("4902.8 1738\n2 0 -9.09e-5 0\n2 1 0 1.5e-09\n2 2 3.47e-05 1.2", "cut short"),
     ],

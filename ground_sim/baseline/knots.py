@@ -118,7 +118,7 @@ def _splits(burns: Burns) -> tuple[dict[int, Impulse], list[float]]:
             float(et_s)
             for et_s, beyond in zip(coasts.et_s[interval:], (interval, interval + 2), strict=False)
             if not takes_time[beyond]
-            and (impulse.miss_km > dv_km_s * h or abs(impulse.et_s - et_s) < at_row_s)
+            and (impulse.miss_km > dv_km_s * h or abs(impulse.et_s - et_s) < at_row_s + JUMP_S)
         ]
         suspects_et_s += wrong_et_s
         if not wrong_et_s:

@@ -23,6 +23,7 @@ OTHER_FORCES_KM_S2 = 5e-10  # such as the solar pressure on 0.07 m²/kg
 # Bounds on a pull at the surface, over the Moon's own, by degree. The last is for all past it too.
 _HARMONICS = {2: 2e-3, 3: 5e-4, 5: 5e-4, 9: 1e-3}
 _DIRECTION_FACTOR = 5.0  # by which a harmonic may be weaker where the orbit is at another distance
+_WORST_DIGITS = 20.0  # the relative rounding of 1.00000 at worst, over that of any number as a rule
 _MANY, _MOST_SHARE = 40, 0.9  # of so many intervals, that share holds no burn
 
 
@@ -133,10 +134,17 @@ def _rounding_km_s(coasts: Coasts, bands: _Bands) -> tuple[Array, Array]:
     Rounding changes from row to row, and a thrust does not. With a fixed number of significant
     digits it is ten times larger in some rows, which a median does not show.
     """
-    changes_km_s = np.linalg.norm(np.diff(coasts.defects[:, 3:], axis=0, prepend=0.0), axis=1)
+    defects_km_s, h = coasts.defects[:, 3:], np.maximum(coasts.durations_s, JUMP_S)
+    changes_km_s = np.linalg.norm(np.diff(defects_km_s, axis=0, prepend=0.0), axis=1)
+    unsteady_km_s = h * np.linalg.norm(
+        np.diff(defects_km_s / h[:, None], axis=0, prepend=0.0), axis=1
+    )
+    seen_km_s = 2 * bands.quantiles(np.minimum(changes_km_s, unsteady_km_s), _MOST_SHARE, _MANY)
+    radii_km, speeds_km_s = np.linalg.norm(coasts.ends.reshape(-1, 2, 3), axis=2).T
+    precision = np.median((np.linalg.norm(coasts.unexplained_km, axis=1) / radii_km)[bands.counts])
     return (
         np.minimum(_STANDS_OUT * bands.medians(changes_km_s), ROUNDING_KM_S),
-        np.minimum(2 * bands.quantiles(changes_km_s, _MOST_SHARE, _MANY), ROUNDING_KM_S),
+        np.maximum(np.minimum(seen_km_s, ROUNDING_KM_S), _WORST_DIGITS * precision * speeds_km_s),
     )
 
 

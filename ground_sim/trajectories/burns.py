@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground_sim.trajectories.coasts import JUMP_S, Coasts, end_states
-from ground_sim.trajectories.defects import Defects
+from ground_sim.trajectories.defects import LONG_DEG, Defects
 from ground_sim.trajectories.impulses import Impulse
 from interfaces.schema import Array
 
@@ -143,7 +143,8 @@ def _between_rows(coasts: Coasts, is_mostly_coast: bool, least_m_s: float) -> Bu
 def _are_jumps(coasts: Coasts, defects: Defects) -> NDArray[np.bool_]:
     """Mark the intervals in which the position moves farther than their Δv could take it."""
     most_km = defects.least_miss_km + 2 * defects.sizes_km_s * coasts.durations_s
-    return np.linalg.norm(coasts.defects[:, :3], axis=1) > most_km + LEAST_JUMP_KM
+    is_far = np.linalg.norm(coasts.defects[:, :3], axis=1) > most_km + LEAST_JUMP_KM
+    return is_far & (coasts.turns_deg <= LONG_DEG)  # in a long one, a jump counts in the size
 
 
 def _are_outliers(coasts: Coasts, defects: Defects, least_km_s: float) -> NDArray[np.bool_]:

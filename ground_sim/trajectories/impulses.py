@@ -10,6 +10,7 @@ from ground_sim.world.truth import PropagationError
 from interfaces.schema import Array
 
 _MEETS = 0.02  # of how far the Δv moves the path while the orbit turns through a radian
+_MEETS_IF_CENTRAL, _CENTRAL_SHARE = 0.002, 0.2  # a steady force too looks like an impulse there
 _NUDGES_KM_S = 1e-6 * np.vstack([np.zeros(6), np.eye(6)[3:]])
 
 
@@ -78,7 +79,9 @@ class Impulse(NamedTuple):
         points = np.concatenate([arc.points[:, 0, :6] for arc in self])
         radii_km, speeds_km_s = np.linalg.norm(points.reshape(-1, 2, 3), axis=2).T
         span_s = self.after.et_s[-1] - self.before.start_et_s
-        return self.miss_km < _MEETS * self.dv_km_s * min(span_s, (radii_km / speeds_km_s).min())
+        is_central = abs((self.et_s - self.before.start_et_s) / span_s - 0.5) < _CENTRAL_SHARE
+        share = _MEETS_IF_CENTRAL if is_central else _MEETS
+        return self.miss_km < share * self.dv_km_s * min(span_s, (radii_km / speeds_km_s).min())
 
 
 def _coast(coasts: Coasts, et_s: float, states: Array, until_et_s: float) -> Arc:

@@ -41,7 +41,11 @@ def test_each_burn_is_found_and_the_path_is_right_or_the_rows_are_called_sparse(
             baseline = open_baseline(path)
         except InputError as error:
             is_hopeless = "sparse" in str(error) or (forces == "no Sun" and step_s > 14400)
-            assert is_hopeless or "It has a burn" in str(error), f"{what}: {error}"
+            is_at_end = any(
+                np.abs(case.et_s[[0, -1]] - at).min() < step_s / 100 for at, _ in case.burns
+            )
+            cause = "If a burn is at that row" if is_at_end else "It has a burn"
+            assert is_hopeless or cause in str(error), f"{what}: {error}"
             tally["refused"] += 1
             continue
         finally:

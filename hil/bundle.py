@@ -1,97 +1,93 @@
-"""An offline install of flight for 64-bit ARM Linux."""
+"""An offline install of flight for 64-bit ARM Linux.
 
-import logging
-import shutil
-import subprocess
-import sys
+Files go from their sources straight into the archive, so that it takes no mode, time, order or
+line end from the desk.
+"""
+
+import gzip
+import io
+import re
 import tarfile
 import tempfile
-from importlib.metadata import distributions, version
-from pathlib import Path
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path, PurePosixPath
 
 from ground_sim.errors import RunError
+from hil.wheels import fetch_wheels
 
 PYTHON_VERSIONS = ("3.11", "3.12", "3.13", "3.14")
-# Pinned to the versions on the desk, because the same bits come only from the same code.
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "llvmlite",
-    "clarabel",
-    "osqp",
-    "pyzmq",
-    "msgpack",
-    "filelock",
-    "platformdirs",
-)
-_NUMERICAL_LIBRARIES = ("numba", "llvmlite", "clarabel", "osqp")  # these decide a command's bits
-_PLATFORMS = ("manylinux2014_aarch64", *(f"manylinux_2_{n}_aarch64" for n in range(17, 37)))
-_HERE = Path(__file__).parent
+_PROJECT = "nrho-guidance"
+_ROOT = Path(__file__).parents[1]
+_TOP = "nrho-flight"
+_SCRIPTS = ("install.sh", "nrho-flight")
+_MODIFIED_S = 1_577_836_800  # the start of 2020; tar warns of a time of 0
+
+_Files = dict[str, Callable[[], bytes]]  # by their names in the bundle's folder
 
 
 def build_bundle(target: Path, python: str) -> None:
+    files = _own_files(python)
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".bundle-") as draft:
-        root = Path(draft, "nrho-flight")
-        _install_libraries(root / "lib", python)
-        for package in ("flight", "interfaces"):
-            ignored = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(_HERE.parent / package, root / "lib" / package, ignore=ignored)
-        for name in ("install.sh", "nrho-flight", "nrho-flight.service"):
-            (root / name).write_text(
-                (_HERE / "board" / name).read_text().replace("@PYTHON@", python)
-            )
-            (root / name).chmod(0o644 if name.endswith(".service") else 0o755)
-        archive = Path(draft, "bundle.tar.gz")
-        with tarfile.open(archive, "w:gz", compresslevel=3) as tar:
-            tar.add(root, root.name, filter=_owned_by_root)
+    with ExitStack() as stack:
+        draft = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(dir=target.parent, prefix=".bundle-"))
+        )
+        for wheel in fetch_wheels(draft, python):
+            files |= _library_files(stack.enter_context(zipfile.ZipFile(wheel)))
+        _write_archive(archive := draft / "bundle.tar.gz", files)
         archive.replace(target)
 
 
-def _install_libraries(folder: Path, python: str) -> None:
-    """Install the desk's versions, or the nearest that exist for the board's Python."""
-    command = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--no-compile",
-        f"--target={folder}",
-    ]
-    command += ["--only-binary=:all:", "--python-version", python, "--implementation", "cp"]
-    command += [f"--platform={platform}" for platform in _PLATFORMS]
-    is_older = tuple(map(int, python.split("."))) <= sys.version_info[:2]
-    for pinned in (_LIBRARIES, _NUMERICAL_LIBRARIES, ()):
-        relation = "<=" if is_older else ">="
-        requirements = [
-            f"{name}{'==' if name in pinned else relation}{version(name)}" for name in _LIBRARIES
-        ]
-        result = subprocess.run(command + requirements, capture_output=True, text=True, check=False)
-        if not result.returncode:
-            break
-    else:
-        reason = (result.stderr.strip().splitlines() or ["no reason given"])[-1]
-        raise RunError(f"pip could not fetch the aarch64 wheels for Python {python}: {reason}")
-    shutil.rmtree(folder / "bin", ignore_errors=True)  # scripts that name this machine's Python
-    installed = {
-        package.name.lower(): package.version for package in distributions(path=[str(folder)])
-    }
-    if differing := [
-        f"{name} {installed.get(name)}"
-        for name in _LIBRARIES
-        if installed.get(name) != version(name)
-    ]:
-        logging.getLogger(__name__).warning(
-            "for Python %s the bundle has %s, unlike this desk; `nrho-hil pil` shows whether the "
-            "commands are still the same",
-            python,
-            ", ".join(differing),
-        )
+def _own_files(python: str) -> _Files:
+    contents = {"LICENSE": _licence()}
+    for name in (*_SCRIPTS, "nrho-flight.service"):
+        template = (_ROOT / "hil" / "board" / name).read_bytes()
+        contents[name] = template.replace(b"@PYTHON@", python.encode())
+    for package in ("flight", "interfaces"):
+        for path in (_ROOT / package).rglob("[!.]*.py"):
+            contents[f"lib/{path.relative_to(_ROOT).as_posix()}"] = path.read_bytes()
+    return {name: partial(content.replace, b"\r\n", b"\n") for name, content in contents.items()}
 
 
-def _owned_by_root(member: tarfile.TarInfo) -> tarfile.TarInfo:
-    member.uid, member.gid, member.uname, member.gname = 0, 0, "root", "root"
-    member.mode = member.mode & 0o755 | (0o555 if member.isdir() else 0o444)
-    return member
+def _licence() -> bytes:
+    """Return a checkout's, or else the installed one. A LICENSE in site-packages is another's."""
+    with suppress(FileNotFoundError):
+        if f'name = "{_PROJECT}"'.encode() in (_ROOT / "pyproject.toml").read_bytes():
+            return (_ROOT / "LICENSE").read_bytes()
+    with suppress(PackageNotFoundError):
+        if text := distribution(_PROJECT).read_text("licenses/LICENSE"):
+            return text.encode()
+    raise RunError(f"the bundle must have {_PROJECT}'s LICENSE, which is missing; install it again")
+
+
+def _library_files(wheel: zipfile.ZipFile) -> _Files:
+    """Return what a wheel has for site-packages, and so none of its scripts or headers."""
+    files: _Files = {}
+    for member in wheel.infolist():
+        name = re.sub(r"^[^/]+\.data/(purelib|platlib)/", "", member.filename)
+        if not (member.is_dir() or name.partition("/")[0].endswith(".data")):
+            files[f"lib/{name}"] = partial(wheel.read, member)
+    return files
+
+
+def _write_archive(path: Path, files: _Files) -> None:
+    folders = {str(folder) for name in files for folder in PurePosixPath(name).parents} - {"."}
+    with (
+        path.open("wb") as stream,
+        gzip.GzipFile("", "wb", compresslevel=3, fileobj=stream, mtime=0) as packed,
+        tarfile.open(fileobj=packed, mode="w", format=tarfile.GNU_FORMAT, encoding="utf-8") as tar,
+    ):
+        for name in sorted(["", *folders, *files], key=lambda name: name.split("/")):
+            member = tarfile.TarInfo(f"{_TOP}/{name}")
+            member.mtime, member.uname, member.gname = _MODIFIED_S, "root", "root"
+            if name in files:
+                content = files[name]()
+                member.size, member.mode = len(content), 0o755 if name in _SCRIPTS else 0o644
+                tar.addfile(member, io.BytesIO(content))
+            else:
+                member.type, member.mode = tarfile.DIRTYPE, 0o755
+                tar.addfile(member)

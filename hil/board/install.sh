@@ -14,7 +14,7 @@ fi
 target=$root/opt/nrho-flight
 rm -rf "$target.new"
 mkdir -p "$target.new" "$root/etc/systemd/system"
-cp -R "$here/lib" "$here/nrho-flight" "$target.new"
+cp -R "$here/lib" "$here/nrho-flight" "$here/LICENSE" "$target.new"
 # The service cannot write here, and would otherwise compile the sources at every start.
 [ -n "$root" ] || /usr/bin/python@PYTHON@ -m compileall -qq -j 0 "$target.new/lib" || true
 rm -rf "$target"

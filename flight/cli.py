@@ -4,13 +4,13 @@ import argparse
 import logging
 import os
 import sys
-import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from flight.app.server import Server, is_local
 from interfaces.features import OPTIONAL, Feature
 from interfaces.support.files import is_writable
+from interfaces.support.lifeline import exit_at_end_of_stdin
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -50,11 +50,7 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
     from flight.app.warm_up import warm_up
 
     without = frozenset(map(Feature, arguments.without))
-
-    def watch_stdin() -> None:
-        if arguments.exit_with_stdin:
-            threading.Thread(target=_exit_at_end_of_stdin, daemon=True).start()
-
+    watch_stdin = exit_at_end_of_stdin if arguments.exit_with_stdin else lambda: None
     try:
         if arguments.state_dir:
             Checkpoint(arguments.state_dir).close()  # fail before compiling
@@ -72,7 +68,6 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
         logging.warning(
             "--state-dir %s cannot be written, so no checkpoint is kept", arguments.state_dir
         )
-    watch_stdin()
     warm_up(without)
     server = Server(arguments.bind, arguments.keys)
     print(f"ready {server.endpoint}", flush=True)
@@ -114,9 +109,3 @@ def _parser() -> argparse.ArgumentParser:
         help="exit when standard input closes, so that a dead parent leaves no orphan",
     )
     return parser
-
-
-def _exit_at_end_of_stdin() -> None:
-    while os.read(0, 4096):
-        pass
-    os._exit(0)

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 
 from flight.app.warm_up import compile_banded_solver, compile_extrema, compile_subproblem, warm_up
 from interfaces.features import Feature
@@ -13,6 +12,7 @@ from interfaces.support import kernel_store
 from interfaces.support.compiled import kernel_cache, reduce_garbage_collection
 from interfaces.support.cores import usable_cores
 from interfaces.support.files import is_writable
+from interfaces.support.lifeline import exit_at_end_of_stdin
 
 _ALL = "all"
 _NICENESS = 2  # of the others: the child with all the small kernels has the most to do
@@ -22,26 +22,59 @@ _LARGE_PARTS = {
 }
 
 
-def compile_in_children(without: frozenset[Feature], on_start: Callable[[], None]) -> None:
-    """Compile what the cache lacks. With several cores, each large part has a child of its own."""
-    folder = kernel_cache("flight")
-    parts = ("", _cache_suffix(without))
-    if any(kernel_store.is_complete(folder, part) for part in parts) or not is_writable(folder):
-        return
-    jobs = [_ALL, *_LARGE_PARTS] if usable_cores() > 1 else [_ALL]
-    for wait in [_start(job, without, on_start) for job in jobs]:
+def compile_in_children(without: frozenset[Feature], after_forks: Callable[[], None]) -> None:
+    """Compile what the cache lacks. With several cores, each large part has a child of its own.
+
+    `after_forks` is called once, before the wait. It may start threads, which a fork would break.
+    """
+    waits = [_start(job, without) for job in _jobs(without)]
+    after_forks()
+    for wait in waits:
         wait()
 
 
-def _start(
-    job: str, without: frozenset[Feature], on_start: Callable[[], None]
-) -> Callable[[], object]:
+def _jobs(without: frozenset[Feature]) -> list[str]:
+    folder = kernel_cache("flight")
+    parts = ("", _cache_suffix(without))
+    if any(kernel_store.is_complete(folder, part) for part in parts) or not is_writable(folder):
+        return []
+    return [_ALL, *_LARGE_PARTS] if usable_cores() > 1 else [_ALL]
+
+
+def _start(job: str, without: frozenset[Feature]) -> Callable[[], None]:
+    """Return the wait for a child. Its standard input is a pipe from here, so it ends with us."""
     if sys.platform != "linux" or not hasattr(os, "fork"):
-        return subprocess.Popen([sys.executable, "-P", "-m", __name__, job, *without]).wait
-    if child := os.fork():  # under qemu, no second interpreter could be started
-        return partial(os.waitpid, child, 0)
+        return _spawn(job, without)
+    return _fork(job, without)  # under qemu, no second interpreter could be started
+
+
+def _spawn(job: str, without: frozenset[Feature]) -> Callable[[], None]:
+    command = [sys.executable, "-P", "-m", __name__, job, *without]
+    child = subprocess.Popen(command, stdin=subprocess.PIPE)
+
+    def wait() -> None:
+        with child:  # which closes the pipe
+            child.wait()
+
+    return wait
+
+
+def _fork(job: str, without: frozenset[Feature]) -> Callable[[], None]:
+    assert sys.platform == "linux"
+    theirs, ours = os.pipe()
+    if child := os.fork():
+        os.close(theirs)
+
+        def wait() -> None:
+            try:
+                os.waitpid(child, 0)
+            finally:
+                os.close(ours)
+
+        return wait
     try:
-        on_start()
+        os.close(ours)
+        os.dup2(theirs, 0)
         with suppress(OSError):
             os.nice(0 if job == _ALL else _NICENESS)
         _fill_cache(job, without)
@@ -50,6 +83,7 @@ def _start(
 
 
 def _fill_cache(job: str, without: frozenset[Feature]) -> None:
+    exit_at_end_of_stdin()
     reduce_garbage_collection()
     if job == _ALL:
         warm_up(without)

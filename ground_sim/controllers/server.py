@@ -4,7 +4,6 @@ import argparse
 import os
 import pickle
 import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from ground_sim.covariance import transform
 from interfaces import codec, messages
 from interfaces.messages import Refusal, RefusalCode, RefusedError
 from interfaces.schema import Array
+from interfaces.support.lifeline import exit_at_end_of_stdin
 
 
 class Server:
@@ -127,19 +127,13 @@ def _describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}{''.join(locations[-1:])}: {' '.join(str(error).split())[:300]}"
 
 
-def _exit_at_end_of(pipe: int) -> None:
-    while os.read(pipe, 4096):
-        pass
-    os._exit(0)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser()
     for name in ("controller", "briefing", "--bind"):
         parser.add_argument(name)
     parser.add_argument("--exit-with-stdin", action="store_true")
     arguments = parser.parse_args()
-    threading.Thread(target=_exit_at_end_of, args=(0,), daemon=True).start()
+    exit_at_end_of_stdin()
     to_ground = os.dup(1)
     os.dup2(2, 1)  # a controller may print, and nobody empties that pipe
     try:

@@ -11,10 +11,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config
+from numba.core import config, sigutils, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 from interfaces import limits
 from interfaces.support.files import cache_root
+from interfaces.support.interrupts import Uninterrupted
 from interfaces.support.kernel_store import KernelStore
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,11 +50,40 @@ def reduce_garbage_collection() -> None:
     gc.set_threshold(50_000)
 
 
+class _Kernel(CPUDispatcher):
+    """numba's dispatcher, with Ctrl-C held back wherever numba cannot take it."""
+
+    _cache: Any
+    _may_return_tuple = True
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if not self._may_return_tuple:
+            return super().__call__(*arguments, **keywords)
+        # numba runs Python to build a tuple, and ignores its errors. An interrupt there would
+        # become a SystemError, or for a named tuple a segmentation fault.
+        with Uninterrupted():
+            return super().__call__(*arguments, **keywords)
+
+    def compile(self, sig: Any) -> Any:
+        """An interrupt could leave LLVM's lock held or a module half loaded, or be lost."""
+        # numba's lock comes first, or two threads could each hold what the other needs.
+        with Uninterrupted(), global_compiler_lock:
+            if tuple(sigutils.normalize_signature(sig)[0]) in self.overloads:
+                return super().compile(sig)
+            with self._cache.turn(sig, self.targetctx):
+                entry_point = super().compile(sig)
+            self._may_return_tuple = any(
+                isinstance(one.return_type, types.BaseTuple) for one in self.nopython_signatures
+            )
+            return entry_point
+
+
 def kernel(function: Function) -> Function:
     """Compile and cache a function. No fastmath: it would give other bits on another processor."""
     compiled: Any = _jit(function, nogil=True, forceinline=False, _nrt=True)
     if compiled is not function:  # NUMBA_DISABLE_JIT returns the function itself
         package, _, module = function.__module__.partition(".")
+        compiled.__class__ = _Kernel
         compiled._cache = KernelStore(kernel_cache(package), f"{module}.{function.__name__}")
     return cast(Function, compiled)
 

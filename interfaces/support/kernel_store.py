@@ -3,22 +3,26 @@
 numba's own cache has no checksum, depends on the install path, and lets write errors through.
 """
 
-import contextlib
 import hashlib
 import logging
-import os
 import pickle
-import sys
+import time
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import filelock
 from numba.core import compiler, config, serialize, sigutils
 
 from interfaces.support.files import write_atomically
+from interfaces.support.interrupts import is_interrupt_held
 
 _MANIFEST = "complete"
+_PATIENCE_S = 120.0  # for another process to compile a kernel: it may have been suspended
+_POLL_S = 0.02
 _used_paths: set[Path] = set()
 
 
@@ -28,23 +32,32 @@ class KernelStore:
     def __init__(self, folder: Path, name: str) -> None:
         self.cache_path, self._name = folder, name
 
+    @contextmanager
+    def turn(self, signature: Any, context: Any) -> Iterator[None]:
+        """Hold the lock of a kernel that is not stored, so that only one process compiles it.
+
+        A caller's lock is always taken before its callee's, so no two wait for each other.
+        """
+        path = self._path(signature, context.codegen())
+        lock = None if _read(path) else _locked(path)
+        try:
+            yield
+        finally:
+            if lock is not None:
+                with suppress(OSError):
+                    lock.release()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        path = self._path(signature, context.codegen())
-        if (content := _read(path)) is None:
-            _set_compile_lock(path, locked=True)  # until it is saved
-            if (content := _read(path)) is None:
-                return None
-            _set_compile_lock(path, locked=False)
+        if (content := _read(self._path(signature, context.codegen()))) is None:
+            return None
         try:
             return compiler.CompileResult._rebuild(context, *pickle.loads(content))
         except Exception:  # intact, but written by another version of a library
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        path = self._path(signature, result.codegen)
-        _write(path, serialize.dumps(result._reduce()))
-        _set_compile_lock(path, locked=False)
+        _write(self._path(signature, result.codegen), serialize.dumps(result._reduce()))
 
     def flush(self) -> None:
         pass
@@ -72,21 +85,20 @@ def is_complete(folder: Path, part: str = "") -> bool:
     return manifest is not None and all(_read(folder / name) for name in manifest.decode().split())
 
 
-def _set_compile_lock(path: Path, *, locked: bool) -> None:
-    """Take or release a kernel's lock. Where locking is not possible, each process compiles."""
-    with contextlib.suppress(OSError, ImportError):
-        if sys.platform != "win32":
-            import fcntl
-
-            action = fcntl.LOCK_EX if locked else fcntl.LOCK_UN
-            fcntl.lockf(_lock_file(path.parent), action, 1, zlib.crc32(path.name.encode()) >> 1)
-
-
-@cache
-def _lock_file(folder: Path) -> int:
-    """Return the descriptor of a file with a lock byte for each kernel. Closing it frees all."""
-    folder.mkdir(parents=True, exist_ok=True)
-    return os.open(folder / "turns", os.O_RDWR | os.O_CREAT, 0o666)
+def _locked(path: Path) -> filelock.BaseFileLock | None:
+    """Return a kernel's lock, or None if it is not to be had: then this process compiles too."""
+    deadline = time.monotonic() + _PATIENCE_S
+    with suppress(OSError, NotImplementedError):  # the second is of a file system without locks
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(path.with_suffix(".lock"))
+        while True:
+            with suppress(filelock.Timeout):
+                lock.acquire(timeout=0)
+                return lock
+            if is_interrupt_held() or time.monotonic() > deadline:
+                break
+            time.sleep(_POLL_S)
+    return None
 
 
 def _read(path: Path) -> bytes | None:

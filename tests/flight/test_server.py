@@ -1,5 +1,7 @@
+import ctypes
 import errno
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -91,3 +93,26 @@ def test_ctrl_c_inside_osqp_is_not_swallowed(monkeypatch):
     monkeypatch.setattr(osqp.OSQP, "solve", lambda *_, **__: result)
     with pytest.raises(KeyboardInterrupt):
         osqp_solver.solve(random_program(0), 9)
+
+
+@pytest.mark.parametrize("is_cut_short", [True, False])
+def test_a_signal_that_osqp_takes_reaches_its_handler_and_spoils_no_solve(
+    ctrl_c, monkeypatch, is_cut_short
+):
+    expected, solve, heard = osqp_solver.solve(random_program(0), 4000), osqp.OSQP.solve, []
+
+    def signalled(solver, **keywords):
+        monkeypatch.undo()
+        result, library = solve(solver, **keywords), ctypes.CDLL(solver.ext.__file__)
+        library.osqp_start_interrupt_listener()
+        signal.raise_signal(signal.SIGINT)
+        library.osqp_end_interrupt_listener()
+        if is_cut_short:
+            result.info.status_val = osqp.SolverStatus.OSQP_SIGINT
+        return result
+
+    signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+    monkeypatch.setattr(osqp.OSQP, "solve", signalled)
+    solution = osqp_solver.solve(random_program(0), 4000)
+    assert heard == [True] and solution.status == expected.status
+    assert solution.iterations == expected.iterations > 0

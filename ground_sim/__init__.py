@@ -1,17 +1,20 @@
 """The truth simulation that flies nrho-guidance. These names are its whole Python API."""
 
 from ground_sim import _shadowing  # noqa: F401 - it must come before any use of `interfaces`
-from ground_sim.controllers.briefing import Situation
-from ground_sim.errors import InputError, RefusalError, RunError
-from ground_sim.queries import baseline_info, baseline_state, propagate
-from ground_sim.results.forecast import Forecast
-from ground_sim.scenario.loader import load_scenario
-from ground_sim.studies.campaign.runner import Campaign, run_campaign
-from ground_sim.studies.checking import Check, check
-from ground_sim.studies.connecting import FlightLink, connect
-from ground_sim.studies.judgement import Judgement, judge
-from ground_sim.studies.single_run import Run, run
-from ground_sim.studies.sweeping import Sweep, sweep
+from interfaces.support import interrupts as _interrupts
+
+with _interrupts.Uninterrupted():  # NumPy and its like cannot be loaded again if left half loaded
+    from ground_sim.controllers.briefing import Situation
+    from ground_sim.errors import InputError, RefusalError, RunError
+    from ground_sim.queries import baseline_info, baseline_state, propagate
+    from ground_sim.results.forecast import Forecast
+    from ground_sim.scenario.loader import load_scenario
+    from ground_sim.studies.campaign.runner import Campaign, run_campaign
+    from ground_sim.studies.checking import Check, check
+    from ground_sim.studies.connecting import FlightLink, connect
+    from ground_sim.studies.judgement import Judgement, judge
+    from ground_sim.studies.single_run import Run, run
+    from ground_sim.studies.sweeping import Sweep, sweep
 
 __all__ = [
     "Campaign",

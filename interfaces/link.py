@@ -11,6 +11,7 @@ import zmq
 from interfaces import codec, keys
 from interfaces.link_log import Exchange
 from interfaces.messages import Ack, InProgress, Refusal, RefusedError, Reply, Request, Reset
+from interfaces.support.interrupts import Uninterrupted
 
 Expected = TypeVar("Expected")
 _WATCH_INTERVAL_S = 0.1
@@ -54,8 +55,9 @@ class ZmqChannel:
 
     def send(self, frame: bytes) -> None:
         if self._socket.poll(0, zmq.POLLOUT):  # a full queue is one more way to lose a frame
-            self._socket.send(b"", zmq.SNDMORE)
-            self._socket.send(frame)
+            with Uninterrupted():  # half a message would spoil the next
+                self._socket.send(b"", zmq.SNDMORE)
+                self._socket.send(frame)
 
     def receive(self, timeout_s: float) -> bytes | None:
         if not self._socket.poll(max(1, round(timeout_s * 1e3))):
@@ -85,10 +87,11 @@ class Link:
         self._watch = watch
         self.log: list[Exchange] = []  # of the present session
         self._address = codec.Address(_new_session(), 0)
+        self._open_frame: bytes | None = None  # between calls, that of an interrupted request
 
     def reset(self) -> None:
         """Start a new session, in which flight remembers nothing."""
-        self._address, self.log = codec.Address(_new_session(), 0), []
+        self._address, self.log, self._open_frame = codec.Address(_new_session(), 0), [], None
         self.expect(Reset(), Ack)
 
     def expect(self, request: Request, reply_type: type[Expected]) -> Expected:
@@ -104,9 +107,31 @@ class Link:
         )
 
     def ask(self, request: Request) -> Reply:
-        """Send a request until it is answered, and return the reply. Raises `LinkError`."""
-        self._address = self._address._replace(seq=self._address.seq + 1)
-        frame = codec.encode(self._address, request)
+        """Send a request until it is answered, and return the reply. Raises `LinkError`.
+
+        Flight may have carried out a request that was interrupted, so that one is finished first.
+        If this is the same again, it gets that reply and is not carried out twice.
+        """
+        if (interrupted := self._open_frame) is not None:
+            is_repeat = codec.encode(self._address, request) == interrupted
+            reply = self._finish(interrupted)
+            if is_repeat:
+                return reply
+        address = self._address._replace(seq=self._address.seq + 1)
+        frame = codec.encode(address, request)
+        self._address, self._open_frame = address, frame
+        return self._finish(frame)
+
+    def _finish(self, frame: bytes) -> Reply:
+        try:
+            reply = self._exchange(frame)
+        except Exception:  # a failure closes the request, and an interrupt leaves it open
+            self._open_frame = None
+            raise
+        self._open_frame = None
+        return reply
+
+    def _exchange(self, frame: bytes) -> Reply:
         resend_at = time.monotonic()
         deadline, unreadable = resend_at + self._timeout_s, 0
         while (now := time.monotonic()) < deadline:
@@ -122,7 +147,8 @@ class Link:
             except RefusedError:
                 address, envelope = codec.UNREADABLE, {}
             if address == self._address:
-                self.log.append(Exchange(frame, reply_frame))
+                if not self.log or self.log[-1].request != frame:  # else logged, then interrupted
+                    self.log.append(Exchange(frame, reply_frame))
                 return _read_reply(envelope)
             is_notice = address == self._address.for_notices()
             if is_notice and _read_reply(envelope) == InProgress(seq=self._address.seq):

@@ -15,6 +15,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.scenario.derived import has_finite_burns
 from ground_sim.scenario.model import Faults, LinkTiming, Vehicle
 from interfaces.support.files import cache_root, write_atomically
+from interfaces.support.interrupts import Uninterrupted
 
 _FIELDS = ("reference_states", "reference_burns_m_s", "grid_s")
 _REFUSAL = ("refusal", "phase")
@@ -58,9 +59,9 @@ def _load(path: Path) -> dict[str, Any]:
 
 def _compute(mission: Mission, *, is_marginal: bool, trials: int, progress: bool) -> dict[str, Any]:
     require_not_shadowed("flight")
-    # These load flight's solver, which takes time.
-    from ground_sim.design.reference import design
-    from ground_sim.design.trial import require_flyable
+    with Uninterrupted():  # these load flight's solver, which takes time
+        from ground_sim.design.reference import design
+        from ground_sim.design.trial import require_flyable
 
     try:
         if mission.scenario.guidance.reference == "designed":

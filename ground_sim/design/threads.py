@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from flight.planning import DesignProblem, DesignSolution, Plan
 from interfaces.support.cores import usable_cores
+from interfaces.support.interrupts import Uninterrupted, result_of
 
 _MAX_THREADS = 4  # a quarter of a solve is Python, so more would only wait
 
@@ -23,7 +24,7 @@ def solved_in_order(
 
     def next_result() -> DesignSolution | None:
         nonlocal best_cm_s
-        solved = pending.popleft().result()
+        solved = result_of(pending.popleft())
         if solved.least_cost_cm_s > best_cm_s:
             return None
         if solved.flyable:
@@ -33,7 +34,8 @@ def solved_in_order(
     pool = ThreadPoolExecutor(threads)
     try:
         for plan in plans:
-            pending.append(pool.submit(problem.solve, plan, lambda: best_cm_s))
+            with Uninterrupted():
+                pending.append(pool.submit(problem.solve, plan, lambda: best_cm_s))
             if len(pending) > 2 * (threads - 1):  # one more is queued, so that no core waits
                 yield next_result()
         while pending:

@@ -28,21 +28,24 @@ class Session:
     def following(self, log: list[Exchange]) -> Self:
         """Take the exchanges that are new since the last call."""
         for exchange in log[self._followed :]:
-            self._replica.answer(exchange.request)
+            self._take(exchange)  # which does no harm twice, as after an interrupt
             self._followed += 1
-            reply = codec.read_reply(codec.unseal(exchange.reply))
-            if not isinstance(reply, Ack | Command):
-                continue
-            request = codec.read_request(codec.unseal(exchange.request))
-            if isinstance(request, Estimate) and isinstance(reply, Command):
-                self._last = request, reply
-            elif isinstance(request, LoadTable) and request.name is TableName.OPERATIONS:
-                notice = codec.unpack_table(request)
-                assert isinstance(notice, OperationsTable)
-                self._notice = notice
-                known = self.failed_since_et_s
-                self.failed_since_et_s = {one: known.get(one, notice.et_s) for one in notice.failed}
         return self
+
+    def _take(self, exchange: Exchange) -> None:
+        self._replica.answer(exchange.request)
+        reply = codec.read_reply(codec.unseal(exchange.reply))
+        if not isinstance(reply, Ack | Command):
+            return
+        request = codec.read_request(codec.unseal(exchange.request))
+        if isinstance(request, Estimate) and isinstance(reply, Command):
+            self._last = request, reply
+        elif isinstance(request, LoadTable) and request.name is TableName.OPERATIONS:
+            notice = codec.unpack_table(request)
+            assert isinstance(notice, OperationsTable)
+            self._notice = notice
+            known = self.failed_since_et_s
+            self.failed_since_et_s = {one: known.get(one, notice.et_s) for one in notice.failed}
 
     @property
     def burn_et_s(self) -> Array:

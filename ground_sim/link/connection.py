@@ -3,7 +3,7 @@
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -11,11 +11,12 @@ from ground_sim.controllers.briefing import Briefing
 from ground_sim.controllers.loading import require_name
 from ground_sim.errors import InputError, RunError
 from ground_sim.link.faults import FaultyChannel
-from ground_sim.link.flight_process import FlightProcess
+from ground_sim.link.flight_process import OWN_APP, FlightProcess
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import Source, stream
 from interfaces.features import Feature
 from interfaces.link import Channel, Link, ZmqChannel
+from interfaces.support.interrupts import Uninterrupted
 
 
 class Connection:
@@ -84,7 +85,7 @@ def connected(
                 )
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="nrho-controller-"))
             briefing_path = Path(folder, "briefing")
-            app = stack.enter_context(_controller_process(controller, briefing_path))
+            app = _controller_process(stack, controller, briefing_path)
         elif endpoint is not None:
             if scenario.faults.restarts:
                 raise InputError("faults.restarts: an app behind --connect cannot be restarted")
@@ -93,13 +94,18 @@ def connected(
             raise InputError("--keys is for an app that --connect names")
         elif scenario.faults.restarts:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="nrho-state-"))
-            app = stack.enter_context(FlightProcess("--state-dir", folder, *options))
+            app = _started(stack, "--state-dir", folder, *options)
         else:
-            app = stack.enter_context(FlightProcess(*options))
+            app = _started(stack, *options)
         yield stack.enter_context(closing(Connection(app, briefing_path)))
 
 
-def _controller_process(controller: str, briefing_path: Path) -> FlightProcess:
+def _started(stack: ExitStack, *options: str, app: Sequence[str] = OWN_APP) -> FlightProcess:
+    with Uninterrupted():  # until there is something to stop it
+        return stack.enter_context(FlightProcess(*options, app=app))
+
+
+def _controller_process(stack: ExitStack, controller: str, briefing_path: Path) -> FlightProcess:
     require_name(controller)
     server = (
         sys.executable,
@@ -109,11 +115,10 @@ def _controller_process(controller: str, briefing_path: Path) -> FlightProcess:
         controller,
         str(briefing_path),
     )
-    process = FlightProcess(app=server)
+    process = _started(stack, app=server)
     try:
         process.wait_until_ready()
     except RunError as error:
-        process.stop()
         cause = str(error).partition("): ")[2] or str(error)
         raise InputError(f"--controller {controller} cannot be loaded: {cause}") from None
     return process

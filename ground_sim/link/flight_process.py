@@ -1,21 +1,30 @@
 """A flight app as a child process that never outlives its parent."""
 
 import os
+import signal
 import site
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
 from ground_sim.errors import RunError
+from interfaces.support.interrupts import Uninterrupted
 
 START_TIMEOUT_S = 300.0  # the first start compiles its kernels
 ANY_PORT = "tcp://127.0.0.1:*"
 # -P keeps a folder named `flight` in the user's directory from being taken for ours.
 OWN_APP = (sys.executable, "-P", "-m", "flight")
+# Ctrl-C goes to a whole process group, from a terminal or a notebook, and is not meant for flight.
+if sys.platform == "win32":
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_GROUP: dict[str, Any] = {"process_group": 0}
 
 
 class FlightProcess:
@@ -59,13 +68,22 @@ class FlightProcess:
     def restart(self) -> None:
         """Kill the app, and start another at the same endpoint."""
         endpoint = self.endpoint
-        self._kill()
-        self._start(endpoint)
+        with Uninterrupted():
+            self._kill()
+            self._start(endpoint)
         self.wait_until_ready()
 
     def stop(self) -> None:
-        self._kill()
-        self._stderr.close()
+        with Uninterrupted():
+            self._kill()
+            self._stderr.close()
+
+    def send_kill(self) -> None:
+        """Kill the app and whatever it started, without waiting. Any thread may call this."""
+        if sys.platform != "win32" and hasattr(os, "killpg") and self._process.returncode is None:
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
 
     def _start(self, bind: str) -> None:
         self._endpoint: str | None = None
@@ -75,15 +93,19 @@ class FlightProcess:
             stdout=subprocess.PIPE,
             stderr=self._stderr,
             env=os.environ | _python_path() | {"OPENBLAS_NUM_THREADS": "1"},
+            **_OWN_GROUP,
         )
 
     def wait_until_ready(self) -> str:
         assert self._process.stdout is not None
-        timer = threading.Timer(self._start_timeout_s, self._process.kill)
+        timer = threading.Timer(self._start_timeout_s, self.send_kill)
         timer.daemon = True
-        timer.start()
-        words = self._process.stdout.readline().decode(errors="replace").split()
-        timer.cancel()
+        try:
+            with Uninterrupted():
+                timer.start()
+            words = self._process.stdout.readline().decode(errors="replace").split()
+        finally:
+            timer.cancel()
         if words[:1] != ["ready"]:
             self._kill()
             raise RunError(f"the flight process never got ready{self._exit_text()}")
@@ -91,7 +113,7 @@ class FlightProcess:
         return words[1]
 
     def _kill(self) -> None:
-        self._process.kill()
+        self.send_kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
             assert pipe is not None

@@ -7,6 +7,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from ground_sim.report.plots import Plot
+from interfaces.support.interrupts import Uninterrupted
 
 _MOST_NOTES, _MOST_ROWS = 20, 500
 
@@ -40,7 +41,8 @@ def page(title: str, facts: dict[str, str], notes: list[str], parts: dict[str, P
     for heading, part in parts.items():
         lines += [f"<h2>{escape(heading)}</h2>", _html(heading, part)]
     if any(isinstance(part, Plot) for part in parts.values()):
-        from plotly.offline import get_plotlyjs  # slow to load
+        with Uninterrupted():
+            from plotly.offline import get_plotlyjs  # slow to load
 
         lines += [f"<script>{get_plotlyjs()}</script>", f"<script>{_resource('page.js')}</script>"]
     return "\n".join([*lines, "</html>\n"]).encode(errors="replace")

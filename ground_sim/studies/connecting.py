@@ -31,6 +31,8 @@ _SCRIPTED = ("burns", "outages", "restarts", "slips", "failures")
 class FlightLink(Client):
     """What `connect` returns. Use it in a `with` block, or call `close`.
 
+    After Ctrl-C in one of its calls, make the same call again: flight carries it out only once.
+
     Attributes:
         warnings: What to know of the mission before relying on it.
     """
@@ -45,7 +47,8 @@ class FlightLink(Client):
         """Start a session. If that works, the link takes over the `resources`."""
         scenario = prepared.mission.scenario
         self._connection, self._open_another = connection, open_another
-        self._session, self._is_closed, self._in_use = Session(prepared), False, threading.Lock()
+        self._session, self._is_closed = Session(prepared), False
+        self._in_use = threading.RLock()  # if an interrupt leaves it held, its thread can go on
         super().__init__(prepared, connection.link(scenario, 0, 0))
         self.warnings = [*prepared.notes, *_unflown_fault_notes(scenario)]
         self._resources = resources.pop_all()

@@ -1,15 +1,20 @@
 """Flying samples on local processes or Dask. Records come in order, with few pending at a time."""
 
 import os
+import pickle
+import tempfile
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ground_sim.errors import InputError, RunError, whole_number
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.studies.campaign import worker
+from interfaces.support.interrupts import Uninterrupted, result_of
 
 MAX_WORKERS = 1024
 _PENDING_PER_WORKER = 8
@@ -57,27 +62,32 @@ def fly(job: worker.Job, samples: range, workers: int | None, client: Any) -> Re
 
 def _fly_locally(job: worker.Job, samples: range, workers: int | None) -> Records:
     # loky starts new interpreters, as SPICE and ZeroMQ need, without running the user's script.
-    import loky
+    with Uninterrupted():
+        import loky
 
     workers = min(workers or loky.cpu_count(), len(samples))
     if workers <= 1:
         with closing(worker.Worker(job)) as local_worker:
             yield from map(local_worker.fly, samples)
         return
-    pool = loky.ProcessPoolExecutor(
-        workers,
-        initializer=worker.start_local,
-        initargs=("local", job, os.getpid()),
-        env={"OPENBLAS_NUM_THREADS": "1"},
-    )
-    try:
-        yield from _in_order(
-            lambda sample: pool.submit(worker.fly_sample, "local", sample), samples, workers
-        )
-    except loky.BrokenProcessPool:
-        raise _LostWorkerError("a worker process died") from None
-    finally:
-        pool.shutdown(kill_workers=True)
+    # Sent with a worker's start, a job would fill a pipe, and loky would wait for ever on a
+    # worker that Ctrl-C ended before it read that.
+    with tempfile.TemporaryDirectory(prefix="nrho-job-", ignore_cleanup_errors=True) as folder:
+        (job_path := Path(folder, "job")).write_bytes(pickle.dumps(job))
+        with Uninterrupted():
+            pool = loky.ProcessPoolExecutor(
+                workers,
+                initializer=worker.start_local,
+                initargs=("local", job_path, os.getpid()),
+                env={"OPENBLAS_NUM_THREADS": "1"},
+            )
+        try:
+            fly_sample = partial(pool.submit, worker.fly_sample, "local")
+            yield from _in_order(fly_sample, result_of, samples, workers)
+        except loky.BrokenProcessPool:
+            raise _LostWorkerError("a worker process died") from None
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
 def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
@@ -89,6 +99,7 @@ def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
             lambda sample: client.submit(
                 worker.fly_on_dask, campaign, scattered_job, sample, pure=False
             ),
+            lambda future: future.result(),
             samples,
             sum(client.nthreads().values()),
         )
@@ -101,7 +112,8 @@ def _fly_on_dask(job: worker.Job, samples: range, client: Any) -> Records:
 
 def dask_client(scheduler: str) -> Any:
     try:
-        from distributed import Client
+        with Uninterrupted():
+            from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[dask]" in a clone') from None
     try:
@@ -118,11 +130,14 @@ def dask_client(scheduler: str) -> Any:
     return client
 
 
-def _in_order(submit: Callable[[int], Any], samples: range, workers: int) -> Iterator[SampleRecord]:
+def _in_order(
+    submit: Callable[[int], Any], wait: Callable[[Any], SampleRecord], samples: range, workers: int
+) -> Iterator[SampleRecord]:
     pending: deque[Any] = deque()
     for sample in samples:
-        pending.append(submit(sample))
+        with Uninterrupted():  # a pool cannot stop a worker that it had not finished starting
+            pending.append(submit(sample))
         if len(pending) > _PENDING_PER_WORKER * workers:
-            yield pending.popleft().result()
+            yield wait(pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield wait(pending.popleft())

@@ -4,6 +4,7 @@ It is a sequence of length-prefixed msgpack maps with CRCs: a header, then the s
 """
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.studies.campaign.identity import differences
 from interfaces import codec
 from interfaces.messages import RefusedError
+from interfaces.support.interrupts import Uninterrupted
 
 FORMAT_VERSION = 1
 FILE_NAME = "campaign.journal"
@@ -27,25 +29,29 @@ class Journal:
     def __init__(self, folder: Path, identity: dict[str, Any], *, overwrite: bool) -> None:
         """Lock and open the journal. Cut off whatever follows its last whole sample."""
         self._path = folder / FILE_NAME
-        self._lock = filelock.FileLock(folder / ".lock")
         self.notes: list[str] = []
+        self._held = ExitStack()
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(timeout=0)
-            self._stream = self._path.open("a+b")
-        except filelock.Timeout:
-            raise InputError(f"another campaign is running in {folder}") from None
-        except OSError as error:
-            raise InputError(f"--out {folder}: {error.strerror}") from None
-        try:
+            self._open(folder)
             self.count = self._resume(identity, overwrite)
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._stream.close()
-        self._lock.release()
+        with Uninterrupted():
+            self._held.close()
+
+    def _open(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            with Uninterrupted():
+                self._held.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
+                self._stream = self._held.enter_context(self._path.open("a+b"))
+        except filelock.Timeout:
+            raise InputError(f"another campaign is running in {folder}") from None
+        except OSError as error:
+            raise InputError(f"--out {folder}: {error.strerror}") from None
 
     def append(self, record: SampleRecord) -> None:
         self._write(record._asdict())

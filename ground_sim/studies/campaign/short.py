@@ -4,7 +4,7 @@ Each process has a thread and not a worker process, which would take a tenth of 
 """
 
 from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from queue import SimpleQueue
 from typing import Any
@@ -18,6 +18,7 @@ from ground_sim.scenario.derived import changes_burns
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign.worker import Job, Worker
 from interfaces.support.cores import usable_cores
+from interfaces.support.interrupts import Uninterrupted, result_of
 
 SEED = 0  # a campaign's default, so that `nrho-sim campaign` flies the same samples
 LEAST_SAMPLES, MOST_SAMPLES = 16, 100
@@ -39,14 +40,22 @@ class ShortCampaigns:
         self._workers = [Worker(Job([], SEED)) for _ in range(min(usable_cores(), _MOST_THREADS))]
         self._idle = SimpleQueue[Worker]()
         self._pool = ThreadPoolExecutor(len(self._workers))
-        for worker in self._workers:
-            worker.connect(scenario)
-            self._idle.put(worker)
+        try:
+            for worker in self._workers:
+                worker.connect(scenario)
+                self._idle.put(worker)
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
-        for worker in self._workers:
-            worker.close()
+        with Uninterrupted():
+            self._pool.shutdown(wait=False, cancel_futures=True)
+            for worker in self._workers:
+                worker.abandon()
+            self._pool.shutdown()
+            for worker in self._workers:
+                worker.close()
 
     def fly(self, prepared: Prepared, samples: int) -> list[SampleRecord]:
         with progress_bar("flying", samples, "sample", self.progress) as bar:
@@ -79,7 +88,15 @@ class ShortCampaigns:
             finally:
                 self._idle.put(worker)
 
-        yield from self._pool.map(fly, samples)
+        futures: list[Future[SampleRecord]] = []
+        try:
+            with Uninterrupted():
+                futures += (self._pool.submit(fly, sample) for sample in samples)
+            yield from map(result_of, futures)
+        finally:
+            with Uninterrupted():
+                for future in futures:
+                    future.cancel()
 
 
 def _counted(records: Iterator[SampleRecord], bar: Any) -> Iterator[SampleRecord]:

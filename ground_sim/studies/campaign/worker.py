@@ -1,6 +1,8 @@
 """Flying samples inside a worker, which owns one flight process and resets it between them."""
 
 import os
+import pickle
+import signal
 import sys
 import threading
 import time
@@ -18,6 +20,7 @@ from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.risk.legs import leg_risks
 from ground_sim.scenario.model import Scenario
 from interfaces.link import LinkError
+from interfaces.support.interrupts import Uninterrupted
 
 RESUME_HINT = "the same command resumes the campaign"
 TRIES = 4  # for a sample whose process is killed
@@ -35,6 +38,7 @@ class Worker:
     def __init__(self, job: Job) -> None:
         self.job, self._stack = job, ExitStack()
         self._connection: Connection | None = None
+        self._is_abandoned = False
 
     def fly(self, sample: int) -> SampleRecord:
         """Return a sample's record, even of a failure. If its app was killed, fly it again."""
@@ -45,7 +49,7 @@ class Worker:
             process = self._connection.process if self._connection else None
             was_killed = process is not None and process.was_killed()
             self.close()  # the next gets a new flight process
-            if not was_killed:
+            if not was_killed or self._is_abandoned:
                 break
         return record
 
@@ -73,9 +77,16 @@ class Worker:
         record = SampleRecord.failed(prepared, cycles, seed, sample, reason)
         return _with_risks(record, prepared, cycles)
 
+    def abandon(self) -> None:
+        """Cut short the sample that another thread is flying, whose record is not wanted."""
+        self._is_abandoned = True
+        if (connection := self._connection) and connection.process:
+            connection.process.send_kill()
+
     def close(self) -> None:
-        self._connection = None
-        self._stack.close()
+        with Uninterrupted():
+            self._connection = None
+            self._stack.close()
 
 
 def _with_risks(record: SampleRecord, prepared: Prepared, cycles: list[Cycle]) -> SampleRecord:
@@ -88,9 +99,10 @@ def _with_risks(record: SampleRecord, prepared: Prepared, cycles: list[Cycle]) -
 _workers: dict[tuple[str, int], Worker] = {}
 
 
-def start_local(campaign: str, job: Job, parent_pid: int) -> None:
+def start_local(campaign: str, job_path: Path, parent_pid: int) -> None:
     """Set up a local worker process, which must not outlive the campaign's."""
-    _workers[campaign, threading.get_ident()] = Worker(job)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the campaign gets it too, and stops its workers
+    _workers[campaign, threading.get_ident()] = Worker(pickle.loads(job_path.read_bytes()))
     threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 

@@ -27,6 +27,7 @@ NAMES = (
     "reports",
     "propagation",
     "startup",
+    "interrupts",
     "memory",
     "limits",
     "campaign",

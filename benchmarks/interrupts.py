@@ -33,6 +33,10 @@ class _FaultError(Exception):
     pass
 
 
+class _TooLateError(Exception):
+    """The call ended before its interrupt, after the time that is this error's argument."""
+
+
 class _Notebook:
     """A `benchmarks.notebook`, in a session of its own by which its descendants are known."""
 
@@ -123,13 +127,17 @@ def _figures(name: str, root: Path, count: int, draws: random.Random) -> Iterato
     expected, duration_s = _undisturbed(name, root)
     for moment in range(count):
         # One in each equal part of the call, so that every stage gets its share.
-        after_s, whole_group = duration_s * (moment + draws.random()) / count, moment % 2 == 0
-        try:
-            while (delay_s := _try(name, root, after_s, whole_group, expected)) is None:
-                after_s *= 0.85  # the call was over by then
-            delays_s.append(delay_s)
-        except _FaultError as fault:
-            yield f"{name}, FAILED at {after_s:.2f} s", str(fault)
+        share, whole_group = (moment + draws.random()) / count, moment % 2 == 0
+        while True:
+            after_s = share * duration_s
+            try:
+                delays_s.append(_try(name, root, after_s, whole_group, expected))
+            except _TooLateError as late:  # the machine has sped up, for later moments too
+                duration_s = 0.95 * min(late.args[0], duration_s)
+                continue
+            except _FaultError as fault:
+                yield f"{name}, FAILED at {after_s:.2f} s", str(fault)
+            break
     figure = f"{len(delays_s)} of {count} moments in {duration_s:.1f} s left nothing broken"
     if delays_s:
         figure += (
@@ -154,21 +162,20 @@ def _undisturbed(name: str, root: Path) -> tuple[str, float]:
     return answer["result"], answer["ended_s"] - began_s
 
 
-def _try(name: str, root: Path, after_s: float, whole_group: bool, expected: str) -> float | None:
-    """Return how long the call took to stop, or None if it ended before the interrupt."""
+def _try(name: str, root: Path, after_s: float, whole_group: bool, expected: str) -> float:
+    """Return how long the call took to stop."""
     _clear(name, root)
     out = root / "out"
     with closing(_Notebook(root)) as ours, closing(_Notebook(root)) as other:
         ours.start(name, out)
+        began_s = time.time()
         if ours.has_answer(after_s):
-            ours.answer()
-            ours.require_clean_exit()
-            return None
+            raise _TooLateError(ours.answer()["ended_s"] - began_s)
         ours.interrupt(whole_group=whole_group)
         sent_s, answer = time.time(), ours.answer()
         if "interrupted" not in answer:
             if answer["ended_s"] < sent_s:
-                return None
+                raise _TooLateError(after_s)
             raise _FaultError("the interrupt was lost")
         try:
             ours.require_no_children()

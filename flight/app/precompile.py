@@ -60,7 +60,8 @@ def _spawn(job: str, without: frozenset[Feature]) -> Callable[[], None]:
 
 
 def _fork(job: str, without: frozenset[Feature]) -> Callable[[], None]:
-    assert sys.platform == "linux"
+    if sys.platform == "win32":  # for mypy
+        raise NotImplementedError
     theirs, ours = os.pipe()
     if child := os.fork():
         os.close(theirs)

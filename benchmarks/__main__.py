@@ -28,6 +28,7 @@ NAMES = (
     "reports",
     "propagation",
     "startup",
+    "interrupts",
     "memory",
     "limits",
     "campaign",

@@ -11,6 +11,7 @@ from typing import Any
 from ground_sim.errors import InputError, RunError
 from ground_sim.scenario.loader import RESOLVED_MARK
 from interfaces.support.files import atomic_path, path_exists
+from interfaces.support.interrupts import Uninterrupted
 
 _MARKS = {"campaign": "campaign.journal", "sweep": "sweep.csv", "set of tables": "tables.json"}
 # These may replace only their own kind, as they are often made from a run's files.
@@ -62,9 +63,10 @@ def replace_results(
     had_results = (folder / "scenario.toml").is_file()
     write_files(folder, files)
     kept = {path.resolve() for path in (*inputs, *(folder / name for name in files))}
-    for path in folder.iterdir() if had_results else ():
-        if earlier.fullmatch(path.name) and path.is_file() and path.resolve() not in kept:
-            path.unlink()
+    with Uninterrupted():
+        for path in folder.iterdir() if had_results else ():
+            if earlier.fullmatch(path.name) and path.is_file() and path.resolve() not in kept:
+                path.unlink()
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> None:
@@ -75,6 +77,8 @@ def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]]) -> N
             for name, content in reversed(list(files.items())):  # the last given lands last
                 with drafts.enter_context(atomic_path(folder / name)).open("wb") as stream:
                     stream.writelines([content] if isinstance(content, bytes) else content)
+            with Uninterrupted():  # or the old results and the new would be mixed
+                drafts.close()
     except OSError as error:
         raise RunError(f"cannot write to {folder}: {error.strerror}") from None
 

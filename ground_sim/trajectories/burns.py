@@ -16,6 +16,7 @@ _SHORT_S, _SMOOTHED_KM = 60.0, 1e-3  # so short a step may smooth a burn over, i
 _THRUST_INTERVALS = 3  # this many in a row hold a steady thrust, and fewer hold impulses
 _SAME_DIRECTION, _STEADY = 0.99, 0.7  # cosines
 _COARSE_S, _MISSING_SHARE, _LEAST_THRUST_M_S = 1800.0, 0.2, 0.01
+_STRAIGHT_DEG = 57.3  # about the Moon: a radian
 _OUTLIER_SHARE = 0.1  # of the defect at a row, that is left if the row is passed over
 
 
@@ -53,11 +54,12 @@ class Burns(NamedTuple):
         """Estimate how far the path may be off in each interval, for a thruster's acceleration.
 
         A change Δv in a time h moves the path by Δv h / 8 more as an impulse than if it is spread.
-        The rest is the defect in position that neither explains.
+        The rest is the defect in position that neither explains. Both grow as the path curves.
         """
         coasts, h = self.coasts, self.coasts.durations_s
         errors_km = np.linalg.norm(coasts.defects[:, 3:], axis=1) * h / 8
         errors_km += np.linalg.norm(coasts.unexplained_km, axis=1) / 2
+        errors_km *= np.maximum(coasts.turns_deg / _STRAIGHT_DEG, 1.0)
         for interval, impulse in self.impulses.items():
             burn_s = min(1e3 * impulse.dv_km_s / acceleration_m_s2, h[interval])
             # An error along the Δv moves the impulse in time, and does not show as a miss.

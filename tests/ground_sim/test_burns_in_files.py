@@ -36,14 +36,14 @@ def test_each_burn_is_found_and_the_path_is_right_or_the_rows_are_called_sparse(
         case = files.drawn_case(rng, forces, step_s, rng.choice([0, 1, 1, 2, 3]))
         files.write_case(path := tmp_path / str(trial), form, case, is_rounded, rng)
         what = f"file {trial}: {forces}, {step_s} s, rounded {is_rounded}, {case.burns}"
-        tally["files"] += 1
+        # A burn so near to the first or last row cannot be told from an error in that row.
+        is_at_end = any(
+            np.abs(case.et_s[[0, -1]] - at).min() < step_s / 100 for at, _ in case.burns
+        )
         try:
             baseline = open_baseline(path)
         except InputError as error:
             is_hopeless = "sparse" in str(error) or (forces == "no Sun" and step_s > 14400)
-            is_at_end = any(
-                np.abs(case.et_s[[0, -1]] - at).min() < step_s / 100 for at, _ in case.burns
-            )
             cause = "If a burn is at that row" if is_at_end else "It has a burn"
             assert is_hopeless or cause in str(error), f"{what}: {error}"
             tally["refused"] += 1
@@ -55,14 +55,16 @@ def test_each_burn_is_found_and_the_path_is_right_or_the_rows_are_called_sparse(
         assert all(map(any, near)), f"{what}: {baseline.notes}"
         apart_s = np.diff([et_s for et_s, _ in case.burns]).min(initial=np.inf)
         is_plain = forces in FORCES[:2] and not is_rounded and apart_s > 2 * step_s
-        tally["sparse"] += is_sparse(baseline)
+        group = "plain" if forces in FORCES[:2] and step_s <= 7200 else "other"
+        tally.update({group: 1, f"{group} and sparse": int(is_sparse(baseline))})
         if is_sparse(baseline):
             assert not (is_plain and step_s <= 7200), f"{what}: {baseline.notes}"
             continue
         error_m = files.greatest_error_m(baseline, case)
         tally["greatest error in m"] = max(tally["greatest error in m"], round(error_m))
         assert error_m < 50, what
-        if apart_s > 2 * step_s:
+        is_doubted = is_at_end and "If a burn is at that row" in " ".join(baseline.notes)
+        if apart_s > 2 * step_s and not is_doubted:
             sizes_m_s = [[size for _, size in burns] for burns in (reported, case.burns)]
             # Hours from perilune, a row's rounding is some cm/s there.
             most_m_s = 0.03 if is_rounded and step_s > 7200 else 5e-3

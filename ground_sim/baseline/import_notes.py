@@ -40,7 +40,10 @@ def finding_notes(knots: Knots) -> Iterator[str]:
     if left_out := knots.left_out_et_s:
         yield outlier_text(left_out[0], len(left_out))
     for et_s in np.intersect1d(knots.suspects_et_s, knots.et_s[[0, -1]]):
-        yield f"the row at {to_utc(et_s)} is a little off. If a burn is at that row, it is spread out"
+        yield (
+            f"the row at {to_utc(et_s)} disagrees a little with the one beside it. If a burn is at "
+            "that row, the baseline smooths it over"
+        )
 
 
 def _undeclared_burns(knots: Knots, burns: Burns) -> list[FoundBurn]:

@@ -66,8 +66,9 @@ def test_each_burn_is_found_and_the_path_is_right_or_the_rows_are_called_sparse(
         is_doubted = is_at_end and "If a burn is at that row" in " ".join(baseline.notes)
         if apart_s > 2 * step_s and not is_doubted:
             sizes_m_s = [[size for _, size in burns] for burns in (reported, case.burns)]
-            # Hours from perilune, a row's rounding is some cm/s there.
-            most_m_s = 0.03 if is_rounded and step_s > 7200 else 5e-3
+            # At perilune other forces add some cm/s, and so does rounding in rows hours away.
+            is_blurred = forces not in FORCES[:2] or (is_rounded and step_s > 7200)
+            most_m_s = 0.03 if is_blurred else 5e-3
             assert sizes_m_s[0] == pytest.approx(sizes_m_s[1], rel=0.02, abs=most_m_s), what
             tally["burns"] += len(case.burns)
     print(form, dict(tally))

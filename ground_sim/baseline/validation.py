@@ -51,9 +51,10 @@ def require_libration_orbit(
     coasts = baseline.coasts(*baseline.span_et_s)
     defects = np.diff(states, axis=0)  # already the defect at a burn, where no time passes
     defects[np.diff(et_s) > 0] = [defect for _, defect in coasts]
+    is_outlier = np.isin(et_s, outliers_et_s)  # whose defects are refused for their own cause
     _require_small_defects(
         et_s,
-        np.linalg.norm(defects[:, :3], axis=1),
+        np.linalg.norm(defects[:, :3], axis=1) * ~(is_outlier[:-1] | is_outlier[1:]),
         _MAX_ROUGH_DEFECT_KM if rough else MAX_DEFECT_KM,
     )
     _require_no_outlier(baseline, defects, outliers_et_s, rough)

@@ -83,10 +83,8 @@ def sparseness_notes(knots: Knots) -> Iterator[str]:
     errors_km *= is_inside & is_in_doubt
     changes_km_s = np.linalg.norm(burns.coasts.defects[:, 3:], axis=1)
     unexplained_m_s = 1e3 * np.maximum(burns.defects.sizes_km_s, changes_km_s)
-    unexplained_m_s *= is_inside & ~burns.is_burning
+    unexplained_m_s *= is_inside & burns.is_coasting
     unexplained_m_s[list(burns.impulses)] = 0.0
-    for burn in burns.found:  # a thrust's parts may each be too small to count
-        unexplained_m_s[slice(*et_s.searchsorted([burn.first_et_s, burn.last_et_s]))] = 0.0
 
     def where(interval: np.intp) -> str:
         return f"in the {durations_s[interval]:,.0f} s after {to_utc(et_s[interval])}"

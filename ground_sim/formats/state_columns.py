@@ -7,21 +7,20 @@ import numpy as np
 
 from ground_sim.errors import InputError
 from ground_sim.formats.conventions import AXES, Conventions, length_km, speed_km_s
-from ground_sim.world.constants import MOON_ID
+from ground_sim.world.constants import EARTH_ID, MOON_ID
 from ground_sim.world.spice import ECLIPJ2000, J2000
 from interfaces.schema import Array
 
 OWN_NAMES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 _PLAIN_NAMES = ("x", "y", "z", "vx", "vy", "vz")
-_EARTH_ID = 399
-_CENTRES = {**dict.fromkeys(("moon", "luna", "lunar"), MOON_ID), "earth": _EARTH_ID, "sun": 10}
+_CENTRES = {**dict.fromkeys(("moon", "luna", "lunar"), MOON_ID), "earth": EARTH_ID, "sun": 10}
 _AXES = {name.lower(): frame for name, frame in AXES.items()} | {"mj2000": J2000, "j2k": J2000}
 _SYSTEM_WORD = re.compile("|".join(sorted([*_CENTRES, *_AXES], key=len, reverse=True)))
 _FILLER = re.compile(r"cent(?:e?red|ric|er|re)|inertial|frame|cs|[\s_,-]")
 _WORDS = {
     "--centre": {
         MOON_ID: "centred on the Moon",
-        _EARTH_ID: "centred on the Earth",
+        EARTH_ID: "centred on the Earth",
         10: "centred on the Sun",
     },
     "--axes": {J2000: "in J2000 equatorial axes", ECLIPJ2000: "in J2000 ecliptic axes"},

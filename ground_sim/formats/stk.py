@@ -11,13 +11,12 @@ from ground_sim.errors import InputError
 from ground_sim.formats import fields, time_columns
 from ground_sim.formats.segment import Segment
 from ground_sim.formats.time_columns import JD_AT_J2000, MJD_AT_J2000, Counting
-from ground_sim.world.constants import DAY_S
+from ground_sim.world.constants import DAY_S, EARTH_ID
 from ground_sim.world.epochs import to_et
 from ground_sim.world.spice import ECLIPJ2000, J2000
 from ground_sim.world.time_scales import tdb_ahead_of_tt_s
 from interfaces.schema import Array
 
-_EARTH_ID = 399
 _FRAMES = {"ICRF": J2000, "J2000": J2000, "EME2000": J2000, "J2000_Ecliptic": ECLIPJ2000}
 _UNITS_KM = {"Meters": 1e-3, "m": 1e-3, "Kilometers": 1.0, "km": 1.0, "Feet": 3.048e-4}
 _JULIAN_DATE = Counting(DAY_S, JD_AT_J2000)
@@ -53,7 +52,7 @@ def parse_stk(text: str) -> list[Segment]:
     width, is_inertial = _layout(table)
     centre = fields.parse_body_id("CentralBody", keys.get("centralbody", "Earth"))
     # STK's "Inertial" frame is J2000 only for the Earth.
-    frames = _FRAMES | {"Inertial": J2000} if centre == _EARTH_ID else _FRAMES
+    frames = _FRAMES | {"Inertial": J2000} if centre == EARTH_ID else _FRAMES
     assumed = ""
     if is_inertial and "coordinatesystem" not in keys:
         keys["coordinatesystem"] = "J2000"

@@ -50,6 +50,15 @@ class Burns(NamedTuple):
     is_burning: NDArray[np.bool_]
     is_brief: NDArray[np.bool_]  # it holds an impulse, but is short enough to smooth it over
 
+    @property
+    def is_coasting(self) -> NDArray[np.bool_]:
+        """Mark the intervals outside every burn. A thrust's parts may each be too small to show."""
+        is_coasting = ~self.is_burning
+        for burn in self.found:
+            first, last = self.coasts.et_s.searchsorted([burn.first_et_s, burn.last_et_s])
+            is_coasting[first:last] = False
+        return is_coasting
+
     def errors_km(self, acceleration_m_s2: float = math.inf) -> Array:
         """Estimate how far the path may be off in each interval, for a thruster's acceleration.
 

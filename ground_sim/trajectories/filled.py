@@ -60,9 +60,7 @@ class Filled(NamedTuple):
 def _uncounted_m_s(burns: Burns, srp_km_s2: float) -> float:
     """Add the fitted SRP to the defects outside the burns: by days, so that rounding cancels."""
     coasts = burns.coasts
-    defects_km_s = coasts.defects[:, 3:] * ~burns.is_burning[:, None]
-    for burn in burns.found:
-        defects_km_s[slice(*coasts.et_s.searchsorted([burn.first_et_s, burn.last_et_s]))] = 0.0
+    defects_km_s = coasts.defects[:, 3:] * burns.is_coasting[:, None]
     days = np.flatnonzero(np.diff(coasts.et_s[:-1] // DAY_S, prepend=-np.inf))
     steady_km_s = np.linalg.norm(np.add.reduceat(defects_km_s, days), axis=1).sum()
     return 1e3 * float(steady_km_s + abs(coasts.srp_km_s2[0] - srp_km_s2) * np.ptp(coasts.et_s))

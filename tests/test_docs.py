@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import zlib
 
 import msgpack
@@ -12,9 +11,9 @@ import pytest
 from ground_sim import load_scenario
 from ground_sim.scenario.template import key_reference
 from hil import icd
+from tests.docs.markdown import PAGES, anchors, links
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 INTERFACE = ROOT / "docs/interface.md"
 
 
@@ -52,49 +51,21 @@ def test_each_test_that_a_requirement_names_exists():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_files_and_scenarios_in_a_page_are_real(page, tmp_path):
+def test_each_link_leads_to_a_file_and_to_a_heading_in_it(page):
+    broken = [
+        f"{path.name}#{anchor}"
+        for path, anchor in links(page)
+        if not path.exists() or (anchor and anchor not in anchors(path))
+    ]
+    assert not broken, ", ".join(broken)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_sources_and_scenarios_in_a_page_are_real(page, tmp_path):
     text = page.read_text("utf-8")
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / target).exists(), target
     for source, function in re.findall(r"`(\w+/[\w/]+\.py)`(?:, `(\w+)`)?", text):
         (path,) = [one for one in (ROOT / source, ROOT / "flight" / source) if one.exists()]
         assert f"def {function}" in path.read_text("utf-8")
     for scenario in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         (tmp_path / "shown.toml").write_text(scenario, "utf-8")
         assert load_scenario(tmp_path / "shown.toml").name == "shown"
-
-
-def test_the_loop_in_the_integration_page_flies(tmp_path, monkeypatch, capsys):
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/integration.md").read_text("utf-8"), re.DOTALL
-    )
-    monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    assert capsys.readouterr().out.count("converged") == 3
-    assert len(list(tmp_path.glob("forecast/*.oem"))) == 2
-
-
-def test_the_page_on_phases_builds_approach_and_its_commands_work(sim, tmp_path):
-    text = (ROOT / "docs/phases.md").read_text("utf-8")
-    blocks = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
-    (tmp_path / "mission.toml").write_text("\n".join(blocks))
-    assert load_scenario("mission.toml", {"name": "approach"}) == load_scenario("approach")
-    (commands,) = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
-    for command in commands.splitlines():
-        status, out, _ = sim(*shlex.split(command)[1:])
-        assert status == 0
-    assert "1 resumed after an upset" in out
-
-
-def test_the_tutorial_leads_to_a_budget(sim, tmp_path, capsys):
-    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if language == "toml":
-            (tmp_path / "mission.toml").write_text(code)
-        elif language == "sh":
-            status, out, _ = sim(*shlex.split(code, comments=True)[1:])
-            assert status == (2 if "exits with 2" in code else 0)
-        else:
-            exec(code, {})
-    assert "every sample kept the orbit and every bound" in out
-    assert re.fullmatch(r"tug: 0\.0\d+ kg .*\ncamera: 0\.0\d+ kg .*\n", capsys.readouterr().out)

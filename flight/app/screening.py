@@ -15,7 +15,7 @@ from flight.guidance.policy.ladder import Decision
 from flight.guidance.problem.horizon import Horizon
 from interfaces.messages import Estimate, RefusalCode, RefusedError
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 AXES = ("x", "y", "z", "vx", "vy", "vz")
 MAX_OFFSET = np.array([2e4] * 3 + [0.5] * 3)  # km and km/s: from the reference, and for a σ
@@ -62,7 +62,7 @@ def screen(tables: Tables, estimate: Estimate, expected: Expectation | None) -> 
         and abs(expected.et_s - estimate.et_s) <= SAME_NODE_S
         and expected.states.shape == estimate.states.shape
     ):
-        jump = np.repeat([parameters.jump_km, parameters.jump_m_s / 1e3], 3)
+        jump = np.array([parameters.jump_km] * 3 + [parameters.jump_m_s / 1e3] * 3)
         allowed = jump + expected.leeway + JUMP_SIGMAS * _sigmas(estimate)
         _require_near(estimate, failed, expected.states, allowed, "the last command's prediction")
     return Screened(horizon, estimate, disturbances)
@@ -74,7 +74,8 @@ def expectation(horizon: Horizon, estimate: Estimate, decision: Decision) -> Exp
     uncertainty = JUMP_SIGMAS * _sigmas(estimate)
     uncertainty[:, 3:] += np.abs(decision.command.burns_m_s) / 1e3
     leeway = (np.abs(ends[:, :, :STATE]) * uncertainty[:, None]).sum(axis=2)
-    leeway[list(horizon.failed)] = _HUGE  # it may be declared well, wherever it is
+    for vehicle in horizon.failed:  # it may be declared well, wherever it is
+        leeway[vehicle] = _HUGE
     if not np.isfinite(ends).all():
         return None
     return Expectation(et_s=float(horizon.node_et_s[1]), states=ends[:, :, STATE], leeway=leeway)
@@ -120,9 +121,10 @@ def _require_near(
     estimate: Estimate, failed: tuple[int, ...], states: Array, allowed: Array, what: str
 ) -> None:
     offsets = np.abs(estimate.states - states)
-    offsets[list(failed)] = 0.0
-    if (beyond := ~(offsets <= allowed)).any():
-        vehicle, axis = np.argwhere(beyond)[0]
+    for vehicle in failed:
+        offsets[vehicle] = 0.0
+    if not (is_near := offsets <= allowed).all():
+        vehicle, axis = np.argwhere(~is_near)[0]
         raise RefusedError(
             RefusalCode.IMPLAUSIBLE,
             f"vehicle {vehicle}: {AXES[axis]} is {offsets[vehicle, axis]:.4g} "
@@ -131,19 +133,22 @@ def _require_near(
         )
 
 
-@kernel
 def _is_covariance(matrix: Array) -> bool:
-    """Test by Cholesky's method on the correlations, which are free of units."""
-    work = np.zeros(matrix.shape)
-    for i, j in np.ndindex(work.shape):
+    return _has_cholesky_factor(matrix, np.empty(matrix.shape))
+
+
+@in_place_kernel
+def _has_cholesky_factor(matrix: Array, work: Array) -> bool:
+    """Test the correlations, which are free of units."""
+    for i in range(len(work)):
         if not 0.0 <= matrix[i, i] <= MAX_OFFSET[i % 6] * MAX_OFFSET[i % 6]:
             return False
-        scale = math.sqrt(matrix[i, i]) * math.sqrt(abs(matrix[j, j]))
-        if not abs(matrix[i, j] - matrix[j, i]) <= _ROUNDING * scale:
-            return False
-        work[i, j] = matrix[i, j] / scale if matrix[i, j] else 0.0
-        if i == j:
-            work[i, j] += _ROUNDING
+        for j in range(len(work)):
+            scale = math.sqrt(matrix[i, i]) * math.sqrt(abs(matrix[j, j]))
+            if not abs(matrix[i, j] - matrix[j, i]) <= _ROUNDING * scale:
+                return False
+            work[i, j] = matrix[i, j] / scale if matrix[i, j] else 0.0
+        work[i, i] += _ROUNDING
     for pivot in range(len(work)):
         if not work[pivot, pivot] > 0.0:
             return False

@@ -11,7 +11,7 @@ from flight.guidance.optimiser import interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram
 from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import Plan
-from flight.guidance.problem.constraints.extrema import find_extrema
+from flight.guidance.problem.constraints.extrema import search
 from flight.guidance.problem.constraints.kind import PathConstraint
 from flight.guidance.problem.constraints.range import ranges_km
 from flight.guidance.problem.constraints.registry import kinds_offered
@@ -74,13 +74,8 @@ def compile_banded_solver() -> None:
 
 def compile_extrema() -> None:
     tracks = (np.zeros((0, 1, 2, 6, 7)), np.zeros((1, 2)), np.zeros((0, 2), np.int64))
-    find_extrema(
-        lambda first_km, second_km, _: ranges_km(first_km, second_km),
-        tracks,
-        np.zeros((0, 2)),
-        NO_COVARIANCES,
-        np.zeros(0, np.int64),
-    )
+    found = search(lambda first, second, _: ranges_km(first, second), tracks, np.zeros((0, 2)))
+    found.extrema(NO_COVARIANCES, np.zeros(0, np.int64))
 
 
 def compile_subproblem() -> None:

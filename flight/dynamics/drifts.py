@@ -59,8 +59,7 @@ class Drifts:
             runs.append((vehicle, vehicles + vehicle, leg, 0, self.missed_steps[leg]))
             if self.burnt_steps[leg] > steps:
                 runs.append((vehicle, vehicle, leg, steps, self.burnt_steps[leg]))
-        forces = (model.environment, model.gm_km3_s2, model.srp_km_s2, model.harmonics_table)
-        propagate_runs(propagation, np.array(runs, np.int64), self.grid_s, *forces)
+        propagate_runs(propagation, np.array(runs, np.int64), self.grid_s, *model.forces)
         for leg in range(legs):  # the points past their ends, which nothing bounds, must be finite
             last, end = self.burnt_steps[leg], self.missed_steps[leg] + 1
             burnt[:, leg, last + 1 :] = burnt[:, leg, last, None]

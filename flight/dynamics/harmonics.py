@@ -10,6 +10,7 @@ import numpy as np
 
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel
+from interfaces.support.lanes import Lanes, lanes, sqrt
 from interfaces.tables import GravityTable
 
 _SECOND_DERIVATIVES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -57,30 +58,38 @@ def _differentiate(series: Array, axis: int) -> Array:
 
 
 @inline_kernel
-def harmonic_acceleration(harmonics: Array, x: float, y: float, z: float) -> tuple[float, ...]:
+def harmonic_acceleration(
+    harmonics: Array, x: Lanes, y: Lanes, z: Lanes
+) -> tuple[tuple[Lanes, Lanes, Lanes], tuple[Lanes, ...]]:
     """Return acceleration (x, y, z) in km/s² and gradient (xx, yy, zz, xy, xz, yz) in 1/s².
 
     The position is in km, and all are in Moon-fixed axes.
     """
-    inverse_square = 1.0 / (x * x + y * y + z * z)
+    inverse_square, zero = 1.0 / (x * x + y * y + z * z), lanes(0.0, 0.0, 0.0, 0.0)
     x, y, z = x * inverse_square, y * inverse_square, z * inverse_square
-    sectoral_v, sectoral_w = math.sqrt(inverse_square), 0.0
-    ax = ay = az = xx = yy = xy = xz = yz = 0.0
+    sectoral_v, sectoral_w = sqrt(inverse_square), zero
+    ax = ay = az = xx = yy = xy = xz = yz = zero
     for m in range(harmonics.shape[0]):
-        v, w, last_v, last_w = sectoral_v, sectoral_w, 0.0, 0.0
+        v, w, last_v, last_w = sectoral_v, sectoral_w, zero, zero
         for n in range(m, harmonics.shape[0]):
-            ax += harmonics[m, n, 0] * v + harmonics[m, n, 9] * w
-            ay += harmonics[m, n, 1] * v + harmonics[m, n, 10] * w
-            az += harmonics[m, n, 2] * v + harmonics[m, n, 11] * w
-            xx += harmonics[m, n, 3] * v + harmonics[m, n, 12] * w
-            yy += harmonics[m, n, 4] * v + harmonics[m, n, 13] * w
-            xy += harmonics[m, n, 6] * v + harmonics[m, n, 15] * w
-            xz += harmonics[m, n, 7] * v + harmonics[m, n, 16] * w
-            yz += harmonics[m, n, 8] * v + harmonics[m, n, 17] * w
-            a, b = harmonics[m, n, _RECURSION_A] * z, harmonics[m, n, _RECURSION_B] * inverse_square
+            factors = harmonics[m, n]
+            ax = ax + _term(factors, 0, v, w)
+            ay = ay + _term(factors, 1, v, w)
+            az = az + _term(factors, 2, v, w)
+            xx = xx + _term(factors, 3, v, w)
+            yy = yy + _term(factors, 4, v, w)
+            xy = xy + _term(factors, 6, v, w)
+            xz = xz + _term(factors, 7, v, w)
+            yz = yz + _term(factors, 8, v, w)
+            a, b = factors[_RECURSION_A] * z, factors[_RECURSION_B] * inverse_square
             v, w, last_v, last_w = a * v - b * last_v, a * w - b * last_w, v, w
         sectoral_v, sectoral_w = (
             (2 * m + 1) * (x * sectoral_v - y * sectoral_w),
             (2 * m + 1) * (x * sectoral_w + y * sectoral_v),
         )
-    return ax, ay, az, xx, yy, -xx - yy, xy, xz, yz  # Laplace's equation gives zz
+    return (ax, ay, az), (xx, yy, -xx - yy, xy, xz, yz)  # Laplace's equation gives zz
+
+
+@inline_kernel
+def _term(factors: Array, output: int, v: Lanes, w: Lanes) -> Lanes:
+    return factors[output] * v + factors[9 + output] * w

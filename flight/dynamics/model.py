@@ -34,7 +34,7 @@ class Model:
 
     def legs(self, first: int, count: int) -> "Model":
         span = slice(first, first + count)
-        return replace(self, grid_s=self.grid_s[span], environment=self.environment[span])
+        return Model(self.grid_s[span], self.environment[span], *self.forces[1:])
 
     def only(self, vehicles: list[int]) -> "Model":
         return replace(self, srp_km_s2=self.srp_km_s2[vehicles])
@@ -54,14 +54,15 @@ class Model:
 
     def propagate(self, starts: Array) -> Array:
         """Return the propagation from `starts` [vehicle, leg, 6], the states after the burns."""
-        return propagate(
-            starts,
-            self.grid_s,
-            self.environment,
-            self.gm_km3_s2,
-            self.srp_km_s2,
-            self.harmonics_table,
-        )
+        return propagate(starts, self.grid_s, *self.forces)
+
+    def end_states(self, starts: Array) -> Array:
+        """Return the states [vehicle, leg, 6] that `propagate` ends in, for a third of the work."""
+        return propagate(starts, self.grid_s, *self.forces, with_stms=False)[:, :, -1, :, 0]
+
+    @property
+    def forces(self) -> tuple[Array, Array, Array, Array]:
+        return self.environment, self.gm_km3_s2, self.srp_km_s2, self.harmonics_table
 
 
 class Forces(NamedTuple):

@@ -4,16 +4,18 @@ Near perilune two vehicles can move 30 km past each other in one integration ste
 is looked at `SUBDIVISIONS` times in each.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import uint64
 
 from flight.dynamics.propagation import STATE
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
 SUBDIVISIONS = 4
 
 
-@inline_kernel
 def sample_count(grid_s: Array) -> int:
     return (grid_s.shape[1] - 1) * SUBDIVISIONS + 1
 
@@ -22,10 +24,13 @@ def sample_count(grid_s: Array) -> int:
 def locate(grid_s: Array, leg: int, sample: float) -> tuple[int, tuple[float, ...]]:
     """Return the step that holds a sample, and weights for its ends' positions and velocities."""
     step = min(int(sample / SUBDIVISIONS), grid_s.shape[1] - 2)
-    x = sample / SUBDIVISIONS - step
-    h = grid_s[leg, step + 1] - grid_s[leg, step]
+    return step, _weights(grid_s[leg, step + 1] - grid_s[leg, step], sample / SUBDIVISIONS - step)
+
+
+@inline_kernel
+def _weights(h: Any, x: float) -> tuple[float, ...]:
     rise = x * x * (3.0 - 2.0 * x)
-    return step, (1.0 - rise, h * x * (1.0 - x) * (1.0 - x), rise, h * x * x * (x - 1.0))
+    return 1.0 - rise, h * x * (1.0 - x) * (1.0 - x), rise, h * x * x * (x - 1.0)
 
 
 @inline_kernel
@@ -33,40 +38,65 @@ def interpolate(
     leg_propagation: Array, step: int, weights: tuple[float, ...], axis: int, column: int
 ) -> float:
     """Return one entry of a leg's position rows at a located sample."""
+    start, end = leg_propagation[uint64(step)], leg_propagation[uint64(step + 1)]
     return (
-        weights[0] * leg_propagation[step, axis, column]
-        + weights[1] * leg_propagation[step, 3 + axis, column]
-        + weights[2] * leg_propagation[step + 1, axis, column]
-        + weights[3] * leg_propagation[step + 1, 3 + axis, column]
+        weights[0] * start[axis, column]
+        + weights[1] * start[3 + axis, column]
+        + weights[2] * end[axis, column]
+        + weights[3] * end[3 + axis, column]
     )
 
 
-@kernel
 def sample_times_s(grid_s: Array) -> Array:
     """Return the times [leg, sample] from the start of each leg."""
-    times = np.empty((grid_s.shape[0], sample_count(grid_s)))
-    for leg in range(times.shape[0]):
-        for sample in range(times.shape[1]):
-            step, weights = locate(grid_s, leg, sample)
-            times[leg, sample] = (
+    times_s = np.empty((len(grid_s), sample_count(grid_s)))
+    _interpolate_times(grid_s, times_s)
+    return times_s
+
+
+def sample_positions_km(propagation: Array, grid_s: Array) -> Array:
+    """Return the positions [vehicle, leg, sample, 3]."""
+    return sample_columns(propagation, grid_s, STATE)[..., 0]
+
+
+def sample_columns(at_points: Array, grid_s: Array, first: int) -> Array:
+    """Interpolate the columns from `first` on. The first three rows have their rates below them.
+
+    It takes [track, leg, grid point, 6, column], and returns [track, leg, sample, 3, column].
+    """
+    tracks, legs, _, _, columns = at_points.shape
+    at_samples = np.empty((tracks, legs, sample_count(grid_s), 3, columns - first))
+    _interpolate_columns(at_points, grid_s, first, at_samples)
+    return at_samples
+
+
+@in_place_kernel
+def _interpolate_times(grid_s: Array, times_s: Array) -> None:
+    for leg in range(times_s.shape[0]):
+        for sample in range(times_s.shape[1]):
+            step, weights = locate(grid_s, leg, float(sample))
+            times_s[leg, sample] = (
                 weights[0] * grid_s[leg, step]
                 + weights[2] * grid_s[leg, step + 1]
                 + (weights[1] + weights[3])
             )
-    return times
 
 
-@kernel
-def sample_positions_km(propagation: Array, grid_s: Array) -> Array:
-    """Return the positions [vehicle, leg, sample, 3]."""
-    positions = np.empty((propagation.shape[0], propagation.shape[1], sample_count(grid_s), 3))
-    for vehicle in range(propagation.shape[0]):
-        for leg in range(propagation.shape[1]):
-            leg_propagation = propagation[vehicle, leg]
-            for sample in range(positions.shape[2]):
-                step, weights = locate(grid_s, leg, sample)
-                for axis in range(3):
-                    positions[vehicle, leg, sample, axis] = interpolate(
-                        leg_propagation, step, weights, axis, STATE
-                    )
-    return positions
+@in_place_kernel
+def _interpolate_columns(at_points: Array, grid_s: Array, first: int, at_samples: Array) -> None:
+    """Each step writes the samples at both its ends, and the next step the shared one again."""
+    for track in range(at_points.shape[0]):
+        for leg in range(at_points.shape[1]):
+            path, samples = at_points[track, leg], at_samples[track, leg]
+            for column in range(samples.shape[2]):
+                source = uint64(first + column)
+                for step in range(grid_s.shape[1] - 1):
+                    start, end = path[step], path[step + 1]
+                    h = grid_s[leg, step + 1] - grid_s[leg, step]
+                    for axis in range(3):
+                        r0, v0 = start[axis, source], start[3 + axis, source]
+                        r1, v1 = end[axis, source], end[3 + axis, source]
+                        for part in range(SUBDIVISIONS + 1):
+                            a, b, c, d = _weights(h, part / SUBDIVISIONS)
+                            sample = uint64(step * SUBDIVISIONS + part)
+                            samples[sample, axis, column] = a * r0 + b * v0 + c * r1 + d * v1

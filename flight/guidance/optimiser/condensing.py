@@ -4,14 +4,16 @@ An equality must either define a slack that is in no other row, or fix one varia
 known from the rest, which are numbered in an order that keeps each row's variables close together.
 """
 
-from typing import Any, NamedTuple
+import math
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
 
 from flight.guidance.optimiser.cone_program import ELIMINATED, ConeProgram, Integers
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
 
 class Condensed(NamedTuple):
@@ -29,60 +31,90 @@ class Condensed(NamedTuple):
     prices: Array  # [equality]
     weights: Array
     edges: Integers  # as in `cones`. Each cone has one more row after the end, with all its columns
+    # Each original variable is a constant, plus an entry of x and the equalities' r side by side.
+    sources: Integers
+    fixed: Array
 
 
-def condense(program: ConeProgram) -> tuple[Condensed, Integers, Array]:
-    """Return the condensed program, and how to recover each original variable from its solution.
-
-    That is an index into x and the equalities' r, side by side, and a constant to add.
-    """
-    places = program.order
-    edges = np.cumsum([program.equalities, program.inequalities, *program.cone_rows.tolist()])
-    size, entries = int(places.max(initial=-1)) + 1, 2 * program.a_values.size
+def condense(program: ConeProgram) -> Condensed | None:
+    """Return the condensed program, or None if any of its numbers is not finite."""
+    sizes = (program.equalities, program.inequalities, *program.cone_rows.tolist())
+    size, entries = int(program.order.max(initial=-1)) + 1, 2 * program.a_values.size
     curvature, linear, b = np.ones(size), np.zeros(size), program.b.copy()
-    starts = np.zeros(edges[-1] + edges.size - 1, np.int64)
+    prices, weights = np.zeros(program.equalities), np.zeros(program.equalities)
+    sources, fixed = program.order.copy(), np.zeros(program.order.size)
+    if not _solve_equalities(*program[:6], curvature, linear, prices, weights, sources, fixed):
+        return None
+    edges, starts = np.array([*accumulate(sizes)]), np.zeros(b.size + len(sizes) - 1, np.int64)
     columns, values = np.empty(entries, np.int64), np.empty(entries)
-    prices, weights = np.zeros((2, program.equalities))
-    sources, fixed = places.copy(), np.zeros(places.size)
-    condensed = Condensed(curvature, linear, starts, columns, values, b, prices, weights, edges)
-    _solve_equalities(program[:5], tuple(condensed), sources, fixed)
-    _gather_rows(program[:5], tuple(condensed), sources, fixed)
-    return condensed, sources, fixed
+    _gather_rows(*program[2:5], size, sources, fixed, edges, starts, columns, values, b)
+    return Condensed(
+        curvature, linear, starts, columns, values, b, prices, weights, edges, sources, fixed
+    )
 
 
-@kernel
-def _solve_equalities(program: Any, condensed: Any, sources: Integers, fixed: Array) -> None:
+@in_place_kernel
+def _solve_equalities(
+    old_curvature: Array,
+    old_linear: Array,
+    rows: Integers,
+    columns: Integers,
+    values: Array,
+    b: Array,
+    curvature: Array,
+    linear: Array,
+    prices: Array,
+    weights: Array,
+    sources: Integers,
+    fixed: Array,
+) -> bool:
     """A slack has the factor 1 and a weight. What is fixed is left with the source `ELIMINATED`."""
-    old_curvature, old_linear, rows, columns, values = program
-    curvature, linear, _, _, _, b, prices, weights, _ = condensed
-    for entry in range(rows.size):
-        row, column = rows[entry], columns[entry]
-        if row < prices.size and values[entry] != 0.0 and sources[column] == ELIMINATED:
+    for array in (old_curvature, old_linear, values, b):
+        for value in array:
+            if not math.isfinite(value):
+                return False
+    count = 0  # of the equalities' entries
+    while count < rows.size and rows[count] < prices.size:
+        row, column = rows[count], columns[count]
+        if values[count] != 0.0 and sources[column] == ELIMINATED:
             prices[row], weights[row] = old_linear[column], old_curvature[column]
             sources[column] = linear.size + row
-    for entry in range(rows.size):
+        count += 1
+    for entry in range(count):
         row, column = rows[entry], columns[entry]
-        if row < prices.size and values[entry] != 0.0 and weights[row] == 0.0:
+        if weights[row] == 0.0 and values[entry] != 0.0:
             fixed[column], sources[column] = b[row] / values[entry], ELIMINATED
     for column in range(sources.size):
-        if 0 <= sources[column] < linear.size:
-            curvature[sources[column]] = old_curvature[column]
-            linear[sources[column]] = old_linear[column]
+        place = sources[column]
+        if 0 <= place < linear.size:
+            curvature[place], linear[place] = old_curvature[column], old_linear[column]
+    return True
 
 
-@kernel
-def _gather_rows(program: Any, condensed: Any, sources: Integers, fixed: Array) -> None:
+@in_place_kernel
+def _gather_rows(
+    old_rows: Integers,
+    old_columns: Integers,
+    old_values: Array,
+    size: int,
+    sources: Integers,
+    fixed: Array,
+    edges: Integers,
+    starts: Integers,
+    columns: Integers,
+    values: Array,
+    b: Array,
+) -> None:
     """Write A in the variables that are left, and move the fixed ones into b."""
-    _, _, old_rows, old_columns, old_values = program
-    _, linear, starts, columns, values, b, _, _, edges = condensed
-    size, entry = linear.size, 0
+    entry = 0
     for row in range(b.size):
-        end = starts[row]
+        start = end = starts[row]
         while entry < old_rows.size and old_rows[entry] == row:
-            place, value = sources[old_columns[entry]], old_values[entry]
-            b[row] -= value * fixed[old_columns[entry]]
+            column, value = uint64(old_columns[entry]), old_values[entry]
+            b[row] -= value * fixed[column]
+            place = sources[column]
             if 0 <= place < size and value != 0.0:
-                end = _insert(columns, values, starts[row], end, place, value)
+                end = _insert(columns, values, start, end, place, value)
             entry += 1
         starts[row + 1] = end
     for cone in range(1, edges.size - 1):
@@ -92,7 +124,7 @@ def _gather_rows(program: Any, condensed: Any, sources: Integers, fixed: Array) 
         starts[b.size + cone] = end
 
 
-@inner_kernel
+@inline_kernel
 def _insert(
     columns: Integers, values: Array, start: int, end: int, column: int, value: float
 ) -> int:
@@ -103,7 +135,7 @@ def _insert(
     if at < end and columns[at] == column:
         values[at] += value
         return end
-    for later in range(end, at, -1):
-        columns[later], values[later] = columns[later - 1], values[later - 1]
-    columns[at], values[at] = column, value
+    for entry in range(uint64(at), uint64(end + 1)):  # each later entry moves up by one
+        column, columns[entry] = columns[entry], column
+        value, values[entry] = values[entry], value
     return end + 1

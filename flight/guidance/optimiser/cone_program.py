@@ -1,21 +1,26 @@
 """The one cone program that every solver takes, and how a kernel writes its rows.
 
-The rows are written twice: first only to count them, and then into arrays of exactly that size.
+Rows that do not fit are counted but not stored, and are then written again with room for all.
 """
 
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import inline_kernel
 
 Integers = NDArray[np.int64]
+ProgramRows = tuple[Integers, Integers, Array, Array, int, int, Integers]
+Writer = tuple[Integers, Array]  # A, b and the cones so far; few arrays are quick to compile
 
 ELIMINATED = -1  # in `ConeProgram.order`: a slack that one equality defines
-ROWS, ENTRIES, CONES, FIRST_CONE_ROW = range(4)  # in `Writer.counts`
+_A_ROWS, _A_COLUMNS, _CONE_ROWS, _COUNTS = range(4)  # the lines of a writer's integers
+_A_VALUES, _B = range(2)  # of its floats
+_ENTRIES, _ROWS, _CONES = range(3)  # in the line of counts
 
 
 class ConeProgram(NamedTuple):
@@ -53,54 +58,62 @@ class ConeSolution(NamedTuple):
     iterations: int = 0
 
 
-class Writer(NamedTuple):
-    """A and b, as far as they are written. What does not fit is counted but not stored."""
-
-    rows: Integers
-    columns: Integers
-    values: Array
-    b: Array
-    cone_rows: Integers
-    counts: Integers
+def new_writer(room: int) -> Writer:
+    """Return one for so many entries, and as many rows. Room that is not used costs nothing."""
+    integers = np.empty((4, room + 3), np.int64)
+    integers[_COUNTS, :3] = 0
+    return integers, np.empty((2, room))
 
 
-@kernel
-def writer_for(counts: Integers) -> Writer:
-    """Return a writer with room for exactly what another has counted. With zeros it only counts."""
-    return Writer(
-        np.empty(counts[ENTRIES], np.int64),
-        np.empty(counts[ENTRIES], np.int64),
-        np.empty(counts[ENTRIES]),
-        np.empty(counts[ROWS]),
-        np.empty(counts[CONES], np.int64),
-        np.zeros(4, np.int64),
+def room_needed(writer: Writer) -> int:
+    return max(writer[0][_COUNTS, :_CONES].tolist())
+
+
+def written_rows(writer: Writer, equalities: int, inequalities: int) -> ProgramRows:
+    """Return the fields of a `ConeProgram` from `a_rows` to `cone_rows`."""
+    integers, floats = writer
+    entries, rows, cones = integers[_COUNTS, :3].tolist()
+    return (
+        integers[_A_ROWS, :entries],
+        integers[_A_COLUMNS, :entries],
+        floats[_A_VALUES, :entries],
+        floats[_B, :rows],
+        equalities,
+        inequalities,
+        integers[_CONE_ROWS, :cones],
     )
+
+
+def row_count(writer: Writer) -> int:
+    return int(writer[0][_COUNTS, _ROWS])
 
 
 @inline_kernel
 def put(writer: Writer, column: int, value: float) -> None:
     """Add an entry of A to the present row."""
-    entry = writer.counts[ENTRIES]
-    if entry < writer.values.size:
-        writer.rows[entry] = writer.counts[ROWS]
-        writer.columns[entry], writer.values[entry] = column, value
-    writer.counts[ENTRIES] += 1
+    integers, floats = writer
+    entry = integers[_COUNTS, _ENTRIES]
+    integers[_COUNTS, _ENTRIES] = entry + 1
+    if entry < floats.shape[1]:
+        at = uint64(entry)
+        integers[_A_ROWS, at], integers[_A_COLUMNS, at] = integers[_COUNTS, _ROWS], column
+        floats[_A_VALUES, at] = value
 
 
 @inline_kernel
 def end_row(writer: Writer, b: float | Array) -> None:
-    if writer.counts[ROWS] < writer.b.size:
-        writer.b[writer.counts[ROWS]] = b
-    writer.counts[ROWS] += 1
+    integers, floats = writer
+    row = integers[_COUNTS, _ROWS]
+    integers[_COUNTS, _ROWS] = row + 1
+    if row < floats.shape[1]:
+        floats[_B, uint64(row)] = b
 
 
 @inline_kernel
-def begin_cone(writer: Writer) -> None:
-    writer.counts[FIRST_CONE_ROW] = writer.counts[ROWS]
-
-
-@inline_kernel
-def end_cone(writer: Writer) -> None:
-    if writer.counts[CONES] < writer.cone_rows.size:
-        writer.cone_rows[writer.counts[CONES]] = writer.counts[ROWS] - writer.counts[FIRST_CONE_ROW]
-    writer.counts[CONES] += 1
+def end_cone(writer: Writer, rows: int) -> None:
+    """Make a cone of the last so many rows."""
+    integers, floats = writer
+    cone = integers[_COUNTS, _CONES]
+    integers[_COUNTS, _CONES] = cone + 1
+    if cone < floats.shape[1]:
+        integers[_CONE_ROWS, cone] = rows

@@ -6,7 +6,6 @@ given. It cannot prove a program infeasible: that is left to Clarabel.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import uint64
@@ -22,7 +21,8 @@ from flight.guidance.optimiser.cone_program import (
 )
 from flight.guidance.optimiser.residuals import is_optimal
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inner_kernel
+from interfaces.support.lanes import LANES
 
 GAP, RELATIVE_GAP, RESIDUAL = 1e-5, 1e-6, 1e-6
 _INITIAL_SLACK, _INITIAL_GAP = 1.0, 2.0  # for variables and prices of about 1
@@ -31,39 +31,55 @@ _STEP_FRACTION = 0.98  # of the way to the cones' boundary
 
 def solve(program: ConeProgram, max_iterations: int) -> ConeSolution:
     """Solve a program. It fails unless its equalities are ones that `condensing` can eliminate."""
-    if not program.is_finite():
+    if (condensed := condense(program)) is None:
         return ConeSolution(SolverStatus.FAILED)
-    condensed, sources, fixed = condense(program)
     size, rows = condensed.linear.size, condensed.b.size
-    profile = tuple(np.empty((3, size), np.int64))  # of the skyline: lows, highs and offsets
-    entries = skyline.lay_out(condensed.starts, condensed.columns, *profile)
-    solution, kept = np.zeros(size + rows + 1), program.order != ELIMINATED  # x, s and a zero
-    solution[program.order[kept]] = program.start[kept]
-    work = (np.zeros((2, entries)), np.zeros((3, size)), np.zeros((10, rows)))
-    iterations = _iterate(tuple(condensed), profile, solution, work, max_iterations)
-    x, multipliers = solution[sources] + fixed, work[2][0]
+    profile = np.empty((size, len(skyline.FIELDS)), np.int64)
+    entries = skyline.lay_out(condensed.starts, condensed.columns, profile)
+    solution = np.zeros(size + rows + 1)  # x, s, and a zero for the source `ELIMINATED`
+    solution[program.order] = program.start
+    solution[ELIMINATED] = 0.0
+    matrices, by_row = np.zeros((2, entries)), np.zeros((10, rows))
+    by_column = np.zeros((3, size + LANES))
+    iterations = _iterate(
+        *condensed[:-2], profile, solution, matrices, by_column, by_row, max_iterations
+    )
+    x, multipliers = solution[condensed.sources] + condensed.fixed, by_row[0]
     if is_optimal(program, x, multipliers):
         return ConeSolution(SolverStatus.SOLVED, x, iterations)
     status = SolverStatus.ITERATION_CAP if iterations == max_iterations else SolverStatus.FAILED
     return ConeSolution(status, iterations=iterations)
 
 
-@kernel
-def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_iterations: int) -> int:
+@in_place_kernel
+def _iterate(
+    curvature: Array,
+    linear: Array,
+    starts: Integers,
+    columns: Integers,
+    values: Array,
+    b: Array,
+    prices: Array,
+    weights: Array,
+    edges: Integers,
+    profile: Integers,
+    solution: Array,
+    matrices: Array,
+    by_column: Array,
+    by_row: Array,
+    max_iterations: int,
+) -> int:
     """Iterate on `solution` until it is done or can go no farther, and return how often."""
-    curvature, linear, starts, columns, values, b, prices, weights, edges = condensed
-    lows, highs, offsets = profile
-    matrices, by_column, by_row = work
     size, soft, degree = linear.size, edges[0], edges[1] - edges[0] + edges.size - 2
     x, s, constant, matrix = solution[:size], solution[size:], matrices[0], matrices[1]
     dx, dual, scratch = by_column[0], by_column[1], by_column[2]
     z, primal, w, gains, point = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4]
     ds, dz, search_target, change, scaled = by_row[5], by_row[6], by_row[7], by_row[8], by_row[9]
     for j in range(size):
-        constant[j] = curvature[j]
+        constant[profile[j, skyline.DIAGONAL]] = curvature[j]
     for row in range(soft):
         skyline.add_row(
-            columns, values, starts[row], starts[row + 1], weights[row], offsets, constant
+            columns, values, starts[row], starts[row + 1], weights[row], profile, scratch, constant
         )
     _multiply(starts, columns, values, x, primal)
     for row in range(b.size):
@@ -97,8 +113,8 @@ def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_itera
         cones.apply_inverse_scaling(edges, w, gains, s, point)
         for entry in range(matrix.size):
             matrix[entry] = constant[entry]
-        _add_cones(starts, columns, values, edges, w, gains, scratch, offsets, matrix)
-        if not skyline.factor(lows, highs, offsets, matrix):
+        _add_cones(starts, columns, values, edges, w, gains, scratch, profile, matrix)
+        if not skyline.factor(profile, matrix):
             return iteration
         cones.apply_inverse_scaling(edges, w, gains, primal, scaled)
         for row in range(b.size):
@@ -112,7 +128,7 @@ def _iterate(condensed: Any, profile: Any, solution: Array, work: Any, max_itera
             for j in range(size):
                 dx[j] = dual[j]
             _add_transposed(starts[soft:], columns, values, dz[soft:], dx)
-            skyline.solve(lows, highs, offsets, matrix, dx)  # the step is its negative
+            skyline.solve(profile, matrix, dx)  # the step is its negative
             _multiply(starts[soft:], columns, values, dx, change[soft:])
             for row in range(soft, b.size):
                 change[row] -= primal[row]
@@ -143,25 +159,26 @@ def _add_cones(
     w: Array,
     gains: Array,
     scratch: Array,
-    offsets: Integers,
+    profile: Integers,
     matrix: Array,
 ) -> None:
     """Add Aᵀ W⁻² A. In a cone, W⁻² is gain² (2 Jw wᵀJ − J), and J is diag(1, −1, …, −1)."""
     for row in range(edges[0], edges[1]):
-        weight = gains[row] * gains[row]
-        skyline.add_row(columns, values, starts[row], starts[row + 1], weight, offsets, matrix)
+        first, last, weight = starts[row], starts[row + 1], gains[row] * gains[row]
+        skyline.add_row(columns, values, first, last, weight, profile, scratch, matrix)
     for cone in range(1, edges.size - 1):
-        head, extra = edges[cone], edges[-1] + cone - 1
+        head, end, extra = edges[cone], edges[cone + 1], edges[-1] + cone - 1
         weight = gains[head] * gains[head]
-        for row in range(head, edges[cone + 1]):
-            first, last, sign = starts[row], starts[row + 1], -1.0 if row == head else 1.0
-            skyline.add_row(columns, values, first, last, sign * weight, offsets, matrix)
-            for entry in range(first, last):
-                scratch[columns[entry]] += sign * w[row] * values[entry]
-        first, last = starts[extra], starts[extra + 1]
-        for entry in range(first, last):
+        for row in range(head, end):
+            for entry in range(starts[row], starts[row + 1]):
+                scratch[columns[entry]] += (-w[row] if row == head else w[row]) * values[entry]
+        for entry in range(starts[extra], starts[extra + 1]):
             values[entry], scratch[columns[entry]] = scratch[columns[entry]], 0.0
-        skyline.add_row(columns, values, first, last, 2.0 * weight, offsets, matrix)
+        for row in range(head, end + 1):
+            share = -weight if row == head else weight if row < end else 2.0 * weight
+            at = row if row < end else extra
+            first, last = starts[at], starts[at + 1]
+            skyline.add_row(columns, values, first, last, share, profile, scratch, matrix)
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 SHRINK_BELOW, GROW_ABOVE = 0.25, 0.7
 SHRINK, GROW = 0.5, 3.0
@@ -58,8 +58,7 @@ class Penalty(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
-class Step(Generic[Variables]):
+class Step(NamedTuple, Generic[Variables]):
     """The optimum of a subproblem."""
 
     variables: Variables
@@ -111,8 +110,8 @@ def solve(
     point, values = problem.evaluate(start)
     penalty = Penalty(
         settings.initial_weight,
-        np.zeros_like(values.equalities),
-        np.zeros_like(values.inequalities),
+        np.zeros(values.equalities.size),
+        np.zeros(values.inequalities.size),
     )
     radius, threshold, last_length = settings.trust_radius, math.inf, math.inf
     defect_history: list[float] = []
@@ -189,7 +188,7 @@ def _updated_from_subproblem(
     return penalty.updated(expected, raises_weight=wants_slack or abs(gain) <= tolerance)
 
 
-@kernel
+@in_place_kernel
 def _penalty(
     equalities: Array, inequalities: Array, weight: float, lambdas: Array, mus: Array
 ) -> float:
@@ -202,7 +201,7 @@ def _penalty(
     return total
 
 
-@kernel
+@in_place_kernel
 def _largest_defect(equalities: Array, inequalities: Array) -> float:
     """NaN counts as a defect of 1e300: it must not pass, and the wire takes finite numbers."""
     largest = 0.0

@@ -1,36 +1,38 @@
 """A symmetric matrix whose columns each have one run of entries below the diagonal, and its LDLᵀ.
 
-One array holds the diagonal, and then entry (i, j) at `offsets[j] + i`, for i from `lows[j]` up to
-`highs[j]`. The inner loops add a multiple of one run to another, which gives the same bits with
-vector instructions as without. Their indices are unsigned, as numba vectorises no others.
+One array holds each column in turn: its diagonal entry, its run, and zeros for the last lanes of a
+vector to read. Entry (i, j) is at `profile[j, OFFSET] + i`, for i from `LOW` up to `HIGH`.
+The inner loops add a multiple of one run to another, so no sum runs across lanes.
 """
 
 from numba import uint64
 
 from flight.guidance.optimiser.cone_program import Integers
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inner_kernel
+from interfaces.support.lanes import LANES, load, store
+
+LOW, HIGH, OFFSET, DIAGONAL = FIELDS = range(4)  # of a column's profile
 
 
-@kernel
-def lay_out(
-    starts: Integers, columns: Integers, lows: Integers, highs: Integers, offsets: Integers
-) -> int:
+@in_place_kernel
+def lay_out(starts: Integers, columns: Integers, profile: Integers) -> int:
     """Find the runs for AᵀA and its factors, from A's rows. Returns the array's size."""
-    size = end = lows.size
+    size, end = len(profile), 0
     for column in range(size):
-        lows[column], highs[column] = size, 0
+        profile[column, LOW], profile[column, HIGH] = size, 0
     for row in range(starts.size - 1):
-        for entry in range(starts[row], starts[row + 1] - 1):
-            column = columns[entry]
-            lows[column] = min(lows[column], columns[entry + 1])
-            highs[column] = max(highs[column], columns[starts[row + 1] - 1] + 1)
-    for column in range(size):
-        low, high = lows[column], highs[column]
+        last = starts[row + 1] - 1
+        for entry in range(starts[row], last):
+            run = profile[columns[entry]]
+            run[LOW] = min(run[LOW], columns[entry + 1])
+            run[HIGH] = max(run[HIGH], columns[last] + 1)
+    for run in profile:
+        low, high = run[LOW], run[HIGH]
         if low + 1 < high:  # it fills in the column of its first row, and that one the next
-            lows[low], highs[low] = low + 1, max(highs[low], high)
-        offsets[column] = end - low
-        end += max(high - low, 0)
+            profile[low, LOW], profile[low, HIGH] = low + 1, max(profile[low, HIGH], high)
+        run[DIAGONAL], run[OFFSET] = end, end + 1 - low
+        end += max(high - low, 0) + LANES
     return end
 
 
@@ -41,44 +43,51 @@ def add_row(
     first: int,
     last: int,
     weight: float,
-    offsets: Integers,
+    profile: Integers,
+    zeros: Array,
     matrix: Array,
 ) -> None:
-    """Add weight · a aᵀ, for the row a with these entries."""
+    """Add weight · a aᵀ, for the row a with these entries. `zeros` [size + LANES] is scratch."""
+    for entry in range(uint64(first + 1), uint64(last)):
+        zeros[uint64(columns[entry])] = values[entry]
     for entry in range(uint64(first), uint64(last)):
         column, share = uint64(columns[entry]), weight * values[entry]
-        matrix[column] += share * values[entry]
-        offset = offsets[column]
-        for other in range(entry + uint64(1), uint64(last)):
-            matrix[uint64(offset + columns[other])] += share * values[other]
+        matrix[uint64(profile[column, DIAGONAL])] += share * values[entry]
+        if entry + uint64(1) < uint64(last):
+            i, end, offset = columns[entry + uint64(1)], columns[last - 1], profile[column, OFFSET]
+            while i <= end:
+                store(matrix, offset + i, load(matrix, offset + i) + share * load(zeros, i))
+                i += LANES
+    for entry in range(uint64(first + 1), uint64(last)):
+        zeros[uint64(columns[entry])] = 0.0
 
 
 @inner_kernel
-def factor(lows: Integers, highs: Integers, offsets: Integers, matrix: Array) -> bool:
+def factor(profile: Integers, matrix: Array) -> bool:
     """Factor in place, into D⁻¹ and L·D. Return False if it is not positive definite."""
-    for k in range(lows.size):
-        if not matrix[k] > 0.0:
+    for k in range(len(profile)):
+        pivot, offset, high = profile[k, DIAGONAL], profile[k, OFFSET], profile[k, HIGH]
+        if not matrix[pivot] > 0.0:
             return False
-        matrix[k] = inverse = 1.0 / matrix[k]
-        for j in range(lows[k], highs[k]):
-            source = uint64(offsets[k] + j)
-            if matrix[source] != 0.0:  # it is 0 between parts that no row joins
-                share, target = matrix[source] * inverse, uint64(offsets[uint64(j)] + j)
-                matrix[uint64(j)] -= share * matrix[source]
-                for i in range(uint64(1), uint64(highs[k] - j)):
-                    matrix[target + i] -= share * matrix[source + i]
+        matrix[pivot] = inverse = 1.0 / matrix[pivot]
+        for j in range(profile[k, LOW], high):
+            source, target = offset + j, profile[uint64(j), DIAGONAL]
+            share = matrix[uint64(source)] * inverse  # it is 0 between parts that no row joins
+            while source < offset + high and share != 0.0:
+                store(matrix, target, load(matrix, target) - share * load(matrix, source))
+                source, target = source + LANES, target + LANES
     return True
 
 
 @inner_kernel
-def solve(lows: Integers, highs: Integers, offsets: Integers, factors: Array, x: Array) -> None:
+def solve(profile: Integers, factors: Array, x: Array) -> None:
     """Replace the right-hand side `x` by the solution."""
-    for k in range(x.size):
-        share = x[k] * factors[k]
-        for i in range(lows[k], highs[k]):
-            x[uint64(i)] -= share * factors[uint64(offsets[k] + i)]
-    for k in range(x.size - 1, -1, -1):
-        total = x[k]
-        for i in range(highs[k] - 1, lows[k] - 1, -1):  # the newest last, so that others overlap
-            total -= x[uint64(i)] * factors[uint64(offsets[k] + i)]
-        x[k] = total * factors[k]
+    for k in range(len(profile)):
+        share, offset = x[k] * factors[profile[k, DIAGONAL]], profile[k, OFFSET]
+        for i in range(profile[k, LOW], profile[k, HIGH]):
+            x[uint64(i)] -= share * factors[uint64(offset + i)]
+    for k in range(len(profile) - 1, -1, -1):
+        total, offset = x[k], profile[k, OFFSET]  # the newest x comes last, so that others overlap
+        for i in range(profile[k, HIGH] - 1, profile[k, LOW] - 1, -1):
+            total -= x[uint64(i)] * factors[uint64(offset + i)]
+        x[k] = total * factors[profile[k, DIAGONAL]]

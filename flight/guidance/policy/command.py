@@ -74,7 +74,8 @@ def command_for(
 
 def with_events(command: Command, first: Iterable[Event]) -> Command:
     """Put events before the command's own, and word its `detail` from them all."""
-    events = (*first, *command.events)
+    if not (events := (*first, *command.events)):
+        return command
     return replace(command, events=events, detail="; ".join(event.detail for event in events))
 
 

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.dynamics.propagation import STATE
 from flight.guidance.plan import CM_PER_KM, Plan
 from flight.guidance.problem.horizon import Horizon
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 SAME_NODE_S = 1e-3
 
@@ -27,7 +26,7 @@ class DatedPlan(NamedTuple):
 
 
 def node_index(node_et_s: Array, et_s: float) -> int | None:
-    index = int(np.searchsorted(node_et_s, et_s - SAME_NODE_S))
+    index = int(node_et_s.searchsorted(et_s - SAME_NODE_S))
     return index if index < len(node_et_s) and node_et_s[index] - et_s <= SAME_NODE_S else None
 
 
@@ -40,16 +39,15 @@ def initial_plan(horizon: Horizon, estimates: Array, previous: DatedPlan | None)
         known = min(len(previous.node_et_s) - shift, len(horizon.node_et_s))
         states[:, :known] = previous.plan.states[:, shift : shift + known]
         burns_cm_s[:, :known] = previous.plan.burns_cm_s[:, shift : shift + known]
-    failed = list(horizon.failed)
     states[:, 0] = estimates
     states[:, known:] += (states[:, known - 1] - reference.states[:, known - 1])[:, None]
     plan, last_leg = Plan(states, burns_cm_s), len(horizon.node_et_s) - 2
     if horizon.terminal_shape is not None and known > 1 and known == last_leg + 1:
         # An offset may be hundreds of km along the orbit, and does not hold still in J2000.
-        propagation = horizon.model.legs(last_leg, 1).propagate(plan.departures()[:, -1:])
-        coast = propagation[:, 0, -1, :, STATE]
+        coast = horizon.model.legs(last_leg, 1).end_states(plan.departures()[:, -1:])[:, 0]
         states[:, -1] = np.where(np.isfinite(coast), coast, states[:, -1])
-    states[failed], burns_cm_s[failed] = reference.states[failed], 0.0
+    for vehicle in horizon.failed:
+        states[vehicle], burns_cm_s[vehicle] = reference.states[vehicle], 0.0
     return plan
 
 
@@ -64,26 +62,28 @@ def steered_back(horizon: Horizon, guess: Plan, previous: DatedPlan | None) -> P
     propagation = horizon.model.propagate(guess.departures()[:, :1])
     burns_cm_s = guess.burns_cm_s.copy()
     errors = guess.states[:, 0] - previous.plan.states[:, shift]
-    burns_cm_s[:, 0] += CM_PER_KM * _nearest_return_km_s(propagation, errors)
+    _add_nearest_return(propagation, errors, np.zeros((len(errors), 3, 4)), burns_cm_s)
     return Plan(guess.states, burns_cm_s)
 
 
-@kernel
-def _nearest_return_km_s(propagation: Array, errors: Array) -> Array:
-    """Return the burns [vehicle, 3] that undo `errors` at the grid points, by least squares."""
-    burns = np.zeros((propagation.shape[0], 3))
-    for vehicle in range(propagation.shape[0]):
-        normal = np.zeros((3, 4))
-        for point, axis in np.ndindex((propagation.shape[2], 3)):
-            row, apart = propagation[vehicle, 0, point, axis], 0.0
+@in_place_kernel
+def _add_nearest_return(
+    propagation: Array, errors: Array, normals: Array, burns_cm_s: Array
+) -> None:
+    """Add the first burns that undo `errors` at the grid points, by least squares."""
+    for vehicle in range(len(errors)):
+        normal = normals[vehicle]
+        for index in range(3 * propagation.shape[2]):
+            row, apart = propagation[vehicle, 0, index // 3, index % 3], 0.0
             for j in range(6):
                 apart += row[j] * errors[vehicle, j]
-            for i, j in np.ndindex(normal.shape):
-                normal[i, j] += row[3 + i] * (row[3 + j] if j < 3 else -apart)
-        for pivot, i in np.ndindex((3, 3)):
-            factor = 0.0 if i == pivot else normal[i, pivot] / normal[pivot, pivot]
-            for j in range(4):
-                normal[i, j] -= factor * normal[pivot, j]
+            for i in range(3):
+                for j in range(4):
+                    normal[i, j] += row[3 + i] * (row[3 + j] if j < 3 else -apart)
+        for pivot in range(3):
+            for i in range(3):
+                factor = 0.0 if i == pivot else normal[i, pivot] / normal[pivot, pivot]
+                for j in range(4):
+                    normal[i, j] -= factor * normal[pivot, j]
         for i in range(3):
-            burns[vehicle, i] = normal[i, 3] / normal[i, i]
-    return burns
+            burns_cm_s[vehicle, 0, i] += CM_PER_KM * (normal[i, 3] / normal[i, i])

@@ -7,7 +7,6 @@ vehicles, and its burns then correct an error that only the integrator has.
 import math
 from dataclasses import replace
 
-from flight.dynamics.propagation import STATE
 from flight.guidance.plan import norm
 from flight.guidance.policy.attempt import Attempt
 from flight.guidance.policy.command import with_events
@@ -21,8 +20,9 @@ def with_integration_check(command: Command, horizon: Horizon, used: Attempt) ->
     """Add the plan's integration error to its command, which it may keep from being `converged`."""
     if horizon.fine_model is None or used.leg_ends_km is None:
         return command
-    fine_ends_km = horizon.fine_model.propagate(used.plan.departures())[:, :, -1, :3, STATE]
-    fine_ends_km[list(horizon.failed)] = used.leg_ends_km[list(horizon.failed)]  # checked already
+    fine_ends_km = horizon.fine_model.end_states(used.plan.departures())[..., :3]
+    for vehicle in horizon.failed:  # checked already
+        fine_ends_km[vehicle] = used.leg_ends_km[vehicle]
     errors_km = [norm(error_km) for error_km in (fine_ends_km - used.leg_ends_km).reshape(-1, 3)]
     errors_km = [km if math.isfinite(km) else _UNMEASURABLE_KM for km in errors_km]
     error_km, tolerance_km = max(errors_km), horizon.parameters.integration_tolerance_km

@@ -33,27 +33,37 @@ class Verification(NamedTuple):
 
 
 def verify_first_burns(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Verification:
-    parameters = horizon.parameters
-    least_m_s, most_m_s = parameters.by_vehicle("min_burn_m_s"), horizon.max_burns_m_s[:, 0]
-    burns_m_s = np.array(list(map(clipped, plan.burns_cm_s[:, 0] / CM_PER_M, most_m_s)))
-    # A burn that the solver cannot tell from zero would only add execution error.
-    burns_m_s[[norm(burn) < parameters.tolerance for burn in plan.burns_cm_s[:, 0]]] = 0.0
-    burns_m_s[most_m_s < least_m_s] = 0.0  # there is no time for even the least burn
-    given = horizon.fixed[:, 0]
-    burns_m_s[given] = horizon.fixed_burns_m_s[given, 0]
-    for vehicle in np.flatnonzero(~given).tolist():
+    parameters, burns_m_s = horizon.parameters, _commandable_burns_m_s(horizon, problem, plan)
+    predicted = predict_first_leg(problem, plan, burns_m_s)
+    ends_km = predicted.propagation[:, 0, -1, :3, STATE]
+    misses_km = [norm(ends_km[vehicle] - plan.states[vehicle, 1, :3]) for vehicle in horizon.live]
+    has_finite_drifts = not predicted.drifts.size or np.isfinite(predicted.drifts).all()
+    if not (all(map(math.isfinite, misses_km)) and has_finite_drifts):
+        return Verification(burns_m_s, predicted, {Priority.KEEP_OUT: math.inf}, math.inf)
+    violations = _violations(parameters, problem.path_constraints.untightened(), predicted)
+    return Verification(burns_m_s, predicted, violations, max(misses_km, default=0.0))
+
+
+def _commandable_burns_m_s(horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Array:
+    """Return the plan's first burns [vehicle, 3], as near as the thrusters can make them."""
+    least_m_s = horizon.parameters.by_vehicle("min_burn_m_s").tolist()
+    most_m_s, burns_m_s = horizon.max_burns_m_s[:, 0].tolist(), horizon.fixed_burns_m_s[:, 0].copy()
+    free = [vehicle for vehicle, given in enumerate(horizon.fixed[:, 0].tolist()) if not given]
+    for vehicle in free:
+        burn_cm_s = plan.burns_cm_s[vehicle, 0]
+        # A burn that the solver cannot tell from zero would only add execution error.
+        is_noise = norm(burn_cm_s) < horizon.parameters.tolerance
+        if is_noise or most_m_s[vehicle] < least_m_s[vehicle]:  # or there is no time for the least
+            burns_m_s[vehicle] = 0.0
+        else:
+            burns_m_s[vehicle] = clipped(burn_cm_s / CM_PER_M, most_m_s[vehicle])
+    for vehicle in free:
         if 0.0 < norm(burns_m_s[vehicle]) < least_m_s[vehicle]:
             if problem.targets.least_burn_cm_s[vehicle]:  # the solve chose to fire
                 burns_m_s = _raised(burns_m_s, vehicle, least_m_s[vehicle])
             else:
                 burns_m_s = _drop_or_raise(problem, plan, burns_m_s, vehicle, least_m_s[vehicle])
-    predicted = predict_first_leg(problem, plan, burns_m_s)
-    ends_km = predicted.propagation[:, 0, -1, :3, STATE]
-    misses_km = [norm(miss_km) for miss_km in (ends_km - plan.states[:, 1, :3])[horizon.live]]
-    if not (all(map(math.isfinite, misses_km)) and np.isfinite(predicted.drifts).all()):
-        return Verification(burns_m_s, predicted, {Priority.KEEP_OUT: math.inf}, math.inf)
-    violations = _violations(parameters, problem.path_constraints.untightened(), predicted)
-    return Verification(burns_m_s, predicted, violations, max(misses_km, default=0.0))
+    return burns_m_s
 
 
 def predict_first_leg(

@@ -36,10 +36,9 @@ class Layout(NamedTuple):
     xi: int
     z: int
     size: int
-    slacks: Integers  # the column of each path row's z
 
     @classmethod
-    def of(cls, targets: Targets, row_inequality: Integers, *, least_fuel: bool) -> "Layout":
+    def of(cls, targets: Targets, slacks: int, *, least_fuel: bool) -> "Layout":
         vehicles, nodes = targets.fixed.shape
         burns, states = vehicles * nodes, 6 * vehicles * (nodes - 1)
         t = s = p = x = 3 * burns
@@ -49,33 +48,25 @@ class Layout(NamedTuple):
             x = p + len(targets.phases)
         xi = x + states
         z = xi + states if least_fuel else xi
-        is_first = np.ones(row_inequality.size, np.int64)  # of its inequality's rows
-        is_first[1:] = row_inequality[1:] != row_inequality[:-1]
-        slacks = z - 1 + is_first.cumsum()
-        size = int(slacks[-1]) + 1 if slacks.size else z
-        return cls(vehicles, nodes, t, s, p, x, xi, z, size, slacks)
-
-    def band_order(self) -> Integers:
-        """Return each column's place in an order that follows time.
-
-        First come t, s, p and z, which each touch one node alone; then each node's x and u.
-        """
-        before_x = self.x - self.t
-        first = before_x + self.size - self.z
-        u, x = _order_by_node(self.vehicles, self.nodes)
-        order = np.full(self.size, ELIMINATED)
-        order[self.t : self.x], order[self.z :] = np.arange(before_x), np.arange(before_x, first)
-        order[: self.t], order[self.x : self.xi] = first + u, first + x
-        return order
+        return cls(vehicles, nodes, t, s, p, x, xi, z, z + slacks)
 
 
-@lru_cache(maxsize=8)
-def _order_by_node(vehicles: int, nodes: int) -> tuple[Integers, Integers]:
-    """Return the places of u and of x. A node has the states of all vehicles, then their burns."""
-    vehicle, node, i = np.ogrid[:vehicles, :nodes, :6]
+@lru_cache(maxsize=64)
+def band_order(layout: Layout) -> Integers:
+    """Return each column's place in an order that follows time.
+
+    First come t, s, p and z, which each touch one node alone. Then each node has the states of all
+    vehicles, and their burns.
+    """
+    vehicles, before_x = layout.vehicles, layout.x - layout.t
+    first = before_x + layout.size - layout.z
+    vehicle, node, i = np.ogrid[:vehicles, : layout.nodes, :6]
     u = 9 * vehicles * node + 3 * vehicle + i[..., :3]
     x = 9 * vehicles * node[:, 1:] - 6 * vehicles + 6 * vehicle + i
-    return u.ravel(), x.ravel()
+    order = np.full(layout.size, ELIMINATED)
+    order[layout.t : layout.x], order[layout.z :] = np.arange(before_x), np.arange(before_x, first)
+    order[: layout.t], order[layout.x : layout.xi] = first + u.ravel(), first + x.ravel()
+    return order
 
 
 @inline_kernel
@@ -89,7 +80,7 @@ def state_column(layout: Layout, vehicle: int, node: int) -> int:
 
 
 @inner_kernel
-def put_departure(
+def put_state(
     writer: Writer,
     layout: Layout,
     vehicle: int,
@@ -97,21 +88,19 @@ def put_departure(
     gradient: Array,
     burns_cm_s: Array,
     divisor: float,
+    has_burnt: bool,
 ) -> float:
-    """Write gradient / divisor · (change of the state after a burn), and return its share of b."""
+    """Write gradient / divisor · (change of a state at a node), and return its share of b.
+
+    The state is after the node's burn or before it. The first state is given.
+    """
     burn_term = 0.0
-    for i in range(3):
-        put(writer, burn_column(layout, vehicle, node) + i, gradient[3 + i] / divisor)
-        burn_term += gradient[3 + i] / divisor * burns_cm_s[vehicle, node, i]
-    put_arrival(writer, layout, vehicle, node, gradient, divisor)
-    return burn_term
-
-
-@inner_kernel
-def put_arrival(
-    writer: Writer, layout: Layout, vehicle: int, node: int, gradient: Array, divisor: float
-) -> None:
-    """Write gradient / divisor · (change of the state before a burn). The first state is given."""
+    if has_burnt:
+        for i in range(3):
+            slope = gradient[3 + i] / divisor
+            put(writer, burn_column(layout, vehicle, node) + i, slope)
+            burn_term += slope * burns_cm_s[vehicle, node, i]
     if node > 0:
         for i in range(6):
             put(writer, state_column(layout, vehicle, node) + i, gradient[i] / divisor)
+    return burn_term

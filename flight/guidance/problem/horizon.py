@@ -112,7 +112,9 @@ class Horizon:
     @cached_property
     def max_burns_m_s(self) -> Array:
         """The greatest burns [vehicle, node]: the thrusters', or less for want of time."""
-        most_m_s = self.parameters.by_vehicle("max_burn_m_s")[:, None] * np.ones(self.fixed.shape)
+        most_m_s = self.parameters.by_vehicle("max_burn_m_s")[:, None].repeat(
+            self.fixed.shape[1], 1
+        )
         if self.finite_burns is None:
             return most_m_s
         in_time_cm_s = self.finite_burns.max_burns_cm_s(self.node_et_s, self.lead_s)
@@ -161,6 +163,8 @@ class Horizon:
 
     def with_prices(self, prices: Mapping[Priority, float]) -> "Horizon":
         """Make some priorities soft, at a price in cm/s for each km. The orbit's can only be 0."""
+        if prices == self.path_constraints.prices:
+            return self
         return replace(self, path_constraints=replace(self.path_constraints, prices=prices))
 
     def with_burns_fixed(self, vehicle: int, burns_cm_s: Array) -> "Horizon":
@@ -191,13 +195,16 @@ class Horizon:
             balls, common = [], NO_COMMON_MOTION
         corrections_cm_s = CM_PER_M * parameters.by_vehicle("correction_m_s")[:, None] * ~self.fixed
         corrections_cm_s[:, : self.known_burns] = 0.0
+        most_m_s = self.max_burns_m_s
+        if self.arrivals:
+            most_m_s = np.minimum(most_m_s, self.braking_m_s)
         targets = Targets.of(
             balls,
             common,
             self.fixed,
-            np.isin(range(len(self.fixed)), self.pinned + self.failed),
+            np.array([vehicle in self.pinned + self.failed for vehicle in range(len(self.fixed))]),
             self.fixed_burns_m_s * CM_PER_M,
-            np.minimum(self.max_burns_m_s, self.braking_m_s) * CM_PER_M,
+            most_m_s * CM_PER_M,
             corrections_cm_s,
         )
         return GuidanceProblem(

@@ -1,6 +1,7 @@
 """The tightening of the path constraints along a horizon: the paper's ζ, and a multiple of σ."""
 
 import math
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +34,13 @@ class Margins(NamedTuple):
     @classmethod
     def of(cls, parameters: ParameterTable, grid_s: Array) -> "Margins":
         times_s, legs = sample_times_s(grid_s), len(grid_s)
-        ends_s = np.cumsum(times_s[:, -1])
-        sigmas = np.full(legs, parameters.margin_sigmas * parameters.margin_growth)
-        sigmas[0] = parameters.margin_sigmas
-        ahead_s = np.append(0.0, ends_s[:-1])[:, None] + times_s
-        recovery_s = _recovery_s(parameters, times_s[:, -1])
-        horizon_s, pad_km = np.full(legs, ends_s[-1]), np.zeros(legs)
+        legs_s = times_s[:, -1].tolist()
+        *starts_s, end_s = accumulate(legs_s, initial=0.0)
+        first, later = parameters.margin_sigmas, parameters.margin_sigmas * parameters.margin_growth
+        sigmas = np.array([first] + [later] * (legs - 1), float)
+        ahead_s = np.array(starts_s)[:, None] + times_s
+        recovery_s = np.array(_recovery_s(parameters, legs_s), float)
+        horizon_s, pad_km = np.array([end_s] * legs), np.zeros(legs)
         kappa = float(parameters.kappa)
         return cls(kappa, times_s, ahead_s, horizon_s, pad_km, sigmas, recovery_s)
 
@@ -51,8 +53,8 @@ class Margins(NamedTuple):
 
     def zeroed(self) -> "Margins":
         return self._replace(
-            horizon_s=np.full_like(self.horizon_s, math.inf),
-            pad_km=np.zeros_like(self.pad_km),
+            horizon_s=self.horizon_s + math.inf,
+            pad_km=np.zeros(self.pad_km.size),
             covariances_km2=NO_COVARIANCES,
             drift_covariances_km2=NO_COVARIANCES,
         )
@@ -65,15 +67,16 @@ def zeta_km(buffer_km: Any, kappa: float, ahead_s: Any, horizon_s: Any) -> float
     return buffer_km * grown / (1.0 + grown)
 
 
-def _recovery_s(parameters: ParameterTable, legs_s: Array) -> Array:
+def _recovery_s(parameters: ParameterTable, legs_s: list[float]) -> list[float]:
     if parameters.recovery_s is not None:
-        return np.minimum(legs_s, parameters.recovery_s)
-    return RECOVERY_REVOLUTIONS * _revolutions_s(legs_s.tolist(), parameters.nodes_per_revolution)
+        return [min(leg_s, parameters.recovery_s) for leg_s in legs_s]
+    revolutions_s = _revolutions_s(legs_s, parameters.nodes_per_revolution)
+    return [RECOVERY_REVOLUTIONS * revolution_s for revolution_s in revolutions_s]
 
 
-def _revolutions_s(legs_s: list[float], nodes_per_revolution: int) -> Array:
+def _revolutions_s(legs_s: list[float], nodes_per_revolution: int) -> list[float]:
     """Return for each leg the length of the revolution that it begins, or of the last one."""
     count = min(nodes_per_revolution, len(legs_s))
     firsts = [min(leg, len(legs_s) - count) for leg in range(len(legs_s))]
-    sums_s = [math.fsum(legs_s[first : first + count]) for first in firsts]
-    return np.array(sums_s) * (nodes_per_revolution / count)
+    share = nodes_per_revolution / count
+    return [math.fsum(legs_s[first : first + count]) * share for first in firsts]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from flight.guidance.problem.constraints.kind import (
     PredictedTrajectory,
 )
 from flight.guidance.problem.constraints.registry import records_by_kind
-from flight.guidance.problem.forms.form import Form
+from flight.guidance.problem.forms.form import Form, Terms
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
@@ -31,7 +31,7 @@ from interfaces import limits
 from interfaces.constraints import Constraint, Priority
 from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 HARD = math.inf  # the price of a bound that may not be violated
 _NO_DRIFTS = np.empty((0, 0, 0, 6, 7))
@@ -47,6 +47,7 @@ class Rows(NamedTuple):
     value: Array
     gradient: Array  # [row, 2, 6], per km and cm/s
     price: Array  # in cm/s for each km of violation, or `HARD`
+    has_prices: bool = False  # otherwise all are `HARD`
 
 
 NO_ROWS = Rows(
@@ -106,7 +107,7 @@ class PathConstraints:
     def predict(self, states: Array, propagation: Array) -> PredictedTrajectory:
         """Add the drifts to a propagation. `states` [vehicle, node, 6] are before the burns."""
         drifts = self.drifts.propagate(states, propagation) if self.drifts else _NO_DRIFTS
-        return PredictedTrajectory(propagation, drifts)
+        return PredictedTrajectory(propagation, drifts, {})
 
     def values(self, predicted: PredictedTrajectory) -> list[ConstraintValues]:
         """Return g at every sample, for each of the `constraints`."""
@@ -132,7 +133,7 @@ class PathConstraints:
         An inequality is at most 0 where it holds, and 0 where it is soft.
         """
         by_kind = [self.form.values(values).ravel() for values in all_values]
-        inequalities = np.concatenate([np.empty(0), *by_kind])
+        inequalities = by_kind[0] if len(by_kind) == 1 else np.concatenate([np.empty(0), *by_kind])
         if not (self.prices and by_kind):
             return inequalities, 0.0
         prices = self._prices(all_values)
@@ -147,6 +148,8 @@ class PathConstraints:
         worst_km: dict[Priority, float] = {}
         for constraint, values in zip(self.constraints, self.values(predicted), strict=True):
             inequalities = self.form.values(values)
+            if not any(value > tolerance for value in inequalities.ravel().tolist()):
+                continue
             depths_km = values.km.max(axis=2) if isinstance(self.form, Integral) else inequalities
             for leg, index in np.argwhere(inequalities > tolerance).tolist():
                 priority = constraint.bounds[index].bound.priority
@@ -155,7 +158,7 @@ class PathConstraints:
 
     def hard_violation(self, predicted: PredictedTrajectory) -> float:
         """Return the worst inequality that has no price, or 0, in the units of the form."""
-        return float(self.inequalities(self.values(predicted))[0].max(initial=0.0))
+        return float(np.maximum.reduce(self.inequalities(self.values(predicted))[0], initial=0.0))
 
     def describe(self, priority: Priority) -> str:
         """Return in words what has this priority."""
@@ -168,29 +171,22 @@ class PathConstraints:
         unnamed = "its terminal sets" if priority is Priority.ORBIT else "the least range"
         return " and ".join(dict.fromkeys(names)) or unnamed
 
-    def linearise(self, all_values: list[ConstraintValues]) -> Rows:
+    def linearise(self, all_values: list[ConstraintValues], screening_km: float = math.inf) -> Rows:
+        """Samples that are farther than `screening_km` inside their bounds get no rows."""
         if not all_values:
             return NO_ROWS
         parts, first = [], 0
         for constraint, values in zip(self.constraints, all_values, strict=True):
-            count, terms = len(constraint.context.parameters.vehicles), self.form.terms(values)
-            leg, tracks, gradient = _gradients_at_nodes(
-                tuple(terms),
-                values.gradient,
-                values.propagation,
-                values.grid_s,
-                constraint.arrays.tracks,
-            )
-            burns = tracks < count  # the later tracks are those that miss the burn
-            vehicles = np.where(burns, tracks, tracks - count)
-            inequality = first + terms.row_inequality
-            parts.append((inequality, leg, vehicles, burns, terms.row_value, gradient))
-            first += values.km[..., 0].size
-        columns = list(map(np.concatenate, zip(*parts, strict=True)))
+            terms = self.form.terms(values, screening_km)
+            parts.append(_rows_of(terms, values, constraint, first))
+            first += values.km.shape[0] * values.km.shape[1]
+        rows = parts[0]
+        if len(parts) > 1:
+            rows = Rows(*map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True)))
         if not self.prices:
-            return Rows(*columns, np.full(len(columns[0]), HARD))  # type: ignore[call-arg]
-        price = self._prices(all_values)[columns[0]]
-        return Rows(*(column[price > 0.0] for column in (*columns, price)))
+            return rows
+        price = self._prices(all_values)[rows.inequality]
+        return Rows(*(column[price > 0.0] for column in (*rows[:-2], price)), has_prices=True)
 
     def _prices(self, all_values: list[ConstraintValues]) -> Array:
         """Return the price of each inequality. A km costs more to mend where there is less time."""
@@ -225,7 +221,7 @@ def _form(parameters: ParameterTable, peak_neighbours: int) -> Form:
     return Pointwise(neighbours=peak_neighbours)
 
 
-@kernel
+@in_place_kernel
 def _relax_initial_violations(g_km: Array, times_s: Array, recovery_s: float) -> None:
     """No burn can mend the start, so a bound that is violated there returns along a ramp."""
     for bound in range(g_km.shape[1]):
@@ -238,35 +234,57 @@ def _relax_initial_violations(g_km: Array, times_s: Array, recovery_s: float) ->
             start_s += times_s[leg, -1]
 
 
-@kernel
+def _rows_of(
+    terms: Terms, values: ConstraintValues, constraint: PathConstraint, first: int
+) -> Rows:
+    """Return a kind's rows. Its inequalities count from `first`."""
+    count, vehicles = terms.row_value.size, len(constraint.context.parameters.vehicles)
+    rows = Rows(
+        terms.row_inequality + first,
+        np.empty(count, np.int64),
+        np.empty((count, 2), np.int64),
+        np.empty((count, 2), np.bool_),
+        terms.row_value,
+        np.zeros((count, 2, 6)),
+        np.full(count, HARD),
+    )
+    along = (values.gradient, values.propagation, values.grid_s, constraint.arrays.tracks, vehicles)
+    filled = (rows.leg, rows.vehicles, rows.burns, rows.gradient)
+    _gradients_at_nodes(terms.row_inequality, *terms[2:], *along, *filled)
+    return rows
+
+
+@in_place_kernel
 def _gradients_at_nodes(
-    term_fields: Any,
+    row_inequality: NDArray[np.int64],
+    term_row: NDArray[np.int64],
+    term_sample: NDArray[np.int64],
+    term_weight: Array,
     at_samples: Array,
     propagation: Array,
     grid_s: Array,
     tracks: NDArray[np.int64],
-) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
-    """Chain gradients at samples through the STM, to the states at the start of their legs.
-
-    Returns each row's leg, its tracks [row, 2] and its gradient [row, 2, 6] per km and cm/s.
-    """
-    row_inequality, _, term_row, term_sample, term_weight = term_fields
-    legs = np.empty(row_inequality.size, np.int64)
-    row_tracks = np.empty((row_inequality.size, 2), np.int64)
-    gradient = np.zeros((row_inequality.size, 2, 6))
+    vehicle_count: int,
+    legs: NDArray[np.int64],
+    vehicles: NDArray[np.int64],
+    burns: NDArray[np.bool_],
+    gradient: Array,
+) -> None:
+    """Chain gradients at samples through the STM, to the states at the start of their legs."""
     for term in range(term_row.size):
         row, sample = term_row[term], term_sample[term]
         leg, bound = divmod(row_inequality[row], tracks.shape[0])
-        step, weights = locate(grid_s, leg, sample)
+        step, weights = locate(grid_s, leg, float(sample))
         legs[row] = leg
         for member in range(2):
-            row_tracks[row, member] = tracks[bound, member]
-            if tracks[bound, member] == NO_VEHICLE:
+            track = tracks[bound, member]
+            burns[row, member] = track < vehicle_count  # the later tracks miss the burn
+            vehicles[row, member] = track if track < vehicle_count else track - vehicle_count
+            if track == NO_VEHICLE:
                 continue
-            leg_propagation = propagation[tracks[bound, member], leg]
+            leg_propagation, by_state = propagation[track, leg], gradient[row, member]
             for axis in range(3):
                 factor = (1 - 2 * member) * term_weight[term] * at_samples[leg, bound, sample, axis]
                 for column in range(6):
                     stm_entry = interpolate(leg_propagation, step, weights, axis, column)
-                    gradient[row, member, column] += factor * stm_entry / SCALE[column]
-    return legs, row_tracks, gradient
+                    by_state[column] += factor * stm_entry / SCALE[column]

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-import numpy as np
-
 from flight.dynamics.model import Model
 from flight.guidance.optimiser import clarabel_solver, interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
@@ -66,11 +64,12 @@ class GuidanceProblem:
         """Propagate a plan, and return it with its cost, defects and path inequalities."""
         predicted = self.predict(plan)
         self.budget.count(self.sizes.values_ops)
-        transitions, defects = stms_and_defects(plan.states, predicted.propagation)
+        transitions, defects = stms_and_defects(
+            plan.states, predicted.propagation, self.targets.pinned
+        )
         if self.held_cm_s is not None:
             by_axis = transitions[:, 0, :, 3:] * self.held_cm_s[:, None]
             defects[:, 0] -= by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2]
-        transitions[self.targets.pinned] = defects[self.targets.pinned] = 0.0
         path_values = self.path_constraints.values(predicted)
         inequalities, soft_cm_s = self.path_constraints.inequalities(path_values)
         values = Values(self.targets.cost_cm_s(plan) + soft_cm_s, defects.ravel(), inequalities)
@@ -79,11 +78,7 @@ class GuidanceProblem:
     def linearise(self, about: Iterate, screening_km: float = math.inf) -> Linearisation:
         """Samples that are farther than `screening_km` inside their bounds get no rows."""
         self.budget.count(self.sizes.linearisation_ops)
-        screened = [
-            values._replace(screening_km=np.minimum(values.screening_km, screening_km))
-            for values in about.values
-        ]
-        rows = self.path_constraints.linearise(screened)
+        rows = self.path_constraints.linearise(about.values, screening_km)
         return Linearisation(about.plan, about.transitions, about.defects, rows)
 
     def convex_step(

@@ -3,265 +3,301 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from flight.guidance.optimiser.cone_program import (
-    ROWS,
     Integers,
+    ProgramRows,
     Writer,
-    begin_cone,
     end_cone,
     end_row,
+    new_writer,
     put,
-    writer_for,
+    room_needed,
+    row_count,
+    written_rows,
 )
 from flight.guidance.plan import NO_VEHICLE
-from flight.guidance.problem.columns import (
-    Layout,
-    burn_column,
-    put_arrival,
-    put_departure,
-    state_column,
-)
+from flight.guidance.problem.columns import Layout, burn_column, put_state, state_column
 from flight.guidance.problem.linearisation import Linearisation
-from flight.guidance.problem.path_constraints import Rows
 from flight.guidance.problem.targets import Quantity, Targets
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
-ProgramRows = tuple[Integers, Integers, Array, Array, int, int, Integers]
+Mask = Any  # an array of booleans
+Fields = Any  # of a `Layout`, in a plain tuple: numba is slow to take a named one from Python
 _LEAST_SPAN = 1.001  # of the greatest burn over the least: an interior-point method needs some
 _TURNING_ROOM = 2.0  # least burns; OSQP's box, 1/√3 of it a side, then holds one in any direction
+_COLUMN_ENTRIES, _PATH_ROW_ENTRIES = 12, 20  # enough for most subproblems
 
 
 def write_rows(
-    layout: Layout, about: Linearisation, targets: Targets, radius: float
+    layout: Layout, slacks: Integers, about: Linearisation, targets: Targets, radius: float
 ) -> ProgramRows:
-    """Return the fields of a `ConeProgram` from `a_rows` to `cone_rows`."""
-    dynamics = (about.plan.burns_cm_s, about.transitions, about.defects)
-    offsets = tuple(targets.offsets(about.plan))
-    # Plain tuples, because numba is slow to take a named one from Python.
-    return _write(tuple(layout), dynamics, tuple(about.rows), tuple(targets), offsets, radius)
+    """`slacks` is the column of each path row's z."""
+    room = _COLUMN_ENTRIES * layout.size + _PATH_ROW_ENTRIES * slacks.size
+    counts = _write(writer := new_writer(room), layout, slacks, about, targets, radius)
+    if (needed := room_needed(writer)) > room:
+        _write(writer := new_writer(needed), layout, slacks, about, targets, radius)
+    return written_rows(writer, *counts)
 
 
-@kernel
 def _write(
-    layout_fields: Any,
-    dynamics: Any,
-    row_fields: Any,
-    target_fields: Any,
-    offsets: Any,
-    radius: float,
-) -> ProgramRows:
-    layout, rows, targets = Layout(*layout_fields), Rows(*row_fields), Targets(*target_fields)
-    burns_cm_s, transitions, defects = dynamics
-    ball_offsets, phase_offsets, shaped_offset = offsets
-    least_fuel, counts = layout.s > layout.t, np.zeros(4, np.int64)
-    for _ in range(2):  # count, then write
-        writer = writer_for(counts)
-        _dynamics(writer, layout, transitions, defects, burns_cm_s, targets.pinned)
-        _fixed_burns(writer, layout, targets)
-        equalities = writer.counts[ROWS]
-
-        _path_constraints(writer, layout, rows, burns_cm_s)
-        _firing_limits(writer, layout, targets)
-        if least_fuel:
-            _limits_on_norms(writer, layout, targets)
-            _phase_bounds(writer, layout, targets, phase_offsets, burns_cm_s)
-        for s in range(layout.s, layout.p):  # s ≤ 1
-            put(writer, s, 1.0)
-            end_row(writer, 1.0)
-        if radius < math.inf:
-            _trust_region(writer, layout, radius, burns_cm_s.ravel())
-        inequalities = writer.counts[ROWS] - equalities
-
-        _burn_cones(writer, layout, targets, least_fuel)
-        _balls(writer, layout, targets, ball_offsets, burns_cm_s)
-        if targets.mean_shape.size:
-            _ellipsoid(writer, layout, targets, shaped_offset, burns_cm_s)
-        counts = writer.counts
-    a_rows, a_columns, a_values, b, cone_rows, _ = writer
-    return a_rows, a_columns, a_values, b, equalities, inequalities, cone_rows
-
-
-@inner_kernel
-def _dynamics(
     writer: Writer,
     layout: Layout,
+    slacks: Integers,
+    about: Linearisation,
+    targets: Targets,
+    radius: float,
+) -> tuple[int, int]:
+    """Return the numbers of equalities and of inequalities."""
+    to, burns_cm_s, rows = (writer, tuple(layout)), about.plan.burns_cm_s, about.rows
+    offsets, members = targets.offsets(about.plan), targets.mean_members
+    limits = (targets.fixed, targets.max_burn_cm_s, targets.least_burn_cm_s)
+
+    dynamics = (about.transitions, about.defects, targets.pinned)
+    _dynamics(*to, burns_cm_s, *dynamics, targets.fixed, targets.fixed_burns_cm_s)
+    equalities = row_count(writer)
+
+    path = (rows.leg, rows.vehicles, rows.burns, rows.value, rows.gradient)
+    _path_constraints(*to, burns_cm_s, *path, slacks)
+    _burn_limits(*to, *limits, targets.corrections_cm_s, targets.firing_axes)
+    _common_motion(*to, burns_cm_s, members, targets.phases, offsets.phases)
+    if radius < math.inf:
+        _trust_region(*to, burns_cm_s.ravel(), radius)
+    inequalities = row_count(writer) - equalities
+
+    _burn_cones(*to, *limits, targets.corrections_cm_s)
+    _balls(*to, burns_cm_s, targets.subjects, targets.radii, offsets.balls)
+    if targets.mean_shape.size:
+        _ellipsoid(*to, burns_cm_s, members, targets.mean_shape, offsets.shaped)
+    return equalities, inequalities
+
+
+@in_place_kernel
+def _dynamics(
+    writer: Writer,
+    fields: Fields,
+    burns_cm_s: Array,
     transitions: Array,
     defects: Array,
-    burns_cm_s: Array,
-    pinned: Any,
+    pinned: Mask,
+    fixed: Mask,
+    fixed_burns_cm_s: Array,
 ) -> None:
-    """defect + x₊ − Φ (x + E δu) = ξ. A pinned vehicle has no defect, Φ or ξ."""
-    for vehicle, leg, i in np.ndindex(defects.shape):
-        row = transitions[vehicle, leg, i]
-        burn_term = put_departure(writer, layout, vehicle, leg, row, burns_cm_s, 1.0)
-        column = state_column(layout, vehicle, leg + 1) + i
-        put(writer, column, -1.0)
-        if layout.z > layout.xi:
-            put(writer, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
-        end_row(writer, defects[vehicle, leg, i] + burn_term)
+    """defect + x₊ − Φ (x + E δu) = ξ, and the burns that are given.
+
+    A pinned vehicle has no defect, Φ or ξ.
+    """
+    layout = Layout(*fields)
+    for vehicle in range(layout.vehicles):
+        for leg in range(layout.nodes - 1):
+            for i in range(6):
+                row = transitions[vehicle, leg, i]
+                burn_term = put_state(writer, layout, vehicle, leg, row, burns_cm_s, 1.0, True)
+                column = state_column(layout, vehicle, leg + 1) + i
+                put(writer, column, -1.0)
+                if layout.z > layout.xi:
+                    put(writer, column + layout.xi - layout.x, 0.0 if pinned[vehicle] else 1.0)
+                end_row(writer, defects[vehicle, leg, i] + burn_term)
+    for column in range(layout.t):
+        vehicle, node = divmod(column // 3, layout.nodes)
+        if fixed[vehicle, node]:
+            put(writer, column, 1.0)
+            end_row(writer, fixed_burns_cm_s[vehicle, node, column % 3])
 
 
-@inner_kernel
-def _fixed_burns(writer: Writer, layout: Layout, targets: Targets) -> None:
-    for vehicle, node, i in np.ndindex(targets.fixed_burns_cm_s.shape):
-        if targets.fixed[vehicle, node]:
-            put(writer, burn_column(layout, vehicle, node) + i, 1.0)
-            end_row(writer, targets.fixed_burns_cm_s[vehicle, node, i])
-
-
-@inner_kernel
-def _path_constraints(writer: Writer, layout: Layout, rows: Rows, burns_cm_s: Array) -> None:
+@in_place_kernel
+def _path_constraints(
+    writer: Writer,
+    fields: Fields,
+    burns_cm_s: Array,
+    legs: Integers,
+    vehicles: Integers,
+    burns: Mask,
+    values: Array,
+    gradients: Array,
+    slacks: Integers,
+) -> None:
     """value + gradient · change ≤ z, and z ≥ 0."""
-    for row in range(rows.value.size):
-        b, leg = -rows.value[row], rows.leg[row]
-        for member in range(1 if rows.vehicles[row, 1] == NO_VEHICLE else 2):
-            vehicle, gradient = rows.vehicles[row, member], rows.gradient[row, member]
-            if rows.burns[row, member]:
-                b += put_departure(writer, layout, vehicle, leg, gradient, burns_cm_s, 1.0)
-            else:
-                put_arrival(writer, layout, vehicle, leg, gradient, 1.0)
-        put(writer, layout.slacks[row], -1.0)
+    layout = Layout(*fields)
+    for row in range(values.size):
+        b, leg = -values[row], legs[row]
+        for member in range(1 if vehicles[row, 1] == NO_VEHICLE else 2):
+            vehicle, gradient = vehicles[row, member], gradients[row, member]
+            b += put_state(
+                writer, layout, vehicle, leg, gradient, burns_cm_s, 1.0, burns[row, member]
+            )
+        put(writer, slacks[row], -1.0)
         end_row(writer, b)
     for column in range(layout.z, layout.size):
         put(writer, column, -1.0)
         end_row(writer, 0.0)
 
 
-@inner_kernel
-def _firing_limits(writer: Writer, layout: Layout, targets: Targets) -> None:
-    """The least burn ≤ axis · u ≤ the greatest, for a first burn that must fire."""
+@in_place_kernel
+def _burn_limits(
+    writer: Writer,
+    fields: Fields,
+    fixed: Mask,
+    most_cm_s: Array,
+    least_cm_s: Array,
+    corrections_cm_s: Array,
+    firing_axes: Array,
+) -> None:
+    """The least burn ≤ axis · u ≤ the greatest, for a first burn that must fire.
+
+    Then t ≤ ‖the greatest burn, c‖, if there is a t.
+    """
+    layout = Layout(*fields)
     for vehicle in range(layout.vehicles):
-        least = targets.least_burn_cm_s[vehicle]
-        if least == 0.0:
-            continue
-        most = max(targets.max_burn_cm_s[vehicle, 0], _LEAST_SPAN * least)
-        for sign in (-1.0, 1.0):
+        least = least_cm_s[vehicle]
+        for side in range(2 if least else 0):
             for i in range(3):
                 column = burn_column(layout, vehicle, 0) + i
-                put(writer, column, sign * targets.firing_axes[vehicle, i])
-            end_row(writer, most if sign > 0.0 else -least)
-
-
-@inner_kernel
-def _cone_radius_cm_s(targets: Targets, vehicle: int, node: int) -> float:
-    """Return the greatest burn; or more, so that one that `_firing_limits` holds can turn."""
-    room_cm_s = _TURNING_ROOM * targets.least_burn_cm_s[vehicle] if node == 0 else 0.0
-    return max(targets.max_burn_cm_s[vehicle, node], room_cm_s)
-
-
-@inner_kernel
-def _limits_on_norms(writer: Writer, layout: Layout, targets: Targets) -> None:
-    """t ≤ ‖the greatest burn, c‖."""
-    for vehicle, node in np.ndindex(targets.fixed.shape):
-        if not targets.fixed[vehicle, node]:
-            put(writer, layout.t + vehicle * layout.nodes + node, 1.0)
-            most = _cone_radius_cm_s(targets, vehicle, node)
-            c = targets.corrections_cm_s[vehicle, node]
+                put(writer, column, (2 * side - 1) * firing_axes[vehicle, i])
+            end_row(writer, max(most_cm_s[vehicle, 0], _LEAST_SPAN * least) if side else -least)
+    for burn in range(layout.s - layout.t):
+        vehicle, node = divmod(burn, layout.nodes)
+        if not fixed[vehicle, node]:
+            put(writer, layout.t + burn, 1.0)
+            most = _cone_radius_cm_s(most_cm_s[vehicle, node], least_cm_s[vehicle], node)
+            c = corrections_cm_s[vehicle, node]
             end_row(writer, math.sqrt(most * most + c * c))
 
 
-@inner_kernel
-def _phase_bounds(
-    writer: Writer, layout: Layout, targets: Targets, values: Array, burns_cm_s: Array
+@inline_kernel
+def _cone_radius_cm_s(most_cm_s: Any, least_cm_s: Any, node: int) -> float:
+    """Return the greatest burn; or more, so that one that must fire can turn."""
+    return max(most_cm_s, _TURNING_ROOM * least_cm_s if node == 0 else 0.0)
+
+
+@in_place_kernel
+def _common_motion(
+    writer: Writer,
+    fields: Fields,
+    burns_cm_s: Array,
+    members: Integers,
+    phases: Array,
+    values: Array,
 ) -> None:
-    """±(value + its change) − limit ≤ p, and p ≥ 0."""
-    for bound in range(values.size):
-        node, column = int(targets.phases[bound, 0]), layout.p + bound
-        for sign in (1.0, -1.0):
-            gradient = targets.phases[bound, 3:]
-            burn_term = _put_mean(writer, layout, targets, node, gradient, sign, burns_cm_s)
-            put(writer, column, -1.0)
-            end_row(writer, targets.phases[bound, 2] - sign * values[bound] + burn_term)
-        put(writer, column, -1.0)
+    """±(value + its change) − limit ≤ p and p ≥ 0, for each phase bound that has a p; and s ≤ 1."""
+    layout = Layout(*fields)
+    for bound in range(layout.x - layout.p):
+        node, gradient = int(phases[bound, 0]), phases[bound, 3:]
+        for side in range(2):
+            sign = 1.0 - 2.0 * side
+            burn_term = _put_mean(writer, layout, members, node, gradient, sign, burns_cm_s)
+            put(writer, layout.p + bound, -1.0)
+            end_row(writer, phases[bound, 2] - sign * values[bound] + burn_term)
+        put(writer, layout.p + bound, -1.0)
         end_row(writer, 0.0)
+    if layout.p > layout.s:
+        put(writer, layout.s, 1.0)
+        end_row(writer, 1.0)
 
 
-@inner_kernel
-def _trust_region(writer: Writer, layout: Layout, radius: float, burns_cm_s: Array) -> None:
+@in_place_kernel
+def _trust_region(writer: Writer, fields: Fields, burns_cm_s: Array, radius: float) -> None:
     """|x| ≤ radius and |δu| ≤ radius. Without the second, a large defect makes every step large."""
-    for sign in (1.0, -1.0):
-        for column in range(layout.t):
-            put(writer, column, sign)
-            end_row(writer, radius + sign * burns_cm_s[column])
-        for column in range(layout.x, layout.xi):
-            put(writer, column, sign)
-            end_row(writer, radius)
+    layout = Layout(*fields)
+    for side in range(2):
+        sign = 1.0 - 2.0 * side
+        for column in range(layout.xi):
+            if column < layout.t or column >= layout.x:
+                put(writer, column, sign)
+                end_row(writer, radius + sign * burns_cm_s[column] if column < layout.t else radius)
 
 
-@inner_kernel
-def _burn_cones(writer: Writer, layout: Layout, targets: Targets, least_fuel: bool) -> None:
+@in_place_kernel
+def _burn_cones(
+    writer: Writer,
+    fields: Fields,
+    fixed: Mask,
+    most_cm_s: Array,
+    least_cm_s: Array,
+    corrections_cm_s: Array,
+) -> None:
     """‖u, c‖ ≤ t, where c is the expected correction; or without t, ‖u‖ ≤ the greatest burn."""
-    for vehicle, node in np.ndindex(targets.fixed.shape):
-        if not least_fuel and targets.fixed[vehicle, node]:
+    layout = Layout(*fields)
+    for burn in range(layout.vehicles * layout.nodes):
+        vehicle, node = divmod(burn, layout.nodes)
+        bound, c = 0.0, 0.0
+        if layout.s > layout.t:
+            put(writer, layout.t + burn, -1.0)
+            c = corrections_cm_s[vehicle, node]
+        elif fixed[vehicle, node]:
             continue
-        begin_cone(writer)
-        if least_fuel:
-            put(writer, layout.t + vehicle * layout.nodes + node, -1.0)
-        end_row(writer, 0.0 if least_fuel else _cone_radius_cm_s(targets, vehicle, node))
+        else:
+            bound = _cone_radius_cm_s(most_cm_s[vehicle, node], least_cm_s[vehicle], node)
+        end_row(writer, bound)
         for i in range(3):
-            put(writer, burn_column(layout, vehicle, node) + i, -1.0)
+            put(writer, 3 * burn + i, -1.0)
             end_row(writer, 0.0)
-        if least_fuel and targets.corrections_cm_s[vehicle, node] > 0.0:
-            end_row(writer, targets.corrections_cm_s[vehicle, node])
-        end_cone(writer)
+        if c > 0.0:
+            end_row(writer, c)
+        end_cone(writer, 5 if c > 0.0 else 4)
 
 
-@inner_kernel
+@in_place_kernel
 def _balls(
-    writer: Writer, layout: Layout, targets: Targets, offsets: Array, burns_cm_s: Array
+    writer: Writer,
+    fields: Fields,
+    burns_cm_s: Array,
+    subjects: Integers,
+    radii: Array,
+    offsets: Array,
 ) -> None:
     """‖offset + its change‖ ≤ radius: the terminal sets, and an arrival."""
-    for ball in range(targets.radii.size):
-        subject = targets.subjects[ball]
-        quantity, vehicle, other, node = subject[0], subject[1], subject[2], subject[3]
+    layout = Layout(*fields)
+    for ball in range(radii.size):
+        quantity, node = subjects[ball, 0], subjects[ball, 3]
         first = 0 if quantity == Quantity.POSITION else 3
-        begin_cone(writer)
-        end_row(writer, targets.radii[ball])
+        end_row(writer, radii[ball])
         for i in range(3):
             b = offsets[ball, i]
-            for member, sign in ((vehicle, -1.0), (other, 1.0)):
-                if member != NO_VEHICLE:
-                    put(writer, state_column(layout, member, node) + first + i, sign)
-                    if quantity == Quantity.VELOCITY_AFTER_BURN:
-                        put(writer, burn_column(layout, member, node) + i, sign)
-                        b += sign * burns_cm_s[member, node, i]
+            for place in range(1 if subjects[ball, 2] == NO_VEHICLE else 2):
+                member, sign = subjects[ball, 1 + place], 2.0 * place - 1.0
+                put(writer, state_column(layout, member, node) + first + i, sign)
+                if quantity == Quantity.VELOCITY_AFTER_BURN:
+                    put(writer, burn_column(layout, member, node) + i, sign)
+                    b += sign * burns_cm_s[member, node, i]
             end_row(writer, b)
-        end_cone(writer)
+        end_cone(writer, 4)
 
 
-@inner_kernel
+@in_place_kernel
 def _ellipsoid(
-    writer: Writer, layout: Layout, targets: Targets, offset: Array, burns_cm_s: Array
+    writer: Writer,
+    fields: Fields,
+    burns_cm_s: Array,
+    members: Integers,
+    shape: Array,
+    offset: Array,
 ) -> None:
     """‖shaped offset + its change‖ ≤ s; or without s, ≤ 1."""
-    begin_cone(writer)
+    layout = Layout(*fields)
     if layout.p > layout.s:
         put(writer, layout.s, -1.0)
     end_row(writer, 0.0 if layout.p > layout.s else 1.0)
-    last, shape = layout.nodes - 1, targets.mean_shape
+    last = layout.nodes - 1
     for row in range(offset.size):
-        burn_term = _put_mean(writer, layout, targets, last, shape[row], -1.0, burns_cm_s)
+        burn_term = _put_mean(writer, layout, members, last, shape[row], -1.0, burns_cm_s)
         end_row(writer, offset[row] + burn_term)
-    end_cone(writer)
+    end_cone(writer, 1 + offset.size)
 
 
-@inner_kernel
+@inline_kernel
 def _put_mean(
     writer: Writer,
     layout: Layout,
-    targets: Targets,
+    members: Integers,
     node: int,
     gradient: Array,
     sign: float,
     burns_cm_s: Array,
 ) -> float:
     """Write ±gradient · (mean change of the states after a burn), and return its share of b."""
-    burn_term, count = 0.0, len(targets.mean_members)
-    for vehicle in targets.mean_members:
-        burn_term += put_departure(
-            writer, layout, vehicle, node, gradient, burns_cm_s, sign * count
-        )
+    burn_term, divisor = 0.0, sign * members.size
+    for member in range(members.size):
+        vehicle = members[member]
+        burn_term += put_state(writer, layout, vehicle, node, gradient, burns_cm_s, divisor, True)
     return burn_term

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from flight.guidance.plan import CM_PER_KM, NO_VEHICLE, SCALE, Plan, norm, squared_norms
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel, inner_kernel
 
 
 class Quantity(IntEnum):
@@ -98,45 +98,52 @@ class Targets(NamedTuple):
 
     def aimed_along(self, first_burns: Array) -> "Targets":
         """Linearise ‖u‖ ≥ the least burn about these burns [vehicle, 3]."""
-        if not self.least_burn_cm_s.any():
+        if not any(self.least_burn_cm_s.tolist()):
             return self
         sizes = np.maximum(np.sqrt(squared_norms(first_burns)), 1e-300)
         return self._replace(firing_axes=first_burns / sizes[:, None])
 
     def offsets(self, plan: Plan) -> "Offsets":
-        return Offsets(*_find_offsets(tuple(self), *plan))
+        offsets = Offsets(
+            np.empty(self.centres.shape), np.empty(len(self.phases)), np.empty(len(self.mean_shape))
+        )
+        mean = (self.mean_members, self.mean_centres, self.mean_shape, self.phases)
+        _find_offsets(*plan, self.subjects, self.centres, *mean, *offsets)
+        return offsets
 
     def costs_cm_s(self, plan: Plan) -> Array:
         """Return √(u² + c²) − c [vehicle, node]: about what u adds to a random burn of size c."""
-        c = self.corrections_cm_s
-        return np.sqrt(squared_norms(plan.burns_cm_s) + c * c) - c
+        costs_cm_s = np.empty(self.fixed.shape)
+        _price_burns(plan.burns_cm_s, self.corrections_cm_s, costs_cm_s)
+        return costs_cm_s
 
     def cost_cm_s(self, plan: Plan) -> float:
         parts, (_, phases, shaped) = self.costs_cm_s(plan).ravel().tolist(), self.offsets(plan)
-        parts += np.maximum(np.abs(phases) - self.phases[:, 2], 0.0).tolist()
-        return math.fsum(parts + (0.5 * self.mean_price_cm_s * shaped * shaped).tolist())
+        for offset, limit in zip(phases.tolist(), self.phases[:, 2].tolist(), strict=True):
+            parts.append(max(abs(offset) - limit, 0.0))
+        parts += [0.5 * self.mean_price_cm_s * offset * offset for offset in shaped.tolist()]
+        return math.fsum(parts)
 
     def projected(self, plan: Plan) -> Plan:
         """Return a nearby plan that meets these constraints, at the price of larger defects."""
-        sizes_cm_s = np.sqrt(squared_norms(plan.burns_cm_s))
-        shares = self.max_burn_cm_s / np.maximum(sizes_cm_s, self.max_burn_cm_s)
-        too_small = sizes_cm_s[:, 0] < self.least_burn_cm_s
-        shares[too_small, 0] = self.least_burn_cm_s[too_small] / sizes_cm_s[too_small, 0]
-        burns_cm_s = plan.burns_cm_s * shares[..., None]
-        burns_cm_s[self.fixed] = self.fixed_burns_cm_s[self.fixed]
-        plan = Plan(plan.states.copy(), burns_cm_s)
+        plan = Plan(plan.states.copy(), plan.burns_cm_s.copy())
+        limits = (self.least_burn_cm_s, self.max_burn_cm_s, self.fixed, self.fixed_burns_cm_s)
+        _clip_burns(plan.burns_cm_s, *limits)
         offsets = self.offsets(plan)
-        for ball, (quantity, vehicle, _, node) in enumerate(self.subjects.tolist()):
-            if (length := norm(offsets.balls[ball])) > self.radii[ball]:
+        for ball, radius in enumerate(self.radii.tolist()):
+            if (length := norm(offsets.balls[ball])) > radius:
+                quantity, vehicle, _, node = self.subjects[ball].tolist()
                 part = slice(0, 3) if quantity == Quantity.POSITION else slice(3, 6)
-                outside = (1.0 - self.radii[ball] / length) * offsets.balls[ball]
+                outside = (1.0 - radius / length) * offsets.balls[ball]
                 plan.states[vehicle, node, part] -= outside / SCALE[part]
                 offsets = self.offsets(plan)
-        squares = np.append(0.0, offsets.shaped * offsets.shaped)
-        if (length := math.sqrt(np.cumsum(squares)[-1])) > 1.0:  # summed in a fixed order
+        square = 0.0
+        for offset in offsets.shaped.tolist():  # `sum` has other bits from Python 3.12 on
+            square += offset * offset
+        if (length := math.sqrt(square)) > 1.0:
             ends = plan.states[self.mean_members, -1] * SCALE
-            ends[:, 3:] += burns_cm_s[self.mean_members, -1]
-            mean = np.cumsum(ends, axis=0)[-1] / len(ends) - self.mean_centres[-1]
+            ends[:, 3:] += plan.burns_cm_s[self.mean_members, -1]
+            mean = ends.cumsum(axis=0)[-1] / len(ends) - self.mean_centres[-1]
             plan.states[self.mean_members, -1] -= (1.0 - 1.0 / length) * mean / SCALE
         return plan
 
@@ -149,14 +156,48 @@ class Offsets(NamedTuple):
     shaped: Array  # shape · δ
 
 
-@kernel
-def _find_offsets(fields: Any, states: Array, burns_cm_s: Array) -> tuple[Array, Array, Array]:
-    targets = Targets(*fields)
-    subjects, centres, phases = targets.subjects, targets.centres, targets.phases
-    shape, last = targets.mean_shape, len(targets.mean_centres) - 1
-    of_balls = np.empty(centres.shape)
-    of_phases = np.empty(len(phases))
-    shaped = np.empty(len(shape))
+@inline_kernel
+def _squared_norm(vector: Array) -> Any:
+    return vector[0] * vector[0] + vector[1] * vector[1] + vector[2] * vector[2]
+
+
+@in_place_kernel
+def _price_burns(burns_cm_s: Array, corrections_cm_s: Array, costs_cm_s: Array) -> None:
+    for vehicle in range(burns_cm_s.shape[0]):
+        for node in range(burns_cm_s.shape[1]):
+            square, c = _squared_norm(burns_cm_s[vehicle, node]), corrections_cm_s[vehicle, node]
+            costs_cm_s[vehicle, node] = math.sqrt(square + c * c) - c
+
+
+@in_place_kernel
+def _clip_burns(
+    burns_cm_s: Array, least_cm_s: Array, most_cm_s: Array, fixed: Any, fixed_cm_s: Array
+) -> None:
+    for vehicle in range(burns_cm_s.shape[0]):
+        for node in range(burns_cm_s.shape[1]):
+            burn, most = burns_cm_s[vehicle, node], most_cm_s[vehicle, node]
+            size = math.sqrt(_squared_norm(burn))
+            share = most / (most if size <= most else size)
+            if node == 0 and size < least_cm_s[vehicle]:
+                share = least_cm_s[vehicle] / size
+            for i in range(3):
+                burn[i] = fixed_cm_s[vehicle, node, i] if fixed[vehicle, node] else burn[i] * share
+
+
+@in_place_kernel
+def _find_offsets(
+    states: Array,
+    burns_cm_s: Array,
+    subjects: NDArray[np.int64],
+    centres: Array,
+    members: NDArray[np.int64],
+    mean_centres: Array,
+    shape: Array,
+    phases: Array,
+    of_balls: Array,
+    of_phases: Array,
+    shaped: Array,
+) -> None:
     for ball in range(len(subjects)):
         quantity, node = subjects[ball, 0], subjects[ball, 3]
         for i in range(3):
@@ -170,24 +211,23 @@ def _find_offsets(fields: Any, states: Array, burns_cm_s: Array) -> tuple[Array,
                 if quantity == Quantity.VELOCITY_AFTER_BURN:
                     offset += sign * burns_cm_s[member, node, i]
             of_balls[ball, i] = offset
+    mean, last = (states, burns_cm_s, members, mean_centres), len(mean_centres) - 1
     for bound in range(len(phases)):
-        of_phases[bound] = _weighted_mean_offset(
-            targets, states, burns_cm_s, int(phases[bound, 0]), phases[bound, 3:], phases[bound, 1]
-        )
+        node = int(phases[bound, 0])
+        of_phases[bound] = _weighted_mean_offset(mean, node, phases[bound, 3:], phases[bound, 1])
     for row in range(len(shape)):
-        shaped[row] = _weighted_mean_offset(targets, states, burns_cm_s, last, shape[row], 0.0)
-    return of_balls, of_phases, shaped
+        shaped[row] = _weighted_mean_offset(mean, last, shape[row], 0.0)
 
 
 @inner_kernel
-def _weighted_mean_offset(
-    targets: Targets, states: Array, burns_cm_s: Array, node: int, weights: Array, total: float
-) -> float:
+def _weighted_mean_offset(mean: Any, node: int, weights: Array, total: Any) -> float:
     """Return total + weights · δ, where δ is as in `CommonMotion`."""
+    states, burns_cm_s, members, centres = mean
     for i in range(6):
         summed = 0.0
-        for vehicle in targets.mean_members:
+        for member in range(members.size):
+            vehicle = members[member]
             value = states[vehicle, node, i]
             summed += value if i < 3 else value * CM_PER_KM + burns_cm_s[vehicle, node, i - 3]
-        total += weights[i] * (summed / len(targets.mean_members) - targets.mean_centres[node, i])
+        total += weights[i] * (summed / members.size - centres[node, i])
     return total

@@ -35,7 +35,7 @@ def terminal_sets(
     if shape is not None and live:
         anchor = next((vehicle for vehicle in live if not steers[vehicle]), live[0])
         if steers[anchor]:
-            centres = np.cumsum(departures[live], axis=0)[-1] / len(live)  # summed in a fixed order
+            centres = departures[live].cumsum(axis=0)[-1] / len(live)  # summed in a fixed order
             common = CommonMotion(
                 np.array(live),
                 centres,
@@ -58,11 +58,10 @@ def terminal_sets(
 
 def _phase_rows(bounds: tuple[PhaseBound, ...]) -> Array:
     rows = np.empty((len(bounds), 9))
-    for row, bound in zip(rows, bounds, strict=True):
-        row[1:] = (
-            CM_PER_M * bound.price_m_s * np.append([bound.offset, 1.0], bound.gradient / SCALE)
-        )
-        row[0] = bound.node
+    for index, bound in enumerate(bounds):
+        price_cm_s = CM_PER_M * bound.price_m_s
+        rows[index, :3] = bound.node, price_cm_s * bound.offset, price_cm_s
+        rows[index, 3:] = price_cm_s * (bound.gradient / SCALE)
     return rows
 
 

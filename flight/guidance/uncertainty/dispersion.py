@@ -8,54 +8,68 @@ after the leg's burn, and `coasts` is as `Disturbances.coast_covariances` return
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.dynamics.samples import interpolate, locate, sample_count
+from flight.dynamics.samples import interpolate, locate, sample_columns, sample_count
 from flight.guidance.covariance import add_transformed
 from flight.guidance.plan import NO_VEHICLE
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, kernel
 
 
-@kernel
 def by_interpolated_covariance(
     propagation: Array, grid_s: Array, starts: Array, coasts: Array, subjects: NDArray[np.int64]
 ) -> Array:
     """Return the covariances of independent errors: Φ P Φᵀ at grid points, and cubic between."""
     vehicles, legs, points = propagation.shape[:3]
-    covariances = np.empty((len(subjects), legs, sample_count(grid_s), 3, 3))
-    at_points = np.zeros((vehicles + 1, points, 6, 3))  # the last, for `NO_VEHICLE`, stays zero
-    start, work, summed = np.empty((6, 6)), np.empty((3, 6)), np.empty((points, 6, 3))
-    for leg in range(legs):
-        for vehicle, point in np.ndindex((vehicles, points)):
-            for i in range(6):
-                for j in range(6):
-                    coasted = coasts[vehicle, leg, point, i, j] if coasts.size else 0.0
-                    start[j, i] = starts[vehicle, leg, i, j] + coasted
-            _position_block_and_rate(
-                propagation[vehicle, leg, point], start, work, at_points[vehicle, point]
-            )
-        for subject in range(len(subjects)):
-            first, second = at_points[subjects[subject, 0]], at_points[subjects[subject, 1]]
-            for point in range(points):
-                for i in range(6):
-                    for j in range(3):
-                        summed[point, i, j] = first[point, i, j] + second[point, i, j]
-            for sample in range(covariances.shape[2]):
-                step, weights = locate(grid_s, leg, sample)
+    at_points = np.zeros((vehicles + 1, legs, points, 6, 3))  # the last is for `NO_VEHICLE`
+    _at_grid_points(propagation, starts, coasts, np.empty((6, 6)), np.empty((3, 6)), at_points)
+    summed = at_points[subjects[:, 0]] + at_points[subjects[:, 1]]
+    return sample_columns(summed, grid_s, 0)
+
+
+@in_place_kernel
+def _at_grid_points(
+    propagation: Array, starts: Array, coasts: Array, start: Array, work: Array, out: Array
+) -> None:
+    """Fill `out` [..., 6, 3] with the position block of Φ P Φᵀ, and below it that block's rate."""
+    for vehicle in range(propagation.shape[0]):
+        for leg in range(propagation.shape[1]):
+            for point in range(propagation.shape[2]):
+                for i in range(6 if point == 0 or coasts.size else 0):
+                    for j in range(6):
+                        coasted = coasts[vehicle, leg, point, i, j] if coasts.size else 0.0
+                        start[j, i] = starts[vehicle, leg, i, j] + coasted
+                transition, block = propagation[vehicle, leg, point], out[vehicle, leg, point]
+                for i in range(3):
+                    for j in range(6):
+                        work[i, j] = 0.0
+                add_transformed(work, transition, start, (3, 6, 6))
                 for i in range(3):
                     for j in range(3):
-                        covariances[subject, leg, sample, i, j] = interpolate(
-                            summed, step, weights, i, j
-                        )
-    return covariances
+                        block[i, j], block[3 + i, j] = work[j, i], work[j, 3 + i] + work[i, 3 + j]
 
 
-@kernel
 def by_interpolated_stm(
     propagation: Array, grid_s: Array, starts: Array, coasts: Array, subjects: NDArray[np.int64]
 ) -> Array:
     """Return the same for pairs, more slowly, but keeping a long ellipsoid's narrow axes."""
     by_track = np.zeros((*propagation.shape[:2], sample_count(grid_s), 3, 3))
-    stm_rows, start = np.empty((3, 6)), np.empty((6, 6))
+    _at_samples(propagation, grid_s, starts, coasts, np.empty((3, 6)), np.empty((6, 6)), by_track)
+    covariances = np.empty((len(subjects), *by_track.shape[1:]))
+    for covariance, (first, second) in zip(covariances, subjects.tolist(), strict=True):
+        np.add(by_track[first], by_track[second], out=covariance)
+    return covariances
+
+
+@in_place_kernel
+def _at_samples(
+    propagation: Array,
+    grid_s: Array,
+    starts: Array,
+    coasts: Array,
+    stm_rows: Array,
+    start: Array,
+    by_track: Array,
+) -> None:
     for track, leg, sample in np.ndindex(by_track.shape[:3]):
         step, weights = locate(grid_s, leg, sample)
         for column in range(6):
@@ -65,13 +79,6 @@ def by_interpolated_stm(
                 coasted = coasts[track, leg, step + 1, i, column] if coasts.size else 0.0
                 start[i, column] = starts[track, leg, i, column] + coasted
         add_transformed(by_track[track, leg, sample], stm_rows, start, (3, 3, 6))
-    covariances = np.empty((len(subjects), *by_track.shape[1:]))
-    for subject, leg, sample, i, j in np.ndindex(covariances.shape):
-        first, second = subjects[subject, 0], subjects[subject, 1]
-        covariances[subject, leg, sample, i, j] = (
-            by_track[first, leg, sample, i, j] + by_track[second, leg, sample, i, j]
-        )
-    return covariances
 
 
 @kernel
@@ -100,24 +107,14 @@ def add_joint(
             add_transformed(covariances[subject, leg, sample], stm_rows, start, (3, 3, 12))
 
 
-@kernel
+@in_place_kernel
 def add_arrival_errors(covariances: Array, times_s: Array, recovery_s: Array) -> None:
     """Add the error that each leg inherits from the last. Its burn undoes it over `recovery_s`."""
-    for subject, leg, sample in np.ndindex(covariances.shape[:3]):
-        left = 1.0 - times_s[leg, sample] / recovery_s[leg]
-        if leg > 0 and left > 0.0:
-            for i, j in np.ndindex((3, 3)):
-                arrived = covariances[subject, leg - 1, -1, i, j]
-                covariances[subject, leg, sample, i, j] += left * left * arrived
-
-
-@inner_kernel
-def _position_block_and_rate(transition: Array, covariance: Array, work: Array, out: Array) -> None:
-    """Fill `out` [6, 3] with the position block of Φ P Φᵀ, and below it that block's rate."""
-    for i in range(3):
-        for j in range(6):
-            work[i, j] = 0.0
-    add_transformed(work, transition, covariance, (3, 6, 6))
-    for i in range(3):
-        for j in range(3):
-            out[i, j], out[3 + i, j] = work[j, i], work[j, 3 + i] + work[i, 3 + j]
+    for subject in range(covariances.shape[0]):
+        for leg in range(1, covariances.shape[1]):
+            inherited = covariances[subject, leg - 1, -1]
+            for sample in range(covariances.shape[2]):
+                left = 1.0 - times_s[leg, sample] / recovery_s[leg]
+                for i in range(3 if left > 0.0 else 0):
+                    for j in range(3):
+                        covariances[subject, leg, sample, i, j] += left * left * inherited[i, j]

@@ -12,7 +12,7 @@ from flight.guidance.plan import CM_PER_KM
 from interfaces import limits
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
-from interfaces.support.compiled import inner_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inner_kernel, kernel
 from interfaces.tables import Kick
 
 NO_COASTS = np.empty((0, 0, 0, 6, 6))
@@ -48,7 +48,7 @@ class Disturbances(NamedTuple):
             for kick in kicks
         ]
         return cls(
-            np.column_stack(gates_sigmas),
+            np.array(gates_sigmas).T.copy(),
             parameters.by_vehicle("unmodelled_km_s2"),
             parameters.by_vehicle("kick_sigma_m_s") / 1e3,
             np.array(rows, float).reshape(-1, 5),
@@ -98,7 +98,8 @@ class Disturbances(NamedTuple):
 
         That is the Gates error, and for a finite burn the error of taking it for an impulse.
         """
-        covariances = _gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas)
+        covariances = np.zeros((*burns_cm_s.shape[:2], 6, 6))
+        _add_gates(np.ascontiguousarray(burns_cm_s / CM_PER_KM), self.gates_sigmas, covariances)
         if self.finite_burns is not None:
             variances_km2_s2 = self.finite_burns.error_variances_km2_s2(burns_cm_s)
             covariances[..., 3:, 3:] += variances_km2_s2[..., None, None] * np.eye(3)
@@ -109,7 +110,7 @@ class Disturbances(NamedTuple):
 
         It is mapped back to the leg's start. Without any disturbance, it is `NO_COASTS`.
         """
-        if not (self.unmodelled_km_s2.any() or self.kick_sigmas.any()):
+        if not any(self.unmodelled_km_s2.tolist() + self.kick_sigmas.tolist()):
             return NO_COASTS
         sizes = self.unmodelled_km_s2, self.kick_sigmas
         return _coasts(
@@ -117,19 +118,19 @@ class Disturbances(NamedTuple):
         )
 
 
-@kernel
-def _gates(burns_km_s: Array, gates_sigmas: Array) -> Array:
-    covariances = np.zeros((burns_km_s.shape[0], burns_km_s.shape[1], 6, 6))
-    for vehicle, node in np.ndindex(burns_km_s.shape[:2]):
-        relative, absolute_km_s, pointing_rad = gates_sigmas[vehicle]
+@in_place_kernel
+def _add_gates(burns_km_s: Array, gates_sigmas: Array, covariances: Array) -> None:
+    for vehicle in range(burns_km_s.shape[0]):
+        sigmas = gates_sigmas[vehicle]
+        relative, absolute_km_s, pointing_rad = sigmas[0], sigmas[1], sigmas[2]
         across = pointing_rad * pointing_rad / 3.0  # the rotation's axis is uniform on the sphere
-        u, covariance = burns_km_s[vehicle, node], covariances[vehicle, node]
-        for i in range(3):
-            covariance[3 + i, 3 + i] += absolute_km_s * absolute_km_s
-            covariance[3 + i, 3 + i] += across * (u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
-            for j in range(3):
-                covariance[3 + i, 3 + j] += (relative * relative - across) * u[i] * u[j]
-    return covariances
+        for node in range(burns_km_s.shape[1]):
+            u, covariance = burns_km_s[vehicle, node], covariances[vehicle, node]
+            square = u[0] * u[0] + u[1] * u[1] + u[2] * u[2]
+            for i in range(3):
+                covariance[3 + i, 3 + i] = absolute_km_s * absolute_km_s + across * square
+                for j in range(3):
+                    covariance[3 + i, 3 + j] += (relative * relative - across) * u[i] * u[j]
 
 
 @kernel

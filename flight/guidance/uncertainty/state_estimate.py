@@ -93,7 +93,7 @@ class StateEstimate(NamedTuple):
     def covariances_at_nodes(self, propagation: Array, executions: Array, coasts: Array) -> Array:
         """Return the covariance [vehicle, leg, 6, 6] of the estimate that starts each leg."""
         vehicles, legs = propagation.shape[:2]
-        covariances = np.repeat(self.later_covariances[:, None], legs, axis=1)
+        covariances = self.later_covariances[:, None].repeat(legs, axis=1)
         covariances[:, 0] = self.covariances
         if self.process_variances is not None:
             disturbed = executions + coasts[:, :, -1] if coasts.size else executions

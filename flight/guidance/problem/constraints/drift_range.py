@@ -13,7 +13,7 @@ from flight.dynamics.drifts import BOTH_MISS, BOTH_MISS_NEXT, CASES, Drifts, tra
 from flight.dynamics.samples import SUBDIVISIONS, sample_positions_km, sample_times_s
 from flight.guidance.plan import pairs_of
 from flight.guidance.problem.constraints.clearance import curved_clearance
-from flight.guidance.problem.constraints.extrema import find_extrema
+from flight.guidance.problem.constraints.extrema import search
 from flight.guidance.problem.constraints.kind import (
     UNBOUNDED_KM,
     BoundArrays,
@@ -113,13 +113,11 @@ class DriftRange(PathConstraint):
         for span_case, cases in ((BOTH_MISS, now), (BOTH_MISS_NEXT, [BOTH_MISS_NEXT])):
             chosen = np.flatnonzero(self._spans[0, :, span_case, 0] != _NO_SPAN)
             subjects = self._subjects[chosen][:, cases].ravel()
-            by_subject = find_extrema(
+            by_subject = search(
                 self.measure,
                 (predicted.drifts, self._drifts.grid_s, self._tracks[subjects]),
                 self._spans[0, chosen, span_case].repeat(len(cases), axis=0),
-                margins.drift_covariances_km2,
-                subjects,
-            )
+            ).extrema(margins.drift_covariances_km2, subjects)
             closest = by_subject[:, 0, :2].reshape(len(chosen), len(cases), 2).tolist()
             for index, by_case in zip(chosen.tolist(), closest, strict=True):
                 record, (km, sigma_km) = self.records[index], min(by_case)

@@ -13,7 +13,7 @@ from flight.dynamics.model import Model
 from flight.dynamics.samples import sample_positions_km
 from flight.guidance.covariance import variance_along
 from flight.guidance.plan import NO_VEHICLE, subject_index
-from flight.guidance.problem.constraints.extrema import find_extrema
+from flight.guidance.problem.constraints.extrema import Search, search
 from flight.guidance.problem.margins import Margins, zeta_km
 from interfaces.constraints import Bound, Constraint, Side
 from interfaces.features import Feature
@@ -39,6 +39,7 @@ class PredictedTrajectory(NamedTuple):
 
     propagation: Array  # [vehicle, leg, grid point, 6, 7]
     drifts: Array  # [track, leg, grid point, 6, 7]; empty if no drift is bounded
+    searches: dict[Any, Search]  # those made for extrema so far, by what they are of
 
 
 class Setting(NamedTuple):
@@ -122,6 +123,7 @@ class PathConstraint(ABC):
     def __init__(self, records: list[Constraint], context: Context) -> None:
         self.records, self.context = records, context
         self.bounds = [PathBound(record, *pair) for record in records for pair in record.bounds()]
+        self._by_record = self._tracks_and_subjects(records)
         self.arrays = BoundArrays(
             *self._tracks_and_subjects([bound.record for bound in self.bounds]),
             np.array([SIGNS[side] for _, side, _ in self.bounds]),
@@ -179,15 +181,12 @@ class PathConstraint(ABC):
 
     def extrema(self, predicted: PredictedTrajectory, margins: Margins) -> list[PredictedExtremum]:
         """Return both extrema of each record on the first leg; with σ if the margins have any."""
-        tracks, subjects = self._tracks_and_subjects(self.records)
-        spans = np.tile([0.0, margins.times_s.shape[1] - 1.0], (len(tracks), 1))
-        by_record = find_extrema(
-            self.measure,
-            (predicted.propagation, self.context.model.grid_s, tracks),
-            spans,
-            margins.covariances_km2,
-            subjects,
-        )
+        tracks, subjects = self._by_record
+        if self not in predicted.searches:
+            spans = np.array([[0.0, margins.times_s.shape[1] - 1.0]] * len(tracks))
+            along = (predicted.propagation, self.context.model.grid_s, tracks)
+            predicted.searches[self] = search(self.measure, along, spans)
+        by_record = predicted.searches[self].extrema(margins.covariances_km2, subjects)
         extrema = []
         for record, sides in zip(self.records, by_record.tolist(), strict=True):
             bounds = dict(record.bounds()) if record.holds_from(self.context.node_et_s[0]) else {}

@@ -26,4 +26,5 @@ class Form(Protocol):
     def values(self, values: ConstraintValues) -> Array:
         """Return the inequalities [leg, bound], which are at most 0 where they hold."""
 
-    def terms(self, values: ConstraintValues) -> Terms: ...
+    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
+        """A sample that is farther inside its bound than `screening_km` may be left out."""

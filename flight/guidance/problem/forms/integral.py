@@ -19,7 +19,7 @@ class Integral(NamedTuple):
     def values(self, values: ConstraintValues) -> Array:
         return _integrals(values.km, values.times_s) - self.allowance_km2_rev
 
-    def terms(self, values: ConstraintValues) -> Terms:
+    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
         inequality, row, sample, weight = _derivatives(values.km, values.times_s)
         return Terms(inequality, self.values(values).ravel()[inequality], row, sample, weight)
 

@@ -13,7 +13,7 @@ class AtNodes:
     def values(self, values: ConstraintValues) -> Array:
         return values.km[..., -1].copy()
 
-    def terms(self, values: ConstraintValues) -> Terms:
+    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
         at_nodes_km = self.values(values).ravel()
         bounded = np.flatnonzero(at_nodes_km > UNBOUNDED_KM)
         rows, last = np.arange(bounded.size), np.full(bounded.size, values.km.shape[2] - 1)

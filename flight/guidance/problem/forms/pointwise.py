@@ -8,12 +8,13 @@ designed reference.
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
 from flight.guidance.problem.constraints.kind import ConstraintValues
 from flight.guidance.problem.forms.form import Terms
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 _NEAR_KM = 1.0
 
@@ -30,34 +31,50 @@ class Pointwise(NamedTuple):
     neighbours: int = 0
 
     def values(self, values: ConstraintValues) -> Array:
-        return values.km.max(axis=2)
+        return np.maximum.reduce(values.km, axis=2)
 
-    def terms(self, values: ConstraintValues) -> Terms:
-        screening_km = values.screening_km[:, 0 if self.has_trust_region else 1].copy()
+    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
         flat_km = values.km.reshape(-1, values.km.shape[2])
-        chosen = _chosen_samples(flat_km, self.windows, self.neighbours, screening_km)
-        inequality, sample = np.divmod(np.flatnonzero(chosen), flat_km.shape[1])
-        value = flat_km[inequality, sample]
-        return Terms(inequality, value, np.arange(value.size), sample, np.ones(value.size))
+        room = len(flat_km) * self.windows * (1 + 2 * self.neighbours)
+        inequality, sample = np.empty(room, np.int64), np.empty(room, np.int64)
+        value_km, reach_km = (
+            np.empty(room),
+            values.screening_km[:, 0 if self.has_trust_region else 1],
+        )
+        choice = (self.windows, self.neighbours, np.minimum(reach_km, screening_km))
+        rows = _choose_samples(flat_km, *choice, inequality, sample, value_km)
+        weights = np.full(rows, 1.0)
+        return Terms(inequality[:rows], value_km[:rows], np.arange(rows), sample[:rows], weights)
 
 
-@kernel
-def _chosen_samples(
-    g_km: Array, windows: int, neighbours: int, screening_km: Array
-) -> NDArray[np.bool_]:
-    """Return which samples [inequality, sample] get a row. None beyond `screening_km` does."""
-    chosen, samples = np.zeros(g_km.shape, np.bool_), g_km.shape[1]
+@in_place_kernel
+def _choose_samples(
+    g_km: Array,
+    windows: int,
+    neighbours: int,
+    screening_km: Array,
+    inequalities: NDArray[np.int64],
+    samples: NDArray[np.int64],
+    values_km: Array,
+) -> int:
+    """List the samples that get a row, and return how many. None beyond `screening_km` does."""
+    rows, count = 0, g_km.shape[1]
     for inequality in range(len(g_km)):
-        km = g_km[inequality]
+        km, first_row = g_km[inequality], rows
         for window in range(windows):
-            at = window * samples // windows
-            for sample in range(at + 1, (window + 1) * samples // windows):
-                if km[sample] > km[at]:
-                    at = sample
-            if not km[at] > -screening_km[inequality % screening_km.size]:
+            at = window * count // windows
+            worst_km = km[at]
+            for sample in range(at + 1, (window + 1) * count // windows):
+                if km[uint64(sample)] > worst_km:
+                    at, worst_km = sample, km[uint64(sample)]
+            if not worst_km > -screening_km[inequality % screening_km.size]:
                 continue
-            peak = km[at] >= max(km[max(at - 1, 0)], km[min(at + 1, samples - 1)], -_NEAR_KM)
-            beside = neighbours if peak else 0
-            for sample in range(max(at - beside, 0), min(at + beside + 1, samples)):
-                chosen[inequality, sample] = True
-    return chosen
+            beside_km = max(km[max(at - 1, 0)], km[min(at + 1, count - 1)])
+            beside = neighbours if worst_km >= max(beside_km, -_NEAR_KM) else 0
+            first, end = max(at - beside, 0), min(at + beside + 1, count)
+            while rows > first_row and samples[rows - 1] >= first:  # they are listed again below
+                rows, end = rows - 1, max(end, samples[rows - 1] + 1)
+            for sample in range(first, end):
+                inequalities[rows], samples[rows], values_km[rows] = inequality, sample, km[sample]
+                rows += 1
+    return rows

@@ -10,6 +10,7 @@ from flight.app import handlers
 from flight.app.checkpoint import Checkpoint, DamagedError
 from flight.app.health import Health
 from flight.app.state import State
+from flight.guidance.copies import changed
 from flight.guidance.problem.constraints.registry import KINDS
 from interfaces import codec
 from interfaces.codec import Address
@@ -101,7 +102,7 @@ class App:
             state, reply = handlers.estimate(self.state, request)
             self._count(reply)
         reply_frame = codec.encode(address, reply)
-        state = replace(state, address=address, request_digest=digest, reply_frame=reply_frame)
+        state = changed(state, address=address, request_digest=digest, reply_frame=reply_frame)
         if not self._save(state) and isinstance(reply, Command):
             raise RefusedError(
                 RefusalCode.INTERNAL,

@@ -8,6 +8,7 @@ from flight.app.memory import Memory
 from flight.app.screening import Screened, expectation, screen
 from flight.app.state import State
 from flight.app.upsets import upset_events, with_sigmas
+from flight.guidance.copies import changed
 from flight.guidance.policy.command import with_events
 from flight.guidance.policy.cycle import guide
 from flight.guidance.policy.failures import with_failures
@@ -40,14 +41,14 @@ def estimate(state: State, request: Estimate) -> tuple[State, Command]:
     before = replaced.before if replaced else state.memory
     screened = screen(state.tables, request, before.expectation)
     command, memory = _cycle(screened, state.tables.at_present_epochs(before), state.tables.failed)
-    command = replace(
+    command = changed(
         command,
         et_s=timing.node_of(request),
         replaces_et_s=state.command.et_s if replaced and state.command else None,
         solve_ms=1e3 * (time.perf_counter() - started),
     )
     pending = timing.pending_after(request, command, before)
-    return replace(state, command=command, memory=memory, pending=pending), command
+    return changed(state, command=command, memory=memory, pending=pending), command
 
 
 def _cycle(screened: Screened, memory: Memory, failed: tuple[int, ...]) -> tuple[Command, Memory]:

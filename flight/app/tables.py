@@ -1,6 +1,6 @@
 """The active tables, and the horizon that they give each node."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NoReturn
 
@@ -10,9 +10,11 @@ from flight.app.memory import Memory
 from flight.app.slips import delays_s, with_delayed_node
 from flight.app.table_rules import broken_by_notice, valid_table
 from flight.dynamics.model import Forces, Model, with_halved_steps
+from flight.guidance.copies import changed
 from flight.guidance.plan import norm
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
 from flight.guidance.policy.work import worst_case_work
+from flight.guidance.problem.constraints.registry import RecordsByKind, records_by_kind
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.work_budget import WorkBudget
 from flight.guidance.uncertainty.carrying import Carrier
@@ -100,7 +102,7 @@ class Tables:
         _require_coverage(ephemeris, len(ephemeris.earth_km), ends_et_s)
         if gravity is not None:
             _require_coverage(gravity, len(gravity.orientation), ends_et_s)
-        horizon = Horizon.starting_at(first, parameters, baseline, self._model)
+        horizon = Horizon.starting_at(first, parameters, baseline, self._model, self._records)
         if (drifts := horizon.path_constraints.drifts) is not None:
             if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
                 _not_ready(f"the horizon covers a drift of at most {longest_s:.0f} s")
@@ -108,7 +110,7 @@ class Tables:
                 _not_ready(f"a leg and its drift take {steps} steps; at most {most}")
         fine_model = self._fine_model.legs(first, last - first)
         budget = WorkBudget(parameters.work_budget_ops)
-        return replace(horizon, fine_model=fine_model, lead_s=lead_s, budget=budget)
+        return changed(horizon, fine_model=fine_model, lead_s=lead_s, budget=budget)
 
     @cached_property
     def carrier(self) -> Carrier:
@@ -150,6 +152,10 @@ class Tables:
         if rule := broken_by_notice(self._operations, parameters, baseline):
             _not_ready(rule)
         return parameters, ephemeris, baseline, gravity
+
+    @cached_property
+    def _records(self) -> RecordsByKind:
+        return records_by_kind(self._consistent[0])
 
     @cached_property
     def _model(self) -> Model:

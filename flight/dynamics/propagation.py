@@ -8,6 +8,7 @@ wanted, the state is the only column.
 from functools import lru_cache
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
 from flight.dynamics.accelerations import (
@@ -35,7 +36,7 @@ from interfaces.support.lanes import LANES, Lanes, lanes, load, store
 
 STATE, COLUMNS = 6, 7
 AU_KM = 149.6e6  # the paper's value
-_IDENTITY = np.eye(6)
+_IDENTITY = np.eye(6, COLUMNS)
 _VEHICLE, _TRACK, _LEG, _FIRST, _LAST = range(5)  # of a run
 # The rows of the work array [row, lane]. Each column of the propagation has its position, its
 # velocity and each stage's acceleration. Then come the step, three GMs, and one stage's ephemeris.
@@ -49,9 +50,9 @@ _WORK_ROWS = _EPHEMERIS + ORIENTATION + 9
 def propagate(starts: Array, grid_s: Array, *forces: Array, with_stms: bool = True) -> Array:
     """Return the propagation from `starts` [vehicle, leg, 6]. See `propagate_runs`."""
     propagation = np.empty((*starts.shape[:2], grid_s.shape[1], 6, COLUMNS if with_stms else 1))
-    propagation[:, :, 0, :, -1] = starts
     if with_stms:
-        propagation[:, :, 0, :, :STATE] = _IDENTITY
+        propagation[:, :, 0] = _IDENTITY
+    propagation[:, :, 0, :, -1] = starts
     propagate_runs(propagation, _whole_legs(*propagation.shape[:3]), grid_s, *forces)
     return propagation
 
@@ -93,33 +94,44 @@ def _propagate_runs(
     work: Array,
     stage_starts: NDArray[np.int64],
 ) -> None:
-    columns = propagation.shape[4]
     for block in range(0, len(runs), LANES):
-        steps = 0
-        for lane in range(LANES):  # spare lanes repeat the last run
-            run = runs[min(block + lane, len(runs) - 1)]
+        # Two runs take two lanes each, and share the STM's columns out between them.
+        is_shared = len(runs) - block <= 2 and propagation.shape[4] == COLUMNS
+        width, columns = (2, 4) if is_shared else (LANES, propagation.shape[4])
+        steps, last_run = 0, len(runs) - 1  # which spare lanes repeat
+        for lane in range(LANES):
+            run = runs[min(block + lane % width, last_run)]
             steps = max(steps, run[_LAST] - run[_FIRST])
             start = propagation[run[_TRACK], run[_LEG], run[_FIRST]]
             for column in range(columns):
+                source = _column_of(start, column, columns, lane >= width)
                 for i in range(6):
-                    work[column * _COLUMN_ROWS + i, lane] = start[i, column]
+                    work[column * _COLUMN_ROWS + i, lane] = start[i, source]
             work[_GM, lane], work[_GM + 1, lane] = gm_km3_s2[0], gm_km3_s2[1]
             # Cannonball SRP is an inverse-square push from the Sun: it only weakens the Sun's pull.
             work[_GM + 2, lane] = gm_km3_s2[2] - srp_km_s2[run[_VEHICLE]] * AU_KM * AU_KM
         for step in range(steps):
             for lane in range(LANES):
-                run = runs[min(block + lane, len(runs) - 1)]
+                run = runs[min(block + lane % width, last_run)]
                 leg, point = run[_LEG], min(run[_FIRST] + step, run[_LAST] - 1)
                 stage_starts[lane] = (leg * leg_steps + point) * STAGES
                 work[_STEP, lane] = grid_s[leg, point + 1] - grid_s[leg, point]
             _step(work, columns, stage_rows, stage_starts, harmonics_table)
-            for lane in range(min(len(runs) - block, LANES)):
-                run = runs[block + lane]
+            for lane in range(LANES):
+                run = runs[min(block + lane % width, last_run)]
                 if run[_FIRST] + step < run[_LAST]:
                     end = propagation[run[_TRACK], run[_LEG], run[_FIRST] + step + 1]
                     for column in range(columns):
+                        target = _column_of(end, column, columns, lane >= width)
                         for i in range(6):
-                            end[i, column] = work[column * _COLUMN_ROWS + i, lane]
+                            end[i, target] = work[column * _COLUMN_ROWS + i, lane]
+
+
+@inline_kernel
+def _column_of(point: Array, column: int, columns: int, is_second_lane: bool) -> int:
+    """Return the column of a grid point that a column of the work array holds."""
+    is_state = column == columns - 1
+    return uint64(point.shape[1] - 1 if is_state else column + 3 * is_second_lane)
 
 
 @inner_kernel

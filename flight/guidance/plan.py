@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from interfaces.schema import Array
+from interfaces.support.compiled import in_place_kernel
 
 CM_PER_KM = 1e5
 CM_PER_M = 100.0
@@ -23,11 +24,19 @@ class Plan(NamedTuple):
     def departures(self) -> Array:
         """Return the states [vehicle, leg, 6] just after each burn but the last."""
         departures = self.states[:, :-1].copy()
-        departures[..., 3:] += self.burns_cm_s[:, :-1] / CM_PER_KM
+        _add_burns(departures, np.ascontiguousarray(self.burns_cm_s))
         return departures
 
     def only(self, vehicle: int) -> "Plan":
         return Plan(self.states[[vehicle]], self.burns_cm_s[[vehicle]])
+
+
+@in_place_kernel
+def _add_burns(states: Array, burns_cm_s: Array) -> None:
+    for vehicle in range(states.shape[0]):
+        for node in range(states.shape[1]):
+            for i in range(3):
+                states[vehicle, node, 3 + i] += burns_cm_s[vehicle, node, i] / CM_PER_KM
 
 
 @cache

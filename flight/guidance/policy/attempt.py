@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flight.dynamics.propagation import STATE
+from flight.guidance.copies import changed
 from flight.guidance.optimiser.scvx import Termination
 from flight.guidance.plan import CM_PER_M, Plan, norm
 from flight.guidance.policy.damping import damped_first_burns
@@ -160,8 +160,8 @@ def _attempt(
 ) -> Attempt:
     # A cycle keeps all its attempts, and asks no more of their later legs.
     constraints = problem.path_constraints
-    constraints = replace(constraints, margins=constraints.margins.for_first_leg())
-    problem = replace(problem, path_constraints=constraints, cached=None)
+    constraints = changed(constraints, margins=constraints.margins.for_first_leg())
+    problem = changed(problem, path_constraints=constraints, cached=None)
     if verification.passes(constraints.prices):
         return Attempt(rung, problem, plan, verification, Cause.NONE, "")
     detail = f"its first leg ends {verification.miss_km:.3g} km from its plan"

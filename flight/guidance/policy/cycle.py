@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flight.guidance.copies import changed
 from flight.guidance.plan import CM_PER_M, Plan
 from flight.guidance.policy.command import with_events
 from flight.guidance.policy.guess import DatedPlan, initial_plan
@@ -59,7 +60,7 @@ def _decide(horizon: Horizon, estimate: StateEstimate, previous: DatedPlan | Non
 
 
 def _with_work(command: Command, budget: WorkBudget) -> Command:
-    command = replace(command, work_ops=budget.spent_ops)
+    command = changed(command, work_ops=budget.spent_ops)
     if not budget.has_cut:
         return command
     event = Event(

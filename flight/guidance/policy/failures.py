@@ -12,12 +12,11 @@ import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import Plan, norm
-from flight.guidance.problem.constraints.kind import PathConstraint
-from flight.guidance.problem.constraints.registry import records_by_kind
+from flight.guidance.problem.constraints.registry import RecordsByKind, records_by_kind
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.uncertainty.state_estimate import StateEstimate
-from interfaces.constraints import Bound, Constraint, Priority
+from interfaces.constraints import Bound, Priority
 from interfaces.messages import CommandEventKind, Event
 from interfaces.schema import Array
 
@@ -80,7 +79,7 @@ def _followed_leg_ends(horizon: Horizon, vehicle: int, state: Array) -> Iterator
 
 def _path_constraints(horizon: Horizon, followed_legs: dict[int, int]) -> PathConstraints:
     """Return the constraints, with only the keep-out for a failed vehicle while it is followed."""
-    by_kind: dict[type[PathConstraint], list[Constraint]] = {}
+    by_kind: RecordsByKind = {}
     for kind, records in records_by_kind(horizon.parameters).items():
         for record in records:
             legs = [followed_legs[one] for one in record.vehicles if one in followed_legs]

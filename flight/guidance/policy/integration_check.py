@@ -7,6 +7,7 @@ vehicles, and its burns then correct an error that only the integrator has.
 import math
 from dataclasses import replace
 
+from flight.guidance.copies import changed
 from flight.guidance.plan import norm
 from flight.guidance.policy.attempt import Attempt
 from flight.guidance.policy.command import with_events
@@ -26,7 +27,7 @@ def with_integration_check(command: Command, horizon: Horizon, used: Attempt) ->
     errors_km = [norm(error_km) for error_km in (fine_ends_km - used.leg_ends_km).reshape(-1, 3)]
     errors_km = [km if math.isfinite(km) else _UNMEASURABLE_KM for km in errors_km]
     error_km, tolerance_km = max(errors_km), horizon.parameters.integration_tolerance_km
-    command = replace(command, integration_error_km=error_km)
+    command = changed(command, integration_error_km=error_km)
     if error_km <= tolerance_km or not used.keeps_orbit:  # no grid suits a plan that diverged
         return command
     vehicle, leg = divmod(errors_km.index(error_km), fine_ends_km.shape[1])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.dynamics.samples import sample_positions_km
+from flight.guidance.copies import changed
 from flight.guidance.optimiser import scvx
 from flight.guidance.optimiser.scvx import Termination
 from flight.guidance.plan import Plan, pairs_of, subject_index, subjects_of
@@ -72,7 +73,7 @@ def with_margins(problem: GuidanceProblem, plan: Plan, estimate: StateEstimate) 
     problem.budget.count(problem.sizes.margins_ops)
     estimate = estimate.for_margins()
     constraints = with_covariances(problem, predicted, plan.burns_cm_s, estimate)
-    problem = replace(problem, path_constraints=constraints, cached=(plan, predicted))
+    problem = changed(problem, path_constraints=constraints, cached=(plan, predicted))
     return with_arrival_margins(problem, predicted.propagation, plan.burns_cm_s, estimate)
 
 
@@ -135,7 +136,7 @@ def with_covariances(
             ),
             drift_positions_km=sample_positions_km(predicted.drifts[:1], drifts.grid_s)[0],
         )
-    return replace(constraints, margins=margins)
+    return changed(constraints, margins=margins)
 
 
 def solve_with_margins(

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flight.dynamics.model import Model
+from flight.guidance.copies import changed
 from flight.guidance.finite_burns import FiniteBurns
 from flight.guidance.plan import CM_PER_M, Plan
+from flight.guidance.problem.constraints.registry import RecordsByKind
 from flight.guidance.problem.path_constraints import PathConstraints
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.problem.solver_log import SolverLog
@@ -59,8 +61,14 @@ class Horizon:
 
     @classmethod
     def starting_at(
-        cls, first: int, parameters: ParameterTable, baseline: BaselineTable, model: Model
+        cls,
+        first: int,
+        parameters: ParameterTable,
+        baseline: BaselineTable,
+        model: Model,
+        by_kind: RecordsByKind | None = None,
     ) -> Self:
+        """`by_kind` is the table's records, if the caller has them already."""
         count = parameters.horizon_nodes
         span = slice(first, first + count)
         fixed = np.zeros((len(parameters.vehicles), count), dtype=np.bool_)
@@ -78,11 +86,12 @@ class Horizon:
             baseline.reference_states[:, span], baseline.reference_burns_m_s[:, span] * CM_PER_M
         )
         model, settings = model.legs(first, count - 1), SolverSettings.of(parameters)
+        node_et_s, neighbours = baseline.node_et_s[span], settings.peak_neighbours
         return cls(
             parameters,
             settings,
             model,
-            baseline.node_et_s[span],
+            node_et_s,
             reference,
             fixed,
             fixed_burns_m_s,
@@ -91,9 +100,7 @@ class Horizon:
             _on_legs(baseline.phase_bounds, first, count - 1),
             None if baseline.terminal_shapes is None else baseline.terminal_shapes[span][-1],
             baseline.terminal_price_m_s,
-            PathConstraints.of(
-                parameters, model, baseline.node_et_s[span], settings.peak_neighbours
-            ),
+            PathConstraints.of(parameters, model, node_et_s, neighbours, by_kind=by_kind),
             FiniteBurns.of(parameters, model, reference.states),
         )
 
@@ -112,9 +119,8 @@ class Horizon:
     @cached_property
     def max_burns_m_s(self) -> Array:
         """The greatest burns [vehicle, node]: the thrusters', or less for want of time."""
-        most_m_s = self.parameters.by_vehicle("max_burn_m_s")[:, None].repeat(
-            self.fixed.shape[1], 1
-        )
+        thrusters_m_s = self.parameters.by_vehicle("max_burn_m_s")
+        most_m_s = thrusters_m_s[:, None].repeat(len(self.node_et_s), axis=1)
         if self.finite_burns is None:
             return most_m_s
         in_time_cm_s = self.finite_burns.max_burns_cm_s(self.node_et_s, self.lead_s)
@@ -222,5 +228,5 @@ class Horizon:
 def _on_legs(items: tuple[OnLeg, ...], first: int, legs: int) -> tuple[OnLeg, ...]:
     """Return those on the horizon's legs, with their nodes counted from its first."""
     return tuple(
-        replace(item, node=item.node - first) for item in items if 0 <= item.node - first < legs
+        changed(item, node=item.node - first) for item in items if 0 <= item.node - first < legs
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from flight.dynamics.drifts import Drifts
 from flight.dynamics.model import Model
 from flight.dynamics.samples import interpolate, locate
+from flight.guidance.copies import changed
 from flight.guidance.plan import NO_VEHICLE, SCALE
 from flight.guidance.problem.constraints.kind import (
     UNBOUNDED_KM,
@@ -20,7 +21,7 @@ from flight.guidance.problem.constraints.kind import (
     PredictedExtremum,
     PredictedTrajectory,
 )
-from flight.guidance.problem.constraints.registry import records_by_kind
+from flight.guidance.problem.constraints.registry import RecordsByKind, records_by_kind
 from flight.guidance.problem.forms.form import Form, Terms
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
@@ -28,7 +29,7 @@ from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.margins import Margins
 from interfaces import limits
-from interfaces.constraints import Constraint, Priority
+from interfaces.constraints import Priority
 from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement
 from interfaces.schema import Array
 from interfaces.support.compiled import in_place_kernel
@@ -77,7 +78,7 @@ class PathConstraints:
         node_et_s: Array,
         peak_neighbours: int = 0,
         drift_legs: int = limits.DRIFT_LEGS,
-        by_kind: dict[type[PathConstraint], list[Constraint]] | None = None,
+        by_kind: RecordsByKind | None = None,
     ) -> "PathConstraints":
         """Return the constraints of a horizon, with no covariances yet in their margins.
 
@@ -102,7 +103,7 @@ class PathConstraints:
         return any(constraint.vehicle_count == 1 for constraint in self.constraints)
 
     def untightened(self) -> "PathConstraints":
-        return replace(self, margins=self.margins.zeroed())
+        return changed(self, margins=self.margins.zeroed())
 
     def predict(self, states: Array, propagation: Array) -> PredictedTrajectory:
         """Add the drifts to a propagation. `states` [vehicle, node, 6] are before the burns."""
@@ -200,8 +201,8 @@ class PathConstraints:
 
 
 def _within_horizon(
-    by_kind: dict[type[PathConstraint], list[Constraint]], node_et_s: list[float], drift_legs: int
-) -> dict[type[PathConstraint], list[Constraint]]:
+    by_kind: RecordsByKind, node_et_s: list[float], drift_legs: int
+) -> RecordsByKind:
     """Return the records whose windows reach the horizon. A drift's goes by the missed node."""
     within = {}
     for kind, records in by_kind.items():

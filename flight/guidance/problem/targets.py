@@ -113,16 +113,16 @@ class Targets(NamedTuple):
 
     def costs_cm_s(self, plan: Plan) -> Array:
         """Return √(u² + c²) − c [vehicle, node]: about what u adds to a random burn of size c."""
-        costs_cm_s = np.empty(self.fixed.shape)
-        _price_burns(plan.burns_cm_s, self.corrections_cm_s, costs_cm_s)
-        return costs_cm_s
+        return self._cost_parts_cm_s(plan)[: self.fixed.size].reshape(self.fixed.shape)
 
     def cost_cm_s(self, plan: Plan) -> float:
-        parts, (_, phases, shaped) = self.costs_cm_s(plan).ravel().tolist(), self.offsets(plan)
-        for offset, limit in zip(phases.tolist(), self.phases[:, 2].tolist(), strict=True):
-            parts.append(max(abs(offset) - limit, 0.0))
-        parts += [0.5 * self.mean_price_cm_s * offset * offset for offset in shaped.tolist()]
-        return math.fsum(parts)
+        return math.fsum(self._cost_parts_cm_s(plan).tolist())
+
+    def _cost_parts_cm_s(self, plan: Plan) -> Array:
+        parts = np.empty(self.fixed.size + len(self.phases) + len(self.mean_shape))
+        mean = (self.mean_members, self.mean_centres, self.mean_shape, self.mean_price_cm_s)
+        _price(*plan, self.corrections_cm_s, *mean, self.phases, parts)
+        return parts
 
     def projected(self, plan: Plan) -> Plan:
         """Return a nearby plan that meets these constraints, at the price of larger defects."""
@@ -162,11 +162,30 @@ def _squared_norm(vector: Array) -> Any:
 
 
 @in_place_kernel
-def _price_burns(burns_cm_s: Array, corrections_cm_s: Array, costs_cm_s: Array) -> None:
-    for vehicle in range(burns_cm_s.shape[0]):
-        for node in range(burns_cm_s.shape[1]):
-            square, c = _squared_norm(burns_cm_s[vehicle, node]), corrections_cm_s[vehicle, node]
-            costs_cm_s[vehicle, node] = math.sqrt(square + c * c) - c
+def _price(
+    states: Array,
+    burns_cm_s: Array,
+    corrections_cm_s: Array,
+    members: NDArray[np.int64],
+    centres: Array,
+    shape: Array,
+    price_cm_s: float,
+    phases: Array,
+    parts_cm_s: Array,
+) -> None:
+    """Fill in the cost of each burn, then of each phase bound, then of each shaped offset."""
+    burns, nodes = corrections_cm_s.size, corrections_cm_s.shape[1]
+    for burn in range(burns):
+        vehicle, node = divmod(burn, nodes)
+        c = corrections_cm_s[vehicle, node]
+        parts_cm_s[burn] = math.sqrt(_squared_norm(burns_cm_s[vehicle, node]) + c * c) - c
+    of_phases, shaped = parts_cm_s[burns:], parts_cm_s[burns + len(phases) :]
+    _mean_offsets(states, burns_cm_s, members, centres, shape, phases, of_phases, shaped)
+    for bound in range(len(phases)):
+        excess = abs(of_phases[bound]) - phases[bound, 2]
+        of_phases[bound] = 0.0 if excess < 0.0 else excess
+    for row in range(len(shape)):
+        shaped[row] *= 0.5 * price_cm_s * shaped[row]
 
 
 @in_place_kernel
@@ -211,23 +230,34 @@ def _find_offsets(
                 if quantity == Quantity.VELOCITY_AFTER_BURN:
                     offset += sign * burns_cm_s[member, node, i]
             of_balls[ball, i] = offset
-    mean, last = (states, burns_cm_s, members, mean_centres), len(mean_centres) - 1
-    for bound in range(len(phases)):
-        node = int(phases[bound, 0])
-        of_phases[bound] = _weighted_mean_offset(mean, node, phases[bound, 3:], phases[bound, 1])
-    for row in range(len(shape)):
-        shaped[row] = _weighted_mean_offset(mean, last, shape[row], 0.0)
+    _mean_offsets(states, burns_cm_s, members, mean_centres, shape, phases, of_phases, shaped)
 
 
 @inner_kernel
-def _weighted_mean_offset(mean: Any, node: int, weights: Array, total: Any) -> float:
-    """Return total + weights · δ, where δ is as in `CommonMotion`."""
-    states, burns_cm_s, members, centres = mean
-    for i in range(6):
-        summed = 0.0
-        for member in range(members.size):
-            vehicle = members[member]
-            value = states[vehicle, node, i]
-            summed += value if i < 3 else value * CM_PER_KM + burns_cm_s[vehicle, node, i - 3]
-        total += weights[i] * (summed / members.size - centres[node, i])
-    return total
+def _mean_offsets(
+    states: Array,
+    burns_cm_s: Array,
+    members: NDArray[np.int64],
+    centres: Array,
+    shape: Array,
+    phases: Array,
+    of_phases: Array,
+    shaped: Array,
+) -> None:
+    """Fill in the `Offsets` that are of δ, which is as in `CommonMotion`."""
+    for row in range(len(phases) + len(shape)):
+        if row < len(phases):
+            node, total, weights = int(phases[row, 0]), phases[row, 1], phases[row, 3:]
+        else:
+            node, total, weights = len(centres) - 1, 0.0, shape[row - len(phases)]
+        for i in range(6):
+            summed = 0.0
+            for member in range(members.size):
+                vehicle = members[member]
+                value = states[vehicle, node, i]
+                summed += value if i < 3 else value * CM_PER_KM + burns_cm_s[vehicle, node, i - 3]
+            total += weights[i] * (summed / members.size - centres[node, i])
+        if row < len(phases):
+            of_phases[row] = total
+        else:
+            shaped[row - len(phases)] = total

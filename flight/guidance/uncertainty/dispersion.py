@@ -22,7 +22,8 @@ def by_interpolated_covariance(
     vehicles, legs, points = propagation.shape[:3]
     at_points = np.zeros((vehicles + 1, legs, points, 6, 3))  # the last is for `NO_VEHICLE`
     _at_grid_points(propagation, starts, coasts, np.empty((6, 6)), np.empty((3, 6)), at_points)
-    summed = at_points[subjects[:, 0]] + at_points[subjects[:, 1]]
+    summed = at_points.take(subjects[:, 0], axis=0)
+    summed += at_points.take(subjects[:, 1], axis=0)
     return sample_columns(summed, grid_s, 0)
 
 

@@ -9,6 +9,7 @@ from interfaces.constraints import Constraint
 from interfaces.features import Feature
 from interfaces.parameters import ParameterTable
 
+RecordsByKind = dict[type[PathConstraint], list[Constraint]]
 KINDS: list[type[PathConstraint]] = [
     Range,
     SunAngle,
@@ -25,7 +26,7 @@ def kinds_offered(without: frozenset[Feature]) -> list[type[PathConstraint]]:
     return [kind for kind in KINDS if kind.feature not in without]
 
 
-def records_by_kind(parameters: ParameterTable) -> dict[type[PathConstraint], list[Constraint]]:
+def records_by_kind(parameters: ParameterTable) -> RecordsByKind:
     """Return each kind's records, if it has any: of the released fields, then of `constraints`."""
     by_kind = {}
     for kind in KINDS:

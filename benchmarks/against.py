@@ -19,7 +19,7 @@ from benchmarks.recording import EPOCHS
 
 RELEASED = "8f6ef6e"  # 0.2.0
 _ROOT = Path(__file__).parents[1]
-_TURNS = 3
+_TURNS, _SHORT_TURNS = 3, 21
 _PILOT = """
 import json, sys, ground_sim
 for keys, sample in map(json.loads, sys.stdin):
@@ -34,18 +34,22 @@ class _Side:
 
     def __init__(self, tree: Path, scratch: Path) -> None:
         self._tree, self._cache, self._out = tree, scratch / "cache", scratch / "out"
+        self._out_flag = f"--out={self._out}"
         self._env = os.environ | {"PYTHONPATH": str(tree), "NRHO_CACHE_DIR": str(self._cache)}
+
+    def help(self) -> float:
+        return self._seconds("--help")
 
     def first_run(self) -> float:
         shutil.rmtree(self._cache, ignore_errors=True)
-        return self._seconds("run")
+        return self._seconds("run", self._out_flag)
 
     def year(self) -> float:
         shutil.rmtree(self._cache / "designs")
-        return self._seconds("run", "--set=revolutions=56")
+        return self._seconds("run", "--set=revolutions=56", self._out_flag)
 
     def campaign(self) -> float:
-        return self._seconds("campaign", "--samples=1000")
+        return self._seconds("campaign", "--samples=1000", self._out_flag)
 
     @contextmanager
     def pilot(self) -> Iterator[Callable[[dict[str, Any], int], list[float]]]:
@@ -68,7 +72,7 @@ class _Side:
     def _seconds(self, *arguments: str) -> float:
         shutil.rmtree(self._out, ignore_errors=True)
         program = "import sys; from ground_sim.cli.main import main; sys.exit(main())"
-        command = [sys.executable, "-P", "-c", program, *arguments, f"--out={self._out}"]
+        command = [sys.executable, "-P", "-c", program, *arguments]
         started = time.perf_counter()
         done = subprocess.run(command, env=self._env, capture_output=True, text=True)
         if done.returncode:
@@ -83,6 +87,7 @@ def measure() -> Iterator[tuple[str, str]]:
         scratch = Path(name)
         sides = _Side(_unpacked(commit), scratch / "then"), _Side(_ROOT, scratch / "now")
         yield "commit", commit
+        yield _in_turns("`nrho-sim --help`", _Side.help, sides, _SHORT_TURNS)
         yield _in_turns("the first run, on an empty cache", _Side.first_run, sides)
         yield _in_turns("a year's run with its design", _Side.year, sides)
         yield from _solves("`formation`", [{"start_epoch": one} for one in EPOCHS], 40, sides)
@@ -91,14 +96,15 @@ def measure() -> Iterator[tuple[str, str]]:
 
 
 def _in_turns(
-    name: str, case: Callable[[_Side], float], sides: tuple[_Side, _Side]
+    name: str, case: Callable[[_Side], float], sides: tuple[_Side, _Side], turns: int = _TURNS
 ) -> tuple[str, str]:
     """Only the times of one turn may be compared, as the machine's speed drifts."""
-    taken_s = np.array([[case(side) for side in sides] for _ in range(_TURNS)])
+    taken_s = np.array([[case(side) for side in sides] for _ in range(turns)])
     (then_s, now_s), ratios = np.median(taken_s, axis=0), taken_s[:, 0] / taken_s[:, 1]
+    decimals = 1 if now_s >= 1 else 2
     return name, (
-        f"{then_s:.1f} s then, {now_s:.1f} s now: {np.median(ratios):.2f} times as fast "
-        f"({ratios.min():.2f} to {ratios.max():.2f})"
+        f"{then_s:.{decimals}f} s then, {now_s:.{decimals}f} s now: "
+        f"{np.median(ratios):.2f} times as fast ({ratios.min():.2f} to {ratios.max():.2f})"
     )
 
 

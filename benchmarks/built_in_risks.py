@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ground_sim import load_scenario, run_campaign
+from ground_sim.choices import built_in_names
 from ground_sim.results.risk_lines import risk_line
-from ground_sim.scenario.loader import built_in_names
 
 _SAMPLES = 60
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ground_sim import judge, run
-from ground_sim.scenario.loader import built_in_names
+from ground_sim.choices import built_in_names
 
 
 def measure() -> Iterator[tuple[str, str]]:

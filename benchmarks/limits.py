@@ -7,12 +7,13 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from ground_sim.choices import built_in_names
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.link.connection import connected
 from ground_sim.mission.mission import lay_out
 from ground_sim.mission.prepared import Prepared
 from ground_sim.mission.uploads import upload_schedule
-from ground_sim.scenario.loader import built_in_names, load_scenario
+from ground_sim.scenario.loader import load_scenario
 from ground_sim.studies.preparation import prepare
 from interfaces import limits
 from interfaces.link import Link, ZmqChannel

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 
 import ground_sim
-from ground_sim.cli.common import make_parser
-from ground_sim.cli.orbits import add_commands
+from ground_sim.cli.main import make_parser
+from ground_sim.cli.running import carry_out
 from ground_sim.studies.preparation import prepare
 
 SMALL = ground_sim.load_scenario("formation", {"revolutions": 2, "design.starts": 2})
@@ -76,11 +76,8 @@ def _judge(folder: Path) -> object:
 
 def _baseline(folder: Path, *words: str) -> object:
     """The command's handler, as `main` would catch the interrupt."""
-    parser, commands = make_parser("nrho-sim", "")
-    add_commands(commands)
     span, out = ["--start=2026-12-01", "--end=2027-06-01"], folder / "baseline.npz"
-    arguments = parser.parse_args(["baseline", *words, *span, f"--out={out}"])
-    arguments.handler(arguments)
+    carry_out(make_parser().parse_args(["baseline", *words, *span, f"--out={out}"]))
     with np.load(out) as archive:
         return [archive[name].tolist() for name in sorted(archive)]
 

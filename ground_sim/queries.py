@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.info import BaselineInfo, describe
 from ground_sim.baseline.sources import open_baseline
+from ground_sim.choices import DEFAULT_SCENARIO
 from ground_sim.errors import InputError
 from ground_sim.formats.conventions import UNSAID, Conventions
 from ground_sim.formats.segment import WHOLE_SPAN
-from ground_sim.scenario.derived import nominal_srp_km_s2, onboard_forces, true_forces
-from ground_sim.scenario.loader import DEFAULT, load_scenario
+from ground_sim.scenario.derived import nominal_srp_km_s2
+from ground_sim.scenario.force_models import onboard_forces, true_forces
+from ground_sim.scenario.loader import load_scenario
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.epochs import Epoch, to_et
@@ -28,7 +30,10 @@ MAX_SECONDS = 2e9
 
 
 def propagate(
-    epoch: Epoch, state: ArrayLike, seconds: float, scenario: str | Path | Scenario = DEFAULT
+    epoch: Epoch,
+    state: ArrayLike,
+    seconds: float,
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
 ) -> Array:
     """Return the state [6] `seconds` after `epoch`, under the scenario's true forces.
 
@@ -54,7 +59,7 @@ def propagate(
     return truth.propagate(et_s, start, seconds, nominal_srp_km_s2(scenario)[:1]).end_states[0]
 
 
-def baseline_state(epoch: Epoch, scenario: str | Path | Scenario = DEFAULT) -> Array:
+def baseline_state(epoch: Epoch, scenario: str | Path | Scenario = DEFAULT_SCENARIO) -> Array:
     """Return the baseline's state [6] at `epoch`: Moon-centred J2000, in km and km/s.
 
     `epoch` is a calendar time, or TDB seconds past J2000.
@@ -62,7 +67,7 @@ def baseline_state(epoch: Epoch, scenario: str | Path | Scenario = DEFAULT) -> A
     return baseline_of(load_scenario(scenario)).state(to_et(epoch))
 
 
-def baseline_info(scenario: str | Path | Scenario = DEFAULT) -> BaselineInfo:
+def baseline_info(scenario: str | Path | Scenario = DEFAULT_SCENARIO) -> BaselineInfo:
     """Return the baseline's span, apse radii (km), periods (days) and onboard-model misses (km)."""
     scenario = load_scenario(scenario)
     return describe(baseline_of(scenario), onboard_forces(scenario), nominal_srp_km_s2(scenario)[0])

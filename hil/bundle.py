@@ -19,7 +19,6 @@ from pathlib import Path, PurePosixPath
 from ground_sim.errors import RunError
 from hil.wheels import fetch_wheels
 
-PYTHON_VERSIONS = ("3.11", "3.12", "3.13", "3.14")
 _PROJECT = "nrho-guidance"
 _ROOT = Path(__file__).parents[1]
 _TOP = "nrho-flight"

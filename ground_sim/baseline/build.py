@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ground_sim.baseline.baseline import Baseline
-from ground_sim.baseline.families import Family, Orbit, knot_fractions
+from ground_sim.baseline.families import Orbit, knot_fractions
+from ground_sim.baseline.family_table import Family
 from ground_sim.baseline.phasing import converge_behind_default
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.shooting import KnotWeights, NotBallisticError, converge
+from ground_sim.choices import DEFAULT_SPAN
 from ground_sim.errors import InputError, RunError
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S
 from ground_sim.world.ephemeris import Ephemeris
@@ -20,7 +22,6 @@ from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import ForceModel
 from interfaces.schema import Array
 
-DEFAULT_SPAN = ("2020-01-01", "2035-07-01")
 NASA_APOLUNE = "2027-01-07T15:30:59.539"  # of the Gateway reference orbit; it sets the phase
 SPARE_REVOLUTIONS = 4  # the free ends of a solution wander, so they are solved and cut off
 MAX_REVOLUTIONS = 3000

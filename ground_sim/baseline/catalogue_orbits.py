@@ -3,7 +3,8 @@
 import numpy as np
 
 from ground_sim.baseline import three_body
-from ground_sim.baseline.families import Family, FamilyBranch, Orbit
+from ground_sim.baseline.families import FamilyBranch, Orbit
+from ground_sim.baseline.family_table import Family
 from ground_sim.baseline.three_body import DISTANCE_KM, MU, TIME_S
 from ground_sim.baseline.validation import MAX_RADIUS_KM
 from ground_sim.errors import InputError, RunError

@@ -1,6 +1,5 @@
 """The families of three-body orbits that a baseline can be built on, and their members."""
 
-from enum import Enum
 from functools import cache
 from itertools import takewhile
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ground_sim.baseline import three_body
+from ground_sim.baseline.family_table import Family
 from ground_sim.baseline.three_body import ALONG_PERIOD, DISTANCE_KM, TIME_S
 from ground_sim.errors import InputError
 from ground_sim.world.constants import DAY_S, MOON_RADIUS_KM
@@ -21,22 +21,6 @@ _MAX_PERILUNE_KM = 90_000.0
 _SAMPLES_PER_MEMBER = 200
 # How far one revolution in the ephemeris model differs from its three-body orbit.
 PERIOD_SCATTER, _PERILUNE_SCATTER, _HEIGHT_SCATTER_KM = 0.04, 0.05, 4000.0
-
-
-class Family(Enum):
-    """A family's title, a southern member to continue from, and its range of periods in days.
-
-    An L1 halo's period has a turning point at both ends of the range; of two orbits that share a
-    period there, the inner one is taken. The shortest L2 halos graze the Moon, and the longest lie
-    in its orbital plane. The retrograde orbits are those that an import accepts.
-    """
-
-    L1_HALO = "L1 halo", (0.86047, -0.18437, 0.25340, 2.39265), (7.9, 12.1)
-    L2_HALO = "L2 halo", (1.02203, -0.18210, -0.10327, 1.51120), (6.1, 14.8)
-    DRO = "distant retrograde orbit", (1.12272, 0.0, -0.46248, 2.14347), (5.5, 15.0)
-
-    def __init__(self, title: str, seed: tuple[float, ...], days: tuple[float, float]) -> None:
-        self.title, self.seed, self.periods_days = title, seed, days
 
 
 class FamilyBranch(NamedTuple):

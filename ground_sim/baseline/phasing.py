@@ -13,7 +13,8 @@ import numpy as np
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.shooting import KnotWeights, NotBallisticError, converge
-from ground_sim.baseline.store import BUILT_IN, load_baseline
+from ground_sim.baseline.store import load_baseline
+from ground_sim.choices import BUILT_IN_BASELINES
 from ground_sim.world.constants import NRHO_PERIOD_S
 from ground_sim.world.ephemeris import Ephemeris
 from interfaces.schema import Array
@@ -31,7 +32,7 @@ def converge_behind_default(
     The three-body `guess` has no lag. It gives the knot epochs, and the states that the default
     baseline lacks. The average is over `span_et_s`, from apolune to apolune of the guess.
     """
-    default = load_baseline(BUILT_IN["default"])
+    default = load_baseline(BUILT_IN_BASELINES["default"])
     perilunes_et_s = _default_perilunes_et_s(default, *span_et_s)
     et_s, states = guess.knot_et_s, guess.knot_states.copy()
     covered = (default.span_et_s[0] <= et_s) & (et_s <= default.span_et_s[1])

@@ -13,7 +13,8 @@ from ground_sim.baseline.build import (
     stacked_knots,
     trimmed,
 )
-from ground_sim.baseline.families import PERIOD_SCATTER, Family, Orbit, knot_fractions
+from ground_sim.baseline.families import PERIOD_SCATTER, Orbit, knot_fractions
+from ground_sim.baseline.family_table import Family
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.shooting import KnotWeights, NotBallisticError, converge
 from ground_sim.errors import InputError, RunError

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ground_sim.baseline.families import Family, FamilyBranch
+from ground_sim.baseline.families import FamilyBranch
+from ground_sim.baseline.family_table import Family
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
 from interfaces.schema import Array

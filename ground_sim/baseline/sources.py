@@ -10,6 +10,7 @@ import numpy as np
 from ground_sim.baseline import store, validation
 from ground_sim.baseline.baseline import Baseline
 from ground_sim.baseline.importing import import_file
+from ground_sim.choices import BUILT_IN_BASELINES
 from ground_sim.errors import InputError
 from ground_sim.formats.conventions import UNSAID, Conventions
 from ground_sim.formats.segment import WHOLE_SPAN
@@ -29,10 +30,10 @@ def open_baseline(
 
     A `rough` one is about to be re-converged, so it may be far from ballistic.
     """
-    path = store.BUILT_IN.get(str(name), Path(name))
+    path = BUILT_IN_BASELINES.get(str(name), Path(name))
     if not path.exists():
         raise InputError(
-            f"baseline {name}: no such file; the built-in ones are {', '.join(store.BUILT_IN)}"
+            f"baseline {name}: no such file; the built-in ones are {', '.join(BUILT_IN_BASELINES)}"
         )
     if store.is_baseline_file(path):
         if body is not None:

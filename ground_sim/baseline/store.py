@@ -18,12 +18,6 @@ from ground_sim.world.truth import ForceModel
 FORMAT_VERSION = 1
 _FIRST_NAME_BYTES = 100
 _MAX_UNPACKED_BYTES = 2**28
-_DATA = Path(__file__).parents[1] / "data"
-BUILT_IN = {
-    "default": _DATA / "baseline.npz",
-    "degree8": _DATA / "baseline_degree8.npz",
-    "l2_halo": _DATA / "baseline_l2_halo.npz",
-}
 
 
 def pack_baseline(baseline: Baseline) -> bytes:

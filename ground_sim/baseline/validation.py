@@ -12,8 +12,9 @@ from ground_sim.baseline.shape import Shape
 from ground_sim.errors import InputError
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import DAY_S, MOON_RADIUS_KM
+from ground_sim.world.propagation_error import PropagationError
 from ground_sim.world.time_scales import to_utc
-from ground_sim.world.truth import PropagationError, Truth
+from ground_sim.world.truth import Truth
 from interfaces.schema import Array
 
 MAX_RADIUS_KM = 120_000.0

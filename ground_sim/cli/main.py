@@ -1,16 +1,19 @@
 """The entry point of `nrho-sim`."""
 
-from ground_sim.cli import flying, integration, orbits, sizing
-from ground_sim.cli.common import make_parser, run_command
-from interfaces.support.compiled import reduce_garbage_collection
+import argparse
+
+from ground_sim.cli.entry import parse_and_run
+from ground_sim.cli.flags import common, flying, integration, orbits, sizing
 
 
 def main(argv: list[str] | None = None) -> int:
-    parser, commands = make_parser("nrho-sim", "Fly formation guidance against a truth simulation.")
-    flying.add_commands(commands)
-    sizing.add_commands(commands)
-    integration.add_commands(commands)
-    orbits.add_commands(commands)
-    if argv is None:  # the process is ours
-        reduce_garbage_collection()
-    return run_command(parser, argv)
+    return parse_and_run(make_parser(), argv)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser, commands = common.make_parser(
+        "nrho-sim", "Fly formation guidance against a truth simulation."
+    )
+    for group in (flying, sizing, integration, orbits):
+        group.add_commands(commands)
+    return parser

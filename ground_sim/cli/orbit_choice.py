@@ -1,49 +1,18 @@
-"""The flags of `baseline build` that choose a three-body orbit."""
+"""The three-body orbit that the flags of `baseline build` choose."""
 
 import argparse
 import math
 import re
-from pathlib import Path
 
 import numpy as np
 
 from ground_sim.baseline.catalogue_orbits import orbit_of_period, orbit_of_row
-from ground_sim.baseline.families import Family, FamilyBranch, Orbit
+from ground_sim.baseline.families import FamilyBranch, Orbit
+from ground_sim.baseline.family_table import Family
 from ground_sim.baseline.three_body import TIME_S
 from ground_sim.errors import InputError, whole_number
 from ground_sim.formats.catalogue import read_catalogue
 from ground_sim.world.constants import DAY_S, NRHO_PERIOD_S, SYNODIC_MONTH_S
-
-
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "catalogue",
-        nargs="?",
-        type=Path,
-        metavar="FILE",
-        help="JSON from JPL's Three-Body Periodic Orbits API, to start from in place of --family",
-    )
-    parser.add_argument("--family", type=str.lower, choices=("halo", "dro"), help="(default: halo)")
-    parser.add_argument("--point", type=str.upper, choices=("L1", "L2"), help="(default: L2)")
-    parser.add_argument(
-        "--branch",
-        type=str.lower,
-        choices=("south", "north"),
-        help="the side of a halo's apolune (default: south)",
-    )
-    period = parser.add_mutually_exclusive_group()
-    period.add_argument(
-        "--period-days",
-        type=float,
-        metavar="P",
-        help=", ".join(
-            "{}: {:g} to {:g}".format(family.title, *family.periods_days) for family in Family
-        ),
-    )
-    period.add_argument(
-        "--resonance", metavar="N:M", help="N revolutions in M synodic months (default: 9:2)"
-    )
-    period.add_argument("--row", type=int, metavar="N", help="the orbit in FILE, counted from 0")
 
 
 def orbit_from(arguments: argparse.Namespace) -> Orbit:

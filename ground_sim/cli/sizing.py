@@ -6,7 +6,8 @@ from typing import Any
 
 from ground_sim.analysis.margins import Margin
 from ground_sim.analysis.texts import flags_text, margin_text
-from ground_sim.cli import common, flying
+from ground_sim.cli import flying
+from ground_sim.cli.output import warn
 from ground_sim.errors import InputError
 from ground_sim.results.cost_lines import cost_text, with_interval
 from ground_sim.results.risk_lines import risk_line
@@ -14,45 +15,11 @@ from ground_sim.results.sweep_rows import sweep_table
 from ground_sim.scenario.fleet import phase_names, vehicle_names
 from ground_sim.scenario.loader import parse_setting
 from ground_sim.scenario.model import Scenario
-from ground_sim.studies.campaign.short import LEAST_SAMPLES, MOST_SAMPLES
-from ground_sim.studies.checking import MAX_SAMPLES, check
+from ground_sim.studies.checking import check
 from ground_sim.studies.sweeping import CONTROLLER, sweep
 
 
-def add_commands(commands: common.Commands) -> None:
-    parser = common.add_command(commands, "check", _check)
-    common.add_scenario(parser, seeded=False)
-    parser.add_argument(
-        "--samples",
-        type=int,
-        metavar="N",
-        help=f"how many to fly, from 2 to {MAX_SAMPLES:,} (default: {LEAST_SAMPLES} to "
-        f"{MOST_SAMPLES}, by the work of one)",
-    )
-
-    parser = common.add_command(commands, "sweep", _sweep)
-    common.add_scenario(parser)
-    parser.add_argument(
-        "--vary",
-        action="append",
-        default=[],
-        metavar="KEY=A,B,C",
-        help="values of a scenario key, or of `controller`; repeat it for every combination",
-    )
-    parser.add_argument(
-        "--controller",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="flight, crossing or MODULE:NAME; repeat it to compare them",
-    )
-    flying.add_samples(parser)
-    common.add_out(parser, "out/sweep")
-
-
-def _check(arguments: argparse.Namespace) -> int:
-    """fly a short campaign, and say whether a scenario can be flown, at what cost and risk"""
-    scenario = common.scenario_from(arguments)
+def check_command(arguments: argparse.Namespace, scenario: Scenario) -> int:
     result = check(scenario, samples=arguments.samples, progress=True)
     lines = [("verdict", f"{scenario.name} {'can' if result.flyable else 'CANNOT'} be flown")]
     lines += [("because", reason) for reason in result.reasons]
@@ -67,7 +34,7 @@ def _check(arguments: argparse.Namespace) -> int:
         for index, keys in enumerate(result.suggestions)
     ]
     print("\n".join(f"{name:<11} {text}" for name, text in lines), flush=True)
-    common.warn(result.warnings)
+    warn(result.warnings)
     return 0 if result.flyable else 2
 
 
@@ -80,8 +47,7 @@ def _cost_lines(scenario: Scenario, cost: dict[str, Any]) -> list[tuple[str, str
     ]
 
 
-def _sweep(arguments: argparse.Namespace) -> None:
-    """fly a campaign for each setting of some keys; the same command resumes it"""
+def sweep_command(arguments: argparse.Namespace, scenario: Scenario) -> None:
     varied = [_parse_vary(text) for text in arguments.vary]
     if len(arguments.controller) > 1 or (arguments.controller and not varied):
         varied.append((CONTROLLER, arguments.controller))
@@ -92,7 +58,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
     if repeated := [key for key in keys if keys.count(key) > 1]:
         raise InputError(f"--vary {repeated[0]}: it is given twice; list its values once")
     result = sweep(
-        common.scenario_from(arguments),
+        scenario,
         vary=dict(varied),
         epochs=arguments.epoch,
         controller=next(iter(arguments.controller), None),
@@ -104,7 +70,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
     for cells in table:
         print("  ".join(map(str.ljust, cells, widths)).rstrip())
     print(f"report  {arguments.out / 'report.html'}", flush=True)
-    common.warn(result.warnings)
+    warn(result.warnings)
     if not any(row["flyable"] for row in result.rows):
         raise InputError("no setting can be flown")
 

@@ -1,19 +1,22 @@
 """The approach cone: a chaser stays within a half-angle of an axis from its target."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
-from scipy.linalg import null_space
 
 from ground_sim.constraints.kind import BoundKey, Kind
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.keys import Section, Vector, key
-from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Constraint, Priority, Side
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.ephemeris import Ephemeris
 
 _NAMED_AXES = {
     f"{prefix}{name}": (sign * axis + 0.0).tolist()
@@ -92,7 +95,8 @@ class Cone(Kind):
         assert constraint.upper is not None
         axis, half_rad = _axis(constraint), np.radians(constraint.upper.value)
         around_rad = np.linspace(0, 2 * np.pi, _RIM_POINTS)
-        circle = np.column_stack([np.cos(around_rad), np.sin(around_rad)]) @ null_space([axis]).T
+        across = np.linalg.svd(axis[None])[2][1:]
+        circle = np.column_stack([np.cos(around_rad), np.sin(around_rad)]) @ across
         rim = np.cos(half_rad) * axis + np.sin(half_rad) * circle
         rays = np.linspace(0 * rim, rim, _RIM_POINTS, axis=1)[: -1 : _RIM_POINTS // _RAYS]
         return np.concatenate([rays, rim[None]])

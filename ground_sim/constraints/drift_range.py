@@ -1,8 +1,10 @@
 """Drift safety: the least range of a pair while it coasts after a missed burn."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ground_sim.constraints.drifts import Drifts
 from ground_sim.constraints.kind import BoundKey, Columns, Limits
@@ -13,11 +15,13 @@ from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.keys import Section, key
 from ground_sim.world.constants import DAY_S
-from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Constraint, Priority, Side
 from interfaces.features import Feature
 from interfaces.parameters import DriftSafety
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.ephemeris import Ephemeris
 
 _SHORTEST_DRIFT_S = 60
 

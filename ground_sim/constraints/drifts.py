@@ -1,13 +1,17 @@
 """The true drifts from one node: what would follow if some vehicles missed their burns there."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ground_sim.constraints.leg import Failure, Propagator
-from ground_sim.world.arc import Arc
-from ground_sim.world.truth import PropagationError
+from ground_sim.world.propagation_error import PropagationError
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.arc import Arc
 
 _STALLED = "the drifts cannot be integrated past {when}, so they are not shown to be safe"
 

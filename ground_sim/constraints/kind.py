@@ -1,8 +1,10 @@
 """The base class of a kind of path constraint."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from ground_sim.constraints.leg import Extrema, Extremum, Leg, UncertainPath
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.keys import Section
-from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Bound, Constraint, Priority, Side
 from interfaces.features import Feature
 from interfaces.messages import Command
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.ephemeris import Ephemeris
 
 PREFIXES = {Side.LOWER: "min", Side.UPPER: "max"}
 _STEP_KM = 1e-5  # of a finite difference

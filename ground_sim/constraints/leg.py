@@ -1,18 +1,22 @@
 """A true leg that constraints are measured on, and what is measured."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ground_sim.world.arc import Arc
-from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Side
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.arc import Arc
+    from ground_sim.world.ephemeris import Ephemeris
 
 FAR_SIGMAS = 9.0  # a bound that is farther is no risk: its chance is under 1e-18
 # (vehicles, their states [row, 6], their burns [row, 3] in m/s, start and end epoch) to the coast.
 # A vehicle may have several rows. It raises `PropagationError` if the coast stops short.
-Propagator = Callable[[list[int], Array, Array, float, float], Arc]
+Propagator = Callable[[list[int], Array, Array, float, float], "Arc"]
 
 
 @dataclass(frozen=True)

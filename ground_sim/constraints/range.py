@@ -1,6 +1,8 @@
 """The range between two vehicles: the paper's Δr_min and Δr_max."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -10,10 +12,12 @@ from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.keys import Section, key
-from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Constraint, Priority, Side
 from interfaces.parameters import PairBounds
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.ephemeris import Ephemeris
 
 _NEWTON_STEPS = 6
 

@@ -1,20 +1,24 @@
 """The angle at one vehicle between a second vehicle and the Sun."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ground_sim.constraints.kind import BoundKey, Kind
 from ground_sim.constraints.leg import Extrema, Leg
 from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
 from ground_sim.keys import Section, key
-from ground_sim.world.ephemeris import Ephemeris
 from ground_sim.world.sun import sun_angles_deg
 from interfaces.constraints import Constraint, Priority, Side
 from interfaces.features import Feature
 from interfaces.messages import Command
 from interfaces.parameters import SUN_BUFFER, SunBounds
 from interfaces.schema import Array
+
+if TYPE_CHECKING:
+    from ground_sim.world.ephemeris import Ephemeris
 
 _OPPOSITE = {Side.LOWER: Side.UPPER, Side.UPPER: Side.LOWER}
 

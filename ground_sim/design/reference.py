@@ -16,7 +16,7 @@ from ground_sim.mission.mission import Mission
 from ground_sim.progress import progress_bar
 from ground_sim.scenario.derived import nodes_per_revolution, nominal_srp_km_s2
 from ground_sim.world.arc import Arc
-from ground_sim.world.truth import PropagationError
+from ground_sim.world.propagation_error import PropagationError
 
 # The part of a window that is kept. Its far half has a poor guess, so the next solves it again.
 _KEPT_REVOLUTIONS, _MAX_KEPT_NODES = 16, 48

@@ -20,7 +20,7 @@ from ground_sim.scenario.fleet import phase_text
 from ground_sim.scenario.model import Faults, LinkTiming, Solver
 from ground_sim.scenario.risk import margin_sigmas, with_same_margins
 from ground_sim.streams import MAX_SEED
-from ground_sim.world.truth import PropagationError
+from ground_sim.world.propagation_error import PropagationError
 from interfaces.messages import CommandEventKind, Event, RefusalCode, RefusedError, Status
 
 _REVOLUTIONS = 10

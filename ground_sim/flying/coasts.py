@@ -11,7 +11,8 @@ from ground_sim.mission.mission import Mission
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.world.arc import Arc
 from ground_sim.world.burn import Burn
-from ground_sim.world.truth import NO_THRUSTS, PropagationError, has_landed
+from ground_sim.world.propagation_error import PropagationError
+from ground_sim.world.truth import NO_THRUSTS, has_landed
 from interfaces.schema import Array
 
 # Finite burns, each with the row of the states that it moves.

@@ -20,13 +20,15 @@ from ground_sim.forecasting.session import LEAST_HORIZON_NODES, Session
 from ground_sim.mission.dumps import Dumps
 from ground_sim.mission.mission import Mission
 from ground_sim.results.forecast import Forecast, PlannedBurn
-from ground_sim.scenario.derived import nominal_srp_km_s2, true_forces
+from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.scenario.force_models import true_forces
 from ground_sim.scenario.model import Faults
 from ground_sim.world.arc import Arc
 from ground_sim.world.burn import Burn
 from ground_sim.world.constants import DAY_S, HOUR_S
-from ground_sim.world.truth import PropagationError, Truth
+from ground_sim.world.propagation_error import PropagationError
+from ground_sim.world.truth import Truth
 from ground_sim.world.units import in_unit
 from interfaces.messages import Command, Estimate
 from interfaces.schema import Array

@@ -3,18 +3,17 @@
 import re
 from typing import NamedTuple
 
+from ground_sim.choices import TIME_SCALES
 from ground_sim.errors import InputError
 from ground_sim.formats import fields
 from ground_sim.world.constants import DAY_S
 from ground_sim.world.epochs import Epoch, to_et
 from ground_sim.world.spice import ECLIPJ2000, J2000
-from ground_sim.world.time_scales import SCALES
 
 AXES = {
     **dict.fromkeys(("J2000", "EME2000", "ICRF", "GCRF", "MJ2000Eq"), J2000),
     **dict.fromkeys(("ECLIPJ2000", "MJ2000Ec"), ECLIPJ2000),
 }
-TIME_SCALES = {**{name: name for name in SCALES}, "TDT": "TT", "A1": "A1"}
 ASTRONOMICAL_UNIT_KM = 149597870.7
 _LENGTHS_KM = {"km": 1.0, "m": 1e-3, "cm": 1e-5, "ft": 3.048e-4, "au": ASTRONOMICAL_UNIT_KM}
 _TIMES_S = {"s": 1.0, "sec": 1.0, "d": DAY_S, "day": DAY_S}

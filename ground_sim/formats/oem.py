@@ -12,12 +12,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ground_sim.choices import SCALES
 from ground_sim.errors import InputError
 from ground_sim.formats import fields
 from ground_sim.formats.segment import Segment
 from ground_sim.world.epochs import from_ccsds
 from ground_sim.world.spice import ECLIPJ2000, J2000
-from ground_sim.world.time_scales import SCALES
 
 _FRAMES = {**dict.fromkeys(("EME2000", "ICRF", "GCRF", "J2000"), J2000), "ECLIPJ2000": ECLIPJ2000}
 _REALISATION = re.compile(r"([IG]CRF)[-_ ]?(?:[123]|19\d\d|20\d\d)", re.IGNORECASE)

@@ -8,9 +8,10 @@ from itertools import chain
 
 import numpy as np
 
+from ground_sim.choices import TIME_SCALES
 from ground_sim.errors import InputError
 from ground_sim.formats import fields, state_columns, time_columns
-from ground_sim.formats.conventions import TIME_SCALES, UNSAID, Conventions, length_km
+from ground_sim.formats.conventions import UNSAID, Conventions, length_km
 from ground_sim.formats.segment import Segment
 from interfaces.schema import Array
 

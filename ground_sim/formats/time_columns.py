@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ground_sim.choices import TIME_SCALES
 from ground_sim.errors import InputError
-from ground_sim.formats.conventions import TIME_SCALES, Conventions
+from ground_sim.formats.conventions import Conventions
 from ground_sim.world.constants import DAY_S, HOUR_S
 from ground_sim.world.epochs import to_et
 from ground_sim.world.time_scales import from_scale

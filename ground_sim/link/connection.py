@@ -3,7 +3,7 @@
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -11,12 +11,11 @@ from ground_sim.controllers.briefing import Briefing
 from ground_sim.controllers.loading import require_name
 from ground_sim.errors import InputError, RunError
 from ground_sim.link.faults import FaultyChannel
-from ground_sim.link.flight_process import OWN_APP, FlightProcess
+from ground_sim.link.flight_process import FlightProcess, start, without_options
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import Source, stream
 from interfaces.features import Feature
 from interfaces.link import Channel, Link, ZmqChannel
-from interfaces.support.interrupts import Uninterrupted
 
 
 class Connection:
@@ -65,7 +64,7 @@ def connected(
     without: Iterable[Feature] = (),
 ) -> Iterator[Connection]:
     """Connect to `endpoint`, or start a controller, or our own app `without` some features."""
-    options = [f"--without={feature}" for feature in without]
+    options = without_options(without)
     with ExitStack() as stack:
         app: FlightProcess | ZmqChannel
         briefing_path = None
@@ -94,15 +93,10 @@ def connected(
             raise InputError("--keys is for an app that --connect names")
         elif scenario.faults.restarts:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="nrho-state-"))
-            app = _started(stack, "--state-dir", folder, *options)
+            app = start(stack, "--state-dir", folder, *options)
         else:
-            app = _started(stack, *options)
+            app = start(stack, *options)
         yield stack.enter_context(closing(Connection(app, briefing_path)))
-
-
-def _started(stack: ExitStack, *options: str, app: Sequence[str] = OWN_APP) -> FlightProcess:
-    with Uninterrupted():  # until there is something to stop it
-        return stack.enter_context(FlightProcess(*options, app=app))
 
 
 def _controller_process(stack: ExitStack, controller: str, briefing_path: Path) -> FlightProcess:
@@ -115,7 +109,7 @@ def _controller_process(stack: ExitStack, controller: str, briefing_path: Path) 
         controller,
         str(briefing_path),
     )
-    process = _started(stack, app=server)
+    process = start(stack, app=server)
     try:
         process.wait_until_ready()
     except RunError as error:

@@ -7,8 +7,9 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -125,6 +126,27 @@ class FlightProcess:
         lines = self._stderr.read().decode(errors="replace").strip().splitlines()
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
         return f" ({how}): {lines[-1]}" if lines else f" ({how})"
+
+
+# By their options. Other threads have other contexts, and so start apps of their own.
+_started_ahead: ContextVar[dict[tuple[str, ...], FlightProcess]] = ContextVar("started_ahead")
+
+
+def start(stack: ExitStack, *options: str, app: Sequence[str] = OWN_APP) -> FlightProcess:
+    """Return an app that stops when `stack` closes: one that was started ahead, or a new one."""
+    with Uninterrupted():  # until there is something to stop it
+        ahead = _started_ahead.get({}).pop(options, None) if app == OWN_APP else None
+        return stack.enter_context(ahead or FlightProcess(*options, app=app))
+
+
+def start_ahead(stack: ExitStack, *options: str) -> None:
+    """Start our app now, for the next `start` with these options before `stack` closes."""
+    with Uninterrupted():
+        stack.callback(_started_ahead.reset, _started_ahead.set({options: start(stack, *options)}))
+
+
+def without_options(features: Iterable[str]) -> list[str]:
+    return [f"--without={feature}" for feature in features]
 
 
 def _python_path() -> dict[str, str]:

@@ -4,7 +4,7 @@ from ground_sim.constraints.registry import KINDS, bounded
 from ground_sim.scenario import derived
 from ground_sim.scenario.constraints import constraints_of, table_fields
 from ground_sim.scenario.model import Scenario
-from interfaces.features import Feature
+from interfaces.features import OPTIONAL, Feature
 from interfaces.parameters import FALLBACK_BURN_M_S, INTEGRATION_TOLERANCE_KM, WORK_BUDGET_OPS
 
 
@@ -38,6 +38,12 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
         Feature.POINTING_TAIL: derived.has_pointing_tail(scenario),
     }
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
+
+
+def features_unused(scenario: Scenario) -> tuple[Feature, ...]:
+    """Return those that our own app may leave out, so that it starts sooner."""
+    wanted = features_wanted(scenario)
+    return tuple(feature for feature in OPTIONAL if feature not in wanted)
 
 
 def kinds_wanted(scenario: Scenario) -> list[str]:

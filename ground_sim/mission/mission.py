@@ -20,12 +20,8 @@ from ground_sim.mission.tuning import Tuning
 from ground_sim.navigation.network import Network
 from ground_sim.scenario.consistency import check_faults
 from ground_sim.scenario.constraints import constraints_of
-from ground_sim.scenario.derived import (
-    cycle_count,
-    nodes_per_revolution,
-    onboard_forces,
-    true_forces,
-)
+from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
+from ground_sim.scenario.force_models import onboard_forces, true_forces
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.starts import start_offsets
 from ground_sim.world.arc import Arc

@@ -10,10 +10,11 @@ from contextlib import suppress
 import numpy as np
 
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.baseline.store import BUILT_IN
+from ground_sim.choices import BUILT_IN_BASELINES
 from ground_sim.errors import InputError
 from ground_sim.mission.schedule import node_epochs
-from ground_sim.scenario.derived import cycle_count, nodes_per_revolution, true_forces
+from ground_sim.scenario.derived import cycle_count, nodes_per_revolution
+from ground_sim.scenario.force_models import true_forces
 from ground_sim.scenario.model import Scenario
 from ground_sim.world.arc import Arc
 from interfaces.schema import Array
@@ -41,7 +42,7 @@ def import_notes(scenario: Scenario) -> list[str]:
     sources = {(scenario.baseline, scenario.baseline_body): None}
     sources |= {(one.baseline, None): None for one in scenario.vehicles if one.baseline}
     kernels = tuple(scenario.truth.kernels)
-    files = [source for source in sources if source[0] not in BUILT_IN]
+    files = [source for source in sources if source[0] not in BUILT_IN_BASELINES]
     return [note for source in files for note in open_baseline(*source, kernels).notes]
 
 

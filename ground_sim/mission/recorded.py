@@ -11,7 +11,8 @@ from ground_sim.errors import InputError
 from ground_sim.mission.grid import integration_grid_s
 from ground_sim.mission.mission import Mission, baseline_arc, lay_out, reference_states
 from ground_sim.mission.own_baselines import own_arcs
-from ground_sim.scenario.derived import nodes_per_revolution, true_forces
+from ground_sim.scenario.derived import nodes_per_revolution
+from ground_sim.scenario.force_models import true_forces
 from ground_sim.scenario.model import Faults, Scenario
 from ground_sim.world.time_scales import to_utc
 from ground_sim.world.truth import Truth

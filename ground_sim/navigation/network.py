@@ -8,8 +8,9 @@ from ground_sim.errors import InputError
 from ground_sim.navigation.measurements import bias_sigmas, is_in_view
 from ground_sim.navigation.timetable import Timetable, tracked_vehicles
 from ground_sim.navigation.tracking_filter import FilterModel
-from ground_sim.scenario.derived import crosslink_cutoff_hours, nominal_srp_km_s2, tracking_forces
+from ground_sim.scenario.derived import crosslink_cutoff_hours, nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
+from ground_sim.scenario.force_models import tracking_forces
 from ground_sim.scenario.model import Scenario
 from ground_sim.scenario.sigmas import Sigmas
 from ground_sim.world.arc import Arc

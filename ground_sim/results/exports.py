@@ -15,8 +15,6 @@ from ground_sim.results.segments import DEGREE, naif_id
 from ground_sim.scenario.fleet import vehicle_errors, vehicle_names
 from interfaces.schema import Array
 
-FORMATS = ("oem", "oem2", "spk", "opm", "forecast")
-
 
 def exported(
     mission: Mission, cycles: list[Cycle], srp_factors: Array, formats: Sequence[str]

@@ -1,13 +1,10 @@
 """What a scenario implies but does not state."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ground_sim.formats.gravity_file import read_gravity_file
-from ground_sim.formats.spk import require_spk
 from ground_sim.scenario.fleet import (
     all_range_bounds_km,
     common_settings,
@@ -18,8 +15,6 @@ from ground_sim.scenario.fleet import (
 from ground_sim.scenario.guidance import GENTLE_GAIN, ONBOARD_DEGREE, PLAIN_BALL, nodes_in
 from ground_sim.scenario.model import Errors, Faults, Scenario, Vehicle
 from ground_sim.world.constants import srp_km_s2
-from ground_sim.world.gravity_field import BUILT_IN_DEGREE, GravityField, built_in_field
-from ground_sim.world.truth import ForceModel
 from interfaces.parameters import ConeSolver, max_drift_steps
 from interfaces.schema import Array
 
@@ -81,27 +76,6 @@ def nominal_srp_km_s2(scenario: Scenario) -> Array:
     if not scenario.truth.srp:
         return np.zeros(len(scenario.vehicles))
     return np.array([srp_km_s2(one.cr, one.area_to_mass_m2_kg) for one in scenario.vehicles])
-
-
-def true_forces(scenario: Scenario) -> ForceModel:
-    truth = scenario.truth
-    for kernel in truth.kernels:
-        require_spk(Path(kernel))
-    gravity = _gravity(scenario, truth.lunar_degree)
-    return ForceModel(gravity, truth.jupiter, truth.shadows, tuple(truth.kernels))
-
-
-def onboard_forces(scenario: Scenario) -> ForceModel:
-    gravity = _gravity(scenario, _onboard_degree(scenario))
-    return ForceModel(gravity, kernels=tuple(scenario.truth.kernels))
-
-
-def tracking_forces(scenario: Scenario) -> ForceModel:
-    truth, degree = scenario.truth, scenario.navigation.lunar_degree
-    gravity = _gravity(
-        scenario, min(truth.lunar_degree, BUILT_IN_DEGREE) if degree is None else degree
-    )
-    return ForceModel(gravity, shadows=truth.shadows, kernels=tuple(truth.kernels))
 
 
 def dump_fractions(scenario: Scenario) -> list[float]:
@@ -235,7 +209,7 @@ def plain_ball(scenario: Scenario) -> tuple[float, float]:
 def filter_noise(scenario: Scenario) -> tuple[float, float]:
     """Return the onboard filter's process noise in a leg, 1σ per axis, in km and m/s."""
     truth, guidance = scenario.truth, scenario.guidance
-    other_gravity = max(_onboard_degree(scenario), 1) != max(truth.lunar_degree, 1)
+    other_gravity = max(onboard_degree(scenario), 1) != max(truth.lunar_degree, 1)
     mismatched = other_gravity or truth.jupiter or truth.shadows
     position_km, velocity_m_s = _FILTER_NOISE_MISMATCHED if mismatched else _FILTER_NOISE
     return guidance.filter_position_km or position_km, guidance.filter_velocity_m_s or velocity_m_s
@@ -252,20 +226,9 @@ def unmodelled_km_s2(
     return math.hypot(srp_error_km_s2, _KICK_LEVERAGE * kicks_km_s / period_s)
 
 
-def _onboard_degree(scenario: Scenario) -> int:
+def onboard_degree(scenario: Scenario) -> int:
     degree = scenario.guidance.lunar_degree
     return min(scenario.truth.lunar_degree, ONBOARD_DEGREE) if degree is None else degree
-
-
-def _gravity(scenario: Scenario, degree: int) -> GravityField:
-    truth = scenario.truth
-    if degree < 2:  # about the centre of mass, degree 1 is nil
-        field = GravityField.point_mass()
-    elif truth.gravity_file is None:
-        field = built_in_field().truncated(degree)
-    else:
-        field = read_gravity_file(Path(truth.gravity_file), degree)
-    return field._replace(principal_axes=truth.lunar_frame == "principal_axes")
 
 
 def unusual_cone_solver(scenario: Scenario) -> ConeSolver | None:

@@ -14,7 +14,7 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
-from ground_sim.baseline.store import BUILT_IN as BUILT_IN_BASELINES
+from ground_sim.choices import BUILT_IN_BASELINES, DEFAULT_SCENARIO, SCENARIO_FOLDER, built_in_names
 from ground_sim.errors import InconsistentError, InputError
 from ground_sim.formats.text import read_text
 from ground_sim.scenario.consistency import check_consistency
@@ -27,10 +27,8 @@ from ground_sim.scenario.phases import LENGTH_KEYS, SCHEDULE_KEYS
 from ground_sim.world.units import is_tagged
 from interfaces import limits
 
-DEFAULT = "formation"
 RESOLVED_MARK = "# Written by nrho-sim: every key as it was flown.\n"
 MAX_SCENARIO_BYTES = 2**20
-_BUILT_IN = Path(__file__).parent / "builtin"
 _PATH_KEYS = {"baseline", "gravity_file", "kernels"}
 _EITHER_OR = {  # to set one takes the other out of the base
     "guidance": {"maneuver_anomaly_deg", "nodes_per_revolution"},
@@ -41,12 +39,8 @@ Tree = dict[str, Any]
 _log = logging.getLogger(__name__)
 
 
-def built_in_names() -> list[str]:
-    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
-
-
 def load_scenario(
-    source: str | Path | Scenario = DEFAULT, overrides: Mapping[str, Any] | None = None
+    source: str | Path | Scenario = DEFAULT_SCENARIO, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """Read a built-in scenario or a TOML file, and apply overrides such as `{"truth.srp": False}`.
 
@@ -155,7 +149,7 @@ def _without_replaced(table: Any, changed: set[str]) -> Any:
 def _read(source: str) -> tuple[Tree, Tree]:
     """Return a file's keys over its base's, and the values that a user wrote, by dotted key."""
     names = built_in_names()
-    path = _BUILT_IN / f"{source}.toml" if source in names else Path(source)
+    path = SCENARIO_FOLDER / f"{source}.toml" if source in names else Path(source)
     if not path.exists():
         near = difflib.get_close_matches(source, names, 1)
         hint = f"did you mean {near[0]}?" if near else f"the built-in ones are {', '.join(names)}"

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 from ground_sim.analysis.causes import LinearAnalysis
 from ground_sim.analysis.remedies import remedies, wider_arrivals
 from ground_sim.analysis.suggestions import Overrides
+from ground_sim.choices import DEFAULT_SCENARIO, MAX_CHECK_SAMPLES
 from ground_sim.errors import InfeasibleError, InputError, RunError, whole_number
 from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.cost_lines import counted
 from ground_sim.results.headlines import campaign_outcome, mission_text
 from ground_sim.results.risk_lines import chance_text, greatest_part_text, with_risk_interval
-from ground_sim.scenario.loader import DEFAULT, load_scenario, with_keys
+from ground_sim.scenario.loader import load_scenario, with_keys
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.campaign.short import SEED, ShortCampaigns, work_allowed_ops
 from ground_sim.studies.preparation import lay_out_checked, prepare
 
 MOST_RISK = 0.01
-MAX_SAMPLES = 10_000  # a check keeps them in memory
 _MOST_TRIED, _MOST_SUGGESTED = 3, 2
 _SUGGESTION_WORK = 0.2  # of the scenario's own
 _MOST_EXAMPLES = 2
@@ -65,7 +65,10 @@ class _Verdict(NamedTuple):
 
 
 def check(
-    scenario: str | Path | Scenario = DEFAULT, *, samples: int | None = None, progress: bool = False
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
+    *,
+    samples: int | None = None,
+    progress: bool = False,
 ) -> Check:
     """Prepare a scenario as `run` does, fly a short campaign, and explain the result.
 
@@ -74,7 +77,7 @@ def check(
     """
     scenario = load_scenario(scenario)
     if samples is not None:
-        samples = whole_number("samples", samples, 2, MAX_SAMPLES)
+        samples = whole_number("samples", samples, 2, MAX_CHECK_SAMPLES)
     with closing(ShortCampaigns(scenario, progress=progress)) as campaigns:
         reasons, summary, warnings = _verdict(scenario, campaigns, samples)
         linear, suggestions = _linear_analysis(scenario), []

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+from ground_sim.choices import DEFAULT_SCENARIO
 from ground_sim.errors import InputError, RunError
 from ground_sim.forecasting.ensemble import DAYS, MEMBERS, forecast
 from ground_sim.forecasting.session import Session
@@ -18,7 +19,7 @@ from ground_sim.mission.prepared import Prepared
 from ground_sim.results.folder import replace_results, require_results_folder
 from ground_sim.results.forecast import Forecast
 from ground_sim.results.upload_files import TABLE_FILES, upload_files
-from ground_sim.scenario.loader import DEFAULT, load_scenario
+from ground_sim.scenario.loader import load_scenario
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import input_files, prepare
 from interfaces.features import OPTIONAL, Feature
@@ -93,7 +94,7 @@ class FlightLink(Client):
 
 
 def connect(
-    scenario: str | Path | Scenario = DEFAULT,
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
     endpoint: str | None = None,
     keys: str | Path | None = None,
     *,

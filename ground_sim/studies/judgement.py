@@ -25,8 +25,9 @@ from ground_sim.results import tables
 from ground_sim.results.cost_lines import counted
 from ground_sim.results.folder import json_bytes, require_results_folder, write_files
 from ground_sim.results.headlines import judgement_headlines
-from ground_sim.scenario.derived import accelerations_m_s2, nominal_srp_km_s2, true_forces
+from ground_sim.scenario.derived import accelerations_m_s2, nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_names
+from ground_sim.scenario.force_models import true_forces
 from ground_sim.scenario.loader import load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from ground_sim.trajectories.burns import FoundBurn
@@ -36,8 +37,9 @@ from ground_sim.trajectories.merging import merged_legs
 from ground_sim.trajectories.reading import IDLE_CONVENTIONS
 from ground_sim.world.arc import Arc
 from ground_sim.world.epochs import Epoch, to_et
+from ground_sim.world.propagation_error import PropagationError
 from ground_sim.world.time_scales import to_utc
-from ground_sim.world.truth import PropagationError, Truth
+from ground_sim.world.truth import Truth
 from ground_sim.world.units import in_unit
 
 _OUTPUTS = ("scenario.toml", "ranges.csv", "found_burns.csv", "report.html", "summary.json")

@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ground_sim.choices import DEFAULT_SCENARIO, EXPORT_FORMATS
 from ground_sim.errors import InputError, RunError, whole_number
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.flying.noise import Noise
@@ -17,23 +18,22 @@ from ground_sim.judging.summary import summarise
 from ground_sim.judging.warnings import warnings
 from ground_sim.link.connection import Connection, connected
 from ground_sim.link.features import features_lacking
-from ground_sim.mission.features import features_wanted
+from ground_sim.mission.features import features_unused
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
 from ground_sim.progress import progress_bar
 from ground_sim.report.run_page import run_page
 from ground_sim.results import tables
-from ground_sim.results.exports import FORMATS, exported
+from ground_sim.results.exports import exported
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
 from ground_sim.results.forecast import forecast_files
 from ground_sim.results.trajectory import Trajectory
-from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml
+from ground_sim.scenario.loader import load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import MAX_SEED
 from ground_sim.studies.preparation import input_files, prepare
 from ground_sim.world.arc import Arc, compile_extremes
 from ground_sim.world.epochs import Epoch
-from interfaces.features import OPTIONAL
 from interfaces.link_log import Exchange, pack_log
 from interfaces.schema import Array
 
@@ -72,7 +72,7 @@ class Run:
 
 
 def run(
-    scenario: str | Path | Scenario = DEFAULT,
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
     *,
     seed: int = 0,
     sample: int = 0,
@@ -98,8 +98,8 @@ def run(
     seed = whole_number("seed", seed, 0, MAX_SEED)
     sample = whole_number("sample", sample, 0, MAX_SEED)
     export = [export] if isinstance(export, str) else export
-    if not set(export) <= set(FORMATS):
-        raise InputError(f"export: expected {' or '.join(FORMATS)}, got {export}")
+    if not set(export) <= set(EXPORT_FORMATS):
+        raise InputError(f"export: expected {' or '.join(EXPORT_FORMATS)}, got {export}")
     if {"oem", "oem2"} <= set(export):
         raise InputError("export: oem and oem2 are versions 1.0 and 2.0 of one file; choose one")
     if controller is not None and "forecast" in export:
@@ -108,7 +108,7 @@ def run(
         require_results_folder(Path(out), "run")
     elif export:
         raise InputError("export: it needs a folder in `out`")
-    key_folder, unused = Path(keys) if keys else None, set(OPTIONAL) - features_wanted(scenario)
+    key_folder, unused = Path(keys) if keys else None, features_unused(scenario)
     with connected(scenario, connect, key_folder, controller, unused) as connection:
         compile_extremes()
         lacking = features_lacking(scenario, connection)

@@ -9,6 +9,7 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ground_sim.choices import DEFAULT_SCENARIO
 from ground_sim.errors import InconsistentError, InputError, whole_number
 from ground_sim.judging.summary import RESULT_VERSION
 from ground_sim.link.connection import connected
@@ -17,7 +18,7 @@ from ground_sim.report.sweep_page import sweep_page
 from ground_sim.results.folder import replace_results, require_results_folder, write_files
 from ground_sim.results.sweep_rows import sweep_row
 from ground_sim.results.tables import Row, csv_bytes
-from ground_sim.scenario.loader import DEFAULT, as_toml_gives, as_typed, load_scenario, to_toml
+from ground_sim.scenario.loader import as_toml_gives, as_typed, load_scenario, to_toml
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import MAX_SEED
 from ground_sim.studies.campaign import engines
@@ -57,7 +58,7 @@ class _Setting(NamedTuple):
 
 
 def sweep(
-    scenario: str | Path | Scenario = DEFAULT,
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
     *,
     vary: Mapping[str, Sequence[Any]],
     samples: int,

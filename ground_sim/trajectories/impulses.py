@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.trajectories.coasts import JUMP_S, Coasts
 from ground_sim.world.arc import Arc
-from ground_sim.world.truth import PropagationError
+from ground_sim.world.propagation_error import PropagationError
 from interfaces.schema import Array
 
 _MEETS = 0.02  # of how far the Δv moves the path while the orbit turns through a radian

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ground_sim.choices import SCALES
 from ground_sim.errors import InputError
 from ground_sim.world import units
-from ground_sim.world.time_scales import J2000, SCALES, from_scale
+from ground_sim.world.time_scales import J2000, from_scale
 from ground_sim.world.units import is_time_object as is_time_object
 from interfaces.schema import Array
 

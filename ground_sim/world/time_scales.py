@@ -13,7 +13,6 @@ from interfaces.schema import Array
 
 J2000 = dt.datetime(2000, 1, 1, 12)
 _BEHIND_TT_S = {"TT": 0.0, "TAI": 32.184, "GPS": 51.184}
-SCALES = ("UTC", "TDB", *_BEHIND_TT_S)
 _AMPLITUDE_S, _ECCENTRICITY = 1.657e-3, 1.671e-2
 _MEAN_ANOMALY_RAD, _MEAN_MOTION_RAD_S = 6.239996, 1.99096871e-7
 _INITIAL_TAI_MINUS_UTC_S = 9  # before 1972

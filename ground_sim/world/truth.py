@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ground_sim.errors import RunError
 from ground_sim.world import harmonics, integrator
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import MOON_RADIUS_KM
@@ -14,17 +13,11 @@ from ground_sim.world.ephemeris import SPAN_S, Ephemeris
 from ground_sim.world.forces import Forces, Perturbations
 from ground_sim.world.gravity_field import GravityField
 from ground_sim.world.orientation import TO_PRINCIPAL_AXES
+from ground_sim.world.propagation_error import PropagationError
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
 
 NO_THRUSTS = np.empty((0, 4))
-
-
-class PropagationError(RunError):
-    """A propagation stopped short, within one integrator step of an impact or where it stalled."""
-
-    arc: Arc  # up to there
-    impact: int | None  # the row of the states that hit the Moon, if one did
 
 
 def has_landed(states: Array) -> NDArray[np.bool_]:

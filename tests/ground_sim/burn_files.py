@@ -11,7 +11,8 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.constants import srp_km_s2
 from ground_sim.world.ephemeris import SUN
 from ground_sim.world.gravity_field import built_in_field
-from ground_sim.world.truth import ForceModel, PropagationError, Truth
+from ground_sim.world.propagation_error import PropagationError
+from ground_sim.world.truth import ForceModel, Truth
 from tests.ground_sim.mixed_files import KINDS, mixed_text
 from tests.ground_sim.table_files import TABLE_KINDS, packed, table_text
 from tests.ground_sim.trajectory_files import moon_from

@@ -7,7 +7,7 @@ import spiceypy
 from ground_sim import InputError, baseline_info, baseline_state, load_scenario
 from ground_sim.baseline.shape import Shape
 from ground_sim.baseline.sources import open_baseline
-from ground_sim.baseline.store import BUILT_IN
+from ground_sim.choices import BUILT_IN_BASELINES
 from ground_sim.mission.mission import lay_out
 from ground_sim.world.constants import GM_MOON_KM3_S2, NRHO_PERIOD_S
 from ground_sim.world.epochs import to_et
@@ -84,6 +84,6 @@ def test_nodes_are_at_the_maneuver_anomaly(degrees):
 
 
 def test_a_damaged_baseline_is_refused(tmp_path):
-    (tmp_path / "cut.npz").write_bytes(BUILT_IN["default"].read_bytes()[:9999])
+    (tmp_path / "cut.npz").write_bytes(BUILT_IN_BASELINES["default"].read_bytes()[:9999])
     with pytest.raises(InputError, match="damaged"):
         baseline_info(load_scenario(overrides={"baseline": tmp_path / "cut.npz"}))

@@ -4,11 +4,11 @@ import pytest
 
 from ground_sim import InputError, RunError, check, load_scenario, run_campaign
 from ground_sim.analysis.causes import LinearAnalysis
+from ground_sim.choices import LEAST_SAMPLES
 from ground_sim.design import cache
 from ground_sim.mission.mission import lay_out
 from ground_sim.studies import checking
 from ground_sim.studies.campaign import worker
-from ground_sim.studies.campaign.short import LEAST_SAMPLES
 from tests.support import QUICK, QUICK_FLAGS
 
 NARROW = {"guidance.min_range_km": 2, "guidance.max_range_km": 25}

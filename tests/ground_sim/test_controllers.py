@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ground_sim import InputError, load_scenario, run, run_campaign
+from ground_sim.choices import built_in_names
 from ground_sim.constraints.registry import kind_named
 from ground_sim.mission.features import features_wanted
-from ground_sim.scenario.loader import built_in_names
 from ground_sim.studies.preparation import prepare
 from interfaces import codec
 from interfaces.features import features_used

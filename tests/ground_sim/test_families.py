@@ -5,7 +5,8 @@ import pytest
 
 from ground_sim import baseline_info, load_scenario
 from ground_sim.baseline import three_body
-from ground_sim.baseline.families import Family, FamilyBranch, Orbit
+from ground_sim.baseline.families import FamilyBranch, Orbit
+from ground_sim.baseline.family_table import Family
 from ground_sim.baseline.sources import open_baseline
 from ground_sim.world.ephemeris import Ephemeris
 from tests.ground_sim import trajectory_files as files

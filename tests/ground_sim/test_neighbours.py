@@ -16,9 +16,10 @@ from astropy.time import Time
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, baseline_state, load_scenario, propagate, run
 from ground_sim.baseline.sources import open_baseline
+from ground_sim.choices import built_in_names
 from ground_sim.link import flight_process
 from ground_sim.navigation.timetable import EARTH_ORIENTATION
-from ground_sim.scenario.loader import built_in_names, to_toml
+from ground_sim.scenario.loader import to_toml
 from ground_sim.world import ephemeris, spice
 from ground_sim.world.epochs import to_et
 from ground_sim.world.orientation import TO_PRINCIPAL_AXES, j2000_to_moon

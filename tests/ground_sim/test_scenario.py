@@ -3,7 +3,8 @@ import re
 import pytest
 
 from ground_sim import InputError, load_scenario
-from ground_sim.scenario.loader import built_in_names, to_toml
+from ground_sim.choices import built_in_names
+from ground_sim.scenario.loader import to_toml
 from ground_sim.scenario.template import commented_scenario
 from ground_sim.world.epochs import to_et
 

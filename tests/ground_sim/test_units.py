@@ -16,7 +16,7 @@ import ground_sim
 from ground_sim import InputError, Situation, baseline_state, connect, load_scenario, propagate
 from ground_sim.controllers.briefing import Briefing
 from ground_sim.controllers.server import _validate_burns
-from ground_sim.scenario.derived import true_forces
+from ground_sim.scenario.force_models import true_forces
 from ground_sim.scenario.key_units import in_unit_of_key
 from ground_sim.scenario.loader import to_toml
 from ground_sim.scenario.messages import all_keys

@@ -10,10 +10,12 @@ from typing import Any
 
 import msgpack
 
+from ground_sim.choices import DEFAULT_SCENARIO
 from ground_sim.errors import whole_number
 from ground_sim.judging.summary import RESULT_VERSION, summary_keys
 from ground_sim.link.connection import connected
 from ground_sim.link.features import features_lacking
+from ground_sim.mission.features import features_unused
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.own_baselines import with_default_schedule
 from ground_sim.progress import progress_bar
@@ -23,7 +25,7 @@ from ground_sim.results.campaign.statistics import Statistics
 from ground_sim.results.folder import json_bytes, replace_results, require_results_folder
 from ground_sim.results.tables import csv_lines
 from ground_sim.scenario.former import former_defaults
-from ground_sim.scenario.loader import DEFAULT, load_scenario, to_toml, with_keys
+from ground_sim.scenario.loader import load_scenario, to_toml, with_keys
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import MAX_SEED
 from ground_sim.studies.campaign import engines
@@ -63,7 +65,7 @@ class Campaign:
 
 
 def run_campaign(
-    scenario: str | Path | Scenario = DEFAULT,
+    scenario: str | Path | Scenario = DEFAULT_SCENARIO,
     *,
     samples: int,
     seed: int = 0,
@@ -118,7 +120,7 @@ def run_campaign(
         ]
         journal = stack.enter_context(closing(Journal(folder, identity, overwrite=overwrite)))
         if missing := range(journal.count, samples):
-            job = Job(missions, seed, connect, key_folder)
+            job = Job(missions, seed, connect, key_folder, features_unused(scenario))
             with (
                 closing(engines.fly(job, missing, workers, client)) as records,
                 progress_bar("flying", samples, "sample", progress, journal.count) as bar,

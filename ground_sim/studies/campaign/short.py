@@ -9,6 +9,7 @@ from contextlib import closing
 from queue import SimpleQueue
 from typing import Any
 
+from ground_sim.choices import LEAST_SAMPLES, MOST_SAMPLES
 from ground_sim.mission.mission import Mission
 from ground_sim.mission.prepared import Prepared
 from ground_sim.progress import progress_bar
@@ -21,7 +22,7 @@ from interfaces.support.cores import usable_cores
 from interfaces.support.interrupts import Uninterrupted, result_of
 
 SEED = 0  # a campaign's default, so that `nrho-sim campaign` flies the same samples
-LEAST_SAMPLES, MOST_SAMPLES = 16, 100
+
 
 _ENOUGH_UNSAFE = 3
 _MOST_THREADS = 4  # more would wait for Python's lock

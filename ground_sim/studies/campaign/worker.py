@@ -19,6 +19,7 @@ from ground_sim.mission.prepared import Prepared
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.risk.legs import leg_risks
 from ground_sim.scenario.model import Scenario
+from interfaces.features import Feature
 from interfaces.link import LinkError
 from interfaces.support.interrupts import Uninterrupted
 
@@ -32,6 +33,7 @@ class Job(NamedTuple):
     seed: int
     endpoint: str | None = None  # of an app that is already there
     key_folder: Path | None = None
+    without: tuple[Feature, ...] = ()  # what no mission needs of our own app
 
 
 class Worker:
@@ -56,12 +58,13 @@ class Worker:
     def connect(self, scenario: Scenario, controller: str | None = None) -> Connection:
         """Return its connection. A flight process that it starts gets ready in the background."""
         if self._connection is None:
-            app = connected(scenario, self.job.endpoint, self.job.key_folder, controller)
+            job = self.job
+            app = connected(scenario, job.endpoint, job.key_folder, controller, job.without)
             self._connection = self._stack.enter_context(app)
         return self._connection
 
     def _fly_once(self, sample: int) -> SampleRecord:
-        missions, seed, endpoint, _ = self.job
+        missions, seed, endpoint, *_ = self.job
         prepared, cycles = missions[sample % len(missions)], list[Cycle]()
         try:
             connection = self.connect(prepared.mission.scenario, prepared.controller)

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ground_sim.formats.conventions import TIME_SCALES
+from ground_sim.choices import TIME_SCALES
 
 _NAMES = ("centre", "axes", "units", "time_scale", "time_origin")
 

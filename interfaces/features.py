@@ -2,9 +2,10 @@
 
 from dataclasses import is_dataclass
 from enum import StrEnum
-from typing import Any
+from functools import cache
+from typing import Any, get_args
 
-from interfaces.schema import fields_of, is_at_default
+from interfaces.schema import Field, fields_of, is_at_default
 
 
 class Feature(StrEnum):
@@ -42,11 +43,24 @@ OPTIONAL = (Feature.FILTER, Feature.JOINT_COVARIANCE, Feature.DRIFT_SAFETY, Feat
 
 def features_used(record: Any) -> set[Feature]:
     """Return the features of a record's fields, at any depth, that are not at their defaults."""
+    used: set[Feature] = set()
     if isinstance(record, tuple):
-        return {feature for item in record for feature in features_used(item)}
-    used = set()
-    for field in fields_of(type(record)) if is_dataclass(record) else ():  # type: ignore[arg-type]
+        return used.union(*map(features_used, record))
+    for field in _fields_with_features(type(record)):  # type: ignore[arg-type]
         if field.spec.feature and not is_at_default(record, field):
             used.add(Feature(field.spec.feature))
-        used |= features_used(getattr(record, field.name))
+        if _fields_with_features(field.kind):
+            used |= features_used(getattr(record, field.name))
     return used
+
+
+@cache
+def _fields_with_features(kind: Any) -> tuple[Field, ...]:
+    """Return the fields that have a feature at any depth, of each record in a declared type."""
+    if not is_dataclass(kind):
+        return tuple(field for part in get_args(kind) for field in _fields_with_features(part))
+    return tuple(
+        field
+        for field in fields_of(kind)
+        if field.spec.feature or _fields_with_features(field.kind)
+    )

@@ -6,8 +6,9 @@ A record is a dataclass whose fields are `Annotated[type, Spec(...)]`.
 import dataclasses
 import math
 import types
+from collections.abc import Callable
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
@@ -16,6 +17,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Record = TypeVar("Record")
+# It checks and converts a value, whose path is for errors. Each is made once, from a declaration.
+_Reader = Callable[[Any, str], Any]
+_PLAIN_TYPES = frozenset({float, int, bool, str, bytes, type(None)})
+_NUMBER_TYPES, _LIST_TYPE = frozenset({float, int}), frozenset({list})
 
 
 class Spec(NamedTuple):
@@ -56,18 +61,21 @@ def fields_of(record_type: Any) -> tuple[Field, ...]:
 
 def to_plain(value: Any) -> Any:
     """Turn a record into maps, lists and Python scalars."""
-    if isinstance(value, np.ndarray | np.generic):
+    if type(value) in _PLAIN_TYPES:
+        return value
+    if isinstance(value, (np.ndarray, np.generic)):
         return value.tolist()
     if isinstance(value, Enum):
-        return value.value
+        return value._value_
     if isinstance(value, tuple):
         return [to_plain(item) for item in value]
     if hasattr(value, "__dataclass_fields__"):
-        return {
-            field.name: to_plain(getattr(value, field.name))
-            for field in fields_of(type(value))  # type: ignore[arg-type]
-            if not (field.spec.feature and is_at_default(value, field))
-        }
+        plain = {}
+        for name, _, spec, default in fields_of(type(value)):  # type: ignore[arg-type]
+            item = getattr(value, name)
+            if not spec.feature or isinstance(item, np.ndarray) or item != default:
+                plain[name] = to_plain(item)
+        return plain
     return value
 
 
@@ -78,28 +86,7 @@ def is_at_default(record: Any, field: Field) -> bool:
 
 def from_plain(record_type: type[Record], plain: Any, path: str, *, strict: bool = True) -> Record:
     """Check a map against a record type and build it. Unless `strict`, extra keys are skipped."""
-    _require(type(plain) is dict, path, "a map", plain)
-    fields = fields_of(record_type)  # type: ignore[arg-type]
-    values: dict[str, Any] = {}
-    axes: dict[str, int] = {}
-    for field in fields:
-        name = f"{path}.{field.name}"
-        if field.name not in plain:
-            if field.default is dataclasses.MISSING:
-                raise FieldError(f"{name}: missing")
-        elif field.default is None and plain[field.name] is None:
-            values[field.name] = None
-        elif field.spec.shape:
-            values[field.name] = _read_array(plain[field.name], field.spec, name, axes)
-        else:
-            values[field.name] = _read_value(
-                field.kind, plain[field.name], field.spec, name, strict
-            )
-    if strict and len(values) < len(plain):
-        unknown = next(key for key in plain if key not in values)
-        known = ", ".join(field.name for field in fields) or "none"
-        raise FieldError(f"{path}: unknown field {describe(unknown)}; its fields are {known}")
-    return record_type(**values)
+    return _record_reader(record_type, strict)(plain, path)  # type: ignore[arg-type]
 
 
 def describe(value: Any) -> str:
@@ -109,41 +96,96 @@ def describe(value: Any) -> str:
     return repr(value)[:40]
 
 
-def _require(condition: bool, path: str, expected: str, value: Any) -> None:
-    if not condition:
-        raise FieldError(f"{path}: expected {expected}, got {describe(value)}")
+def _unexpected(path: str, expected: str, value: Any) -> FieldError:
+    return FieldError(f"{path}: expected {expected}, got {describe(value)}")
 
 
-def _read_value(kind: Any, value: Any, spec: Spec, path: str, strict: bool) -> Any:
+@cache
+def _record_reader(record_type: Any, strict: bool) -> _Reader:
+    fields = fields_of(record_type)
+    readers = [None if one.spec.shape else _reader(one.kind, one.spec, strict) for one in fields]
+    steps = [
+        (one.name, f".{one.name}", one.spec, one.default, read)
+        for one, read in zip(fields, readers, strict=True)
+    ]
+
+    def read_record(plain: Any, path: str) -> Any:
+        if type(plain) is not dict:
+            raise _unexpected(path, "a map", plain)
+        values: dict[str, Any] = {}
+        axes: dict[str, int] = {}
+        for name, suffix, spec, default, read in steps:
+            if name not in plain:
+                if default is dataclasses.MISSING:
+                    raise FieldError(f"{path}{suffix}: missing")
+            elif (value := plain[name]) is None and default is None:
+                values[name] = None
+            elif read is None:
+                values[name] = _read_array(value, spec, path + suffix, axes)
+            else:
+                values[name] = read(value, path + suffix)
+        if strict and len(values) < len(plain):
+            unknown = next(key for key in plain if key not in values)
+            known = ", ".join(field.name for field in fields) or "none"
+            raise FieldError(f"{path}: unknown field {describe(unknown)}; its fields are {known}")
+        return record_type(**values)
+
+    return read_record
+
+
+def _reader(kind: Any, spec: Spec, strict: bool) -> _Reader:
     if kind is float or kind is int:
-        _require(type(value) in (kind, int), path, kind.__name__, value)
-        if not math.isfinite(value):
-            raise NonFiniteError(f"{path}: expected a finite number, got {value}")
-        if not spec.low <= value <= spec.high:
-            raise FieldError(f"{path}: expected {spec.low:g} to {spec.high:g}, got {value}")
-        return kind(value)
+        return partial(_read_number, kind, spec.low, spec.high)
     if kind in (bool, str, bytes):
-        _require(type(value) is kind, path, kind.__name__, value)
-        return value
+        return partial(_read_exactly, kind)
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is types.UnionType:
-        return None if value is None else _read_value(arguments[0], value, spec, path, strict)
+        return partial(_read_optional, _reader(arguments[0], spec, strict))
     if origin is tuple:
-        _require(type(value) is list, path, "a list", value)
-        return tuple(
-            _read_value(arguments[0], item, spec, f"{path}[{index}]", strict)
-            for index, item in enumerate(value)
-        )
+        return partial(_read_tuple, _reader(arguments[0], spec, strict))
     if origin is dict:
-        _require(type(value) is dict, path, "a map", value)
-        return {
-            key: _read_value(arguments[1], item, spec, path, strict) for key, item in value.items()
-        }
+        return partial(_read_dict, _reader(arguments[1], spec, strict))
     if issubclass(kind, Enum):
-        choices = [member.value for member in kind]
-        _require(value in choices, path, "one of " + ", ".join(choices), value)
-        return kind(value)
-    return from_plain(kind, value, path, strict=strict)
+        return partial(_read_choice, {member.value: member for member in kind})
+    return _record_reader(kind, strict)
+
+
+def _read_number(kind: type, low: float, high: float, value: Any, path: str) -> Any:
+    if type(value) is not kind and type(value) is not int:
+        raise _unexpected(path, kind.__name__, value)
+    if not math.isfinite(value):
+        raise NonFiniteError(f"{path}: expected a finite number, got {value}")
+    if not low <= value <= high:
+        raise FieldError(f"{path}: expected {low:g} to {high:g}, got {value}")
+    return kind(value)
+
+
+def _read_exactly(kind: type, value: Any, path: str) -> Any:
+    if type(value) is not kind:
+        raise _unexpected(path, kind.__name__, value)
+    return value
+
+
+def _read_optional(read: _Reader, value: Any, path: str) -> Any:
+    return None if value is None else read(value, path)
+
+
+def _read_tuple(read: _Reader, value: Any, path: str) -> tuple[Any, ...]:
+    if type(value) is not list:
+        raise _unexpected(path, "a list", value)
+    return tuple([read(item, f"{path}[{index}]") for index, item in enumerate(value)])
+
+
+def _read_dict(read: _Reader, value: Any, path: str) -> dict[Any, Any]:
+    if type(value) is not dict:
+        raise _unexpected(path, "a map", value)
+    return {key: read(item, path) for key, item in value.items()}
+
+
+def _read_choice(members: dict[str, Enum], value: Any, path: str) -> Enum:
+    if not (isinstance(value, str) and value in members):
+        raise _unexpected(path, "one of " + ", ".join(members), value)
+    return members[value]
 
 
 def _read_array(value: Any, spec: Spec, path: str, axes: dict[str, int]) -> Array:
@@ -151,7 +193,7 @@ def _read_array(value: Any, spec: Spec, path: str, axes: dict[str, int]) -> Arra
     items: list[Any] = [value]
     shape: list[int] = []
     for axis in spec.shape:
-        if not set(map(type, items)) <= {list} or len(lengths := set(map(len, items))) > 1:
+        if not _LIST_TYPE.issuperset(map(type, items)) or len(lengths := set(map(len, items))) > 1:
             raise FieldError(f"{path}: expected nested lists of shape {list(spec.shape)}")
         length = lengths.pop() if lengths else 0
         expected = axes.setdefault(axis, length) if isinstance(axis, str) else axis
@@ -161,13 +203,15 @@ def _read_array(value: Any, spec: Spec, path: str, axes: dict[str, int]) -> Arra
                 f"got {length}"
             )
         shape.append(expected)
-        items = list(chain.from_iterable(items))
-    if not set(map(type, items)) <= {float, int}:
+        items = items[0] if len(items) == 1 else list(chain.from_iterable(items))
+    if not _NUMBER_TYPES.issuperset(map(type, items)):
         raise FieldError(f"{path}: expected numbers only")
     array = np.array(items, dtype=np.float64)
-    if not np.isfinite(array).all():
-        raise NonFiniteError(f"{path}: expected finite numbers, got NaN or infinity")
-    is_bounded = array.size and (spec.low > -math.inf or spec.high < math.inf)
-    if is_bounded and not spec.low <= array.min() <= array.max() <= spec.high:
-        raise FieldError(f"{path}: expected values from {spec.low:g} to {spec.high:g}")
+    if items:
+        # These find a NaN too, and on a small array they are far quicker than `min` and `max`.
+        least, greatest = array.item(array.argmin()), array.item(array.argmax())
+        if not (math.isfinite(least) and math.isfinite(greatest)):
+            raise NonFiniteError(f"{path}: expected finite numbers, got NaN or infinity")
+        if least < spec.low or greatest > spec.high:
+            raise FieldError(f"{path}: expected values from {spec.low:g} to {spec.high:g}")
     return array.reshape(shape)

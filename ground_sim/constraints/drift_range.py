@@ -7,8 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ground_sim.constraints.drifts import Drifts
-from ground_sim.constraints.kind import BoundKey, Columns, Limits
-from ground_sim.constraints.leg import Extrema, Extremum, Leg, UncertainPath
+from ground_sim.constraints.kind import BoundKey, Limits
+from ground_sim.constraints.leg import Extrema, Extremum, Leg
 from ground_sim.constraints.range import Range
 from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
@@ -30,6 +30,7 @@ class DriftRange(ReleasedKind):
     """A record's settings are the fields of `DriftSafety`."""
 
     name, quantity = "drift_range", "drift range"
+    is_distance = True
     lower = BoundKey("min_range_km", Priority.DRIFT_SAFETY, buffer="min_range_buffer_km")
     feature = Feature.DRIFT_SAFETY
     log_scale = at_nodes = by_leg_before = True
@@ -91,9 +92,6 @@ class DriftRange(ReleasedKind):
     def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
         return Range().values(record, et_s, states, ephemeris)
 
-    def margins(self, record: Constraint, side: Side, path: UncertainPath) -> tuple[Array, Array]:
-        return Range().margins(record, side, path)
-
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:
         et_s, duration_s = leg.et_s, _setting(constraint, "duration_s")
         if et_s <= _setting(constraint, "after_et_s"):
@@ -107,8 +105,8 @@ class DriftRange(ReleasedKind):
         arcs = partial(drifts.arcs, constraint.vehicles)
         return {Side.LOWER: Extremum(closest.range_km, closest.et_s, condition, failures, arcs)}
 
-    def columns(self, side: Side) -> Columns:
-        return super().columns(side)._replace(label="drift_range", true="drift_range_km")
+    def label(self, side: Side) -> str:
+        return self.name
 
     def bound_name(self, side: Side) -> str:
         return "drift safety"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -58,6 +58,7 @@ class Kind(ABC):
     lower: ClassVar[BoundKey | None] = None
     upper: ClassVar[BoundKey | None] = None
     feature: ClassVar[Feature | None] = None  # that flight needs, beside knowing the kind
+    is_distance: ClassVar[bool] = False  # between its two vehicles; then `margins` is not asked
     summarised_by_pair: ClassVar[bool] = False  # if any pair has a table of its own
     log_scale: ClassVar[bool] = False
     at_nodes: ClassVar[bool] = False  # it is plotted as one value for each node
@@ -66,7 +67,7 @@ class Kind(ABC):
 
     # From the scenario to flight
 
-    @property
+    @cached_property
     def bound_keys(self) -> dict[Side, BoundKey]:
         """The sides that it can bound, the lower first."""
         sides = {Side.LOWER: self.lower, Side.UPPER: self.upper}
@@ -140,8 +141,10 @@ class Kind(ABC):
 
     def by_side(self, extremes: Array) -> Extrema:
         """Convert an arc's extremes [value and epoch, least and greatest]."""
-        both = dict(zip(Side, extremes.T.tolist(), strict=True))
-        return {side: Extremum(*both[side]) for side in self.bound_keys}
+        least, greatest = extremes.T.tolist()
+        return {
+            side: Extremum(*(least if side is Side.LOWER else greatest)) for side in self.bound_keys
+        }
 
     def predicted(
         self, constraint: Constraint, command: Command
@@ -174,8 +177,11 @@ class Kind(ABC):
     def violated_samples_key(self) -> str:
         return f"{self.violated_key}_samples"
 
+    def label(self, side: Side) -> str:
+        return f"{PREFIXES[side]}_{self.name}"
+
     def columns(self, side: Side) -> Columns:
-        label, unit = f"{PREFIXES[side]}_{self.name}", self.unit
+        label, unit = self.label(side), self.unit
         predicted = f"predicted_{label}"
         return Columns(label, f"{label}_{unit}", f"{predicted}_{unit}", f"{predicted}_sigma_{unit}")
 

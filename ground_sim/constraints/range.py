@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ground_sim.constraints.kind import BoundKey, Limits
-from ground_sim.constraints.leg import FAR_SIGMAS, Extrema, Leg, UncertainPath
+from ground_sim.constraints.leg import Extrema, Leg
 from ground_sim.constraints.released import ReleasedKind
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
@@ -19,14 +19,12 @@ from interfaces.schema import Array
 if TYPE_CHECKING:
     from ground_sim.world.ephemeris import Ephemeris
 
-_NEWTON_STEPS = 6
-
 
 class Range(ReleasedKind):
     name = quantity = "range"
     lower = BoundKey("min_range_km", Priority.KEEP_OUT, buffer="min_range_buffer_km")
     upper = BoundKey("max_range_km", Priority.MAX_RANGE, buffer="max_range_buffer_km")
-    summarised_by_pair = log_scale = True
+    is_distance = summarised_by_pair = log_scale = True
     forecast_stems: ClassVar = {Side.LOWER: "min", Side.UPPER: "max"}
     violated_samples_key = "violated_samples"
     outcome = "RANGE BOUND BROKEN"
@@ -73,44 +71,11 @@ class Range(ReleasedKind):
     def values(self, record: Constraint, et_s: Array, states: Array, ephemeris: Ephemeris) -> Array:
         return np.linalg.norm(states[:, 0, :3] - states[:, 1, :3], axis=1)
 
-    def margins(self, record: Constraint, side: Side, path: UncertainPath) -> tuple[Array, Array]:
-        """Errors are often so drawn out that they do not lead to the keep-out's nearest point."""
-        offsets_km = path.states[:, 0, :3] - path.states[:, 1, :3]
-        ranges_km = np.linalg.norm(offsets_km, axis=1)
-        normals, bound_km = offsets_km / ranges_km[:, None], dict(record.bounds())[side].value
-        if side is Side.UPPER:
-            return bound_km - ranges_km, -normals
-        if not bound_km:
-            return np.full_like(ranges_km, np.inf), normals
-        sigmas_km = np.linalg.norm(np.einsum("ei,eiv->ev", normals, path.factors_km), axis=1)
-        is_near = (bound_km < ranges_km) & (ranges_km < bound_km + FAR_SIGMAS * sigmas_km)
-        if (is_near := is_near & np.isfinite(sigmas_km)).any():
-            near = offsets_km[is_near], path.factors_km[is_near]
-            normals[is_near] = _likeliest_entries(*near, bound_km)
-        return (normals * offsets_km).sum(axis=1) - bound_km, normals
-
     def extrema(self, constraint: Constraint, leg: Leg) -> Extrema:
         return self.by_side(leg.arc.range_extremes(*constraint.vehicles))
 
     def headline(self, constraints: list[Constraint], extremes: Limits) -> tuple[str, str]:
         return "true range", super().headline(constraints, extremes)[1]
-
-
-def _likeliest_entries(offsets_km: Array, factors_km: Array, radius_km: float) -> Array:
-    """Return the directions [epoch, 3] of the sphere's points that are fewest σ from the offsets.
-
-    Such a point is (I + λ P)⁻¹ offset. Newton's method on 1 / its length finds λ from below.
-    """
-    variances_km2, axes = np.linalg.eigh(factors_km @ factors_km.transpose(0, 2, 1))
-    variances_km2 = np.maximum(variances_km2, 1e-12 * variances_km2[:, -1:])
-    along_km, multipliers = np.einsum("eij,ei->ej", axes, offsets_km), np.zeros((len(axes), 1))
-    for _ in range(_NEWTON_STEPS):
-        shrinks = 1 + multipliers * variances_km2
-        points_km = along_km / shrinks
-        lengths_km = np.sqrt((points_km**2).sum(axis=1, keepdims=True))
-        slopes = (points_km**2 * variances_km2 / shrinks).sum(axis=1, keepdims=True)
-        multipliers += (lengths_km / radius_km - 1) * lengths_km**2 / slopes
-    return np.einsum("eij,ej->ei", axes, points_km / lengths_km)
 
 
 def _bound_fields(record: Constraint) -> dict[str, float]:

@@ -41,9 +41,12 @@ class TruthPropagator(NamedTuple):
         thrusting: Thrusting = (),
     ) -> tuple[Arc, list[float]]:
         """Return some vehicles' arc from just before their impulses, and its dumps' epochs."""
-        dumps, is_live = self.mission.dumps, ~np.isin(vehicles, self.failed)
+        dumps = self.mission.dumps
         due = dumps.between(et_s, end_et_s)
         dumps_et_s, kicks = dumps.et_s[due].tolist(), [(et_s, impulses_m_s)]
+        if not dumps_et_s:
+            return self._through(vehicles, states, kicks, end_et_s, thrusting), []
+        is_live = np.array([vehicle not in self.failed for vehicle in vehicles])
         if np.isfinite(dumps.anomalies_rad[due]).any():  # the first vehicle that dumps times them
             errors = vehicle_errors(self.mission.scenario)
             dumping = [errors[vehicle].dump_3sigma_mm_s > 0 for vehicle in vehicles] & is_live
@@ -123,7 +126,9 @@ class TruthPropagator(NamedTuple):
         self, vehicles: list[int], states: Array, et_s: float, end_et_s: float, thrusts: Array
     ) -> Arc:
         """Propagate with no event. A failed vehicle that hits the Moon stays where it did."""
-        flying = np.flatnonzero(~(has_landed(states) & np.isin(vehicles, self.failed)))
+        flying = np.arange(len(states))
+        if self.failed:
+            flying = flying[~(has_landed(states) & np.isin(vehicles, self.failed))]
         own_thrusts = thrusts[flying] if thrusts.size else thrusts
 
         def with_landed(arc: Arc) -> Arc:

@@ -27,7 +27,7 @@ class Thrusters:
 
     def within_limits(self, commanded_m_s: Array) -> Array:
         """Nothing fires below the least burn, and the most saturates."""
-        burns_m_s = np.zeros_like(commanded_m_s)
+        burns_m_s = np.zeros(commanded_m_s.shape)
         for vehicle, thruster in enumerate(self._thrusters):
             size_m_s = math.hypot(*commanded_m_s[vehicle].tolist())
             if size_m_s > 0.0 and size_m_s >= thruster.min_burn_m_s:
@@ -37,13 +37,15 @@ class Thrusters:
 
     def executed_m_s(self, cycle: int, burns_m_s: Array) -> Array:
         """Apply the Gates errors and the scripted faults."""
-        executed_m_s = np.zeros_like(burns_m_s)
-        for vehicle in np.flatnonzero(burns_m_s.any(axis=1)).tolist():
-            executed_m_s[vehicle] = self._with_errors(cycle, vehicle, burns_m_s[vehicle])
+        executed_m_s = np.zeros(burns_m_s.shape)
+        for vehicle, burn_m_s in enumerate(burns_m_s.tolist()):
+            if any(burn_m_s):
+                executed_m_s[vehicle] = self._with_errors(cycle, vehicle, burns_m_s[vehicle])
         for fault in self._scenario.faults.burns:
             if fault.cycle == cycle:
                 executed_m_s[fault.vehicle] *= fault.share
-        executed_m_s[list(failed_vehicles(self._scenario, cycle))] = 0.0
+        for vehicle in failed_vehicles(self._scenario, cycle):
+            executed_m_s[vehicle] = 0.0
         return executed_m_s
 
     def fire(self, node_et_s: float, executed_m_s: Array) -> dict[int, Burn]:

@@ -1,5 +1,6 @@
 """The estimates that a sample's burns were chosen for, compared with the truth."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,9 @@ def used_estimate(cycle: Cycle) -> UsedEstimate | None:
     estimate, blend = cycle.fix.estimate, cycle.command.blend
     used, truth = (blend, cycle.coasted_states) if blend else (estimate, cycle.fix.true_states)
     if (joint := estimate.joint_covariance) is None:  # block diagonal
-        blocks = np.eye(len(truth))[:, None, :, None] * used.covariances[:, :, None]
-        joint = blocks.reshape(truth.size, truth.size)
+        joint = np.zeros((truth.size, truth.size))
+        for at, block in zip(range(0, truth.size, 6), used.covariances, strict=True):
+            joint[at : at + 6, at : at + 6] = block
     return UsedEstimate(cycle.et_s if blend else estimate.et_s, used.states - truth, joint)
 
 
@@ -41,21 +43,16 @@ class NavigationErrors(NamedTuple):
 
     @classmethod
     def of(cls, cycles: list[Cycle]) -> "NavigationErrors":
-        count, indices, errors, variances = len(cycles[0].states), [], [], []
-        identity, (firsts, seconds) = np.eye(count), np.triu_indices(count, 1)
-        to_subjects = np.kron(
-            np.vstack([identity, identity[seconds] - identity[firsts]]), np.eye(6)
-        )
-        for index, cycle in enumerate(cycles):
-            if (used := used_estimate(cycle)) is not None:
-                indices.append(index)
-                errors.append(to_subjects @ used.errors.ravel())
-                of_failed = to_subjects.reshape(len(to_subjects), count, 6)[:, list(cycle.failed)]
-                errors[-1][of_failed.any(axis=(1, 2))] = np.nan
-                variances.append((to_subjects @ used.joint_covariance * to_subjects).sum(axis=1))
-        shape = (len(indices), len(to_subjects) // 6, 6)
-        sigmas = np.sqrt(np.abs(variances)).reshape(shape)
-        return cls(indices, count, np.reshape(errors, shape), sigmas)
+        count, to_subjects = len(cycles[0].states), _to_subjects(len(cycles[0].states))
+        used = {index: one for index, one in enumerate(map(used_estimate, cycles)) if one}
+        size, shape = 6 * count, (len(used), len(to_subjects) // 6, 6)
+        errors = np.reshape([one.errors for one in used.values()], (-1, size)) @ to_subjects.T
+        for row, index in zip(errors, used, strict=True):
+            for vehicle in cycles[index].failed:
+                row[to_subjects[:, 6 * vehicle : 6 * vehicle + 6].any(axis=1)] = np.nan
+        joints = np.reshape([one.joint_covariance for one in used.values()], (-1, size, size))
+        sigmas = np.sqrt(np.abs((to_subjects @ joints * to_subjects).sum(axis=2)))
+        return cls(list(used), count, errors.reshape(shape), sigmas.reshape(shape))
 
     def scores(self) -> Array:
         """Return each error over its σ; NaN where it has none."""
@@ -76,6 +73,13 @@ class NavigationErrors(NamedTuple):
             for part in (scores[..., :3], scores[..., 3:]):
                 sums += [float(np.nansum(part**2)), float(np.isfinite(part).sum())]
         return tuple(sums)
+
+
+@cache
+def _to_subjects(count: int) -> Array:
+    """Return the matrix from the stacked states to each vehicle's and then each pair's."""
+    identity, (firsts, seconds) = np.eye(count), np.triu_indices(count, 1)
+    return np.kron(np.vstack([identity, identity[seconds] - identity[firsts]]), np.eye(6))
 
 
 def rejected_outliers(cycles: list[Cycle]) -> dict[int, int]:

@@ -41,7 +41,7 @@ class Dumps(NamedTuple):
         return cls(*np.array(in_mission).reshape(-1, 2).T)
 
     def between(self, start_et_s: float, end_et_s: float) -> slice:
-        return slice(*np.searchsorted(self.et_s, [start_et_s, end_et_s]))
+        return slice(*self.et_s.searchsorted([start_et_s, end_et_s]).tolist())
 
     def epochs_on(self, due: slice, coast: Arc) -> list[float]:
         """Return when one vehicle passes the dumps' anomalies; the baseline's epochs otherwise."""

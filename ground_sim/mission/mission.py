@@ -75,7 +75,7 @@ class Mission:
     def earliest_et_s(self) -> float:
         return _earliest_et_s(self.node_et_s)
 
-    @property
+    @cached_property
     def cycles(self) -> int:
         return self.phases[-1].end if self.scenario.phases else cycle_count(self.scenario)
 

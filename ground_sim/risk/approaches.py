@@ -4,17 +4,21 @@ This is the first-order reliability method: each approach stands for a half-spac
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc, erfcx, ndtr, ndtri
 
 from ground_sim.constraints.leg import FAR_SIGMAS, UncertainPath
 from ground_sim.constraints.registry import kind_named
-from ground_sim.risk.errors import PathErrors
+from ground_sim.risk.distances import distance_margins, sigma_along
+from ground_sim.risk.errors import RelativePath
 from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Constraint, Side
 from interfaces.schema import Array
+from interfaces.support.compiled import kernel
 
 _TINY = 1e-12  # a σ, where there are no errors
 _DIRECTIONS = 400
@@ -27,46 +31,69 @@ class Approach(NamedTuple):
 
 
 def nearest_approaches(
-    record: Constraint, side: Side, path: PathErrors, ephemeris: Ephemeris
+    record: Constraint, side: Side, path: RelativePath, ephemeris: Ephemeris
 ) -> list[Approach]:
     """Return the local minima of a bound's margin, on a path of the record's vehicles.
 
     The first of several epochs is left out, as it is the last of the path before.
     """
-    actual_km, factors_km = path.actual_km[0], path.factors_km[0]
-    if len(record.vehicles) == 2:
-        actual_km, factors_km = actual_km - path.actual_km[1], factors_km - path.factors_km[1]
-    expected = path.states.copy()
-    expected[:, 0, :3] -= actual_km
-    margins, gradients = kind_named(record.kind).margins(
-        record, side, UncertainPath(path.et_s, expected, factors_km, ephemeris)
-    )
-    towards = -np.einsum("ei,eiv->ev", gradients, factors_km)
-    sigmas = np.maximum(np.sqrt(np.einsum("ev,ev->e", towards, towards)), _TINY)
-    scores = np.nan_to_num(margins / sigmas, nan=np.inf)
-    before = np.append(-np.inf if len(scores) > 1 else np.inf, scores[:-1])
-    is_least = (scores < before) & (scores <= np.append(scores[1:], np.inf))
-    return [
-        Approach(
-            max(_vertex(path.et_s, scores, at), -FAR_SIGMAS),
-            float(-gradients[at] @ actual_km[at] / sigmas[at]),
-            towards[at] / sigmas[at],
+    et_s, expected, actual_km, factors_km = path
+    if (kind := kind_named(record.kind)).is_distance:
+        offsets_km, bound = expected[:, 0, :3] - expected[:, 1, :3], dict(record.bounds())[side]
+        margins, gradients = distance_margins(offsets_km, factors_km, side, bound.value)
+    else:
+        uncertain = UncertainPath(et_s, expected, factors_km, ephemeris)
+        margins, gradients = map(np.ascontiguousarray, kind.margins(record, side, uncertain))
+    sigmas, scores, minima = np.empty(len(et_s)), np.empty(len(et_s)), np.empty(len(et_s), np.intp)
+    count = _find_minima(margins, gradients, factors_km, sigmas, scores, minima)
+    approaches = []
+    for at in minima[:count].tolist():
+        towards = gradients[at] / -sigmas[at]
+        margin_sigmas = max(_vertex(et_s, scores, at), -FAR_SIGMAS)
+        approaches.append(
+            Approach(margin_sigmas, float(towards @ actual_km[at]), towards @ factors_km[at])
         )
-        for at in np.flatnonzero(is_least & (scores < FAR_SIGMAS)).tolist()
-    ]
+    return approaches
+
+
+@kernel
+def _find_minima(
+    margins: Array,
+    gradients: Array,
+    factors_km: Array,
+    sigmas: Array,
+    scores: Array,
+    minima: NDArray[np.intp],
+) -> int:
+    """Fill the margins' `sigmas`, and their `scores` in those. List and count the near `minima`."""
+    epochs, count = margins.size, 0
+    for at in range(epochs):
+        sigma = sigma_along(gradients, factors_km, at)
+        sigmas[at] = _TINY if sigma < _TINY else sigma  # unlike max, this keeps a NaN
+        score = margins[at] / sigmas[at]
+        scores[at] = math.inf if math.isnan(score) else score
+    for at in range(epochs):
+        has_fallen = scores[at] < scores[at - 1] if at else epochs == 1
+        if has_fallen and scores[at] < FAR_SIGMAS and scores[at] <= scores[min(at + 1, epochs - 1)]:
+            minima[count] = at
+            count += 1
+    return count
 
 
 def _vertex(et_s: Array, scores: Array, at: int) -> float:
     """Return the least of the parabola through a local minimum and its neighbours."""
-    if not (0 < at < len(scores) - 1 and np.abs(scores[at - 1 : at + 2]).max() < 2 * FAR_SIGMAS):
+    if not 0 < at < len(scores) - 1:
         return float(scores[at])
-    before_s, after_s = np.diff(et_s[at - 1 : at + 2]).tolist()
-    fall, rise = np.diff(scores[at - 1 : at + 2]).tolist()
+    before, least, after = scores[at - 1 : at + 2].tolist()
+    if max(abs(before), abs(least), abs(after)) >= 2 * FAR_SIGMAS:
+        return least
+    before_s, after_s = float(et_s[at] - et_s[at - 1]), float(et_s[at + 1] - et_s[at])
+    fall, rise = least - before, after - least
     if not 0.25 < before_s / after_s < 4:  # it would reach far past the nearer neighbour
-        return float(scores[at])
+        return least
     curvature = (rise / after_s - fall / before_s) / (before_s + after_s)
     slope = fall / before_s + curvature * before_s
-    return float(scores[at] - slope**2 / (4 * curvature))
+    return least - slope**2 / (4 * curvature)
 
 
 def out_of_ball(offset: Array, actual: Array, factor: Array, radius: float) -> list[Approach]:
@@ -95,6 +122,7 @@ def out_of_ball(offset: Array, actual: Array, factor: Array, radius: float) -> l
     return [approach] if margin_sigmas < FAR_SIGMAS else []
 
 
+@cache
 def _unit_vectors() -> Array:
     """Return directions [_DIRECTIONS, 3] spread evenly over the sphere, on Fibonacci's spiral."""
     index = np.arange(_DIRECTIONS)
@@ -108,11 +136,13 @@ def unshared(approaches: list[Approach]) -> Array:
 
     The chances times these shares add up to that of any violation, as in Hunter's bound.
     """
+    if len(approaches) == 1:
+        return np.ones(1)
     margins = np.array([one.margin_sigmas for one in approaches])
     directions = np.zeros((len(margins), max(len(one.direction) for one in approaches)))
     for row, one in zip(directions, approaches, strict=True):
         row[: len(one.direction)] = one.direction
-    correlations = np.clip(directions @ directions.T, -0.999999, 0.999999)
+    correlations = np.minimum(np.maximum(directions @ directions.T, -0.999999), 0.999999)
     tail_means = math.sqrt(2 / math.pi) / erfcx(margins / math.sqrt(2))
     kept = ndtr((margins - correlations * tail_means[:, None]) / np.sqrt(1 - correlations**2))
     ranks = margins.argsort(kind="stable").argsort()

@@ -1,5 +1,6 @@
 """A leg's errors as linear functions of standard normal variables, carried along a true arc."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,10 @@ from numpy.typing import NDArray
 
 from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
-from ground_sim.world.variations import stms_along
+from ground_sim.world.variations import states_and_stms
 from interfaces.schema import Array
 
-_LOOKS_PER_STEP = 3
+_LOOKS = np.arange(3) / 3  # in each step of an arc
 
 
 class StateErrors(NamedTuple):
@@ -22,43 +23,69 @@ class StateErrors(NamedTuple):
     @classmethod
     def of(cls, actual: Array, joint_covariance: Array) -> "StateErrors":
         """The covariance [6 × vehicle, 6 × vehicle] may be singular."""
-        sigmas = np.sqrt(joint_covariance.diagonal())
-        scales = np.where(sigmas > 0, sigmas, 1.0)
-        values, axes = np.linalg.eigh(joint_covariance / np.outer(scales, scales))
-        factor = sigmas[:, None] * axes * np.sqrt(np.maximum(values, 0.0))
-        return cls(actual, factor.reshape(*actual.shape, -1))
+        return cls(actual, _factor(joint_covariance.tobytes(), len(actual)))
 
     def plus(self, other: "StateErrors") -> "StateErrors":
         """Return the sum with errors that are independent of these."""
         factor = np.concatenate([self.factor, other.factor], axis=2)
         return StateErrors(self.actual + other.actual, factor)
 
+    def without(self, vehicles: tuple[int, ...]) -> "StateErrors":
+        """Return them with none for some vehicles."""
+        kept = np.array([vehicle not in vehicles for vehicle in range(len(self.actual))])
+        return StateErrors(self.actual * kept[:, None], self.factor * kept[:, None, None])
+
     def of_vehicles(self, vehicles: tuple[int, ...]) -> "StateErrors":
-        return StateErrors(self.actual[list(vehicles)], self.factor[list(vehicles)])
+        return StateErrors(self.actual.take(vehicles, axis=0), self.factor.take(vehicles, axis=0))
 
 
-def impulse_errors(actual_m_s: Array, factors_m_s: Array) -> StateErrors:
-    """Return the errors of independent impulses, from each one's factor [vehicle, 3, variable]."""
-    count = len(actual_m_s)
-    actual, factor = np.zeros((count, 6)), np.zeros((count, 6, count, factors_m_s.shape[2]))
-    actual[:, 3:], factor[range(count), 3:, range(count)] = actual_m_s / 1e3, factors_m_s / 1e3
-    return StateErrors(actual, factor.reshape(count, 6, -1))
+@lru_cache(maxsize=4)  # without tracking or a filter, every estimate has the same covariance
+def _factor(packed_covariance: bytes, vehicles: int) -> Array:
+    covariance = np.frombuffer(packed_covariance).reshape(6 * vehicles, 6 * vehicles)
+    sigmas = np.sqrt(covariance.diagonal())
+    scales = np.where(sigmas > 0, sigmas, 1.0)
+    values, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
+    factor = sigmas[:, None] * axes * np.sqrt(np.maximum(values, 0.0))
+    factor.flags.writeable = False
+    return factor.reshape(vehicles, 6, -1)
+
+
+def impulse_errors(actual_m_s: Array, factors_m_s: Array) -> list[StateErrors]:
+    """Return the errors of independent impulses, from factors [event, vehicle, 3, variable]."""
+    events, count, _, variables = factors_m_s.shape
+    actual, factor = np.zeros((events, count, 6)), np.zeros((events, count, 6, count, variables))
+    actual[..., 3:] = actual_m_s / 1e3
+    for vehicle in range(count):
+        factor[:, vehicle, 3:, vehicle] = factors_m_s[:, vehicle] / 1e3
+    return list(map(StateErrors, actual, factor.reshape(events, count, 6, count * variables)))
+
+
+class RelativePath(NamedTuple):
+    """The path that was expected of a record's vehicles, with the first's errors in position.
+
+    Those are less the second's, if there is one, whose states are then the true ones.
+    """
+
+    et_s: Array
+    expected: Array  # [epoch, vehicle, 6]
+    actual_km: Array  # [epoch, 3]
+    factors_km: Array  # [epoch, 3, variable]
 
 
 class PathErrors(NamedTuple):
-    """A true path at some epochs, with its errors in position."""
+    """A true path at some epochs, with its errors."""
 
     et_s: Array
     states: Array  # [epoch, vehicle, 6]
-    actual_km: Array  # [vehicle, epoch, 3]
-    factors_km: Array  # [vehicle, epoch, 3, variable]
-    end: StateErrors  # at the last epoch
+    stms: Array  # [vehicle, epoch, 6, 6]
+    # From each of these epochs' indices on, all errors so far, referred back to the first epoch.
+    starts: list[tuple[int, StateErrors]]
 
     @classmethod
     def at(cls, et_s: float, states: Array, errors: StateErrors) -> "PathErrors":
         """Return a path of one epoch."""
-        in_position = errors.actual[:, None, :3], errors.factor[:, None, :3]
-        return cls(np.array([et_s]), states[None], *in_position, errors)
+        stms = np.tile(np.eye(6), (len(states), 1, 1, 1))
+        return cls(np.array([et_s]), states[None], stms, [(0, errors)])
 
     @classmethod
     def along(
@@ -73,39 +100,44 @@ class PathErrors(NamedTuple):
 
         Each jump of the arc's velocities after that epoch is a momentum dump.
         """
-        points_et_s = np.unique(np.maximum(arc.et_s, start_et_s))
-        looks = np.linspace(0, len(points_et_s) - 1, _LOOKS_PER_STEP * (len(points_et_s) - 1) + 1)
-        et_s = np.interp(looks, np.arange(len(points_et_s)), points_et_s)
-        stms = stms_along(arc, et_s, ephemeris)
-        # Each error is referred back to the start, and counts from the look at which it came.
+        et_s = _looks_et_s(np.maximum(arc.et_s, start_et_s))
+        states, stms = states_and_stms(arc, et_s, ephemeris)
         starts = [(0, errors)]
         for dump_et_s, kicks_m_s in _dumps(arc, start_et_s, dumps_m_s > 0):
             look = int(np.abs(et_s - dump_et_s).argmin())
-            kick = impulse_errors(kicks_m_s, dumps_m_s[:, None, None] * np.eye(3))
+            (kick,) = impulse_errors(kicks_m_s[None], dumps_m_s[None, :, None, None] * np.eye(3))
             to_start = np.linalg.inv(stms[:, look]).astype(float)
             starts.append((look, starts[-1][1].plus(_moved(to_start, kick))))
-        variables = starts[-1][1].factor.shape[2]
-        actual_km = np.empty((*stms.shape[:2], 3))
-        factors_km = np.zeros((*actual_km.shape, variables))
-        ends = [look for look, _ in starts[1:]] + [len(et_s)]
-        for (first, (actual, factor)), end in zip(starts, ends, strict=True):
-            rows = stms[:, first:end, :3].reshape(len(stms), -1, 6)
-            shape = len(stms), end - first, 3
-            actual_km[:, first:end] = (rows @ actual[..., None]).reshape(shape)
-            columns = factor.shape[2]
-            factors_km[:, first:end, :, :columns] = (rows @ factor).reshape(*shape, columns)
-        at_end = _moved(stms[:, -1], starts[-1][1])
-        return cls(et_s, arc.states(et_s), actual_km, factors_km, at_end)
+        return cls(et_s, states, stms, starts)
 
-    def of_vehicles(self, vehicles: tuple[int, ...]) -> "PathErrors":
-        rows = list(vehicles)
-        return PathErrors(
-            self.et_s,
-            self.states[:, rows],
-            self.actual_km[rows],
-            self.factors_km[rows],
-            self.end.of_vehicles(vehicles),
-        )
+    def end(self) -> StateErrors:
+        """Return the errors at the last epoch."""
+        return _moved(self.stms[:, -1], self.starts[-1][1])
+
+    def relative(self, vehicles: tuple[int, ...]) -> RelativePath:
+        """Return the path of one vehicle, or of a pair."""
+        epochs, variables = len(self.et_s), self.starts[-1][1].factor.shape[2]
+        first, *others = vehicles
+        parts = [self.stms[first, :, :3], *(-self.stms[other, :, :3] for other in others)]
+        rows = np.concatenate(parts, axis=2).reshape(3 * epochs, -1)
+        actual_km, factors_km = np.empty(3 * epochs), np.empty((3 * epochs, variables))
+        ends = [look for look, _ in self.starts[1:]] + [epochs]
+        for (look, errors), end in zip(self.starts, ends, strict=True):
+            span, (actual, factor) = slice(3 * look, 3 * end), errors.of_vehicles(vehicles)
+            padded = np.zeros((actual.size, variables))  # for the dumps that are yet to come
+            padded[:, : factor.shape[2]] = factor.reshape(actual.size, -1)
+            np.matmul(rows[span], actual.ravel(), out=actual_km[span])
+            np.matmul(rows[span], padded, out=factors_km[span])
+        expected, actual_km = self.states.take(vehicles, axis=1), actual_km.reshape(epochs, 3)
+        expected[:, 0, :3] -= actual_km
+        return RelativePath(self.et_s, expected, actual_km, factors_km.reshape(epochs, 3, -1))
+
+
+def _looks_et_s(points_et_s: Array) -> Array:
+    """Return the epochs, which rise but may repeat, once each and with some more between them."""
+    steps_s = points_et_s[1:] - points_et_s[:-1]
+    looks_et_s = (points_et_s[:-1, None] + steps_s[:, None] * _LOOKS)[steps_s > 0]
+    return np.concatenate([looks_et_s.ravel(), points_et_s[-1:]])
 
 
 def _moved(stms: Array, errors: StateErrors) -> StateErrors:

@@ -23,7 +23,7 @@ from ground_sim.judging.violations import violations
 from ground_sim.mission.mission import Mission
 from ground_sim.results.campaign.leg_risks import ARRIVAL, ORBIT, ROW, LegRisks, bound_names
 from ground_sim.risk.approaches import Approach, nearest_approaches, out_of_ball, unshared
-from ground_sim.risk.errors import PathErrors, StateErrors, impulse_errors
+from ground_sim.risk.errors import PathErrors, RelativePath, StateErrors, impulse_errors
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.sigmas import Sigmas
@@ -64,7 +64,7 @@ def _first_broken(
 ) -> tuple[int, tuple[str, int] | None]:
     """Return the cycle of the first violation, with its bound and phase; or the cycles' count."""
     broken = [
-        (one.cycle, kind_named(one.constraint.kind).columns(one.side).label)
+        (one.cycle, kind_named(one.constraint.kind).label(one.side))
         for one in violations(mission, cycles)
     ]
     broken += [
@@ -100,6 +100,7 @@ def _rows(mission: Mission, risks: list[_Risk], bounds: list[str]) -> Iterator[t
 class _Sample:
     def __init__(self, mission: Mission, cycles: list[Cycle], noise: Noise) -> None:
         self._mission, self._cycles, self._noise = mission, cycles, noise
+        self._bounded = [one for one in enumerate(mission.constraints) if one[1].bounds()]
         self._ephemeris = mission.truth.ephemeris
         self._sigmas = Sigmas.of(vehicle_errors(mission.scenario))
         self._exact_thrusters = Thrusters(mission, lambda cycle, vehicle, burn_m_s: burn_m_s)
@@ -110,11 +111,12 @@ class _Sample:
         variances = np.diag(self._sigmas.insertion.ravel() ** 2)
         inherited = StateErrors.of(self._noise.insertion, variances)
         yield list(self._before_burns(0, inherited))
+        burns = self._burn_errors()
         for index, cycle in enumerate(self._cycles):
             at_node = self._estimate_errors(index) or inherited
-            burn = self._burn_errors(index)
+            burn = burns[index]
             path = self._along(cycle.arc, cycle.et_s, at_node.plus(burn), index)
-            inherited = path.end
+            inherited = path.end()
             yield [
                 *self._after_burns(index, path, at_node, burn),
                 *self._arrivals(index + 1, inherited),
@@ -130,21 +132,22 @@ class _Sample:
         if used.et_s >= cycle.et_s:
             return errors
         if index:
-            return self._along(self._cycles[index - 1].arc, used.et_s, errors, index - 1).end
+            return self._along(self._cycles[index - 1].arc, used.et_s, errors, index - 1).end()
         assert cycle.fix is not None
         lead_s, srp_km_s2 = cycle.et_s - used.et_s, nominal_srp_km_s2(mission.scenario)
         lead = mission.truth.propagate(used.et_s, cycle.fix.true_states, lead_s, srp_km_s2)
-        return self._along(lead, used.et_s, errors, index).end
+        return self._along(lead, used.et_s, errors, index).end()
 
-    def _burn_errors(self, index: int) -> StateErrors:
-        cycle, thrusters = self._cycles[index], self._exact_thrusters
-        exact_m_s = np.zeros_like(cycle.executed_m_s)
-        if cycle.command is not None:
-            exact_m_s = thrusters.executed_m_s(
-                index, thrusters.within_limits(cycle.command.burns_m_s)
-            )
-        factors_m_s = self._noise.execution_factors_m_s(index, exact_m_s)
-        return impulse_errors(cycle.executed_m_s - exact_m_s, factors_m_s)
+    def _burn_errors(self) -> list[StateErrors]:
+        """Return those of each cycle."""
+        executed_m_s = np.array([cycle.executed_m_s for cycle in self._cycles])
+        exact_m_s, thrusters = np.zeros_like(executed_m_s), self._exact_thrusters
+        for index, cycle in enumerate(self._cycles):
+            if cycle.command is not None:
+                burns_m_s = thrusters.within_limits(cycle.command.burns_m_s)
+                exact_m_s[index] = thrusters.executed_m_s(index, burns_m_s)
+        factors_m_s = self._noise.execution_factors_m_s(exact_m_s)
+        return impulse_errors(executed_m_s - exact_m_s, factors_m_s)
 
     def _along(
         self,
@@ -156,56 +159,64 @@ class _Sample:
     ) -> PathErrors:
         """Carry errors along an arc of a cycle, which is of some `vehicles` or of all."""
         dumps_m_s = self._sigmas.dump_m_s.copy()
-        dumps_m_s[list(self._cycles[index].failed)] = 0.0
+        for vehicle in self._cycles[index].failed:
+            dumps_m_s[vehicle] = 0.0
         if vehicles is not None:
             errors, dumps_m_s = errors.of_vehicles(vehicles), dumps_m_s[list(vehicles)]
         return PathErrors.along(arc, et_s, errors, dumps_m_s, self._ephemeris)
 
-    def _held(self, index: int) -> Iterator[tuple[int, Constraint, Side]]:
-        """Yield each bound that holds in a cycle, with its record's index."""
-        for number, record in enumerate(self._mission.constraints):
-            for side, _ in record.bounds() if index < len(self._cycles) else ():
-                if side in self._cycles[index].extrema[number]:
-                    yield number, record, side
+    def _held(self, index: int) -> Iterator[tuple[int, Constraint, list[Side]]]:
+        """Yield each record that has bounds in a cycle: its index, itself, and their sides."""
+        for number, record in self._bounded if index < len(self._cycles) else ():
+            extrema = self._cycles[index].extrema[number]
+            if sides := [side for side, _ in record.bounds() if side in extrema]:
+                yield number, record, sides
 
     def _risks(
-        self, index: int, number: int, side: Side, path_number: int, path: PathErrors
+        self, index: int, number: int, side: Side, path_number: int, path: RelativePath
     ) -> Iterator[_Risk]:
         record = self._mission.constraints[number]
         place = _PLACES_PER_RECORD * number + 2 * path_number + (side is Side.UPPER)
-        label = kind_named(record.kind).columns(side).label
         for approach in nearest_approaches(record, side, path, self._ephemeris):
-            yield _Risk(place, label, index, approach)
+            yield _Risk(place, kind_named(record.kind).label(side), index, approach)
 
     def _after_burns(
         self, index: int, path: PathErrors, at_node: StateErrors, burn: StateErrors
     ) -> Iterator[_Risk]:
         """Yield the risks on the leg, and in the drifts in which some vehicle makes its burn."""
         cycle = self._cycles[index]
-        for number, record, side in self._held(index):
-            if (drifts := cycle.extrema[number][side].drifts) is None:
-                yield from self._risks(index, number, side, 0, path.of_vehicles(record.vehicles))
-                continue
-            for case, (missed, arc) in enumerate(drifts().items(), 2):
-                if missed != record.vehicles:
-                    fired = ~np.isin(range(len(burn.actual)), missed)
-                    made = StateErrors(
-                        burn.actual * fired[:, None], burn.factor * fired[:, None, None]
-                    )
-                    drift = self._along(arc, cycle.et_s, at_node.plus(made), index, record.vehicles)
-                    yield from self._risks(index, number, side, case, drift)
+        for number, record, sides in self._held(index):
+            leg = None
+            for side in sides:
+                if (drifts := cycle.extrema[number][side].drifts) is None:
+                    leg = leg or path.relative(record.vehicles)
+                    yield from self._risks(index, number, side, 0, leg)
+                    continue
+                for case, (missed, arc) in enumerate(drifts().items(), 2):
+                    if missed != record.vehicles:
+                        errors = at_node.plus(burn.without(missed))
+                        drift = self._drift(arc, errors, index, record.vehicles)
+                        yield from self._risks(index, number, side, case, drift)
 
     def _before_burns(self, index: int, errors: StateErrors) -> Iterator[_Risk]:
         """Yield the risks of the bounds that begin at a node, and of the drifts with no burn."""
-        for number, record, side in self._held(index):
+        for number, record, sides in self._held(index):
             cycle, vehicles = self._cycles[index], record.vehicles
-            if (drifts := cycle.extrema[number][side].drifts) is not None:
-                path = self._along(drifts()[vehicles], cycle.et_s, errors, index, vehicles)
-            elif index == 0 or side not in self._cycles[index - 1].extrema[number]:
-                path = PathErrors.at(cycle.et_s, cycle.states, errors).of_vehicles(vehicles)
-            else:
-                continue
-            yield from self._risks(index, number, side, 1, path)
+            for side in sides:
+                if (drifts := cycle.extrema[number][side].drifts) is not None:
+                    path = self._drift(drifts()[vehicles], errors, index, vehicles)
+                elif index == 0 or side not in self._cycles[index - 1].extrema[number]:
+                    path = PathErrors.at(cycle.et_s, cycle.states, errors).relative(vehicles)
+                else:
+                    continue
+                yield from self._risks(index, number, side, 1, path)
+
+    def _drift(
+        self, arc: Arc, errors: StateErrors, index: int, vehicles: tuple[int, ...]
+    ) -> RelativePath:
+        """Carry errors from a node along an arc that has those `vehicles` alone."""
+        path = self._along(arc, self._cycles[index].et_s, errors, index, vehicles)
+        return path.relative(tuple(range(len(vehicles))))
 
     def _arrivals(self, node: int, errors: StateErrors) -> Iterator[_Risk]:
         for phase in self._mission.phases:

@@ -27,7 +27,7 @@ _KICK_LEVERAGE = 2.0  # a kick moves a vehicle up to twice as far as the same Δ
 
 
 def nodes_per_revolution(scenario: Scenario) -> int:
-    return nodes_in(dict(scenario.guidance))
+    return nodes_in(vars(scenario.guidance))
 
 
 def cycle_count(scenario: Scenario) -> int:

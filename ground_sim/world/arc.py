@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, inner_kernel, kernel
+from interfaces.support.compiled import inline_kernel, kernel
 
 _LOOKS_PER_STEP = 3
 _ZOOMS, _ZOOM_POINTS = 7, 17  # each zoom narrows a bracket eightfold
@@ -58,7 +58,11 @@ class Arc(NamedTuple):
     def states(self, et_s: Array) -> Array:
         """Return the states [epoch, vehicle, 6]; at a burn, those after it."""
         at_s = et_s - self.start_et_s
-        return _states(self.times_s, self.points, at_s, self.times_s.searchsorted(at_s, "right"))
+        states = np.empty((at_s.size, self.points.shape[1], 6))
+        _fill_states(
+            self.times_s, self.points, at_s, self.times_s.searchsorted(at_s, "right"), states
+        )
+        return states
 
     def crossings(self, steps: NDArray[np.intp], rising: Callable[[Array], Array]) -> Array:
         """Return when, in each of some steps, a function of vehicle 0's state rises through 0."""
@@ -99,16 +103,22 @@ class Arc(NamedTuple):
     def range_extremes(self, first: int, second: int) -> Array:
         """Return a pair's range [km and epoch, least and greatest], as roots of its rate."""
         relative = self.points[:, first] - self.points[:, second]
-        squares_km2, times_s = _extremes(self.times_s, relative, _NO_SUN)
-        return np.array([np.sqrt(squares_km2), self.start_et_s + times_s])
+        extremes = self._extremes_of(relative, _NO_SUN)
+        extremes[0] = np.sqrt(extremes[0])
+        return extremes
 
     def sun_angle_extremes(self, at: int, toward: int, sun_km: Array) -> Array:
         """Return the Sun angle [degrees and epoch, least and greatest]; `sun_km` is [point, 3]."""
         relative = self.points[:, toward] - self.points[:, at]
-        cosines, times_s = _extremes(self.times_s, relative, sun_km - self.points[:, at, :3])
-        return np.array(
-            [np.degrees(np.arccos(np.clip(-cosines, -1, 1))), self.start_et_s + times_s]
-        )
+        extremes = self._extremes_of(relative, sun_km - self.points[:, at, :3])
+        extremes[0] = np.degrees(np.arccos(np.minimum(np.maximum(-extremes[0], -1.0), 1.0)))
+        return extremes
+
+    def _extremes_of(self, relative: Array, sun_km: Array) -> Array:
+        extremes = np.empty((2, 2))
+        _fill_extremes(self.times_s, relative, sun_km, extremes)
+        extremes[1] += self.start_et_s
+        return extremes
 
 
 def compile_extremes() -> None:
@@ -131,8 +141,9 @@ def _quintic(
 
 
 @kernel
-def _states(times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp]) -> Array:
-    states = np.empty((at_s.size, points.shape[1], 6))
+def _fill_states(
+    times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp], states: Array
+) -> None:
     for index in range(at_s.size):
         step = min(max(after[index] - 1, 0), times_s.size - 2)
         h = max(times_s[step + 1] - times_s[step], 1e-300)
@@ -145,10 +156,9 @@ def _states(times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp])
                     points[step, vehicle, 6 + i], points[step + 1, vehicle, i],
                     points[step + 1, vehicle, 3 + i], points[step + 1, vehicle, 6 + i],
                 )  # fmt: skip
-    return states
 
 
-@inner_kernel
+@inline_kernel
 def _value_and_trend(
     relative: Array, sun_km: Array, step: int, h: float, x: float
 ) -> tuple[float, float]:
@@ -171,10 +181,9 @@ def _value_and_trend(
 
 
 @kernel
-def _extremes(times_s: Array, relative: Array, sun_km: Array) -> Array:
-    """Return [value and time, least and greatest] of `_value_and_trend`."""
-    extremes = np.zeros((2, 2))
-    extremes[0, 0], extremes[0, 1] = math.inf, -math.inf
+def _fill_extremes(times_s: Array, relative: Array, sun_km: Array, extremes: Array) -> None:
+    """Fill `extremes` [value and time, least and greatest] with those of `_value_and_trend`."""
+    least, greatest, least_s, greatest_s = math.inf, -math.inf, 0.0, 0.0
     for step in range(times_s.size - 1):
         h = times_s[step + 1] - times_s[step]
         if h < 1e-3:  # a burn: the position does not change
@@ -182,21 +191,20 @@ def _extremes(times_s: Array, relative: Array, sun_km: Array) -> Array:
         previous_trend = 0.0
         for look in range(_LOOKS_PER_STEP + 1):
             value, trend = _value_and_trend(relative, sun_km, step, h, look / _LOOKS_PER_STEP)
-            _keep_if_extreme(extremes, value, times_s[step] + h * look / _LOOKS_PER_STEP)
+            if value < least:
+                least, least_s = value, times_s[step] + h * look / _LOOKS_PER_STEP
+            if value > greatest:
+                greatest, greatest_s = value, times_s[step] + h * look / _LOOKS_PER_STEP
             if trend * previous_trend < 0.0:
                 low, high = (look - 1) / _LOOKS_PER_STEP, look / _LOOKS_PER_STEP
                 for _ in range(_HALVINGS):
                     middle = 0.5 * (low + high)
                     value, middle_trend = _value_and_trend(relative, sun_km, step, h, middle)
                     low, high = (low, middle) if middle_trend * trend > 0.0 else (middle, high)
-                _keep_if_extreme(extremes, value, times_s[step] + h * middle)
+                if value < least:
+                    least, least_s = value, times_s[step] + h * middle
+                if value > greatest:
+                    greatest, greatest_s = value, times_s[step] + h * middle
             previous_trend = trend
-    return extremes
-
-
-@inline_kernel
-def _keep_if_extreme(extremes: Array, value: float, time_s: float) -> None:
-    if value < extremes[0, 0]:
-        extremes[0, 0], extremes[1, 0] = value, time_s
-    if value > extremes[0, 1]:
-        extremes[0, 1], extremes[1, 1] = value, time_s
+    extremes[0, 0], extremes[0, 1] = least, greatest
+    extremes[1, 0], extremes[1, 1] = least_s, greatest_s

@@ -15,6 +15,7 @@ from ground_sim.world.constants import DAY_S
 from ground_sim.world.orientation import j2000_to_moon
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
+from interfaces.support.compiled import kernel
 
 SPAN_S = 4 * DAY_S
 TERMS = 13
@@ -62,9 +63,10 @@ class Ephemeris(NamedTuple):
 
     def sun_km(self, et_s: Array) -> Array:
         """Return the Sun's position [epoch, 3], Moon-centred J2000."""
-        span, offset_s = np.divmod(et_s - self.start_et_s, SPAN_S)
-        terms = chebyshev.chebvander(2.0 * offset_s / SPAN_S - 1.0, TERMS - 1)
-        return np.einsum("et,eti->ei", terms, self.series[span.astype(int), :, SUN : SUN + 3])
+        spans, offsets_s = np.divmod(et_s - self.start_et_s, SPAN_S)
+        sun_km = np.empty((len(spans), 3))
+        _fill_sun_km(self.series.take(spans.astype(int), axis=0), offsets_s, sun_km)
+        return sun_km
 
     def body_states(self, naif_id: int, et_s: Array) -> Array:
         """Return the Earth's or the Sun's states [epoch, 6] at rising epochs, from the Moon."""
@@ -128,6 +130,19 @@ class Ephemeris(NamedTuple):
         derivative_series = chebyshev.chebder(series, derivative, 2.0 / SPAN_S)
         x = 2.0 * offset_s / SPAN_S - 1.0
         return np.asarray(chebyshev.chebval(x[:, None], derivative_series, tensor=False), float)
+
+
+@kernel
+def _fill_sun_km(series: Array, offsets_s: Array, sun_km: Array) -> None:
+    """Sum each epoch's own `series` [epoch, term, channel], at its time into that span."""
+    for epoch in range(len(series)):
+        x = 2.0 * offsets_s[epoch] / SPAN_S - 1.0
+        for i in range(3):
+            total, before, polynomial = series[epoch, 0, SUN + i], 1.0, x
+            for term in range(1, TERMS):
+                total += polynomial * series[epoch, term, SUN + i]
+                before, polynomial = polynomial, polynomial * (2.0 * x) - before
+            sun_km[epoch, i] = total
 
 
 def _fit_span(kernels: spice.Kernels, index: int, full: bool) -> Array:

@@ -12,11 +12,13 @@ from ground_sim.world.constants import (
     GM_SUN_KM3_S2,
     MOON_RADIUS_KM,
 )
-from ground_sim.world.ephemeris import EARTH, JUPITER, ORIENTATION, SPAN_S, SUN
+from ground_sim.world.ephemeris import EARTH, JUPITER, ORIENTATION, SPAN_S, SUN, TERMS
 from ground_sim.world.harmonics import harmonic_acceleration
 from ground_sim.world.shadow import sunlit_fraction
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
+
+_AU_SQUARED_KM2 = AU_KM**2
 
 
 class Perturbations(NamedTuple):
@@ -37,12 +39,16 @@ class Forces(NamedTuple):
 
 @inline_kernel
 def evaluate_ephemeris(series: Array, time_s: float, channels: Array) -> None:
-    """Fill `channels` with the ephemeris at `time_s`, by Clenshaw's recurrence."""
-    span = min(max(int(time_s // SPAN_S), 0), series.shape[0] - 1)
+    """Fill `channels`, as far as it goes, with the ephemeris at `time_s`, by Clenshaw's sum."""
+    span = int(time_s / SPAN_S)
+    span -= span * SPAN_S > time_s  # the quotient may have been rounded up; `//` is much slower
+    span = min(max(span, 0), series.shape[0] - 1)
     x = (time_s - span * SPAN_S) * (2.0 / SPAN_S) - 1.0
-    for at in range(0, series.shape[2], 3):
+    for body in range(min(channels.size, series.shape[2]) // 3):
+        at = 3 * body
         a0 = a1 = a2 = b0 = b1 = b2 = 0.0
-        for term in range(series.shape[1] - 1, 0, -1):
+        for done in range(TERMS - 1):
+            term = TERMS - 1 - done
             a0, b0 = 2.0 * x * a0 + (series[span, term, at] - b0), a0
             a1, b1 = 2.0 * x * a1 + (series[span, term, at + 1] - b1), a1
             a2, b2 = 2.0 * x * a2 + (series[span, term, at + 2] - b2), a2
@@ -58,10 +64,12 @@ def _inverse_cube(x: float, y: float, z: float) -> float:
 
 
 @inline_kernel
-def _add_third_body(gm: float, body: Array, states: Array, rates: Array) -> None:
-    bx, by, bz = body[0], body[1], body[2]
+def _add_third_body(
+    gm: float, bx: float, by: float, bz: float, states: Array, rates: Array
+) -> None:
     on_moon = gm * _inverse_cube(bx, by, bz)
-    for i in range(0, states.size, 6):
+    for vehicle in range(states.size // 6):
+        i = 6 * vehicle
         x, y, z = bx - states[i], by - states[i + 1], bz - states[i + 2]
         on_vehicle = gm * _inverse_cube(x, y, z)
         rates[i + 3] += on_vehicle * x - on_moon * bx
@@ -85,13 +93,6 @@ def _add_harmonics(
             rates[i + 3 + k] += (
                 to_fixed[k] * fixed[0] + to_fixed[3 + k] * fixed[1] + to_fixed[6 + k] * fixed[2]
             )
-
-
-@inline_kernel
-def has_shadows(perturbations: Perturbations | None) -> bool:
-    if perturbations is None:
-        return False
-    return perturbations.shadows
 
 
 @inline_kernel
@@ -121,7 +122,14 @@ def _add_extras(
     if perturbations is None:
         return
     if perturbations.jupiter:
-        _add_third_body(GM_JUPITER_KM3_S2, channels[JUPITER:], states, rates)
+        _add_third_body(
+            GM_JUPITER_KM3_S2,
+            channels[JUPITER],
+            channels[JUPITER + 1],
+            channels[JUPITER + 2],
+            states,
+            rates,
+        )
     if perturbations.field.shape[1] > 2:
         _add_harmonics(
             perturbations.field,
@@ -141,15 +149,22 @@ def state_rates(
     `time_s` counts from the start of the series. `channels` is work space for the ephemeris.
     """
     evaluate_ephemeris(forces.series, time_s, channels)
-    for i in range(0, states.size, 6):
+    for vehicle in range(states.size // 6):
+        i = 6 * vehicle
         x, y, z = states[i], states[i + 1], states[i + 2]
         to_sun = (channels[SUN] - x, channels[SUN + 1] - y, channels[SUN + 2] - z)
-        srp_factor = srp_km_s2[i // 6] * AU_KM**2 * _inverse_cube(to_sun[0], to_sun[1], to_sun[2])
+        srp_factor = (
+            srp_km_s2[vehicle] * _AU_SQUARED_KM2 * _inverse_cube(to_sun[0], to_sun[1], to_sun[2])
+        )
         srp_factor = _apply_shadows(forces.perturbations, srp_factor, x, y, z, channels)
         gravity_factor = GM_MOON_KM3_S2 * _inverse_cube(x, y, z)
         for k in range(3):
             rates[i + k] = states[i + 3 + k]
             rates[i + 3 + k] = -gravity_factor * states[i + k] - srp_factor * to_sun[k]
-    _add_third_body(GM_EARTH_KM3_S2, channels[EARTH:], states, rates)
-    _add_third_body(GM_SUN_KM3_S2, channels[SUN:], states, rates)
+    _add_third_body(
+        GM_EARTH_KM3_S2, channels[EARTH], channels[EARTH + 1], channels[EARTH + 2], states, rates
+    )
+    _add_third_body(
+        GM_SUN_KM3_S2, channels[SUN], channels[SUN + 1], channels[SUN + 2], states, rates
+    )
     _add_extras(forces.perturbations, channels, states, rates)

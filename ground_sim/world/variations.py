@@ -10,78 +10,98 @@ import numpy as np
 
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import GM_EARTH_KM3_S2, GM_MOON_KM3_S2, GM_SUN_KM3_S2
-from ground_sim.world.ephemeris import EARTH, SUN, Ephemeris
+from ground_sim.world.ephemeris import EARTH, JUPITER, SUN, Ephemeris
 from ground_sim.world.forces import evaluate_ephemeris
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
+Vector = tuple[float, float, float]
+_IDENTITY = np.eye(6)
 
-def stms_along(arc: Arc, et_s: Array, ephemeris: Ephemeris) -> Array:
-    """Return the STMs [vehicle, epoch, 6, 6] from the first epoch, in km and km/s.
+
+def states_and_stms(arc: Arc, et_s: Array, ephemeris: Ephemeris) -> tuple[Array, Array]:
+    """Return the states [epoch, vehicle, 6], and the STMs [vehicle, epoch, 6, 6] from the first.
 
     Each span between the epochs is one RK4 step, so they must be as close as the arc's points.
     """
     with_middles_et_s = np.empty(2 * len(et_s) - 1)
     with_middles_et_s[::2], with_middles_et_s[1::2] = et_s, (et_s[:-1] + et_s[1:]) / 2
-    times_s = with_middles_et_s - ephemeris.start_et_s
-    return _stms(
-        times_s, _gravity_gradients(ephemeris.series, times_s, arc.states(with_middles_et_s))
-    )
-
-
-@inline_kernel
-def _add_gradient(gm: float, x: float, y: float, z: float, gradient: Array) -> None:
-    square = x * x + y * y + z * z
-    pull, offset = gm / (square * math.sqrt(square)), (x, y, z)
-    for i in range(3):
-        gradient[i, i] -= pull
-        for j in range(3):
-            gradient[i, j] += 3.0 * pull / square * offset[i] * offset[j]
+    times_s, states = with_middles_et_s - ephemeris.start_et_s, arc.states(with_middles_et_s)
+    count = states.shape[1]
+    gradients, stms = np.empty((count, len(times_s), 6)), np.empty((count, len(et_s), 6, 6))
+    _fill_gradients(ephemeris.series, times_s, states, np.empty(JUPITER), gradients)
+    stms[:, 0] = _IDENTITY
+    _fill_stms(times_s, gradients, stms)
+    return states[::2], stms
 
 
 @kernel
-def _gravity_gradients(series: Array, times_s: Array, states: Array) -> Array:
-    """Return the partials of acceleration by position, [vehicle, time, 3, 3]."""
-    gradients = np.zeros((states.shape[1], times_s.size, 3, 3))
-    bodies = np.empty(series.shape[2])
+def _fill_gradients(
+    series: Array, times_s: Array, states: Array, bodies: Array, gradients: Array
+) -> None:
+    """Fill the partials of acceleration by position: [vehicle, time, xx yy zz xy xz yz]."""
     for time in range(times_s.size):
         evaluate_ephemeris(series, times_s[time], bodies)
         for vehicle in range(states.shape[1]):
             x, y, z = states[time, vehicle, 0], states[time, vehicle, 1], states[time, vehicle, 2]
-            _add_gradient(GM_MOON_KM3_S2, x, y, z, gradients[vehicle, time])
-            for gm, at in ((GM_EARTH_KM3_S2, EARTH), (GM_SUN_KM3_S2, SUN)):
-                _add_gradient(
-                    gm,
-                    x - bodies[at],
-                    y - bodies[at + 1],
-                    z - bodies[at + 2],
-                    gradients[vehicle, time],
-                )
-    return gradients
+            moon = _gradient(GM_MOON_KM3_S2, x, y, z)
+            earth = _gradient(
+                GM_EARTH_KM3_S2, x - bodies[EARTH], y - bodies[EARTH + 1], z - bodies[EARTH + 2]
+            )
+            sun = _gradient(
+                GM_SUN_KM3_S2, x - bodies[SUN], y - bodies[SUN + 1], z - bodies[SUN + 2]
+            )
+            for i in range(6):
+                gradients[vehicle, time, i] = moon[i] + earth[i] + sun[i]
+
+
+@inline_kernel
+def _gradient(gm: float, x: float, y: float, z: float) -> tuple[float, ...]:
+    inverse_square = 1.0 / (x * x + y * y + z * z)
+    pull = gm * inverse_square * math.sqrt(inverse_square)
+    k = 3.0 * pull * inverse_square
+    return k * x * x - pull, k * y * y - pull, k * z * z - pull, k * x * y, k * x * z, k * y * z
 
 
 @kernel
-def _stms(times_s: Array, gradients: Array) -> Array:
+def _fill_stms(times_s: Array, gradients: Array, stms: Array) -> None:
     """Integrate r″ = G r by Nyström's form of RK4. Every other time is a step's middle."""
-    stms = np.zeros((len(gradients), times_s.size // 2 + 1, 6, 6))
-    trial, pulls = np.empty(3), np.empty((3, 3))  # the accelerations at a step's three times
-    for vehicle, column in np.ndindex((len(gradients), 6)):
-        stms[vehicle, 0, column, column] = 1.0
+    for vehicle in range(len(stms)):
         for step in range(times_s.size // 2):
-            h, start = times_s[2 * step + 2] - times_s[2 * step], stms[vehicle, step, :, column]
-            for stage in range(3):
-                ahead_s = 0.5 * stage * h
+            h = times_s[2 * step + 2] - times_s[2 * step]
+            half, sixth = 0.5 * h, h / 6.0
+            at_start = _entries(gradients, vehicle, 2 * step)
+            at_middle = _entries(gradients, vehicle, 2 * step + 1)
+            at_end = _entries(gradients, vehicle, 2 * step + 2)
+            before, after = stms[vehicle, step], stms[vehicle, step + 1]
+            for column in range(6):
+                r = before[0, column], before[1, column], before[2, column]
+                v = before[3, column], before[4, column], before[5, column]
+                first = _pull(at_start, r)
+                middle = _pull(at_middle, _ahead(r, v, first, half))
+                last = _pull(at_end, _ahead(r, v, middle, h))
                 for i in range(3):
-                    trial[i] = start[i] + ahead_s * start[3 + i]
-                    if stage:
-                        trial[i] += 0.5 * ahead_s * ahead_s * pulls[stage - 1, i]
-                for i in range(3):
-                    row = gradients[vehicle, 2 * step + stage, i]
-                    pulls[stage, i] = row[0] * trial[0] + row[1] * trial[1] + row[2] * trial[2]
-            for i in range(3):
-                first, middle, last = pulls[0, i], pulls[1, i], pulls[2, i]
-                moved = h * start[3 + i] + h * h / 6.0 * (first + 2.0 * middle)
-                sped = h / 6.0 * (first + 4.0 * middle + last)
-                stms[vehicle, step + 1, i, column] = start[i] + moved
-                stms[vehicle, step + 1, 3 + i, column] = start[3 + i] + sped
-    return stms
+                    after[i, column] = r[i] + h * (v[i] + sixth * (first[i] + 2.0 * middle[i]))
+                    after[3 + i, column] = v[i] + sixth * (first[i] + 4.0 * middle[i] + last[i])
+
+
+@inline_kernel
+def _entries(gradients: Array, vehicle: int, time: int) -> tuple[float, ...]:
+    g = gradients[vehicle, time]
+    return g[0], g[1], g[2], g[3], g[4], g[5]
+
+
+@inline_kernel
+def _pull(gradient: tuple[float, ...], r: Vector) -> Vector:
+    (xx, yy, zz, xy, xz, yz), (x, y, z) = gradient, r
+    return xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
+
+
+@inline_kernel
+def _ahead(r: Vector, v: Vector, a: Vector, time_s: float) -> Vector:
+    k = 0.5 * time_s * time_s
+    return (
+        r[0] + time_s * v[0] + k * a[0],
+        r[1] + time_s * v[1] + k * a[1],
+        r[2] + time_s * v[2] + k * a[2],
+    )

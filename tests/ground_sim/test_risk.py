@@ -9,8 +9,6 @@ from scipy import optimize, stats
 
 from ground_sim import load_scenario, run_campaign
 from ground_sim.baseline.transitions import SCALE, transitions
-from ground_sim.constraints.leg import UncertainPath
-from ground_sim.constraints.range import Range
 from ground_sim.constraints.registry import kind_named
 from ground_sim.flying.closed_loop import fly
 from ground_sim.flying.coasts import TruthPropagator
@@ -20,12 +18,13 @@ from ground_sim.results.campaign.leg_risks import ROW, LegRisks
 from ground_sim.results.campaign.mission_risk import mission_risk
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.risk.approaches import Approach, nearest_approaches, out_of_ball, unshared
+from ground_sim.risk.distances import distance_margins
 from ground_sim.risk.errors import PathErrors, StateErrors
 from ground_sim.risk.legs import leg_risks
 from ground_sim.scenario.loader import to_toml
 from ground_sim.scenario.risk import instant_risk
 from ground_sim.studies.preparation import prepare
-from ground_sim.world.variations import stms_along
+from ground_sim.world.variations import states_and_stms
 from interfaces.constraints import Bound, Constraint, Priority, Side
 from tests.support import QUICK, SHORT_APPROACH, DirectChannel
 
@@ -38,7 +37,8 @@ def test_the_stms_along_an_arc_match_finite_differences():
     mission = lay_out(load_scenario("single", {"revolutions": 1}))
     et_s, state, leg_s = mission.node_et_s, mission.start_states, mission.grid_s[:1, -1:]
     arc = mission.truth.propagate(et_s[0], state, leg_s.item(), np.zeros(1))
-    stm = stms_along(arc, arc.et_s, mission.truth.ephemeris)[0, -1] * np.outer(SCALE, 1 / SCALE)
+    _, stms = states_and_stms(arc, arc.et_s, mission.truth.ephemeris)
+    stm = stms[0, -1] * np.outer(SCALE, 1 / SCALE)
     np.testing.assert_allclose(stm, transitions(mission.truth, et_s, state, leg_s)[0, 0], atol=0.02)
 
 
@@ -73,7 +73,7 @@ def test_a_legs_chance_is_that_of_flying_it_with_other_errors(kind, unit, side, 
     bound = {side.value: Bound(value=value, priority=Priority.KEEP_OUT)}
     record = Constraint(kind=kind, vehicles=(0, 1), unit=unit, settings=settings, **bound)
     at_start = StateErrors.of(errors, np.diag(np.tile(sigmas, 2) ** 2))
-    path = PathErrors.along(arc, start_et_s, at_start, dump_m_s, ephemeris)
+    path = PathErrors.along(arc, start_et_s, at_start, dump_m_s, ephemeris).relative((0, 1))
     assert 0.07 < chance_of_any(nearest_approaches(record, side, path, ephemeris)) < 0.14
 
 
@@ -82,11 +82,7 @@ def test_the_margin_to_a_keep_out_is_the_least_in_sigmas(seed):
     rng = np.random.default_rng(seed)
     factor_km = np.linalg.qr(rng.standard_normal((3, 3)))[0] * [100.0, 3.0, 1.0]
     offset_km = factor_km @ [1.0, 4.0, 5.0]
-    keep_out = Bound(value=10.0, priority=Priority.KEEP_OUT)
-    record = Constraint(kind="range", vehicles=(0, 1), unit="km", lower=keep_out)
-    states = np.array([[[*offset_km, 0, 0, 0], [0.0] * 6]])
-    path = UncertainPath(np.zeros(1), states, factor_km[None], None)
-    (margin_km,), (normal,) = Range().margins(record, Side.LOWER, path)
+    (margin_km,), (normal,) = distance_margins(offset_km[None], factor_km[None], Side.LOWER, 10.0)
     inside = {"type": "ineq", "fun": lambda z: 1 - np.sum((offset_km + factor_km @ z) ** 2) / 100}
     least = optimize.minimize(lambda z: z @ z, [-1.0, -4.0, -5.0], constraints=inside)
     assert margin_km / np.linalg.norm(normal @ factor_km) == pytest.approx(least.fun**0.5, rel=0.01)

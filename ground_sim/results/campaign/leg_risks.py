@@ -43,9 +43,7 @@ class LegRisks(NamedTuple):
 def bound_names() -> dict[str, str]:
     """Return what a risk is split by: each key of `by_bound`, with its name in words."""
     names = {
-        kind.columns(side).label: Kind.bound_name(kind, side)
-        for kind in KINDS
-        for side in kind.bound_keys
+        kind.label(side): Kind.bound_name(kind, side) for kind in KINDS for side in kind.bound_keys
     }
     return names | {
         ARRIVAL: "an arrival",

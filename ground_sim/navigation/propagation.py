@@ -18,7 +18,7 @@ from ground_sim.world.constants import (
     MOON_RADIUS_KM,
 )
 from ground_sim.world.ephemeris import EARTH, SUN
-from ground_sim.world.forces import Forces, state_rates
+from ground_sim.world.forces import Forces, evaluate_ephemeris, state_rates
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
@@ -63,7 +63,8 @@ def _rates(
         scaled_srp_km_s2[vehicle] = srp_km_s2[vehicle] * factors[vehicle]
         for i in range(6):
             states[6 * vehicle + i] = augmented[vehicle, i, VEHICLE_STATES]
-    state_rates(forces, scaled_srp_km_s2, time_s, states, bodies, rates)
+    evaluate_ephemeris(forces.series, time_s, bodies)
+    state_rates(forces, scaled_srp_km_s2, states, bodies, rates)
     sun_km = math.sqrt(bodies[SUN] ** 2 + bodies[SUN + 1] ** 2 + bodies[SUN + 2] ** 2)
     for vehicle in range(count):
         matrix, rate = augmented[vehicle], out[vehicle]

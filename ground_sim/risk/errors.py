@@ -10,6 +10,7 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
 from ground_sim.world.variations import states_and_stms
 from interfaces.schema import Array
+from interfaces.support.compiled import kernel
 
 _LOOKS = np.arange(3) / 3  # in each step of an arc
 
@@ -117,9 +118,8 @@ class PathErrors(NamedTuple):
     def relative(self, vehicles: tuple[int, ...]) -> RelativePath:
         """Return the path of one vehicle, or of a pair."""
         epochs, variables = len(self.et_s), self.starts[-1][1].factor.shape[2]
-        first, *others = vehicles
-        parts = [self.stms[first, :, :3], *(-self.stms[other, :, :3] for other in others)]
-        rows = np.concatenate(parts, axis=2).reshape(3 * epochs, -1)
+        rows = np.empty((3 * epochs, 6 * len(vehicles)))
+        _fill_position_rows(self.stms, np.array(vehicles), rows)
         actual_km, factors_km = np.empty(3 * epochs), np.empty((3 * epochs, variables))
         ends = [look for look, _ in self.starts[1:]] + [epochs]
         for (look, errors), end in zip(self.starts, ends, strict=True):
@@ -131,6 +131,17 @@ class PathErrors(NamedTuple):
         expected, actual_km = self.states.take(vehicles, axis=1), actual_km.reshape(epochs, 3)
         expected[:, 0, :3] -= actual_km
         return RelativePath(self.et_s, expected, actual_km, factors_km.reshape(epochs, 3, -1))
+
+
+@kernel
+def _fill_position_rows(stms: Array, vehicles: NDArray[np.intp], rows: Array) -> None:
+    """Fill `rows` [epoch × 3, vehicle × 6] with the partials of `RelativePath`'s errors."""
+    for place in range(vehicles.size):
+        vehicle, sign = vehicles[place], -1.0 if place else 1.0
+        for epoch in range(stms.shape[1]):
+            for i in range(3):
+                for j in range(6):
+                    rows[3 * epoch + i, 6 * place + j] = sign * stms[vehicle, epoch, i, j]
 
 
 def _looks_et_s(points_et_s: Array) -> Array:

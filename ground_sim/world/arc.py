@@ -144,18 +144,23 @@ def _quintic(
 def _fill_states(
     times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp], states: Array
 ) -> None:
-    for index in range(at_s.size):
-        step = min(max(after[index] - 1, 0), times_s.size - 2)
+    """Times in a row that share a step share its polynomials. `at_s` is overwritten."""
+    first = 0
+    while first < at_s.size:
+        step, end = min(max(after[first] - 1, 0), times_s.size - 2), first
         h = max(times_s[step + 1] - times_s[step], 1e-300)
-        x = (at_s[index] - times_s[step]) / h
+        while end < at_s.size and after[end] == after[first]:
+            at_s[end] = (at_s[end] - times_s[step]) / h
+            end += 1
         for vehicle in range(points.shape[1]):
             for i in range(3):
-                states[index, vehicle, i], states[index, vehicle, 3 + i] = _quintic(
-                    h, x,
-                    points[step, vehicle, i], points[step, vehicle, 3 + i],
-                    points[step, vehicle, 6 + i], points[step + 1, vehicle, i],
-                    points[step + 1, vehicle, 3 + i], points[step + 1, vehicle, 6 + i],
-                )  # fmt: skip
+                p0, p1 = points[step, vehicle, i], points[step + 1, vehicle, i]
+                v0, v1 = points[step, vehicle, 3 + i], points[step + 1, vehicle, 3 + i]
+                a0, a1 = points[step, vehicle, 6 + i], points[step + 1, vehicle, 6 + i]
+                for at in range(first, end):
+                    position, velocity = _quintic(h, at_s[at], p0, v0, a0, p1, v1, a1)
+                    states[at, vehicle, i], states[at, vehicle, 3 + i] = position, velocity
+        first = end
 
 
 @inline_kernel

@@ -38,23 +38,43 @@ class Forces(NamedTuple):
 
 
 @inline_kernel
-def evaluate_ephemeris(series: Array, time_s: float, channels: Array) -> None:
-    """Fill `channels`, as far as it goes, with the ephemeris at `time_s`, by Clenshaw's sum."""
+def _span_at(series: Array, time_s: float) -> int:
     span = int(time_s / SPAN_S)
     span -= span * SPAN_S > time_s  # the quotient may have been rounded up; `//` is much slower
-    span = min(max(span, 0), series.shape[0] - 1)
+    return min(max(span, 0), len(series) - 1)
+
+
+@inline_kernel
+def _channel_at(series: Array, span: int, channel: int, time_s: float) -> float:
+    """Sum a span's series by Clenshaw's recurrence."""
     x = (time_s - span * SPAN_S) * (2.0 / SPAN_S) - 1.0
-    for body in range(min(channels.size, series.shape[2]) // 3):
-        at = 3 * body
-        a0 = a1 = a2 = b0 = b1 = b2 = 0.0
-        for done in range(TERMS - 1):
-            term = TERMS - 1 - done
-            a0, b0 = 2.0 * x * a0 + (series[span, term, at] - b0), a0
-            a1, b1 = 2.0 * x * a1 + (series[span, term, at + 1] - b1), a1
-            a2, b2 = 2.0 * x * a2 + (series[span, term, at + 2] - b2), a2
-        channels[at] = x * a0 - b0 + series[span, 0, at]
-        channels[at + 1] = x * a1 - b1 + series[span, 0, at + 1]
-        channels[at + 2] = x * a2 - b2 + series[span, 0, at + 2]
+    a = b = 0.0
+    for done in range(TERMS - 1):
+        a, b = 2.0 * x * a + (series[span, TERMS - 1 - done, channel] - b), a
+    return x * a - b + series[span, 0, channel]
+
+
+@inline_kernel
+def evaluate_ephemeris(series: Array, time_s: float, channels: Array) -> None:
+    """Fill `channels` with the ephemeris at a time from the start of the series."""
+    span = _span_at(series, time_s)
+    for channel in range(series.shape[2]):
+        channels[channel] = _channel_at(series, span, channel, time_s)
+
+
+@inline_kernel
+def evaluate_ephemerides(series: Array, times_s: Array, channels: Array) -> None:
+    """Fill `channels` [first few, time] at several times, each in a lane of a vector."""
+    first = 0
+    while first < times_s.size:
+        span, end = _span_at(series, times_s[first]), first + 1
+        while end < times_s.size and 0.0 <= times_s[end] - span * SPAN_S < SPAN_S:
+            end += 1
+        for channel in range(len(channels)):
+            in_span_s, values = times_s[first:end], channels[channel, first:end]
+            for at in range(values.size):
+                values[at] = _channel_at(series, span, channel, in_span_s[at])
+        first = end
 
 
 @inline_kernel
@@ -142,13 +162,12 @@ def _add_extras(
 
 @inline_kernel
 def state_rates(
-    forces: Forces, srp_km_s2: Array, time_s: float, states: Array, channels: Array, rates: Array
+    forces: Forces, srp_km_s2: Array, states: Array, channels: Array, rates: Array
 ) -> None:
     """Fill `rates` with the derivative of the stacked `states` [6 × vehicle], in km and s.
 
-    `time_s` counts from the start of the series. `channels` is work space for the ephemeris.
+    `channels` holds the ephemeris at their time.
     """
-    evaluate_ephemeris(forces.series, time_s, channels)
     for vehicle in range(states.size // 6):
         i = 6 * vehicle
         x, y, z = states[i], states[i + 1], states[i + 2]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.dop853 import ERROR_3, ERROR_5, STAGE_TIMES, STAGES, WEIGHTS
-from ground_sim.world.forces import Forces, state_rates
+from ground_sim.world.forces import Forces, evaluate_ephemerides, state_rates
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
@@ -41,7 +41,7 @@ def integrate(
         np.empty(start.size),
         np.zeros((STAGES + 1, start.size)),
     )
-    work = states, trial, rates, np.empty(forces.series.shape[2])
+    work = states, trial, rates, np.empty(STAGES), np.empty((forces.series.shape[2], STAGES))
     rows, progress = np.empty((_FIRST_ROWS, 1 + 2 * start.size)), np.zeros(4)
     while (
         ending := _advance(forces, srp_km_s2, thrusts, *span_s, *work, progress, rows)
@@ -73,6 +73,7 @@ def _advance(
     states: Array,
     trial: Array,
     rates: Array,
+    times_s: Array,
     channels: Array,
     progress: Array,
     rows: Array,
@@ -87,6 +88,9 @@ def _advance(
         progress[_TRIES] += 1
         is_last = abs(h) >= abs(duration_s - time_s)
         h = duration_s - time_s if is_last else h
+        for at in range(STAGES):  # the first stage has the rates of the last step's end
+            times_s[at] = start_s + (time_s + STAGE_TIMES[at + 1] * h)
+        evaluate_ephemerides(forces.series, times_s, channels)
         for stage in range(1 if count else STAGES, STAGES + 1):
             for vector in range(size // 3):
                 i = 3 * vector
@@ -94,10 +98,9 @@ def _advance(
                 trial[i] = states[i] + h * x
                 trial[i + 1] = states[i + 1] + h * y
                 trial[i + 2] = states[i + 2] + h * z
-            since_s = time_s + STAGE_TIMES[stage] * h
-            state_rates(forces, srp_km_s2, start_s + since_s, trial, channels, rates[stage])
+            state_rates(forces, srp_km_s2, trial, channels[:, stage - 1], rates[stage])
             for vehicle in range(len(thrusts)):
-                mass_left = 1.0 - thrusts[vehicle, 3] * since_s
+                mass_left = 1.0 - thrusts[vehicle, 3] * (time_s + STAGE_TIMES[stage] * h)
                 for i in range(3):
                     rates[stage, 6 * vehicle + 3 + i] += thrusts[vehicle, i] / mass_left
         error = _error_norm(rates, trial, h) if count else 0.0

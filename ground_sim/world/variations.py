@@ -11,7 +11,7 @@ import numpy as np
 from ground_sim.world.arc import Arc
 from ground_sim.world.constants import GM_EARTH_KM3_S2, GM_MOON_KM3_S2, GM_SUN_KM3_S2
 from ground_sim.world.ephemeris import EARTH, JUPITER, SUN, Ephemeris
-from ground_sim.world.forces import evaluate_ephemeris
+from ground_sim.world.forces import evaluate_ephemerides
 from interfaces.schema import Array
 from interfaces.support.compiled import inline_kernel, kernel
 
@@ -28,10 +28,11 @@ def states_and_stms(arc: Arc, et_s: Array, ephemeris: Ephemeris) -> tuple[Array,
     with_middles_et_s[::2], with_middles_et_s[1::2] = et_s, (et_s[:-1] + et_s[1:]) / 2
     times_s, states = with_middles_et_s - ephemeris.start_et_s, arc.states(with_middles_et_s)
     count = states.shape[1]
-    gradients, stms = np.empty((count, len(times_s), 6)), np.empty((count, len(et_s), 6, 6))
-    _fill_gradients(ephemeris.series, times_s, states, np.empty(JUPITER), gradients)
+    bodies, gradients = np.empty((JUPITER, len(times_s))), np.empty((count, 6, len(times_s)))
+    _fill_gradients(ephemeris.series, times_s, states, bodies, gradients)
+    stms = np.empty((count, len(et_s), 6, 6))
     stms[:, 0] = _IDENTITY
-    _fill_stms(times_s, gradients, stms)
+    _fill_stms(times_s, gradients, stms.reshape(count, -1))
     return states[::2], stms
 
 
@@ -39,20 +40,26 @@ def states_and_stms(arc: Arc, et_s: Array, ephemeris: Ephemeris) -> tuple[Array,
 def _fill_gradients(
     series: Array, times_s: Array, states: Array, bodies: Array, gradients: Array
 ) -> None:
-    """Fill the partials of acceleration by position: [vehicle, time, xx yy zz xy xz yz]."""
-    for time in range(times_s.size):
-        evaluate_ephemeris(series, times_s[time], bodies)
-        for vehicle in range(states.shape[1]):
+    """Fill the partials of acceleration by position: [vehicle, xx yy zz xy xz yz, time]."""
+    evaluate_ephemerides(series, times_s, bodies)
+    for vehicle in range(states.shape[1]):
+        for time in range(times_s.size):
             x, y, z = states[time, vehicle, 0], states[time, vehicle, 1], states[time, vehicle, 2]
             moon = _gradient(GM_MOON_KM3_S2, x, y, z)
             earth = _gradient(
-                GM_EARTH_KM3_S2, x - bodies[EARTH], y - bodies[EARTH + 1], z - bodies[EARTH + 2]
+                GM_EARTH_KM3_S2,
+                x - bodies[EARTH, time],
+                y - bodies[EARTH + 1, time],
+                z - bodies[EARTH + 2, time],
             )
             sun = _gradient(
-                GM_SUN_KM3_S2, x - bodies[SUN], y - bodies[SUN + 1], z - bodies[SUN + 2]
+                GM_SUN_KM3_S2,
+                x - bodies[SUN, time],
+                y - bodies[SUN + 1, time],
+                z - bodies[SUN + 2, time],
             )
             for i in range(6):
-                gradients[vehicle, time, i] = moon[i] + earth[i] + sun[i]
+                gradients[vehicle, i, time] = moon[i] + earth[i] + sun[i]
 
 
 @inline_kernel
@@ -65,7 +72,10 @@ def _gradient(gm: float, x: float, y: float, z: float) -> tuple[float, ...]:
 
 @kernel
 def _fill_stms(times_s: Array, gradients: Array, stms: Array) -> None:
-    """Integrate r″ = G r by Nyström's form of RK4. Every other time is a step's middle."""
+    """Integrate r″ = G r by Nyström's form of RK4. Every other time is a step's middle.
+
+    Each vehicle's `stms` are one flat row, in which the compiler sees that columns are independent.
+    """
     for vehicle in range(len(stms)):
         for step in range(times_s.size // 2):
             h = times_s[2 * step + 2] - times_s[2 * step]
@@ -73,21 +83,22 @@ def _fill_stms(times_s: Array, gradients: Array, stms: Array) -> None:
             at_start = _entries(gradients, vehicle, 2 * step)
             at_middle = _entries(gradients, vehicle, 2 * step + 1)
             at_end = _entries(gradients, vehicle, 2 * step + 2)
-            before, after = stms[vehicle, step], stms[vehicle, step + 1]
+            both = stms[vehicle, 36 * step :]  # the STM before the step, and the one after
             for column in range(6):
-                r = before[0, column], before[1, column], before[2, column]
-                v = before[3, column], before[4, column], before[5, column]
+                r = both[column], both[6 + column], both[12 + column]
+                v = both[18 + column], both[24 + column], both[30 + column]
                 first = _pull(at_start, r)
                 middle = _pull(at_middle, _ahead(r, v, first, half))
                 last = _pull(at_end, _ahead(r, v, middle, h))
                 for i in range(3):
-                    after[i, column] = r[i] + h * (v[i] + sixth * (first[i] + 2.0 * middle[i]))
-                    after[3 + i, column] = v[i] + sixth * (first[i] + 4.0 * middle[i] + last[i])
+                    at = 36 + 6 * i + column
+                    both[at] = r[i] + h * (v[i] + sixth * (first[i] + 2.0 * middle[i]))
+                    both[18 + at] = v[i] + sixth * (first[i] + 4.0 * middle[i] + last[i])
 
 
 @inline_kernel
 def _entries(gradients: Array, vehicle: int, time: int) -> tuple[float, ...]:
-    g = gradients[vehicle, time]
+    g = gradients[vehicle, :, time]
     return g[0], g[1], g[2], g[3], g[4], g[5]
 
 

@@ -59,8 +59,7 @@ def _fields_with_features(kind: Any) -> tuple[Field, ...]:
     """Return the fields that have a feature at any depth, of each record in a declared type."""
     if not is_dataclass(kind):
         return tuple(field for part in get_args(kind) for field in _fields_with_features(part))
+    fields = fields_of(kind)  # type: ignore[arg-type]
     return tuple(
-        field
-        for field in fields_of(kind)
-        if field.spec.feature or _fields_with_features(field.kind)
+        field for field in fields if field.spec.feature or _fields_with_features(field.kind)
     )

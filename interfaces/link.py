@@ -41,6 +41,8 @@ class ZmqChannel:
         self._socket = context.socket(zmq.DEALER)
         self._socket.linger = 0
         self._socket.reconnect_ivl = 20
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
         self._socket.ipv6 = "[" in endpoint
         try:
             if key_folder is not None:
@@ -60,7 +62,7 @@ class ZmqChannel:
                 self._socket.send(frame)
 
     def receive(self, timeout_s: float) -> bytes | None:
-        if not self._socket.poll(max(1, round(timeout_s * 1e3))):
+        if not self._poller.poll(max(1, round(timeout_s * 1e3))):
             return None
         return self._socket.recv_multipart()[-1]
 
@@ -117,7 +119,7 @@ class Link:
             reply = self._finish(interrupted)
             if is_repeat:
                 return reply
-        address = self._address._replace(seq=self._address.seq + 1)
+        address = codec.Address(self._address.session, self._address.seq + 1)
         frame = codec.encode(address, request)
         self._address, self._open_frame = address, frame
         return self._finish(frame)

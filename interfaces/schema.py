@@ -150,8 +150,8 @@ def _reader(kind: Any, spec: Spec, strict: bool) -> _Reader:
     return _record_reader(kind, strict)
 
 
-def _read_number(kind: type, low: float, high: float, value: Any, path: str) -> Any:
-    if type(value) is not kind and type(value) is not int:
+def _read_number(kind: Any, low: float, high: float, value: Any, path: str) -> Any:
+    if type(value) not in (kind, int):
         raise _unexpected(path, kind.__name__, value)
     if not math.isfinite(value):
         raise NonFiniteError(f"{path}: expected a finite number, got {value}")

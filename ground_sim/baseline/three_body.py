@@ -14,12 +14,12 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from ground_sim.errors import RunError
 from ground_sim.world.constants import GM_EARTH_KM3_S2, GM_MOON_KM3_S2
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
+from interfaces.support.interrupts import Uninterrupted
 
 DISTANCE_KM = 384400.0
 TIME_S = (DISTANCE_KM**3 / (GM_EARTH_KM3_S2 + GM_MOON_KM3_S2)) ** 0.5
@@ -96,6 +96,9 @@ def _propagate(orbit: Array, fractions: Array) -> Array:
 
 
 def _integrate(state: Array, times: Array) -> Array:
+    with Uninterrupted():  # it is slow to load, and no run or campaign needs it
+        from scipy.integrate import ODEintWarning, odeint
+
     start = np.append(state, np.eye(6))
     try:
         with warnings.catch_warnings(action="error", category=ODEintWarning):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ground_sim.constraints.leg import Extrema, Extremum, Leg, UncertainPath
+from ground_sim.constraints.leg import ExpectedPath, Extrema, Extremum, Leg
 from ground_sim.constraints.settings import Settings
 from ground_sim.errors import InputError
 from ground_sim.keys import Section
@@ -126,7 +126,7 @@ class Kind(ABC):
         arc = leg.arc.of_vehicles(constraint.vehicles)
         return self.by_side(arc.extremes(partial(self.values, constraint, ephemeris=leg.ephemeris)))
 
-    def margins(self, record: Constraint, side: Side, path: UncertainPath) -> tuple[Array, Array]:
+    def margins(self, record: Constraint, side: Side, path: ExpectedPath) -> tuple[Array, Array]:
         """Return how far inside a bound a path is [epoch], for its risk, and the gradient of that.
 
         The gradient [epoch, 3] is by the first vehicle's position.

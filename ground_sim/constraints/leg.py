@@ -38,12 +38,11 @@ class Leg:
         return self.arc.start_et_s if self.node_et_s is None else self.node_et_s
 
 
-class UncertainPath(NamedTuple):
-    """The path that a record's vehicles were expected to fly, and how far off it they may be."""
+class ExpectedPath(NamedTuple):
+    """The path that a record's vehicles were expected to fly."""
 
     et_s: Array
     states: Array  # [epoch, vehicle, 6]
-    factors_km: Array  # [epoch, 3, variable]: of the covariance of the first from any second
     ephemeris: Ephemeris
 
 

@@ -75,7 +75,8 @@ def fly(
             burns = thrusters.fire(et_s, executed_m_s)
             follow(et_s - mission.timing.lead_s)  # after an outage, it has not got there yet
             # The ground knows of a failure by the next node, when it filters this leg.
-            burns_m_s[list(failed_vehicles(scenario, index))] = 0.0
+            for vehicle in failed_vehicles(scenario, index):
+                burns_m_s[vehicle] = 0.0
             navigator.add_burns(et_s, burns_m_s, burns)
             if (arc := legs.ignite(burns)) is not None and leg is not None:
                 extrema = measure_leg(mission.constraints, replace(leg, arc=arc, cache={}))

@@ -126,9 +126,10 @@ class TruthPropagator(NamedTuple):
         self, vehicles: list[int], states: Array, et_s: float, end_et_s: float, thrusts: Array
     ) -> Arc:
         """Propagate with no event. A failed vehicle that hits the Moon stays where it did."""
-        flying = np.arange(len(states))
-        if self.failed:
-            flying = flying[~(has_landed(states) & np.isin(vehicles, self.failed))]
+        if not self.failed:
+            srp_km_s2 = self.srp_km_s2.take(vehicles)
+            return self.mission.truth.propagate(et_s, states, end_et_s - et_s, srp_km_s2, thrusts)
+        flying = np.flatnonzero(~(has_landed(states) & np.isin(vehicles, self.failed)))
         own_thrusts = thrusts[flying] if thrusts.size else thrusts
 
         def with_landed(arc: Arc) -> Arc:

@@ -67,7 +67,8 @@ class TrueLegs:
         """Fly from the next node to the one after. `coasted` are its states without any burn."""
         et_s, thrusting = self._node_et_s[self._cycle], thrusting_of(burns)
         impulses_m_s = executed_m_s.copy()
-        impulses_m_s[[vehicle for vehicle, _ in thrusting]] = 0.0
+        for vehicle, _ in thrusting:
+            impulses_m_s[vehicle] = 0.0
         mission = self._start.propagator.mission
         failed = failed_vehicles(mission.scenario, self._cycle)
         propagator = self._start.propagator._replace(failed=failed)

@@ -52,9 +52,11 @@ def one_off_cycles(scenario: Scenario) -> set[int]:
 def _preparing_cycles(scenario: Scenario, totals_m_s: Array) -> set[int]:
     """Return the cycles whose burns are for a large given one, which a plan sees far ahead."""
     cycles: set[int] = set()
+    if not (given := [burn for vehicle in scenario.vehicles for burn in vehicle.burns]):
+        return cycles
     usual_m_s = float(np.median(totals_m_s[totals_m_s > 0])) if totals_m_s.any() else 0.0
     settled = INSERTION_REVOLUTIONS * nodes_per_revolution(scenario)
-    for burn in (burn for vehicle in scenario.vehicles for burn in vehicle.burns):
+    for burn in given:
         given_m_s = math.hypot(*burn.dv_m_s)
         least_m_s = max(_UNUSUAL * usual_m_s, _LEAST_SHARE * given_m_s)
         cycles.update(
@@ -74,7 +76,7 @@ def budget(scenario: Scenario, cycles: list[Cycle], *, kept_orbit: bool) -> dict
     burns_m_s = np.linalg.norm([cycle.executed_m_s for cycle in cycles], axis=2)
     is_insertion = np.arange(len(cycles)) < insertion_cycles(scenario)
     one_offs = one_off_cycles(scenario) | _preparing_cycles(scenario, burns_m_s.sum(axis=1))
-    is_one_off = np.isin(range(len(cycles)), list(one_offs)) & ~is_insertion
+    is_one_off = np.array([cycle in one_offs for cycle in range(len(cycles))]) & ~is_insertion
     is_upkeep = ~(is_insertion | is_one_off)
     legs_s = np.diff([*(cycle.et_s for cycle in cycles), cycles[-1].arc.et_s[-1]])
     is_long = is_upkeep.sum() >= LEAST_UPKEEP_REVOLUTIONS * nodes_per_revolution(scenario)

@@ -60,7 +60,7 @@ class NavigationErrors(NamedTuple):
 
     def worst_sigmas(self) -> Array:
         """Return the largest score of each estimate."""
-        return np.nan_to_num(np.abs(self.scores())).max(axis=(1, 2), initial=0.0)
+        return np.fmax.reduce(np.abs(self.scores()), axis=(1, 2), initial=0.0)
 
     def wrong_cycles(self) -> list[int]:
         """Return the cycles whose estimate is farther from the truth than chance would put it."""

@@ -19,8 +19,9 @@ def baseline_distances_km(mission: Mission, cycles: list[Cycle]) -> Array:
         (states - _baseline_states(mission)[: len(states)])[..., :3], axis=2
     )
     for node, cycle in enumerate(cycles, 1):
-        still_failed = set(cycle.failed) & set(failed_vehicles(mission.scenario, node))
-        distances_km[node, list(still_failed)] = np.nan
+        for vehicle in cycle.failed:
+            if vehicle in failed_vehicles(mission.scenario, node):
+                distances_km[node, vehicle] = np.nan
     return distances_km
 
 
@@ -50,19 +51,17 @@ def max_phase_error_s(mission: Mission, cycles: list[Cycle]) -> float | None:
     flown_et_s = perilunes_et_s[
         (et_s[0] + half_s / 8 < perilunes_et_s) & (perilunes_et_s < et_s[-1] - half_s / 8)
     ]
+    indices = np.searchsorted([cycle.et_s for cycle in cycles], flown_et_s).tolist()
+    failed = [cycles[max(index - 1, 0)].failed for index in indices]
     for index, vehicle in enumerate(mission.scenario.vehicles):
-        radial_rates = (arc.points[:, index, :3] * arc.points[:, index, 3:6]).sum(axis=1)
-        at = np.flatnonzero((radial_rates[:-1] < 0) & (radial_rates[1:] >= 0))
-        passes_et_s = et_s[at] + np.diff(et_s)[at] * radial_rates[at] / (
-            radial_rates[at] - radial_rates[at + 1]
-        )
-        if vehicle.baseline is None:
-            cycle_indices = np.searchsorted([cycle.et_s for cycle in cycles], flown_et_s) - 1
-            errors_s += [
-                np.abs(passes_et_s - due).min(initial=half_s)
-                for due, cycle in zip(flown_et_s, cycle_indices, strict=True)
-                if index not in cycles[max(cycle, 0)].failed
-            ]
+        if vehicle.baseline is not None:
+            continue
+        x, y, z, vx, vy, vz = arc.points[:, index, :6].T
+        rates = x * vx + y * vy + z * vz
+        at = np.flatnonzero((rates[:-1] < 0) & (rates[1:] >= 0))
+        passes_et_s = et_s[at] + (et_s[at + 1] - et_s[at]) * rates[at] / (rates[at] - rates[at + 1])
+        nearest_s = np.abs(passes_et_s - flown_et_s[:, None]).min(axis=1, initial=half_s).tolist()
+        errors_s += [one for one, out in zip(nearest_s, failed, strict=True) if index not in out]
     return float(max(errors_s)) if errors_s else None
 
 

@@ -16,7 +16,7 @@ from ground_sim.judging.budget import ONE_OFF, RELEASED_PARTS, budget, budget_ke
 from ground_sim.judging.cycle import Cycle
 from ground_sim.judging.divergence import divergence_text
 from ground_sim.judging.estimates import rejected_outliers
-from ground_sim.judging.violations import violations
+from ground_sim.judging.violations import Violation, violations
 from ground_sim.mission.mission import Mission
 from ground_sim.scenario.model import Scenario
 from ground_sim.trajectories.burns import FoundBurn
@@ -161,9 +161,10 @@ def summarise(
             (burn.duration_s for cycle in cycles for burn in cycle.burns.values()), default=0.0
         ),
     }
-    figures |= _failure_figures(mission, cycles)
+    broken = violations(mission, cycles)
+    figures |= _failure_figures(cycles, broken)
     figures |= _solver_figures(commands)
-    figures |= _constraint_figures(mission, cycles)
+    figures |= _constraint_figures(mission, cycles, broken)
     figures |= _phase_figures(mission, cycles)
     figures |= budget(scenario, cycles, kept_orbit=kept_orbit(figures))
     return {key: figures[key] for key in summary_keys(scenario)}
@@ -207,14 +208,15 @@ def is_unsafe(summary: dict[str, Any]) -> bool:
 
 def command_digest(commands: list[Command]) -> str:
     """Return the SHA-256 of each cycle's epoch and burns, as big-endian doubles."""
-    rows = [np.append(command.et_s, command.burns_m_s) for command in commands]
+    rows = [[command.et_s, *command.burns_m_s.ravel().tolist()] for command in commands]
     return hashlib.sha256(np.array(rows, dtype=">f8").tobytes()).hexdigest()
 
 
-def _constraint_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
+def _constraint_figures(
+    mission: Mission, cycles: list[Cycle], broken: list[Violation]
+) -> dict[str, Any]:
     """A scope's extrema are over its bounded records, or over all if none is bounded."""
     scenario, records, figures = mission.scenario, mission.constraints, dict[str, Any]()
-    broken = violations(mission, cycles)
     for scope in (*map(Scope, KINDS), *pair_scopes(scenario), *phase_scopes(scenario)):
         first, end = 0, len(cycles)
         if scope.phase is not None:
@@ -253,7 +255,7 @@ def _phase_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
     return figures
 
 
-def _failure_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
+def _failure_figures(cycles: list[Cycle], broken: list[Violation]) -> dict[str, Any]:
     """Return how near a failed vehicle came to another, and whether the live ones broke a bound."""
     ranges_km = [
         cycle.arc.range_extremes(*pair)[0, 0]
@@ -264,8 +266,7 @@ def _failure_figures(mission: Mission, cycles: list[Cycle]) -> dict[str, Any]:
     return {
         "failed_min_range_km": float(min(ranges_km)) if ranges_km else None,
         "live_violated": any(
-            not set(one.constraint.vehicles) & set(cycles[one.cycle].failed)
-            for one in violations(mission, cycles)
+            not set(one.constraint.vehicles) & set(cycles[one.cycle].failed) for one in broken
         ),
     }
 

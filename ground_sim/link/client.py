@@ -1,5 +1,6 @@
 """The one way in to flight, for our loop and for anyone's: tables, notices, estimates, commands."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
@@ -89,7 +90,7 @@ class Client:
         self._require_no_overshoot(estimate.et_s, cycle)
         node_et_s = float(self._burn_et_s[cycle])
         is_early = node_et_s - estimate.et_s > SAME_EPOCH_S
-        if not is_early:
+        if not is_early and estimate.et_s != node_et_s:
             estimate = replace(estimate, et_s=node_et_s)
         if is_early or cycle == self._commanded_cycle:
             estimate = replace(estimate, node_et_s=node_et_s)
@@ -148,7 +149,7 @@ class Client:
                 f"et_s: {_epoch_text(et_s)} is out of order: it is before {what}, "
                 f"{_epoch_text(self._now_et_s)}. Epochs are TDB seconds past J2000"
             )
-        return int(np.searchsorted(self.node_et_s, et_s - SAME_EPOCH_S))
+        return bisect_left(self._burn_et_s, et_s - SAME_EPOCH_S, hi=self._mission.cycles)
 
     def _require_no_overshoot(self, et_s: float, cycle: int) -> None:
         """An estimate that just misses its node would silently get the next node's burns."""

@@ -43,7 +43,7 @@ def checked_et_s(et_s: object) -> float:
 
 
 def checked_seconds(name: str, value: object) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
     if not (is_number and math.fabs(value) <= _MAX_SECONDS):  # type: ignore[arg-type]
         raise InputError(f"{name}: expected a number within ±{_MAX_SECONDS:g}, got {value!r:.60}")
     return float(value)  # type: ignore[arg-type]
@@ -52,16 +52,18 @@ def checked_seconds(name: str, value: object) -> float:
 def _checked_array(
     name: str, given: ArrayLike, shapes: list[tuple[int, ...]], meaning: str
 ) -> Array:
-    expected = f"{name}: expected the shape {' or '.join(map(str, shapes))}, {meaning}"
+    def expected() -> str:
+        return f"{name}: expected the shape {' or '.join(map(str, shapes))}, {meaning}"
+
     try:
         array = np.array(given)
     except ValueError:
-        raise InputError(f"{expected}; got rows of different lengths") from None
+        raise InputError(f"{expected()}; got rows of different lengths") from None
     if array.dtype.kind not in "iuf":
-        raise InputError(f"{expected}, of real numbers; got {given!r:.60}")
+        raise InputError(f"{expected()}, of real numbers; got {given!r:.60}")
     if array.shape not in shapes:
-        raise InputError(f"{expected}; got {array.shape}")
-    if not np.isfinite(array).all():
+        raise InputError(f"{expected()}; got {array.shape}")
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         at = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name}{at}: expected a finite number, got {array[tuple(at)]}")
-    return array.astype(float)
+    return array.astype(float, copy=False)

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, zip_longest
+from itertools import chain
 from typing import Any
 
 from ground_sim.constraints.registry import KINDS, kind_named
@@ -23,7 +23,8 @@ CYCLE_COLUMNS = (
     "phase",
 )  # fmt: skip
 _BY_KIND = [[kind.columns(side) for side in kind.bound_keys] for kind in KINDS]
-FORECASTS = list(chain(*_BY_KIND))
+_COLUMNS = {(kind.name, side): kind.columns(side) for kind in KINDS for side in kind.bound_keys}
+FORECASTS = list(_COLUMNS.values())
 RANGE_COLUMNS = ["cycle", "first", "second"]
 for _sides in _BY_KIND:
     RANGE_COLUMNS += [columns.true for columns in _sides]
@@ -66,17 +67,18 @@ def cycle_rows(mission: Mission, cycles: list[Cycle]) -> list[Row]:
 def range_rows(mission: Mission, cycles: list[Cycle]) -> list[Row]:
     """Return a row for each cycle and each pair or single vehicle that has a constraint."""
     rows: dict[tuple[int, ...], Row] = {}
-    columns = {(kind.name, side): kind.columns(side) for kind in KINDS for side in kind.bound_keys}
     for index, cycle in enumerate(cycles):
         for record, extrema in zip(mission.constraints, cycle.extrema, strict=True):
             if (key := (index, *sorted(record.vehicles))) not in rows:
-                rows[key] = dict(zip_longest(RANGE_COLUMNS, key))
+                rows[key] = dict.fromkeys(RANGE_COLUMNS) | dict(
+                    zip(RANGE_COLUMNS, key, strict=False)
+                )
             for side, extremum in extrema.items():
-                rows[key][columns[record.kind, side].true] = extremum.value
+                rows[key][_COLUMNS[record.kind, side].true] = extremum.value
             if cycle.command is not None and record.holds_from(cycle.et_s):
                 predicted = kind_named(record.kind).predicted(record, cycle.command)
                 for side, (value, sigma) in predicted.items():
-                    names = columns[record.kind, side]
+                    names = _COLUMNS[record.kind, side]
                     rows[key] |= {names.predicted: value, names.sigma: sigma}
     return list(rows.values())
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, erfcx, ndtr, ndtri
 
-from ground_sim.constraints.leg import FAR_SIGMAS, UncertainPath
+from ground_sim.constraints.leg import FAR_SIGMAS, ExpectedPath
 from ground_sim.constraints.registry import kind_named
 from ground_sim.risk.distances import distance_margins, sigma_along
 from ground_sim.risk.errors import RelativePath
@@ -42,8 +42,8 @@ def nearest_approaches(
         offsets_km, bound = expected[:, 0, :3] - expected[:, 1, :3], dict(record.bounds())[side]
         margins, gradients = distance_margins(offsets_km, factors_km, side, bound.value)
     else:
-        uncertain = UncertainPath(et_s, expected, factors_km, ephemeris)
-        margins, gradients = map(np.ascontiguousarray, kind.margins(record, side, uncertain))
+        whole = ExpectedPath(et_s, expected, ephemeris)
+        margins, gradients = map(np.ascontiguousarray, kind.margins(record, side, whole))
     sigmas, scores, minima = np.empty(len(et_s)), np.empty(len(et_s)), np.empty(len(et_s), np.intp)
     count = _find_minima(margins, gradients, factors_km, sigmas, scores, minima)
     approaches = []
@@ -136,8 +136,6 @@ def unshared(approaches: list[Approach]) -> Array:
 
     The chances times these shares add up to that of any violation, as in Hunter's bound.
     """
-    if len(approaches) == 1:
-        return np.ones(1)
     margins = np.array([one.margin_sigmas for one in approaches])
     directions = np.zeros((len(margins), max(len(one.direction) for one in approaches)))
     for row, one in zip(directions, approaches, strict=True):

@@ -128,9 +128,9 @@ class PathErrors(NamedTuple):
             padded[:, : factor.shape[2]] = factor.reshape(actual.size, -1)
             np.matmul(rows[span], actual.ravel(), out=actual_km[span])
             np.matmul(rows[span], padded, out=factors_km[span])
-        expected, actual_km = self.states.take(vehicles, axis=1), actual_km.reshape(epochs, 3)
-        expected[:, 0, :3] -= actual_km
-        return RelativePath(self.et_s, expected, actual_km, factors_km.reshape(epochs, 3, -1))
+        expected, by_epoch_km = self.states.take(vehicles, axis=1), actual_km.reshape(epochs, 3)
+        expected[:, 0, :3] -= by_epoch_km
+        return RelativePath(self.et_s, expected, by_epoch_km, factors_km.reshape(epochs, 3, -1))
 
 
 @kernel
@@ -157,7 +157,7 @@ def _moved(stms: Array, errors: StateErrors) -> StateErrors:
 
 def _dumps(arc: Arc, start_et_s: float, is_dumping: NDArray[np.bool_]) -> list[tuple[float, Array]]:
     """Return the epoch of each dump after the start, and its kicks [vehicle, 3] in m/s."""
-    if not is_dumping.any():
+    if not any(is_dumping.tolist()):
         return []
     dumps = []
     for point in np.flatnonzero(np.diff(arc.times_s) < 1e-4).tolist():

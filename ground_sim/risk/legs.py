@@ -87,13 +87,13 @@ def _rows(mission: Mission, risks: list[_Risk], bounds: list[str]) -> Iterator[t
     if not risks:
         return
     approaches = [risk.approach for risk in risks]
-    tails = ndtr([-one.margin_sigmas for one in approaches])
-    chances = tails * unshared(approaches)
+    tails = [float(ndtr(-one.margin_sigmas)) for one in approaches]
+    shares = unshared(approaches).tolist() if len(risks) > 1 else [1.0]
     for place, group in groupby(range(len(risks)), lambda index: risks[index].place):
         indices = list(group)
         nearest = max(indices, key=tails.__getitem__)
         _, bound, cycle, (margin, error, _) = risks[nearest]
-        weight = chances[indices].sum() / tails[nearest]
+        weight = sum(tails[index] * shares[index] for index in indices) / tails[nearest]
         yield place, bounds.index(bound), mission.phase_index(cycle), margin, error, weight
 
 

@@ -35,6 +35,8 @@ class Envelopes:
 
 def _resampled(envelope: Array, points: int) -> Array:
     """Keep the extrema. With unequal legs, the steps in each can differ from epoch to epoch."""
+    if envelope.shape[-1] == points:
+        return envelope
     nearest = np.linspace(0, envelope.shape[-1] - 1, points).round().astype(int)
     resampled = envelope[..., nearest]
     for side, extreme in enumerate((np.argmin, np.argmax)):

@@ -59,9 +59,9 @@ def _modelled(
     for record in records:
         risks = record.leg_risks
         assert risks is not None
-        margins = feedback.margins(record.row["start_et_s"], risks)
-        chances = risks.table["weight"][:, None] * ndtr(-margins)
-        parts = risks.table[["bound", "phase"]].tolist()
+        margins, table = feedback.margins(record.row["start_et_s"], risks), risks.table
+        chances = table["weight"][:, None] * ndtr(-margins)
+        parts = zip(table["bound"].tolist(), table["phase"].tolist(), strict=True)
         for (bound, phase), chance in zip(parts, (chances @ WEIGHTS).tolist(), strict=True):
             sums[risks.bounds[bound], phase] += chance
         own = chances.sum(axis=0)

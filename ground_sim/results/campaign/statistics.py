@@ -98,8 +98,9 @@ class Statistics:
             entry = (not unsafe, row["sample"], f"sample {row['sample']}: {record.warning}")
             self._warnings = sorted([*self._warnings, entry])[:_MOST_WARNINGS]
         for name, side in self._sides.items():
-            known = [value for value in (self._extremes[name], row.get(name)) if value is not None]
-            self._extremes[name] = (min if side is Side.LOWER else max)(known, default=None)
+            if (value := row.get(name)) is not None:
+                known, extreme = self._extremes[name], min if side is Side.LOWER else max
+                self._extremes[name] = value if known is None else extreme(known, value)
         self.worst.add(row, record.warning if unsafe else "")
         self.iterations.update(record.iterations)
         self.solve_ms.add(0, record.solve_ms)

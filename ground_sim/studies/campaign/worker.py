@@ -21,6 +21,7 @@ from ground_sim.risk.legs import leg_risks
 from ground_sim.scenario.model import Scenario
 from interfaces.features import Feature
 from interfaces.link import LinkError
+from interfaces.support.garbage import reduce_garbage_collection
 from interfaces.support.interrupts import Uninterrupted
 
 RESUME_HINT = "the same command resumes the campaign"
@@ -106,6 +107,7 @@ def start_local(campaign: str, job_path: Path, parent_pid: int) -> None:
     """Set up a local worker process, which must not outlive the campaign's."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the campaign gets it too, and stops its workers
     _workers[campaign, threading.get_ident()] = Worker(pickle.loads(job_path.read_bytes()))
+    reduce_garbage_collection()
     threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 

@@ -88,6 +88,21 @@ def test_the_margin_to_a_keep_out_is_the_least_in_sigmas(seed):
     assert margin_km / np.linalg.norm(normal @ factor_km) == pytest.approx(least.fun**0.5, rel=0.01)
 
 
+@pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_errors_on_a_line_or_a_plane_reach_a_keep_out_only_if_that_does(seed, rank):
+    axes = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3)))[0]
+    factor_km = np.ascontiguousarray(5.0 * axes[:, :rank])
+
+    def sigmas(aside_km):
+        offset_km = axes @ [20.0, 0.0, aside_km]
+        (margin_km,), (normal,) = distance_margins(offset_km[None], factor_km[None], Side.LOWER, 10)
+        return margin_km / np.linalg.norm(normal @ factor_km)
+
+    assert sigmas(6.0) == pytest.approx((20.0 - 8.0) / 5.0)
+    assert sigmas(12.0) > 9.0
+
+
 @pytest.mark.parametrize(("offset", "radius"), [(0.0, 3.0), (2.0, 6.0), (5.0, 9.0)])
 def test_the_chance_to_miss_a_ball_is_the_noncentral_chi_squareds(offset, radius):
     (approach,) = out_of_ball(np.array([0, offset, 0]), np.zeros(3), np.eye(3), radius)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import spiceypy
 from scipy import special
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853, solve_ivp
 
 from benchmarks.researcher import dynamics
 from benchmarks.researcher.kernels import kernel_pool
 from ground_sim import InputError, RunError, load_scenario, propagate
-from ground_sim.world import constants, harmonics
+from ground_sim.world import constants, dop853, harmonics, integrator
 from ground_sim.world.epochs import from_ccsds, to_et
 from ground_sim.world.gravity_field import built_in_field
 from ground_sim.world.orientation import j2000_to_moon
@@ -163,3 +163,16 @@ def test_time_scales_and_leap_seconds():
 def test_a_bad_epoch_gets_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         to_et(text)
+
+
+def test_the_integrators_coefficients_are_scipys():
+    assert ([*DOP853.C, 1.0] == dop853.STAGE_TIMES).all()
+    stages = np.pad(np.vstack([DOP853.A, DOP853.B]), ((0, 0), (0, 1)))
+    assert (np.vstack([stages, DOP853.E5, DOP853.E3]) == dop853.WEIGHTS).all()
+
+
+def test_an_integration_that_outgrows_its_rows_goes_on_with_the_same_bits(monkeypatch):
+    truth, states = Truth(ForceModel(), 8.5e8, 8.51e8), np.array([[1e4, 2e4, -6e4, 0.1, 0, 0]])
+    whole = truth.propagate(8.5e8, states, 9e5, np.zeros(1))
+    monkeypatch.setattr(integrator, "_FIRST_ROWS", 1)
+    assert (truth.propagate(8.5e8, states, 9e5, np.zeros(1)).points == whole.points).all()

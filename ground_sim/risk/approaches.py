@@ -45,7 +45,7 @@ def nearest_approaches(
         whole = ExpectedPath(et_s, expected, ephemeris)
         margins, gradients = map(np.ascontiguousarray, kind.margins(record, side, whole))
     sigmas, scores, minima = np.empty(len(et_s)), np.empty(len(et_s)), np.empty(len(et_s), np.intp)
-    count = _find_minima(margins, gradients, factors_km, sigmas, scores, minima)
+    count = _find_minima(margins, gradients, factors_km, FAR_SIGMAS, sigmas, scores, minima)
     approaches = []
     for at in minima[:count].tolist():
         towards = gradients[at] / -sigmas[at]
@@ -61,6 +61,7 @@ def _find_minima(
     margins: Array,
     gradients: Array,
     factors_km: Array,
+    far_sigmas: float,
     sigmas: Array,
     scores: Array,
     minima: NDArray[np.intp],
@@ -74,7 +75,7 @@ def _find_minima(
         scores[at] = math.inf if math.isnan(score) else score
     for at in range(epochs):
         has_fallen = scores[at] < scores[at - 1] if at else epochs == 1
-        if has_fallen and scores[at] < FAR_SIGMAS and scores[at] <= scores[min(at + 1, epochs - 1)]:
+        if has_fallen and scores[at] < far_sigmas and scores[at] <= scores[min(at + 1, epochs - 1)]:
             minima[count] = at
             count += 1
     return count

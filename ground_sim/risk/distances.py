@@ -29,7 +29,7 @@ def distance_margins(
     normals = offsets_km / ranges_km[:, None]
     if not bound_km:
         return np.full_like(ranges_km, np.inf), normals
-    _turn_to_likeliest(ranges_km, factors_km, float(bound_km), normals)
+    _turn_to_likeliest(ranges_km, factors_km, float(bound_km), FAR_SIGMAS, normals)
     return np.einsum("ei,ei->e", normals, offsets_km) - bound_km, normals
 
 
@@ -49,12 +49,12 @@ def sigma_along(directions: Array, factors_km: Array, epoch: int) -> float:
 
 @kernel
 def _turn_to_likeliest(
-    ranges_km: Array, factors_km: Array, radius_km: float, normals: Array
+    ranges_km: Array, factors_km: Array, radius_km: float, far_sigmas: float, normals: Array
 ) -> None:
     """Where the sphere is near, turn the offset's direction to the point that is fewest σ away."""
     for epoch in range(ranges_km.size):
         sigma_km, range_km = sigma_along(normals, factors_km, epoch), ranges_km[epoch]
-        if radius_km < range_km < radius_km + FAR_SIGMAS * sigma_km < math.inf:
+        if radius_km < range_km < radius_km + far_sigmas * sigma_km < math.inf:
             x, y, z = normals[epoch, 0], normals[epoch, 1], normals[epoch, 2]
             normals[epoch, 0], normals[epoch, 1], normals[epoch, 2] = _likeliest_entry(
                 (range_km * x, range_km * y, range_km * z),

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from ground_sim.errors import InputError
 from ground_sim.world import integrator
 from ground_sim.world.arc import Arc
-from ground_sim.world.forces import Forces
 from ground_sim.world.time_scales import to_utc
-from ground_sim.world.truth import NO_THRUSTS, Truth
+from ground_sim.world.truth import Truth
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
 
 JUMP_S = 1e-3  # rows that are no farther apart are the two sides of an impulse
 
@@ -38,7 +36,9 @@ class Coasts:
     def of(cls, truth: Truth, srp_km_s2: Array, et_s: Array, states: Array) -> "Coasts":
         """Raises `InputError` if a coast cannot reach the next row."""
         starts_s, durations_s = et_s[:-1] - truth.ephemeris.start_et_s, np.diff(et_s)
-        firsts, steps = _coast_each(truth.forces, srp_km_s2, starts_s, states, durations_s)
+        firsts, steps = integrator.coast_each(
+            truth.forces, srp_km_s2, starts_s, states, durations_s
+        )
         if (is_short := steps[firsts[1:] - 1, 0] != durations_s).any():
             raise InputError(
                 f"a coast from the state at {to_utc(et_s[is_short.argmax()])} hits the Moon before "
@@ -112,7 +112,7 @@ def end_states(
 ) -> Array:
     """Return where a coast from each of some states [epoch, 6] ends, or hits the Moon."""
     starts_s = et_s - truth.ephemeris.start_et_s
-    firsts, steps = _coast_each(truth.forces, srp_km_s2, starts_s, states, durations_s)
+    firsts, steps = integrator.coast_each(truth.forces, srp_km_s2, starts_s, states, durations_s)
     return steps[firsts[1:] - 1, 1:7]
 
 
@@ -120,7 +120,8 @@ def accelerations_km_s2(truth: Truth, srp_km_s2: Array, et_s: Array, states: Arr
     """Return the accelerations [epoch, 3] of one vehicle's states [epoch, 6]."""
     starts_s = et_s - truth.ephemeris.start_et_s
     states = np.ascontiguousarray(states)
-    return _coast_each(truth.forces, srp_km_s2, starts_s, states, np.zeros(len(et_s)))[1][:, 10:]
+    _, steps = integrator.coast_each(truth.forces, srp_km_s2, starts_s, states, np.zeros(len(et_s)))
+    return steps[:, 10:]
 
 
 def defect_correction(times_s: Array, duration_s: Array | float, defect: Array) -> Array:
@@ -138,24 +139,3 @@ def defect_correction(times_s: Array, duration_s: Array | float, defect: Array) 
             2 * quadratic + 6 * cubic * t,
         ]
     )
-
-
-@kernel
-def _coast_each(
-    forces: Forces, srp_km_s2: Array, starts_s: Array, states: Array, durations_s: Array
-) -> tuple[NDArray[np.int64], Array]:
-    """Return where each coast's steps begin, and all the steps as `integrate` gives them."""
-    firsts, steps = np.zeros(starts_s.size + 1, np.int64), np.empty((2 * starts_s.size, 13))
-    no_thrusts = np.empty(NO_THRUSTS.shape)
-    for row in range(starts_s.size):
-        own = integrator.integrate(
-            forces, srp_km_s2, starts_s[row], states[row], durations_s[row], no_thrusts
-        )[1]
-        first, firsts[row + 1] = firsts[row], firsts[row] + len(own)
-        if firsts[row + 1] > len(steps):
-            earlier, steps = steps, np.empty((2 * firsts[row + 1], 13))
-            for point, i in np.ndindex((first, 13)):
-                steps[point, i] = earlier[point, i]
-        for point, i in np.ndindex(own.shape):
-            steps[first + point, i] = own[point, i]
-    return firsts, steps[: firsts[-1]]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.dop853 import ERROR_3, ERROR_5, STAGE_TIMES, STAGES, WEIGHTS
@@ -34,20 +35,71 @@ def integrate(
     `thrusts` [vehicle or 0, 4] holds each one's acceleration at the start in km/s², and the share
     of its mass then that it loses in a second.
     """
-    has_shadows = forces.perturbations is not None and forces.perturbations.shadows
-    span_s = float(start_s), duration_s, _SHADOW_STEP_S if has_shadows else math.inf
-    states, trial, rates = (
-        start.astype(float),
-        np.empty(start.size),
-        np.zeros((STAGES + 1, start.size)),
-    )
-    work = states, trial, rates, np.empty(STAGES), np.empty((forces.series.shape[2], STAGES))
+    states, work = start.astype(float), _work_space(forces, start.size)
+    given = forces, srp_km_s2, thrusts, float(start_s), duration_s, _max_step_s(forces), states
     rows, progress = np.empty((_FIRST_ROWS, 1 + 2 * start.size)), np.zeros(4)
-    while (
-        ending := _advance(forces, srp_km_s2, thrusts, *span_s, *work, progress, rows)
-    ) == _OUT_OF_ROWS:
+    while (ending := _advance(*given, *work, progress, rows)) == _OUT_OF_ROWS:
         rows = np.concatenate([rows, np.empty_like(rows)])
     return ending, rows[: int(progress[_COUNT])]
+
+
+def coast_each(
+    forces: Forces, srp_km_s2: Array, starts_s: Array, states: Array, durations_s: Array
+) -> tuple[NDArray[np.int64], Array]:
+    """Coast each state [coast, 6] alone. Return where each one's rows begin, and all the rows."""
+    count = starts_s.size
+    firsts, rows, done = np.zeros(count + 1, np.int64), np.empty((_FIRST_ROWS + 2 * count, 13)), 0
+    given = forces, srp_km_s2, np.empty((0, 4)), starts_s, durations_s, _max_step_s(forces), states
+    work = np.empty(6), *_work_space(forces, 6), np.empty(4)
+    while (done := _advance_each(*given, *work, done, firsts, rows)) < count:
+        rows = np.concatenate([rows, np.empty_like(rows)])
+    return firsts, rows[: firsts[-1]]
+
+
+def _max_step_s(forces: Forces) -> float:
+    return _SHADOW_STEP_S if forces.perturbations and forces.perturbations.shadows else math.inf
+
+
+def _work_space(forces: Forces, size: int) -> tuple[Array, Array, Array, Array]:
+    """Return `_advance`'s `trial`, `rates`, `times_s` and `channels`."""
+    channels = np.empty((forces.series.shape[2], STAGES))
+    return np.empty(size), np.zeros((STAGES + 1, size)), np.empty(STAGES), channels
+
+
+@kernel
+def _advance_each(
+    forces: Forces,
+    srp_km_s2: Array,
+    thrusts: Array,
+    starts_s: Array,
+    durations_s: Array,
+    max_step_s: float,
+    starts: Array,
+    states: Array,
+    trial: Array,
+    rates: Array,
+    times_s: Array,
+    channels: Array,
+    progress: Array,
+    done: int,
+    firsts: NDArray[np.int64],
+    rows: Array,
+) -> int:
+    """Go on after the coasts that are `done`, and return how many are once `rows` is full."""
+    for coast in range(done, starts_s.size):
+        progress[_TIME] = progress[_STEP] = progress[_COUNT] = progress[_TRIES] = 0.0
+        for i in range(6):
+            states[i] = starts[coast, i]
+            for stage in range(STAGES + 1):
+                rates[stage, i] = 0.0
+        ending = _advance(
+            forces, srp_km_s2, thrusts, starts_s[coast], durations_s[coast], max_step_s,
+            states, trial, rates, times_s, channels, progress, rows[firsts[coast] :],
+        )  # fmt: skip
+        if ending == _OUT_OF_ROWS:
+            return coast
+        firsts[coast + 1] = firsts[coast] + int(progress[_COUNT])
+    return starts_s.size
 
 
 @inline_kernel

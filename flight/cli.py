@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from flight.app.server import Server, is_local
-from interfaces.features import OPTIONAL, Feature
+from interfaces.features import OPTIONAL, options_named
 from interfaces.support.files import is_writable
 from interfaces.support.lifeline import exit_at_end_of_stdin
 
@@ -49,7 +49,7 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
     from flight.app.precompile import compile_in_children
     from flight.app.warm_up import warm_up
 
-    without = frozenset(map(Feature, arguments.without))
+    without = options_named(arguments.without)
     watch_stdin = exit_at_end_of_stdin if arguments.exit_with_stdin else lambda: None
     try:
         if arguments.state_dir:

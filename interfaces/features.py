@@ -1,5 +1,6 @@
 """What an app may offer beyond the first release of protocol 1, which it lists in housekeeping."""
 
+from collections.abc import Collection
 from dataclasses import is_dataclass
 from enum import StrEnum
 from functools import cache
@@ -37,8 +38,27 @@ class Feature(StrEnum):
     POINTING_TAIL = "pointing_tail"
 
 
+class Part(StrEnum):
+    """What our own app can also start without. Housekeeping lists none of these as a feature."""
+
+    CONE = "cone"
+    DISTURBANCES = "disturbances"
+    INTEGRAL_FORM = "integral_form"
+
+
+Option = Feature | Part
 # Our app has kernels for these alone, and starts sooner without them.
-OPTIONAL = (Feature.FILTER, Feature.JOINT_COVARIANCE, Feature.DRIFT_SAFETY, Feature.SUN_ANGLE)
+OPTIONAL: tuple[Option, ...] = (
+    Feature.FILTER,
+    Feature.JOINT_COVARIANCE,
+    Feature.DRIFT_SAFETY,
+    Feature.SUN_ANGLE,
+    *Part,
+)
+
+
+def options_named(names: Collection[str]) -> frozenset[Option]:
+    return frozenset(option for option in OPTIONAL if option in names)
 
 
 def features_used(record: Any) -> set[Feature]:

@@ -9,12 +9,12 @@ from dataclasses import replace
 from flight.app import handlers
 from flight.app.checkpoint import Checkpoint, DamagedError
 from flight.app.health import Health
+from flight.app.options import options_needed
 from flight.app.state import State
 from flight.guidance.copies import changed
-from flight.guidance.problem.constraints.registry import KINDS
 from interfaces import codec
 from interfaces.codec import Address
-from interfaces.features import Feature, features_used
+from interfaces.features import Option
 from interfaces.messages import (
     Command,
     Estimate,
@@ -29,15 +29,14 @@ from interfaces.messages import (
     Reset,
     Status,
 )
-from interfaces.parameters import ParameterTable
-from interfaces.tables import OperationsTable, TableName
+from interfaces.tables import TableName
 
 _log = logging.getLogger(__name__)
 
 
 class App:
     def __init__(
-        self, checkpoint: Checkpoint | None = None, without: frozenset[Feature] = frozenset()
+        self, checkpoint: Checkpoint | None = None, without: frozenset[Option] = frozenset()
     ) -> None:
         self.state = State()
         self._health, self._without = Health(without), without
@@ -116,7 +115,7 @@ class App:
         return reply_frame
 
     def _require_offered(self, record: object, code: RefusalCode) -> None:
-        if self._without and (lacking := self._without & _features_needed(record)):
+        if self._without and (lacking := self._without & options_needed(record)):
             raise RefusedError(code, f"this app was started --without {min(lacking)}")
 
     def _check_order(self, address: Address, *, starts_session: bool) -> None:
@@ -149,7 +148,7 @@ class App:
     def _restore(self, checkpoint: Checkpoint) -> None:
         try:
             if (saved := checkpoint.load()) is not None:
-                used = _features_needed(saved[0].tables.contents.get(TableName.PARAMETERS))
+                used = options_needed(saved[0].tables.contents.get(TableName.PARAMETERS))
                 if lacking := self._without & used:
                     raise ValueError(f"--without {min(lacking)}: the checkpoint's tables use it")
                 self.state = saved[0]
@@ -173,14 +172,3 @@ class App:
             return self._checkpoint.session != state.address.session
         self._is_saving = True
         return True
-
-
-def _features_needed(record: object) -> set[Feature]:
-    """Return the features of a record's fields, and of the kinds of constraint in it."""
-    needed = features_used(record)
-    if isinstance(record, OperationsTable):
-        needed.add(Feature.OPERATIONS)
-    if isinstance(record, ParameterTable):
-        names = {constraint.kind for constraint in record.constraints}
-        needed |= {kind.feature for kind in KINDS if kind.feature and kind.kind in names}
-    return needed

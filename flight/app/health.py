@@ -6,12 +6,12 @@ from pathlib import Path
 from flight.app.state import State
 from flight.guidance.problem.constraints.registry import kinds_offered
 from interfaces import limits
-from interfaces.features import Feature
+from interfaces.features import Feature, Option
 from interfaces.messages import Event, EventKind, Housekeeping
 
 
 class Health:
-    def __init__(self, without: frozenset[Feature]) -> None:
+    def __init__(self, without: frozenset[Option]) -> None:
         self._features = tuple(feature for feature in Feature if feature not in without)
         self._kinds = tuple(kind.kind for kind in kinds_offered(without))
         self.counters: Counter[str] = Counter()

@@ -7,48 +7,50 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from flight.app.warm_up import compile_banded_solver, compile_extrema, compile_subproblem, warm_up
-from interfaces.features import Feature
+from interfaces.features import Option, options_named
 from interfaces.support import kernel_store
-from interfaces.support.compiled import kernel_cache, reduce_garbage_collection
+from interfaces.support.compiled import kernel_cache, load_compiler
 from interfaces.support.cores import usable_cores
 from interfaces.support.files import is_writable
+from interfaces.support.garbage import reduce_garbage_collection
 from interfaces.support.lifeline import exit_at_end_of_stdin
 
 _ALL = "all"
 _NICENESS = 2  # of the others: the child with all the small kernels has the most to do
-_LARGE_PARTS = {
-    "problem": (compile_subproblem, compile_extrema),
+_LARGE_PARTS = {  # each for one more core
     "solver": (compile_banded_solver,),
+    "problem": (compile_subproblem, compile_extrema),
 }
 
 
-def compile_in_children(without: frozenset[Feature], after_forks: Callable[[], None]) -> None:
-    """Compile what the cache lacks. With several cores, each large part has a child of its own.
+def compile_in_children(without: frozenset[Option], after_forks: Callable[[], None]) -> None:
+    """Compile what the cache lacks. Each further core takes a large part, in a child of its own.
 
     `after_forks` is called once, before the wait. It may start threads, which a fork would break.
     """
+    load_compiler()  # once, for this process and its forks
     waits = [_start(job, without) for job in _jobs(without)]
     after_forks()
     for wait in waits:
         wait()
 
 
-def _jobs(without: frozenset[Feature]) -> list[str]:
+def _jobs(without: frozenset[Option]) -> list[str]:
     folder = kernel_cache("flight")
     parts = ("", _cache_suffix(without))
     if any(kernel_store.is_complete(folder, part) for part in parts) or not is_writable(folder):
         return []
-    return [_ALL, *_LARGE_PARTS] if usable_cores() > 1 else [_ALL]
+    return [_ALL, *_LARGE_PARTS][: usable_cores()]
 
 
-def _start(job: str, without: frozenset[Feature]) -> Callable[[], None]:
+def _start(job: str, without: frozenset[Option]) -> Callable[[], None]:
     """Return the wait for a child. Its standard input is a pipe from here, so it ends with us."""
     if sys.platform != "linux" or not hasattr(os, "fork"):
         return _spawn(job, without)
     return _fork(job, without)  # under qemu, no second interpreter could be started
 
 
-def _spawn(job: str, without: frozenset[Feature]) -> Callable[[], None]:
+def _spawn(job: str, without: frozenset[Option]) -> Callable[[], None]:
     command = [sys.executable, "-P", "-m", __name__, job, *without]
     child = subprocess.Popen(command, stdin=subprocess.PIPE)
 
@@ -59,7 +61,7 @@ def _spawn(job: str, without: frozenset[Feature]) -> Callable[[], None]:
     return wait
 
 
-def _fork(job: str, without: frozenset[Feature]) -> Callable[[], None]:
+def _fork(job: str, without: frozenset[Option]) -> Callable[[], None]:
     if sys.platform == "win32":  # for mypy
         raise NotImplementedError
     theirs, ours = os.pipe()
@@ -83,7 +85,7 @@ def _fork(job: str, without: frozenset[Feature]) -> Callable[[], None]:
         os._exit(0)
 
 
-def _fill_cache(job: str, without: frozenset[Feature]) -> None:
+def _fill_cache(job: str, without: frozenset[Option]) -> None:
     exit_at_end_of_stdin()
     reduce_garbage_collection()
     if job == _ALL:
@@ -94,9 +96,9 @@ def _fill_cache(job: str, without: frozenset[Feature]) -> None:
             compile_part()
 
 
-def _cache_suffix(without: frozenset[Feature]) -> str:
+def _cache_suffix(without: frozenset[Option]) -> str:
     return "".join(f"-no-{feature}" for feature in sorted(without))
 
 
 if __name__ == "__main__":
-    _fill_cache(sys.argv[1], frozenset(map(Feature, sys.argv[2:])))
+    _fill_cache(sys.argv[1], options_named(sys.argv[2:]))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flight.app import handlers
+from flight.app.options import options_needed
 from flight.app.state import State
 from flight.guidance.optimiser import interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram
@@ -22,7 +23,7 @@ from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from interfaces import codec
 from interfaces.constraints import Bound, Constraint, Priority
-from interfaces.features import Feature, features_used
+from interfaces.features import Option
 from interfaces.messages import Estimate
 from interfaces.parameters import (
     ContinuousForm,
@@ -60,11 +61,12 @@ _BASELINE = BaselineTable(
 )
 
 
-def warm_up(without: frozenset[Feature] = frozenset()) -> None:
+def warm_up(without: frozenset[Option] = frozenset()) -> None:
     """Run cycles with each solver, form and kind of constraint that the app offers."""
     for parameters, estimate in _variants(without):
-        if not without & features_used((parameters, estimate)):
+        if not without & (options_needed(parameters) | options_needed(estimate)):
             _run_two_cycles(parameters, estimate)
+    compile_subproblem()  # those cycles may have needed no trust region
 
 
 def compile_banded_solver() -> None:
@@ -87,16 +89,17 @@ def compile_subproblem() -> None:
     Subproblem.least_fuel(about, targets, Penalty(1.0, np.zeros(6), np.zeros(0)), 1.0)
 
 
-def _variants(without: frozenset[Feature]) -> Iterator[tuple[ParameterTable, Estimate]]:
+def _variants(without: frozenset[Option]) -> Iterator[tuple[ParameterTable, Estimate]]:
     """The QP comes first, so that another process has time to compile the banded solver."""
     estimate = Estimate(et_s=0.0, states=_STATES[:, 0].copy(), covariances=np.zeros((2, 6, 6)))
     joint = replace(estimate, joint_covariance=np.zeros((12, 12)))
     pointwise = replace(_PARAMETERS, continuous_form=ContinuousForm.POINTWISE)
-    disturbed = replace(pointwise, unmodelled_km_s2=1e-12, solver=SolverName.OSQP)
-    yield replace(disturbed, unmodelled_km_s2=0.0), estimate
-    yield replace(disturbed, filter=FilterNoise(position_km=0.1, velocity_m_s=1e-4)), estimate
+    qp = replace(pointwise, solver=SolverName.OSQP)
+    yield qp, estimate
+    yield replace(qp, filter=FilterNoise(position_km=0.1, velocity_m_s=1e-4)), estimate
     for kind in kinds_offered(without):
-        yield replace(disturbed, constraints=(_example(kind),)), estimate
+        yield replace(qp, constraints=(_example(kind),)), estimate
+        yield replace(qp, constraints=(_example(kind),), unmodelled_km_s2=1e-12), estimate
         yield replace(pointwise, constraints=(_example(kind),)), joint
     yield replace(pointwise, shortcuts=True, reports_upsets=True), estimate
     yield _PARAMETERS, estimate

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel, kernel
 
 
 @inline_kernel
@@ -26,16 +26,19 @@ def add_transformed(
                 out[i, j] += entry * matrix[j, a]
 
 
-@kernel
 def transformed(matrix: Array, covariance: Array) -> Array:
     """Return M P Mᵀ for square matrices of any size, exactly symmetric."""
-    size = len(matrix)
-    out = np.zeros((size, size))
+    _add_symmetric(out := np.zeros(covariance.shape), matrix, covariance)
+    return out
+
+
+@in_place_kernel
+def _add_symmetric(out: Array, matrix: Array, covariance: Array) -> None:
+    size = len(out)
     add_transformed(out, matrix, covariance, (size, size, size))
     for i in range(size):
         for j in range(i):
             out[j, i] = out[i, j]
-    return out
 
 
 def product(left: Array, right: Array) -> Array:
@@ -53,16 +56,11 @@ def variance_along(covariance: Array, gradient: Array) -> float:
     return max(variance, 0.0)
 
 
-@kernel
 def time_update(transition: Array, covariance: Array, process_variances: Array) -> Array:
     """Return Φ P Φᵀ + diag(Q), [6, 6]. Φ is the first six columns of `transition`."""
     predicted = np.zeros((6, 6))
-    for i in range(6):
-        predicted[i, i] = process_variances[i]
-    add_transformed(predicted, transition, covariance, (6, 6, 6))
-    for i in range(6):
-        for j in range(i):
-            predicted[j, i] = predicted[i, j]
+    predicted.flat[::7] = process_variances
+    _add_symmetric(predicted, transition, covariance)
     return predicted
 
 

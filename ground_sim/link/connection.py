@@ -14,7 +14,7 @@ from ground_sim.link.faults import FaultyChannel
 from ground_sim.link.flight_process import FlightProcess, start, without_options
 from ground_sim.scenario.model import Scenario
 from ground_sim.streams import Source, stream
-from interfaces.features import Feature
+from interfaces.features import Option
 from interfaces.link import Channel, Link, ZmqChannel
 
 
@@ -61,7 +61,7 @@ def connected(
     endpoint: str | None = None,
     key_folder: Path | None = None,
     controller: str | None = None,
-    without: Iterable[Feature] = (),
+    without: Iterable[Option] = (),
 ) -> Iterator[Connection]:
     """Connect to `endpoint`, or start a controller, or our own app `without` some features."""
     options = without_options(without)

@@ -1,10 +1,11 @@
 """The features of a flight app that a scenario would use."""
 
-from ground_sim.constraints.registry import KINDS, bounded
+from ground_sim.constraints.registry import KINDS, bounded, kind_named
 from ground_sim.scenario import derived
 from ground_sim.scenario.constraints import constraints_of, table_fields
+from ground_sim.scenario.fleet import vehicle_errors
 from ground_sim.scenario.model import Scenario
-from interfaces.features import OPTIONAL, Feature
+from interfaces.features import OPTIONAL, Feature, Option, Part
 from interfaces.parameters import FALLBACK_BURN_M_S, INTEGRATION_TOLERANCE_KM, WORK_BUDGET_OPS
 
 
@@ -40,10 +41,19 @@ def features_wanted(scenario: Scenario) -> set[Feature]:
     return {feature for feature, is_wanted in wanted.items() if is_wanted}
 
 
-def features_unused(scenario: Scenario) -> tuple[Feature, ...]:
+def features_unused(scenario: Scenario) -> tuple[Option, ...]:
     """Return those that our own app may leave out, so that it starts sooner."""
-    wanted = features_wanted(scenario)
-    return tuple(feature for feature in OPTIONAL if feature not in wanted)
+    guidance = scenario.guidance
+    has_srp_errors = any(errors.srp_3sigma_percent for errors in vehicle_errors(scenario))
+    parts = {
+        Part.CONE: bounded(constraints_of(scenario), kind_named("cone_angle")),
+        Part.DISTURBANCES: guidance.unmodelled_km_s2
+        or has_srp_errors
+        or derived.dumps_per_revolution(scenario),
+        Part.INTEGRAL_FORM: guidance.continuous_form == "integral",
+    }
+    wanted = {*features_wanted(scenario), *(part for part in Part if parts[part])}
+    return tuple(option for option in OPTIONAL if option not in wanted)
 
 
 def kinds_wanted(scenario: Scenario) -> list[str]:

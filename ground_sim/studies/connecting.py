@@ -14,7 +14,7 @@ from ground_sim.forecasting.session import Session
 from ground_sim.link.client import Client, Expected, expect
 from ground_sim.link.connection import Connection, connected, open_channel
 from ground_sim.link.features import features_lacking
-from ground_sim.mission.features import features_wanted
+from ground_sim.mission.features import features_unused
 from ground_sim.mission.prepared import Prepared
 from ground_sim.results.folder import replace_results, require_results_folder
 from ground_sim.results.forecast import Forecast
@@ -22,7 +22,7 @@ from ground_sim.results.upload_files import TABLE_FILES, upload_files
 from ground_sim.scenario.loader import load_scenario
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.preparation import input_files, prepare
-from interfaces.features import OPTIONAL, Feature
+from interfaces.features import Feature
 from interfaces.link import Channel
 from interfaces.messages import GetHousekeeping, Housekeeping, Request
 
@@ -115,7 +115,7 @@ def connect(
         )
     key_folder = Path(keys) if keys else None
     # The caller's filter may correlate the vehicles, whatever the scenario's would.
-    unused = set(OPTIONAL) - features_wanted(scenario) - {Feature.JOINT_COVARIANCE}
+    unused = [one for one in features_unused(scenario) if one is not Feature.JOINT_COVARIANCE]
     with ExitStack() as resources:
         app = connected(scenario, endpoint, key_folder, without=unused)
         connection = resources.enter_context(app)

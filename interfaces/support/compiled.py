@@ -1,6 +1,5 @@
 """The one way a numba kernel is compiled and cached."""
 
-import gc
 import hashlib
 import platform
 import sys
@@ -13,7 +12,7 @@ import numba
 import numpy as np
 from numba.core import config, sigutils, types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
 from interfaces import limits
 from interfaces.support import lanes
@@ -45,10 +44,10 @@ def kernel_cache(package: str) -> Path:
     return cache_root() / "kernels" / f"{package}-{digest.hexdigest()[:16]}"
 
 
-def reduce_garbage_collection() -> None:
-    """Make garbage collection rare, as it is a tenth of compiling. Only for our own processes."""
-    gc.freeze()
-    gc.set_threshold(50_000)
+def load_compiler() -> None:
+    """Load numba's tables of types and operations, as any first kernel would."""
+    cpu_target.target_context.refresh()
+    cpu_target.typing_context.refresh()
 
 
 class _Kernel(CPUDispatcher):

@@ -15,8 +15,8 @@ from flight.guidance.problem import subproblem_rows
 from flight.guidance.problem.constraints import extrema
 from ground_sim import InputError, load_scenario, run
 from ground_sim.link.flight_process import FlightProcess
-from ground_sim.mission.features import features_wanted
-from interfaces.features import OPTIONAL, Feature
+from ground_sim.mission.features import features_unused
+from interfaces.features import Feature, options_named
 from tests.support import QUICK, ROOT, body, probe, requests_of
 
 NO_FILTER = frozenset([Feature.FILTER])
@@ -52,7 +52,7 @@ print(ready, count(), app.state.command.status)
     ],
 )
 def test_nothing_is_compiled_once_it_is_ready_for_a_scenario(name, keys):
-    without = set(OPTIONAL) - features_wanted(load_scenario(name, keys))
+    without = features_unused(load_scenario(name, keys))
     command, frames = [sys.executable, "-c", COUNTING, *without], requests_of(name, **keys)
     printed = subprocess.check_output(command, input=msgpack.packb(frames), cwd=ROOT)
     ready, later, status = printed.split()
@@ -66,10 +66,17 @@ def test_a_feature_that_is_left_out_is_not_offered_and_the_ground_names_it():
 
 
 @pytest.mark.parametrize(
-    ("name", "feature"), [("safe", "drift_safety"), ("gateway", "joint_covariance")]
+    ("name", "feature"),
+    [
+        ("safe", "drift_safety"),
+        ("gateway", "joint_covariance"),
+        ("gateway", "disturbances"),
+        ("paper", "integral_form"),
+        ("approach", "cone"),
+    ],
 )
 def test_a_request_that_uses_it_is_refused(name, feature):
-    app = App(without=frozenset([Feature(feature)]))
+    app = App(without=options_named([feature]))
     replies = [body(app.answer(frame)) for frame in requests_of(name)]
     refusal = next(reply for reply in replies if "code" in reply)
     assert refusal["code"] == "bad_table" and f"--without {feature}" in str(refusal)
@@ -90,9 +97,11 @@ def test_the_made_up_exercises_have_the_types_of_a_real_cycle():
     warm_up.warm_up()
     warm_up.compile_subproblem(), warm_up.compile_banded_solver(), warm_up.compile_extrema()
     for kernel in (
-        subproblem_rows._write,
+        subproblem_rows._dynamics,
+        subproblem_rows._path_constraints,
+        subproblem_rows._trust_region,
         interior_point._iterate,
         extrema._summarise,
-        extrema._positions_km,
+        extrema._interpolate_tracks,
     ):
         assert len(kernel.signatures) == 1

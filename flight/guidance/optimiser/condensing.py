@@ -13,7 +13,7 @@ from numba import uint64
 
 from flight.guidance.optimiser.cone_program import ELIMINATED, ConeProgram, Integers
 from interfaces.schema import Array
-from interfaces.support.compiled import in_place_kernel, inline_kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel, inner_kernel
 
 
 class Condensed(NamedTuple):
@@ -69,10 +69,9 @@ def _solve_equalities(
     fixed: Array,
 ) -> bool:
     """A slack has the factor 1 and a weight. What is fixed is left with the source `ELIMINATED`."""
-    for array in (old_curvature, old_linear, values, b):
-        for value in array:
-            if not math.isfinite(value):
-                return False
+    has_finite_cost = _is_finite(old_curvature) and _is_finite(old_linear)
+    if not (has_finite_cost and _is_finite(values) and _is_finite(b)):
+        return False
     count = 0  # of the equalities' entries
     while count < rows.size and rows[count] < prices.size:
         row, column = rows[count], columns[count]
@@ -89,6 +88,14 @@ def _solve_equalities(
         if 0 <= place < linear.size:
             curvature[place], linear[place] = old_curvature[column], old_linear[column]
     return True
+
+
+@inner_kernel
+def _is_finite(array: Array) -> bool:
+    is_finite = True
+    for i in range(array.size):
+        is_finite &= math.isfinite(array[i])
+    return is_finite
 
 
 @in_place_kernel

@@ -19,7 +19,7 @@ from ground_sim.mission.prepared import Prepared
 from ground_sim.results.campaign.record import SampleRecord
 from ground_sim.risk.legs import leg_risks
 from ground_sim.scenario.model import Scenario
-from interfaces.features import Feature
+from interfaces.features import Option
 from interfaces.link import LinkError
 from interfaces.support.garbage import reduce_garbage_collection
 from interfaces.support.interrupts import Uninterrupted
@@ -34,7 +34,7 @@ class Job(NamedTuple):
     seed: int
     endpoint: str | None = None  # of an app that is already there
     key_folder: Path | None = None
-    without: tuple[Feature, ...] = ()  # what no mission needs of our own app
+    without: tuple[Option, ...] = ()  # what no mission needs of our own app
 
 
 class Worker:

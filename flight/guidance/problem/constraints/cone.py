@@ -8,13 +8,14 @@ from flight.guidance.plan import squared_norms
 from flight.guidance.problem.constraints.angle import Angle
 from flight.guidance.problem.constraints.kind import Setting
 from interfaces.constraints import Constraint, Side
+from interfaces.features import Part
 from interfaces.schema import Array
 
 _FAR_KM = 1e12  # so far along the axis that the vehicle's own position does not turn it
 
 
 class Cone(Angle):
-    kind, quantity = "cone_angle", "cone angle"
+    kind, quantity, feature = "cone_angle", "cone angle", Part.CONE
     settings: ClassVar = {f"axis_{name}": Setting(-1.0, 1.0) for name in "xyz"}
 
     @classmethod

@@ -16,7 +16,7 @@ from flight.guidance.plan import NO_VEHICLE, subject_index
 from flight.guidance.problem.constraints.extrema import Search, search
 from flight.guidance.problem.margins import Margins, zeta_km
 from interfaces.constraints import Bound, Constraint, Side
-from interfaces.features import Feature
+from interfaces.features import Option
 from interfaces.parameters import ParameterTable
 from interfaces.schema import Array
 from interfaces.support.compiled import kernel
@@ -116,7 +116,7 @@ class PathConstraint(ABC):
     vehicle_count: ClassVar[int] = 2
     allowed: ClassVar[tuple[float, float]] = (-1e6, 1e6)  # for a bound's value
     settings: ClassVar[dict[str, Setting]] = {}
-    feature: ClassVar[Feature | None] = None  # `--without` it, the kind is not offered
+    feature: ClassVar[Option | None] = None  # `--without` it, the kind is not offered
     on_drifts: ClassVar[bool] = False  # if so, it has a lower bound and the setting `duration_s`
     screening_km: ClassVar = {Side.LOWER: (8.0, 25.0), Side.UPPER: (25.0, 60.0)}
 

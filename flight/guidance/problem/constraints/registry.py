@@ -6,7 +6,7 @@ from flight.guidance.problem.constraints.kind import PathConstraint
 from flight.guidance.problem.constraints.range import Range
 from flight.guidance.problem.constraints.sun_angle import SunAngle
 from interfaces.constraints import Constraint
-from interfaces.features import Feature
+from interfaces.features import Option
 from interfaces.parameters import ParameterTable
 
 RecordsByKind = dict[type[PathConstraint], list[Constraint]]
@@ -22,7 +22,7 @@ def kind_named(name: str) -> type[PathConstraint] | None:
     return next((kind for kind in KINDS if kind.kind == name), None)
 
 
-def kinds_offered(without: frozenset[Feature]) -> list[type[PathConstraint]]:
+def kinds_offered(without: frozenset[Option]) -> list[type[PathConstraint]]:
     return [kind for kind in KINDS if kind.feature not in without]
 
 

@@ -16,15 +16,16 @@ from interfaces.support.garbage import reduce_garbage_collection
 from interfaces.support.lifeline import exit_at_end_of_stdin
 
 _ALL = "all"
-_NICENESS = 2  # of the others: the child with all the small kernels has the most to do
-_LARGE_PARTS = {  # each for one more core
-    "solver": (compile_banded_solver,),
+_NICENESS = 2  # of the others: the child that runs whole cycles has the most to do
+# Each kernel is compiled by the first child that reaches it.
+_HELPERS = {
+    "solver": (compile_banded_solver, compile_extrema, compile_subproblem),
     "problem": (compile_subproblem, compile_extrema),
 }
 
 
 def compile_in_children(without: frozenset[Option], after_forks: Callable[[], None]) -> None:
-    """Compile what the cache lacks. Each further core takes a large part, in a child of its own.
+    """Compile what the cache lacks. Each further core has a child that takes on large parts.
 
     `after_forks` is called once, before the wait. It may start threads, which a fork would break.
     """
@@ -40,7 +41,7 @@ def _jobs(without: frozenset[Option]) -> list[str]:
     parts = ("", _cache_suffix(without))
     if any(kernel_store.is_complete(folder, part) for part in parts) or not is_writable(folder):
         return []
-    return [_ALL, *_LARGE_PARTS][: usable_cores()]
+    return [_ALL, *_HELPERS][: usable_cores()]
 
 
 def _start(job: str, without: frozenset[Option]) -> Callable[[], None]:
@@ -92,7 +93,7 @@ def _fill_cache(job: str, without: frozenset[Option]) -> None:
         warm_up(without)
         kernel_store.mark_complete(kernel_cache("flight"), _cache_suffix(without))
     else:
-        for compile_part in _LARGE_PARTS[job]:
+        for compile_part in _HELPERS[job]:
             compile_part()
 
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 from ground_sim.choices import built_in_names
@@ -35,6 +36,10 @@ _EVERY_BOUND = {
     "guidance.drift_safe_s": 1.25e6,
     "guidance.min_sun_angle_deg": 10,
     "guidance.max_sun_angle_deg": 170,
+    "guidance.pairs": [
+        {"vehicles": list(pair), "cone_axis": "-z", "cone_half_angle_deg": 170}
+        for pair in combinations(range(limits.MAX_VEHICLES), 2)
+    ],
 }
 _HIGHEST_CAPS = {
     "solver.scp_iterations": limits.MAX_SCP_ITERATIONS,

@@ -1,4 +1,4 @@
-"""Flight's memory over 5,000 cycles of one session."""
+"""Flight's memory over 10,000 cycles of one session."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -12,7 +12,7 @@ from interfaces.link import Link, ZmqChannel
 from interfaces.messages import Ack, Command, Estimate, GetHousekeeping, Housekeeping, LoadTable
 from interfaces.tables import BaselineTable, EphemerisTable
 
-_CYCLES, _SETTLED, _LAP = 5000, 100, 112
+_CYCLES, _SETTLED, _LAP = 10_000, 100, 112
 _LAP_S = 2.0**26  # longer than a lap
 
 
@@ -38,7 +38,7 @@ def measure() -> dict[str, str]:
 
 
 def _laps(frames: list[bytes]) -> Iterator[LoadTable | Estimate]:
-    """No baseline is 90 years long, so one stretch is sent again and again under later epochs."""
+    """No baseline is 180 years long, so one stretch is sent again and again under later epochs."""
     requests = [codec.read_request(codec.unseal(frame)) for frame in frames]
     for shift_s in count(0.0, _LAP_S):
         for request in requests:

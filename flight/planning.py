@@ -285,9 +285,7 @@ class DesignProblem:
     ) -> list[MarginViolation]:
         over_km = self._horizon.parameters.tolerance if over_km is None else over_km
         constraints, iterate, violations = problem.path_constraints, solution.iterate, []
-        all_values = constraints.values(
-            constraints.predict(iterate.plan.states, iterate.propagation)
-        )
+        all_values = constraints.values(problem.predict(iterate.plan))
         for constraint, values in zip(constraints.constraints, all_values, strict=True):
             inequalities = constraints.form.values(values)
             for index, (record, side, _) in enumerate(constraint.bounds):

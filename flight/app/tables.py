@@ -9,7 +9,8 @@ import numpy as np
 from flight.app.memory import Memory
 from flight.app.slips import delays_s, with_delayed_node
 from flight.app.table_rules import broken_by_notice, valid_table
-from flight.dynamics.model import Forces, Model, with_halved_steps
+from flight.dynamics.model import Forces
+from flight.dynamics.tabulated_legs import TabulatedLegs
 from flight.guidance.copies import changed
 from flight.guidance.plan import norm
 from flight.guidance.policy.guess import SAME_NODE_S, node_index
@@ -102,13 +103,13 @@ class Tables:
         _require_coverage(ephemeris, len(ephemeris.earth_km), ends_et_s)
         if gravity is not None:
             _require_coverage(gravity, len(gravity.orientation), ends_et_s)
-        horizon = Horizon.starting_at(first, parameters, baseline, self._model, self._records)
+        model, fine_model = self._models.on_legs(first, last - first)
+        horizon = Horizon.starting_at(first, parameters, baseline, model, self._records)
         if (drifts := horizon.path_constraints.drifts) is not None:
             if drifts.duration_s > (longest_s := nodes[last] - nodes[first + 1]) + SAME_NODE_S:
                 _not_ready(f"the horizon covers a drift of at most {longest_s:.0f} s")
             if (steps := drifts.burnt_steps.max()) > (most := parameters.max_drift_steps):
                 _not_ready(f"a leg and its drift take {steps} steps; at most {most}")
-        fine_model = self._fine_model.legs(first, last - first)
         budget = WorkBudget(parameters.work_budget_ops)
         return changed(horizon, fine_model=fine_model, lead_s=lead_s, budget=budget)
 
@@ -158,15 +159,8 @@ class Tables:
         return records_by_kind(self._consistent[0])
 
     @cached_property
-    def _model(self) -> Model:
-        return self._tabulated(self.carrier.baseline)
-
-    @cached_property
-    def _fine_model(self) -> Model:
-        return self._tabulated(with_halved_steps(self.carrier.baseline))
-
-    def _tabulated(self, baseline: BaselineTable) -> Model:
-        return self.carrier.forces.on_grid(baseline.node_et_s[:-1], baseline.grid_s)
+    def _models(self) -> TabulatedLegs:
+        return TabulatedLegs(self.carrier.forces, self.carrier.baseline)
 
 
 def _require_coverage(table: EphemerisTable | GravityTable, spans: int, ends_et_s: Array) -> None:

@@ -18,7 +18,7 @@ from flight.guidance.problem.constraints.range import ranges_km
 from flight.guidance.problem.constraints.registry import kinds_offered
 from flight.guidance.problem.linearisation import Linearisation
 from flight.guidance.problem.margins import NO_COVARIANCES
-from flight.guidance.problem.path_constraints import NO_ROWS
+from flight.guidance.problem.path_rows import NO_ROWS
 from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.problem.targets import NO_COMMON_MOTION, Targets
 from interfaces import codec

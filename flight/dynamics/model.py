@@ -86,10 +86,3 @@ class Forces(NamedTuple):
     def on_grid(self, starts_et_s: Array, grid_s: Array) -> Model:
         environment = tabulate(starts_et_s, grid_s, self.ephemeris, self.gravity, self.gm_km3_s2)
         return Model(grid_s, environment, self.gm_km3_s2, self.srp_km_s2, self.harmonics_table)
-
-
-def with_halved_steps(baseline: BaselineTable) -> BaselineTable:
-    """Return the table with a grid point added in the middle of every step."""
-    grid_s = np.repeat(baseline.grid_s, 2, axis=1)[:, :-1].copy()
-    grid_s[:, 1::2] = 0.5 * (baseline.grid_s[:, :-1] + baseline.grid_s[:, 1:])
-    return replace(baseline, grid_s=grid_s)

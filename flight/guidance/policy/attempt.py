@@ -13,6 +13,7 @@ from flight.guidance.plan import CM_PER_M, Plan, norm
 from flight.guidance.policy.damping import damped_first_burns
 from flight.guidance.policy.planner import Solution
 from flight.guidance.policy.verification import Verification, verify_first_burns
+from flight.guidance.problem.constraints.kind import NO_DRIFTS, PredictedTrajectory
 from flight.guidance.problem.horizon import Horizon
 from flight.guidance.problem.problem import GuidanceProblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
@@ -43,6 +44,7 @@ class Attempt(NamedTuple):
     is_feasible: bool = False  # its whole plan meets every constraint, the soft ones too
     solver: str = ""  # of its last subproblem
     leg_ends_km: Array | None = None  # [vehicle, leg, 3], if it was solved for
+    margins_unmet: tuple[Priority, ...] = ()  # on the first leg, if any bound has a price
 
     @property
     def prices(self) -> Mapping[Priority, float]:
@@ -61,6 +63,24 @@ class Attempt(NamedTuple):
     def burn_m_s(self) -> float:
         """The sum of the vehicles' first burns."""
         return math.fsum(map(norm, self.verification.burns_m_s))
+
+    def set_aside(self, *, keeps_margins: bool) -> "Attempt":
+        """Return it without its drifts and covariances, which are large, while others are tried."""
+        predicted = PredictedTrajectory(self.verification.predicted.propagation, NO_DRIFTS, {})
+        attempt = self._replace(verification=self.verification._replace(predicted=predicted))
+        if keeps_margins:
+            return attempt
+        constraints = self.problem.path_constraints
+        constraints = changed(constraints, margins=constraints.margins.without_covariances())
+        return attempt._replace(problem=changed(self.problem, path_constraints=constraints))
+
+    def taken_up(self) -> "Attempt":
+        """Return one that was set aside, with its drifts."""
+        first_leg, constraints = self.verification.predicted, self.problem.path_constraints
+        if first_leg.drifts.size or constraints.drifts is None:
+            return self
+        predicted = constraints.predict(self.plan.states, first_leg.propagation)
+        return self._replace(verification=self.verification._replace(predicted=predicted))
 
 
 def attempt_plan(rung: Rung, horizon: Horizon, problem: GuidanceProblem, plan: Plan) -> Attempt:
@@ -81,7 +101,7 @@ def attempt_solution(
         defect_history=tuple(solution.defect_history),
         max_defect=0.0,
         solver=problem.solver_log.last_success if solution.defect_history else "",
-        leg_ends_km=solution.iterate.propagation[:, :, -1, :3, STATE].copy(),
+        leg_ends_km=solution.iterate.leg_ends[..., :3],
     )
     tolerance = horizon.parameters.tolerance
     if attempt.cause is Cause.NONE and Priority.ORBIT not in attempt.prices:
@@ -125,8 +145,7 @@ def _missed_arrival(attempt: Attempt) -> str:
 
 
 def _is_feasible(solution: Solution, tolerance: float) -> bool:
-    form, iterate = solution.problem.path_constraints.form, solution.iterate
-    residuals = [np.abs(iterate.defects), *map(form.values, iterate.values)]
+    residuals = [np.abs(solution.iterate.defects), *solution.iterate.path.by_kind]
     return all(residual.max() <= tolerance for residual in residuals)
 
 
@@ -135,8 +154,8 @@ def _unconverged(attempt: Attempt, solution: Solution, tolerance: float) -> Atte
     path_constraints, iterate = solution.problem.path_constraints, solution.iterate
     max_defect, first_leg_km = float(np.abs(iterate.defects).max()), 0.0
     worst_km: dict[str, float] = {}
-    for constraint, values in zip(path_constraints.constraints, iterate.values, strict=True):
-        by_bound = values.km.max(axis=2).T.tolist()
+    for constraint, g_km in zip(path_constraints.constraints, iterate.path.worst_km, strict=True):
+        by_bound = g_km.T.tolist()
         for (_, side, bound), by_leg_km in zip(constraint.bounds, by_bound, strict=True):
             if bound.priority not in attempt.prices and max(by_leg_km) > tolerance:
                 name, first_leg_km = constraint.describe(side), max(first_leg_km, by_leg_km[0])
@@ -162,9 +181,13 @@ def _attempt(
     constraints = problem.path_constraints
     constraints = changed(constraints, margins=constraints.margins.for_first_leg())
     problem = changed(problem, path_constraints=constraints, cached=None)
+    attempt = Attempt(rung, problem, plan, verification, Cause.NONE, "")
+    if constraints.prices and verification.miss_km < math.inf:
+        unmet = constraints.violations_km(verification.predicted, problem.settings.scvx.tolerance)
+        attempt = attempt._replace(margins_unmet=tuple(unmet))
     if verification.passes(constraints.prices):
-        return Attempt(rung, problem, plan, verification, Cause.NONE, "")
+        return attempt
     detail = f"its first leg ends {verification.miss_km:.3g} km from its plan"
     if hard := [name for name in verification.violations_km if name not in constraints.prices]:
         detail += f" and breaks {' and '.join(map(constraints.describe, hard))}"
-    return Attempt(rung, problem, plan, verification, Cause.CHECK_FAILED, detail)
+    return attempt._replace(cause=Cause.CHECK_FAILED, detail=detail)

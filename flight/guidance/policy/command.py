@@ -66,7 +66,7 @@ def command_for(
         command = replace(command, durations_s=durations_s[:, 0])
     events = [event for name in given_up for event in _gave_up(used, name, violated[name])]
     events += _withdrawal(horizon, used)
-    events += _gave_up_margins(used, given_up, horizon.parameters.tolerance)
+    events += _gave_up_margins(used, given_up)
     events += _capped_burns(horizon, command)
     events += [_attempt_failed(attempt) for attempt in attempts if attempt.detail]
     return with_events(command, events)
@@ -151,15 +151,11 @@ def _withdrawal(horizon: Horizon, used: Attempt) -> Iterator[Event]:
         )
 
 
-def _gave_up_margins(
-    used: Attempt, given_up: tuple[Priority, ...], tolerance: float
-) -> Iterator[Event]:
-    constraints = used.problem.path_constraints
-    if used.prices and used.verification.miss_km < math.inf:
-        for priority in constraints.violations_km(used.verification.predicted, tolerance):
-            if priority not in given_up:
-                detail = f"gave up some margin on {constraints.describe(priority)}"
-                yield Event(kind=CommandEventKind.GAVE_UP_MARGIN, detail=detail, subject=priority)
+def _gave_up_margins(used: Attempt, given_up: tuple[Priority, ...]) -> Iterator[Event]:
+    for priority in used.margins_unmet:
+        if priority not in given_up:
+            detail = f"gave up some margin on {used.problem.path_constraints.describe(priority)}"
+            yield Event(kind=CommandEventKind.GAVE_UP_MARGIN, detail=detail, subject=priority)
 
 
 def _capped_burns(horizon: Horizon, command: Command) -> Iterator[Event]:

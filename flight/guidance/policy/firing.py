@@ -68,7 +68,7 @@ def _priced_choices(
 ) -> Iterator[_Choice]:
     """Price each of `_firing_sets`, unless its least burns alone cost more than the best so far."""
     about, best_cm_s = problem.linearise(point), math.inf
-    inequalities = problem.path_constraints.inequalities(point.values)[0].size
+    inequalities = point.path.inequalities.size
     penalty = Penalty(_WEIGHT, np.zeros(point.defects.size), np.zeros(inequalities))
     may_fire = (least_cm_s > 0.0) & (least_cm_s <= problem.targets.max_burn_cm_s[:, 0])
     for fires in _firing_sets(wanted_cm_s, least_cm_s, may_fire):

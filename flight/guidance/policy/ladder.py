@@ -49,8 +49,13 @@ def descend_ladder(
             if 0.0 in used.prices.values():  # now that the need is known, more may be affordable
                 used = min(affordable, key=priorities.rank)
             break
+        # The last plan and a coast are verified on the first problem that has no arrivals.
+        is_first = all(attempt.problem.arrivals for attempt in attempts[:-1])
+        attempts[-1] = used = used.set_aside(keeps_margins=is_first)
+        del affordable
     else:
-        used = min(affordable, key=priorities.rank)
+        used = min(priorities.affordable(horizon, attempts), key=priorities.rank)
+    used = used.taken_up()
     plan = DatedPlan(horizon.node_et_s, used.plan) if used.keeps_orbit else previous
     command = with_integration_check(command_for(horizon, estimate, attempts, used), horizon, used)
     return Decision(command, plan, used.verification.predicted.propagation, used.is_feasible)

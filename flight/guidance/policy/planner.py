@@ -73,7 +73,7 @@ def with_margins(problem: GuidanceProblem, plan: Plan, estimate: StateEstimate) 
     problem.budget.count(problem.sizes.margins_ops)
     estimate = estimate.for_margins()
     constraints = with_covariances(problem, predicted, plan.burns_cm_s, estimate)
-    problem = changed(problem, path_constraints=constraints, cached=(plan, predicted))
+    problem = changed(problem, path_constraints=constraints, cached=[(plan, predicted)])
     return with_arrival_margins(problem, predicted.propagation, plan.burns_cm_s, estimate)
 
 
@@ -130,10 +130,12 @@ def with_covariances(
         retargeted = (
             _retargeted(problem, planned, margins.covariances_km2) if problem.arrivals else None
         )
+        by_pair, by_track = estimate.drift_covariances_km2(
+            planned, drifts, predicted.drifts, burns_cm_s, retargeted
+        )
         margins = margins._replace(
-            drift_covariances_km2=estimate.drift_covariances_km2(
-                planned, drifts, predicted.drifts, burns_cm_s, retargeted
-            ),
+            drift_covariances_km2=by_pair,
+            track_covariances_km2=by_track,
             drift_positions_km=sample_positions_km(predicted.drifts[:1], drifts.grid_s)[0],
         )
     return changed(constraints, margins=margins)

@@ -68,7 +68,7 @@ class Horizon:
         model: Model,
         by_kind: RecordsByKind | None = None,
     ) -> Self:
-        """`by_kind` is the table's records, if the caller has them already."""
+        """`model` is of its legs alone. `by_kind` is the table's records, if they are at hand."""
         count = parameters.horizon_nodes
         span = slice(first, first + count)
         fixed = np.zeros((len(parameters.vehicles), count), dtype=np.bool_)
@@ -85,7 +85,7 @@ class Horizon:
         reference = Plan(
             baseline.reference_states[:, span], baseline.reference_burns_m_s[:, span] * CM_PER_M
         )
-        model, settings = model.legs(first, count - 1), SolverSettings.of(parameters)
+        settings = SolverSettings.of(parameters)
         node_et_s, neighbours = baseline.node_et_s[span], settings.peak_neighbours
         return cls(
             parameters,

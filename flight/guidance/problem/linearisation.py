@@ -6,20 +6,20 @@ import numpy as np
 
 from flight.dynamics.propagation import STATE
 from flight.guidance.plan import SCALE, Plan
-from flight.guidance.problem.constraints.kind import ConstraintValues
-from flight.guidance.problem.path_constraints import Rows
+from flight.guidance.problem.path_constraints import PathValues
+from flight.guidance.problem.path_rows import Rows
 from interfaces.schema import Array
 from interfaces.support.compiled import in_place_kernel
 
 
 class Iterate(NamedTuple):
-    """A plan with its propagation: one iterate of the sequential convex program."""
+    """A plan and what its propagation says of it: one iterate of the sequential convex program."""
 
     plan: Plan
-    propagation: Array
+    leg_ends: Array  # [vehicle, leg, 6], in km and km/s
     transitions: Array  # [vehicle, leg, 6, 6] in km and cm/s
     defects: Array  # [vehicle, leg, 6] in km and cm/s: each node less the end of the leg before it
-    values: list[ConstraintValues]
+    path: PathValues
 
 
 class Linearisation(NamedTuple):

@@ -28,7 +28,8 @@ class Margins(NamedTuple):
     sigmas: Array  # [leg]
     recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
     covariances_km2: Array = NO_COVARIANCES  # or [subject, leg, sample, 3, 3], of its offset
-    drift_covariances_km2: Array = NO_COVARIANCES  # the same for the drifts' pairs of tracks
+    drift_covariances_km2: Array = NO_COVARIANCES  # the same for pairs of tracks, on the first legs
+    track_covariances_km2: Array = NO_COVARIANCES  # on the other legs, a pair's is the sum of two
     drift_positions_km: Array = NO_POSITIONS  # [leg, sample, 3]: the first track's position
 
     @classmethod
@@ -48,16 +49,20 @@ class Margins(NamedTuple):
         """Return a copy without the later legs' covariances, which are most of the memory."""
         return self._replace(
             covariances_km2=self.covariances_km2[:, :1].copy(),
-            drift_covariances_km2=self.drift_covariances_km2[:, :1].copy(),
+            drift_covariances_km2=np.ascontiguousarray(self.drift_covariances_km2[:, :1]),
+            track_covariances_km2=NO_COVARIANCES,
+        )
+
+    def without_covariances(self) -> "Margins":
+        return self._replace(
+            covariances_km2=NO_COVARIANCES,
+            drift_covariances_km2=NO_COVARIANCES,
+            track_covariances_km2=NO_COVARIANCES,
         )
 
     def zeroed(self) -> "Margins":
-        return self._replace(
-            horizon_s=self.horizon_s + math.inf,
-            pad_km=np.zeros(self.pad_km.size),
-            covariances_km2=NO_COVARIANCES,
-            drift_covariances_km2=NO_COVARIANCES,
-        )
+        horizon_s, pad_km = self.horizon_s + math.inf, np.zeros(self.pad_km.size)
+        return self.without_covariances()._replace(horizon_s=horizon_s, pad_km=pad_km)
 
 
 @inline_kernel

@@ -1,19 +1,17 @@
 """The path constraints of a horizon: every kind, their margins, and one form that enforces all."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flight.dynamics.drifts import Drifts
 from flight.dynamics.model import Model
-from flight.dynamics.samples import interpolate, locate
 from flight.guidance.copies import changed
-from flight.guidance.plan import NO_VEHICLE, SCALE
 from flight.guidance.problem.constraints.kind import (
+    NO_DRIFTS,
     UNBOUNDED_KM,
     ConstraintValues,
     Context,
@@ -22,44 +20,28 @@ from flight.guidance.problem.constraints.kind import (
     PredictedTrajectory,
 )
 from flight.guidance.problem.constraints.registry import RecordsByKind, records_by_kind
-from flight.guidance.problem.forms.form import Form, Terms
+from flight.guidance.problem.forms.form import Form
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
 from flight.guidance.problem.forms.unconstrained import Unconstrained
 from flight.guidance.problem.margins import Margins
+from flight.guidance.problem.path_rows import HARD, Rows, rows_of
 from interfaces import limits
 from interfaces.constraints import Priority
 from interfaces.parameters import ContinuousForm, ParameterTable, PathEnforcement
 from interfaces.schema import Array
 from interfaces.support.compiled import in_place_kernel
 
-HARD = math.inf  # the price of a bound that may not be violated
-_NO_DRIFTS = np.empty((0, 0, 0, 6, 7))
 
+class PathValues(NamedTuple):
+    """What a solve keeps of g along a plan. The samples themselves are most of its memory."""
 
-class Rows(NamedTuple):
-    """Linearised inequalities: value + gradient · (change of the states after a burn) ≤ 0."""
-
-    inequality: NDArray[np.int64]  # index into `PathConstraints.inequalities`, never decreasing
-    leg: NDArray[np.int64]
-    vehicles: NDArray[np.int64]  # [row, 2]; the second may be `NO_VEHICLE`
-    burns: NDArray[np.bool_]  # [row, 2]: false for a vehicle that misses that burn
-    value: Array
-    gradient: Array  # [row, 2, 6], per km and cm/s
-    price: Array  # in cm/s for each km of violation, or `HARD`
-    has_prices: bool = False  # otherwise all are `HARD`
-
-
-NO_ROWS = Rows(
-    np.empty(0, np.int64),
-    np.empty(0, np.int64),
-    np.empty((0, 2), np.int64),
-    np.empty((0, 2), np.bool_),
-    np.empty(0),
-    np.empty((0, 2, 6)),
-    np.empty(0),
-)
+    inequalities: Array  # by kind, leg and bound: at most 0 where it holds, and 0 if it is soft
+    soft_cm_s: float  # what the soft ones cost
+    by_kind: list[Array]  # [leg, bound]: the same inequalities, the soft ones too
+    worst_km: list[Array]  # [leg, bound]: the greatest g
+    rows: Rows  # all that any step could reach
 
 
 @dataclass(frozen=True)
@@ -107,19 +89,34 @@ class PathConstraints:
 
     def predict(self, states: Array, propagation: Array) -> PredictedTrajectory:
         """Add the drifts to a propagation. `states` [vehicle, node, 6] are before the burns."""
-        drifts = self.drifts.propagate(states, propagation) if self.drifts else _NO_DRIFTS
+        drifts = self.drifts.propagate(states, propagation) if self.drifts else NO_DRIFTS
         return PredictedTrajectory(propagation, drifts, {})
 
-    def values(self, predicted: PredictedTrajectory) -> list[ConstraintValues]:
-        """Return g at every sample, for each of the `constraints`."""
-        all_values = []
+    def values(self, predicted: PredictedTrajectory) -> Iterator[ConstraintValues]:
+        """Yield g at every sample, for each of the `constraints`."""
         for constraint in self.constraints:
-            values = constraint.values(predicted, self.margins)
-            if (outside := constraint.outside_windows) is not None:
-                values.km[outside[: len(values.km)]] = UNBOUNDED_KM
-            _relax_initial_violations(values.km, values.times_s, self.margins.recovery_s[0])
-            all_values.append(values)
-        return all_values
+            yield self._values_of(constraint, predicted)
+
+    def evaluate(self, predicted: PredictedTrajectory, *, with_rows: bool = True) -> PathValues:
+        by_kind, worst_km, parts, first = [], [], [], 0
+        for constraint in self.constraints:
+            values = self._values_of(constraint, predicted)
+            by_kind.append(self.form.values(values))
+            is_worst = isinstance(self.form, Pointwise)
+            worst_km.append(by_kind[-1] if is_worst else values.km.max(axis=2))
+            if with_rows:
+                parts.append(rows_of(self.form.terms(values), values, constraint, first))
+            first += by_kind[-1].size
+            del values  # before the next kind's are made
+        flat, rows = [each.ravel() for each in by_kind], Rows.joined(parts)
+        inequalities = flat[0] if len(flat) == 1 else np.concatenate([np.empty(0), *flat])
+        if not (self.prices and by_kind):
+            return PathValues(inequalities, 0.0, by_kind, worst_km, rows)
+        prices = self._prices(by_kind)
+        soft, row_prices = prices < HARD, prices[rows.inequality]
+        soft_cm_s = math.fsum((prices[soft] * np.maximum(inequalities[soft], 0.0)).tolist())
+        rows = rows._replace(price=row_prices, has_prices=True).where(row_prices > 0.0)
+        return PathValues(np.where(soft, 0.0, inequalities), soft_cm_s, by_kind, worst_km, rows)
 
     def extrema(self, predicted: PredictedTrajectory) -> list[PredictedExtremum]:
         return [
@@ -128,30 +125,18 @@ class PathConstraints:
             for extremum in constraint.extrema(predicted, self.margins)
         ]
 
-    def inequalities(self, all_values: list[ConstraintValues]) -> tuple[Array, float]:
-        """Return an inequality for each kind, leg and bound, and what the soft ones cost in cm/s.
-
-        An inequality is at most 0 where it holds, and 0 where it is soft.
-        """
-        by_kind = [self.form.values(values).ravel() for values in all_values]
-        inequalities = by_kind[0] if len(by_kind) == 1 else np.concatenate([np.empty(0), *by_kind])
-        if not (self.prices and by_kind):
-            return inequalities, 0.0
-        prices = self._prices(all_values)
-        soft = prices < HARD
-        costs_cm_s = prices[soft] * np.maximum(inequalities[soft], 0.0)
-        return np.where(soft, 0.0, inequalities), math.fsum(costs_cm_s.tolist())
-
     def violations_km(
         self, predicted: PredictedTrajectory, tolerance: float
     ) -> dict[Priority, float]:
         """Return the worst g of each priority that has an inequality above the tolerance."""
         worst_km: dict[Priority, float] = {}
-        for constraint, values in zip(self.constraints, self.values(predicted), strict=True):
-            inequalities = self.form.values(values)
+        _, _, by_kind, deepest_km, _ = self.evaluate(predicted, with_rows=False)
+        by_depth = deepest_km if isinstance(self.form, Integral) else by_kind
+        for constraint, inequalities, depths_km in zip(
+            self.constraints, by_kind, by_depth, strict=True
+        ):
             if not any(value > tolerance for value in inequalities.ravel().tolist()):
                 continue
-            depths_km = values.km.max(axis=2) if isinstance(self.form, Integral) else inequalities
             for leg, index in np.argwhere(inequalities > tolerance).tolist():
                 priority = constraint.bounds[index].bound.priority
                 worst_km[priority] = max(float(depths_km[leg, index]), worst_km.get(priority, 0.0))
@@ -159,7 +144,8 @@ class PathConstraints:
 
     def hard_violation(self, predicted: PredictedTrajectory) -> float:
         """Return the worst inequality that has no price, or 0, in the units of the form."""
-        return float(np.maximum.reduce(self.inequalities(self.values(predicted))[0], initial=0.0))
+        inequalities = self.evaluate(predicted, with_rows=False).inequalities
+        return float(np.maximum.reduce(inequalities, initial=0.0))
 
     def describe(self, priority: Priority) -> str:
         """Return in words what has this priority."""
@@ -172,31 +158,23 @@ class PathConstraints:
         unnamed = "its terminal sets" if priority is Priority.ORBIT else "the least range"
         return " and ".join(dict.fromkeys(names)) or unnamed
 
-    def linearise(self, all_values: list[ConstraintValues], screening_km: float = math.inf) -> Rows:
-        """Samples that are farther than `screening_km` inside their bounds get no rows."""
-        if not all_values:
-            return NO_ROWS
-        parts, first = [], 0
-        for constraint, values in zip(self.constraints, all_values, strict=True):
-            terms = self.form.terms(values, screening_km)
-            parts.append(_rows_of(terms, values, constraint, first))
-            first += values.km.shape[0] * values.km.shape[1]
-        rows = parts[0]
-        if len(parts) > 1:
-            rows = Rows(*map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True)))
-        if not self.prices:
-            return rows
-        price = self._prices(all_values)[rows.inequality]
-        return Rows(*(column[price > 0.0] for column in (*rows[:-2], price)), has_prices=True)
+    def _values_of(
+        self, constraint: PathConstraint, predicted: PredictedTrajectory
+    ) -> ConstraintValues:
+        values = constraint.values(predicted, self.margins)
+        if (outside := constraint.outside_windows) is not None:
+            values.km[outside[: len(values.km)]] = UNBOUNDED_KM
+        _relax_initial_violations(values.km, values.times_s, self.margins.recovery_s[0])
+        return values
 
-    def _prices(self, all_values: list[ConstraintValues]) -> Array:
+    def _prices(self, inequalities: list[Array]) -> Array:
         """Return the price of each inequality. A km costs more to mend where there is less time."""
         by_kind, factors = [], np.ones(len(self.margins.recovery_s))
         if (longest_s := self.constraints[0].context.parameters.recovery_s) is not None:
             factors = longest_s / self.margins.recovery_s
-        for constraint, values in zip(self.constraints, all_values, strict=True):
+        for constraint, by_leg in zip(self.constraints, inequalities, strict=True):
             prices = [self.prices.get(bound.priority, HARD) for _, _, bound in constraint.bounds]
-            by_kind.append((factors[: len(values.km), None] * prices).ravel())
+            by_kind.append((factors[: len(by_leg), None] * prices).ravel())
         return np.concatenate(by_kind)
 
 
@@ -233,59 +211,3 @@ def _relax_initial_violations(g_km: Array, times_s: Array, recovery_s: float) ->
                     left = 1.0 - (start_s + times_s[leg, sample]) / recovery_s
                     g_km[leg, bound, sample] -= violation_km * max(left, 0.0)
             start_s += times_s[leg, -1]
-
-
-def _rows_of(
-    terms: Terms, values: ConstraintValues, constraint: PathConstraint, first: int
-) -> Rows:
-    """Return a kind's rows. Its inequalities count from `first`."""
-    count, vehicles = terms.row_value.size, len(constraint.context.parameters.vehicles)
-    rows = Rows(
-        terms.row_inequality + first,
-        np.empty(count, np.int64),
-        np.empty((count, 2), np.int64),
-        np.empty((count, 2), np.bool_),
-        terms.row_value,
-        np.zeros((count, 2, 6)),
-        np.full(count, HARD),
-    )
-    along = (values.gradient, values.propagation, values.grid_s, constraint.arrays.tracks, vehicles)
-    filled = (rows.leg, rows.vehicles, rows.burns, rows.gradient)
-    _gradients_at_nodes(terms.row_inequality, *terms[2:], *along, *filled)
-    return rows
-
-
-@in_place_kernel
-def _gradients_at_nodes(
-    row_inequality: NDArray[np.int64],
-    term_row: NDArray[np.int64],
-    term_sample: NDArray[np.int64],
-    term_weight: Array,
-    at_samples: Array,
-    propagation: Array,
-    grid_s: Array,
-    tracks: NDArray[np.int64],
-    vehicle_count: int,
-    legs: NDArray[np.int64],
-    vehicles: NDArray[np.int64],
-    burns: NDArray[np.bool_],
-    gradient: Array,
-) -> None:
-    """Chain gradients at samples through the STM, to the states at the start of their legs."""
-    for term in range(term_row.size):
-        row, sample = term_row[term], term_sample[term]
-        leg, bound = divmod(row_inequality[row], tracks.shape[0])
-        step, weights = locate(grid_s, leg, float(sample))
-        legs[row] = leg
-        for member in range(2):
-            track = tracks[bound, member]
-            burns[row, member] = track < vehicle_count  # the later tracks miss the burn
-            vehicles[row, member] = track if track < vehicle_count else track - vehicle_count
-            if track == NO_VEHICLE:
-                continue
-            leg_propagation, by_state = propagation[track, leg], gradient[row, member]
-            for axis in range(3):
-                factor = (1 - 2 * member) * term_weight[term] * at_samples[leg, bound, sample, axis]
-                for column in range(6):
-                    stm_entry = interpolate(leg_propagation, step, weights, axis, column)
-                    by_state[column] += factor * stm_entry / SCALE[column]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from flight.dynamics.model import Model
+from flight.dynamics.propagation import STATE
 from flight.guidance.optimiser import clarabel_solver, interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
@@ -45,7 +46,8 @@ class GuidanceProblem:
     settings: SolverSettings
     solver_log: SolverLog
     budget: WorkBudget
-    cached: tuple[Plan, PredictedTrajectory] | None = None  # what the margins were computed along
+    # What the margins were computed along. It is large, so the first use takes it away.
+    cached: list[tuple[Plan, PredictedTrajectory]] | None = None
     held_cm_s: Array | None = None  # see `Horizon`
     arrivals: tuple[Arrival, ...] = ()  # those that have margins
     arrival_margins: tuple[ArrivalMargin, ...] = ()  # of each, once there are margins
@@ -55,8 +57,11 @@ class GuidanceProblem:
         return Sizes.of(self.model, self.path_constraints)
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
-        if self.cached is not None and self.cached[0] is plan:
-            return self.cached[1]
+        if self.cached:
+            along, predicted = self.cached.pop()
+            if along is plan:
+                return predicted
+            del predicted
         self.budget.count(self.sizes.propagation_ops)
         return self.path_constraints.predict(plan.states, self.model.propagate(plan.departures()))
 
@@ -70,15 +75,18 @@ class GuidanceProblem:
         if self.held_cm_s is not None:
             by_axis = transitions[:, 0, :, 3:] * self.held_cm_s[:, None]
             defects[:, 0] -= by_axis[..., 0] + by_axis[..., 1] + by_axis[..., 2]
-        path_values = self.path_constraints.values(predicted)
-        inequalities, soft_cm_s = self.path_constraints.inequalities(path_values)
-        values = Values(self.targets.cost_cm_s(plan) + soft_cm_s, defects.ravel(), inequalities)
-        return Iterate(plan, predicted.propagation, transitions, defects, path_values), values
+        path = self.path_constraints.evaluate(predicted)
+        cost_cm_s = self.targets.cost_cm_s(plan) + path.soft_cm_s
+        leg_ends = predicted.propagation[:, :, -1, :, STATE].copy()
+        iterate = Iterate(plan, leg_ends, transitions, defects, path)
+        return iterate, Values(cost_cm_s, defects.ravel(), path.inequalities)
 
     def linearise(self, about: Iterate, screening_km: float = math.inf) -> Linearisation:
         """Samples that are farther than `screening_km` inside their bounds get no rows."""
         self.budget.count(self.sizes.linearisation_ops)
-        rows = self.path_constraints.linearise(about.values, screening_km)
+        rows = about.path.rows
+        if screening_km < math.inf:
+            rows = rows.where(rows.reach_km < screening_km)
         return Linearisation(about.plan, about.transitions, about.defects, rows)
 
     def convex_step(

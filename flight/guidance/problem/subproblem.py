@@ -10,7 +10,7 @@ from flight.guidance.optimiser.scvx import Penalty, Step, Values
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.problem.columns import Layout, band_order
 from flight.guidance.problem.linearisation import Linearisation
-from flight.guidance.problem.path_constraints import HARD, Rows
+from flight.guidance.problem.path_rows import HARD, Rows
 from flight.guidance.problem.subproblem_rows import write_rows
 from flight.guidance.problem.targets import Targets
 from interfaces.schema import Array

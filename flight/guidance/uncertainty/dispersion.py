@@ -49,14 +49,16 @@ def _at_grid_points(
                         block[i, j], block[3 + i, j] = work[j, i], work[j, 3 + i] + work[i, 3 + j]
 
 
-def by_interpolated_stm(
-    propagation: Array, grid_s: Array, starts: Array, coasts: Array, subjects: NDArray[np.int64]
-) -> Array:
-    """Return the same for pairs, more slowly, but keeping a long ellipsoid's narrow axes."""
+def by_interpolated_stm(propagation: Array, grid_s: Array, starts: Array, coasts: Array) -> Array:
+    """Return the same for each track, more slowly, but keeping a long ellipsoid's narrow axes."""
     by_track = np.zeros((*propagation.shape[:2], sample_count(grid_s), 3, 3))
     _at_samples(propagation, grid_s, starts, coasts, np.empty((3, 6)), np.empty((6, 6)), by_track)
-    covariances = np.empty((len(subjects), *by_track.shape[1:]))
-    for covariance, (first, second) in zip(covariances, subjects.tolist(), strict=True):
+    return by_track
+
+
+def of_pairs(by_track: Array, pairs: NDArray[np.int64]) -> Array:
+    covariances = np.empty((len(pairs), *by_track.shape[1:]))
+    for covariance, (first, second) in zip(covariances, pairs.tolist(), strict=True):
         np.add(by_track[first], by_track[second], out=covariance)
     return covariances
 

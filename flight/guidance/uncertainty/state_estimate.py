@@ -134,9 +134,10 @@ class StateEstimate(NamedTuple):
         propagation: Array,
         burns_cm_s: Array,
         retargeted: Array | None = None,
-    ) -> Array:
-        """Return the covariance [pair of tracks, leg, sample, 3, 3] along the drifts.
+    ) -> tuple[Array, Array]:
+        """Return the drifts' covariances [pair of tracks, leg, sample, 3, 3], and each track's.
 
+        A pair's is there for the first leg, and for any other whose errors are correlated.
         `retargeted` [vehicle, leg, 6, 6] adds to the errors of the burns.
         """
         legs, vehicles, grid_s = propagation.shape[1], len(planned), drifts.grid_s
@@ -148,9 +149,10 @@ class StateEstimate(NamedTuple):
         starts = np.concatenate([starts + executions, starts])
         coasts = self.disturbances.on_drifts(drifts).coast_covariances(propagation, grid_s)
         pairs = track_pairs(pairs_of(vehicles), vehicles)
-        covariances = dispersion.by_interpolated_stm(propagation, grid_s, starts, coasts, pairs)
-        self._add_joint(covariances, propagation, grid_s, pairs)
-        return covariances
+        by_track = dispersion.by_interpolated_stm(propagation, grid_s, starts, coasts)
+        by_pair = dispersion.of_pairs(by_track[:, : max(self._joint_legs(propagation), 1)], pairs)
+        self._add_joint(by_pair, propagation, grid_s, pairs)
+        return by_pair, by_track if by_pair.shape[1] < legs else by_track[:0].copy()
 
     def relative_covariance_at_end(
         self,

@@ -162,6 +162,7 @@ def _values(
     """Return g, the worse of the range less ζ and the clearance in σ, and its gradient."""
     bounds, margins = BoundArrays(*bound_fields), Margins(*margin_fields)
     covariances_km2, ahead_s = margins.drift_covariances_km2, margins.ahead_s
+    by_track_km2 = margins.track_covariances_km2
     km = np.full((positions_km.shape[1], len(bounds.tracks), positions_km.shape[2]), UNBOUNDED_KM)
     gradient, covariance_km2 = np.zeros((*km.shape, 3)), np.empty((3, 3))
     offset_km, clearance_gradient = np.empty(3), np.empty(3)
@@ -169,8 +170,8 @@ def _values(
         least_km, buffer_km = float(bounds.limits[bound]), bounds.buffers_km[bound]
         if spans[leg, bound, 0] == _NO_SPAN or least_km == 0.0:
             continue
-        first = positions_km[bounds.tracks[bound, 0], leg]
-        second = positions_km[bounds.tracks[bound, 1], leg]
+        one, other = bounds.tracks[bound, 0], bounds.tracks[bound, 1]
+        first, second = positions_km[one, leg], positions_km[other, leg]
         subject, sigmas = bounds.subjects[bound], float(margins.sigmas[leg])
         for sample in range(int(spans[leg, bound, 0]), math.ceil(spans[leg, bound, 1]) + 1):
             square = 0.0
@@ -187,7 +188,11 @@ def _values(
             if covariances_km2.size:
                 for i in range(3):
                     for j in range(3):
-                        covariance_km2[i, j] = covariances_km2[subject, leg, sample, i, j]
+                        if leg < covariances_km2.shape[1]:
+                            covariance_km2[i, j] = covariances_km2[subject, leg, sample, i, j]
+                        else:
+                            own_km2 = by_track_km2[one, leg, sample, i, j]
+                            covariance_km2[i, j] = own_km2 + by_track_km2[other, leg, sample, i, j]
                 position_km = margins.drift_positions_km[leg, sample]
                 clearance = curved_clearance(
                     offset_km, covariance_km2, position_km, least_km, sigmas, clearance_gradient

@@ -22,6 +22,7 @@ from interfaces.schema import Array
 from interfaces.support.compiled import kernel
 
 UNBOUNDED_KM = -1e9  # the constraint value where a bound does not apply
+NO_DRIFTS = np.empty((0, 0, 0, 6, 7))
 SIGNS = {Side.LOWER: -1.0, Side.UPPER: 1.0}
 
 

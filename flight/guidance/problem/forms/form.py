@@ -17,6 +17,7 @@ class Terms(NamedTuple):
 
     row_inequality: NDArray[np.int64]  # flat index of [leg, bound], never decreasing
     row_value: Array
+    row_reach_km: Array  # a step that moves g by less has no need of the row
     term_row: NDArray[np.int64]
     term_sample: NDArray[np.int64]
     term_weight: Array
@@ -26,5 +27,4 @@ class Form(Protocol):
     def values(self, values: ConstraintValues) -> Array:
         """Return the inequalities [leg, bound], which are at most 0 where they hold."""
 
-    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
-        """A sample that is farther inside its bound than `screening_km` may be left out."""
+    def terms(self, values: ConstraintValues) -> Terms: ...

@@ -19,9 +19,10 @@ class Integral(NamedTuple):
     def values(self, values: ConstraintValues) -> Array:
         return _integrals(values.km, values.times_s) - self.allowance_km2_rev
 
-    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
+    def terms(self, values: ConstraintValues) -> Terms:
         inequality, row, sample, weight = _derivatives(values.km, values.times_s)
-        return Terms(inequality, self.values(values).ravel()[inequality], row, sample, weight)
+        value = self.values(values).ravel()[inequality]
+        return Terms(inequality, value, np.zeros(value.size), row, sample, weight)
 
 
 @inline_kernel

@@ -13,8 +13,9 @@ class AtNodes:
     def values(self, values: ConstraintValues) -> Array:
         return values.km[..., -1].copy()
 
-    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
+    def terms(self, values: ConstraintValues) -> Terms:
         at_nodes_km = self.values(values).ravel()
         bounded = np.flatnonzero(at_nodes_km > UNBOUNDED_KM)
         rows, last = np.arange(bounded.size), np.full(bounded.size, values.km.shape[2] - 1)
-        return Terms(bounded, at_nodes_km[bounded], rows, last, np.ones(bounded.size))
+        reach_km, weights = np.zeros(bounded.size), np.ones(bounded.size)
+        return Terms(bounded, at_nodes_km[bounded], reach_km, rows, last, weights)

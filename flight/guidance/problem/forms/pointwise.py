@@ -5,6 +5,7 @@ few iterations. It also stays in the family of formations that it starts in, so 
 designed reference.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,18 +34,15 @@ class Pointwise(NamedTuple):
     def values(self, values: ConstraintValues) -> Array:
         return np.maximum.reduce(values.km, axis=2)
 
-    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
+    def terms(self, values: ConstraintValues) -> Terms:
         flat_km = values.km.reshape(-1, values.km.shape[2])
         room = len(flat_km) * self.windows * (1 + 2 * self.neighbours)
-        inequality, sample = np.empty(room, np.int64), np.empty(room, np.int64)
-        value_km, reach_km = (
-            np.empty(room),
-            values.screening_km[:, 0 if self.has_trust_region else 1],
-        )
-        choice = (self.windows, self.neighbours, np.minimum(reach_km, screening_km))
-        rows = _choose_samples(flat_km, *choice, inequality, sample, value_km)
-        weights = np.full(rows, 1.0)
-        return Terms(inequality[:rows], value_km[:rows], np.arange(rows), sample[:rows], weights)
+        integers, floats = np.empty((3, room), np.int64), np.empty((3, room))
+        screening = values.screening_km, 0 if self.has_trust_region else 1
+        work = np.empty(flat_km.shape[1]), integers, floats
+        rows = _choose_samples(flat_km, self.windows, self.neighbours, *screening, *work)
+        (inequality, row, sample), (km, reach_km, weight) = integers[:, :rows], floats[:, :rows]
+        return Terms(inequality, km, reach_km, row, sample, weight)
 
 
 @in_place_kernel
@@ -53,28 +51,32 @@ def _choose_samples(
     windows: int,
     neighbours: int,
     screening_km: Array,
-    inequalities: NDArray[np.int64],
-    samples: NDArray[np.int64],
-    values_km: Array,
+    screening_column: int,
+    reach_km: Array,
+    integers: NDArray[np.int64],
+    floats: Array,
 ) -> int:
-    """List the samples that get a row, and return how many. None beyond `screening_km` does."""
+    """Fill in the `Terms` of the samples that get a row, and return how many there are."""
     rows, count = 0, g_km.shape[1]
     for inequality in range(len(g_km)):
-        km, first_row = g_km[inequality], rows
+        km, bound = g_km[inequality], inequality % len(screening_km)
+        for sample in range(count):
+            reach_km[sample] = math.inf
         for window in range(windows):
             at = window * count // windows
             worst_km = km[at]
             for sample in range(at + 1, (window + 1) * count // windows):
                 if km[uint64(sample)] > worst_km:
                     at, worst_km = sample, km[uint64(sample)]
-            if not worst_km > -screening_km[inequality % screening_km.size]:
-                continue
-            beside_km = max(km[max(at - 1, 0)], km[min(at + 1, count - 1)])
-            beside = neighbours if worst_km >= max(beside_km, -_NEAR_KM) else 0
-            first, end = max(at - beside, 0), min(at + beside + 1, count)
-            while rows > first_row and samples[rows - 1] >= first:  # they are listed again below
-                rows, end = rows - 1, max(end, samples[rows - 1] + 1)
-            for sample in range(first, end):
-                inequalities[rows], samples[rows], values_km[rows] = inequality, sample, km[sample]
+            if worst_km > -screening_km[bound, screening_column]:
+                beside_km = max(km[max(at - 1, 0)], km[min(at + 1, count - 1)])
+                beside = neighbours if worst_km >= max(beside_km, -_NEAR_KM) else 0
+                for sample in range(max(at - beside, 0), min(at + beside + 1, count)):
+                    reach_km[sample] = min(reach_km[sample], -worst_km)
+        for sample in range(count):
+            if reach_km[sample] < math.inf:
+                integers[0, rows], integers[1, rows], integers[2, rows] = inequality, rows, sample
+                floats[0, rows], floats[1, rows] = km[sample], reach_km[sample]
+                floats[2, rows] = 1.0
                 rows += 1
     return rows

@@ -11,6 +11,6 @@ class Unconstrained:
     def values(self, values: ConstraintValues) -> Array:
         return np.zeros(values.km.shape[:2])
 
-    def terms(self, values: ConstraintValues, screening_km: float) -> Terms:
+    def terms(self, values: ConstraintValues) -> Terms:
         none = np.empty(0, np.int64)
-        return Terms(none, np.empty(0), none, none, np.empty(0))
+        return Terms(none, np.empty(0), np.empty(0), none, none, np.empty(0))

@@ -128,7 +128,7 @@ def _propagate_runs(
 
 
 @inline_kernel
-def _column_of(point: Array, column: int, columns: int, is_second_lane: bool) -> int:
+def _column_of(point: Array, column: int, columns: int, is_second_lane: bool) -> np.uint64:
     """Return the column of a grid point that a column of the work array holds."""
     is_state = column == columns - 1
     return uint64(point.shape[1] - 1 if is_state else column + 3 * is_second_lane)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from interfaces.schema import Array
 from interfaces.support.compiled import in_place_kernel, inline_kernel, kernel
@@ -39,6 +40,14 @@ def _add_symmetric(out: Array, matrix: Array, covariance: Array) -> None:
     for i in range(size):
         for j in range(i):
             out[j, i] = out[i, j]
+
+
+def of_pairs(by_track: Array, pairs: NDArray[np.int64]) -> Array:
+    """Return the covariances [pair, ...] of offsets between tracks with independent errors."""
+    covariances = np.empty((len(pairs), *by_track.shape[1:]))
+    for covariance, (first, second) in zip(covariances, pairs.tolist(), strict=True):
+        np.add(by_track[first], by_track[second], out=covariance)
+    return covariances
 
 
 def product(left: Array, right: Array) -> Array:

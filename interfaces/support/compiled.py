@@ -45,9 +45,17 @@ def kernel_cache(package: str) -> Path:
 
 
 def load_compiler() -> None:
-    """Load numba's tables of types and operations, as any first kernel would."""
-    cpu_target.target_context.refresh()
-    cpu_target.typing_context.refresh()
+    """Load numba's tables as any first kernel would, but without SciPy's BLAS.
+
+    No kernel of flight's may use that, and it would take 10 MB. Only for flight's own process.
+    """
+    is_hidden = sys.modules.setdefault("scipy.linalg", cast(Any, None)) is None
+    try:
+        cpu_target.target_context.refresh()
+        cpu_target.typing_context.refresh()
+    finally:
+        if is_hidden:
+            del sys.modules["scipy.linalg"]
 
 
 class _Kernel(CPUDispatcher):

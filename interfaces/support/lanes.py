@@ -37,6 +37,7 @@ def sqrt(value: Lanes) -> Lanes:
 
 
 # The rest teaches these to numba, through its low-level extension interface.
+_lowers: Callable[..., Callable[[Any], Any]] = lower_builtin
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -59,7 +60,7 @@ for _function in (sqrt, operator.neg):
     type_callable(_function)(lambda _: lambda value: _TYPE if value == _TYPE else None)
 
 
-@lower_builtin(lanes, *[types.float64] * LANES)
+@_lowers(lanes, *[types.float64] * LANES)
 def _lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     vector = _VECTOR(ir.Undefined)
     for lane, value in enumerate(values):
@@ -80,25 +81,25 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
-@lower_builtin(load, types.Array, types.Integer)
+@_lowers(load, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_pointer(context, builder, signature, arguments), align=8)
 
 
-@lower_builtin(store, types.Array, types.Integer, _TYPE)
+@_lowers(store, types.Array, types.Integer, _TYPE)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()
 
 
-@lower_builtin(sqrt, _TYPE)
+@_lowers(sqrt, _TYPE)
 def _sqrt(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     shape = ir.FunctionType(_VECTOR, [_VECTOR])
     function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{LANES}f64")
     return builder.call(function, arguments)
 
 
-@lower_builtin(operator.neg, _TYPE)
+@_lowers(operator.neg, _TYPE)
 def _negative(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fneg(arguments[0])
 
@@ -117,7 +118,7 @@ def _add_operator(function: Callable[[Any, Any], Any], instruction: str) -> None
 
     type_callable(function)(lambda _: lambda left, right: _TYPE if _TYPE in (left, right) else None)
     for sides in ((_TYPE, _TYPE), (_TYPE, types.Number), (types.Number, _TYPE)):
-        lower_builtin(function, *sides)(lower)
+        _lowers(function, *sides)(lower)
 
 
 _add_operator(operator.add, "fadd")

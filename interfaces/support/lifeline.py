@@ -1,6 +1,7 @@
 """Ending a process with its parent, which holds the other end of its standard input."""
 
 import os
+import sys
 import threading
 from contextlib import suppress
 
@@ -11,8 +12,8 @@ def exit_at_end_of_stdin() -> None:
     On Windows, whatever touches a pipe waits for a pending read of it, and SciPy's libraries
     touch standard input as they load. So the pipe moves to where no library looks.
     """
-    # numba loads it in any case, and now it is safe even if it should find the pipe.
-    import scipy.linalg  # noqa: F401
+    if sys.platform == "win32":  # now it is safe, even if it should find the pipe
+        import scipy.linalg  # noqa: F401
 
     pipe, empty = os.dup(0), os.open(os.devnull, os.O_RDONLY)
     os.dup2(empty, 0)  # on Windows, this sets the process's standard handle too

@@ -58,7 +58,8 @@ class Penalty(NamedTuple):
         )
 
 
-class Step(NamedTuple, Generic[Variables]):
+@dataclass(frozen=True)
+class Step(Generic[Variables]):
     """The optimum of a subproblem."""
 
     variables: Variables

@@ -70,9 +70,7 @@ class Attempt(NamedTuple):
         attempt = self._replace(verification=self.verification._replace(predicted=predicted))
         if keeps_margins:
             return attempt
-        constraints = self.problem.path_constraints
-        constraints = changed(constraints, margins=constraints.margins.without_covariances())
-        return attempt._replace(problem=changed(self.problem, path_constraints=constraints))
+        return attempt._replace(problem=self.problem.without_covariances())
 
     def taken_up(self) -> "Attempt":
         """Return one that was set aside, with its drifts."""

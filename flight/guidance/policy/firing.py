@@ -52,15 +52,17 @@ def with_least_burns(
     if relaxed.termination is not Termination.CONVERGED or not too_small.any():
         return relaxed
     choices = _priced_choices(relaxed.problem, relaxed.iterate, wanted_cm_s, least_cm_s, rung)
-    defect_history, solution = relaxed.defect_history, None
-    for choice in sorted(choices, key=lambda one: one.cost_cm_s)[: limits.FIRING_TRIES]:
-        solution = solve_with_margins(horizon, choice.problem, choice.plan, estimate, SOLVERS[rung])
-        defect_history = defect_history + solution.defect_history
-        if solution.termination is Termination.CONVERGED or horizon.budget.is_spent:
-            break
-    if solution is None:
+    if not (best := sorted(choices, key=lambda one: one.cost_cm_s)[: limits.FIRING_TRIES]):
         return relaxed._replace(termination=Termination.SOLVER_FAILURE)
-    return solution._replace(defect_history=defect_history)
+    defect_history = relaxed.defect_history
+    del relaxed  # it is large, and would live through the next solve
+    while True:
+        _, problem, plan = best.pop(0)
+        solution = solve_with_margins(horizon, problem, plan, estimate, SOLVERS[rung])
+        defect_history = defect_history + solution.defect_history
+        if solution.termination is Termination.CONVERGED or horizon.budget.is_spent or not best:
+            return solution._replace(defect_history=defect_history)
+        del solution
 
 
 def _priced_choices(
@@ -70,6 +72,7 @@ def _priced_choices(
     about, best_cm_s = problem.linearise(point), math.inf
     inequalities = point.path.inequalities.size
     penalty = Penalty(_WEIGHT, np.zeros(point.defects.size), np.zeros(inequalities))
+    bare = problem.without_covariances()  # a choice gets its own, for its burns
     may_fire = (least_cm_s > 0.0) & (least_cm_s <= problem.targets.max_burn_cm_s[:, 0])
     for fires in _firing_sets(wanted_cm_s, least_cm_s, may_fire):
         if math.fsum(least_cm_s[fires].tolist()) >= best_cm_s:
@@ -91,7 +94,7 @@ def _priced_choices(
                 break
             step = subproblem.step(x, inequalities)
             cost_cm_s, axes = penalty.merit(step.expected), step.variables.burns_cm_s[:, 0]
-            choice = _Choice(cost_cm_s, replace(problem, targets=targets), step.variables)
+            choice = _Choice(cost_cm_s, replace(bare, targets=targets), step.variables)
         if choice is not None:
             best_cm_s = min(best_cm_s, choice.cost_cm_s)
             yield choice

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -77,9 +78,11 @@ def _attempts(
             if tried and horizon.budget.is_spent:
                 return
             posed = (_padded(horizon) if any(map(_dipped, tried)) else horizon).with_prices(prices)
-            solution = plan_horizon(posed, start, estimate, SOLVERS[rung])
+            solve = partial(plan_horizon, posed, start, estimate, SOLVERS[rung])
             if parameters.plans_least_burn:
-                solution = with_least_burns(rung, posed, solution, estimate)
+                solution = with_least_burns(rung, posed, solve(), estimate)
+            else:
+                solution = solve()
             if horizon.budget.is_spent:
                 solution = solution._replace(termination=Termination.ITERATION_CAP)
             yield attempt_solution(rung, posed, solution, guess, estimate)

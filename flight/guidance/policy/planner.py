@@ -161,5 +161,6 @@ def solve_with_margins(
         if not (has_margins and is_stale and result.termination is Termination.CONVERGED):
             break
         if passes < limits.MARGIN_PASSES:
-            del result  # or it would live through the next solve
+            del result  # or they would live through the next solve
+            problem = problem.without_covariances()
     return Solution(result.termination, problem, result.point, defect_history)

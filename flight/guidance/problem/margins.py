@@ -28,7 +28,7 @@ class Margins(NamedTuple):
     sigmas: Array  # [leg]
     recovery_s: Array  # [leg]: how long its burn is given to undo an error in position
     covariances_km2: Array = NO_COVARIANCES  # or [subject, leg, sample, 3, 3], of its offset
-    drift_covariances_km2: Array = NO_COVARIANCES  # the same for pairs of tracks, on the first legs
+    drift_covariances_km2: Array = NO_COVARIANCES  # of pairs of tracks, on the correlated legs
     track_covariances_km2: Array = NO_COVARIANCES  # on the other legs, a pair's is the sum of two
     drift_positions_km: Array = NO_POSITIONS  # [leg, sample, 3]: the first track's position
 
@@ -50,7 +50,7 @@ class Margins(NamedTuple):
         return self._replace(
             covariances_km2=self.covariances_km2[:, :1].copy(),
             drift_covariances_km2=np.ascontiguousarray(self.drift_covariances_km2[:, :1]),
-            track_covariances_km2=NO_COVARIANCES,
+            track_covariances_km2=self.track_covariances_km2[:, :1].copy(),
         )
 
     def without_covariances(self) -> "Margins":

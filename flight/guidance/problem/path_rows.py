@@ -1,7 +1,7 @@
 """The path constraints' linear model: rows in the states at the nodes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +33,14 @@ class Rows(NamedTuple):
     def joined(cls, parts: list["Rows"]) -> "Rows":
         if len(parts) <= 1:
             return parts[0] if parts else NO_ROWS
-        return cls(*map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True)))
+        columns = zip(*(part[:-1] for part in parts), strict=True)
+        return cls._make([*map(np.concatenate, columns), False])
 
     def where(self, is_kept: NDArray[np.bool_]) -> "Rows":
         (kept,) = is_kept.nonzero()
         if kept.size == is_kept.size:
             return self
-        return Rows(*[column.take(kept, 0) for column in self[:-1]], has_prices=self.has_prices)
+        return Rows._make([*[column.take(kept, 0) for column in self[:-1]], self.has_prices])
 
 
 NO_ROWS = Rows(
@@ -67,29 +68,29 @@ def rows_of(terms: Terms, values: ConstraintValues, constraint: PathConstraint, 
         np.full(count, HARD),
         terms.row_reach_km,
     )
-    along = (values.gradient, values.propagation, values.grid_s, constraint.arrays.tracks, vehicles)
-    filled = (rows.leg, rows.vehicles, rows.burns, rows.gradient)
-    _gradients_at_nodes(terms.row_inequality, *terms[3:], *along, *filled)
+    _gradients_at_nodes(
+        terms.row_inequality,
+        (terms.term_row, terms.term_sample, terms.term_weight),
+        (values.gradient, values.propagation, values.grid_s),
+        constraint.arrays.tracks,
+        vehicles,
+        (rows.leg, rows.vehicles, rows.burns, rows.gradient),
+    )
     return rows
 
 
 @in_place_kernel
 def _gradients_at_nodes(
     row_inequality: NDArray[np.int64],
-    term_row: NDArray[np.int64],
-    term_sample: NDArray[np.int64],
-    term_weight: Array,
-    at_samples: Array,
-    propagation: Array,
-    grid_s: Array,
+    terms: Any,
+    along: tuple[Array, Array, Array],
     tracks: NDArray[np.int64],
     vehicle_count: int,
-    legs: NDArray[np.int64],
-    vehicles: NDArray[np.int64],
-    burns: NDArray[np.bool_],
-    gradient: Array,
+    rows: Any,
 ) -> None:
     """Chain gradients at samples through the STM, to the states at the start of their legs."""
+    (term_row, term_sample, term_weight), (at_samples, propagation, grid_s) = terms, along
+    legs, vehicles, burns, gradient = rows
     for term in range(term_row.size):
         row, sample = term_row[term], term_sample[term]
         leg, bound = divmod(row_inequality[row], tracks.shape[0])

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 from flight.dynamics.model import Model
 from flight.dynamics.propagation import STATE
+from flight.guidance.copies import changed
 from flight.guidance.optimiser import clarabel_solver, interior_point
 from flight.guidance.optimiser.cone_program import ConeProgram, ConeSolution, SolverStatus
 from flight.guidance.optimiser.scvx import Penalty, Step, Values
@@ -55,6 +56,11 @@ class GuidanceProblem:
     @cached_property
     def sizes(self) -> Sizes:
         return Sizes.of(self.model, self.path_constraints)
+
+    def without_covariances(self) -> "GuidanceProblem":
+        """Return it without most of its memory, for when its margins are not needed again."""
+        margins = self.path_constraints.margins.without_covariances()
+        return changed(self, path_constraints=changed(self.path_constraints, margins=margins))
 
     def predict(self, plan: Plan) -> PredictedTrajectory:
         if self.cached:

@@ -49,26 +49,26 @@ def _write(
     radius: float,
 ) -> tuple[int, int]:
     """Return the numbers of equalities and of inequalities."""
-    to, burns_cm_s, rows = (writer, tuple(layout)), about.plan.burns_cm_s, about.rows
+    fields, burns_cm_s, rows = tuple(layout), about.plan.burns_cm_s, about.rows
     offsets, members = targets.offsets(about.plan), targets.mean_members
     limits = (targets.fixed, targets.max_burn_cm_s, targets.least_burn_cm_s)
 
-    dynamics = (about.transitions, about.defects, targets.pinned)
-    _dynamics(*to, burns_cm_s, *dynamics, targets.fixed, targets.fixed_burns_cm_s)
+    legs = (about.transitions, about.defects, targets.pinned)
+    _dynamics(writer, fields, burns_cm_s, *legs, targets.fixed, targets.fixed_burns_cm_s)
     equalities = row_count(writer)
 
     path = (rows.leg, rows.vehicles, rows.burns, rows.value, rows.gradient)
-    _path_constraints(*to, burns_cm_s, *path, slacks)
-    _burn_limits(*to, *limits, targets.corrections_cm_s, targets.firing_axes)
-    _common_motion(*to, burns_cm_s, members, targets.phases, offsets.phases)
+    _path_constraints(writer, fields, burns_cm_s, *path, slacks)
+    _burn_limits(writer, fields, *limits, targets.corrections_cm_s, targets.firing_axes)
+    _common_motion(writer, fields, burns_cm_s, members, targets.phases, offsets.phases)
     if radius < math.inf:
-        _trust_region(*to, burns_cm_s.ravel(), radius)
+        _trust_region(writer, fields, burns_cm_s.ravel(), radius)
     inequalities = row_count(writer) - equalities
 
-    _burn_cones(*to, *limits, targets.corrections_cm_s)
-    _balls(*to, burns_cm_s, targets.subjects, targets.radii, offsets.balls)
+    _burn_cones(writer, fields, *limits, targets.corrections_cm_s)
+    _balls(writer, fields, burns_cm_s, targets.subjects, targets.radii, offsets.balls)
     if targets.mean_shape.size:
-        _ellipsoid(*to, burns_cm_s, members, targets.mean_shape, offsets.shaped)
+        _ellipsoid(writer, fields, burns_cm_s, members, targets.mean_shape, offsets.shaped)
     return equalities, inequalities
 
 

@@ -39,6 +39,7 @@ class CommonMotion(NamedTuple):
     phases: Array  # [bound]: node, offset, limit, gradient; |offset + gradient·δ| − limit is a cost
 
 
+_Mean = tuple[NDArray[np.int64], Array, Array, Array]  # a `CommonMotion` without its price
 NO_COMMON_MOTION = CommonMotion(
     np.empty(0, np.int64), np.empty((0, 6)), np.empty((0, 6)), 0.0, np.empty((0, 9))
 )
@@ -107,8 +108,7 @@ class Targets(NamedTuple):
         offsets = Offsets(
             np.empty(self.centres.shape), np.empty(len(self.phases)), np.empty(len(self.mean_shape))
         )
-        mean = (self.mean_members, self.mean_centres, self.mean_shape, self.phases)
-        _find_offsets(*plan, self.subjects, self.centres, *mean, *offsets)
+        _find_offsets(*plan, self.subjects, self.centres, self._mean, *offsets)
         return offsets
 
     def costs_cm_s(self, plan: Plan) -> Array:
@@ -118,10 +118,13 @@ class Targets(NamedTuple):
     def cost_cm_s(self, plan: Plan) -> float:
         return math.fsum(self._cost_parts_cm_s(plan).tolist())
 
+    @property
+    def _mean(self) -> _Mean:
+        return self.mean_members, self.mean_centres, self.mean_shape, self.phases
+
     def _cost_parts_cm_s(self, plan: Plan) -> Array:
         parts = np.empty(self.fixed.size + len(self.phases) + len(self.mean_shape))
-        mean = (self.mean_members, self.mean_centres, self.mean_shape, self.mean_price_cm_s)
-        _price(*plan, self.corrections_cm_s, *mean, self.phases, parts)
+        _price(*plan, self.corrections_cm_s, self._mean, self.mean_price_cm_s, parts)
         return parts
 
     def projected(self, plan: Plan) -> Plan:
@@ -166,21 +169,19 @@ def _price(
     states: Array,
     burns_cm_s: Array,
     corrections_cm_s: Array,
-    members: NDArray[np.int64],
-    centres: Array,
-    shape: Array,
+    mean: _Mean,
     price_cm_s: float,
-    phases: Array,
     parts_cm_s: Array,
 ) -> None:
     """Fill in the cost of each burn, then of each phase bound, then of each shaped offset."""
+    _, _, shape, phases = mean
     burns, nodes = corrections_cm_s.size, corrections_cm_s.shape[1]
     for burn in range(burns):
         vehicle, node = divmod(burn, nodes)
         c = corrections_cm_s[vehicle, node]
         parts_cm_s[burn] = math.sqrt(_squared_norm(burns_cm_s[vehicle, node]) + c * c) - c
     of_phases, shaped = parts_cm_s[burns:], parts_cm_s[burns + len(phases) :]
-    _mean_offsets(states, burns_cm_s, members, centres, shape, phases, of_phases, shaped)
+    _mean_offsets(states, burns_cm_s, mean, of_phases, shaped)
     for bound in range(len(phases)):
         excess = abs(of_phases[bound]) - phases[bound, 2]
         of_phases[bound] = 0.0 if excess < 0.0 else excess
@@ -209,10 +210,7 @@ def _find_offsets(
     burns_cm_s: Array,
     subjects: NDArray[np.int64],
     centres: Array,
-    members: NDArray[np.int64],
-    mean_centres: Array,
-    shape: Array,
-    phases: Array,
+    mean: _Mean,
     of_balls: Array,
     of_phases: Array,
     shaped: Array,
@@ -230,21 +228,19 @@ def _find_offsets(
                 if quantity == Quantity.VELOCITY_AFTER_BURN:
                     offset += sign * burns_cm_s[member, node, i]
             of_balls[ball, i] = offset
-    _mean_offsets(states, burns_cm_s, members, mean_centres, shape, phases, of_phases, shaped)
+    _mean_offsets(states, burns_cm_s, mean, of_phases, shaped)
 
 
 @inner_kernel
 def _mean_offsets(
     states: Array,
     burns_cm_s: Array,
-    members: NDArray[np.int64],
-    centres: Array,
-    shape: Array,
-    phases: Array,
+    mean: _Mean,
     of_phases: Array,
     shaped: Array,
 ) -> None:
     """Fill in the `Offsets` that are of δ, which is as in `CommonMotion`."""
+    members, centres, shape, phases = mean
     for row in range(len(phases) + len(shape)):
         if row < len(phases):
             node, total, weights = int(phases[row, 0]), phases[row, 1], phases[row, 3:]

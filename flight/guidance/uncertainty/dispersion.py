@@ -56,13 +56,6 @@ def by_interpolated_stm(propagation: Array, grid_s: Array, starts: Array, coasts
     return by_track
 
 
-def of_pairs(by_track: Array, pairs: NDArray[np.int64]) -> Array:
-    covariances = np.empty((len(pairs), *by_track.shape[1:]))
-    for covariance, (first, second) in zip(covariances, pairs.tolist(), strict=True):
-        np.add(by_track[first], by_track[second], out=covariance)
-    return covariances
-
-
 @in_place_kernel
 def _at_samples(
     propagation: Array,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from flight.dynamics.drifts import Drifts, track_pairs
 from flight.dynamics.samples import sample_times_s
-from flight.guidance.covariance import measurement_update, product, time_update
+from flight.guidance.covariance import measurement_update, of_pairs, product, time_update
 from flight.guidance.finite_burns import FiniteBurns
 from flight.guidance.plan import CM_PER_KM, pairs_of
 from flight.guidance.uncertainty import dispersion
@@ -137,7 +137,7 @@ class StateEstimate(NamedTuple):
     ) -> tuple[Array, Array]:
         """Return the drifts' covariances [pair of tracks, leg, sample, 3, 3], and each track's.
 
-        A pair's is there for the first leg, and for any other whose errors are correlated.
+        A pair's is there only on the legs whose errors are correlated. Elsewhere it is a sum.
         `retargeted` [vehicle, leg, 6, 6] adds to the errors of the burns.
         """
         legs, vehicles, grid_s = propagation.shape[1], len(planned), drifts.grid_s
@@ -150,7 +150,7 @@ class StateEstimate(NamedTuple):
         coasts = self.disturbances.on_drifts(drifts).coast_covariances(propagation, grid_s)
         pairs = track_pairs(pairs_of(vehicles), vehicles)
         by_track = dispersion.by_interpolated_stm(propagation, grid_s, starts, coasts)
-        by_pair = dispersion.of_pairs(by_track[:, : max(self._joint_legs(propagation), 1)], pairs)
+        by_pair = of_pairs(by_track[:, : self._joint_legs(propagation)], pairs)
         self._add_joint(by_pair, propagation, grid_s, pairs)
         return by_pair, by_track if by_pair.shape[1] < legs else by_track[:0].copy()
 

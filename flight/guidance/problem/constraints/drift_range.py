@@ -8,9 +8,11 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flight.dynamics.drifts import BOTH_MISS, BOTH_MISS_NEXT, CASES, Drifts, track_pairs
 from flight.dynamics.samples import SUBDIVISIONS, sample_positions_km, sample_times_s
+from flight.guidance.covariance import of_pairs
 from flight.guidance.plan import pairs_of
 from flight.guidance.problem.constraints.clearance import curved_clearance
 from flight.guidance.problem.constraints.extrema import search
@@ -117,7 +119,7 @@ class DriftRange(PathConstraint):
                 self.measure,
                 (predicted.drifts, self._drifts.grid_s, self._tracks[subjects]),
                 self._spans[0, chosen, span_case].repeat(len(cases), axis=0),
-            ).extrema(margins.drift_covariances_km2, subjects)
+            ).extrema(*self._first_leg_covariances_km2(margins, subjects))
             closest = by_subject[:, 0, :2].reshape(len(chosen), len(cases), 2).tolist()
             for index, by_case in zip(chosen.tolist(), closest, strict=True):
                 record, (km, sigma_km) = self.records[index], min(by_case)
@@ -130,6 +132,15 @@ class DriftRange(PathConstraint):
                     )
                 )
         return extrema
+
+    def _first_leg_covariances_km2(
+        self, margins: Margins, subjects: NDArray[np.int64]
+    ) -> tuple[Array, NDArray[np.int64]]:
+        """Return covariances as `Margins` has them for pairs, and the subjects' indices in them."""
+        by_track_km2 = margins.track_covariances_km2[:, :1]
+        if margins.drift_covariances_km2.size or not by_track_km2.size:
+            return margins.drift_covariances_km2, subjects
+        return of_pairs(by_track_km2, self._tracks[subjects]), np.arange(subjects.size)
 
 
 def _spans(drifts: Drifts, node_et_s: tuple[float, ...], record: Constraint) -> Array:
@@ -185,7 +196,7 @@ def _values(
             g_km += zeta_km(buffer_km, margins.kappa, ahead_s[leg, sample], margins.horizon_s[leg])
             for i in range(3):
                 gradient[leg, bound, sample, i] = -offset_km[i] / range_km
-            if covariances_km2.size:
+            if covariances_km2.size or by_track_km2.size:
                 for i in range(3):
                     for j in range(3):
                         if leg < covariances_km2.shape[1]:

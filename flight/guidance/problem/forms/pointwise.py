@@ -38,9 +38,16 @@ class Pointwise(NamedTuple):
         flat_km = values.km.reshape(-1, values.km.shape[2])
         room = len(flat_km) * self.windows * (1 + 2 * self.neighbours)
         integers, floats = np.empty((3, room), np.int64), np.empty((3, room))
-        screening = values.screening_km, 0 if self.has_trust_region else 1
-        work = np.empty(flat_km.shape[1]), integers, floats
-        rows = _choose_samples(flat_km, self.windows, self.neighbours, *screening, *work)
+        rows = _choose_samples(
+            flat_km,
+            self.windows,
+            self.neighbours,
+            values.screening_km,
+            0 if self.has_trust_region else 1,
+            np.empty(flat_km.shape[1]),
+            integers,
+            floats,
+        )
         (inequality, row, sample), (km, reach_km, weight) = integers[:, :rows], floats[:, :rows]
         return Terms(inequality, km, reach_km, row, sample, weight)
 

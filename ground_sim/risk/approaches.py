@@ -18,7 +18,7 @@ from ground_sim.risk.errors import RelativePath
 from ground_sim.world.ephemeris import Ephemeris
 from interfaces.constraints import Constraint, Side
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 _TINY = 1e-12  # a σ, where there are no errors
 _DIRECTIONS = 400
@@ -56,7 +56,7 @@ def nearest_approaches(
     return approaches
 
 
-@kernel
+@in_place_kernel
 def _find_minima(
     margins: Array,
     gradients: Array,

@@ -7,7 +7,7 @@ import numpy as np
 from ground_sim.constraints.leg import FAR_SIGMAS
 from interfaces.constraints import Side
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]  # xx, yy, zz, xy, xz, yz
@@ -47,7 +47,7 @@ def sigma_along(directions: Array, factors_km: Array, epoch: int) -> float:
     return math.sqrt(square)
 
 
-@kernel
+@in_place_kernel
 def _turn_to_likeliest(
     ranges_km: Array, factors_km: Array, radius_km: float, far_sigmas: float, normals: Array
 ) -> None:

@@ -10,7 +10,7 @@ from ground_sim.world.arc import Arc
 from ground_sim.world.ephemeris import Ephemeris
 from ground_sim.world.variations import states_and_stms
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 _LOOKS = np.arange(3) / 3  # in each step of an arc
 
@@ -133,7 +133,7 @@ class PathErrors(NamedTuple):
         return RelativePath(self.et_s, expected, by_epoch_km, factors_km.reshape(epochs, 3, -1))
 
 
-@kernel
+@in_place_kernel
 def _fill_position_rows(stms: Array, vehicles: NDArray[np.intp], rows: Array) -> None:
     """Fill `rows` [epoch × 3, vehicle × 6] with the partials of `RelativePath`'s errors."""
     for place in range(vehicles.size):

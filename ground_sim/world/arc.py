@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
 _LOOKS_PER_STEP = 3
 _ZOOMS, _ZOOM_POINTS = 7, 17  # each zoom narrows a bracket eightfold
@@ -140,7 +140,7 @@ def _quintic(
     )
 
 
-@kernel
+@in_place_kernel
 def _fill_states(
     times_s: Array, points: Array, at_s: Array, after: NDArray[np.intp], states: Array
 ) -> None:
@@ -185,7 +185,7 @@ def _value_and_trend(
     return -along / math.sqrt(max(square * sun_square, 1e-300)), along * trend - along_rate * square
 
 
-@kernel
+@in_place_kernel
 def _fill_extremes(times_s: Array, relative: Array, sun_km: Array, extremes: Array) -> None:
     """Fill `extremes` [value and time, least and greatest] with those of `_value_and_trend`."""
     least, greatest, least_s, greatest_s = math.inf, -math.inf, 0.0, 0.0

@@ -15,7 +15,7 @@ from ground_sim.world.constants import DAY_S
 from ground_sim.world.orientation import j2000_to_moon
 from ground_sim.world.time_scales import to_utc
 from interfaces.schema import Array
-from interfaces.support.compiled import kernel
+from interfaces.support.compiled import in_place_kernel
 
 SPAN_S = 4 * DAY_S
 TERMS = 13
@@ -132,7 +132,7 @@ class Ephemeris(NamedTuple):
         return np.asarray(chebyshev.chebval(x[:, None], derivative_series, tensor=False), float)
 
 
-@kernel
+@in_place_kernel
 def _fill_sun_km(series: Array, offsets_s: Array, sun_km: Array) -> None:
     """Sum each epoch's own `series` [epoch, term, channel], at its time into that span."""
     for epoch in range(len(series)):

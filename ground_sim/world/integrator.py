@@ -9,7 +9,7 @@ from ground_sim.world.constants import MOON_RADIUS_KM
 from ground_sim.world.dop853 import ERROR_3, ERROR_5, STAGE_TIMES, STAGES, WEIGHTS
 from ground_sim.world.forces import Forces, evaluate_ephemerides, state_rates
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
 TOLERANCE = 1e-13  # per step, relative to the position and to the velocity
 FINISHED, HIT_THE_MOON, STALLED, _OUT_OF_ROWS = range(4)
@@ -66,7 +66,7 @@ def _work_space(forces: Forces, size: int) -> tuple[Array, Array, Array, Array]:
     return np.empty(size), np.zeros((STAGES + 1, size)), np.empty(STAGES), channels
 
 
-@kernel
+@in_place_kernel
 def _advance_each(
     forces: Forces,
     srp_km_s2: Array,
@@ -114,7 +114,7 @@ def _weighted(row: int, stages: int, rates: Array, first: int) -> tuple[float, f
     return x, y, z
 
 
-@kernel
+@in_place_kernel
 def _advance(
     forces: Forces,
     srp_km_s2: Array,

@@ -13,7 +13,7 @@ from ground_sim.world.constants import GM_EARTH_KM3_S2, GM_MOON_KM3_S2, GM_SUN_K
 from ground_sim.world.ephemeris import EARTH, JUPITER, SUN, Ephemeris
 from ground_sim.world.forces import evaluate_ephemerides
 from interfaces.schema import Array
-from interfaces.support.compiled import inline_kernel, kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel
 
 Vector = tuple[float, float, float]
 _IDENTITY = np.eye(6)
@@ -36,7 +36,7 @@ def states_and_stms(arc: Arc, et_s: Array, ephemeris: Ephemeris) -> tuple[Array,
     return states[::2], stms
 
 
-@kernel
+@in_place_kernel
 def _fill_gradients(
     series: Array, times_s: Array, states: Array, bodies: Array, gradients: Array
 ) -> None:
@@ -70,7 +70,7 @@ def _gradient(gm: float, x: float, y: float, z: float) -> tuple[float, ...]:
     return k * x * x - pull, k * y * y - pull, k * z * z - pull, k * x * y, k * x * z, k * y * z
 
 
-@kernel
+@in_place_kernel
 def _fill_stms(times_s: Array, gradients: Array, stms: Array) -> None:
     """Integrate r″ = G r by Nyström's form of RK4. Every other time is a step's middle.
 

@@ -26,7 +26,14 @@ import time
 from numba.core import compiler
 compiler.compile_extra = lambda *_, **__: time.sleep(600)
 """
-SAFE = b"scipy True, stdin False\n"
+AS_ON_WINDOWS = """
+import scipy
+from interfaces.support.lifeline import exit_at_end_of_stdin
+sys.platform = "win32"
+exit_at_end_of_stdin()
+import time; time.sleep(600)
+"""
+SAFE = b", stdin False\n"
 
 
 def started(tmp_path, customised, *arguments):
@@ -54,7 +61,7 @@ def test_flight_and_its_compilers_watch_safely_and_end_with_the_parent(tmp_path,
         lines = [flight.stderr.readline() for _ in range(2)]
         (child,) = psutil.Process(flight.pid).children()
         flight.stdin.close()
-        assert flight.wait(30) == 0 and lines == [SAFE] * 2
+        assert flight.wait(30) == 0 and all(line.endswith(SAFE) for line in lines)
     wait_until(lambda: has_ended(child))
 
 
@@ -63,4 +70,10 @@ def test_a_controller_watches_safely_and_ends_with_the_parent(tmp_path):
     with started(tmp_path, WATCHED, "ground_sim.controllers.server", "mine:f", "none") as server:
         line = server.stderr.readline()
         server.stdin.close()
-        assert server.wait(30) == 0 and line == SAFE
+        assert server.wait(30) == 0 and line.endswith(SAFE)
+
+
+def test_on_windows_scipy_is_loaded_before_the_watch_begins():
+    command = [sys.executable, "-c", WATCHED + AS_ON_WINDOWS]
+    done = subprocess.run(command, input=b"", stderr=subprocess.PIPE, cwd=ROOT, timeout=60)
+    assert done.returncode == 0 and done.stderr == b"scipy True" + SAFE

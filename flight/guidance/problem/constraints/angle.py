@@ -34,7 +34,7 @@ class Angle(PathConstraint):
     def __init__(self, records: list[Constraint], context: Context) -> None:
         super().__init__(records, context)
         self._aims_km = np.array([self.aim_km(record) for record in records])
-        self._bound_aims_km = self._aims_km.repeat([len(one.bounds()) for one in records], axis=0)
+        self._aim_indices = np.arange(len(records)).repeat([len(one.bounds()) for one in records])
         # Normals to each cone, into the allowed side: along the axis, and across it.
         self._normals = np.zeros((len(self.bounds), 2))
         for normal, (_, side, bound) in zip(self._normals, self.bounds, strict=True):
@@ -52,7 +52,7 @@ class Angle(PathConstraint):
     def values(self, predicted: PredictedTrajectory, margins: Margins) -> ConstraintValues:
         positions_km, bounds = self.positions_km(predicted), tuple(self.arrays)
         km, gradient = _values(
-            positions_km, self._bound_aims_km, self._normals, bounds, tuple(margins)
+            positions_km, self._aims_km, self._aim_indices, self._normals, bounds, tuple(margins)
         )
         return self.along_plan(km, gradient, predicted, margins)
 
@@ -104,7 +104,12 @@ def _angles_deg(
 
 @kernel
 def _values(
-    positions_km: Array, aims_km: Array, normals: Array, bound_fields: Any, margin_fields: Any
+    positions_km: Array,
+    aims_km: Array,
+    aim_indices: Any,
+    normals: Array,
+    bound_fields: Any,
+    margin_fields: Any,
 ) -> tuple[Array, Array]:
     """Return g = max(ζ, kσ) − the distance from the cone, and its gradient."""
     bounds, margins = BoundArrays(*bound_fields), Margins(*margin_fields)
@@ -118,7 +123,8 @@ def _values(
             continue
         first_km = positions_km[tracks[bound, 0], leg, sample]
         second_km = positions_km[tracks[bound, 1], leg, sample]
-        along_km, across_km = _split(aims_km[bound, leg], sample, first_km, second_km, axis, across)
+        aim_km = aims_km[aim_indices[bound], leg]
+        along_km, across_km = _split(aim_km, float(sample), first_km, second_km, axis, across)
         for i in range(3):
             normal[i] = by_axis * axis[i] + by_across * across[i]
         variance = axial = outward = turning = 0.0

@@ -7,7 +7,7 @@ from ccsds_ndm import Oem
 from scipy.stats import chi2
 
 import ground_sim
-from benchmarks.forecast import log_up_to, squared_distances
+from benchmarks.results.forecast import log_up_to, squared_distances
 from ground_sim import InputError, load_scenario
 from ground_sim.flying.closed_loop import fly
 from ground_sim.forecasting.ensemble import forecast
@@ -51,7 +51,7 @@ def test_with_no_errors_it_is_the_truth_and_its_burns_are_the_later_commands(key
 
 
 def test_the_truth_lies_within_the_covariance_as_often_as_it_should():
-    """Only coarsely; `make bench ONLY=forecast` has 300 samples."""
+    """Only coarsely; `make results ONLY=forecast` has more samples."""
     prepared, squares = prepare(load_scenario("single", QUICK)), []
     for sample in range(12):
         predicted, cycles, truth = forecast_and_truth(prepared, sample, 0, 40)

@@ -4,7 +4,7 @@ import os
 import time
 from typing import Any, NamedTuple
 
-from benchmarks.random_missions import random_missions
+from benchmarks.results.random_missions import random_missions
 from ground_sim import Check, InputError, check, load_scenario, run_campaign
 
 _MISSIONS, _SAMPLES, _FIRST_SAMPLES = 60, 100, 8

@@ -5,7 +5,7 @@ export OPENBLAS_NUM_THREADS := 1
 # The tests start hundreds of processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-arm test-basilisk test-browser test-lowest test-released lint bench docs
+.PHONY: demo test test-arm test-basilisk test-browser test-lowest test-released lint bench results docs
 
 demo: .venv/.has-core
 	$(BIN)/nrho-sim run --out out/demo
@@ -48,7 +48,11 @@ bench: .venv/.has-core
 	$(BIN)/pip install --quiet --only-binary heyoka --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# Rewrite the generated parts of docs/.
+# Fly the studies, and rewrite docs/results.md and docs/images. ONLY="safety envelope.png" picks some.
+results: .venv/.has-core
+	$(BIN)/python -m benchmarks.results $(ONLY)
+
+# Rewrite the generated parts of the other pages of docs/.
 docs: .venv/.has-test
 	NRHO_REWRITE_DOCS=1 $(BIN)/pytest -q tests/test_docs.py
 

@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all of them, one at a time."""
+"""Run the named benchmarks of time and memory, or all of them, one at a time."""
 
 import importlib
 import os
@@ -16,6 +16,7 @@ NAMES = (
     "burns",
     "phases",
     "files",
+    "integration_time",
     "check_time",
     "reports",
     "propagation",

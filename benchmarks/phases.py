@@ -1,6 +1,5 @@
-"""`approach`: the time of its design, flight's memory, and a campaign at five epochs."""
+"""`approach`: the time of its design and of a solve, and flight's memory."""
 
-import os
 import statistics
 import tempfile
 import time
@@ -13,7 +12,6 @@ from benchmarks.recording import EPOCHS, Recording
 from ground_sim.design import cache
 from ground_sim.flying.closed_loop import fly
 from ground_sim.link.connection import connected
-from ground_sim.results.headlines import campaign_headlines
 from ground_sim.studies.preparation import prepare
 from interfaces.messages import GetHousekeeping, Housekeeping
 
@@ -25,12 +23,6 @@ def measure() -> Iterator[tuple[str, str]]:
         "the design with its trial flights, at five epochs",
         f"{min(designs_s):.1f} to {max(designs_s):.1f} s",
     )
-    scenario, started = ground_sim.load_scenario("approach"), time.perf_counter()
-    samples = int(os.environ.get("NRHO_SAMPLES", "1000"))
-    summary = ground_sim.run_campaign(scenario, samples=samples, epochs=EPOCHS).summary
-    yield from campaign_headlines(scenario, summary).items()
-    yield "the chaser's costliest sample", f"{summary['vehicle_1_dv_m_s']['max']:.3f} m/s"
-    yield "the campaign took", f"{time.perf_counter() - started:.0f} s"
 
 
 def _in_flight() -> str:

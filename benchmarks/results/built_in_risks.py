@@ -1,20 +1,28 @@
 """The risk of each built-in scenario, and of `formation` when it is asked for one."""
 
-from collections.abc import Iterator
-
-from ground_sim import load_scenario, run_campaign
+from benchmarks.results.campaigns import built_in
+from benchmarks.results.rows import Row
+from benchmarks.results.runner import Summary
+from benchmarks.results.tables import UNSAFE, Columns, campaign_block
+from ground_sim.results.risk_lines import greatest_part_text, with_risk_interval
 from ground_sim.choices import built_in_names
-from ground_sim.results.risk_lines import risk_line
 
-_SAMPLES = 60
+_ROWS = [
+    *map(built_in, built_in_names()),
+    Row("formation --samples 60 --set guidance.mission_risk=0.001"),
+    Row("formation --samples 60 --set guidance.mission_risk=0.001 --set revolutions=56"),
+]
 
 
-def measure() -> Iterator[tuple[str, str]]:
-    scenarios = {name: load_scenario(name) for name in built_in_names()}
-    for revolutions in (10, 56):
-        keys = {"revolutions": revolutions, "guidance.mission_risk": 0.001}
-        scenarios[f"formation with {keys}"] = load_scenario("formation", keys)
-    for label, scenario in scenarios.items():
-        summary = run_campaign(scenario, samples=_SAMPLES).summary
-        cost_cm_s = 100 * summary["dv_total_m_s"]["mean"]
-        yield label, f"{risk_line(summary['mission_risk'])}; {cost_cm_s:.1f} cm/s"
+def _greatest_part(summary: Summary) -> str:
+    risk = summary["mission_risk"]
+    return greatest_part_text(risk).replace(" of that is", "") if risk["by_bound"] else ""
+
+
+_COLUMNS: Columns = {
+    "`mission_risk` (95% interval)": lambda summary: with_risk_interval(summary["mission_risk"]),
+    "Method": lambda summary: summary["mission_risk"]["method"],
+    "Its greatest part": _greatest_part,
+}
+
+BLOCKS = {"built_in_risks": campaign_block(_ROWS, _COLUMNS | UNSAFE)}

@@ -4,8 +4,8 @@ from benchmarks.results.campaigns import built_in
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Summary
 from benchmarks.results.tables import UNSAFE, Columns, campaign_block
-from ground_sim.results.risk_lines import greatest_part_text, with_risk_interval
 from ground_sim.choices import built_in_names
+from ground_sim.results.risk_lines import greatest_part_text, with_risk_interval
 
 _ROWS = [
     *map(built_in, built_in_names()),

@@ -79,7 +79,7 @@ def _iterate(
         constant[profile[j, skyline.DIAGONAL]] = curvature[j]
     for row in range(soft):
         skyline.add_row(
-            columns, values, starts[row], starts[row + 1], weights[row], profile, scratch, constant
+            columns, values, starts[row], starts[row + 1], weights[row], profile, constant
         )
     _multiply(starts, columns, values, x, primal)
     for row in range(b.size):
@@ -165,7 +165,7 @@ def _add_cones(
     """Add Aᵀ W⁻² A. In a cone, W⁻² is gain² (2 Jw wᵀJ − J), and J is diag(1, −1, …, −1)."""
     for row in range(edges[0], edges[1]):
         first, last, weight = starts[row], starts[row + 1], gains[row] * gains[row]
-        skyline.add_row(columns, values, first, last, weight, profile, scratch, matrix)
+        skyline.add_row(columns, values, first, last, weight, profile, matrix)
     for cone in range(1, edges.size - 1):
         head, end, extra = edges[cone], edges[cone + 1], edges[-1] + cone - 1
         weight = gains[head] * gains[head]
@@ -178,7 +178,7 @@ def _add_cones(
             share = -weight if row == head else weight if row < end else 2.0 * weight
             at = row if row < end else extra
             first, last = starts[at], starts[at + 1]
-            skyline.add_row(columns, values, first, last, share, profile, scratch, matrix)
+            skyline.add_row(columns, values, first, last, share, profile, matrix)
 
 
 @inner_kernel

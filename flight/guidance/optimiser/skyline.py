@@ -9,7 +9,7 @@ from numba import uint64
 
 from flight.guidance.optimiser.cone_program import Integers
 from interfaces.schema import Array
-from interfaces.support.compiled import in_place_kernel, inner_kernel
+from interfaces.support.compiled import in_place_kernel, inline_kernel, inner_kernel
 from interfaces.support.lanes import LANES, load, store
 
 LOW, HIGH, OFFSET, DIAGONAL = FIELDS = range(4)  # of a column's profile
@@ -36,7 +36,7 @@ def lay_out(starts: Integers, columns: Integers, profile: Integers) -> int:
     return end
 
 
-@inner_kernel
+@inline_kernel
 def add_row(
     columns: Integers,
     values: Array,
@@ -44,22 +44,23 @@ def add_row(
     last: int,
     weight: float,
     profile: Integers,
-    zeros: Array,
     matrix: Array,
 ) -> None:
-    """Add weight · a aᵀ, for the row a with these entries. `zeros` [size + LANES] is scratch."""
-    for entry in range(uint64(first + 1), uint64(last)):
-        zeros[uint64(columns[entry])] = values[entry]
-    for entry in range(uint64(first), uint64(last)):
-        column, share = uint64(columns[entry]), weight * values[entry]
-        matrix[uint64(profile[column, DIAGONAL])] += share * values[entry]
-        if entry + uint64(1) < uint64(last):
-            i, end, offset = columns[entry + uint64(1)], columns[last - 1], profile[column, OFFSET]
-            while i <= end:
-                store(matrix, offset + i, load(matrix, offset + i) + share * load(zeros, i))
-                i += LANES
-    for entry in range(uint64(first + 1), uint64(last)):
-        zeros[uint64(columns[entry])] = 0.0
+    """Add weight · a aᵀ, for the row a with these entries."""
+    for entry in range(first, last):
+        column, value = uint64(columns[uint64(entry)]), values[uint64(entry)]
+        share, offset, other = weight * value, profile[column, OFFSET], entry + 1
+        matrix[uint64(profile[column, DIAGONAL])] += share * value
+        while other < last:
+            row = columns[uint64(other)]
+            if other + LANES <= last and columns[uint64(other + LANES - 1)] == row + LANES - 1:
+                store(
+                    matrix, offset + row, load(matrix, offset + row) + share * load(values, other)
+                )
+                other += LANES
+            else:
+                matrix[uint64(offset + row)] += share * values[uint64(other)]
+                other += 1
 
 
 @inner_kernel
@@ -81,11 +82,13 @@ def factor(profile: Integers, matrix: Array) -> bool:
 
 @inner_kernel
 def solve(profile: Integers, factors: Array, x: Array) -> None:
-    """Replace the right-hand side `x` by the solution."""
+    """Replace the right-hand side `x` by the solution. It has `LANES` entries to spare."""
     for k in range(len(profile)):
         share, offset = x[k] * factors[profile[k, DIAGONAL]], profile[k, OFFSET]
-        for i in range(profile[k, LOW], profile[k, HIGH]):
-            x[uint64(i)] -= share * factors[uint64(offset + i)]
+        i, high = profile[k, LOW], profile[k, HIGH]
+        while i < high:
+            store(x, i, load(x, i) - share * load(factors, offset + i))
+            i += LANES
     for k in range(len(profile) - 1, -1, -1):
         total, offset = x[k], profile[k, OFFSET]  # the newest x comes last, so that others overlap
         for i in range(profile[k, HIGH] - 1, profile[k, LOW] - 1, -1):

@@ -44,9 +44,10 @@ lint: .venv/.has-lint
 	$(BIN)/lint-imports
 
 # ONLY="solve memory" picks some of the benchmarks. AGAINST=COMMIT is the one to compare with.
+# WRITE=1 puts the figures in docs/performance.md.
 bench: .venv/.has-core
 	$(BIN)/pip install --quiet --only-binary heyoka --editable '.[bench]'
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(WRITE),--write)
 
 # Fly the studies, and rewrite docs/results.md and docs/images. ONLY="safety envelope.png" picks some.
 results: .venv/.has-core

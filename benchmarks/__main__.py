@@ -1,38 +1,45 @@
 """Run the named benchmarks of time and memory, or all of them, one at a time."""
 
+import argparse
 import importlib
 import os
 import platform
-import sys
+import re
+from contextlib import suppress
+from pathlib import Path
 
-NAMES = (
-    "against",
-    "solve",
-    "rival",
-    "shares",
-    "schedules",
-    "navigation",
-    "safety",
-    "burns",
-    "phases",
-    "files",
-    "integration_time",
-    "check_time",
-    "reports",
-    "propagation",
-    "startup",
-    "interrupts",
-    "memory",
-    "limits",
-    "campaign",
-    "growth",
-)
+from benchmarks.page import block_names, rewrite_block
 
-if unknown := set(sys.argv[1:]) - set(NAMES):
-    sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}")
-print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-for name in sys.argv[1:] or NAMES:
-    print(f"\n{name}", flush=True)
-    figures = importlib.import_module(f"benchmarks.{name}").measure()
-    for what, figure in figures.items() if isinstance(figures, dict) else figures:
-        print(f"  {what}: {figure}", flush=True)
+PAGE = Path(__file__).parents[1] / "docs/performance.md"
+
+
+def main() -> None:
+    names = block_names(PAGE)  # each is a module here
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(names)}")
+    parser.add_argument("--write", action="store_true", help="rewrite their tables in the manual")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(names):
+        parser.error(f"no benchmark {', '.join(unknown)}; there are {', '.join(names)}")
+    print(_machine())
+    for name in arguments.names or names:
+        print(f"\n{name}", flush=True)
+        figures = importlib.import_module(f"benchmarks.{name}").measure()
+        lines = [f"| `make bench ONLY={name}` | {_machine()} |", "|---|---|"]
+        for what, figure in figures.items() if isinstance(figures, dict) else figures:
+            print(f"  {what}: {figure}", flush=True)
+            lines.append(f"| {what[0].upper()}{what[1:]} | {figure} |")
+        if arguments.write:
+            rewrite_block(PAGE, name, "\n".join(lines))
+
+
+def _machine() -> str:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError):
+        if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            processor = re.sub(r"\((R|TM)\)| Processor| CPU", "", found[1])
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,11 +1,13 @@
 """docs/results.md against the scripts of `make results`. Nothing is flown."""
 
+from importlib.util import find_spec
+
 import pytest
 
+from benchmarks.page import block_names
 from benchmarks.results import paper
 from benchmarks.results.__main__ import main
 from benchmarks.results.blocks import BLOCKS
-from benchmarks.results.page import block_names
 from benchmarks.results.pictures import PICTURES
 from ground_sim.cli.main import main as nrho_sim
 from tests.support import ROOT
@@ -14,6 +16,13 @@ from tests.support import ROOT
 def test_each_block_and_picture_has_a_maker_and_each_maker_a_block():
     assert sorted(block_names(ROOT / "docs/results.md")) == sorted(BLOCKS)
     assert {path.name for path in (ROOT / "docs/images").iterdir()} <= set(PICTURES)
+
+
+def test_each_benchmark_has_a_table_and_each_table_a_benchmark():
+    sources = {path.stem: path.read_text() for path in (ROOT / "benchmarks").glob("*.py")}
+    measuring = {name for name, source in sources.items() if "def measure(" in source}
+    tables = set(block_names(ROOT / "docs/performance.md"))
+    assert measuring <= tables and all(find_spec(f"benchmarks.{name}") for name in tables)
 
 
 def test_the_arguments_of_each_row_parse_and_load(tmp_path, monkeypatch, capsys):

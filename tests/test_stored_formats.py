@@ -40,6 +40,10 @@ def test_a_link_log_replays(stored, endpoint):
     assert main(["replay", str(stored), "--connect", endpoint, "--tolerance=1e-3"]) == 0
 
 
+def test_a_link_log_gets_burns_with_the_same_bits(stored, endpoint):
+    assert main(["replay", str(stored), "--connect", endpoint, "--tolerance=0"]) == 0
+
+
 def test_a_checkpoint_resumes(stored):
     log = unpack_log((stored / "link.log").read_bytes())
     with closing(Checkpoint(stored)) as checkpoint:

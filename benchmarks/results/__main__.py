@@ -9,8 +9,8 @@ import time
 import traceback
 from pathlib import Path
 
+from benchmarks.page import rewrite_block
 from benchmarks.results.blocks import BLOCKS
-from benchmarks.results.page import rewrite_block
 from benchmarks.results.pictures import PICTURES
 from benchmarks.results.runner import ROOT, Runner
 from interfaces.support.files import write_atomically

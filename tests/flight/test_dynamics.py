@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from flight.dynamics.model import Model
+from flight.dynamics import tabulated_legs
+from flight.dynamics.model import Forces, Model
 from flight.dynamics.propagation import STATE
 from ground_sim import load_scenario
 from ground_sim.mission import uploads
@@ -60,3 +61,19 @@ def test_a_leg_has_the_same_bits_in_any_lane_and_beside_any_other(name):
     for vehicle, leg in np.ndindex(starts.shape[:2]):
         alone = model.only([vehicle]).legs(leg, 1).propagate(starts[[vehicle]][:, [leg]])
         assert (alone[0, 0] == together[vehicle, leg]).all()
+    assert (model.end_states(starts) == together[:, :, -1, :, STATE]).all()
+
+
+@pytest.mark.parametrize("most_steps", [1, 200, 10_000])
+def test_a_leg_is_tabulated_alike_however_many_are_kept(most_steps, monkeypatch):
+    monkeypatch.setattr(tabulated_legs, "_MOST_STEPS", most_steps)
+    mission = lay_out(load_scenario("paper"))
+    parameters, baseline = parameter_table(mission), uploads.baseline_table(mission, 0, 8)
+    ephemeris = uploads.ephemeris_table(mission, 0, 8)
+    whole = Model.from_tables(parameters, ephemeris, baseline, None)
+    kept = tabulated_legs.TabulatedLegs(Forces.of(parameters, ephemeris, None), baseline)
+    for first in (2, 3, 5, 0, 1):
+        model, fine_model = kept.on_legs(first, 2)
+        assert np.array_equal(model.environment, whole.legs(first, 2).environment)
+        assert np.array_equal(fine_model.grid_s[:, ::2], model.grid_s)
+        np.testing.assert_allclose(fine_model.sun_km()[:, ::2], model.sun_km(), rtol=1e-14)

@@ -13,9 +13,11 @@ from flight.guidance.optimiser.scvx import Penalty
 from flight.guidance.plan import SCALE, Plan
 from flight.guidance.policy.guess import initial_plan
 from flight.guidance.policy.planner import with_margins
+from flight.guidance.problem import subproblem_rows
 from flight.guidance.problem.forms.integral import Integral
 from flight.guidance.problem.forms.nodes import AtNodes
 from flight.guidance.problem.forms.pointwise import Pointwise
+from flight.guidance.problem.subproblem import Subproblem
 from flight.guidance.uncertainty.state_estimate import StateEstimate
 from interfaces import codec
 from tests.support import requests_of
@@ -124,3 +126,26 @@ def test_the_tightening_is_the_papers():
     zeta_km = 1e5 * (1e-4 - 1 / (1e5 * share + 1 / 1e-4))
     np.testing.assert_allclose((tight.km - plain.km)[:, 0, -1], zeta_km, rtol=1e-9)
     assert zeta_km[0] == pytest.approx(6.7, abs=0.1)
+
+
+def test_rows_that_do_not_fit_are_written_again(monkeypatch):
+    _, problem, plan = first_cycle("formation")
+    point, values = problem.evaluate(plan)
+    penalty = Penalty(1.0, np.zeros(values.equalities.size), np.zeros(values.inequalities.size))
+    parts = (problem.linearise(point), problem.targets, penalty, 5.0)
+    roomy = Subproblem.least_fuel(*parts).program
+    for name in ("_COLUMN_ENTRIES", "_PATH_ROW_ENTRIES"):
+        monkeypatch.setattr(subproblem_rows, name, 0)
+    assert all(map(np.array_equal, roomy, Subproblem.least_fuel(*parts).program))
+
+
+@pytest.mark.parametrize("screening_km", [1.0, 3.0, 9.0])
+def test_screening_an_iterate_s_rows_leaves_those_of_a_narrower_search(screening_km):
+    _, problem, plan = first_cycle("formation")
+    (values,) = problem.path_constraints.values(problem.predict(plan))
+    narrower = values._replace(screening_km=np.minimum(values.screening_km, screening_km))
+    terms, point = problem.path_constraints.form.terms(narrower), problem.evaluate(plan)[0]
+    rows = problem.linearise(point, screening_km).rows
+    assert 0 < rows.value.size < point.path.rows.value.size
+    assert np.array_equal(rows.value, terms.row_value)
+    assert np.array_equal(rows.inequality, terms.row_inequality)

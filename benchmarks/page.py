@@ -1,4 +1,4 @@
-"""The generated blocks of docs/results.md."""
+"""The generated blocks of docs/results.md and docs/performance.md."""
 
 import re
 from pathlib import Path

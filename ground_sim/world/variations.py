@@ -1,7 +1,7 @@
 """State transition matrices along an arc that was flown, whatever burns and dumps it had.
 
 Only the variational equations are integrated, with the Moon, the Earth and the Sun as point
-masses. That takes a twentieth of the time that finite differences of the truth would.
+masses. That is far quicker than finite differences of the truth.
 """
 
 import math

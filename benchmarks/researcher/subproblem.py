@@ -24,7 +24,8 @@ def solve_subproblem(
     dx = [cp.Variable((nodes, 6)) for _ in vehicles]
     u = [cp.Variable((nodes, 3)) for _ in vehicles]
     xi = cp.Variable(about.defects.size)
-    z = cp.Variable(penalty.inequality_multipliers.size, nonneg=True)
+    inequalities = penalty.inequality_multipliers.size
+    z = cp.Variable(max(inequalities, 1), nonneg=True)  # older CVXPY has no empty variables
     after_burn = [dx[v] + (u[v] - burns[v]) @ np.eye(3, 6, 3) for v in vehicles]
 
     joins = [
@@ -82,8 +83,10 @@ def solve_subproblem(
         cost += targets.mean_price_cm_s / 2 * cp.sum_squares(targets.mean_shape @ mean_offset(-1))
     for node, offset, limit, *gradient in targets.phases:
         cost += cp.pos(cp.abs(offset + np.array(gradient) @ mean_offset(int(node))) - limit)
-    merit = cost + penalty.equality_multipliers @ xi + penalty.inequality_multipliers @ z
-    merit += penalty.weight / 2 * sum(cp.sum_squares(slack) for slack in (xi, z) if slack.size)
+    merit = cost + penalty.equality_multipliers @ xi
+    if inequalities:
+        merit += penalty.inequality_multipliers @ z
+    merit += penalty.weight / 2 * (cp.sum_squares(xi) + cp.sum_squares(z))
     cp.Problem(cp.Minimize(merit), constraints).solve(cp.CLARABEL)
     if xi.value is None:
         return None
@@ -91,7 +94,7 @@ def solve_subproblem(
     length = max(np.abs(moves).max(), np.abs(new_burns - burns).max())
     return Step(
         Plan(states + moves / SCALE, new_burns),
-        Values(cost.value, xi.value, z.value if z.size else np.empty(0)),
+        Values(cost.value, xi.value, z.value if inequalities else np.empty(0)),
         length,
     )
 

@@ -8,7 +8,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from benchmarks.page import block_names, rewrite_block
+from benchmarks.page import block_names, markdown, rewrite_block
 
 PAGE = Path(__file__).parents[1] / "docs/performance.md"
 
@@ -25,12 +25,12 @@ def main() -> None:
     for name in arguments.names or names:
         print(f"\n{name}", flush=True)
         figures = importlib.import_module(f"benchmarks.{name}").measure()
-        lines = [f"| `make bench ONLY={name}` | {_machine()} |", "|---|---|"]
+        headings, lines = (f"`make bench ONLY={name}`", _machine()), []
         for what, figure in figures.items() if isinstance(figures, dict) else figures:
             print(f"  {what}: {figure}", flush=True)
-            lines.append(f"| {what[0].upper()}{what[1:]} | {figure} |")
+            lines.append((what[0].upper() + what[1:], figure))
         if arguments.write:
-            rewrite_block(PAGE, name, "\n".join(lines))
+            rewrite_block(PAGE, name, markdown(headings, lines))
 
 
 def _machine() -> str:

@@ -1,11 +1,19 @@
 """The generated blocks of docs/results.md and docs/performance.md."""
 
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from interfaces.support.files import write_atomically
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def markdown(headings: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
+    def line(cells: Sequence[object]) -> str:
+        return f"| {' | '.join(map(str, cells))} |"
+
+    return "\n".join([line(headings), "|" + "---|" * len(headings), *map(line, lines)])
 
 
 def block_names(page: Path) -> list[str]:

@@ -3,9 +3,10 @@
 import os
 from typing import NamedTuple
 
+from benchmarks.page import markdown
 from benchmarks.results.random_missions import Keys, random_missions
 from benchmarks.results.runner import Runner
-from benchmarks.results.tables import Block, markdown
+from benchmarks.results.tables import Block
 from ground_sim import Check, InputError, check, load_scenario, run_campaign
 from ground_sim.results.risk_lines import with_risk_interval
 from ground_sim.scenario.model import Scenario

@@ -4,10 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from benchmarks.page import markdown
 from benchmarks.results.campaigns import FILTERED, FORMATION, built_in
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Runner
-from benchmarks.results.tables import CONVERGED, USUAL, Block, campaign_block, markdown, number
+from benchmarks.results.tables import CONVERGED, USUAL, Block, campaign_block, number
 
 _FORMATIONS = [
     FORMATION,

@@ -1,9 +1,10 @@
 """Flight against x-axis crossing control, on the same errors."""
 
+from benchmarks.page import markdown
 from benchmarks.results.campaigns import STATION_YEAR
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Runner, Summary
-from benchmarks.results.tables import Block, markdown, mean
+from benchmarks.results.tables import Block, mean
 
 _ROWS = [STATION_YEAR, Row(f"{STATION_YEAR.arguments} --set navigation.model=white")]
 

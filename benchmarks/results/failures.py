@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from benchmarks.page import markdown
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Runner, Summary
-from benchmarks.results.tables import Block, extreme, markdown
+from benchmarks.results.tables import Block, extreme
 from ground_sim.flying.closed_loop import CutShortError, fly
 from ground_sim.judging.summary import kept_orbit, summarise
 from ground_sim.link.connection import connected

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.stats import chi2
 
+from benchmarks.page import markdown
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Runner
-from benchmarks.results.tables import Block, markdown
+from benchmarks.results.tables import Block
 from ground_sim.flying.closed_loop import fly
 from ground_sim.forecasting.ensemble import forecast
 from ground_sim.forecasting.session import Session

@@ -2,12 +2,13 @@
 
 import platform
 
+from benchmarks.page import markdown
 from benchmarks.results import campaigns
 from benchmarks.results.check import verdicts
 from benchmarks.results.crossing import cost_ratio, with_crossing
 from benchmarks.results.rows import VARIABLES
 from benchmarks.results.runner import Runner
-from benchmarks.results.tables import Block, markdown, mean, unsafe
+from benchmarks.results.tables import Block, mean, unsafe
 
 _CASES = {
     "[Two vehicles at 10 to 200 km](#cost-and-safety), ten revolutions": campaigns.FORMATION,

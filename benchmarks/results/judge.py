@@ -3,8 +3,9 @@
 import tempfile
 from pathlib import Path
 
+from benchmarks.page import markdown
 from benchmarks.results.runner import Runner
-from benchmarks.results.tables import Block, markdown
+from benchmarks.results.tables import Block
 from ground_sim import judge, run
 from ground_sim.choices import built_in_names
 

@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from benchmarks.page import markdown
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Runner, Summary
-from benchmarks.results.tables import Block, extreme, markdown, number
+from benchmarks.results.tables import Block, extreme, number
 from ground_sim.flying.closed_loop import fly
 from ground_sim.judging.arrivals import cycles_with
 from ground_sim.judging.cycle import Cycle

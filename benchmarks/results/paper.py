@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.page import markdown
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Flown, Runner, Summary
-from benchmarks.results.tables import Block, extreme, markdown, number
+from benchmarks.results.tables import Block, extreme, number
 from ground_sim.studies.campaign.journal import read_records
 
 ROW = Row("paper --samples 100")  # all the arguments of `nrho-sim`, here

@@ -1,5 +1,6 @@
 """`approach`, as a whole and phase by phase."""
 
+from benchmarks.page import markdown
 from benchmarks.results.campaigns import APPROACH
 from benchmarks.results.runner import Runner
 from benchmarks.results.tables import (
@@ -8,7 +9,6 @@ from benchmarks.results.tables import (
     Block,
     extreme,
     figure_table,
-    markdown,
     mean,
     number,
     span,

@@ -2,6 +2,7 @@
 
 from itertools import islice
 
+from benchmarks.page import markdown
 from benchmarks.results.campaigns import FILTERED_YEAR, SMALLSAT_10000, SMALLSAT_YEAR, built_in
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Flown, Runner
@@ -13,7 +14,6 @@ from benchmarks.results.tables import (
     Columns,
     campaign_block,
     figure_table,
-    markdown,
     mean,
     number,
 )

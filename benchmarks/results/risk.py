@@ -1,8 +1,9 @@
 """`mission_risk` from 60 samples against a count in many others, with margins made thin."""
 
+from benchmarks.page import markdown
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Flown, Runner
-from benchmarks.results.tables import Block, markdown
+from benchmarks.results.tables import Block
 from ground_sim.results.campaign.mission_risk import mission_risk
 from ground_sim.results.risk_lines import chance_text, with_risk_interval
 

@@ -1,9 +1,10 @@
 """Markdown tables, and the columns that several of them have."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from benchmarks.page import markdown
 from benchmarks.results.rows import Row
 from benchmarks.results.runner import Flown, Runner, Summary
 from ground_sim.results.risk_lines import chance_text
@@ -26,13 +27,6 @@ class Block(NamedTuple):
 
     make: Callable[[Runner], str]
     rows: Sequence[Row] = ()  # that it flies
-
-
-def markdown(headings: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
-    def line(cells: Sequence[object]) -> str:
-        return f"| {' | '.join(map(str, cells))} |"
-
-    return "\n".join([line(headings), "|" + "---|" * len(headings), *map(line, lines)])
 
 
 def number(value: float | None, scale: float = 1.0) -> str:

@@ -96,10 +96,10 @@ def _variants(without: frozenset[Option]) -> Iterator[tuple[ParameterTable, Esti
     pointwise = replace(_PARAMETERS, continuous_form=ContinuousForm.POINTWISE)
     qp = replace(pointwise, solver=SolverName.OSQP)
     yield qp, estimate
+    yield replace(qp, unmodelled_km_s2=1e-12), estimate
     yield replace(qp, filter=FilterNoise(position_km=0.1, velocity_m_s=1e-4)), estimate
     for kind in kinds_offered(without):
         yield replace(qp, constraints=(_example(kind),)), estimate
-        yield replace(qp, constraints=(_example(kind),), unmodelled_km_s2=1e-12), estimate
         yield replace(pointwise, constraints=(_example(kind),)), joint
     yield replace(pointwise, shortcuts=True, reports_upsets=True), estimate
     yield _PARAMETERS, estimate

@@ -58,15 +58,22 @@ def band_order(layout: Layout) -> Integers:
     First come t, s, p and z, which each touch one node alone. Then each node has the states of all
     vehicles, and their burns.
     """
-    vehicles, before_x = layout.vehicles, layout.x - layout.t
+    before_x = layout.x - layout.t
     first = before_x + layout.size - layout.z
-    vehicle, node, i = np.ogrid[:vehicles, : layout.nodes, :6]
-    u = 9 * vehicles * node + 3 * vehicle + i[..., :3]
-    x = 9 * vehicles * node[:, 1:] - 6 * vehicles + 6 * vehicle + i
+    u, x = _order_by_node(layout.vehicles, layout.nodes)
     order = np.full(layout.size, ELIMINATED)
     order[layout.t : layout.x], order[layout.z :] = np.arange(before_x), np.arange(before_x, first)
-    order[: layout.t], order[layout.x : layout.xi] = first + u.ravel(), first + x.ravel()
+    order[: layout.t], order[layout.x : layout.xi] = first + u, first + x
     return order
+
+
+@lru_cache(maxsize=8)
+def _order_by_node(vehicles: int, nodes: int) -> tuple[Integers, Integers]:
+    """Return the places of u and of x, which do not change with the number of slacks."""
+    vehicle, node, i = np.ogrid[:vehicles, :nodes, :6]
+    u = 9 * vehicles * node + 3 * vehicle + i[..., :3]
+    x = 9 * vehicles * node[:, 1:] - 6 * vehicles + 6 * vehicle + i
+    return u.ravel(), x.ravel()
 
 
 @inline_kernel

@@ -34,7 +34,13 @@ class Model:
 
     def legs(self, first: int, count: int) -> "Model":
         span = slice(first, first + count)
-        return Model(self.grid_s[span], self.environment[span], *self.forces[1:])
+        return Model(
+            self.grid_s[span],
+            self.environment[span],
+            self.gm_km3_s2,
+            self.srp_km_s2,
+            self.harmonics_table,
+        )
 
     def only(self, vehicles: list[int]) -> "Model":
         return replace(self, srp_km_s2=self.srp_km_s2[vehicles])

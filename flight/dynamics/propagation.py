@@ -187,11 +187,8 @@ def _accelerate_three_columns(
     work: Array, column: int, stage: int, h: Lanes, gradient: Gradient
 ) -> None:
     """Three columns of the STM share each weight, and their nine sums fill the registers."""
-    second, third, elapsed = (
-        column + _COLUMN_ROWS,
-        column + 2 * _COLUMN_ROWS,
-        STAGE_TIMES[stage] * h,
-    )
+    second, third = column + _COLUMN_ROWS, column + 2 * _COLUMN_ROWS
+    elapsed = STAGE_TIMES[stage] * h
     a = _coasted(work, column, elapsed)
     b = _coasted(work, second, elapsed)
     c = _coasted(work, third, elapsed)

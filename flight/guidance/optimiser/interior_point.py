@@ -167,18 +167,17 @@ def _add_cones(
         first, last, weight = starts[row], starts[row + 1], gains[row] * gains[row]
         skyline.add_row(columns, values, first, last, weight, profile, matrix)
     for cone in range(1, edges.size - 1):
-        head, end, extra = edges[cone], edges[cone + 1], edges[-1] + cone - 1
+        head, extra = edges[cone], edges[-1] + cone - 1
         weight = gains[head] * gains[head]
-        for row in range(head, end):
-            for entry in range(starts[row], starts[row + 1]):
-                scratch[columns[entry]] += (-w[row] if row == head else w[row]) * values[entry]
-        for entry in range(starts[extra], starts[extra + 1]):
+        for row in range(head, edges[cone + 1]):
+            first, last, sign = starts[row], starts[row + 1], -1.0 if row == head else 1.0
+            skyline.add_row(columns, values, first, last, sign * weight, profile, matrix)
+            for entry in range(first, last):
+                scratch[columns[entry]] += sign * w[row] * values[entry]
+        first, last = starts[extra], starts[extra + 1]
+        for entry in range(first, last):
             values[entry], scratch[columns[entry]] = scratch[columns[entry]], 0.0
-        for row in range(head, end + 1):
-            share = -weight if row == head else weight if row < end else 2.0 * weight
-            at = row if row < end else extra
-            first, last = starts[at], starts[at + 1]
-            skyline.add_row(columns, values, first, last, share, profile, matrix)
+        skyline.add_row(columns, values, first, last, 2.0 * weight, profile, matrix)
 
 
 @inner_kernel

@@ -44,7 +44,9 @@ def _scale_ends(
     states: Array, propagation: Array, pinned: Any, transitions: Array, defects: Array
 ) -> None:
     for vehicle in range(defects.shape[0]):
-        for leg in range(0 if pinned[vehicle] else defects.shape[1]):
+        if pinned[vehicle]:
+            continue
+        for leg in range(defects.shape[1]):
             end = propagation[vehicle, leg, -1]
             for i in range(6):
                 defects[vehicle, leg, i] = (states[vehicle, leg + 1, i] - end[i, STATE]) * SCALE[i]

@@ -17,10 +17,11 @@ from interfaces.support.lifeline import exit_at_end_of_stdin
 
 _ALL = "all"
 _NICENESS = 2  # of the others: the child that runs whole cycles has the most to do
-# Each kernel is compiled by the first child that reaches it.
+# Each kernel is compiled by the first child that reaches it. The subproblem's many small ones come
+# first, as two children that reached them together would wait for each other at every one.
 _HELPERS = {
-    "solver": (compile_banded_solver, compile_extrema, compile_subproblem),
-    "problem": (compile_subproblem, compile_extrema),
+    "problem": (compile_subproblem, compile_banded_solver, compile_extrema),
+    "solver": (compile_banded_solver, compile_extrema),
 }
 
 

@@ -83,9 +83,11 @@ class Client:
         estimate = checked_estimate(et_s, states, covariances, count, confirmed=confirmed)
         cycle = self._cycle_at(estimate.et_s)
         if cycle == self._mission.cycles:
+            more = "a later node or phase" if self._mission.scenario.phases else "more revolutions"
             raise InputError(
                 f"et_s: {_epoch_text(estimate.et_s)} is after the last node, "
-                f"{_epoch_text(self.node_et_s[-1])}; give the scenario more revolutions"
+                f"{_epoch_text(self.node_et_s[-1])}. The mission's end takes no command; to fly "
+                f"longer, give the scenario {more}"
             )
         self._require_no_overshoot(estimate.et_s, cycle)
         node_et_s = float(self._burn_et_s[cycle])

@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     mission: Mission  # with a node at each end of the span
     legs: int  # in the span
     starts_at_first_node: bool  # of the scenario
+    arrivals_not_judged: int  # as they come after the span
     notes: list[str]
 
 
@@ -64,11 +65,12 @@ def laid_over(scenario: Scenario, first_et_s: float, last_et_s: float) -> Layout
     later = node_et_s > last_et_s + _SAME_NODE_S
     legs = 1 + int(inner.sum())
     changes: dict[str, object] = {"revolutions": math.ceil(legs / nodes_per_revolution(scenario))}
+    unreached = [phase for phase in mission.phases if phase.arrival and later[phase.end]]
+    for phase in unreached:
+        what = f"arrival of {phase.name}" if scenario.phases else "rendezvous"
+        notes.append(f"the trajectories end before the {what}, which is not judged")
     phases = [phase for phase in mission.phases if phase.first < legs]
     if phases and later[phases[-1].end]:
-        if phases[-1].arrival:
-            what = f"arrival of {phases[-1].name}" if scenario.phases else "rendezvous"
-            notes.append(f"the trajectories end before the {what}, which is not judged")
         phases[-1], changes["rendezvous"] = phases[-1]._replace(end=legs, arrival=None), None
     if scenario.phases:
         flown = scenario.phases[: len(phases)]
@@ -78,7 +80,8 @@ def laid_over(scenario: Scenario, first_et_s: float, last_et_s: float) -> Layout
     mission = replace(mission, scenario=scenario.model_copy(update=changes), phases=tuple(phases))
     node_et_s = np.r_[start_et_s, node_et_s[inner], last_et_s, node_et_s[later]]
     starts_at_node = bool(is_on_time and start_et_s == first_et_s)
-    return Layout(_with_nodes(mission, node_et_s, first_et_s), legs, starts_at_node, notes)
+    mission = _with_nodes(mission, node_et_s, first_et_s)
+    return Layout(mission, legs, starts_at_node, len(unreached), notes)
 
 
 def _long_enough(mission: Mission, first_et_s: float, last_et_s: float) -> Mission:

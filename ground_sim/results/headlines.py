@@ -60,8 +60,11 @@ def _truth_lines(scenario: Scenario, summary: dict[str, Any]) -> Lines:
         failures.remove(_FAILURES["orbit_strayed"])
     if summary.get("rows_too_sparse"):
         failures.append("ROWS TOO SPARSE to judge by")
+    outcome = "; ".join(failures) or _success_text(scenario)
+    if unreached := summary.get("arrivals_not_judged"):
+        outcome += f"; {counted(unreached, 'arrival')} NOT JUDGED, as the trajectories end early"
     return {
-        "outcome": "; ".join(failures) or _success_text(scenario),
+        "outcome": outcome,
         "orbit": _orbit_text(summary),
         **_constraint_lines(scenario, summary),
         **_failure_lines(summary),

@@ -102,7 +102,7 @@ def judge(
         math.inf if end is None else to_et(end, "end"),
     )
     rows = [one.around(*span_et_s) for one in rows]
-    mission, legs, starts_at_first_node, notes = laid_over(scenario, *span_et_s)
+    mission, legs, starts_at_first_node, unreached, notes = laid_over(scenario, *span_et_s)
     paths = [_filled(mission, index, one, span_et_s) for index, one in enumerate(rows)]
     edges_et_s = np.r_[span_et_s[0], mission.burn_et_s[1:legs], span_et_s[1]]
     landed = [index for index, one in enumerate(rows) if one.has_landed]
@@ -116,6 +116,7 @@ def judge(
     files_and_paths = list(zip(names, paths, strict=True))
     sparse = [line for both in files_and_paths for line in sparseness_warnings(*both)]
     summary = summarise_recorded(mission, cycles, paths, burns, is_sparse=bool(sparse))
+    summary["arrivals_not_judged"] = unreached
     notes += [line for both in files_and_paths for line in cost_warnings(*both)]
     notes += _first_burn_notes(rows, burns, span_et_s[0]) if starts_at_first_node else []
     notes = _order_notes(scenario, rows) + _convention_notes(rows, given) + notes

@@ -13,6 +13,8 @@ from benchmarks.researcher.kernels import kernel_pool
 from flight.app.dispatch import App
 from ground_sim import InputError, load_scenario
 from ground_sim.judging.summary import kept_orbit
+from ground_sim.mission.mission import lay_out
+from ground_sim.mission.recorded import laid_over
 from ground_sim.scenario.derived import nominal_srp_km_s2
 from ground_sim.studies.preparation import prepare
 from hil.replay import read_log
@@ -273,14 +275,27 @@ def test_the_files_and_the_report_are_by_phase_and_another_tool_gets_the_same(tm
     for shown in ("hold point", "keep-out, 1 km", "drifts after missed burns", "cone angle"):
         assert shown in report
     assert "<b>stay" not in report
-    judged = ground_sim.judge(scenario, sorted(tmp_path.glob("vehicle_*.oem"))).summary
+    judged = ground_sim.judge(scenario, files := sorted(tmp_path.glob("vehicle_*.oem"))).summary
     for key in ("phase_0_arrival_miss_km", "phase_0_max_cone_angle_deg", "phase_1_min_range_km"):
         assert judged[key] == pytest.approx(run.summary[key], abs=2e-3)
+    early = ground_sim.judge(scenario, files, end=run.span_et_s[0] + 3600)
+    assert (judged["arrivals_not_judged"], early.summary["arrivals_not_judged"]) == (0, 1)
+    assert "1 arrival NOT JUDGED" in early.headlines["outcome"]
     with ground_sim.connect(scenario, endpoint) as link:
         for sent, logged in read_log(tmp_path):
             if isinstance(sent, Estimate):
                 command = link.command(sent.et_s, sent.states, sent.covariances)
                 assert np.array_equal(command.burns_m_s, logged.burns_m_s)
+        with pytest.raises(InputError, match="give the scenario a later node or phase"):
+            link.command(link.end_et_s, link.start_states, np.tile(np.eye(6), (2, 1, 1)))
+
+
+def test_a_span_that_ends_a_phase_before_an_arrival_says_that_it_is_not_judged():
+    scenario = ground_sim.load_scenario("approach")
+    first_et_s = lay_out(scenario).node_et_s[0]
+    layout = laid_over(scenario, first_et_s, first_et_s + 3600)
+    assert layout.arrivals_not_judged == sum(bool(one.hold_point_km) for one in scenario.phases)
+    assert "before the arrival of approach, which is not judged" in " ".join(layout.notes)
 
 
 def test_a_campaign_counts_each_phases_violations(tmp_path):

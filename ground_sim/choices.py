@@ -12,6 +12,7 @@ BUILT_IN_BASELINES = {
     "l2_halo": _PACKAGE / "data" / "baseline_l2_halo.npz",
 }
 DEFAULT_SPAN = ("2020-01-01", "2035-07-01")  # of a baseline that is built
+CONTROLLER = "controller"  # what a sweep may vary beside the scenario's keys
 EXPORT_FORMATS = ("oem", "oem2", "spk", "opm", "forecast")
 SCALES = ("UTC", "TDB", "TT", "TAI", "GPS")  # of an epoch
 TIME_SCALES = {**{name: name for name in SCALES}, "TDT": "TT", "A1": "A1"}  # by a table's names

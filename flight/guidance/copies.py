@@ -6,7 +6,7 @@ Record = TypeVar("Record")
 
 
 def changed(record: Record, **fields: Any) -> Record:
-    """Return what `dataclasses.replace` does, in a tenth of its time.
+    """Return what `dataclasses.replace` does, but sooner, as it does not call `__init__`.
 
     The copy keeps the record's cached properties, so the change must leave those true.
     """

@@ -1,11 +1,13 @@
 """A command's scenario. It is read before the command is loaded, so a mistake is told at once."""
 
 import argparse
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ground_sim.choices import DEFAULT_SCENARIO
-from ground_sim.errors import InputError
+from ground_sim.choices import CONTROLLER, DEFAULT_SCENARIO
+from ground_sim.errors import InconsistentError, InputError
 from ground_sim.scenario.loader import load_scenario, parse_setting
 from ground_sim.scenario.model import Scenario
 
@@ -29,3 +31,26 @@ def before_files(arguments: argparse.Namespace) -> Scenario:
             f"the scenario comes before the files: judge SCENARIO {arguments.scenario} …"
         )
     return as_given(arguments)
+
+
+def before_varying(arguments: argparse.Namespace) -> Scenario:
+    """Load a sweep's scenario, and try its first setting, which names every key that is varied."""
+    scenario, varied = as_given(arguments), map(parse_vary, arguments.vary)
+    with suppress(InconsistentError):  # such a setting is a row of the sweep, and no mistake
+        load_scenario(scenario, {key: values[0] for key, values in varied if key != CONTROLLER})
+    return scenario
+
+
+def parse_vary(text: str) -> tuple[str, list[Any]]:
+    """Parse KEY=A,B,C. A comma inside brackets, braces or quotes belongs to its value."""
+    key, _, listed = (part.strip() for part in text.partition("="))
+    values, depth = [""], 0
+    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", listed, re.DOTALL):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    if not (key and all(map(str.strip, values))) or depth:
+        raise InputError(f"--vary {text}: expected KEY=A,B,C, such as revolutions=10,20")
+    return key, [parse_setting(f"{key}={value}")[1] for value in values]

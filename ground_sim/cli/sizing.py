@@ -1,22 +1,22 @@
 """The commands for sizing a mission: `check` and `sweep`."""
 
 import argparse
-import re
 from typing import Any
 
 from ground_sim.analysis.margins import Margin
 from ground_sim.analysis.texts import flags_text, margin_text
+from ground_sim.choices import CONTROLLER
 from ground_sim.cli import flying
 from ground_sim.cli.output import warn
+from ground_sim.cli.scenarios import parse_vary
 from ground_sim.errors import InputError
 from ground_sim.results.cost_lines import cost_text, with_interval
 from ground_sim.results.risk_lines import risk_line
 from ground_sim.results.sweep_rows import sweep_table
 from ground_sim.scenario.fleet import phase_names, vehicle_names
-from ground_sim.scenario.loader import parse_setting
 from ground_sim.scenario.model import Scenario
 from ground_sim.studies.checking import check
-from ground_sim.studies.sweeping import CONTROLLER, sweep
+from ground_sim.studies.sweeping import sweep
 
 
 def check_command(arguments: argparse.Namespace, scenario: Scenario) -> int:
@@ -48,7 +48,7 @@ def _cost_lines(scenario: Scenario, cost: dict[str, Any]) -> list[tuple[str, str
 
 
 def sweep_command(arguments: argparse.Namespace, scenario: Scenario) -> None:
-    varied = [_parse_vary(text) for text in arguments.vary]
+    varied = [parse_vary(text) for text in arguments.vary]
     if len(arguments.controller) > 1 or (arguments.controller and not varied):
         varied.append((CONTROLLER, arguments.controller))
         arguments.controller = []
@@ -73,18 +73,3 @@ def sweep_command(arguments: argparse.Namespace, scenario: Scenario) -> None:
     warn(result.warnings)
     if not any(row["flyable"] for row in result.rows):
         raise InputError("no setting can be flown")
-
-
-def _parse_vary(text: str) -> tuple[str, list[Any]]:
-    """Parse KEY=A,B,C. A comma inside brackets, braces or quotes belongs to its value."""
-    key, _, listed = (part.strip() for part in text.partition("="))
-    values, depth = [""], 0
-    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", listed, re.DOTALL):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
-        if token == "," and not depth:
-            values.append("")
-        else:
-            values[-1] += token
-    if not (key and all(map(str.strip, values))) or depth:
-        raise InputError(f"--vary {text}: expected KEY=A,B,C, such as revolutions=10,20")
-    return key, [parse_setting(f"{key}={value}")[1] for value in values]

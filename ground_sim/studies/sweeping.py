@@ -9,7 +9,7 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ground_sim.choices import DEFAULT_SCENARIO
+from ground_sim.choices import CONTROLLER, DEFAULT_SCENARIO
 from ground_sim.errors import InconsistentError, InputError, whole_number
 from ground_sim.judging.summary import RESULT_VERSION
 from ground_sim.link.connection import connected
@@ -28,7 +28,7 @@ from ground_sim.world.epochs import Epoch
 from interfaces.support.files import path_exists
 
 MAX_SETTINGS = 1000
-CONTROLLER, FLIGHT = "controller", "flight"
+FLIGHT = "flight"
 
 
 @dataclass(frozen=True)

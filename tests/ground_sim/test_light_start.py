@@ -71,6 +71,7 @@ def test_a_mistyped_key_loads_nothing_heavy(tmp_path):
             ["run", str(path)],
             ["campaign", str(path), "--samples=2"],
             ["sweep", typed, "--vary=vehicles=2,3", "--samples=2"],
+            ["sweep", "--vary=revolutoins=2,3", "--samples=2"],
             ["judge", str(path), "a.oem"],
             ["baseline", "info", typed],
         ],

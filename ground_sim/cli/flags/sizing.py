@@ -28,7 +28,7 @@ def add_commands(commands: common.Commands) -> None:
         f"{_HANDLERS}:sweep_command",
         "fly a campaign for each setting of some keys; the same command resumes it",
     )
-    common.add_scenario(parser)
+    common.add_scenario(parser, reader="before_varying")
     parser.add_argument(
         "--vary",
         action="append",

@@ -12,6 +12,7 @@ _ROWS = [
     Row("gateway --samples 30 --set revolutions=56"),
     built_in("inspector"),
     built_in("smallsat"),
+    Row("smallsat --samples 100 --set navigation.process_noise_mm_s=0.001"),
 ]
 
 

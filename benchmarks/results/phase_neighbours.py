@@ -50,8 +50,8 @@ _NEIGHBOURS = [
     ),
     _approach("Tracking and a crosslink", "navigation.model=tracking", "navigation.crosslink=true"),
     _approach(
-        "Real thrusters, commanded two hours ahead",
-        "guidance.lead_hours=2",
+        "Real thrusters, commanded an hour ahead",
+        "guidance.lead_hours=1",
         "thruster.min_burn_m_s=0.005",
         "thruster.thrust_n=0.25",
         "vehicles.0.mass_kg=25",

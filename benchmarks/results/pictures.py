@@ -56,6 +56,7 @@ def _approach(runner: Runner, path: Path) -> None:
     axes.locator_params(nbins=4)
     axes.view_init(elev=14, azim=39)
     figure.legend(loc="outside right center", frameon=False)
+    figure.set_layout_engine("constrained", rect=(0, 0.07, 0.98, 0.93))  # it overlooks 3D labels
     path.write_bytes(drawing.png(figure))
 
 

@@ -5,15 +5,15 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 
-from ground_sim import connect, load_scenario
+from ground_sim import connect, load_scenario, run_campaign
 from ground_sim.link.connection import connected
 from ground_sim.link.flight_process import FlightProcess
-from ground_sim.studies.campaign import journal, short
+from ground_sim.studies.campaign import journal, runner, short
 from interfaces import link as links
 from tests.support import QUICK, wait_until
 
@@ -86,3 +86,15 @@ def test_an_interrupted_journal_frees_its_folder(tmp_path, monkeypatch):
         journal.Journal(tmp_path, {}, overwrite=False)
     with closing(journal.Journal(tmp_path, {}, overwrite=False)) as again:
         assert again.count == 0 and kept.tb
+
+
+def test_a_campaign_that_is_interrupted_as_it_cleans_up_frees_its_folder(tmp_path, monkeypatch):
+    class InterruptedStack(ExitStack):
+        def __exit__(self, *_):
+            raise KeyboardInterrupt
+
+    scenario = load_scenario("formation", QUICK)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as kept:
+        patch.setattr(runner, "ExitStack", InterruptedStack)
+        run_campaign(scenario, samples=1, workers=1, out=tmp_path)
+    assert len(run_campaign(scenario, samples=1, workers=1, out=tmp_path).rows) == 1 and kept.tb

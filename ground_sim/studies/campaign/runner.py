@@ -137,6 +137,7 @@ def run_campaign(
             if skip_check:
                 flags.append("--skip-check")
             _write_results(folder, missions[0].mission, result, statistics, flags)
+        journal.close()  # Ctrl-C just as the stack begins to unwind would leave it locked
     return result
 
 

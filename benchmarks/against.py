@@ -118,8 +118,8 @@ def _solves(
     for percentile in (50, 99) if solves_ms.shape[1] >= 1000 else (50,):
         then_ms, now_ms = np.percentile(solves_ms, percentile, axis=1)
         yield (
-            f"a solve of {name}, p{percentile}",
-            f"{then_ms:.1f} ms then, {now_ms:.1f} ms now: {then_ms / now_ms:.2f} times as fast",
+            f"a solve of {name}, at the {percentile}th percentile",
+            f"{then_ms / now_ms:.2f} times as fast",
         )
 
 

@@ -27,9 +27,8 @@ def measure() -> dict[str, str]:
             solves_ms = solves_in_turns_ms(missions, connection, _SAMPLES)
         plain_ms = solves_ms.pop("")
         for added, times_ms in solves_ms.items():
-            figures[f"`{name}` with {added}"] = (
-                f"median {np.median(times_ms):.1f} ms, which is "
-                f"{np.median(times_ms) / np.median(plain_ms):.1f} times as long; the mean is "
-                f"{np.mean(times_ms) / np.mean(plain_ms):.1f} times"
+            figures[f"a solve of `{name}` with {added}"] = (
+                f"{np.median(times_ms) / np.median(plain_ms):.1f} times as long as without; "
+                f"{np.mean(times_ms) / np.mean(plain_ms):.1f} times in the mean"
             )
     return figures

@@ -28,7 +28,8 @@ def measure() -> Iterator[tuple[str, str]]:
         shutil.rmtree(cache_root() / "designs", ignore_errors=True)
         started = time.perf_counter()
         lines = _check(case)
-        yield case, f"{time.perf_counter() - started:.1f} s; {lines['verdict']}; {lines['flown']}"
+        taken_s, flown = time.perf_counter() - started, lines["flown"].partition(" of ")[0]
+        yield f"`{case}`", f"{taken_s:.1f} s; {lines['verdict']}; it flew {flown}"
 
 
 def _check(arguments: str) -> dict[str, str]:

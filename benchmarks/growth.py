@@ -1,20 +1,28 @@
 """How a solve grows with the vehicles and with the horizon."""
 
-import statistics
-from typing import Any
+from statistics import median
 
-from benchmarks.recording import record
+from benchmarks.recording import solves_in_turns_ms
+from ground_sim.link.connection import connected
+from ground_sim.scenario.loader import load_scenario
+from ground_sim.studies.preparation import prepare
+
+_SAMPLES = 5
+# Four starts keep the design of a large formation short.
+_CASES = {
+    "one vehicle": {"vehicles": 1},
+    **{f"{count} vehicles": {"vehicles": count, "design.starts": 4} for count in range(3, 7)},
+    **{f"a horizon of {nodes} nodes": {"guidance.horizon_nodes": nodes} for nodes in (3, 9, 12)},
+}
 
 
 def measure() -> dict[str, str]:
-    # Four starts keep the design of a large formation short.
-    fleets = {count: _median({"vehicles": count, "design.starts": 4}) for count in range(1, 7)}
-    horizons = {nodes: _median({"guidance.horizon_nodes": nodes}) for nodes in (3, 6, 9, 12)}
+    cases = {"": {}} | _CASES
+    missions = {name: prepare(load_scenario("formation", keys)) for name, keys in cases.items()}
+    with connected(load_scenario()) as connection:
+        solves_ms = solves_in_turns_ms(missions, connection, _SAMPLES)
+    plain_ms = median(solves_ms.pop(""))
     return {
-        f"median solve by {name}": "; ".join(f"{size}: {text}" for size, text in table.items())
-        for name, table in (("vehicles", fleets), ("horizon nodes", horizons))
+        f"a solve with {name}": f"{median(times_ms) / plain_ms:.1f} times as long"
+        for name, times_ms in solves_ms.items()
     }
-
-
-def _median(overrides: dict[str, Any]) -> str:
-    return f"{statistics.median(record(3, overrides).solves_ms):.1f} ms"

@@ -123,7 +123,7 @@ def measure() -> Iterator[tuple[str, str]]:
 
 
 def _figures(name: str, root: Path, count: int, draws: random.Random) -> Iterator[tuple[str, str]]:
-    began_s, delays_s = time.monotonic(), []
+    delays_s = []
     expected, duration_s = _undisturbed(name, root)
     for moment in range(count):
         # One in each equal part of the call, so that every stage gets its share.
@@ -136,15 +136,15 @@ def _figures(name: str, root: Path, count: int, draws: random.Random) -> Iterato
                 duration_s = 0.95 * min(late.args[0], duration_s)
                 continue
             except _FaultError as fault:
-                yield f"{name}, FAILED at {after_s:.2f} s", str(fault)
+                yield f"`{name}`, FAILED at {after_s:.2f} s", str(fault)
             break
     figure = f"{len(delays_s)} of {count} moments in {duration_s:.1f} s left nothing broken"
     if delays_s:
         figure += (
-            f"; it stopped in {statistics.median(delays_s):.2f} s at the median and "
+            f"; it stopped in {statistics.median(delays_s):.1f} s at the median and "
             f"{max(delays_s):.1f} s at worst"
         )
-    yield name, f"{figure} (measured in {time.monotonic() - began_s:.0f} s)"
+    yield f"`{name}`", figure
 
 
 def _undisturbed(name: str, root: Path) -> tuple[str, float]:

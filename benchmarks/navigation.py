@@ -48,8 +48,8 @@ def _filter() -> dict[str, str]:
             )
     with_ms, without_ms = np.median(times_ms, axis=0)
     return {
-        "median solve of `filtered`": f"{with_ms:.1f} ms, and {without_ms:.1f} ms with the blend "
-        f"given ({with_ms / without_ms - 1:+.0%})"
+        "a solve with the onboard filter": f"{with_ms / without_ms:.2f} times as long as when "
+        "its result is given as the estimate"
     }
 
 
@@ -64,8 +64,8 @@ def _tracking(name: str) -> dict[str, str]:
                 missions[side], fly(missions[side], connection, 0, sample)[0], 0, sample
             )
             seconds[sample, side] = time.perf_counter() - started
-    tracking_ms, white_ms = 1e3 * np.median(seconds, axis=0)
+    tracking_s, white_s = np.median(seconds, axis=0)
     return {
-        f"a sample of `{name}`": f"{tracking_ms:.0f} ms on tracking, {white_ms:.0f} ms on white "
-        f"noise ({tracking_ms / white_ms:.1f} times)"
+        f"a sample of `{name}` on tracking": f"{tracking_s / white_s:.1f} times as long as on "
+        "white noise"
     }

@@ -17,7 +17,8 @@ def measure() -> dict[str, str]:
         solves_ms = solves_in_turns_ms(missions, connection, _SAMPLES)
         health = connection.link(load_scenario(), 0, 0).expect(GetHousekeeping(), Housekeeping)
     medians_ms = {name: np.median(each) for name, each in solves_ms.items()}
+    plain_ms = medians_ms.pop("filtered")
     return {
-        f"median solve of `{name}`": f"{ms:.1f} ms ({ms / medians_ms['filtered']:.1f} times)"
+        f"a solve of `{name}`": f"{ms / plain_ms:.1f} times as long as one of `filtered`"
         for name, ms in medians_ms.items()
-    } | {"flight's peak memory": f"{health.peak_resident_bytes / 1e6:.0f} MB"}
+    } | {"flight's peak memory with them": f"{health.peak_resident_bytes / 1e6:.0f} MB"}

@@ -32,7 +32,6 @@ def measure() -> dict[str, str]:
         health = connection.link(load_scenario(), 0, 0).expect(GetHousekeeping(), Housekeeping)
     one_ms, two_ms = (np.median(each) for each in solves_ms.values())
     return {
-        "median solve": f"one burn {one_ms:.1f} ms, two burns {two_ms:.1f} ms "
-        f"({two_ms / one_ms:.1f} times)",
-        "flight's peak memory": f"{health.peak_resident_bytes / 1e6:.0f} MB",
+        "a solve with two burns a revolution": f"{two_ms / one_ms:.1f} times as long as with one",
+        "flight's peak memory with them": f"{health.peak_resident_bytes / 1e6:.0f} MB",
     }

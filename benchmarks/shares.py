@@ -46,5 +46,5 @@ def measure() -> dict[str, str]:
     largest = sorted(spent_s.items(), key=lambda item: -item[1])[:6]
     return {
         "share of a solve inside compiled code": f"{sum(spent_s.values()) / whole_s:.0%}",
-        "largest parts": ", ".join(f"{name} {one / whole_s:.0%}" for name, one in largest),
+        "largest kernels": ", ".join(f"`{name}` {one / whole_s:.0%}" for name, one in largest),
     }

@@ -39,12 +39,12 @@ def measure() -> dict[str, str]:
             races.append(_race(before, request, app.state))
     ours_ms, theirs_ms, linearisation_ms, _ = np.median(races, axis=0)
     return {
-        f"solve, of {len(solves_ms):,} at {len(EPOCHS)} epochs": f"median {median:.1f} ms, "
+        f"our solve, over {len(solves_ms):,} at {len(EPOCHS)} epochs": f"median {median:.1f} ms, "
         f"99th percentile {p99:.1f} ms ({p99 / median:.1f} times), worst {worst:.1f} ms",
-        f"side by side, median of {len(races)} cycles": f"ours {ours_ms:.1f} ms",
-        "the researcher's solve": f"{theirs_ms:,.0f} ms ({theirs_ms / ours_ms:.0f} times ours)",
-        "one linearisation of theirs": f"{linearisation_ms:,.0f} ms "
-        f"({linearisation_ms / ours_ms:.0f} times our solve)",
+        f"the researcher's solve, in turns with ours for {len(races)} cycles": (
+            f"{theirs_ms / ours_ms:,.0f} times as long"
+        ),
+        "one linearisation of theirs": f"{linearisation_ms / ours_ms:.0f} times our whole solve",
         "largest difference in cost": f"{max(race[3] for race in races):.3f} cm/s; all converged",
     }
 

@@ -10,6 +10,7 @@ from flight.app import precompile
 
 WITHOUT_POSIX = """
 import os, signal, sys
+import filelock  # first: on Windows too it has a lock that ends with its process
 
 sys.modules.update(dict.fromkeys(["fcntl", "resource", "pwd", "grp", "termios"]))
 del os.fork, os.forkpty, os.setsid, os.killpg, os.mkfifo, signal.SIGALRM, signal.SIGHUP

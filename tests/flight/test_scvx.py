@@ -31,8 +31,8 @@ class Circle:
 
     def convex_step(self, point, penalty, radius, last_length):
         step, values = cp.Variable(2), self.evaluate(point)[1]
-        xi = values.equalities + 2 * point @ step
-        z = cp.pos(values.inequalities + 2 * point[0] * step[0])
+        xi = values.equalities + 2 * point[None] @ step
+        z = cp.pos(values.inequalities + 2 * point[0] * step[:1])
         merit = (
             cp.sum(step) + penalty.equality_multipliers @ xi + penalty.inequality_multipliers @ z
         )
